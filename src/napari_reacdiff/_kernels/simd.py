@@ -1,0 +1,318 @@
+"""A vector of `LANES` numbers for Numba, so that no kernel hopes for auto-vectorisation.
+
+Arithmetic and comparisons work lane by lane. A scalar operand takes the lanes' type, so
+a literal never widens float32. LLVM maps vectors to whatever the processor has.
+`load`, `store` and `gather` check no bounds: callers pad their arrays.
+"""
+
+import operator
+import platform
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
+
+LANES = 16
+
+_I32 = ir.IntType(32)
+_FUSE = ("contract",)
+
+
+class Vector(types.Type):
+    def __init__(self, lane: Any) -> None:
+        self.lane = lane
+        super().__init__(name=f"Vector({lane})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        lane = manager.lookup(vector.lane).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, LANES))
+
+
+_MASK = Vector(types.boolean)
+
+
+def _lane_numbers(numbers: Any) -> Any:
+    return ir.Constant(ir.VectorType(_I32, LANES), list(numbers))
+
+
+def _widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    lane = context.cast(builder, value, given, vector.lane)
+    first = builder.insert_element(empty, lane, _I32(0))
+    return builder.shuffle_vector(first, empty, _lane_numbers([0] * LANES))
+
+
+def _common(*operands: Any) -> Vector | None:
+    vectors = {operand for operand in operands if isinstance(operand, Vector)}
+    return vectors.pop() if len(vectors) == 1 else None
+
+
+def _operands(context: Any, builder: Any, given: Any, values: Any) -> list[Any]:
+    vector = _common(*given)
+    assert vector is not None
+    pairs = zip(values, given, strict=True)
+    return [_widen(context, builder, value, kind, vector) for value, kind in pairs]
+
+
+def _is_real(value: Any) -> bool:
+    return not isinstance(value.type.element, ir.IntType)
+
+
+def _define(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
+    @type_callable(function)
+    def infer(_context: Any) -> Any:
+        return lambda a, b: _common(a, b) and (result or _common(a, b))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_operands(context, builder, signature.args, values))
+
+    for pair in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(function, *pair)(lower)
+
+
+def _arithmetic(real: str, whole: str) -> Callable[..., Any]:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if _is_real(a):
+            return getattr(builder, real)(a, b, flags=_FUSE)
+        return getattr(builder, whole)(a, b)
+
+    return emit
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        compare = builder.fcmp_ordered if _is_real(a) else builder.icmp_signed
+        return compare(symbol, a, b)
+
+    return emit
+
+
+def _choice(symbol: str) -> Callable[..., Any]:
+    # As the processor's own instruction: the second operand wins against NaN.
+    return lambda builder, a, b: builder.select(
+        _comparison(symbol)(builder, a, b), a, b
+    )
+
+
+for _name, _real, _whole in (
+    ("add", "fadd", "add"),
+    ("sub", "fsub", "sub"),
+    ("mul", "fmul", "mul"),
+    ("truediv", "fdiv", "sdiv"),
+):
+    _define(getattr(operator, _name), _arithmetic(_real, _whole))
+    _define(getattr(operator, f"i{_name}"), _arithmetic(_real, _whole))
+for _name, _symbol in (
+    ("lt", "<"),
+    ("le", "<="),
+    ("gt", ">"),
+    ("ge", ">="),
+    ("eq", "=="),
+):
+    _define(getattr(operator, _name), _comparison(_symbol), _MASK)
+_define(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define(operator.or_, lambda builder, a, b: builder.or_(a, b))
+
+
+def _call(builder: Any, name: str, value: Any) -> Any:
+    bits = 32 if isinstance(value.type.element, ir.FloatType) else 64
+    function = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(value.type, [value.type]),
+        f"llvm.{name}.v{LANES}f{bits}",
+    )
+    return builder.call(function, [value])
+
+
+def _unary(name: str) -> Any:
+    def typer(_context: Any, value: Any) -> Any:
+        return value(value), lambda c, builder, s, args: _call(builder, name, args[0])
+
+    typer.__name__ = name
+    return intrinsic(typer)
+
+
+def _binary(name: str, emit: Callable[..., Any]) -> Any:
+    def typer(_context: Any, a: Any, b: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return emit(builder, *_operands(context, builder, signature.args, values))
+
+        return types.Type.__call__(_common(a, b), a, b), lower
+
+    typer.__name__ = name
+    return intrinsic(typer)
+
+
+sqrt = _unary("sqrt")
+absolute = _unary("fabs")
+floor = _unary("floor")
+minimum = _binary("minimum", _choice("<"))
+maximum = _binary("maximum", _choice(">"))
+# shifted(previous, current): the vector that starts one lane before `current`.
+shifted = _binary(
+    "shifted",
+    lambda builder, a, b: builder.shuffle_vector(
+        a, b, _lane_numbers(range(LANES - 1, 2 * LANES - 1))
+    ),
+)
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = signature.args[0]
+    pointer = builder.gep(_data(context, builder, kind, values[0]), [values[1]])
+    vector = context.get_value_type(Vector(kind.dtype))
+    return builder.bitcast(pointer, vector.as_pointer())
+
+
+@intrinsic
+def load(_context: Any, array: Any, index: Any) -> Any:
+    """Read `LANES` numbers from a contiguous array, at a flat index."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=1)
+
+    return Vector(array.dtype)(array, types.intp), lower
+
+
+@intrinsic
+def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = _widen(context, builder, values[2], value, Vector(array.dtype))
+        builder.store(vector, _address(context, builder, signature, values), align=1)
+
+    return types.void(array, types.intp, value), lower
+
+
+@intrinsic
+def at(_context: Any, array: Any, index: Any) -> Any:
+    """Read one number at a flat index, without the test for a negative one."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = _data(context, builder, array, values[0])
+        return builder.load(builder.gep(data, [values[1]]))
+
+    return array.dtype(array, types.intp), lower
+
+
+@intrinsic
+def gather(_context: Any, array: Any, offset: Any, indices: Any) -> Any:
+    """Read `array[offset + indices]`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = builder.gep(_data(context, builder, array, values[0]), [values[1]])
+        vector = context.get_value_type(signature.return_type)(ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            index = builder.extract_element(values[2], lane)
+            value = builder.load(builder.gep(data, [index]))
+            vector = builder.insert_element(vector, value, lane)
+        return vector
+
+    return Vector(array.dtype)(array, types.intp, indices), lower
+
+
+@intrinsic
+def full(_context: Any, like: Any, value: Any) -> Any:
+    """Repeat a scalar, in the number type of an array or of another vector."""
+    vector = like if isinstance(like, Vector) else Vector(like.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _widen(context, builder, values[1], value, vector)
+
+    return vector(like, value), lower
+
+
+@intrinsic
+def lane_index(_context: Any, like: Any) -> Any:
+    """Return 0, 1, 2 and so on, in the number type of an array."""
+    vector = Vector(like.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_value_type(vector)(list(range(LANES)))
+
+    return vector(like), lower
+
+
+@intrinsic
+def where(_context: Any, mask: Any, a: Any, b: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choices = _operands(context, builder, (a, b), values[1:])
+        return builder.select(values[0], *choices)
+
+    return types.Type.__call__(_common(a, b), mask, a, b), lower
+
+
+@intrinsic
+def bits_of(_context: Any, mask: Any) -> Any:
+    """Pack a comparison into an integer, one bit a lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        packed = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.zext(packed, ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def truncate(_context: Any, value: Any) -> Any:
+    """Convert reals to int32, toward zero."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fptosi(values[0], ir.VectorType(_I32, LANES))
+
+    return Vector(types.int32)(value), lower
+
+
+@intrinsic
+def lane_sum(_context: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, half = values[0], LANES // 2
+        while half:
+            turned = _lane_numbers((lane + half) % LANES for lane in range(LANES))
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turned))
+            half //= 2
+        return builder.extract_element(vector, _I32(0))
+
+    return value.lane(value), lower
+
+
+@intrinsic
+def swap_control(_context: Any, control: Any) -> Any:
+    """Set the x86 floating-point control word and return the one before."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if platform.machine().lower() not in ("x86_64", "amd64"):
+            return values[0]
+        byte_pointer = ir.IntType(8).as_pointer()
+        before = cgutils.alloca_once(builder, _I32)
+        after = cgutils.alloca_once_value(builder, values[0])
+        for name, slot in (("stmxcsr", before), ("ldmxcsr", after)):
+            function = cgutils.get_or_insert_function(
+                builder.module,
+                ir.FunctionType(ir.VoidType(), [byte_pointer]),
+                f"llvm.x86.sse.{name}",
+            )
+            builder.call(function, [builder.bitcast(slot, byte_pointer)])
+        return builder.load(before)
+
+    return types.int32(types.int32), lower
+
+
+# For `swap_control`: decaying tails reach subnormals, which x86 computes slowly.
+FLUSH_SUBNORMALS = 0x9FC0
