@@ -1,1 +1,13 @@
-from . import simd
+from . import (
+    connected_median,
+    diffusion,
+    gaussian,
+    grains,
+    learned,
+    stabilise,
+    streamlines,
+    structure,
+    tensor_flow,
+    two_species,
+    windows,
+)

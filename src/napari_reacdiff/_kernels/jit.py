@@ -1,5 +1,6 @@
 """The compiler settings that every kernel shares."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -27,3 +28,16 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper into the kernels that call it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def variants(factory: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile one kernel for each set of options, so that no loop branches on them."""
+
+    @functools.cache
+    def variant(*options: int) -> Callable[..., Any]:
+        function = factory(*options)
+        # Each gets its own cache file, or two processes could write over each other.
+        function.__qualname__ = "_".join([function.__name__, *map(str, options)])
+        return kernel(function)
+
+    return variant

@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -124,6 +125,7 @@ for _name, _symbol in (
 ):
     _define(getattr(operator, _name), _comparison(_symbol), _MASK)
 _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define(operator.rshift, lambda builder, a, b: builder.ashr(a, b))
 _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 
 
@@ -170,6 +172,15 @@ shifted = _binary(
 )
 
 
+@intrinsic
+def finite(_context: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        infinity = values[0].type([float("inf")] * LANES)
+        return builder.fcmp_ordered("<", _call(builder, "fabs", values[0]), infinity)
+
+    return _MASK(value), lower
+
+
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
@@ -209,6 +220,18 @@ def at(_context: Any, array: Any, index: Any) -> Any:
         return builder.load(builder.gep(data, [values[1]]))
 
     return array.dtype(array, types.intp), lower
+
+
+@intrinsic
+def put(_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write one number at a flat index."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = _data(context, builder, array, values[0])
+        number = context.cast(builder, values[2], value, array.dtype)
+        builder.store(number, builder.gep(data, [values[1]]))
+
+    return types.void(array, types.intp, value), lower
 
 
 @intrinsic

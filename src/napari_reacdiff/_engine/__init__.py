@@ -1,0 +1,1 @@
+"""Axes, dtypes, tiles, threads, progress and Dask. The engine knows no filter."""

@@ -1,0 +1,68 @@
+"""What counts as an image, and which number type it is computed in."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+Array = np.ndarray
+Triple = tuple[int, int, int]
+
+
+def is_lazy(image: Any) -> bool:
+    # Whoever made a Dask array has imported Dask; nobody else should wait for it.
+    module = sys.modules.get("dask.array")
+    return isinstance(image, getattr(module, "Array", ()))
+
+
+def as_image(image: Any, name: str = "image") -> Any:
+    """Return a NumPy or Dask array of real numbers, reading and copying nothing."""
+    if hasattr(image, "as_layer_data_tuple") or hasattr(image, "shapes"):
+        raise TypeError(
+            f"{name} is a {type(image).__name__}, not an array; "
+            "pass one array, or give the layer to filter_layer"
+        )
+    if hasattr(image, "dims") and hasattr(image, "coords"):
+        image = image.data
+    if np.ma.is_masked(image):
+        image = image.astype(float_type(image.dtype)).filled(np.nan)
+    if not is_lazy(image):
+        if getattr(image, "chunks", None):
+            import dask.array
+
+            image = dask.array.from_array(image, chunks=image.chunks, name=False)
+        else:
+            try:
+                image = np.asarray(image)
+            except ValueError as error:
+                raise ValueError(f"{name} must be a rectangular array") from error
+    if image.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} has dtype {image.dtype}; it must hold booleans, integers or "
+            "real floats"
+        )
+    if image.ndim == 0:
+        raise ValueError(f"{name} is a single number; it needs at least one axis")
+    if np.isnan(image.shape).any():
+        raise ValueError(f"{name} has unknown chunk sizes; call compute_chunk_sizes()")
+    return image
+
+
+def float_type(dtype: DTypeLike) -> np.dtype:
+    """Return float32 where that holds every value exactly, else float64."""
+    given = np.dtype(dtype)
+    widest = 4 if given.kind == "f" else 2
+    return np.dtype(np.float32 if given.itemsize <= widest else np.float64)
+
+
+def native_type(dtype: DTypeLike) -> np.dtype:
+    return np.dtype(dtype).newbyteorder("=")
+
+
+def join(parts: list[Any], axis: int) -> Any:
+    """Concatenate arrays in native byte order, lazily if they are lazy."""
+    dtype = native_type(parts[0].dtype)
+    return np.concatenate([part.astype(dtype, copy=False) for part in parts], axis)

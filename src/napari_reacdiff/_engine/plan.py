@@ -1,0 +1,112 @@
+"""What a filter hands to the engine, and what the engine hands back to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Triple
+from .layout import Layout
+from .team import Team
+
+Box = tuple[slice, slice, slice]
+
+# Simple operations in one kernel call: some tens of milliseconds, so Cancel is prompt.
+_CALL_WORK = 3e7
+
+
+@dataclass
+class Block:
+    """One tile. Arrays are (planes, channels, z, y, x), of any dtype and strides."""
+
+    pixels: Array
+    companions: tuple[Array, ...]
+    out: Array
+    # The part of `pixels` that `out` stands for; the rest is halo.
+    core: Box
+    # Where `pixels` starts in the whole image.
+    origin: Triple
+    # The index of the first channel in `pixels`.
+    channel: int
+    team: Team
+    # The share of the run that this block has yet to report as done.
+    unreported: float
+
+    def emit(self, result: Array) -> None:
+        """Write out the core of a result that covers `pixels`."""
+        if result.ndim == 4:
+            result = result[:, None]
+        self.out[...] = result[(..., *self.core)]
+
+    def tick(self, fraction: float = 0.0) -> None:
+        """Report a fraction of this block's remaining work as done."""
+        share = fraction * self.unreported
+        self.unreported -= share
+        self.team.tick(share)
+
+    def split(
+        self, count: int, work_each: float, piece: Callable[[slice], object]
+    ) -> None:
+        """Call `piece` on short slices of range(count), on any idle threads."""
+        size = max(1, int(_CALL_WORK / max(work_each, 1)))
+        pieces = [slice(at, min(count, at + size)) for at in range(0, count, size)]
+
+        def run(part: slice) -> None:
+            piece(part)
+            self.tick(0.5 / len(pieces))
+
+        self.team.map(run, pieces)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A pure function of blocks, run over the whole image before the next starts."""
+
+    apply: Callable[[Block], None]
+    # How far a result depends on its neighbours; None for all of the filtered axes.
+    halo: Triple | None
+    dtype: np.dtype
+    tile_pixels: int = 1 << 18
+    # A stage with a slot writes that result and leaves the state for the next one.
+    slot: int | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The last stage has a slot. Only a plan of one stage may change the size."""
+
+    stages: tuple[Stage, ...]
+    # The number of results on a new leading axis, if there is one.
+    snapshots: int | None = None
+    joint_channels: bool = False
+    # Blocks start at multiples of this, and halos are multiples of it.
+    alignment: int = 1
+    factor: float = 1.0
+
+    @classmethod
+    def single(cls, stage: Stage, **options: object) -> Plan:
+        last = Stage(stage.apply, stage.halo, stage.dtype, stage.tile_pixels, slot=0)
+        return cls((last,), **options)  # type: ignore[arg-type]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.stages[-1].dtype
+
+    @property
+    def halo(self) -> Triple | None:
+        halos = [stage.halo for stage in self.stages]
+        if None in halos:
+            return None
+        z, y, x = np.sum(np.array(halos), axis=0).tolist()
+        return z, y, x
+
+    def grown(self, index: int) -> int:
+        """Return where an input index lies in the output."""
+        return round(index * self.factor)
+
+    def result_shape(self, layout: Layout, shape: tuple[int, ...]) -> tuple[int, ...]:
+        lead = () if self.snapshots is None else (self.snapshots,)
+        sizes = (self.grown(n) if a in layout.axes else n for a, n in enumerate(shape))
+        return (*lead, *sizes)

@@ -1,0 +1,188 @@
+"""Running a plan on an array in memory, or on one region of any array."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .layout import Layout
+from .plan import Block, Box, Plan, Stage
+from .team import Team
+from .tiles import tiles, within
+
+# Where an array starts in the whole image: channel, z, y, x.
+Origin = tuple[int, int, int, int]
+
+# Even a small image is cut into this many tiles, unless they would be tiny.
+_FEWEST_TILES = 8
+
+
+@dataclass
+class _Batch:
+    """A few planes on their way through the stages."""
+
+    state: Array
+    companions: tuple[Array, ...]
+    results: list[Array]
+    spare: Array | None = None
+
+    def target(self, plan: Plan, stage: Stage, advances_left: int) -> Array:
+        if stage.slot is not None:
+            return self.results[stage.slot]
+        if stage.dtype != plan.dtype:
+            return np.empty(self.state.shape, stage.dtype)
+        # States alternate between one spare and the result that is written last.
+        if advances_left % 2 == 0:
+            return self.results[plan.stages[-1].slot or 0]
+        if self.spare is None:
+            self.spare = np.empty(self.state.shape, stage.dtype)
+        return self.spare
+
+
+def run(
+    plan: Plan,
+    layout: Layout,
+    image: Array,
+    companions: tuple[Array, ...],
+    team: Team,
+    origin: Origin = (0, 0, 0, 0),
+) -> Array:
+    """Filter `image`, which starts at `origin` in the whole image."""
+    shape = list(plan.result_shape(layout, image.shape))
+    for axis, start in zip(layout.axes, origin[-layout.rank :], strict=True):
+        stop = start + image.shape[axis]
+        shape[axis - layout.ndim] = plan.grown(stop) - plan.grown(start)
+    result = np.empty(shape, plan.dtype)
+    if result.size == 0:
+        return result
+    source = layout.view(image)
+    beside = [layout.view(companion) for companion in companions]
+    slots = [layout.view(slot) for slot in (result if plan.snapshots else [result])]
+
+    tile = min(stage.tile_pixels for stage in plan.stages)
+    tile = min(tile, max(tile // _FEWEST_TILES, image.size // _FEWEST_TILES))
+    plane = math.prod(source.shape[-4 if plan.joint_channels else -3 :])
+    together = max(1, tile // plane)
+    indices = [
+        (*outer, slice(first, first + together))
+        for outer in np.ndindex(source.shape[:-5])
+        for first in range(0, source.shape[-5], together)
+    ]
+    # A group holds just enough planes to keep every thread busy, which bounds memory.
+    per_plane = len(tiles(source.shape[-3:], plan.stages[0].halo, tile, plan.alignment))
+    group = math.ceil(4 * team.size / per_plane)
+    for first in range(0, len(indices), group):
+        batches = [
+            _Batch(source[i], tuple(c[i] for c in beside), [slot[i] for slot in slots])
+            for i in indices[first : first + group]
+        ]
+        share = len(batches) / len(indices) / len(plan.stages)
+        _evolve(plan, layout, batches, tile, origin, team, share)
+    return result
+
+
+def _evolve(
+    plan: Plan,
+    layout: Layout,
+    batches: list[_Batch],
+    tile: int,
+    origin: Origin,
+    team: Team,
+    share: float,
+) -> None:
+    advances_left = sum(stage.slot is None for stage in plan.stages)
+    shape = batches[0].state.shape
+    width = shape[1] if plan.joint_channels else 1
+
+    def grown(core: Box) -> tuple[slice, ...]:
+        return tuple(
+            slice(*(plan.grown(at + i) - plan.grown(at) for i in (s.start, s.stop)))
+            if present
+            else s
+            for s, at, present in zip(core, origin[1:], layout.present, strict=True)
+        )
+
+    def filter_tile(task: tuple[Stage, _Batch, Array, int, Box, Box, float]) -> None:
+        stage, batch, target, channel, core, padded, part = task
+        lead = (slice(None), slice(channel, channel + width))
+        z, y, x = (at + span.start for at, span in zip(origin[1:], padded, strict=True))
+        block = Block(
+            pixels=batch.state[(*lead, *padded)],
+            companions=tuple(c[(*lead, *padded)] for c in batch.companions),
+            out=target[(*lead, *(core if plan.factor == 1 else grown(core)))],
+            core=within(core, padded),
+            origin=(z, y, x),
+            channel=origin[0] + channel,
+            team=team,
+            unreported=part,
+        )
+        # Missing pixels pass through the arithmetic on purpose.
+        with np.errstate(all="ignore"):
+            stage.apply(block)
+        block.tick(1.0)
+
+    for stage in plan.stages:
+        boxes = tiles(shape[2:], stage.halo, tile, plan.alignment)
+        targets = [batch.target(plan, stage, advances_left) for batch in batches]
+        part = share * width / (len(batches) * shape[1] * len(boxes))
+        tasks = [
+            (stage, batch, target, channel, core, padded, part)
+            for batch, target in zip(batches, targets, strict=True)
+            for channel in range(0, shape[1], width)
+            for core, padded in boxes
+        ]
+        team.map(filter_tile, tasks)
+        if stage.slot is None:
+            advances_left -= 1
+            for batch, target in zip(batches, targets, strict=True):
+                batch.state = target
+
+
+def with_halo(
+    plan: Plan, layout: Layout, shape: tuple[int, ...], region: tuple[slice, ...]
+) -> tuple[slice, ...]:
+    """Return the part of the image that the result in `region` depends on."""
+    spans = [slice(*span.indices(n)[:2]) for span, n in zip(region, shape, strict=True)]
+    halo = plan.halo or layout.triple(shape)
+    for axis, margin in zip(layout.axes, halo[3 - layout.rank :], strict=True):
+        start = max(0, spans[axis].start - margin) // plan.alignment * plan.alignment
+        stop = -(-(spans[axis].stop + margin) // plan.alignment) * plan.alignment
+        spans[axis] = slice(start, min(shape[axis], stop))
+    return tuple(spans)
+
+
+def run_region(
+    plan: Plan,
+    layout: Layout,
+    image: Any,
+    companions: tuple[Any, ...],
+    team: Team,
+    region: tuple[slice, ...],
+) -> Array:
+    """Return the result for a region with every channel, reading only what it needs."""
+    read = with_halo(plan, layout, image.shape, region)
+    starts = [span.start for span in read]
+    pixels, *beside = (np.asarray(array[read]) for array in (image, *companions))
+    origin = (0, *layout.triple(starts, 0))
+    result = run(plan, layout, pixels, tuple(beside), team, origin)
+    bounds = [span.indices(n)[:2] for span, n in zip(region, image.shape, strict=True)]
+    return crop(plan, layout, result, starts, bounds)
+
+
+def crop(
+    plan: Plan,
+    layout: Layout,
+    result: Array,
+    starts: list[int],
+    bounds: list[tuple[int, int]],
+) -> Array:
+    """Cut the input range `bounds` from a result whose input began at `starts`."""
+    kept = [slice(None)] * layout.ndim
+    for axis in layout.axes:
+        first = plan.grown(starts[axis])
+        kept[axis] = slice(*(plan.grown(index) - first for index in bounds[axis]))
+    return result[(..., *kept)]

@@ -1,0 +1,102 @@
+"""A bounded sample of an image, placed by its shape alone."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, is_lazy
+from .layout import Layout
+
+# More planes than this would make a lazy stack read more than it should.
+_PLANE_PIXELS = 1 << 14
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Survey:
+    """Reads nothing until a parameter is left automatic, and then only once."""
+
+    def __init__(self, image: Any, layout: Layout) -> None:
+        self.image = image
+        self.layout = layout
+        self._samples: dict[tuple[int, int], Array] = {}
+
+    def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
+        """Return about `pixels` pixels, as float64 (channels, patches, z, y, x)."""
+        if (pixels, side) not in self._samples:
+            self._samples[pixels, side] = self._read(pixels, side)
+        return self._samples[pixels, side]
+
+    def per_channel(self, measure: Callable[[Array], Any], **sample: int) -> Any:
+        """Measure each channel's patches; the answer is a list if there are channels."""
+        values = [measure(patches) for patches in self.patches(**sample)]
+        return values[0] if self.layout.channel_axis is None else values
+
+    def _read(self, pixels: int, side: int) -> Array:
+        image, layout = self.image, self.layout
+        channels = layout.channels(image.shape)
+        if image.size == 0:
+            return np.full((channels, 1, 1, 1, 1), np.nan)
+        parts = [image[box] for box in _boxes(image.shape, layout, pixels, side)]
+        if is_lazy(image):
+            import dask
+
+            parts = list(dask.compute(*parts))
+        # The list of patches is one more independent axis.
+        spare = Layout(
+            layout.ndim + 1,
+            tuple(axis + 1 for axis in layout.axes),
+            None if layout.channel_axis is None else layout.channel_axis + 1,
+            None,
+        )
+        viewed = spare.view(np.array(parts, np.float64))
+        sample = viewed.reshape(-1, *viewed.shape[-4:]).swapaxes(0, 1).copy()
+        sample[np.isinf(sample)] = np.nan
+        return sample
+
+
+def _spread(length: int, size: int, count: int, phase: float) -> list[int]:
+    """Return the starts of `count` spans, one in each equal part of an axis."""
+    part = length / count
+    return [int(i * part + phase * (part - size)) for i in range(count)]
+
+
+def _boxes(
+    shape: tuple[int, ...], layout: Layout, pixels: int, side: int
+) -> list[tuple[slice, ...]]:
+    if math.prod(shape) <= pixels * layout.channels(shape):
+        return [(slice(None),) * len(shape)]
+    lengths = [shape[axis] for axis in layout.axes]
+    outer = [shape[axis] for axis in layout.independent]
+    sizes = [min(n, side * side if layout.rank == 1 else side) for n in lengths]
+    if layout.rank == 3:
+        sizes[0] = min(sizes[0], max(4, side // 4))
+    volume = math.prod(lengths)
+    planes = min(math.prod(outer), max(1, pixels // min(volume, _PLANE_PIXELS)), 256)
+    if volume * planes <= pixels:
+        sizes = lengths
+    counts = [1] * layout.rank
+    while planes * math.prod(counts) * math.prod(sizes) < pixels:
+        room = [n / size / (c + 1) for n, size, c in zip(lengths, sizes, counts, strict=True)]
+        if max(room) < 1:
+            break
+        counts[room.index(max(room))] += 1
+    boxes = []
+    for number in range(planes):
+        # Uneven phases keep the sample from locking onto a period of the data.
+        phase = (0.5 + number * _GOLDEN) % 1
+        plane = int((number + phase) * math.prod(outer) / planes)
+        box = [slice(None)] * len(shape)
+        position = np.unravel_index(plane, outer) if outer else ()
+        for axis, index in zip(layout.independent, position, strict=True):
+            box[axis] = slice(int(index), int(index) + 1)
+        grid = map(_spread, lengths, sizes, counts, itertools.repeat(phase))
+        for corner in itertools.product(*grid):
+            for axis, start, size in zip(layout.axes, corner, sizes, strict=True):
+                box[axis] = slice(start, start + size)
+            boxes.append(tuple(box))
+    return boxes

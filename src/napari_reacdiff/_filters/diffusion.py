@@ -1,0 +1,340 @@
+"""Morfu's four filters: linear and nonlinear diffusion, with and without reaction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from .. import _kernels
+from .._engine.arrays import float_type
+from .._engine.evolution import evolution
+from .._engine.layout import Layout
+from .._engine.plan import Block, Plan, Stage
+from .._engine.survey import Survey
+from .._engine.team import Progress
+from .gaussian import Gaussian
+from .job import Axes, Intensity, Spacing, Times, call
+from .levels import difference_scale, foreground_level, robust_range
+from .padded import Padded, aligned
+from .parameters import (
+    CONTRAST,
+    DT,
+    INTENSITY,
+    PRESMOOTH,
+    TIME,
+    Parameter,
+    of_channel,
+)
+from .registry import Values, define
+
+Conductance = Literal["lorentz", "exponential", "tukey"]
+Scheme = Literal["neighbors", "divergence"]
+Range = Sequence[float] | Sequence[Sequence[float]] | None
+
+# The contrast, in noise scales, that puts the peak of the flux at the noise scale.
+_CONTRAST_SCALES = {"lorentz": 1.0, "exponential": math.sqrt(2), "tukey": math.sqrt(5)}
+_AUTOMATIC_DT = 0.25
+
+PARAMETERS = (
+    TIME,
+    DT,
+    CONTRAST,
+    PRESMOOTH,
+    Parameter("diffusivity", "Speed of diffusion, D; higher is smoother.", maximum=1e6),
+    Parameter(
+        "conductance",
+        "How diffusion stops at edges: lorentz is gentle, exponential firmer, and "
+        "tukey stops it altogether above the contrast.",
+        "choice",
+        choices=tuple(_CONTRAST_SCALES),
+    ),
+    Parameter(
+        "scheme",
+        "neighbors weighs each neighbour by its own difference; divergence weighs "
+        "by the gradient's norm and conserves the mean.",
+        "choice",
+        choices=("neighbors", "divergence"),
+    ),
+    Parameter(
+        "beta",
+        "Strength of the reaction, which pushes intensities away from the threshold. "
+        "Higher gives more contrast; 0 turns it off.",
+        maximum=1e6,
+    ),
+    Parameter(
+        "threshold",
+        "The reaction darkens what is below this and brightens what is above. Lower "
+        "keeps more dim structure. Automatic: between background and foreground.",
+        unit=INTENSITY,
+        minimum=-math.inf,
+        automatic=True,
+    ),
+    Parameter(
+        "value_range",
+        "The two levels that the reaction pushes toward; outside them it does "
+        "nothing. Automatic: the range without outliers.",
+        "range",
+        unit=INTENSITY,
+        automatic=True,
+    ),
+)
+
+
+def _resolve(values: Values, survey: Survey) -> Values:
+    found = dict(values)
+    layout = survey.layout
+    if values.get("contrast", 0) is None:
+        scales = _CONTRAST_SCALES[values["conductance"]]
+        found["contrast"] = survey.per_channel(
+            lambda patches: scales * difference_scale(patches, layout)
+        )
+    stiffness = values["diffusivity"]
+    if "beta" in values:
+        channels = range(layout.channels(survey.image.shape))
+        pairs = [_reaction_levels(values, survey, channel) for channel in channels]
+        for index, name in enumerate(("value_range", "threshold")):
+            if values[name] is None:
+                each = [pair[index] for pair in pairs]
+                found[name] = each[0] if layout.channel_axis is None else each
+        shares = [(level - low) / (high - low) for (low, high), level in pairs]
+        stiffness += values["beta"] * max((max(a, 1 - a) for a in shares), default=1)
+    limit = 1 / stiffness if stiffness else math.inf
+    if values["dt"] is None:
+        # Halving keeps round times on the grid of steps.
+        rate = max(values["diffusivity"], values.get("beta", 0)) or 1
+        found["dt"] = _AUTOMATIC_DT / 2 ** math.ceil(math.log2(max(rate, 1e-6)))
+    elif values["dt"] > limit * (1 + 1e-12):
+        raise ValueError(
+            f"dt={values['dt']:g} is unstable: dt * (diffusivity + beta * max(a, 1 - a))"
+            f" must not exceed 1, so dt must be at most {limit:.6g}"
+        )
+    return found
+
+
+def _reaction_levels(
+    values: Values, survey: Survey, channel: int
+) -> tuple[tuple[float, float], float]:
+    level = of_channel(values["threshold"], channel)
+    span = of_channel(values["value_range"], channel)
+    if span is None:
+        span = robust_range(survey.patches()[channel])
+        if level is not None:
+            span = (min(span[0], level), max(span[1], level))
+    if level is None:
+        level = min(foreground_level(survey.patches()[channel], span), span[1])
+    if not span[0] <= level <= span[1]:
+        raise ValueError(f"threshold={level:g} must lie inside value_range={span}")
+    return span, level
+
+
+def _plan(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
+    gaussian = Gaussian(values.get("presmooth", 0), layout, truncate=4)
+
+    def make_round(steps: tuple[float, ...], is_output: bool) -> Stage:
+        return Stage(
+            partial(_diffuse, values, layout, gaussian, steps),
+            layout.each_axis(len(steps) * (1 + gaussian.radius)),
+            float_type(dtype),
+            tile_pixels=1 << 20 if layout.rank == 3 else 1 << 18,
+        )
+
+    per_round = 1 if gaussian.radius.any() else 5 if layout.rank == 3 else 24
+    return evolution(values["time"], values["dt"], per_round, make_round)
+
+
+def _diffuse(
+    values: Values,
+    layout: Layout,
+    gaussian: Gaussian,
+    steps: tuple[float, ...],
+    block: Block,
+) -> None:
+    if not steps:
+        block.emit(block.pixels)
+        return
+    kernels, dtype = _kernels.diffusion, block.out.dtype
+    grid = Padded(block.pixels.shape, layout.each_axis(np.maximum(1, gaussian.radius)))
+    u = grid.place(block.pixels[:, 0], dtype)
+    weights = layout.weights
+    pooled = values.get("scheme") == "divergence"
+    rate = grid.empty(dtype)
+    if pooled:
+        rate.fill(values["diffusivity"] / (2 * weights.sum()))
+    else:
+        span = (grid.start, grid.stop)
+        kernels.neighbour_rates(
+            u, rate, span, grid.strides, weights, values["diffusivity"]
+        )
+    deeper, down, _ = grid.strides.tolist()
+    inflow = aligned(len(steps) * (grid.row + max(grid.row, deeper)), dtype)
+    inflow.fill(0)
+    conductance = getattr(kernels, values.get("conductance", "constant").upper())
+    guide = gaussian.smoothed(grid, u)
+    reacts = values.get("beta", 0) > 0
+    kernels.stepper(conductance, pooled, reacts, guide is not u, deeper > 0)(
+        u,
+        guide,
+        rate,
+        inflow,
+        np.array(steps, dtype),
+        (grid.start, grid.stop, grid.row, down, deeper),
+        _constants(values, block.channel, layout, dtype),
+    )
+    block.emit(grid.inside(u))
+
+
+def _constants(values: Values, channel: int, layout: Layout, dtype: np.dtype) -> Any:
+    low, high = of_channel(values.get("value_range", (0, 1)), channel)
+    level = of_channel(values.get("threshold", 0), channel)
+    beta = values.get("beta", 0)
+    constants = [
+        1 / of_channel(values.get("contrast", 1), channel),
+        *1 / layout.ratios**2,
+        1 / (high - low),
+        low / (high - low),
+        beta * (high - low),
+        beta * (level - low),
+    ]
+    largest = np.finfo(dtype).max
+    return np.clip(constants, -largest, largest).astype(dtype)
+
+
+@define(PARAMETERS, _plan, _resolve)
+def linear_diffusion(
+    image: Any,
+    time: Times = 2.0,
+    *,
+    diffusivity: float = 1.0,
+    dt: float | None = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Blur by the heat equation.
+
+    The result is close to a Gaussian blur of variance ``diffusivity * time / n``,
+    for ``n`` filtered axes with square pixels (Morfu 2009).
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> linear_diffusion([0, 0, 8, 0, 0], 0.25).tolist()
+    [0.0, 1.0, 6.0, 1.0, 0.0]
+    """
+    return call(linear_diffusion, locals())
+
+
+@define(PARAMETERS, _plan, _resolve)
+def fisher_diffusion(
+    image: Any,
+    time: Times = 2.0,
+    *,
+    diffusivity: float = 1.0,
+    dt: float | None = None,
+    beta: float = 1.0,
+    threshold: Intensity = None,
+    value_range: Range = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Blur, while a reaction raises the contrast.
+
+    Adds ``f(x) = -beta x (x - a) (x - 1)`` to linear diffusion, where ``x`` and
+    ``a`` are the intensity and the threshold on a scale on which `value_range`
+    is 0 to 1 (Morfu 2009). Intensities change, so do not measure on the result.
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> fisher_diffusion([0.7, 0.7], 9, threshold=0.5, value_range=(0, 1)).round(2)
+    array([0.99, 0.99])
+    """
+    return call(fisher_diffusion, locals())
+
+
+@define(PARAMETERS, _plan, _resolve)
+def perona_malik(
+    image: Any,
+    time: Times = 3.0,
+    *,
+    diffusivity: float = 1.0,
+    dt: float | None = None,
+    contrast: Intensity = None,
+    conductance: Conductance = "lorentz",
+    scheme: Scheme = "neighbors",
+    presmooth: float = 0.0,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Smooth noise and keep edges.
+
+    Each pixel moves toward its neighbours by ``g(|d|) d``, for a difference
+    ``d`` and ``g(s) = diffusivity / (1 + (s / contrast)^2)`` (Perona and Malik
+    1990, in the form of Morfu 2009).
+
+    Returns
+    -------
+    A float array in the image's units, within the image's range.
+
+    Examples
+    --------
+    >>> perona_malik([0, 1, 0, 100, 101, 100], 5, contrast=1).round().tolist()
+    [0.0, 0.0, 0.0, 100.0, 100.0, 100.0]
+    """
+    return call(perona_malik, locals())
+
+
+@define(PARAMETERS, _plan, _resolve)
+def reaction_diffusion(
+    image: Any,
+    time: Times = 3.0,
+    *,
+    diffusivity: float = 1.0,
+    dt: float | None = None,
+    contrast: Intensity = None,
+    conductance: Conductance = "lorentz",
+    scheme: Scheme = "neighbors",
+    presmooth: float = 0.0,
+    beta: float = 1.0,
+    threshold: Intensity = None,
+    value_range: Range = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Smooth noise, keep edges and raise the contrast.
+
+    Joins the diffusion of `perona_malik` with the reaction of `fisher_diffusion`
+    (Morfu 2009). Intensities change, so do not measure on the result.
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> signal = [0.3, 0.32, 0.3, 0.7, 0.68, 0.7]
+    >>> reaction_diffusion(signal, 20, contrast=0.02, value_range=(0, 1)).round(1)
+    array([0., 0., 0., 1., 1., 1.])
+    """
+    return call(reaction_diffusion, locals())

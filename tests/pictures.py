@@ -1,0 +1,40 @@
+"""Seeded test images, and measures of results."""
+
+import numpy as np
+
+
+def rng(seed=0):
+    return np.random.default_rng(seed)
+
+
+def with_holes(image, seed=0):
+    """Return a copy with a few NaNs and one infinity of each sign."""
+    out = np.array(image, np.result_type(image, np.float32))
+    places = rng(seed).choice(out.size, 2 + out.size // 15, replace=False)
+    out.flat[places] = np.nan
+    out.flat[places[:2]] = np.inf, -np.inf
+    return out
+
+
+def noisy(image, sigma, seed=0):
+    return image + rng(seed).normal(0, sigma, np.shape(image))
+
+
+def step(shape=(48, 64), height=1.0):
+    return np.broadcast_to(height * (np.arange(shape[-1]) >= shape[-1] // 2), shape)
+
+
+def psnr(result, truth, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((np.asarray(result, float) - truth) ** 2))
+
+
+def spread(response, axis):
+    """Return the standard deviation of an impulse response along one axis."""
+    weights = np.moveaxis(response, axis, 0).reshape(response.shape[axis], -1).sum(1)
+    return np.sqrt(np.cov(np.arange(len(weights)), aweights=weights.clip(0), bias=True))
+
+
+def impulse(shape):
+    image = np.zeros(shape)
+    image[tuple(n // 2 for n in shape)] = 1
+    return image
