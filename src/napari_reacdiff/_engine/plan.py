@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,8 @@ class Stage:
     halo: Triple | None
     dtype: np.dtype
     tile_pixels: int = 1 << 18
+    # No tile's core is narrower than this many halos, or it would be mostly halo.
+    core_halos: int = 4
     # A stage with a slot writes that result and leaves the state for the next one.
     slot: int | None = None
 
@@ -86,9 +89,8 @@ class Plan:
     factor: float = 1.0
 
     @classmethod
-    def single(cls, stage: Stage, **options: object) -> Plan:
-        last = Stage(stage.apply, stage.halo, stage.dtype, stage.tile_pixels, slot=0)
-        return cls((last,), **options)  # type: ignore[arg-type]
+    def of(cls, stage: Stage, times: int = 1, **options: Any) -> Plan:
+        return cls((stage,) * (times - 1) + (replace(stage, slot=0),), **options)
 
     @property
     def dtype(self) -> np.dtype:

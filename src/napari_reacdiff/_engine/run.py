@@ -73,7 +73,7 @@ def run(
         for first in range(0, source.shape[-5], together)
     ]
     # A group holds just enough planes to keep every thread busy, which bounds memory.
-    per_plane = len(tiles(source.shape[-3:], plan.stages[0].halo, tile, plan.alignment))
+    per_plane = len(_tiles(plan, plan.stages[0], source.shape, tile))
     group = math.ceil(4 * team.size / per_plane)
     for first in range(0, len(indices), group):
         batches = [
@@ -83,6 +83,14 @@ def run(
         share = len(batches) / len(indices) / len(plan.stages)
         _evolve(plan, layout, batches, tile, origin, team, share)
     return result
+
+
+def _tiles(
+    plan: Plan, stage: Stage, shape: tuple[int, ...], pixels: int
+) -> tuple[tuple[Box, Box], ...]:
+    if plan.joint_channels:
+        pixels //= shape[-4]
+    return tiles(shape[-3:], stage.halo, pixels, stage.core_halos, plan.alignment)
 
 
 def _evolve(
@@ -126,7 +134,7 @@ def _evolve(
         block.tick(1.0)
 
     for stage in plan.stages:
-        boxes = tiles(shape[2:], stage.halo, tile, plan.alignment)
+        boxes = _tiles(plan, stage, shape, tile)
         targets = [batch.target(plan, stage, advances_left) for batch in batches]
         part = share * width / (len(batches) * shape[1] * len(boxes))
         tasks = [

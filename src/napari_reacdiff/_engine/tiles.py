@@ -9,8 +9,6 @@ from functools import lru_cache
 from .arrays import Triple
 from .plan import Box
 
-# A core narrower than this many halos would spend most of its time on them.
-_CORE_HALOS = 4
 # Rows pay for their start and end, as if they had a halo of this many pixels.
 _ROW_COST = 24
 
@@ -23,7 +21,7 @@ def cuts(length: int, count: int, alignment: int = 1) -> list[int]:
 
 @lru_cache(maxsize=256)
 def tiles(
-    shape: Triple, halo: Triple | None, pixels: int, alignment: int = 1
+    shape: Triple, halo: Triple | None, pixels: int, core_halos: int, alignment: int
 ) -> tuple[tuple[Box, Box], ...]:
     """Return each tile's core, and that core with its halo."""
     reach = halo or shape
@@ -33,7 +31,7 @@ def tiles(
         divisible = [
             axis
             for axis in range(3)
-            if shape[axis] // (2 * counts[axis]) >= max(1, _CORE_HALOS * reach[axis])
+            if shape[axis] // (2 * counts[axis]) >= max(1, core_halos * reach[axis])
         ]
         if not divisible:
             break

@@ -167,5 +167,5 @@ class ConnectedMedian:
             )
             scratch.stamp += stamps
 
-        self.block.split(len(pixels), 150 * self.area * len(self.offsets), piece)
+        self.block.split(len(pixels), self.area * (self.area + 100 * len(self.offsets)), piece)
         return medians

@@ -23,7 +23,7 @@ from .window import MAX_WINDOW, Disk
 
 # Kernels index pixels with 31 bits.
 MAX_CONNECTED_PIXELS = 2**31 - 1
-MAX_MEDIAN_AREA = 10_000
+MAX_MEDIAN_AREA = 1000
 
 PARAMETERS = (
     Parameter(
@@ -94,7 +94,7 @@ def _plan(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
         passes = 2 if values["polarity"] == "both" else 1
         halo = layout.each_axis(passes * (values["area"] - 1) + before.reach + after.reach)
     apply = partial(_filter, values, layout, before, after)
-    return Plan.single(Stage(apply, halo, native_type(dtype)))
+    return Plan.of(Stage(apply, halo, native_type(dtype)))
 
 
 def _filter(

@@ -17,7 +17,7 @@ from .._engine.plan import Block, Plan, Stage
 from .._engine.survey import Survey
 from .._engine.team import Progress
 from .gaussian import Gaussian
-from .job import Axes, Intensity, Spacing, Times, call
+from .job import Axes, Intensity, Range, Spacing, Times, call
 from .levels import difference_scale, foreground_level, robust_range
 from .padded import Padded, aligned
 from .parameters import (
@@ -33,7 +33,6 @@ from .registry import Values, define
 
 Conductance = Literal["lorentz", "exponential", "tukey"]
 Scheme = Literal["neighbors", "divergence"]
-Range = Sequence[float] | Sequence[Sequence[float]] | None
 
 # The contrast, in noise scales, that puts the peak of the flux at the noise scale.
 _CONTRAST_SCALES = {"lorentz": 1.0, "exponential": math.sqrt(2), "tukey": math.sqrt(5)}

@@ -21,6 +21,7 @@ from .registry import Filter, Values, find_filter
 Axes = Sequence[int] | int | None
 Spacing = Sequence[float] | None
 Times = float | Sequence[float]
+Range = Sequence[float] | Sequence[Sequence[float]] | None
 Intensity = float | Sequence[float] | None
 
 # Below this, asking the system how much memory it has is not worth the time.

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 
 from .._engine.arrays import Array
 from .._engine.layout import Layout
+from .._engine.survey import Survey
 
 _MAD_TO_STD = 1.4826
 # Without noise, differences below this share of the range count as none.
 _NOISELESS = 1e-3
+_BINS = 1000
 
 
 def _pairs(patches: Array, axis: int) -> tuple[Array, Array]:
@@ -35,18 +40,32 @@ def without_plateaus(patches: Array) -> Array:
     return np.where(flat, np.nan, patches)
 
 
-def _median_size(differences: Array) -> float:
-    """Return the median of sizes, spreading out the ties of quantised data."""
-    sizes = np.sort(differences)
-    middle = sizes[len(sizes) // 2]
+def _ranked(values: Array, rank: int) -> float:
+    """Return sorted(values)[rank], sorting only a band that a few values mark out."""
+    few = np.sort(values[:: 1 + len(values) // 1499])
+    place = rank * len(few) // len(values)
+    low = few[place - 60] if place >= 60 else -np.inf
+    high = few[place + 60] if place + 60 < len(few) else np.inf
+    rank_in_band = rank - np.count_nonzero(values < low)
+    band = values[np.flatnonzero((values >= low) & (values <= high))]
+    if not 0 <= rank_in_band < len(band):
+        band, rank_in_band = values, rank
+    return float(np.sort(band)[rank_in_band])
+
+
+def _median_size(sizes: Array) -> float:
+    """Return the median, spreading out the ties of quantised data."""
+    middle = _ranked(sizes, len(sizes) // 2)
     # Rounding splits ties, and must not change the answer.
-    slack = 1e-3 * (middle or sizes[-1 - len(sizes) // 1000])
-    first, last = np.searchsorted(sizes, [middle - slack, middle + slack], "right")
-    if last - first < 0.02 * len(sizes) or last == len(sizes):
-        return float(middle)
-    step = min(sizes[last] - middle, middle or np.inf)
+    slack = 1e-3 * middle
+    first = np.count_nonzero(sizes < middle - slack)
+    larger = sizes > middle + slack
+    tied = len(sizes) - first - np.count_nonzero(larger)
+    if tied < max(2, 0.02 * len(sizes)) or not larger.any():
+        return middle
+    step = min(sizes[larger].min() - middle, middle or np.inf)
     low, high = max(0, middle - step / 2), middle + step / 2
-    return float(low + (high - low) * (len(sizes) / 2 - first) / (last - first))
+    return float(low + (high - low) * (len(sizes) / 2 - first) / tied)
 
 
 def difference_scale(patches: Array, layout: Layout) -> float:
@@ -71,21 +90,42 @@ def full_range(patches: Array) -> tuple[float, float]:
     return (low, high) if low < high else (low, low + (abs(low) or 1.0))
 
 
-def _sorted_content(patches: Array) -> Array:
-    """Return the sorted values, without padding if much else remains."""
-    values = without_plateaus(patches).ravel()
+def _content(patches: Array) -> Array:
+    """Return the known values, without padding if much else remains."""
+    values = without_plateaus(patches)
     if np.count_nonzero(np.isfinite(values)) < 0.05 * values.size:
-        values = patches.ravel()
-    return np.sort(values[np.isfinite(values)])
+        values = patches
+    return values[np.isfinite(values)]
+
+
+def _trimmed_range(values: Array) -> tuple[float, float]:
+    """Return the range without the outer 0.2 % at each end, where hot pixels lie."""
+    if skip := len(values) // 500:
+        low, high = _ranked(values, skip), _ranked(values, len(values) - 1 - skip)
+        if low < high:
+            return low, high
+    return full_range(values)
 
 
 def robust_range(patches: Array) -> tuple[float, float]:
-    """Return the range without the outer 0.2 % at each end, where hot pixels lie."""
-    values = _sorted_content(patches)
-    skip = len(values) // 500
-    if len(values) and values[skip] < values[-1 - skip]:
-        return float(values[skip]), float(values[-1 - skip])
-    return full_range(patches)
+    values = _content(patches)
+    return _trimmed_range(values if len(values) and np.ptp(values) else patches[np.isfinite(patches)])
+
+
+def _class_means(unit: Array, level: float) -> tuple[float, float]:
+    """Split values in 0..1 where Otsu would: midway between the means of the classes."""
+    bins = (unit * _BINS + 0.37).astype(np.intp)
+    counts = np.bincount(bins, minlength=_BINS + 1).cumsum()
+    totals = np.bincount(bins, unit, _BINS + 1).cumsum()
+    dark = bright = float(totals[-1] / counts[-1])
+    for _ in range(50):
+        split = int(level * _BINS)
+        if not 0 < counts[split] < counts[-1]:
+            break
+        dark = float(totals[split] / counts[split])
+        bright = float((totals[-1] - totals[split]) / (counts[-1] - counts[split]))
+        level = (dark + bright) / 2
+    return dark, bright
 
 
 def foreground_level(patches: Array, value_range: tuple[float, float]) -> float:
@@ -95,14 +135,24 @@ def foreground_level(patches: Array, value_range: tuple[float, float]) -> float:
     the mean lies just above the background.
     """
     low, high = value_range
-    unit = np.clip((_sorted_content(patches) - low) / (high - low), 0, 1)
-    if len(unit) < 2 or unit[0] == unit[-1]:
+    unit = np.clip((_content(patches) - low) / (high - low), 0, 1)
+    if not len(unit):
         return low
-    total = np.concatenate([[0], np.cumsum(unit)])
-    mean = level = total[-1] / len(unit)
-    # Otsu's level is midway between the means of its two classes.
-    for _ in range(50):
-        count = min(max(1, int(np.searchsorted(unit, level))), len(unit) - 1)
-        upper = (total[-1] - total[count]) / (len(unit) - count)
-        level = (total[count] / count + upper) / 2
-    return float(low + min(level, mean) * (high - low))
+    level = min(np.mean(_class_means(unit, unit.mean())), unit.mean())
+    return float(low + level * (high - low))
+
+
+def two_levels(patches: Array) -> tuple[float, float]:
+    """Return the typical dark and bright intensity; a constant lies midway."""
+    values = patches[np.isfinite(patches)]
+    low, high = _trimmed_range(values)
+    if not len(values) or not np.ptp(values):
+        return low - (high - low), high
+    dark, bright = _class_means(np.clip((values - low) / (high - low), 0, 1), 0.5)
+    return low + dark * (high - low), low + bright * (high - low)
+
+
+def shared_contrast(survey: Survey, scales: float) -> Any:
+    """Return each channel's contrast for a structure tensor that sums over them all."""
+    scales *= math.sqrt(len(survey.patches()))
+    return survey.per_channel(lambda p: scales * difference_scale(p, survey.layout))

@@ -101,7 +101,7 @@ def _plan_median(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
     disk = Disk.of(values["radius"], layout)
     apply = partial(_median, layout, disk)
     stage = Stage(apply, layout.each_axis(disk.reach), native_type(dtype))
-    return Plan((stage,) * (values["num_iter"] - 1) + (replace(stage, slot=0),))
+    return Plan.of(stage, values["num_iter"])
 
 
 def _median(layout: Layout, disk: Disk, block: Block) -> None:
@@ -139,7 +139,7 @@ def _plan_yaroslavsky(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
     disk = Disk.of(values["radius"], layout)
     result = float_type(dtype) if values["operator"] == "mean" else native_type(dtype)
     apply = partial(_yaroslavsky, values, layout, disk)
-    return Plan.single(Stage(apply, layout.each_axis(disk.reach), result))
+    return Plan.of(Stage(apply, layout.each_axis(disk.reach), result))
 
 
 def _yaroslavsky(values: Values, layout: Layout, disk: Disk, block: Block) -> None:
@@ -191,7 +191,7 @@ def _plan_susan(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
     if values["exclude_center"]:
         disk = Disk(disk.steps[disk.squared > 0], disk.squared[disk.squared > 0])
     apply = partial(_susan, values, layout, disk, halo)
-    return Plan.single(Stage(apply, halo, float_type(dtype)))
+    return Plan.of(Stage(apply, halo, float_type(dtype)))
 
 
 def _susan(values: Values, layout: Layout, disk: Disk, halo: Any, block: Block) -> None:

@@ -153,7 +153,7 @@ def recipe_of(job: Job) -> Recipe:
     layout = job.layout
     return Recipe(
         job.filter.name,
-        job.values,
+        {name: job.values[name] for name in job.filter.parameters},
         tuple(axis - layout.ndim for axis in layout.axes),
         None if layout.channel_axis is None else layout.channel_axis - layout.ndim,
         layout.spacing,

@@ -47,7 +47,7 @@ class Filter:
     function: Callable[..., Any]
     parameters: dict[str, Parameter]
     defaults: Values
-    # Returns numbers for the automatic values that are None.
+    # Returns numbers for the automatic values, and whatever else `plan` needs.
     resolve: Callable[[Values, Survey], Values]
     plan: Callable[[Values, Layout, np.dtype], Plan]
     companion: Companion | None

@@ -4,7 +4,7 @@ from . import (
     gaussian,
     grains,
     learned,
-    stabilise,
+    relax,
     streamlines,
     structure,
     tensor_flow,

@@ -6,18 +6,18 @@ import numpy as np
 
 from .jit import inline, kernel, variants
 from .simd import (
-    FLUSH_SUBNORMALS,
     LANES,
     at,
     finite,
     full,
+    known,
     load,
     maximum,
     shifted,
     store,
-    swap_control,
     where,
 )
+from .subnormals import FLUSH_SUBNORMALS, swap_control
 from .transcendental import exp
 
 Array = np.ndarray
@@ -40,18 +40,12 @@ def neighbour_rates(
 
 
 @inline
-def _known(difference: Any) -> Any:
-    # Nothing flows to or from a missing pixel.
-    return where(finite(difference), difference, 0)
-
-
-@inline
 def _flux(d: Any, s: Any, weight: Any, area: Any, conductance: int) -> Any:
     """Return weight * g * d, for a difference of s contrasts; area is 1 / weight."""
     if conductance == LORENTZ:
         flux = d / (area + s * s)
     elif conductance == CONSTANT:
-        return _known(weight * d)
+        return known(weight * d)
     else:
         flux = weight * d * _conductance(weight * s * s, conductance)
     # Each conductance turns an infinite difference into NaN.
@@ -115,11 +109,11 @@ def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: 
                         sy = load(guide, i + down) - load(guide, i)
                         sz = load(guide, i + deeper) - load(guide, i)
                     if pooled:
-                        sx, sy, sz = _known(sx) * k, _known(sy) * k, _known(sz) * k
+                        sx, sy, sz = known(sx) * k, known(sy) * k, known(sz) * k
                         squared = wx * sx * sx + wy * sy * sy + wz * sz * sz
                         c = _conductance(squared, conductance)
-                        fx, fy = c * wx * _known(dx), c * wy * _known(dy)
-                        fz = c * wz * _known(dz)
+                        fx, fy = c * wx * known(dx), c * wy * known(dy)
+                        fz = c * wz * known(dz)
                     else:
                         fx = _flux(dx, sx * k, wx, ax, conductance)
                         fy = _flux(dy, sy * k, wy, ay, conductance)

@@ -2,11 +2,10 @@
 
 Arithmetic and comparisons work lane by lane. A scalar operand takes the lanes' type, so
 a literal never widens float32. LLVM maps vectors to whatever the processor has.
-`load`, `store` and `gather` check no bounds: callers pad their arrays.
+Reads and writes check no bounds: callers pad their arrays.
 """
 
 import operator
-import platform
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +19,8 @@ from numba.extending import (
     register_model,
     type_callable,
 )
+
+from .jit import inline
 
 LANES = 16
 
@@ -172,6 +173,12 @@ shifted = _binary(
 )
 
 
+@inline
+def known(difference: Any) -> Any:
+    """Return zero for a difference that involves a missing pixel."""
+    return where(finite(difference), difference, 0)
+
+
 @intrinsic
 def finite(_context: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -181,13 +188,13 @@ def finite(_context: Any, value: Any) -> Any:
     return _MASK(value), lower
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = signature.args[0]
-    pointer = builder.gep(_data(context, builder, kind, values[0]), [values[1]])
+    pointer = builder.gep(data_of(context, builder, kind, values[0]), [values[1]])
     vector = context.get_value_type(Vector(kind.dtype))
     return builder.bitcast(pointer, vector.as_pointer())
 
@@ -216,7 +223,7 @@ def at(_context: Any, array: Any, index: Any) -> Any:
     """Read one number at a flat index, without the test for a negative one."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = _data(context, builder, array, values[0])
+        data = data_of(context, builder, array, values[0])
         return builder.load(builder.gep(data, [values[1]]))
 
     return array.dtype(array, types.intp), lower
@@ -227,27 +234,11 @@ def put(_context: Any, array: Any, index: Any, value: Any) -> Any:
     """Write one number at a flat index."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = _data(context, builder, array, values[0])
+        data = data_of(context, builder, array, values[0])
         number = context.cast(builder, values[2], value, array.dtype)
         builder.store(number, builder.gep(data, [values[1]]))
 
     return types.void(array, types.intp, value), lower
-
-
-@intrinsic
-def gather(_context: Any, array: Any, offset: Any, indices: Any) -> Any:
-    """Read `array[offset + indices]`."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = builder.gep(_data(context, builder, array, values[0]), [values[1]])
-        vector = context.get_value_type(signature.return_type)(ir.Undefined)
-        for lane in map(_I32, range(LANES)):
-            index = builder.extract_element(values[2], lane)
-            value = builder.load(builder.gep(data, [index]))
-            vector = builder.insert_element(vector, value, lane)
-        return vector
-
-    return Vector(array.dtype)(array, types.intp, indices), lower
 
 
 @intrinsic
@@ -315,27 +306,3 @@ def lane_sum(_context: Any, value: Any) -> Any:
     return value.lane(value), lower
 
 
-@intrinsic
-def swap_control(_context: Any, control: Any) -> Any:
-    """Set the x86 floating-point control word and return the one before."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if platform.machine().lower() not in ("x86_64", "amd64"):
-            return values[0]
-        byte_pointer = ir.IntType(8).as_pointer()
-        before = cgutils.alloca_once(builder, _I32)
-        after = cgutils.alloca_once_value(builder, values[0])
-        for name, slot in (("stmxcsr", before), ("ldmxcsr", after)):
-            function = cgutils.get_or_insert_function(
-                builder.module,
-                ir.FunctionType(ir.VoidType(), [byte_pointer]),
-                f"llvm.x86.sse.{name}",
-            )
-            builder.call(function, [builder.bitcast(slot, byte_pointer)])
-        return builder.load(before)
-
-    return types.int32(types.int32), lower
-
-
-# For `swap_control`: decaying tails reach subnormals, which x86 computes slowly.
-FLUSH_SUBNORMALS = 0x9FC0

@@ -6,7 +6,6 @@ import numpy as np
 
 from .jit import inline, kernel
 from .simd import (
-    FLUSH_SUBNORMALS,
     at,
     bits_of,
     finite,
@@ -15,9 +14,9 @@ from .simd import (
     maximum,
     minimum,
     store,
-    swap_control,
     where,
 )
+from .subnormals import FLUSH_SUBNORMALS, swap_control
 from .transcendental import exp
 
 Array = np.ndarray

@@ -1,0 +1,1 @@
+"""Measuring images: the noise model, parameter tuning and line profiles."""
