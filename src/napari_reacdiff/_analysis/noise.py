@@ -57,6 +57,24 @@ def survey_noise(survey: Survey) -> NoiseModel:
     return join_channels(found) if isinstance(found, list) else found
 
 
+def noise_report(models: list[NoiseModel], survey: Survey) -> list[str]:
+    """Put each channel's noise into words, at its mean intensity."""
+    known = [patches[np.isfinite(patches)] for patches in survey.patches(**SAMPLE)]
+    levels = [float(values.mean()) if len(values) else 0.0 for values in known]
+    lines = []
+    for channel, (noise, level) in enumerate(zip(models, levels, strict=True)):
+        words = f"standard deviation {noise.std(level):.3g}"
+        if noise.gain:
+            words += f" at level {level:.4g}, gain {noise.gain:.3g}"
+        if noise.grain != 1:
+            words += (
+                f", correlated over {noise.grain:.1f} pixels, as after interpolation "
+                "or reconstruction"
+            )
+        lines.append(f"channel {channel}: {words}" if len(models) > 1 else words)
+    return lines
+
+
 def _fit_channel(patches: Array) -> NoiseModel:
     blocks = cut_blocks(patches)
     pixels = blocks.reshape(len(blocks), -1)

@@ -82,13 +82,3 @@ def split_channels(noise: NoiseModel | float, count: int) -> list[NoiseModel]:
 def join_channels(models: list[NoiseModel]) -> NoiseModel:
     names = [item.name for item in fields(NoiseModel)]
     return NoiseModel(*(tuple(getattr(m, name) for m in models) for name in names))
-
-
-def describe(noise: NoiseModel, level: float) -> str:
-    """Put one channel's model into words."""
-    words = f"standard deviation {noise.std(level):.3g}"
-    if noise.gain:
-        words += f" at level {level:.4g}, gain {noise.gain:.3g}"
-    if noise.grain != 1:
-        words += f", correlated over {noise.grain:.1f} pixels (interpolated or reconstructed)"
-    return words

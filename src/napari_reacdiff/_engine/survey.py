@@ -16,20 +16,24 @@ from .layout import Layout
 _PLANE_PIXELS = 1 << 14
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
+# What has been read of one image, for a caller that surveys it again and again.
+Samples = dict[Any, Array]
+
 
 class Survey:
     """Reads nothing until a parameter is left automatic, and then only once."""
 
-    def __init__(self, image: Any, layout: Layout) -> None:
+    def __init__(self, image: Any, layout: Layout, samples: Samples | None = None) -> None:
         self.image = image
         self.layout = layout
-        self._samples: dict[tuple[int, int], Array] = {}
+        self._samples = {} if samples is None else samples
 
     def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
         """Return about `pixels` pixels, as float64 (channels, patches, z, y, x)."""
-        if (pixels, side) not in self._samples:
-            self._samples[pixels, side] = self._read(pixels, side)
-        return self._samples[pixels, side]
+        key = (self.layout.axes, self.layout.channel_axis, pixels, side)
+        if key not in self._samples:
+            self._samples[key] = self._read(pixels, side)
+        return self._samples[key]
 
     def per_channel(self, measure: Callable[[Array], Any], **sample: int) -> Any:
         """Measure each channel's patches; the answer is a list if there are channels."""

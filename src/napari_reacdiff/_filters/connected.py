@@ -140,7 +140,7 @@ def _connect(
             remove_grains(block, grid, keys, offsets, area, polarity == "bright")
 
 
-@define(PARAMETERS, _plan, _check)
+@define(PARAMETERS, _plan, _check, keeps_dtype=lambda values: True)
 def grain_filter(
     image: Any,
     area: int = 10,
@@ -175,7 +175,7 @@ def grain_filter(
     return call(grain_filter, locals())
 
 
-@define(PARAMETERS, _plan, _check)
+@define(PARAMETERS, _plan, _check, keeps_dtype=lambda values: True)
 def connected_median(
     image: Any,
     area: int = 10,

@@ -13,7 +13,7 @@ from .._engine.arrays import Array, as_image, is_lazy, join
 from .._engine.layout import Layout
 from .._engine.plan import Plan
 from .._engine.run import run, run_region
-from .._engine.survey import Survey
+from .._engine.survey import Samples, Survey
 from .._engine.team import Team
 from .registry import Filter, Values, find_filter
 
@@ -34,10 +34,14 @@ class Job:
     values: Values
     layout: Layout
     plan: Plan
-    image: Any
+    survey: Survey
     companions: tuple[Any, ...]
     # A last channel that passes through unfiltered.
     alpha: Any = None
+
+    @property
+    def image(self) -> Any:
+        return self.survey.image
 
     def run(self, team: Team) -> Any:
         if is_lazy(self.image):
@@ -96,6 +100,7 @@ def prepare(
     channel_axis: Any = None,
     spacing: Any = None,
     alpha: bool = False,
+    samples: Samples | None = None,
 ) -> Job:
     """Check everything and resolve the automatic parameters. Nothing is filtered."""
     entry = find_filter(function)
@@ -110,10 +115,11 @@ def prepare(
         image, opacity = image[(*before, np.s_[:-1])], image[(*before, np.s_[-1:])]
     _check_channel_counts(entry, values, layout, image.shape)
     companions = _companions(entry, companion, layout, image)
+    survey = Survey(image, layout, samples)
     with np.errstate(all="ignore"):
-        values |= entry.resolve(values, Survey(image, layout))
+        values |= entry.resolve(values, survey)
     plan = entry.plan(values, layout, image.dtype)
-    return Job(entry, values, layout, plan, image, companions, opacity)
+    return Job(entry, values, layout, plan, survey, companions, opacity)
 
 
 def call(function: Any, arguments: dict[str, Any]) -> Any:

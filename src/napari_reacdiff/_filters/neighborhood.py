@@ -135,9 +135,13 @@ def _resolve_yaroslavsky(values: Values, survey: Survey) -> Values:
     }
 
 
+def _selects(values: Values) -> bool:
+    return bool(values["operator"] != "mean")
+
+
 def _plan_yaroslavsky(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
     disk = Disk.of(values["radius"], layout)
-    result = float_type(dtype) if values["operator"] == "mean" else native_type(dtype)
+    result = native_type(dtype) if _selects(values) else float_type(dtype)
     apply = partial(_yaroslavsky, values, layout, disk)
     return Plan.of(Stage(apply, layout.each_axis(disk.reach), result))
 
@@ -159,7 +163,7 @@ def _yaroslavsky(values: Values, layout: Layout, disk: Disk, block: Block) -> No
         below, above = (of_channel(values[n], block.channel) for n in ("below", "above"))
         lows = np.minimum(grid.place(coded.bound(-below), np.int32, 0), keys)
         highs = np.maximum(grid.place(coded.bound(above), np.int32, 0), keys)
-    if values["operator"] != "mean":
+    if _selects(values):
         found = disk.order_statistic(
             block, grid, keys, values["operator"], (lows, highs), block.core
         )
@@ -227,7 +231,7 @@ def _nearest_median(block: Block, layout: Layout, grid: Padded, u: Array) -> Arr
     return coded.decode(grid.inside(found)[box], box)
 
 
-@define((RADIUS, NUM_ITER), _plan_median)
+@define((RADIUS, NUM_ITER), _plan_median, keeps_dtype=lambda values: True)
 def disk_median(
     image: Any,
     radius: float = 1.5,
@@ -256,7 +260,7 @@ def disk_median(
     return call(disk_median, locals())
 
 
-@define(YAROSLAVSKY, _plan_yaroslavsky, _resolve_yaroslavsky)
+@define(YAROSLAVSKY, _plan_yaroslavsky, _resolve_yaroslavsky, keeps_dtype=_selects)
 def yaroslavsky(
     image: Any,
     radius: float = 3.0,

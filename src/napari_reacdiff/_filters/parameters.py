@@ -72,6 +72,21 @@ class Parameter:
             return [self._check_one(item) for item in value]
         return self._check_one(value)
 
+    def parse(self, text: str) -> Any:
+        """Read a value as it is typed in a form or a shell; `spell` is the reverse."""
+        words = text.replace(",", " ").replace(";", " ").replace("\u2212", "-").split()
+        if self.automatic and text.strip().lower() in ("", "auto", "none"):
+            return None
+        if self.kind == "choice":
+            return self.check(text.strip())
+        try:
+            values: list[Any] = [float(word) for word in words]
+        except ValueError:
+            raise self._refusal(ValueError, text) from None
+        if self.kind == "range" and len(values) > 2:
+            values = [values[at : at + 2] for at in range(0, len(values), 2)]
+        return self.check(values[0] if len(values) == 1 else values or text)
+
     def _check_one(self, value: Any) -> Any:
         if self.kind == "choice":
             if not isinstance(value, str) or value not in self.choices:
@@ -120,6 +135,16 @@ class Parameter:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def spell(value: Any, digits: int | None = None) -> str:
+    """Write a value as `Parameter.parse` reads it, exactly unless `digits` is given."""
+    if isinstance(value, list | tuple):
+        separator = "; " if isinstance(value[0], tuple) else ", "
+        return separator.join(spell(item, digits) for item in value)
+    if isinstance(value, float):
+        return repr(float(f"{value:.{digits or 17}g}")).removesuffix(".0")
+    return "" if value is None else str(value)
 
 
 def of_channel(value: Any, channel: int) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 
 from .._analysis.noise_model import NoiseModel
 from .._engine.layout import check_spacing
+from .._engine.survey import Samples
 from .._engine.team import Progress, Team
 from .job import Job, prepare
 from .registry import find_filter
@@ -81,7 +82,7 @@ class Recipe:
     ) -> Any:
         """Filter an image. Pass `mask` or `field` here: a recipe holds no arrays."""
         team = Team(workers, progress)
-        return job_for(self, image, **companion).run(team)
+        return job_for(self, image, companion).run(team)
 
     def to_json(self) -> str:
         stored = {"version": FORMAT_VERSION, **vars(self)}
@@ -136,15 +137,16 @@ class Recipe:
         return f".apply(image{extra})"
 
 
-def job_for(recipe: Recipe, image: Any, **companion: Any) -> Job:
+def job_for(recipe: Recipe, image: Any, companion: dict[str, Any] | None = None, samples: Samples | None = None) -> Job:
     return prepare(
         recipe.filter,
         image,
-        recipe.params | companion,
+        recipe.params | (companion or {}),
         axes=recipe.axes,
         channel_axis=recipe.channel_axis,
         spacing=recipe.spacing,
         alpha=recipe.alpha,
+        samples=samples,
     )
 
 

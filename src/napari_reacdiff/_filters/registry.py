@@ -51,6 +51,7 @@ class Filter:
     resolve: Callable[[Values, Survey], Values]
     plan: Callable[[Values, Layout, np.dtype], Plan]
     companion: Companion | None
+    keeps_dtype: Callable[[Values], bool]
 
     @property
     def name(self) -> str:
@@ -78,6 +79,7 @@ def define(
     plan: Callable[[Values, Layout, np.dtype], Plan],
     resolve: Callable[[Values, Survey], Values] = lambda values, survey: {},
     companion: Companion | None = None,
+    keeps_dtype: Callable[[Values], bool] = lambda values: False,
 ) -> Callable[[Function], Function]:
     """Register a filter. Its signature picks from `parameters` and sets the defaults."""
 
@@ -86,7 +88,7 @@ def define(
         signature = inspect.signature(function).parameters
         own = {name: known[name] for name in signature if name in known}
         defaults = {name: signature[name].default for name in own}
-        entry = Filter(function, own, defaults, resolve, plan, companion)
+        entry = Filter(function, own, defaults, resolve, plan, companion, keeps_dtype)
         function.__doc__ = _document(entry)
         _filters[entry.name] = entry
         return function

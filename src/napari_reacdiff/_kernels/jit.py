@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 
 # Never `parallel`: Numba's workqueue layer aborts when two threads enter it.
 # Of the fastmath flags only fused multiply-add, since NaN marks missing pixels.
@@ -15,6 +16,22 @@ _OPTIONS: dict[str, Any] = {
     # Kernels allocate nothing, which spares them all reference counting.
     "_nrt": False,
 }
+
+
+class _Compilations(event.Listener):
+    """Counts compilations under way, so that a form can say why it is waiting."""
+
+    running = 0
+
+    def on_start(self, _event: Any) -> None:
+        self.running += 1
+
+    def on_end(self, _event: Any) -> None:
+        self.running -= 1
+
+
+compilations = _Compilations()
+event.register("numba:compile", compilations)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,0 +1,188 @@
+"""The commands and their flags."""
+
+import inspect
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+
+_FILES, _AXES, _COMPUTING = "Files", "Axes (default: from the file)", "Computing"
+_LISTS = ("--axes", "--spacing", "--value-range")
+
+
+def _option(*flags: str, help: str, panel: str, metavar: str | None = None) -> Any:
+    return typer.Option(*flags, help=help, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+Series = Annotated[
+    int | None,
+    _option(help="Which image to take from a file with several, from 0.", panel=_FILES),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"reacdiff {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Restore scientific images with diffusion, connected and line-integral filters."""
+
+
+def run(
+    arguments: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILTER INPUT...",
+            help="A name from `reacdiff list` (none with --recipe), then files or folders.",
+        ),
+    ],
+    output: Annotated[
+        str,
+        _option("--output", "-o", help="A file, whose suffix picks the format, or a folder.", panel=_FILES),
+    ],
+    recipe: Annotated[
+        Path | None, _option(help="A JSON recipe; flags override its values.", panel=_FILES)
+    ] = None,
+    suffix: Annotated[
+        str | None,
+        _option("--format", help="The suffix of the files in an output folder.", panel=_FILES),
+    ] = None,
+    dtype: Annotated[
+        str | None, _option(help="Round and clip to this type, such as uint16.", panel=_FILES)
+    ] = None,
+    series: Series = None,
+    overwrite: Annotated[
+        bool, _option("--overwrite", help="Replace outputs that exist.", panel=_FILES)
+    ] = False,
+    skip_existing: Annotated[
+        bool, _option("--skip-existing", help="Leave outputs that exist, to resume.", panel=_FILES)
+    ] = False,
+    volume: Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)] = False,
+    axes: Annotated[
+        str | None,
+        _option(help="The axes to filter, as `reacdiff info` numbers them: 0,1,2.", panel=_AXES),
+    ] = None,
+    channel_axis: Annotated[int | None, _option(help="The axis of the channels.", panel=_AXES)] = None,
+    spacing: Annotated[
+        str | None, _option(help="Pixel size along each filtered axis: 2,0.5,0.5.", panel=_AXES)
+    ] = None,
+    workers: Annotated[int | None, _option(help="Threads. Default: all cores.", panel=_COMPUTING)] = None,
+    scheduler: Annotated[
+        str | None,
+        _option(help="A Dask scheduler whose workers see the same files.", panel=_COMPUTING, metavar="ADDRESS"),
+    ] = None,
+    **parameters: Any,
+) -> None:
+    """Filter files. `reacdiff run FILTER --help` lists that filter's own flags."""
+    from .running import run_files
+
+    options = dict(locals())
+    del options["run_files"]
+    raise typer.Exit(run_files(**options))
+
+
+def list_filters() -> None:
+    """List the filters and their flags."""
+    from .reports import print_filters
+
+    print_filters()
+
+
+def info(files: Annotated[list[Path], typer.Argument(metavar="FILE...")], series: Series = None) -> None:
+    """Show a file's axes, spacing and noise."""
+    from .reports import print_info
+
+    raise typer.Exit(max(print_info(path, series) for path in files))
+
+
+def demo(
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write a comparison picture here, and open no window."),
+    ] = None,
+) -> None:
+    """Filter a sample in napari or, with no display, into a comparison picture."""
+    from .demo import show_demo
+
+    raise typer.Exit(show_demo(output))
+
+
+def _with_filter_flags(words: list[str]) -> Any:
+    """Give `run` every filter's flags, and show those of the filter that is named."""
+    from .._filters.parameters import spell
+    from .._filters.registry import all_filters
+
+    filters = all_filters()
+    named = next((filters[n] for w in words if (n := w.replace("-", "_")) in filters), None)
+    flags: dict[str, Any] = {}
+    for entry in [*filters.values(), *filter(None, [named])]:
+        shown = {"hidden": entry is not named, "rich_help_panel": "Filter", "show_default": False}
+        for name, parameter in entry.parameters.items():
+            default = spell(entry.defaults[name])
+            help = parameter.description + (f" Default: {default}." if default else "")
+            metavar = "|".join(parameter.choices) or "VALUE"
+            if parameter.kind == "flag":
+                flags[name] = Annotated[bool | None, typer.Option(help=help, **shown)]  # type: ignore[arg-type]
+            else:
+                flags[name] = Annotated[str | None, typer.Option(help=help, metavar=metavar, **shown)]  # type: ignore[arg-type]
+        if entry.companion:
+            option = typer.Option(help=entry.companion.help, metavar="FILE", **shown)  # type: ignore[arg-type]
+            flags[entry.companion.name] = Annotated[str | None, option]
+
+    def command(**options: Any) -> None:
+        run(**options)
+
+    *fixed, _ = inspect.signature(run).parameters.values()
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    added = [inspect.Parameter(n, keyword, default=None, annotation=a) for n, a in flags.items()]
+    command.__signature__ = inspect.Signature([*fixed, *added])  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in (*fixed, *added)}
+    command.__doc__ = named.summary if named else run.__doc__
+    return command
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return not Path(word).exists()
+
+
+def _join_lists(words: list[str]) -> list[str]:
+    """Let `--spacing 2 1 1` mean `--spacing 2,1,1`."""
+    joined: list[str] = []
+    for word in words:
+        if len(joined) > 1 and joined[-2] in _LISTS and _is_number(word):
+            joined[-1] += f",{word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def build(words: list[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    app.command("run")(_with_filter_flags(words) if words[:1] == ["run"] else _unparsed_run)
+    app.command("list")(list_filters)
+    app.command()(info)
+    app.command()(demo)
+    return app
+
+
+def _unparsed_run() -> None:
+    """Filter files."""
+
+
+def main(words: list[str] | None = None) -> None:
+    words = _join_lists(sys.argv[1:] if words is None else words)
+    build(words)(words, prog_name="reacdiff")

@@ -1,0 +1,1 @@
+"""Files and their metadata, one format a module, and batches of them."""

@@ -1,0 +1,68 @@
+"""Sample data for File > Open Sample. Nothing is downloaded."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage import data
+
+LayerData = list[tuple[np.ndarray, dict[str, Any], str]]
+
+
+def noisy_coins() -> LayerData:
+    """Morfu's test picture, from 0 to 1 as in his paper."""
+    clean = data.coins() / 255
+    noisy = clean + np.random.default_rng(0).normal(0, 0.04, clean.shape)
+    options = {"name": "noisy coins", "contrast_limits": (0, 1)}
+    return [(noisy.clip(0, 1).astype(np.float32), options, "image")]
+
+
+def impulse_noise() -> LayerData:
+    """A photograph in which a fifth of the pixels have random values."""
+    rng, clean = np.random.default_rng(0), data.camera()
+    wrong = rng.integers(0, 256, clean.shape, np.uint8)
+    noisy = np.where(rng.random(clean.shape) < 0.2, wrong, clean)
+    return [(noisy, {"name": "impulse noise"}, "image")]
+
+
+def fluorescence_stack() -> LayerData:
+    """Nuclei, filaments and spots under photon noise, in voxels three times as deep."""
+    rng, shape, spacing = np.random.default_rng(0), (24, 192, 192), np.array([0.6, 0.2, 0.2])
+    size = spacing * shape
+    grid = [axis * step for axis, step in zip(np.indices(shape, sparse=True), spacing, strict=True)]
+    scene = np.zeros(shape)
+    for centre in rng.uniform(0.2, 0.8, (6, 3)) * size:
+        radii = rng.uniform(2.5, 4.5, 3)
+        reach = sum(((g - c) / r) ** 2 for g, c, r in zip(grid, centre, radii, strict=True))
+        scene = np.maximum(scene, rng.uniform(12, 30) * (reach < 1))
+    for _ in range(30):
+        heading = rng.normal(size=3) * (0.2, 1, 1) + np.cumsum(rng.normal(0, 0.03, (400, 3)), 0)
+        steps = 0.1 * heading / np.linalg.norm(heading, axis=1, keepdims=True)
+        path = (rng.uniform(0, size) + np.cumsum(steps, axis=0)) % size
+        np.add.at(scene, tuple((path / spacing).astype(int).T), 90)
+    scene[tuple(rng.integers(0, n, 150) for n in shape)] += 1500
+    photons = rng.poisson(3 + ndimage.gaussian_filter(scene, (1, 1.2, 1.2)))
+    counts = 100 + 8 * photons + rng.normal(0, 6, shape)
+    options = {
+        "name": "fluorescence stack",
+        "scale": tuple(spacing.tolist()),
+        "units": ("µm",) * 3,
+        "axis_labels": ("z", "y", "x"),
+        "contrast_limits": (90, 600),
+    }
+    return [(counts.round().astype(np.uint16), options, "image")]
+
+
+def star_field() -> LayerData:
+    """Stars and a faint nebula under sky noise, with hot pixels."""
+    rng, shape = np.random.default_rng(0), (384, 384)
+    stars = np.zeros(shape)
+    stars[tuple(rng.integers(0, n, 250) for n in shape)] = 1500 * (1 + rng.pareto(1.2, 250))
+    nebula = ndimage.gaussian_filter(rng.normal(size=shape), 30)
+    sky = 200 + 40 * np.maximum(nebula / nebula.std(), 0)
+    counts = rng.poisson(sky + ndimage.gaussian_filter(stars, 1.6))
+    counts[tuple(rng.integers(0, n, 300) for n in shape)] += rng.integers(500, 30000, 300)
+    options = {"name": "star field", "contrast_limits": (150, 700)}
+    return [(counts.clip(0, 65535).astype(np.uint16), options, "image")]
