@@ -119,9 +119,7 @@ def connected_median_pass(u, area, connectivity=1):
             kept, available = grow(p, sides[which], size)
             while len(kept) < min(size, len(available)):
                 ring = {q for y in kept for q in touching[y]} & available - kept
-                order = sorted(
-                    ring, key=lambda q: (abs(float(u[q]) - u[p]), q in sets[1 - which])
-                )
+                order = sorted(ring, key=lambda q: (abs(float(u[q]) - u[p]), q in sets[1 - which]))
                 kept = kept | set(order[: size - len(kept)])
             sets[which] = kept
         return lower_median([u[q] for q in sets[0] | sets[1]])

@@ -66,9 +66,7 @@ def test_commutes_with_symmetries(turn):
 def test_limits_of_reaction_diffusion():
     image = rng().random((20, 20))
     assert_array_equal(rd.reaction_diffusion(image, 2, beta=0), rd.perona_malik(image, 2))
-    assert_allclose(
-        rd.reaction_diffusion(image, 2, contrast=1e9), rd.fisher_diffusion(image, 2)
-    )
+    assert_allclose(rd.reaction_diffusion(image, 2, contrast=1e9), rd.fisher_diffusion(image, 2))
 
 
 def test_linear_diffusion_is_the_gaussian_of_the_stated_variance():
@@ -146,7 +144,7 @@ def test_morfus_claims():
     both = rd.reaction_diffusion(image, **common, **edges, **PAPER_REACTION)
     bright = ndimage.gaussian_filter(clean, 2) > 0.5
     slope = np.hypot(*np.gradient(clean))
-    rims, flat = slope > np.quantile(slope, 0.98), ~ndimage.binary_dilation(bright, iterations=8)
+    rims, flat = (slope > np.quantile(slope, 0.98), ~ndimage.binary_dilation(bright, iterations=8))
 
     def contrast(u):
         return u[bright].mean() - u[~bright].mean()

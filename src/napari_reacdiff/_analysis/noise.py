@@ -23,9 +23,7 @@ _BINS = 14
 _BLOCKS_PER_BIN = 24
 
 
-def estimate_noise(
-    image: Any, *, axes: Any = None, channel_axis: int | None = None
-) -> NoiseModel:
+def estimate_noise(image: Any, *, axes: Any = None, channel_axis: int | None = None) -> NoiseModel:
     """Measure the noise of an image, from the image alone.
 
     Parameters

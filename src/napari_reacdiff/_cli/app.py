@@ -14,12 +14,13 @@ _LISTS = ("--axes", "--spacing", "--value-range")
 
 
 def _option(*flags: str, help: str, panel: str, metavar: str | None = None) -> Any:
-    return typer.Option(*flags, help=help, rich_help_panel=panel, metavar=metavar, show_default=False)
+    return typer.Option(
+        *flags, help=help, rich_help_panel=panel, metavar=metavar, show_default=False
+    )
 
 
 Series = Annotated[
-    int | None,
-    _option(help="Which image to take from a file with several, from 0.", panel=_FILES),
+    int | None, _option(help="Which image to take from a file with several, from 0.", panel=_FILES)
 ]
 
 
@@ -47,7 +48,12 @@ def run(
     ],
     output: Annotated[
         str,
-        _option("--output", "-o", help="A file, whose suffix picks the format, or a folder.", panel=_FILES),
+        _option(
+            "--output",
+            "-o",
+            help="A file, whose suffix picks the format, or a folder.",
+            panel=_FILES,
+        ),
     ],
     recipe: Annotated[
         Path | None, _option(help="A JSON recipe; flags override its values.", panel=_FILES)
@@ -66,19 +72,29 @@ def run(
     skip_existing: Annotated[
         bool, _option("--skip-existing", help="Leave outputs that exist, to resume.", panel=_FILES)
     ] = False,
-    volume: Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)] = False,
+    volume: Annotated[
+        bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)
+    ] = False,
     axes: Annotated[
         str | None,
         _option(help="The axes to filter, as `reacdiff info` numbers them: 0,1,2.", panel=_AXES),
     ] = None,
-    channel_axis: Annotated[int | None, _option(help="The axis of the channels.", panel=_AXES)] = None,
+    channel_axis: Annotated[
+        int | None, _option(help="The axis of the channels.", panel=_AXES)
+    ] = None,
     spacing: Annotated[
         str | None, _option(help="Pixel size along each filtered axis: 2,0.5,0.5.", panel=_AXES)
     ] = None,
-    workers: Annotated[int | None, _option(help="Threads. Default: all cores.", panel=_COMPUTING)] = None,
+    workers: Annotated[
+        int | None, _option(help="Threads. Default: all cores.", panel=_COMPUTING)
+    ] = None,
     scheduler: Annotated[
         str | None,
-        _option(help="A Dask scheduler whose workers see the same files.", panel=_COMPUTING, metavar="ADDRESS"),
+        _option(
+            help="A Dask scheduler whose workers see the same files.",
+            panel=_COMPUTING,
+            metavar="ADDRESS",
+        ),
     ] = None,
     **parameters: Any,
 ) -> None:
@@ -97,7 +113,9 @@ def list_filters() -> None:
     print_filters()
 
 
-def info(files: Annotated[list[Path], typer.Argument(metavar="FILE...")], series: Series = None) -> None:
+def info(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...")], series: Series = None
+) -> None:
     """Show a file's axes, spacing and noise."""
     from .reports import print_info
 
@@ -133,7 +151,9 @@ def _with_filter_flags(words: list[str]) -> Any:
             if parameter.kind == "flag":
                 flags[name] = Annotated[bool | None, typer.Option(help=help, **shown)]  # type: ignore[arg-type]
             else:
-                flags[name] = Annotated[str | None, typer.Option(help=help, metavar=metavar, **shown)]  # type: ignore[arg-type]
+                flags[name] = Annotated[
+                    str | None, typer.Option(help=help, metavar=metavar, **shown)
+                ]  # type: ignore[arg-type]
         if entry.companion:
             option = typer.Option(help=entry.companion.help, metavar="FILE", **shown)  # type: ignore[arg-type]
             flags[entry.companion.name] = Annotated[str | None, option]

@@ -42,7 +42,10 @@ def run_files(
             given = {name: value for name, value in parameters.items() if value is not None}
             chosen, inputs, companions = _recipe(arguments, recipe, given)
             overrides = Overrides(
-                volume, _numbers("--axes", axes, int), channel_axis, _numbers("--spacing", spacing, float)
+                volume,
+                _numbers("--axes", axes, int),
+                channel_axis,
+                _numbers("--spacing", spacing, float),
             )
             batch = Batch(chosen, overrides, companions, **options)
             outputs = batch.outputs(inputs, output)
@@ -95,7 +98,7 @@ def _recipe(
             flags = " ".join(f"--{n}" for n in entry.parameters)
             raise ValueError(f"{entry.name} has no --{key}; it takes {flags}".replace("_", "-"))
         given[key] = entry.parameters[key].parse(value) if isinstance(value, str) else value
-    return replace(recipe, params=recipe.params | given), [Path(p) for p in inputs], companions
+    return (replace(recipe, params=recipe.params | given), [Path(p) for p in inputs], companions)
 
 
 @contextlib.contextmanager
@@ -115,7 +118,9 @@ def _show_progress(batch: Batch, outputs: dict[Path, Path]) -> int:
         bars.TaskProgressColumn(),
         bars.TimeRemainingColumn(),
     )
-    with bars.Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as shown:
+    with bars.Progress(
+        *columns, console=errors, transient=True, disable=not errors.is_terminal
+    ) as shown:
         files = shown.add_task("Files", total=len(outputs), visible=len(outputs) > 1)
         current = shown.add_task("")
 

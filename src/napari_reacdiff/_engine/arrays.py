@@ -41,8 +41,7 @@ def as_image(image: Any, name: str = "image") -> Any:
                 raise ValueError(f"{name} must be a rectangular array") from error
     if image.dtype.kind not in "biuf":
         raise TypeError(
-            f"{name} has dtype {image.dtype}; it must hold booleans, integers or "
-            "real floats"
+            f"{name} has dtype {image.dtype}; it must hold booleans, integers or real floats"
         )
     if image.ndim == 0:
         raise ValueError(f"{name} is a single number; it needs at least one axis")

@@ -36,13 +36,10 @@ class Layout:
             chosen = [_axis("axes", axes, axis, ndim) for axis in listed]
         if not 1 <= len(chosen) <= 3 or len(set(chosen)) < len(chosen):
             raise ValueError(
-                f"axes={axes!r} must name one to three different axes, "
-                "besides channel_axis"
+                f"axes={axes!r} must name one to three different axes, besides channel_axis"
             )
         if channel_axis in chosen:
-            raise ValueError(
-                f"axes={axes!r} includes channel_axis={channel_axis}; leave it out"
-            )
+            raise ValueError(f"axes={axes!r} includes channel_axis={channel_axis}; leave it out")
         sizes = None
         if spacing is not None:
             sizes = check_spacing(spacing, len(chosen))
@@ -110,8 +107,7 @@ def _axis(name: str, given: Any, axis: Any, ndim: int) -> int:
         raise TypeError(f"{name}={given!r} must be given in whole axis numbers")
     if not -ndim <= axis < ndim:
         raise ValueError(
-            f"{name}={given!r} is out of range: an image with {ndim} axes "
-            f"has {-ndim} to {ndim - 1}"
+            f"{name}={given!r} is out of range: an image with {ndim} axes has {-ndim} to {ndim - 1}"
         )
     return operator.index(axis) % ndim
 
@@ -125,7 +121,6 @@ def check_spacing(spacing: Any, count: int) -> tuple[float, ...]:
         sizes = np.full(count, sizes)
     if sizes.shape != (count,) or not np.all(np.isfinite(sizes) & (sizes > 0)):
         raise ValueError(
-            f"spacing={spacing!r} must hold {count} positive numbers, "
-            "one for each filtered axis"
+            f"spacing={spacing!r} must hold {count} positive numbers, one for each filtered axis"
         )
     return tuple(sizes.tolist())

@@ -28,9 +28,7 @@ _HALO_SHARE = 1 / 8
 _BYTES_PER_PIXEL = 32
 
 
-def run_lazily(
-    plan: Plan, layout: Layout, image: Any, companions: tuple[Any, ...]
-) -> Any:
+def run_lazily(plan: Plan, layout: Layout, image: Any, companions: tuple[Any, ...]) -> Any:
     if image.size == 0:
         return da.empty(plan.result_shape(layout, image.shape), dtype=plan.dtype)
     state = image.rechunk(_chunks(plan, layout, image))
@@ -102,9 +100,7 @@ def _halo_budget(layout: Layout, chunks: Chunks) -> Array:
     return np.array(layout.triple(allowed))
 
 
-def _round(
-    plan: Plan, stages: list[Stage], layout: Layout, state: Any, beside: list[Any]
-) -> Any:
+def _round(plan: Plan, stages: list[Stage], layout: Layout, state: Any, beside: list[Any]) -> Any:
     last = replace(stages[-1], slot=0)
     part = replace(plan, stages=(*stages[:-1], last), snapshots=None)
     depth = dict.fromkeys(range(layout.ndim), 0)
@@ -140,10 +136,7 @@ class _Task:
 
     def __call__(self, pixels: Array, *beside: Array, block_id: Any = None) -> Array:
         layout = self.layout
-        spans = [
-            (edges[i], edges[i + 1])
-            for edges, i in zip(self.bounds, block_id, strict=True)
-        ]
+        spans = [(edges[i], edges[i + 1]) for edges, i in zip(self.bounds, block_id, strict=True)]
         starts = [max(0, span[0] - self.depth[a]) for a, span in enumerate(spans)]
         channel = 0 if layout.channel_axis is None else starts[layout.channel_axis]
         # Dask already has a task on every core.

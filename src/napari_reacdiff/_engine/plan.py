@@ -47,9 +47,7 @@ class Block:
         self.unreported -= share
         self.team.tick(share)
 
-    def split(
-        self, count: int, work_each: float, piece: Callable[[slice], object]
-    ) -> None:
+    def split(self, count: int, work_each: float, piece: Callable[[slice], object]) -> None:
         """Call `piece` on short slices of range(count), on any idle threads."""
         size = max(1, int(_CALL_WORK / max(work_each, 1)))
         pieces = [slice(at, min(count, at + size)) for at in range(0, count, size)]

@@ -182,11 +182,7 @@ def run_region(
 
 
 def crop(
-    plan: Plan,
-    layout: Layout,
-    result: Array,
-    starts: list[int],
-    bounds: list[tuple[int, int]],
+    plan: Plan, layout: Layout, result: Array, starts: list[int], bounds: list[tuple[int, int]]
 ) -> Array:
     """Cut the input range `bounds` from a result whose input began at `starts`."""
     kept = [slice(None)] * layout.ndim

@@ -51,9 +51,7 @@ class Team:
         if workers < 1:
             raise ValueError(f"workers={workers!r} must be at least 1, or None")
         if progress is not None and not callable(progress):
-            raise TypeError(
-                f"progress={progress!r} must be a function of (done, total), or None"
-            )
+            raise TypeError(f"progress={progress!r} must be a function of (done, total), or None")
         self.size = min(int(workers), MAX_WORKERS)
         # What filters have to tell besides pixels, such as passes to convergence.
         self.notes: list[Any] = []

@@ -44,16 +44,12 @@ def tiles(
         ]
         for n, count, margin in zip(shape, counts, reach, strict=True)
     ]
-    return tuple(
-        ((z[0], y[0], x[0]), (z[1], y[1], x[1]))
-        for z, y, x in itertools.product(*spans)
-    )
+    return tuple(((z[0], y[0], x[0]), (z[1], y[1], x[1])) for z, y, x in itertools.product(*spans))
 
 
 def within(inner: Box, outer: Box) -> Box:
     """Return `inner`, counted from the start of `outer`."""
     z, y, x = (
-        slice(a.start - b.start, a.stop - b.start)
-        for a, b in zip(inner, outer, strict=True)
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
     )
     return z, y, x

@@ -90,9 +90,7 @@ def _bright_to_dark(block: Block, keys: Array) -> Array:
 class ConnectedMedian:
     """Iterates passes on one plane or volume, in place."""
 
-    def __init__(
-        self, block: Block, grid: Padded, keys: Array, offsets: Array, area: int
-    ) -> None:
+    def __init__(self, block: Block, grid: Padded, keys: Array, offsets: Array, area: int) -> None:
         self.block, self.grid, self.keys, self.offsets = block, grid, keys, offsets
         self.area = min(area, len(keys))
         self.rank = np.count_nonzero(grid.strides)

@@ -97,9 +97,7 @@ def _plan(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(Stage(apply, halo, native_type(dtype)))
 
 
-def _filter(
-    values: Values, layout: Layout, before: Disk, after: Disk, block: Block
-) -> None:
+def _filter(values: Values, layout: Layout, before: Disk, after: Disk, block: Block) -> None:
     margin = layout.each_axis(np.maximum(1, np.maximum(before.reach, after.reach)))
     # Each plane converges on its own, while grains can be flooded all at once.
     batches = [slice(None)]
@@ -124,9 +122,7 @@ def _filter(
         block.out[planes, 0] = coded.decode(grid.inside(keys)[box], box)
 
 
-def _connect(
-    values: Values, layout: Layout, block: Block, grid: Padded, keys: Array
-) -> None:
+def _connect(values: Values, layout: Layout, block: Block, grid: Padded, keys: Array) -> None:
     square = Layout(layout.ndim, layout.axes, layout.channel_axis, None)
     offsets = Disk.of(math.sqrt(values["connectivity"]), square).offsets(grid)
     offsets = offsets[offsets != 0]

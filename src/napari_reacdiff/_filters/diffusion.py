@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -20,15 +19,7 @@ from .gaussian import Gaussian
 from .job import Axes, Intensity, Range, Spacing, Times, call
 from .levels import difference_scale, foreground_level, robust_range
 from .padded import Padded, aligned
-from .parameters import (
-    CONTRAST,
-    DT,
-    INTENSITY,
-    PRESMOOTH,
-    TIME,
-    Parameter,
-    of_channel,
-)
+from .parameters import CONTRAST, DT, INTENSITY, PRESMOOTH, TIME, Parameter, of_channel
 from .registry import Values, define
 
 Conductance = Literal["lorentz", "exponential", "tukey"]
@@ -146,11 +137,7 @@ def _plan(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
 
 
 def _diffuse(
-    values: Values,
-    layout: Layout,
-    gaussian: Gaussian,
-    steps: tuple[float, ...],
-    block: Block,
+    values: Values, layout: Layout, gaussian: Gaussian, steps: tuple[float, ...], block: Block
 ) -> None:
     if not steps:
         block.emit(block.pixels)
@@ -165,9 +152,7 @@ def _diffuse(
         rate.fill(values["diffusivity"] / (2 * weights.sum()))
     else:
         span = (grid.start, grid.stop)
-        kernels.neighbour_rates(
-            u, rate, span, grid.strides, weights, values["diffusivity"]
-        )
+        kernels.neighbour_rates(u, rate, span, grid.strides, weights, values["diffusivity"])
     deeper, down, _ = grid.strides.tolist()
     inflow = aligned(len(steps) * (grid.row + max(grid.row, deeper)), dtype)
     inflow.fill(0)

@@ -54,8 +54,7 @@ PARAMETERS = (
     ),
     Parameter(
         "p_across",
-        "For the contour tensor: how fast smoothing across an edge falls with its "
-        "strength.",
+        "For the contour tensor: how fast smoothing across an edge falls with its strength.",
         maximum=50,
     ),
 )

@@ -57,9 +57,7 @@ class Job:
 
     def run_region(self, region: tuple[slice, ...], team: Team) -> Array:
         """Return the part of the full result that lies over `region`."""
-        result = run_region(
-            self.plan, self.layout, self.image, self.companions, team, region
-        )
+        result = run_region(self.plan, self.layout, self.image, self.companions, team, region)
         return np.asarray(self._with_alpha(result, region))
 
     def _check_size(self) -> None:
@@ -142,9 +140,7 @@ def _check_channel_counts(
             )
 
 
-def _companions(
-    entry: Filter, array: Any, layout: Layout, image: Any
-) -> tuple[Any, ...]:
+def _companions(entry: Filter, array: Any, layout: Layout, image: Any) -> tuple[Any, ...]:
     if entry.companion is None:
         return ()
     channel = layout.channel_axis

@@ -16,8 +16,8 @@ from .padded import VECTOR, aligned, whole_vectors
 # The coarsest scale has one pixel for this many, and needs five to be mirrored.
 ALIGNMENT = 4
 SMALLEST = 5 * ALIGNMENT
-# The six stages reach 22, 22, 22, 10, 10 and 4 pixels.
-HALO = 92
+# Stages with three, two and one scale reach 22, 10 and 4 pixels.
+HALO = 100
 _PAD = 4
 _BAND_PIXELS = 1 << 17
 
@@ -25,8 +25,8 @@ Term = tuple[Array, Array, Array]
 
 
 @cache
-def stages() -> list[tuple[list[Term], float]]:
-    """Return each stage's terms, fine to coarse, and its reaction."""
+def stages() -> list[tuple[list[Term], float, float]]:
+    """Return each stage's terms, fine to coarse, its reaction and its inertia."""
     path = resources.files(__package__) / "denoise_weights.npz"
     with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
         terms = zip(
@@ -35,10 +35,10 @@ def stages() -> list[tuple[list[Term], float]]:
             stored["synthesis"].transpose(0, 1, 3, 2).copy(),
             strict=True,
         )
-        return [
-            (list(itertools.islice(terms, scales)), float(reaction))
-            for scales, reaction in zip(stored["scales"], stored["reaction"], strict=True)
-        ]
+        rates = zip(
+            *(stored[key].tolist() for key in ("scales", "reaction", "inertia")), strict=True
+        )
+        return [(list(itertools.islice(terms, scales)), *rest) for scales, *rest in rates]
 
 
 def _zeros(*shape: int) -> Array:
@@ -79,8 +79,8 @@ def evolve(block: Block, plane: Array) -> Array:
     levels = [_Level(height >> scale, width >> scale) for scale in range(3)]
     top = levels[0]
     top.u[_PAD:-_PAD, _PAD : _PAD + width] = plane
-    noisy, line = top.u.copy(), _zeros(top.u.shape[1])
-    for terms, reaction in stages():
+    noisy, before, line = top.u.copy(), top.u.copy(), _zeros(top.u.shape[1])
+    for terms, reaction, inertia in stages():
         used = levels[: len(terms)]
         for finer, level in itertools.pairwise(used):
             kernels.halve(finer.u, level.u, level.height, level.width)
@@ -91,6 +91,6 @@ def evolve(block: Block, plane: Array) -> Array:
         block.team.map(_band, tasks)
         for level, finer in itertools.pairwise(reversed(used)):
             kernels.add_doubled(level.update, finer.update, level.height, level.width, line)
-        kernels.advance(top.u, noisy, top.update, reaction, height)
+        kernels.advance(top.u, before, noisy, top.update, reaction, inertia)
     inside = np.s_[_PAD : _PAD + rows, _PAD : _PAD + columns]
     return top.u[inside] - noisy[inside]

@@ -109,7 +109,9 @@ def _trimmed_range(values: Array) -> tuple[float, float]:
 
 def robust_range(patches: Array) -> tuple[float, float]:
     values = _content(patches)
-    return _trimmed_range(values if len(values) and np.ptp(values) else patches[np.isfinite(patches)])
+    return _trimmed_range(
+        values if len(values) and np.ptp(values) else patches[np.isfinite(patches)]
+    )
 
 
 def _class_means(unit: Array, level: float) -> tuple[float, float]:

@@ -137,7 +137,12 @@ class Recipe:
         return f".apply(image{extra})"
 
 
-def job_for(recipe: Recipe, image: Any, companion: dict[str, Any] | None = None, samples: Samples | None = None) -> Job:
+def job_for(
+    recipe: Recipe,
+    image: Any,
+    companion: dict[str, Any] | None = None,
+    samples: Samples | None = None,
+) -> Job:
     return prepare(
         recipe.filter,
         image,

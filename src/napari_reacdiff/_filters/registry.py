@@ -65,8 +65,7 @@ class Filter:
         for name in given:
             if name not in self.parameters:
                 raise ValueError(
-                    f"{self.name} has no parameter {name!r}; it takes "
-                    + ", ".join(self.parameters)
+                    f"{self.name} has no parameter {name!r}; it takes " + ", ".join(self.parameters)
                 )
         return {n: p.check(given[n]) for n, p in self.parameters.items() if n in given}
 
@@ -131,6 +130,4 @@ def find_filter(function: Any) -> Filter:
         entry = _filters.get(name) or all_filters().get(name)
         if entry and function in (name, entry.function):
             return entry
-    raise ValueError(
-        f"unknown filter {name!r}; the filters are " + ", ".join(all_filters())
-    )
+    raise ValueError(f"unknown filter {name!r}; the filters are " + ", ".join(all_filters()))

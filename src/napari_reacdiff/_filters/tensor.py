@@ -32,8 +32,7 @@ PARAMETERS = (
     *geometry.PARAMETERS,
     Parameter(
         "form",
-        "divergence is div(T grad I), which conserves the mean; trace is "
-        "trace(T Hessian(I)).",
+        "divergence is div(T grad I), which conserves the mean; trace is trace(T Hessian(I)).",
         "choice",
         choices=("divergence", "trace"),
     ),

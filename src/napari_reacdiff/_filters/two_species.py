@@ -116,7 +116,7 @@ class _Model:
             step(state, spare, w, (grid.start, grid.stop), grid.strides, constants, dt)
             state, spare = spare, state
         core = (..., *block.core)
-        (u, v), w, missing = grid.inside(state)[core], grid.inside(w)[core], missing[core]
+        (u, v), w, missing = (grid.inside(state)[core], grid.inside(w)[core], missing[core])
         if not np.all(missing | (np.abs(u) < _BLOWN_UP)):
             named = ", ".join(f"{name}={values[name]:g}" for name in (*self.constants, "dt"))
             raise ValueError(
@@ -190,9 +190,7 @@ _FITZHUGH_NAGUMO = _Model(
     _fitzhugh_nagumo_stiffness,
     _edge_strength,
 )
-_BRUSSELATOR = _Model(
-    "BRUSSELATOR", ("a",), _start_brusselator, _brusselator_stiffness, _activator
-)
+_BRUSSELATOR = _Model("BRUSSELATOR", ("a",), _start_brusselator, _brusselator_stiffness, _activator)
 _OREGONATOR = _Model(
     "OREGONATOR", ("epsilon", "f", "q"), _start_oregonator, _oregonator_stiffness, _swept
 )

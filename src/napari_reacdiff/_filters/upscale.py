@@ -105,11 +105,13 @@ class _Enlarger:
         # Where fine pixels lie among the given ones, the reverse, and the fine core.
         fine, coarse, core = [], [], []
         for axis in np.flatnonzero(layout.present):
-            start, size, span = block.origin[axis], given.shape[2 + axis], block.core[axis]
+            start, size, span = (block.origin[axis], given.shape[2 + axis], block.core[axis])
             first = round(start * factor)
             fine.append(np.arange(first, round((start + size) * factor)) / factor - start)
             coarse.append(np.arange(start, start + size) * factor - first)
-            core.append(slice(*(round((start + i) * factor) - first for i in (span.start, span.stop))))
+            core.append(
+                slice(*(round((start + i) * factor) - first for i in (span.start, span.stop)))
+            )
         u = _resample(filled, fine)
         block.tick(0.1)
         if factor > 1 and layout.rank > 1:
@@ -123,7 +125,7 @@ class _Enlarger:
         under = (..., *np.ix_(*nearest))
         around = (1, 1, *(1 + 2 * layout.present))
         # Staying within the neighbours' range prevents rings round stars and edges.
-        low, high = ndimage.minimum_filter(filled, around), ndimage.maximum_filter(filled, around)
+        low, high = (ndimage.minimum_filter(filled, around), ndimage.maximum_filter(filled, around))
         u = u[(..., *core)].clip(low[under], high[under])
         on_sample = np.ones((), bool)
         for places, span, index in zip(fine, core, nearest, strict=True):

@@ -105,7 +105,9 @@ class Batch:
         with atomic.replacing(output.absolute(), self.overwrite) as draft:
             writer.write(described, draft, sink)
         if self.dtype or sink.clipped:
-            notes.append(f"{int(sink.clipped):,} pixels clipped to fit {self.dtype or 'the format'}")
+            notes.append(
+                f"{int(sink.clipped):,} pixels clipped to fit {self.dtype or 'the format'}"
+            )
         # What the user has overridden is no longer an assumption.
         told = self.overrides.axes is not None or self.overrides.channel_axis is not None
         assumed = [note for note in picture.notes if not (told and "--axes" in note)]

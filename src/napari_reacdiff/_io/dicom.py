@@ -85,9 +85,11 @@ def _stack(files: list[tuple[Path, Any]], notes: tuple[str, ...], sort: bool) ->
     if len(gaps) and (gap := float(np.median(gaps))) > 0:
         steps["Z"] = round(gap, 6), "mm"
         if np.ptp(gaps) > 0.02 * gap:
-            notes += (f"its slices are unevenly spaced and {gap:g} mm is used; override with --spacing",)
+            notes += (
+                f"its slices are unevenly spaced and {gap:g} mm is used; override with --spacing",
+            )
     else:
-        steps["Z"] = measures["SpacingBetweenSlices"] or measures["SliceThickness"], "mm"
+        steps["Z"] = (measures["SpacingBetweenSlices"] or measures["SliceThickness"], "mm")
     steps["T"] = first.get("FrameTime"), "ms"
     across = "" if count == 1 else "T" if "FrameTime" in first else "Z"
     data = np.stack(planes) if across else planes[0]

@@ -15,15 +15,7 @@ from typing import Any
 import numpy as np
 
 from .large import Source
-from .picture import (
-    MAX_DECODED_BYTES,
-    FileError,
-    Picture,
-    check_claim,
-    check_length,
-    pick,
-    require,
-)
+from .picture import MAX_DECODED_BYTES, FileError, Picture, check_claim, check_length, pick, require
 from .sink import Sink
 
 _STAMP_KEY = "REACDIFF"
@@ -63,7 +55,9 @@ def read(path: Path, series: int | None) -> Picture:
     steps = {axis: _step(header, n) for n, axis in enumerate("XYZ"[: data.ndim], 1)}
     if data.ndim > 2:
         notes += ("its third axis is taken as Z; override with --axes and --channel-axis",)
-    picture = Picture(data, axes, steps, notes=notes, format="fits", native=(path, index), siblings=len(images))
+    picture = Picture(
+        data, axes, steps, notes=notes, format="fits", native=(path, index), siblings=len(images)
+    )
     return picture.stamped(header.get(_STAMP_KEY), "axes", "steps", "alpha")
 
 
@@ -85,7 +79,9 @@ def _step(header: Any, n: int) -> tuple[float, str]:
 def write(picture: Picture, path: Path, sink: Sink) -> None:
     fits = require("astropy.io.fits")
     data = sink.load(picture.data, path)
-    data = data.astype({"?": np.uint8, "e": np.float32}.get(data.dtype.char, data.dtype), copy=False)
+    data = data.astype(
+        {"?": np.uint8, "e": np.float32}.get(data.dtype.char, data.dtype), copy=False
+    )
     if picture.format != "fits":
         unit = fits.PrimaryHDU(data)
         for n, axis in enumerate(reversed(picture.axes), 1):

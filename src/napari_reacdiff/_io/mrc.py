@@ -18,10 +18,24 @@ _HEADER_BYTES = 1024
 _LABELS, _LABEL_LENGTH = 10, 80
 _MARK = "reacdiff:"
 _STORABLE = "bhHef"
-_KEPT = (
-    "mx my mz cella cellb mapc mapr maps nxstart nystart nzstart origin exttyp ispg "
-    "label nlabl"
-).split()
+_KEPT = [
+    "mx",
+    "my",
+    "mz",
+    "cella",
+    "cellb",
+    "mapc",
+    "mapr",
+    "maps",
+    "nxstart",
+    "nystart",
+    "nzstart",
+    "origin",
+    "exttyp",
+    "ispg",
+    "label",
+    "nlabl",
+]
 
 
 def read(path: Path, series: int | None) -> Picture:

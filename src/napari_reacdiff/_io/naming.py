@@ -38,7 +38,9 @@ def assign(
     if not into_folder:
         _check_suffix(suffix_of(target) or target.suffix)
         if len(inputs) > 1:
-            raise FileError(f"{len(inputs)} inputs cannot go to the one file {target}; name a folder")
+            raise FileError(
+                f"{len(inputs)} inputs cannot go to the one file {target}; name a folder"
+            )
         return {inputs[0]: target}
     if target.is_file():
         raise FileError(f"{target} is a file, so it cannot be the output folder")
@@ -59,7 +61,9 @@ def assign(
     sources = {path.resolve(): path for path in inputs}
     for path, out in outputs.items():
         if sources.get(out.resolve(), path) != path:
-            raise FileError(f"the result of {path} would replace the input {out}; name another folder")
+            raise FileError(
+                f"the result of {path} would replace the input {out}; name another folder"
+            )
     return outputs
 
 
@@ -72,7 +76,10 @@ def _check_suffix(suffix: str) -> None:
 
 
 def _name(path: Path, suffix: str | None, fits_png: bool) -> tuple[str, str]:
-    name, own = path.absolute().name if path.name != ".." else path.resolve().name, suffix_of(path)
+    name, own = (
+        path.absolute().name if path.name != ".." else path.resolve().name,
+        suffix_of(path),
+    )
     stem, ending = name[: len(name) - len(own)], name[len(name) - len(own) :]
     if suffix:
         return stem, suffix

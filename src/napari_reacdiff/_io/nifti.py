@@ -56,7 +56,9 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     if picture.format != "nifti" or "S" in picture.axes:
         picture = picture.arranged(_ORDER)
     data = sink.load(picture.data, path)
-    data = data.astype({"?": np.uint8, "e": np.float32}.get(data.dtype.char, data.dtype), copy=False)
+    data = data.astype(
+        {"?": np.uint8, "e": np.float32}.get(data.dtype.char, data.dtype), copy=False
+    )
     if not _ORDER.endswith(picture.axes.lstrip("Q")):
         # An axis means what its place says, so the places before it must be filled.
         kept = _ORDER[_ORDER.index(picture.axes[0]) :]

@@ -53,7 +53,9 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     coloured = sorted(picture.axes) in (list("SXY"), list("CXY"))
     if coloured:
         picture = picture.arranged("YXC")
-    if picture.axes != "YX" and not (coloured and picture.data.shape[-1] in (2 * picture.alpha, 3, 4 * picture.alpha)):
+    if picture.axes != "YX" and not (
+        coloured and picture.data.shape[-1] in (2 * picture.alpha, 3, 4 * picture.alpha)
+    ):
         raise FileError(
             f"PNG holds one grey or colour picture, not the axes {picture.axes} with the "
             f"shape {picture.data.shape}; write TIFF instead"

@@ -61,7 +61,7 @@ def _suits(recipe: Recipe, letters: str, given: Overrides) -> bool:
         return False
     if given.channel_axis is not None:
         return given.channel_axis % len(letters) - len(letters) not in recipe.axes
-    if recipe.channel_axis is None or set(letters) <= set("QYX") and "Q" in letters:
+    if recipe.channel_axis is None or (set(letters) <= set("QYX") and "Q" in letters):
         return True
     return letters[recipe.channel_axis] not in "YX"
 

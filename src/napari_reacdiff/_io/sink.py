@@ -67,7 +67,9 @@ class Sink:
         options = self._compute | {"callbacks": [(None, None, None, self._report, None)]}
         # On a cluster the scheduler's own dashboard shows the progress.
         local = "scheduler" not in self._compute
-        _, self.clipped = dask.compute(stored, self.clipped, **(options if local else self._compute))
+        _, self.clipped = dask.compute(
+            stored, self.clipped, **(options if local else self._compute)
+        )
 
     def load(self, data: Any, beside: Path) -> Array:
         """Return the pixels for a library that wants them whole; lazy ones go via disk."""

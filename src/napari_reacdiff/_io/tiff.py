@@ -57,7 +57,9 @@ def _complaints() -> Iterator[list[str]]:
 def read(path: Path, series: int | None) -> Picture:
     with _complaints() as heard, tifffile.TiffFile(path) as file:
         images = file.series
-        if not images or any(re.search("invalid (page |value )?offset|corrupted", m) for m in heard):
+        if not images or any(
+            re.search("invalid (page |value )?offset|corrupted", m) for m in heard
+        ):
             raise FileError("the file is truncated or damaged: its pages cannot all be found")
         index, notes = pick(len(images), series, "images")
         image, page = images[index], images[index].keyframe
@@ -191,7 +193,9 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     if not is_lazy(data) or data.dtype == bool:
         tifffile.imwrite(path, sink.load(data, path), **options)
         return None
-    placed = tifffile.imwrite(path, shape=data.shape, dtype=data.dtype, returnoffset=True, **options)
+    placed = tifffile.imwrite(
+        path, shape=data.shape, dtype=data.dtype, returnoffset=True, **options
+    )
     assert placed is not None
     return sink.store(data, Raw(path, placed[0], data.shape, data.dtype).reserve())
 
@@ -215,10 +219,16 @@ def _imagej_options(picture: Picture, source: dict[str, Any]) -> dict[str, Any]:
     for axis, key in (("X", "unit"), ("Y", "yunit"), ("Z", "zunit"), ("T", "tunit")):
         unit = picture.steps.get(axis, (1, ""))[1]
         # The description is ASCII lines of key=value.
-        unit = re.sub(r"[^\w/ ]", "", unit.replace("µ", "u").replace("Å", "angstrom"), flags=re.ASCII)
+        unit = re.sub(
+            r"[^\w/ ]", "", unit.replace("µ", "u").replace("Å", "angstrom"), flags=re.ASCII
+        )
         if unit and unit != meta.get("unit"):
             meta[key] = unit
-    meta |= {k: picture.steps[a][0] for a, k in (("Z", "spacing"), ("T", "finterval")) if a in picture.steps}
+    meta |= {
+        k: picture.steps[a][0]
+        for a, k in (("Z", "spacing"), ("T", "finterval"))
+        if a in picture.steps
+    }
     sizes = [np.clip(picture.steps.get(axis, (1, ""))[0], 1e-9, 1e9) for axis in "XY"]
     return {"imagej": True, "metadata": meta, "resolution": [1 / size for size in sizes]}
 

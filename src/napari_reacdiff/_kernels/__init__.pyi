@@ -1,13 +1,11 @@
-from . import (
-    connected_median,
-    diffusion,
-    gaussian,
-    grains,
-    learned,
-    relax,
-    streamlines,
-    structure,
-    tensor_flow,
-    two_species,
-    windows,
-)
+from . import connected_median as connected_median
+from . import diffusion as diffusion
+from . import gaussian as gaussian
+from . import grains as grains
+from . import learned as learned
+from . import relax as relax
+from . import streamlines as streamlines
+from . import structure as structure
+from . import tensor_flow as tensor_flow
+from . import two_species as two_species
+from . import windows as windows

@@ -5,18 +5,7 @@ from typing import Any
 import numpy as np
 
 from .jit import inline, kernel, variants
-from .simd import (
-    LANES,
-    at,
-    finite,
-    full,
-    known,
-    load,
-    maximum,
-    shifted,
-    store,
-    where,
-)
+from .simd import LANES, at, finite, full, known, load, maximum, shifted, store, where
 from .subnormals import FLUSH_SUBNORMALS, swap_control
 from .transcendental import exp
 

@@ -41,11 +41,7 @@ def gather_four(_context: Any, array: Any, offset: Any, indices: Any, first: Any
             [in_quads(rows[r], rows[r + 1], (h, 16 + h, h + 1, 17 + h)) for r in (0, 2)]
             for h in (0, 2)
         ]
-        columns = [
-            in_quads(a, b, (h, h + 1, 16 + h, 17 + h)) for a, b in halves for h in (0, 2)
-        ]
+        columns = [in_quads(a, b, (h, h + 1, 16 + h, 17 + h)) for a, b in halves for h in (0, 2)]
         return context.make_tuple(builder, result, columns)
 
     return result(array, types.intp, indices, types.intp), lower
-
-

@@ -39,9 +39,7 @@ def flood_peaks(
 
 
 @inline
-def _flood(
-    keys: Array, marks: Array, peak: int, offsets: Array, area: int, work: Array
-) -> None:
+def _flood(keys: Array, marks: Array, peak: int, offsets: Array, area: int, work: Array) -> None:
     # `work` holds the flooded pixels, then the rim as key * 2^32 + pixel.
     count, rim_end = 0, area
     pixel, level = peak, np.int64(at(keys, peak))

@@ -16,9 +16,7 @@ PAD = SIZE - 1
 
 
 @kernel
-def _analyse(
-    u: Array, start: int, analysis: Array, coupling: Array, flux: Array, z: Array
-) -> None:
+def _analyse(u: Array, start: int, analysis: Array, coupling: Array, flux: Array, z: Array) -> None:
     """Store one row of every filter's flux. Weights are laid out as they are read."""
     row, stride = u.shape[1], flux.shape[1]
     for x in range(0, row - LANES, LANES):
@@ -128,11 +126,15 @@ def add_doubled(coarse: Array, fine: Array, height: int, width: int, line: Array
 
 
 @kernel
-def advance(u: Array, noisy: Array, update: Array, reaction: float, height: int) -> None:
-    """u -= update + reaction * (u - noisy). The border is left to be mirrored anew."""
+def advance(
+    u: Array, before: Array, noisy: Array, update: Array, reaction: float, inertia: float
+) -> None:
+    """Take one stage's step. The border is left to be mirrored anew."""
     row = u.shape[1]
-    for y in range(height):
+    for y in range(len(update)):
         for x in range(0, row - LANES, LANES):
             i = (y + PAD) * row + PAD + x
             here = load(u, i)
-            store(u, i, here - load(update, y * row + x) - reaction * (here - load(noisy, i)))
+            change = load(update, y * row + x) + reaction * (here - load(noisy, i))
+            store(u, i, here - change + inertia * (here - load(before, i)))
+            store(before, i, here)

@@ -12,13 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    models,
-    register_model,
-    type_callable,
-)
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .jit import inline
 
@@ -104,9 +98,7 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 def _choice(symbol: str) -> Callable[..., Any]:
     # As the processor's own instruction: the second operand wins against NaN.
-    return lambda builder, a, b: builder.select(
-        _comparison(symbol)(builder, a, b), a, b
-    )
+    return lambda builder, a, b: builder.select(_comparison(symbol)(builder, a, b), a, b)
 
 
 for _name, _real, _whole in (
@@ -117,13 +109,7 @@ for _name, _real, _whole in (
 ):
     _define(getattr(operator, _name), _arithmetic(_real, _whole))
     _define(getattr(operator, f"i{_name}"), _arithmetic(_real, _whole))
-for _name, _symbol in (
-    ("lt", "<"),
-    ("le", "<="),
-    ("gt", ">"),
-    ("ge", ">="),
-    ("eq", "=="),
-):
+for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
     _define(getattr(operator, _name), _comparison(_symbol), _MASK)
 _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
 _define(operator.rshift, lambda builder, a, b: builder.ashr(a, b))
@@ -133,9 +119,7 @@ _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 def _call(builder: Any, name: str, value: Any) -> Any:
     bits = 32 if isinstance(value.type.element, ir.FloatType) else 64
     function = cgutils.get_or_insert_function(
-        builder.module,
-        ir.FunctionType(value.type, [value.type]),
-        f"llvm.{name}.v{LANES}f{bits}",
+        builder.module, ir.FunctionType(value.type, [value.type]), f"llvm.{name}.v{LANES}f{bits}"
     )
     return builder.call(function, [value])
 
@@ -304,5 +288,3 @@ def lane_sum(_context: Any, value: Any) -> Any:
         return builder.extract_element(vector, _I32(0))
 
     return value.lane(value), lower
-
-

@@ -37,9 +37,7 @@ _PEDESTAL = float(np.exp(-0.5 * CUT**2))
 
 # The vectors of lines in a bundle, and where each keeps its state.
 BUNDLE = 16
-_POSITION, _HEADING, _BEFORE, _DECAY, _WEIGHT, STATE = (
-    row * LANES for row in (0, 3, 6, 9, 10, 11)
-)
+_POSITION, _HEADING, _BEFORE, _DECAY, _WEIGHT, STATE = (row * LANES for row in (0, 3, 6, 9, 10, 11))
 
 
 @variants
@@ -72,9 +70,9 @@ def _blend(a: Any, b: Any, t: Any) -> Any:
 
 @inline
 def _bilinear(array: Array, base: int, places: Array, i: int, down: int, t: Any) -> Any:
-    left = gather_four(array, base, places, i), gather_four(array, base + 4 * down, places, i)
+    left = (gather_four(array, base, places, i), gather_four(array, base + 4 * down, places, i))
     base += 4
-    right = gather_four(array, base, places, i), gather_four(array, base + 4 * down, places, i)
+    right = (gather_four(array, base, places, i), gather_four(array, base + 4 * down, places, i))
     return _blend(_blend(left[0], left[1], t[1]), _blend(right[0], right[1], t[1]), t[0])
 
 
@@ -181,7 +179,7 @@ def integrator(volume: bool) -> Any:
                     stride = zero + (1 - 2 * (line % 2)) * step
                     stride = where(load(state, s + _WEIGHT) > 0, stride, 0)
                     x, y, z = _get(state, s + _POSITION)
-                    x, y, z = x + stride * sx * dx, y + stride * sy * dy, z + stride * sz * dz
+                    x, y, z = (x + stride * sx * dx, y + stride * sy * dy, z + stride * sz * dz)
                     _set(state, s + _POSITION, x, y, z)
                     index = own + truncate(floor(x)) + truncate(floor(y)) * apart[1]
                     if volume:

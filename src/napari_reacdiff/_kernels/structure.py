@@ -68,7 +68,7 @@ def _inverse(xx: Any, xy: Any, yy: Any, xz: Any, yz: Any, zz: Any) -> Any:
     c = rest * q
     r = 1 / (zz - b * xz - c * rest)
     e = a * c - b
-    return p + a * a * q + e * e * r, 0 - a * q - e * c * r, q + c * c * r, e * r, 0 - c * r, r
+    return (p + a * a * q + e * e * r, 0 - a * q - e * c * r, q + c * c * r, e * r, 0 - c * r, r)
 
 
 @inline

@@ -57,9 +57,7 @@ def _edge_flux(
 
 @variants
 def divergence_stepper(volume: bool) -> Any:
-    def step_divergence(
-        u: Array, cells: Array, flux: Array, span: Any, strides: Array
-    ) -> None:
+    def step_divergence(u: Array, cells: Array, flux: Array, span: Any, strides: Array) -> None:
         """`cells` holds dt * T; `flux` is zeros, with twice as many rows as axes."""
         n, down = cells.shape[1], strides[1]
         deeper = strides[0] if volume else 0

@@ -5,17 +5,7 @@ from typing import Any
 import numpy as np
 
 from .jit import inline, kernel
-from .simd import (
-    at,
-    bits_of,
-    finite,
-    full,
-    load,
-    maximum,
-    minimum,
-    store,
-    where,
-)
+from .simd import at, bits_of, finite, full, load, maximum, minimum, store, where
 from .subnormals import FLUSH_SUBNORMALS, swap_control
 from .transcendental import exp
 
@@ -68,13 +58,7 @@ def _select(keys: Array, i: int, offsets: Array, rank: Any, low: Any, high: Any)
 
 @kernel
 def order_statistic(
-    keys: Array,
-    lows: Array,
-    highs: Array,
-    out: Array,
-    starts: Array,
-    offsets: Array,
-    which: int,
+    keys: Array, lows: Array, highs: Array, out: Array, starts: Array, offsets: Array, which: int
 ) -> None:
     """Take the lower median, least or greatest of the keys within each pixel's bounds.
 
@@ -114,13 +98,7 @@ def rank_bounds(
 
 @kernel
 def bounded_mean(
-    keys: Array,
-    lows: Array,
-    highs: Array,
-    values: Array,
-    out: Array,
-    starts: Array,
-    offsets: Array,
+    keys: Array, lows: Array, highs: Array, values: Array, out: Array, starts: Array, offsets: Array
 ) -> None:
     for i in starts:
         low, high, own = load(lows, i), load(highs, i), load(values, i)

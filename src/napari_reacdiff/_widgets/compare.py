@@ -1,0 +1,256 @@
+"""The "Compare filters" dock: several filters on one slice, side by side and in numbers."""
+
+from __future__ import annotations
+
+import time
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QCheckBox,
+    QGridLayout,
+    QHeaderView,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
+
+from .._analysis.profile import edge_width
+from .._analysis.quality import noise_left, similarity
+from .._engine.team import Progress, Team
+from .._filters.recipe import job_for
+from .._filters.registry import find_filter
+from . import geometry
+from .dock import Dock, add_quietly, combo, form_layout, row, tipped
+from .forms import FORMS, PAPER, black_and_white
+from .layer_choice import LayerChoice
+from .layers import Result, layer_recipe, result_layer
+from .profile_line import line_in, sampler, show_profile
+from .spreadsheet import ask_where, write_csv
+
+_MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diffusion")
+_OFFERED = (
+    *_MORFU,
+    "denoise",
+    "tensor_diffusion",
+    "lic_smooth",
+    "susan",
+    "yaroslavsky",
+    "disk_median",
+    "grain_filter",
+    "connected_median",
+)
+_PAPER_TIMES, _PAPER_ROW = [2.0, 6.0], 50
+_MOST_PIXELS = 1 << 25
+_COLUMNS = {
+    "Filter": "filter",
+    "ms": "time taken (ms)",
+    "Noise": "noise left",
+    "Edge": "edge width 10-90 %",
+    "PSNR": "PSNR (dB)",
+    "SSIM": "SSIM",
+}
+
+
+class CompareFilters(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.rows: list[list[Any]] = []
+        self._made: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._unit = "px"
+        self.choice = LayerChoice(self, "The image whose current slice is filtered.")
+        self.reference = LayerChoice(self, "A clean version, for PSNR and SSIM.", nothing="None")
+        self.preset = combo(
+            "Each filter's defaults, or for Morfu's four his settings, times and row.",
+            "Automatic",
+            PAPER,
+        )
+        self.ticks = {
+            name: tipped(QCheckBox(FORMS[name].title), find_filter(name).summary)
+            for name in _OFFERED
+        }
+        boxes = QWidget()
+        grid = QGridLayout(boxes)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(2)
+        for number, (name, box) in enumerate(self.ticks.items()):
+            box.setChecked(name in _MORFU)
+            grid.addWidget(box, *divmod(number, 2))
+        self.table = tipped(
+            QTableWidget(0, len(_COLUMNS)),
+            "Time taken; the standard deviation left in flat regions; the 10-90 % width of "
+            "the sharpest edge on the profile line; and likeness to the reference.",
+        )
+        self.table.setHorizontalHeaderLabels(list(_COLUMNS))
+        self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.table.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.table.setWordWrap(False)
+        self.table.setMinimumHeight(170)
+        self.table.setStyleSheet("QTableWidget, QHeaderView { font-size: 8pt; }")
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setDefaultSectionSize(20)
+        header = self.table.horizontalHeader()
+        header.setMinimumSectionSize(24)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        body = QWidget()
+        layout = form_layout(body)
+        for label, widget in (
+            ("Layer", self.choice),
+            ("Reference", self.reference),
+            ("Preset", self.preset),
+        ):
+            layout.addRow(label, widget)
+        layout.addRow(boxes)
+        layout.addRow(self.table)
+        self.run_button = self.button("Run", "Filter this slice with each ticked filter.", self.run)
+        self.lay_out(
+            body, row(self.button("Save CSV", "Save the table.", self._ask_csv), self.run_button)
+        )
+        self.runner.busy_changed.connect(self.run_button.setDisabled)
+
+    def wake_up(self) -> None:
+        super().wake_up()
+        self.choice.refresh()
+        self.reference.refresh()
+
+    def run(self) -> None:
+        layer, names = (
+            self.choice.layer,
+            [name for name, box in self.ticks.items() if box.isChecked()],
+        )
+        if layer is None or not names:
+            raise ValueError("choose an image layer and tick at least one filter")
+        shown, box = (
+            geometry.shown_axes(self.viewer, layer),
+            geometry.current_slice(self.viewer, layer),
+        )
+        size = [box[axis].stop for axis in shown]
+        if np.prod(size, dtype=float) > _MOST_PIXELS:
+            raise ValueError("the slice is too large to compare filters on; crop it first")
+        paper = self.preset.currentText() == PAPER
+        recipes = [
+            layer_recipe(layer, name, self._params(layer, name, paper), shown) for name in names
+        ]
+        data, truth = geometry.levels(layer)[0], self._reference_plane(size, layer.rgb)
+
+        def flat(pixels: Any) -> Any:
+            return np.asarray(pixels).reshape(*size, -1)[..., :3]
+
+        def work(progress: Progress) -> tuple[list[Result], list[list[Any]]]:
+            plane = np.asarray(data[box])
+            before, clean = (flat(plane), None if truth is None else flat(truth[0][truth[1]]))
+
+            def measured(name: str, seconds: float, pixels: Any) -> list[Any]:
+                scores = (np.nan, np.nan) if clean is None else similarity(flat(pixels), clean)
+                return [name, 1e3 * seconds, noise_left(flat(pixels), before), np.nan, *scores]
+
+            results, rows = [], [measured("Source", np.nan, plane)]
+            for number, recipe in enumerate(recipes):
+                team = Team(
+                    progress=lambda done, total, n=number: progress(
+                        n * total + done, len(recipes) * total
+                    )
+                )  # type: ignore[misc]
+                # A corner first, so that compiling is not timed.
+                job_for(recipe, plane).run_region(tuple(slice(0, 4) for _ in plane.shape), team)
+                started = time.perf_counter()
+                job = job_for(recipe, plane)
+                results.append(Result(job, [pixels := job.run(team)], []))
+                seconds, title = (time.perf_counter() - started, FORMS[recipe.filter].title)
+                if job.plan.snapshots:
+                    states = zip(job.values["time"], pixels, strict=True)
+                    rows += [measured(f"{title}, t = {t:g}", seconds, state) for t, state in states]
+                else:
+                    rows.append(measured(title, seconds, pixels))
+            return results, rows
+
+        self.say("Running...")
+        self.runner.start(work, lambda done: self._show(layer, box, paper, *done))
+
+    def _params(self, layer: Any, name: str, paper: bool) -> dict[str, Any]:
+        if not paper or name not in _MORFU:
+            return {}
+        values = FORMS[name].presets[PAPER](*black_and_white(layer)) | {"time": _PAPER_TIMES}
+        return {key: value for key, value in values.items() if key in find_filter(name).parameters}
+
+    def _reference_plane(self, size: list[int], rgb: bool) -> Any:
+        if (layer := self.reference.layer) is None:
+            return None
+        box = geometry.current_slice(self.viewer, layer)
+        found = [box[axis].stop for axis in geometry.shown_axes(self.viewer, layer)]
+        if found != size or layer.rgb != rgb:
+            raise ValueError(
+                f"the reference must have the layer's colours and its size, {size[0]} x {size[1]}"
+            )
+        return geometry.levels(layer)[0], box
+
+    def _show(
+        self, source: Any, box: Any, paper: bool, results: list[Result], rows: list[list[Any]]
+    ) -> None:
+        viewer = self.viewer
+        if source not in viewer.layers:
+            self.say("Cancelled, as the layer was removed.")
+            return
+        for old in [
+            layer for layer in viewer.layers if layer in self._made and layer is not source
+        ]:
+            viewer.layers.remove(old)
+        layers = [source]
+        for result in results:
+            layers.append(
+                add_quietly(viewer, result_layer(viewer, source, result, [s.start for s in box]))
+            )
+        self._made.update(layers[1:])
+        shapes = show_profile(viewer, source, _PAPER_ROW if paper else None)
+        for layer in viewer.layers:
+            layer.visible = layer in layers or layer is shapes
+        world = geometry.world_points(viewer, shapes, line_in(shapes))
+        curves = [curve for layer in layers for curve in sampler(viewer, layer, world, 1)()]
+        widths = np.array([edge_width(curve.distance, curve.values) for curve in curves])
+        if len(widths) == len(rows) * (3 if source.rgb else 1):
+            for entry, each in zip(rows, widths.reshape(len(rows), -1), strict=True):
+                entry[3] = np.fmin.reduce(each)
+        self._unit = geometry.distance_unit(viewer, shapes)
+        self.rows = rows
+        self._fill_table()
+        for layer in layers:
+            layer.name_overlay.visible = True
+        viewer.canvas.grid.enabled = True
+        viewer.reset_view()
+        self.say("The other layers are hidden. The grid button below the layer list ends the grid.")
+
+    def _fill_table(self) -> None:
+        self.table.setRowCount(len(self.rows))
+        for r, entry in enumerate(self.rows):
+            for c, value in enumerate(entry):
+                text = (
+                    value
+                    if c == 0
+                    else ""
+                    if np.isnan(value)
+                    else f"{value:.0f}"
+                    if 99 < value < 1e6
+                    else f"{value:.3g}"
+                )
+                self.table.setItem(r, c, item := QTableWidgetItem(text))
+                item.setToolTip(text)
+        for column in (4, 5):
+            self.table.setColumnHidden(column, bool(np.isnan(self.rows[0][4])))
+
+    def save_csv(self, path: Path) -> None:
+        header = [
+            f"{name} ({self._unit})" if "width" in name else name for name in _COLUMNS.values()
+        ]
+        write_csv(path, [header, *self.rows])
+
+    def _ask_csv(self) -> None:
+        if not self.rows:
+            raise ValueError("there is no table to save; press Run first")
+        if path := ask_where(self, "comparison.csv"):
+            self.save_csv(path)
+            self.say(f"Saved {path.name}.")

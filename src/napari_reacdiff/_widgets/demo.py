@@ -1,0 +1,22 @@
+"""The window that `reacdiff demo` opens."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import napari
+
+from .dock import PLUGIN
+
+
+def fill_viewer(viewer: Any) -> Any:
+    """Open the sample and start filtering it. Return the form."""
+    viewer.open_sample(PLUGIN, "noisy_coins")
+    form = viewer.window.add_plugin_dock_widget(PLUGIN, "Reaction-diffusion")[1]
+    form.run()
+    return form
+
+
+def run_demo() -> None:
+    fill_viewer(napari.Viewer())
+    napari.run()

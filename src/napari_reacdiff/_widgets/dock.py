@@ -1,0 +1,205 @@
+"""What every dock shares: its viewer, a runner, a status line, and tidy closing."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QProgressBar,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from .runner import Runner, is_compiling
+
+PLUGIN = "napari-reacdiff"
+_COMPILING = "Compiling, which happens only once..."
+
+
+def plain_label(text: str = "") -> QLabel:
+    """Return a label that wraps, and never reads users' text as markup."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy.setHeightForWidth(True)
+    label.setSizePolicy(policy)
+    return label
+
+
+def tipped(widget: Any, tip: str) -> Any:
+    # Qt wraps a tooltip only if it is rich text.
+    widget.setToolTip(f"<p>{tip}</p>")
+    return widget
+
+
+def narrow(box: QComboBox) -> Any:
+    """Keep a long entry from widening the dock."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(6)
+    return box
+
+
+def combo(tip: str, *items: str) -> QComboBox:
+    box = tipped(narrow(QComboBox()), tip)
+    box.addItems(items)
+    return box
+
+
+def row(*widgets: QWidget) -> QWidget:
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return holder
+
+
+def form_layout(parent: QWidget) -> QFormLayout:
+    layout = QFormLayout(parent)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    return layout
+
+
+class Dock(QWidget):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        # napari's proxy would hide the identity of layers.
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self._subscriptions: list[tuple[Any, Callable[..., Any]]] = []
+        self._asleep = False
+        self.message = plain_label()
+        self.progress_bar = QProgressBar()
+        self.cancel_button = self.button("Cancel", "Stop, and add nothing.", self.cancel)
+        self._busy_row = row(self.progress_bar, self.cancel_button)
+        self._busy_row.hide()
+        self.runner = Runner(self)
+        self.runner.failed.connect(self.show_error)
+        self.runner.progressed.connect(self._show_progress)
+        self.runner.busy_changed.connect(self._show_busy)
+        subscriptions = self._subscriptions
+        self.destroyed.connect(lambda: _disconnect(subscriptions))
+
+    def lay_out(self, form: QWidget, *pinned: QWidget) -> None:
+        """Put a form that scrolls above the buttons and the status, which stay in view."""
+        self.scroll_area = QScrollArea()
+        self.scroll_area.setWidget(form)
+        self.scroll_area.setWidgetResizable(True)
+        self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
+        self.scroll_area.setMinimumWidth(260)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 6, 4)
+        for widget in (self.scroll_area, *pinned, self._busy_row, self.message):
+            layout.addWidget(widget, int(widget is self.scroll_area))
+
+    def sizeHint(self) -> QSize:
+        return QSize(300, 420)
+
+    def button(self, text: str, tip: str, action: Callable[[], object]) -> QPushButton:
+        def act() -> None:
+            with self.reporting():
+                action()
+
+        made = tipped(QPushButton(text), tip)
+        made.clicked.connect(act)
+        return made
+
+    def listen(self, emitter: Any, callback: Callable[..., Any]) -> None:
+        """Connect to a napari event for as long as the dock is open."""
+        self._subscriptions.append((emitter, callback))
+        emitter.connect(callback)
+
+    def say(self, text: str) -> None:
+        self.message.setText(text)
+
+    def show_error(self, error: BaseException) -> None:
+        words = " ".join(str(error).split()) or type(error).__name__
+        if isinstance(error, MemoryError):
+            words = "there is not enough memory; crop the layer, or open it lazily"
+        self.say(f"Error: {words.rstrip('.')}.")
+
+    @contextlib.contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Turn an error into a sentence, and leave the form usable."""
+        try:
+            yield
+        except Exception as error:
+            self.show_error(error)
+
+    def cancel(self) -> None:
+        if self.runner.busy:
+            self.runner.cancel()
+            self.say("Cancelled.")
+
+    def _show_busy(self, busy: bool) -> None:
+        self._busy_row.setVisible(busy)
+        self.progress_bar.setValue(0)
+
+    def _show_progress(self, share: float) -> None:
+        self.progress_bar.setValue(round(100 * share))
+        self.mention_compiling()
+
+    def mention_compiling(self) -> None:
+        if is_compiling():
+            self.say(_COMPILING)
+        elif self.message.text() == _COMPILING:
+            self.say("Running...")
+
+    def shut_down(self) -> None:
+        """Stop working and listening. Subclasses remove what they show for the moment."""
+        for runner in self.findChildren(Runner):
+            runner.cancel()
+        _disconnect(self._subscriptions)
+        self._asleep = True
+
+    def wake_up(self) -> None:
+        """Listen again. Subclasses catch up with the viewer."""
+        self._asleep = False
+        for emitter, callback in self._subscriptions:
+            emitter.connect(callback)
+
+    def event(self, event: Any) -> bool:
+        kind = event.type()
+        # napari closes a dock by taking its widget out of it.
+        removed = kind == QEvent.Type.ParentChange and self.parent() is None
+        if kind == QEvent.Type.Close or removed:
+            self.shut_down()
+        elif kind == QEvent.Type.Show and self._asleep:
+            self.wake_up()
+        return super().event(event)
+
+
+def _disconnect(subscriptions: list[tuple[Any, Callable[..., Any]]]) -> None:
+    for emitter, callback in subscriptions:
+        emitter.disconnect(callback)
+
+
+def add_quietly(viewer: Any, layer: Any) -> Any:
+    """Add a layer, leaving the selection, the sliders and the axis order as they are."""
+    dims, selection = viewer.dims, viewer.layers.selection
+    point, order, selected = dims.point, dims.order, list(selection)
+    viewer.add_layer(layer)
+    added = dims.ndim - len(point)
+    if added >= 0:
+        dims.order = (*range(added), *(axis + added for axis in order))
+        dims.point = (*(span.stop for span in dims.range[:added]), *point)
+    if selected:
+        selection.clear()
+        selection.update(selected)
+    return layer

@@ -1,0 +1,178 @@
+name: napari-reacdiff
+display_name: reacdiff
+categories: [Image Processing, Measurement]
+contributions:
+  commands:
+    - id: napari-reacdiff.denoise
+      title: Denoise
+      python_name: napari_reacdiff._widgets.filter_docks:Denoise
+    - id: napari-reacdiff.reaction_diffusion
+      title: Reaction-diffusion
+      python_name: napari_reacdiff._widgets.filter_docks:ReactionDiffusion
+    - id: napari-reacdiff.perona_malik
+      title: Perona-Malik
+      python_name: napari_reacdiff._widgets.filter_docks:PeronaMalik
+    - id: napari-reacdiff.fisher_diffusion
+      title: Fisher diffusion
+      python_name: napari_reacdiff._widgets.filter_docks:FisherDiffusion
+    - id: napari-reacdiff.linear_diffusion
+      title: Linear diffusion
+      python_name: napari_reacdiff._widgets.filter_docks:LinearDiffusion
+    - id: napari-reacdiff.tensor_diffusion
+      title: Tensor diffusion
+      python_name: napari_reacdiff._widgets.filter_docks:TensorDiffusion
+    - id: napari-reacdiff.lic_smooth
+      title: LIC smoothing
+      python_name: napari_reacdiff._widgets.filter_docks:LicSmoothing
+    - id: napari-reacdiff.grain_filter
+      title: Grain filter
+      python_name: napari_reacdiff._widgets.filter_docks:GrainFilter
+    - id: napari-reacdiff.connected_median
+      title: Connected median
+      python_name: napari_reacdiff._widgets.filter_docks:ConnectedMedian
+    - id: napari-reacdiff.disk_median
+      title: Disk median
+      python_name: napari_reacdiff._widgets.filter_docks:DiskMedian
+    - id: napari-reacdiff.yaroslavsky
+      title: Yaroslavsky
+      python_name: napari_reacdiff._widgets.filter_docks:Yaroslavsky
+    - id: napari-reacdiff.susan
+      title: SUSAN
+      python_name: napari_reacdiff._widgets.filter_docks:Susan
+    - id: napari-reacdiff.inpaint
+      title: Inpaint
+      python_name: napari_reacdiff._widgets.filter_docks:Inpaint
+    - id: napari-reacdiff.activator_inhibitor
+      title: Activator-inhibitor
+      python_name: napari_reacdiff._widgets.filter_docks:ActivatorInhibitor
+    - id: napari-reacdiff.upscale
+      title: Upscale
+      python_name: napari_reacdiff._widgets.filter_docks:Upscale
+    - id: napari-reacdiff.compare
+      title: Compare filters
+      python_name: napari_reacdiff._widgets.compare:CompareFilters
+    - id: napari-reacdiff.batch
+      title: Batch
+      python_name: napari_reacdiff._widgets.batch:BatchWidget
+    - id: napari-reacdiff.line_profile
+      title: Line profile
+      python_name: napari_reacdiff._widgets.profile_widget:LineProfile
+    - id: napari-reacdiff.noisy_coins
+      title: Noisy coins
+      python_name: napari_reacdiff._samples:noisy_coins
+    - id: napari-reacdiff.fluorescence_stack
+      title: Fluorescence stack (3-D)
+      python_name: napari_reacdiff._samples:fluorescence_stack
+    - id: napari-reacdiff.star_field
+      title: Star field with hot pixels
+      python_name: napari_reacdiff._samples:star_field
+    - id: napari-reacdiff.impulse_noise
+      title: Impulse noise
+      python_name: napari_reacdiff._samples:impulse_noise
+    - id: napari-reacdiff.get_reader
+      title: Open FITS, NIfTI, MRC or DICOM
+      python_name: napari_reacdiff._io.reader:get_reader
+  widgets:
+    - command: napari-reacdiff.denoise
+      display_name: Denoise
+    - command: napari-reacdiff.reaction_diffusion
+      display_name: Reaction-diffusion
+    - command: napari-reacdiff.perona_malik
+      display_name: Perona-Malik
+    - command: napari-reacdiff.fisher_diffusion
+      display_name: Fisher diffusion
+    - command: napari-reacdiff.linear_diffusion
+      display_name: Linear diffusion
+    - command: napari-reacdiff.tensor_diffusion
+      display_name: Tensor diffusion
+    - command: napari-reacdiff.lic_smooth
+      display_name: LIC smoothing
+    - command: napari-reacdiff.grain_filter
+      display_name: Grain filter
+    - command: napari-reacdiff.connected_median
+      display_name: Connected median
+    - command: napari-reacdiff.disk_median
+      display_name: Disk median
+    - command: napari-reacdiff.yaroslavsky
+      display_name: Yaroslavsky
+    - command: napari-reacdiff.susan
+      display_name: SUSAN
+    - command: napari-reacdiff.inpaint
+      display_name: Inpaint
+    - command: napari-reacdiff.activator_inhibitor
+      display_name: Activator-inhibitor
+    - command: napari-reacdiff.upscale
+      display_name: Upscale
+    - command: napari-reacdiff.compare
+      display_name: Compare filters
+    - command: napari-reacdiff.batch
+      display_name: Batch
+    - command: napari-reacdiff.line_profile
+      display_name: Line profile
+  sample_data:
+    - command: napari-reacdiff.noisy_coins
+      key: noisy_coins
+      display_name: Noisy coins
+    - command: napari-reacdiff.fluorescence_stack
+      key: fluorescence_stack
+      display_name: Fluorescence stack (3-D)
+    - command: napari-reacdiff.star_field
+      key: star_field
+      display_name: Star field with hot pixels
+    - command: napari-reacdiff.impulse_noise
+      key: impulse_noise
+      display_name: Impulse noise
+  readers:
+    - command: napari-reacdiff.get_reader
+      accepts_directories: true
+      filename_patterns:
+        - "*.fits"
+        - "*.fit"
+        - "*.fts"
+        - "*.fits.gz"
+        - "*.fits.fz"
+        - "*.nii"
+        - "*.nii.gz"
+        - "*.mrc"
+        - "*.mrcs"
+        - "*.map"
+        - "*.rec"
+        - "*.dcm"
+  menus:
+    napari/layers/filter:
+      - command: napari-reacdiff.denoise
+        group: "1_denoise@1"
+      - command: napari-reacdiff.reaction_diffusion
+        group: "2_diffusion@2"
+      - command: napari-reacdiff.perona_malik
+        group: "2_diffusion@3"
+      - command: napari-reacdiff.fisher_diffusion
+        group: "2_diffusion@4"
+      - command: napari-reacdiff.linear_diffusion
+        group: "2_diffusion@5"
+      - command: napari-reacdiff.tensor_diffusion
+        group: "2_diffusion@6"
+      - command: napari-reacdiff.lic_smooth
+        group: "2_diffusion@7"
+      - command: napari-reacdiff.grain_filter
+        group: "3_connected@8"
+      - command: napari-reacdiff.connected_median
+        group: "3_connected@9"
+      - command: napari-reacdiff.disk_median
+        group: "3_connected@10"
+      - command: napari-reacdiff.yaroslavsky
+        group: "3_connected@11"
+      - command: napari-reacdiff.susan
+        group: "3_connected@12"
+      - command: napari-reacdiff.inpaint
+        group: "4_other@13"
+      - command: napari-reacdiff.activator_inhibitor
+        group: "4_other@14"
+      - command: napari-reacdiff.compare
+        group: "5_tools@15"
+      - command: napari-reacdiff.batch
+        group: "5_tools@16"
+    napari/layers/transform:
+      - command: napari-reacdiff.upscale
+    napari/layers/measure:
+      - command: napari-reacdiff.line_profile
