@@ -1,0 +1,48 @@
+"""Each filter as a function of an image alone, with settings that keep tests quick."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import napari_reacdiff as rd
+
+
+def along_a_field(image, **options):
+    channels = options.get("channel_axis") is not None
+    rank = len(options["axes"]) if "axes" in options else min(2, np.ndim(image) - channels)
+    return rd.line_integral_convolution(image, [0.5, 1.0, -2.0][-rank:], 2, **options)
+
+
+ORDER_BASED = {
+    "grain_filter": partial(rd.grain_filter, area=4),
+    "connected_median": partial(rd.connected_median, area=4),
+    "disk_median": rd.disk_median,
+    "yaroslavsky_median": partial(rd.yaroslavsky, radius=2, neighborhood="rank", operator="median"),
+}
+AVERAGING = {
+    "linear_diffusion": rd.linear_diffusion,
+    "fisher_diffusion": rd.fisher_diffusion,
+    "perona_malik": rd.perona_malik,
+    "reaction_diffusion": rd.reaction_diffusion,
+    "yaroslavsky": partial(rd.yaroslavsky, radius=2),
+    "susan": partial(rd.susan, sigma=1),
+    "tensor_diffusion": partial(rd.tensor_diffusion, time=1.2),
+    "lic_smooth": partial(rd.lic_smooth, length=1.5, angle_step=60),
+    "line_integral_convolution": along_a_field,
+    "inpaint": partial(rd.inpaint, num_iter=2),
+    "upscale": rd.upscale,
+    "denoise": rd.denoise,
+}
+TWO_SPECIES = {
+    "fitzhugh_nagumo": partial(rd.fitzhugh_nagumo, time=0.5),
+    "brusselator": partial(rd.brusselator, time=0.1),
+    "oregonator": partial(rd.oregonator, time=0.02),
+}
+IN_IMAGE_UNITS = ORDER_BASED | AVERAGING
+FILTERS = IN_IMAGE_UNITS | TWO_SPECIES
+
+
+def each(filters=FILTERS, but=()):
+    kept = {name: function for name, function in filters.items() if name not in but}
+    return pytest.mark.parametrize("function", kept.values(), ids=kept)
