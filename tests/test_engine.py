@@ -129,5 +129,7 @@ def test_filters_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(Path(rd.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     (blocked := package / "_kernels" / "__pycache__").touch()
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    code = "import napari_reacdiff as rd; print(rd.__file__, rd.linear_diffusion([0, 8, 0], .25)[1])"
+    code = (
+        "import napari_reacdiff as rd; print(rd.__file__, rd.linear_diffusion([0, 8, 0], .25)[1])"
+    )
     assert run_python(code, PYTHONPATH=str(tmp_path), **homes) == f"{package / '__init__.py'} 6.0"

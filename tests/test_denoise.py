@@ -1,0 +1,149 @@
+import literal_learned
+import numpy as np
+import pytest
+from pictures import noisy, psnr, rng
+from scipy import ndimage
+from skimage import data
+
+import napari_reacdiff as rd
+
+CAMERA = data.camera()[64:320, 128:384].astype(float)
+
+
+def photons(scene, gain=1.0, baseline=0.0, read_noise=0.0, seed=0):
+    return noisy(baseline + gain * rng(seed).poisson(scene), read_noise, seed + 1)
+
+
+def test_the_kernels_equal_the_literal_equation():
+    image = noisy(CAMERA[:72, :100] / 20, 1)
+    np.testing.assert_allclose(rd.denoise(image, noise=1), literal_learned.evolve(image), atol=1e-4)
+
+
+@pytest.mark.parametrize(("sigma", "least"), [(15, 31), (25, 28.5), (50, 25.3)])
+def test_a_photograph(sigma, least):
+    assert psnr(rd.denoise(noisy(CAMERA, sigma)), CAMERA) > least
+
+
+def test_strength_scales_the_assumed_noise():
+    image = noisy(CAMERA, 10)
+    stronger = rd.denoise(image, noise=10, strength=2)
+    np.testing.assert_allclose(stronger, rd.denoise(image, noise=20), atol=1e-2)
+    assert np.array_equal(rd.denoise(image, strength=0), image)
+
+
+def test_colours_gain_from_being_decorrelated():
+    clean = data.astronaut()[:256, 128:384]
+    image = noisy(clean, 25)
+    together, apart = rd.denoise(image, channel_axis=-1), rd.denoise(image, axes=(0, 1))
+    assert psnr(together, clean) > psnr(apart, clean) + 0.7
+
+
+def test_a_volume_beats_its_slices():
+    seeds = rng().random((20, 96, 96)) < 2e-3
+    clean = 3 + 1500 * ndimage.gaussian_filter(1.0 * seeds, (1, 2, 2))
+    image = photons(clean)
+    volume = rd.denoise(image, axes=(0, 1, 2), spacing=(3, 1, 1))
+    assert psnr(volume, clean) > psnr(rd.denoise(image), clean) + 1
+
+
+@pytest.mark.parametrize("name", ["camera", "coins", "moon", "shepp_logan_phantom"])
+def test_a_clean_image_comes_back_almost_unchanged(name):
+    clean = getattr(data, name)()
+    assert psnr(rd.denoise(clean), clean, np.ptp(clean)) > 40
+
+
+@pytest.mark.parametrize("flux", [1e3, 1e4, 1e5, 1e6])
+def test_spots_keep_their_flux(flux):
+    spots = np.zeros((256, 256))
+    spots[16::32, 16::32] = flux
+    image = photons(20 + ndimage.gaussian_filter(spots, 1.5), 2, 100, 3)
+
+    def fluxes(picture):
+        cells = (picture - 140).reshape(8, 32, 8, 32)
+        return cells[:, 9:24, :, 9:24].sum(axis=(1, 3)) / 2
+
+    assert np.median(fluxes(rd.denoise(image))) == pytest.approx(flux, rel=0.02)
+
+
+@pytest.mark.parametrize("gain", [1, 37.5])
+def test_the_mean_holds_at_half_a_photon(gain):
+    scene = 0.5 + 0.3 * np.sin(np.indices((256, 256))[0] * np.pi / 32)
+    result = rd.denoise(photons(scene, gain)) / gain
+    assert result.mean() == pytest.approx(0.5, rel=0.05)
+    assert np.abs(result - scene).mean() < 0.1
+
+
+@pytest.mark.parametrize("kind", ["normal", "poisson"])
+def test_nothing_is_made_out_of_pure_noise(kind):
+    image = getattr(rng(), kind)(30, size=(384, 384))
+    result = (rd.denoise(image) - image.mean()) / image.std()
+    assert result.std() < 0.08
+    assert np.abs(result).max() < 1
+
+
+@pytest.mark.parametrize("height", [6e4, 1e9, 1e30])
+def test_structure_far_above_the_noise_stays(height):
+    clean = np.zeros((128, 128))
+    clean[30:60, 30:60] = clean[90, 90] = height
+    error = rd.denoise(noisy(clean, 1)) - clean
+    assert np.abs(error).max() < 6
+    assert error.std() < 0.6
+
+
+def correlated_noise(shape, sigma):
+    noise = ndimage.gaussian_filter(rng().normal(size=shape), 0.8)
+    return sigma * noise / noise.std()
+
+
+def test_correlated_noise_is_noticed_and_handled():
+    clean = 200 * data.shepp_logan_phantom()
+    image = clean + correlated_noise(clean.shape, 10)
+    model = rd.estimate_noise(image)
+    assert model.grain > 3
+    assert model.std(40) == pytest.approx(10, rel=0.2)
+    assert psnr(rd.denoise(image), clean) > psnr(image, clean) + 5
+
+
+def expect(image, std_at, levels, **where):
+    model = rd.estimate_noise(image, **where)
+    assert np.all(np.equal(model.grain, 1))
+    for level in levels:
+        assert model.std(level) == pytest.approx(std_at(level), rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["camera", "coins", "brick", "moon"])
+@pytest.mark.parametrize("sigma", [10, 30])
+def test_uniform_noise_is_measured_through_texture(name, sigma):
+    expect(noisy(getattr(data, name)(), sigma), lambda level: sigma, (80, 130))
+
+
+@pytest.mark.parametrize(("gain", "baseline", "read"), [(1, 0, 0), (4, 100, 6), (0.01, -5, 0.03)])
+def test_camera_noise_is_measured(gain, baseline, read):
+    image = photons(data.camera() / 3, gain, baseline, read)
+    levels = baseline + gain * np.array([10, 40, 70])
+    expect(image, lambda level: np.sqrt(gain * (level - baseline) + read**2), levels)
+
+
+SPOILERS = {
+    "clipped below": lambda image: image.clip(30),
+    "clipped above": lambda image: image.clip(None, 190),
+    "padded": lambda image: np.pad(image, 200),
+    "holes": lambda image: np.where(rng().random(image.shape) < 0.01, np.nan, image),
+    "many holes": lambda image: np.where(rng().random(image.shape) < 0.2, np.nan, image),
+    "hot pixels": lambda image: np.where(rng().random(image.shape) < 0.002, 6e4, image),
+    "few levels": lambda image: (image / 14).round() * 14,
+}
+
+
+@pytest.mark.parametrize("spoil", SPOILERS.values(), ids=SPOILERS)
+def test_the_estimate_survives(spoil):
+    expect(spoil(noisy(data.camera(), 15)), lambda level: 15, (100, 150))
+
+
+def test_each_channel_has_its_own_noise():
+    image = np.stack([noisy(CAMERA, 8), noisy(100 * CAMERA, 2500, 1)])
+    expect(image, lambda level: [8, 2500], [[100, 10000]], channel_axis=0)
+
+
+def test_no_noise_is_found_in_a_constant():
+    assert rd.estimate_noise(np.full((64, 64), 7)).std(7) == 0
