@@ -108,10 +108,10 @@ def test_thin_rings_survive_curved_lines_better_than_straight_ones():
     worse = contrast_and_shift(straight)
     for curved in (
         rd.line_integral_convolution(rings, tangent, 4),
-        rd.lic_smooth(rings, 4, contrast=0.5),
+        rd.lic_smooth(rings, 4, contrast=0.2),
     ):
         contrast, shift = contrast_and_shift(curved)
-        assert contrast > worse[0]
+        assert contrast > 1.2 * worse[0]
         assert shift < min(0.1, worse[1] / 3)
 
 

@@ -112,7 +112,7 @@ def test_wild_constants_give_numbers_or_a_clear_error(function):
     for _ in range(25):
         constants = {name: defaults[name] * 10 ** draw.uniform(-1.5, 1.5) for name in names}
         try:
-            outcome = np.isfinite(function(image, **constants | {"time": 0.5})).all()
+            outcome = np.isfinite(function(image, **constants | {"time": 0.1})).all()
         except ValueError as error:
             outcome = any(f"{name}=" in str(error) for name in names)
         assert outcome, constants

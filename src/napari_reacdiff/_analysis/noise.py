@@ -74,13 +74,15 @@ def noise_report(models: list[NoiseModel], survey: Survey) -> list[str]:
 
 
 def _fit_channel(patches: Array) -> NoiseModel:
-    blocks = cut_blocks(patches)
-    pixels = blocks.reshape(len(blocks), -1)
-    darkest, brightest = pixels.min(axis=1), pixels.max(axis=1)
+    blocks = _complete(cut_blocks(patches))
+    pixels = np.sort(blocks.reshape(len(blocks), -1))
+    darkest, brightest = pixels[:, 0], pixels[:, -1]
     # Constant blocks are padding or saturation, and NaN fails this test too.
     varied = brightest > darkest
     if not varied.any() or pixels.shape[1] < 4:
         return NoiseModel()
+    if (calm := varied & ~_has_outlier(pixels)).any():
+        varied = calm
     low, high = darkest[varied].min(), brightest[varied].max()
     # Working from 0 to 1 keeps squares finite at any scale.
     blocks = (blocks[varied] - low) / (high - low)
@@ -107,6 +109,29 @@ def _fit_channel(patches: Array) -> NoiseModel:
     return NoiseModel(gain * span, (offset * span - gain * low) * span, floor * span**2)
 
 
+def _complete(blocks: Array) -> Array:
+    """Where few blocks are whole, fill the others so that white noise keeps its energy."""
+    missing = np.isnan(blocks)
+    if not missing.any():
+        return blocks
+    share = 1 - missing.mean(axis=(1, 2), keepdims=True)
+    if np.count_nonzero(share == 1) > 0.3 * np.count_nonzero(share >= 0.3):
+        return blocks
+    # Counting from a known pixel keeps a constant block exactly constant.
+    base = np.fmax.reduce(blocks, axis=(1, 2), keepdims=True)
+    rest = np.where(missing, 0, blocks - base)
+    mean = rest.mean(axis=(1, 2), keepdims=True) / share
+    filled = base + mean + np.where(missing, 0, rest - mean) / np.sqrt(share)
+    return np.where(share >= 0.3, filled, np.nan)
+
+
+def _has_outlier(ordered: Array) -> Array:
+    """Mark blocks whose range is far more than noise gives: hot pixels, stars, corners."""
+    quarter = ordered.shape[1] // 4
+    middle_half = ordered[:, -1 - quarter] - ordered[:, quarter]
+    return (middle_half > 0) & (ordered[:, -1] - ordered[:, 0] > 12.3 * middle_half)
+
+
 def _clipped(pixels: Array, variance: Array) -> Array:
     """Mark blocks that pile up at either end of the range, unless as photon counts do."""
     found = np.zeros(len(pixels), bool)
@@ -129,7 +154,7 @@ def _flat_blocks_by_level(level: Array, coarse: Array, fine: Array) -> list[Arra
         bins[-1:] = np.array_split(bins[-1], 2)
     picked = []
     for members in bins:
-        members = members[np.argsort(coarse[members].round(14), kind="stable")]
+        members = members[np.argsort(np.log(coarse[members]).round(8), kind="stable")]
         fewest = min(len(members), max(6, len(members) // 12))
         # Take every block that noise alone explains, and at least the flattest few.
         explained = np.searchsorted(coarse[members], 1.05 * fine[members[:fewest]].mean())
@@ -142,7 +167,7 @@ def _fit_line(
 ) -> tuple[float, float, float]:
     """Return gain, offset and floor, trusting a bin less the more texture it shows."""
     x, textured, y = np.array([[part[b].mean() for b in bins] for part in (level, middle, fine)])
-    y = np.maximum(y, 1e-30)
+    y = np.maximum(y, 1e-100)
     excess = np.clip(textured / y - 1, 0, 5)
     doubt = np.sqrt(0.08 / np.array([len(b) for b in bins]) + 0.02**2 + (0.3 * excess) ** 2)
     fits = []
