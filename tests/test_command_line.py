@@ -157,7 +157,8 @@ def test_the_demo_writes_a_picture_where_there_is_no_display(monkeypatch):
     first, second = (Path(reacdiff("demo").out.strip()) for _ in range(2))
     assert first != second
     page = np.array(Image.open(first), float)[100:300, :, 0]
-    assert np.diff(page[:, 440:800]).std() < 0.8 * np.diff(page[:, 32:392]).std()
+    grain = np.abs(np.diff(page))
+    assert np.median(grain[:, 440:800]) < 0.6 * np.median(grain[:, 32:392])
 
 
 def test_help_and_version_load_nothing_heavy():

@@ -49,7 +49,8 @@ def test_pixels_calibration_and_recipe_come_through(here, suffix):
     middle = here / f"Résultat final{suffix.upper()}"
     copy("in.tif", middle)
     reacdiff("run", "perona-malik", middle, "-o", f"out{suffix}", "--3d")
-    copy(f"out{suffix}", "back.tif")
+    copy(f"out{suffix}", "back.npy")
+    copy("back.npy", "back.tif")
     with tifffile.TiffFile("back.tif") as file:
         expected = rd.perona_malik(STACK, axes=(0, 1, 2), spacing=(2, 0.5, 0.25))
         np.testing.assert_allclose(file.asarray(), expected, rtol=1e-5)
@@ -171,7 +172,7 @@ def test_mrc_keeps_its_cell_and_is_valid():
     assert mrcfile.validate("out.mrc")
     with mrcfile.open("out.mrc") as file:
         assert (file.voxel_size.item(), file.header.origin.item()) == ((1, 2, 3), (4, 5, 6))
-        assert np.array_equal(file.data, rd.reaction_diffusion(STACK))
+        assert np.array_equal(file.data, rd.reaction_diffusion(STACK, spacing=(2, 1)))
 
 
 def write_dicom(path, pixels, **attributes):

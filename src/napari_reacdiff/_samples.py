@@ -29,7 +29,7 @@ def impulse_noise() -> LayerData:
 
 def fluorescence_stack() -> LayerData:
     """Nuclei, filaments and spots under photon noise, in voxels three times as deep."""
-    rng, shape, spacing = (np.random.default_rng(0), (24, 192, 192), np.array([0.6, 0.2, 0.2]))
+    rng, shape, spacing = np.random.default_rng(0), (24, 192, 192), np.array([0.6, 0.2, 0.2])
     size = spacing * shape
     grid = [axis * step for axis, step in zip(np.indices(shape, sparse=True), spacing, strict=True)]
     scene = np.zeros(shape)

@@ -138,7 +138,7 @@ def edge_width(distance: Array, values: Array) -> float:
     unit = (values - dark) / (bright - dark)
     settled = np.flatnonzero((unit <= 0.1) | (unit >= 0.9))
     widths = []
-    for first, last in itertools.pairwise(settled):
+    for first, last in itertools.pairwise(settled.tolist()):
         if (unit[first] > 0.5) != (unit[last] > 0.5):
             leaves, arrives = (0.9, 0.1) if unit[first] > 0.5 else (0.1, 0.9)
             start = _crossing(distance, unit, first, leaves)

@@ -122,7 +122,8 @@ class _Risk:
         self.counted = np.zeros(self.noisy.shape, bool)
         whole = job.layout.triple(job.image.shape)
         rims = [n // 12 * (n < full) for n, full in zip(self.noisy.shape[2:], whole, strict=True)]
-        self.counted[(..., *(slice(rim, -rim or None) for rim in rims))] = True
+        z, y, x = (slice(rim, -rim or None) for rim in rims)
+        self.counted[..., z, y, x] = True
         self.counted &= np.isfinite(self.noisy)
         self.scale = np.sqrt(self.variance[self.counted].mean()) if self.counted.any() else 0
         self.probe = np.random.default_rng(0).choice([-1.0, 1.0], self.noisy.shape)

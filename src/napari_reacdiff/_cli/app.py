@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -143,19 +144,19 @@ def _with_filter_flags(words: list[str]) -> Any:
     named = next((filters[n] for w in words if (n := w.replace("-", "_")) in filters), None)
     flags: dict[str, Any] = {}
     for entry in [*filters.values(), *filter(None, [named])]:
-        shown = {"hidden": entry is not named, "rich_help_panel": "Filter", "show_default": False}
+        add = partial(
+            typer.Option, hidden=entry is not named, rich_help_panel="Filter", show_default=False
+        )
         for name, parameter in entry.parameters.items():
             default = spell(entry.defaults[name])
             help = parameter.description + (f" Default: {default}." if default else "")
             metavar = "|".join(parameter.choices) or "VALUE"
             if parameter.kind == "flag":
-                flags[name] = Annotated[bool | None, typer.Option(help=help, **shown)]  # type: ignore[arg-type]
+                flags[name] = Annotated[bool | None, add(help=help)]
             else:
-                flags[name] = Annotated[
-                    str | None, typer.Option(help=help, metavar=metavar, **shown)
-                ]  # type: ignore[arg-type]
+                flags[name] = Annotated[str | None, add(help=help, metavar=metavar)]
         if entry.companion:
-            option = typer.Option(help=entry.companion.help, metavar="FILE", **shown)  # type: ignore[arg-type]
+            option = add(help=entry.companion.help, metavar="FILE")
             flags[entry.companion.name] = Annotated[str | None, option]
 
     def command(**options: Any) -> None:

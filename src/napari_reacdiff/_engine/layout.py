@@ -93,7 +93,7 @@ class Layout:
         # The longest independent axis comes last, where small planes are batched.
         outer = sorted(self.independent, key=lambda axis: image.shape[axis])
         channel = [] if self.channel_axis is None else [self.channel_axis]
-        every = slice(None)
+        every: Any = slice(None)
         index = (
             ([every] * len(outer) or [None])
             + ([every] * len(channel) or [None])

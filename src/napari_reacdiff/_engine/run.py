@@ -185,7 +185,7 @@ def crop(
     plan: Plan, layout: Layout, result: Array, starts: list[int], bounds: list[tuple[int, int]]
 ) -> Array:
     """Cut the input range `bounds` from a result whose input began at `starts`."""
-    kept = [slice(None)] * layout.ndim
+    kept: list[Any] = [slice(None)] * layout.ndim
     for axis in layout.axes:
         first = plan.grown(starts[axis])
         kept[axis] = slice(*(plan.grown(index) - first for index in bounds[axis]))

@@ -138,8 +138,8 @@ class _Patches:
         pixels = old[corners]
         margin = layout.each_axis(np.maximum(self.steering.margin, self.lines.margin))
         grid = Padded(pixels.shape, margin)
-        core = tuple(slice(h, h + s) for h, s in zip(self.halo, self.side, strict=True))
-        target = (*corners, slice(None), *core)
+        core: Any = [slice(h, h + s) for h, s in zip(self.halo, self.side, strict=True)]
+        target: Any = (*corners, slice(None), *core)
         wanted = grid.zeros(bool)
         grid.inside(wanted)[(..., *core)] = holes[target].any(axis=1)
         starts = np.flatnonzero(wanted.reshape(-1, VECTOR).any(axis=1)) * VECTOR

@@ -38,7 +38,7 @@ def stages() -> list[tuple[list[Term], float, float]]:
         rates = zip(
             *(stored[key].tolist() for key in ("scales", "reaction", "inertia")), strict=True
         )
-        return [(list(itertools.islice(terms, scales)), *rest) for scales, *rest in rates]
+        return [(list(itertools.islice(terms, n)), rate, inertia) for n, rate, inertia in rates]
 
 
 def _zeros(*shape: int) -> Array:

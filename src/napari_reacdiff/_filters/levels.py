@@ -46,7 +46,7 @@ def _ranked(values: Array, rank: int) -> float:
     place = rank * len(few) // len(values)
     low = few[place - 60] if place >= 60 else -np.inf
     high = few[place + 60] if place + 60 < len(few) else np.inf
-    rank_in_band = rank - np.count_nonzero(values < low)
+    rank_in_band = rank - int(np.count_nonzero(values < low))
     band = values[np.flatnonzero((values >= low) & (values <= high))]
     if not 0 <= rank_in_band < len(band):
         band, rank_in_band = values, rank

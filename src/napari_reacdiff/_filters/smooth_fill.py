@@ -44,7 +44,7 @@ def fill_smoothly(
 def _halve(u: Array, holes: Array, halved: Array) -> Array:
     """Average the known pixels in pairs along some axes."""
     total, count = np.where(holes, 0, u), (~holes).astype(np.uint8)
-    for axis in np.flatnonzero(halved):
+    for axis in np.flatnonzero(halved).tolist():
         total, count = (_add_pairs(part, axis) for part in (total, count))
     return total / count
 

@@ -27,8 +27,8 @@ from .registry import Values, define
 _BLOWN_UP = 1e8
 
 
-def _constant(name: str, help: str, **limits: Any) -> Parameter:
-    return Parameter(name, help, **({"maximum": 1e6} | limits))
+def _constant(name: str, help: str, maximum: float = 1e6, **limits: Any) -> Parameter:
+    return Parameter(name, help, maximum=maximum, **limits)
 
 
 SHARED = (
@@ -116,7 +116,7 @@ class _Model:
             step(state, spare, w, (grid.start, grid.stop), grid.strides, constants, dt)
             state, spare = spare, state
         core = (..., *block.core)
-        (u, v), w, missing = (grid.inside(state)[core], grid.inside(w)[core], missing[core])
+        (u, v), w, missing = grid.inside(state)[core], grid.inside(w)[core], missing[core]
         if not np.all(missing | (np.abs(u) < _BLOWN_UP)):
             named = ", ".join(f"{name}={values[name]:g}" for name in (*self.constants, "dt"))
             raise ValueError(

@@ -103,9 +103,10 @@ class _Enlarger:
         given = block.pixels.astype(block.out.dtype)
         filled = fill_from_nearest(given)
         # Where fine pixels lie among the given ones, the reverse, and the fine core.
-        fine, coarse, core = [], [], []
+        fine, coarse = [], []
+        core: list[Any] = []
         for axis in np.flatnonzero(layout.present):
-            start, size, span = (block.origin[axis], given.shape[2 + axis], block.core[axis])
+            start, size, span = block.origin[axis], given.shape[2 + axis], block.core[axis]
             first = round(start * factor)
             fine.append(np.arange(first, round((start + size) * factor)) / factor - start)
             coarse.append(np.arange(start, start + size) * factor - first)
@@ -122,10 +123,10 @@ class _Enlarger:
             np.minimum(places[span] + 0.5, len(known) - 1).astype(int)
             for places, span, known in zip(fine, core, coarse, strict=True)
         ]
-        under = (..., *np.ix_(*nearest))
+        under: Any = (..., *np.ix_(*nearest))
         around = (1, 1, *(1 + 2 * layout.present))
         # Staying within the neighbours' range prevents rings round stars and edges.
-        low, high = (ndimage.minimum_filter(filled, around), ndimage.maximum_filter(filled, around))
+        low, high = ndimage.minimum_filter(filled, around), ndimage.maximum_filter(filled, around)
         u = u[(..., *core)].clip(low[under], high[under])
         on_sample = np.ones((), bool)
         for places, span, index in zip(fine, core, nearest, strict=True):

@@ -18,24 +18,8 @@ _HEADER_BYTES = 1024
 _LABELS, _LABEL_LENGTH = 10, 80
 _MARK = "reacdiff:"
 _STORABLE = "bhHef"
-_KEPT = [
-    "mx",
-    "my",
-    "mz",
-    "cella",
-    "cellb",
-    "mapc",
-    "mapr",
-    "maps",
-    "nxstart",
-    "nystart",
-    "nzstart",
-    "origin",
-    "exttyp",
-    "ispg",
-    "label",
-    "nlabl",
-]
+_GRID = ("mx", "my", "mz", "mapc", "mapr", "maps", "nxstart", "nystart", "nzstart")
+_KEPT = (*_GRID, "cella", "cellb", "origin", "exttyp", "ispg", "label", "nlabl")
 
 
 def read(path: Path, series: int | None) -> Picture:

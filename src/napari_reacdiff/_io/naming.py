@@ -76,10 +76,8 @@ def _check_suffix(suffix: str) -> None:
 
 
 def _name(path: Path, suffix: str | None, fits_png: bool) -> tuple[str, str]:
-    name, own = (
-        path.absolute().name if path.name != ".." else path.resolve().name,
-        suffix_of(path),
-    )
+    name = path.absolute().name if path.name != ".." else path.resolve().name
+    own = suffix_of(path)
     stem, ending = name[: len(name) - len(own)], name[len(name) - len(own) :]
     if suffix:
         return stem, suffix

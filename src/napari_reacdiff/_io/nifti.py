@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,7 @@ def read(path: Path, series: int | None) -> Picture:
     alpha = axes[-1] == "S" and data.shape[-1] == 4
     stamps = [e.content for e in header.extensions if e.content.startswith(_STAMP_START)]
     picture = Picture(data, axes, steps, alpha, format="nifti", native=image)
-    return picture.stamped(stamps[-1].rstrip(b"\0") if stamps else None)
+    return picture.stamped(stamps[-1].rstrip(b"\0") if stamps else None, "alpha")
 
 
 def _read_part(stored: Any, part: Any) -> Any:
@@ -63,6 +64,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         # An axis means what its place says, so the places before it must be filled.
         kept = _ORDER[_ORDER.index(picture.axes[0]) :]
         data = data[tuple(slice(None) if axis in picture.axes else None for axis in kept)]
+        picture = replace(picture, data=data, axes=kept)
     if picture.format == "nifti":
         source = picture.native
         image = type(source)(data.T, source.affine, source.header, dtype=data.dtype)

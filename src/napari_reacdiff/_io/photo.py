@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+import itertools
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +52,12 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
             f"PNG cannot hold {picture.data.dtype}; write TIFF, or add --dtype uint8 or "
             "--dtype uint16 to round and clip"
         )
+    kept = [a in "YX" or n > 1 for a, n in zip(picture.axes, picture.data.shape, strict=True)]
+    picture = replace(
+        picture,
+        data=picture.data[tuple(slice(None) if keep else 0 for keep in kept)],
+        axes="".join(itertools.compress(picture.axes, kept)),
+    )
     coloured = sorted(picture.axes) in (list("SXY"), list("CXY"))
     if coloured:
         picture = picture.arranged("YXC")

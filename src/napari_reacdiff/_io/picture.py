@@ -135,7 +135,7 @@ class Picture:
             taken = {key: stored[key] for key in ("recipe", *(keys if fits else ()))}
         except (ValueError, KeyError, TypeError):
             return self
-        return replace(self, **taken, **({"notes": ()} if "axes" in taken else {}))
+        return replace(self, **taken, notes=() if "axes" in taken else self.notes)
 
     def arranged(self, order: str) -> Picture:
         """Name unknown axes, and transpose to an order made of T, C, Z, Y and X."""

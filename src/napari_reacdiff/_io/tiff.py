@@ -8,6 +8,7 @@ import logging
 import math
 import re
 import threading
+import weakref
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
@@ -109,7 +110,9 @@ def _pixels(path: Path, file: tifffile.TiffFile, index: int) -> Any:
 @lru_cache(maxsize=2)
 def _opened(path: Path, _modified: int, index: int) -> Any:
     store = tifffile.imread(path, aszarr=True, series=index, level=0)
-    return require("zarr").open(store, mode="r")
+    array = require("zarr").open(store, mode="r")
+    weakref.finalize(array, store.close)
+    return array
 
 
 def _read_part(path: Path, modified: int, index: int, part: Any) -> Any:

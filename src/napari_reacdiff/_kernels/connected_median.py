@@ -156,7 +156,7 @@ def median_pass(
         count, _, ring = _grow(keys, marks, offsets, large, heap, centre, -sign, area, stamp + 1)
         stamp += 2
         if short > count:
-            small, large, short, count, ring, sign = (large, small, count, short, other, -sign)
+            small, large, short, count, ring, sign = large, small, count, short, other, -sign
         if short >= area:
             continue
         kept = min(count, flat + area - 1)

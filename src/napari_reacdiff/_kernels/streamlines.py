@@ -179,7 +179,7 @@ def integrator(volume: bool) -> Any:
                     stride = zero + (1 - 2 * (line % 2)) * step
                     stride = where(load(state, s + _WEIGHT) > 0, stride, 0)
                     x, y, z = _get(state, s + _POSITION)
-                    x, y, z = (x + stride * sx * dx, y + stride * sy * dy, z + stride * sz * dz)
+                    x, y, z = x + stride * sx * dx, y + stride * sy * dy, z + stride * sz * dz
                     _set(state, s + _POSITION, x, y, z)
                     index = own + truncate(floor(x)) + truncate(floor(y)) * apart[1]
                     if volume:

@@ -19,7 +19,7 @@ from .dock import Dock, combo, form_layout, plain_label, tipped
 _KEEP = "Automatic"
 
 
-def _path_field(mode: str, tip: str, **options: Any) -> Any:
+def _path_field(mode: Any, tip: str, **options: Any) -> Any:
     field = FileEdit(mode=mode, nullable=True, value=None, **options)
     field.line_edit.value = ""
     field.line_edit.native.setMinimumWidth(60)

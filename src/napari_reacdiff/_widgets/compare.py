@@ -56,6 +56,12 @@ _COLUMNS = {
 }
 
 
+def _briefly(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    return f"{value:.0f}" if 99 < value < 1e6 else f"{value:.3g}"
+
+
 class CompareFilters(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
@@ -119,16 +125,12 @@ class CompareFilters(Dock):
         self.reference.refresh()
 
     def run(self) -> None:
-        layer, names = (
-            self.choice.layer,
-            [name for name, box in self.ticks.items() if box.isChecked()],
-        )
+        layer = self.choice.layer
+        names = [name for name, box in self.ticks.items() if box.isChecked()]
         if layer is None or not names:
             raise ValueError("choose an image layer and tick at least one filter")
-        shown, box = (
-            geometry.shown_axes(self.viewer, layer),
-            geometry.current_slice(self.viewer, layer),
-        )
+        shown = geometry.shown_axes(self.viewer, layer)
+        box = geometry.current_slice(self.viewer, layer)
         size = [box[axis].stop for axis in shown]
         if np.prod(size, dtype=float) > _MOST_PIXELS:
             raise ValueError("the slice is too large to compare filters on; crop it first")
@@ -143,25 +145,25 @@ class CompareFilters(Dock):
 
         def work(progress: Progress) -> tuple[list[Result], list[list[Any]]]:
             plane = np.asarray(data[box])
-            before, clean = (flat(plane), None if truth is None else flat(truth[0][truth[1]]))
+            before, clean = flat(plane), None if truth is None else flat(truth[0][truth[1]])
 
             def measured(name: str, seconds: float, pixels: Any) -> list[Any]:
                 scores = (np.nan, np.nan) if clean is None else similarity(flat(pixels), clean)
                 return [name, 1e3 * seconds, noise_left(flat(pixels), before), np.nan, *scores]
 
-            results, rows = [], [measured("Source", np.nan, plane)]
-            for number, recipe in enumerate(recipes):
-                team = Team(
-                    progress=lambda done, total, n=number: progress(
-                        n * total + done, len(recipes) * total
-                    )
-                )  # type: ignore[misc]
+            def report(done: int, total: int) -> None:
+                progress(len(results) * total + done, len(recipes) * total)
+
+            results: list[Result] = []
+            rows = [measured("Source", np.nan, plane)]
+            for recipe in recipes:
+                team = Team(progress=report)
                 # A corner first, so that compiling is not timed.
                 job_for(recipe, plane).run_region(tuple(slice(0, 4) for _ in plane.shape), team)
                 started = time.perf_counter()
                 job = job_for(recipe, plane)
                 results.append(Result(job, [pixels := job.run(team)], []))
-                seconds, title = (time.perf_counter() - started, FORMS[recipe.filter].title)
+                seconds, title = time.perf_counter() - started, FORMS[recipe.filter].title
                 if job.plan.snapshots:
                     states = zip(job.values["time"], pixels, strict=True)
                     rows += [measured(f"{title}, t = {t:g}", seconds, state) for t, state in states]
@@ -196,15 +198,12 @@ class CompareFilters(Dock):
         if source not in viewer.layers:
             self.say("Cancelled, as the layer was removed.")
             return
-        for old in [
-            layer for layer in viewer.layers if layer in self._made and layer is not source
-        ]:
-            viewer.layers.remove(old)
-        layers = [source]
+        for old in list(viewer.layers):
+            if old in self._made and old is not source:
+                viewer.layers.remove(old)
+        layers, start = [source], [span.start for span in box]
         for result in results:
-            layers.append(
-                add_quietly(viewer, result_layer(viewer, source, result, [s.start for s in box]))
-            )
+            layers.append(add_quietly(viewer, result_layer(viewer, source, result, start)))
         self._made.update(layers[1:])
         shapes = show_profile(viewer, source, _PAPER_ROW if paper else None)
         for layer in viewer.layers:
@@ -228,15 +227,7 @@ class CompareFilters(Dock):
         self.table.setRowCount(len(self.rows))
         for r, entry in enumerate(self.rows):
             for c, value in enumerate(entry):
-                text = (
-                    value
-                    if c == 0
-                    else ""
-                    if np.isnan(value)
-                    else f"{value:.0f}"
-                    if 99 < value < 1e6
-                    else f"{value:.3g}"
-                )
+                text = _briefly(value) if c else value
                 self.table.setItem(r, c, item := QTableWidgetItem(text))
                 item.setToolTip(text)
         for column in (4, 5):

@@ -79,11 +79,8 @@ class Denoise(FilterWidget):
     filters = ("denoise",)
 
     def after_run(self, source: Any, made: Any, result: Result) -> str:
-        return (
-            "Noise: "
-            + "; ".join(noise_report(result.job.values["models"], result.job.survey))
-            + "."
-        )
+        lines = noise_report(result.job.values["models"], result.job.survey)
+        return f"Noise: {'; '.join(lines)}."
 
 
 class GrainFilter(FilterWidget):
@@ -132,7 +129,7 @@ class LicSmoothing(FilterWidget):
         layer, recipe = self.source.layer, self.recipe()
         channel = self.source.channels.currentData()
         box = geometry.current_slice(self.viewer, layer, () if channel is None else (channel,))
-        shown, finest = (geometry.shown_axes(self.viewer, layer), geometry.levels(layer)[0])
+        shown, finest = geometry.shown_axes(self.viewer, layer), geometry.levels(layer)[0]
         if np.prod([box[axis].stop for axis in shown], dtype=float) > _MOST_DIRECTION_PIXELS:
             raise ValueError("the slice is too large to show its directions; crop it first")
         spacing = geometry.pixel_sizes(layer, shown)

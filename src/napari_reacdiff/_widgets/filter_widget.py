@@ -37,7 +37,7 @@ def _section(title: str, *parts: QWidget) -> QCollapsible:
     for part in parts:
         section.addWidget(part)
     for layout in (section.layout(), section.content().layout()):
-        layout.setContentsMargins(0, 2, 0, 0)  # type: ignore[union-attr]
+        layout.setContentsMargins(0, 2, 0, 0)
     return section
 
 
@@ -127,10 +127,8 @@ class FilterWidget(Dock):
         self._edited()
 
     def _use_preset(self) -> None:
-        preset, layer = (
-            FORMS[self.filter_name].presets.get(self.preset.currentText()),
-            self.source.choice.layer,
-        )
+        preset = FORMS[self.filter_name].presets.get(self.preset.currentText())
+        layer = self.source.choice.layer
         levels = (0.0, 1.0) if layer is None else black_and_white(layer)
         self.fields.fill(preset(*levels) if preset else {})
 
@@ -153,7 +151,7 @@ class FilterWidget(Dock):
     def _resolve(self) -> None:
         """Show the automatic values before any run, unless that would read a lazy layer."""
         try:
-            recipe, image = (self.recipe(), as_image(geometry.levels(self.source.layer)[0]))
+            recipe, image = self.recipe(), as_image(geometry.levels(self.source.layer)[0])
         except (TypeError, ValueError):
             return
         if not is_lazy(image) and not self.preview_box.isChecked():

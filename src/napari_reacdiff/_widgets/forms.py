@@ -11,6 +11,7 @@ Values = dict[str, Any]
 Preset = Callable[[float, float], Values]
 
 PAPER = "Morfu's paper"
+_PROPER_NAMES = ("Fisher", "Yaroslavsky", "Brusselator", "Oregonator")
 
 
 @dataclass(frozen=True)
@@ -29,22 +30,8 @@ class Form:
     @property
     def suffix(self) -> str:
         """The title as it ends a layer's name; names of people keep their capitals."""
-        common = self.title.split()[0].split("-")[0] in _COMMON_NOUNS
-        return self.title.lower() if common else self.title
-
-
-_COMMON_NOUNS = [
-    "Denoise",
-    "Linear",
-    "Reaction",
-    "Grain",
-    "Connected",
-    "Disk",
-    "Tensor",
-    "Inpaint",
-    "Upscale",
-    "Line",
-]
+        proper = self.title.startswith(_PROPER_NAMES) or not self.title[1:].islower()
+        return self.title if proper else self.title.lower()
 
 
 def _morfu(black: float, white: float) -> Values:

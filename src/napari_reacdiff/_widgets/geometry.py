@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._engine.arrays import Array
 
 Options = dict[str, Any]
 
-_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_TRANSFORMS = ("scale", "translate", "rotate", "shear")
 
 
 def levels(layer: Any) -> list[Any]:
@@ -58,12 +57,13 @@ def distance_unit(viewer: Any, layer: Any) -> str:
 
 def placement(layer: Any) -> Options:
     """Return the keywords that put a new layer exactly on this one."""
-    options = {key: copy.deepcopy(getattr(layer, key)) for key in _PLACEMENT if key != "units"}
-    return options | {"affine": layer.affine.affine_matrix.copy(), "units": layer.units}
+    options = {key: np.array(getattr(layer, key)) for key in _TRANSFORMS}
+    options["affine"] = layer.affine.affine_matrix.copy()
+    return options | {"units": layer.units, "axis_labels": layer.axis_labels}
 
 
 def _inner(options: Options) -> Any:
-    return CompositeAffine(**{key: options[key] for key in _PLACEMENT[:4]})
+    return CompositeAffine(**{key: options[key] for key in _TRANSFORMS})
 
 
 def data_to_world(layer: Any) -> Any:

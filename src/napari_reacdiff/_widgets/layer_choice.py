@@ -31,7 +31,7 @@ class LayerChoice(QComboBox):
     ) -> None:
         super().__init__()
         tipped(narrow(self), tip)
-        self._layers, self._accepts, self._nothing = (dock.viewer.layers, accepts, nothing)
+        self._layers, self._accepts, self._nothing = dock.viewer.layers, accepts, nothing
         self._listed: list[Any] = []
         self.layer: Any = None
         events = self._layers.events

@@ -178,10 +178,11 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
         raise TypeError(f"layer is a {type(layer).__name__}; it must be a napari Image layer")
     layer = getattr(layer, "__wrapped__", layer)
     team = Team(params.pop("workers", None), params.pop("progress", None))
-    where = {key: params.pop(key) for key in ("axes", "channel_axis", "spacing") if key in params}
+    keys = ["axes", "channel_axis", "spacing"]
+    where = {key: params.pop(key) for key in keys if key in params}
     if isinstance(function, Recipe):
-        stored = {key: getattr(function, key) for key in ("axes", "channel_axis", "spacing")}
-        function, params, where = (function.filter, function.params | params, stored | where)
+        stored = {key: getattr(function, key) for key in keys}
+        function, params, where = function.filter, function.params | params, stored | where
     entry, companion = find_filter(function), {}
     if entry.companion and (array := params.pop(entry.companion.name, None)) is not None:
         array = geometry.levels(array)[0] if isinstance(array, Layer) else array

@@ -98,11 +98,9 @@ class Preview(QObject):
         if isinstance(times := recipe.params.get("time"), list):
             recipe = dataclasses.replace(recipe, params=recipe.params | {"time": max(times)})
         level = layer.data_level if layer.multiscale else 0
-        shape, finest = (geometry.spatial_shape(layer, level), geometry.spatial_shape(layer))
-        index, shown = (
-            geometry.current_index(self.viewer, layer),
-            geometry.shown_axes(self.viewer, layer),
-        )
+        shape, finest = geometry.spatial_shape(layer, level), geometry.spatial_shape(layer)
+        index = geometry.current_index(self.viewer, layer)
+        shown = geometry.shown_axes(self.viewer, layer)
         channel = (
             None if recipe.channel_axis is None or layer.rgb else recipe.channel_axis % layer.ndim
         )

@@ -44,9 +44,8 @@ def _crosses(viewer: Any, shapes: Any, image: Any) -> bool:
     if (line := line_in(shapes)) is None:
         return False
     shown = list(geometry.shown_axes(viewer, image))
-    points = geometry.data_points(viewer, image, geometry.world_points(viewer, shapes, line))[
-        :, shown
-    ]
+    world = geometry.world_points(viewer, shapes, line)
+    points = geometry.data_points(viewer, image, world)[:, shown]
     size = np.array(geometry.spatial_shape(image))[shown]
     overlaps = np.all((points.max(axis=0) > -0.5) & (points.min(axis=0) < size - 0.5))
     return bool(overlaps and np.ptp(points, axis=0).any())
@@ -96,7 +95,7 @@ def show_profile(viewer: Any, image: Any, row: int | None = None) -> Any:
 def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], list[Curve]]:
     """Note what the viewer shows now, and return the reading, which may be slow."""
     shown, times = geometry.shown_axes(viewer, layer), snapshot_times(layer)
-    points, shape = (geometry.data_points(viewer, layer, world), geometry.spatial_shape(layer))
+    points, shape = geometry.data_points(viewer, layer, world), geometry.spatial_shape(layer)
     index: list[Any] = geometry.current_index(viewer, layer).tolist()
     stacked = times is not None and 0 not in shown
     for axis in (*shown, *[0] * stacked):

@@ -21,7 +21,7 @@ def colour_of(curve: Curve, layer_number: int) -> QColor:
     if curve.colour is None:
         colour, strength = QColor(PALETTE[layer_number % len(PALETTE)]), curve.age
     else:
-        colour, strength = (QColor(_RGB[curve.colour]), curve.age * (1 if layer_number else 0.3))
+        colour, strength = QColor(_RGB[curve.colour]), curve.age * (1 if layer_number else 0.3)
     colour.setAlphaF(0.25 + 0.75 * strength)
     return colour
 

@@ -111,7 +111,7 @@ class LineProfile(Dock):
         )
         self.line_choice.setMinimumContentsLength(12)
         self.message.setWordWrap(False)
-        controls.layout().setStretch(6, 1)  # type: ignore[union-attr]
+        controls.layout().setStretch(6, 1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
