@@ -42,7 +42,8 @@ def flood_peaks(
 def _flood(keys: Array, marks: Array, peak: int, offsets: Array, area: int, work: Array) -> None:
     # `work` holds the flooded pixels, then the rim as key * 2^32 + pixel.
     count, rim_end = 0, area
-    pixel, level = peak, np.int64(at(keys, peak))
+    pixel: Any = peak
+    level = np.int64(at(keys, peak))
     put(marks, peak, peak)
     while True:
         put(work, count, pixel)
@@ -96,7 +97,7 @@ def merge_levels(order: Array, parents: Array, offsets: Array, area: int) -> Non
     A root holds minus its area, and a pixel not yet added holds zero.
     """
     for pixel in order:
-        size = 1
+        size: Any = 1
         put(parents, pixel, -1)
         for k in range(len(offsets)):
             node = pixel + at(offsets, k)

@@ -26,11 +26,11 @@ from .._filters.recipe import job_for
 from .._filters.registry import find_filter
 from . import geometry
 from .dock import Dock, add_quietly, combo, form_layout, row, tipped
+from .export import ask_where, write_csv
 from .forms import FORMS, PAPER, black_and_white
 from .layer_choice import LayerChoice
 from .layers import Result, layer_recipe, result_layer
 from .profile_line import line_in, sampler, show_profile
-from .spreadsheet import ask_where, write_csv
 
 _MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diffusion")
 _OFFERED = (
@@ -218,7 +218,7 @@ class CompareFilters(Dock):
         self.rows = rows
         self._fill_table()
         for layer in layers:
-            layer.name_overlay.visible = True
+            layer.name_overlay.visible, layer.name_overlay.font_size = True, 8
         viewer.canvas.grid.enabled = True
         viewer.reset_view()
         self.say("The other layers are hidden. The grid button below the layer list ends the grid.")

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
@@ -120,6 +120,13 @@ class Dock(QWidget):
         made.clicked.connect(act)
         return made
 
+    def timer(self, action: Callable[[], object]) -> QTimer:
+        """Return a timer that fires once each time it is started, and dies with the dock."""
+        made = QTimer(self)
+        made.setSingleShot(True)
+        made.timeout.connect(action)
+        return made
+
     def listen(self, emitter: Any, callback: Callable[..., Any]) -> None:
         """Connect to a napari event for as long as the dock is open."""
         self._subscriptions.append((emitter, callback))
@@ -165,6 +172,8 @@ class Dock(QWidget):
         """Stop working and listening. Subclasses remove what they show for the moment."""
         for runner in self.findChildren(Runner):
             runner.cancel()
+        for timer in self.findChildren(QTimer):
+            timer.stop()
         _disconnect(self._subscriptions)
         self._asleep = True
 

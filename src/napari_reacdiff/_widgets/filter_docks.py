@@ -19,7 +19,7 @@ from . import geometry
 from .dock import add_quietly, plain_label, tipped
 from .filter_widget import FilterWidget
 from .layer_choice import LayerChoice
-from .layers import Result
+from .layers import HELPER_KEY, Result
 from .masks import blank_mask, mask_on
 from .profile_line import is_profile_line
 
@@ -153,6 +153,11 @@ class LicSmoothing(FilterWidget):
         self.runner.start(work, add)
 
 
+def _can_mask(layer: Any) -> bool:
+    ours = is_profile_line(layer) or HELPER_KEY in layer.metadata
+    return isinstance(layer, Labels | Shapes) and not ours
+
+
 class Inpaint(FilterWidget):
     filters = ("inpaint",)
 
@@ -160,7 +165,7 @@ class Inpaint(FilterWidget):
         self.mask_choice = LayerChoice(
             self,
             "What is painted or drawn in this layer is filled, and so are missing pixels.",
-            lambda layer: isinstance(layer, Labels | Shapes) and not is_profile_line(layer),
+            _can_mask,
             nothing="Missing pixels only",
         )
         self.mask_choice.chosen.connect(self.forget_pixels)

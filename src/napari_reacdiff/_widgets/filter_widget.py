@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from qtpy.QtCore import QTimer
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -32,7 +32,9 @@ _DEFAULTS = "Automatic"
 
 
 def _section(title: str, *parts: QWidget) -> QCollapsible:
-    section = QCollapsible(title)
+    # Its own arrows are black in every theme; text takes the theme's colour.
+    section = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    section.toggled.connect(lambda opened: section.setText(f"{'▸▾'[opened]} {title}"))
     section.setDuration(0)
     for part in parts:
         section.addWidget(part)
@@ -67,9 +69,7 @@ class FilterWidget(Dock):
             "Auto", "Fill in the values with the least estimated error.", self.tune
         )
         self.inspection, self.preview = Inspection(self), Preview(self)
-        self._resolver, self._settle = Runner(self), QTimer(self)
-        self._settle.setSingleShot(True)
-        self._settle.timeout.connect(self._resolve)
+        self._resolver, self._settle = Runner(self), self.timer(self._resolve)
         self._build()
         self._use_model()
         self.model.currentIndexChanged.connect(self._use_model)
@@ -242,7 +242,6 @@ class FilterWidget(Dock):
 
     def shut_down(self) -> None:
         self.preview_box.setChecked(False)
-        self._settle.stop()
         super().shut_down()
 
     def wake_up(self) -> None:

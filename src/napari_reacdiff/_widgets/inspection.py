@@ -17,9 +17,9 @@ from .._filters.recipe import Recipe, job_for, recipe_of
 from .._filters.registry import find_filter
 from . import geometry, views
 from .dock import add_quietly, form_layout, row, tipped
+from .export import ask_where
 from .forms import FORMS
-from .layers import Result, recipe_in
-from .spreadsheet import ask_where
+from .layers import HELPER_KEY, Result, recipe_in
 
 if TYPE_CHECKING:
     from .filter_widget import FilterWidget
@@ -167,8 +167,16 @@ class Inspection(QWidget):
         for layer in self.viewer.layers:
             layer.visible = layer in reliefs
         self.viewer.dims.ndisplay = 3
-        self.viewer.scene.camera.angles = (0, 0, -50)
+        self._look_at(np.concatenate([relief.vertices for relief in reliefs]))
         self.form.say("Before is on the left and after on the right. The other layers are hidden.")
+
+    def _look_at(self, points: Any) -> None:
+        """Frame these points alone: napari's own reset counts hidden layers too."""
+        camera, everything = self.viewer.scene.camera, self.viewer.layers.extent.world[:, -3:]
+        self.viewer.reset_view()
+        camera.zoom *= 0.9 * np.min(np.ptp(everything, axis=0)[1:] / np.ptp(points, axis=0)[1:])
+        camera.center = tuple((points.min(axis=0) + points.max(axis=0)) / 2)
+        camera.angles = (0, 0, 45)
 
     def _offer_rectangle(self, source: Any) -> None:
         box = geometry.current_slice(self.viewer, source)
@@ -178,7 +186,8 @@ class Inspection(QWidget):
             [(-1, -1), (-1, 1), (1, 1), (1, -1)], reach
         )
         look = {"shape_type": "rectangle", "face_color": "transparent", "edge_color": "cyan"}
-        shapes = Shapes([corners], name="Surface rectangle", **look, **geometry.placement(source))
+        options = geometry.placement(source) | {"metadata": {HELPER_KEY: True}}
+        shapes = Shapes([corners], name="Surface rectangle", **look, **options)
         self.viewer.add_layer(shapes).mode = "select"
         self.form.say("Move the rectangle, then press Height surface again.")
 

@@ -10,13 +10,15 @@ import numpy as np
 from napari.layers import Shapes
 
 from .._analysis.profile import line_profile
-from .._engine.arrays import Array, as_image
+from .._engine.arrays import Array, as_image, is_lazy
 from . import geometry
 from .dock import add_quietly
 from .layers import snapshot_times
 
 _LINE_KEY = "reacdiff_profile"
 _LINE_KINDS = ("line", "path")
+# In twentieths of the height from the middle; the first wins a tie.
+_ROWS_TRIED = sorted(range(-6, 7), key=abs)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,23 @@ def _crosses(viewer: Any, shapes: Any, image: Any) -> bool:
     return bool(overlaps and np.ptp(points, axis=0).any())
 
 
+def telling_row(viewer: Any, image: Any) -> int:
+    """Return a row that crosses structure; of a lazy layer, which is not read, the middle."""
+    down = geometry.shown_axes(viewer, image)[0]
+    box, data = list(geometry.current_slice(viewer, image)), as_image(geometry.levels(image)[0])
+    height = box[down].stop
+    if is_lazy(data):
+        return height // 2
+
+    def contrast(row: int) -> float:
+        box[down] = slice(row, row + 1)
+        values = data[tuple(box)].astype(float)
+        known = values[np.isfinite(values)]
+        return float(np.ptp(np.quantile(known, [0.1, 0.9]))) if len(known) else 0
+
+    return max((height * (10 + offset) // 20 for offset in _ROWS_TRIED), key=contrast)
+
+
 def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
     """Return the profile layer, with a line across the image if none is there yet."""
     shapes = next(filter(is_profile_line, reversed(viewer.layers)), None)
@@ -58,7 +77,7 @@ def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
         down, across = geometry.shown_axes(viewer, image)
         box, options = geometry.current_slice(viewer, image), geometry.placement(image)
         ends = np.array([[span.start for span in box]] * 2, float)
-        ends[:, down] = box[down].stop // 2 if row is None else min(row, box[down].stop - 1)
+        ends[:, down] = telling_row(viewer, image) if row is None else min(row, box[down].stop - 1)
         ends[1, across] = box[across].stop - 1
         width = max(0.5, max(span.stop for span in (box[down], box[across])) / 250)
         if shapes is not None and shapes.ndim == 2 and down == image.ndim - 2:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
-from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
     QHeaderView,
@@ -27,10 +27,11 @@ from .._analysis.profile import edge_width, full_width_at_half_maximum
 from .._engine.arrays import as_image, is_lazy
 from . import geometry
 from .dock import PLUGIN, Dock, row, tipped
+from .export import ask_where, write_csv
 from .layer_choice import LayerChoice, is_picture
-from .profile_line import Curve, ensure_line, line_in, sampler
+from .layers import HELPER_KEY
+from .profile_line import Curve, ensure_line, line_in, sampler, telling_row
 from .profile_plot import ProfilePlot, colour_of
-from .spreadsheet import ask_where, write_csv
 
 TITLE = "Line profile"
 _REDRAW_ON = ("data", "name", "visible", "scale", "translate", "rotate", "shear", "affine", "units")
@@ -39,10 +40,8 @@ _REDRAW_ON = ("data", "name", "visible", "scale", "translate", "rotate", "shear"
 def open_plot(viewer: Any) -> LineProfile:
     """Return the plot, opened below the canvas if it is not there yet."""
     window = viewer.window
-    widget = next((w for w in window.dock_widgets.values() if isinstance(w, LineProfile)), None)
-    if widget is None:
-        widget = window.add_plugin_dock_widget(PLUGIN, TITLE)[1]
-    widget = getattr(widget, "__wrapped__", widget)
+    found: list[Any] = [w for w in window.dock_widgets.values() if isinstance(w, LineProfile)]
+    widget = found[0] if found else window.add_plugin_dock_widget(PLUGIN, TITLE)[1]
     widget.parentWidget().show()
     return widget
 
@@ -60,16 +59,15 @@ class LineProfile(Dock):
         self.line_choice = LayerChoice(
             self,
             "The Shapes layer whose selected or newest line or path is followed.",
-            lambda layer: isinstance(layer, Shapes),
+            lambda layer: isinstance(layer, Shapes) and HELPER_KEY not in layer.metadata,
         )
         self.width_box = tipped(QSpinBox(), "How many parallel lines, a pixel apart, are averaged.")
         self.width_box.setRange(1, 999)
         self.plot, self.legend = ProfilePlot(), QTreeWidget()
         self._build()
         # Many events come in bursts, and one redraw serves them all.
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self.refresh)
+        self._soon = self.timer(self.refresh)
+        self._move, self._refit = self.timer(self._move_below), self.timer(self._fit_canvas)
         self.width_box.valueChanged.connect(self._schedule)
         self.line_choice.chosen.connect(self._schedule)
         self.legend.itemChanged.connect(self._tick)
@@ -87,6 +85,8 @@ class LineProfile(Dock):
         self.legend.setRootIsDecorated(False)
         self.legend.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.legend.setMinimumWidth(120)
+        self.legend.setMaximumWidth(400)
+        self.legend.setStyleSheet("QTreeWidget, QHeaderView { font-size: 8pt; }")
         tipped(
             self.legend,
             "Each curve's value at the cursor, the full width at half maximum of its highest "
@@ -94,12 +94,12 @@ class LineProfile(Dock):
         )
         if header := self.legend.header():
             header.setStretchLastSection(False)
-            header.setDefaultSectionSize(62)
+            header.setDefaultSectionSize(50)
             header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self._split = QSplitter()
         self._split.addWidget(self.plot)
         self._split.addWidget(self.legend)
-        self._split.setSizes([2000, 1000])
+        self._split.setSizes([1150, 850])
         controls = row(
             self.line_choice,
             self.button("New line", "Draw a line across the selected image.", self.new_line),
@@ -126,7 +126,7 @@ class LineProfile(Dock):
         holder, window = self.parentWidget(), self.window()
         if not self._docked and holder is not None and hasattr(window, "addDockWidget"):
             self._docked = True
-            QTimer.singleShot(0, self._move_below)
+            self._move.start(0)
         self._schedule()
 
     def _move_below(self) -> None:
@@ -136,14 +136,20 @@ class LineProfile(Dock):
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, holder)
             window.resizeDocks([holder], [self.sizeHint().height()], Qt.Orientation.Vertical)
+            self._refit.start(50)
+
+    def _fit_canvas(self) -> None:
+        """The plot takes room from the canvas, so refit a view that nobody has moved."""
+        viewer = self.viewer
+        if len(viewer.layers) and viewer.dims.ndisplay == 2:
+            low, high = viewer.layers.extent.world[:, list(viewer.dims.displayed)]
+            moved = np.abs((low + high) / 2 - viewer.scene.camera.center[-2:])
+            if np.all(moved <= 0.01 * (high - low)):
+                viewer.reset_view()
 
     def wake_up(self) -> None:
         super().wake_up()
         self.line_choice.refresh()
-
-    def shut_down(self) -> None:
-        self._soon.stop()
-        super().shut_down()
 
     def _use_theme(self) -> None:
         self.plot.use_theme(self.viewer.theme)
@@ -165,10 +171,7 @@ class LineProfile(Dock):
         ]
         if not pictures:
             raise ValueError("there is no image layer to draw a line on")
-        shown = geometry.shown_axes(self.viewer, pictures[-1])
-        shapes = ensure_line(
-            self.viewer, pictures[-1], geometry.spatial_shape(pictures[-1])[shown[0]] // 2
-        )
+        shapes = ensure_line(self.viewer, pictures[-1], telling_row(self.viewer, pictures[-1]))
         self.line_choice.choose(shapes)
         self.viewer.layers.selection.active = shapes
         shapes.mode = "direct"
@@ -227,7 +230,7 @@ class LineProfile(Dock):
             swatch = QPixmap(14, 6)
             swatch.fill(colour)
             item.setIcon(0, QIcon(swatch))
-            item.setText(0, curve.name)
+            item.setText(0, curve.name.removeprefix(f"{coloured[0][0].name} "))
             item.setToolTip(0, f"<p>{html.escape(curve.name)}</p>")
             ticked = curve.name not in self._unticked
             item.setCheckState(0, Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
@@ -249,7 +252,7 @@ class LineProfile(Dock):
             self.say(f"Cursor at {distance:.4g} {self._unit}")
 
     def _tick(self, item: Any) -> None:
-        self._unticked ^= {item.text(0)}
+        self._unticked ^= {self._listed[self.legend.indexOfTopLevelItem(item)].name}
         self._schedule()
 
     def save_csv(self, path: Path) -> None:

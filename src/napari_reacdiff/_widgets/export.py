@@ -1,4 +1,4 @@
-"""CSV files that spreadsheets read as they were meant."""
+"""Saving from a dock: asking where, and CSV files that spreadsheets read as meant."""
 
 from __future__ import annotations
 
