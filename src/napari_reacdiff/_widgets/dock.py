@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -21,10 +22,12 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from .runner import Runner, is_compiling
+from .runner import Runner, is_compiling, when_destroyed
 
 PLUGIN = "napari-reacdiff"
 _COMPILING = "Compiling, which happens only once..."
+
+Subscriptions = list[tuple[Any, weakref.WeakMethod[Any]]]
 
 
 def plain_label(text: str = "") -> QLabel:
@@ -81,7 +84,7 @@ class Dock(QWidget):
         super().__init__()
         # napari's proxy would hide the identity of layers.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
-        self._subscriptions: list[tuple[Any, Callable[..., Any]]] = []
+        self._subscriptions: Subscriptions = []
         self._asleep = False
         self.message = plain_label()
         self.progress_bar = QProgressBar()
@@ -93,7 +96,7 @@ class Dock(QWidget):
         self.runner.progressed.connect(self._show_progress)
         self.runner.busy_changed.connect(self._show_busy)
         subscriptions = self._subscriptions
-        self.destroyed.connect(lambda: _disconnect(subscriptions))
+        when_destroyed(self, lambda: _disconnect(subscriptions))
 
     def lay_out(self, form: QWidget, *pinned: QWidget) -> None:
         """Put a form that scrolls above the buttons and the status, which stay in view."""
@@ -128,8 +131,8 @@ class Dock(QWidget):
         return made
 
     def listen(self, emitter: Any, callback: Callable[..., Any]) -> None:
-        """Connect to a napari event for as long as the dock is open."""
-        self._subscriptions.append((emitter, callback))
+        """Connect a method to a napari event for as long as the dock is open."""
+        self._subscriptions.append((emitter, weakref.WeakMethod(callback)))
         emitter.connect(callback)
 
     def say(self, text: str) -> None:
@@ -181,7 +184,7 @@ class Dock(QWidget):
         """Listen again. Subclasses catch up with the viewer."""
         self._asleep = False
         for emitter, callback in self._subscriptions:
-            emitter.connect(callback)
+            emitter.connect(callback())
 
     def event(self, event: Any) -> bool:
         kind = event.type()
@@ -194,9 +197,11 @@ class Dock(QWidget):
         return super().event(event)
 
 
-def _disconnect(subscriptions: list[tuple[Any, Callable[..., Any]]]) -> None:
+def _disconnect(subscriptions: Subscriptions) -> None:
     for emitter, callback in subscriptions:
-        emitter.disconnect(callback)
+        # Given None, napari would disconnect everybody.
+        if (method := callback()) is not None:
+            emitter.disconnect(method)
 
 
 def add_quietly(viewer: Any, layer: Any) -> Any:

@@ -39,6 +39,21 @@ class _Task:
             self.future.set_exception(error)
 
 
+_farewells: set[Callable[[], None]] = set()
+
+
+def when_destroyed(owner: QObject, action: Callable[[], None]) -> None:
+    """Call `action`, which must not hold `owner`, when Qt deletes it."""
+
+    def farewell() -> None:
+        _farewells.discard(farewell)
+        action()
+
+    # Left to its owner alone, a slot is collected with it, and calling it then crashes.
+    _farewells.add(farewell)
+    owner.destroyed.connect(farewell)
+
+
 def is_compiling() -> bool:
     jit = sys.modules.get("napari_reacdiff._kernels.jit")
     return bool(getattr(getattr(jit, "compilations", None), "running", 0))
@@ -58,7 +73,7 @@ class Runner(QObject):
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
-        self.destroyed.connect(lambda: _abandon(tasks))
+        when_destroyed(self, lambda: _abandon(tasks))
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.cancel)
 
