@@ -3,7 +3,7 @@ import csv
 import dask.array as da
 import numpy as np
 import pytest
-from docks import PLUGIN, idle, press, run, type_in, until
+from docks import idle, press, run, type_in, until
 from napari.layers import Surface
 from pictures import noisy, psnr, step
 from qtpy.QtWidgets import QApplication, QFileDialog
@@ -12,6 +12,7 @@ from spies import Counting
 
 import napari_reacdiff as rd
 from napari_reacdiff._filters.job import Job
+from napari_reacdiff._samples import noisy_coins
 
 STACK = noisy(step((5, 64, 80), 10) + 1000 * (np.arange(5) == 0)[:, None, None], 1).astype("f4")
 PLANE = STACK[1]
@@ -160,7 +161,7 @@ def test_comparing_on_the_current_slice(viewer, dock, tmp_path):
 
 
 def test_morfus_figures_in_one_click(viewer, dock):
-    (coins,) = viewer.open_sample(PLUGIN, "noisy_coins")
+    coins = viewer.add_image(noisy_coins()[0][0])
     widget = dock("Compare filters")
     widget.preset.setCurrentIndex(1)
     *results, line = press(widget)
@@ -193,7 +194,7 @@ def test_the_profile_is_in_world_units_and_follows_slider_and_line(viewer, dock,
 
 def test_colours_give_three_curves_and_the_plot_stays(viewer, dock):
     other = viewer.add_image(PLANE, visible=False)
-    viewer.add_image(np.full((20, 30, 3), (10, 20, 30), np.uint8))
+    viewer.add_image(np.full((20, 30, 3), (10, 20, 30), np.uint8), rgb=True)
     plot = dock("Line profile")
     plot.new_line()
     plot.width_box.setValue(3)

@@ -10,6 +10,8 @@ from skimage import data
 
 LayerData = list[tuple[np.ndarray, dict[str, Any], str]]
 
+_VOXEL = (0.6, 0.2, 0.2)
+
 
 def noisy_coins() -> LayerData:
     """Morfu's test picture, from 0 to 1 as in his paper."""
@@ -27,9 +29,9 @@ def impulse_noise() -> LayerData:
     return [(noisy, {"name": "impulse noise"}, "image")]
 
 
-def fluorescence_stack() -> LayerData:
-    """Nuclei, filaments and spots under photon noise, in voxels three times as deep."""
-    rng, shape, spacing = np.random.default_rng(0), (24, 192, 192), np.array([0.6, 0.2, 0.2])
+def fluorescence_scene(rng: np.random.Generator) -> np.ndarray:
+    """Return the mean photon counts of nuclei, filaments and spots."""
+    shape, spacing = (24, 192, 192), np.array(_VOXEL)
     size = spacing * shape
     grid = [axis * step for axis, step in zip(np.indices(shape, sparse=True), spacing, strict=True)]
     scene = np.zeros(shape)
@@ -43,11 +45,17 @@ def fluorescence_stack() -> LayerData:
         path = (rng.uniform(0, size) + np.cumsum(steps, axis=0)) % size
         np.add.at(scene, tuple((path / spacing).astype(int).T), 90)
     scene[tuple(rng.integers(0, n, 150) for n in shape)] += 1500
-    photons = rng.poisson(3 + ndimage.gaussian_filter(scene, (1, 1.2, 1.2)))
-    counts = 100 + 8 * photons + rng.normal(0, 6, shape)
+    return 3 + ndimage.gaussian_filter(scene, (1, 1.2, 1.2))
+
+
+def fluorescence_stack() -> LayerData:
+    """A camera's view of that scene, in voxels three times as deep as wide."""
+    rng = np.random.default_rng(0)
+    photons = rng.poisson(fluorescence_scene(rng))
+    counts = 100 + 8 * photons + rng.normal(0, 6, photons.shape)
     options = {
         "name": "fluorescence stack",
-        "scale": tuple(spacing.tolist()),
+        "scale": _VOXEL,
         "units": ("µm",) * 3,
         "axis_labels": ("z", "y", "x"),
         "contrast_limits": (90, 600),

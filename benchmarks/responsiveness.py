@@ -1,0 +1,82 @@
+"""Cold starts and the live preview. The widgets need a display, real or Xvfb."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+
+from napari_reacdiff._filters.registry import all_filters
+
+from .harness import bounds, duration, in_new_process, scene, seconds, table
+
+
+def _first_result(name, cache):
+    field = ", [1, 1]" * (name == "line_integral_convolution")
+    code = f"""
+        import time, numpy as np
+        image = np.random.default_rng(0).random((64, 64), np.float32)
+        image[9, 9] = np.nan
+        started = time.perf_counter()
+        import napari_reacdiff as rd
+        rd.{name}(image{field})
+        print(time.perf_counter() - started)
+    """
+    return duration(*in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache}))
+
+
+def _windows():
+    import napari
+    from qtpy.QtWidgets import QApplication
+
+    viewer = napari.Viewer()
+    viewer.add_image(scene(1024, 1024))
+    QApplication.processEvents()
+    for title, field, most in (
+        ("Reaction-diffusion", "time", 100),
+        ("Grain filter", "area", 100),
+        ("Denoise", "strength", 300),
+    ):
+        started = time.perf_counter()
+        form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
+        yield f"Opening {title}", 1e3 * (time.perf_counter() - started), None
+        form.preview_box.setChecked(True)
+        default, times = form.fields[field].value(), []
+        for change in range(15):
+            started = time.perf_counter()
+            form.fields[field].set_value(default + change % 2)
+            while form.preview.runner.busy:
+                QApplication.processEvents()
+                time.sleep(0.001)
+            times.append(time.perf_counter() - started)
+            for _ in range(20):
+                QApplication.processEvents()
+                time.sleep(0.005)
+        assert form.preview.layer.data.shape == (1024, 1024)
+        yield f"{title}, 1024² preview after a change", 1e3 * np.median(times), most
+        viewer.window.remove_dock_widget(form)
+    viewer.close()
+
+
+def tables(data):
+    def python(*words):
+        command = [sys.executable, *words]
+        return 1e3 * seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+
+    rows = [
+        (
+            "`import napari_reacdiff`, with Python's start",
+            python("-c", "import napari_reacdiff"),
+            None,
+        ),
+        ("`reacdiff --help`", python("-m", "napari_reacdiff", "--help"), 500),
+        *_windows(),
+    ]
+    yield bounds(["Action", "ms"], [(case, round(ms), most) for case, ms, most in rows])
+    rows = []
+    for name in all_filters():
+        with tempfile.TemporaryDirectory() as cache:
+            rows.append([f"`{name}`", _first_result(name, cache), _first_result(name, cache)])
+    yield table(["First result, imports included", "Empty compile cache", "Later processes"], rows)
