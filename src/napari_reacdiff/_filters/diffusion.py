@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import partial
 from typing import Any, Literal
@@ -9,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _kernels
-from .._engine.arrays import float_type
+from .._engine.arrays import Array, float_type
 from .._engine.evolution import evolution
 from .._engine.layout import Layout
 from .._engine.plan import Block, Plan, Stage
@@ -28,6 +29,10 @@ Scheme = Literal["neighbors", "divergence"]
 # The contrast, in noise scales, that puts the peak of the flux at the noise scale.
 _CONTRAST_SCALES = {"lorentz": 1.0, "exponential": math.sqrt(2), "tukey": math.sqrt(5)}
 _AUTOMATIC_DT = 0.25
+# Contrasts up to this far from one can be squared in float32 with room to spare.
+_SQUARABLE = 1e9
+# The pixels in a band of rows, which stays in the first-level cache.
+_BAND = 2048
 
 PARAMETERS = (
     TIME,
@@ -129,10 +134,11 @@ def _plan(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
             partial(_diffuse, values, layout, gaussian, steps),
             layout.each_axis(len(steps) * (1 + gaussian.radius)),
             float_type(dtype),
-            tile_pixels=1 << 20 if layout.rank == 3 else 1 << 18,
+            tile_pixels=1 << 21 if layout.rank == 3 else 1 << 19,
+            core_halos=8,
         )
 
-    per_round = 1 if gaussian.radius.any() else 5 if layout.rank == 3 else 24
+    per_round = 1 if gaussian.radius.any() else 12 if layout.rank == 3 else 24
     return evolution(values["time"], values["dt"], per_round, make_round)
 
 
@@ -142,39 +148,54 @@ def _diffuse(
     if not steps:
         block.emit(block.pixels)
         return
-    kernels, dtype = _kernels.diffusion, block.out.dtype
     grid = Padded(block.pixels.shape, layout.each_axis(np.maximum(1, gaussian.radius)))
-    u = grid.place(block.pixels[:, 0], dtype)
-    weights = layout.weights
-    pooled = values.get("scheme") == "divergence"
-    rate = grid.empty(dtype)
-    if pooled:
-        rate.fill(values["diffusivity"] / (2 * weights.sum()))
-    else:
-        span = (grid.start, grid.stop)
-        kernels.neighbour_rates(u, rate, span, grid.strides, weights, values["diffusivity"])
-    deeper, down, _ = grid.strides.tolist()
-    inflow = aligned(len(steps) * (grid.row + max(grid.row, deeper)), dtype)
-    inflow.fill(0)
-    conductance = getattr(kernels, values.get("conductance", "constant").upper())
+    u = grid.place(block.pixels[:, 0], block.out.dtype)
     guide = gaussian.smoothed(grid, u)
-    reacts = values.get("beta", 0) > 0
-    kernels.stepper(conductance, pooled, reacts, guide is not u, deeper > 0)(
+    for dt, equal in itertools.groupby(steps):
+        _take_steps(values, layout, block.channel, grid, u, guide, dt, len(list(equal)))
+    block.emit(grid.inside(u))
+
+
+def _take_steps(
+    values: Values,
+    layout: Layout,
+    channel: int,
+    grid: Padded,
+    u: Array,
+    guide: Array,
+    dt: float,
+    count: int,
+) -> None:
+    kernels, weights = _kernels.diffusion, layout.weights
+    pooled, speed = values.get("scheme") == "divergence", dt * values["diffusivity"]
+    conductance = getattr(kernels, values.get("conductance", "constant").upper())
+    contrast = of_channel(values.get("contrast", 1), channel)
+    if conductance == kernels.LORENTZ and not pooled and 1 / _SQUARABLE < contrast < _SQUARABLE:
+        conductance, speed = kernels.PLAIN_LORENTZ, speed * contrast**2
+    rate = grid.empty(u.dtype)
+    if pooled:
+        rate.fill(speed / (2 * weights.sum()))
+    else:
+        kernels.neighbour_rates(u, rate, (grid.start, grid.stop), grid.strides, weights, speed)
+    deeper, down, _ = grid.strides.tolist()
+    planes = (grid.stop - grid.start) // deeper if deeper else 1
+    rows, band = (grid.stop - grid.start) // (planes * grid.row), max(2, _BAND // grid.row)
+    inflow = aligned(count * (planes + band) * grid.row, u.dtype)
+    inflow.fill(0)
+    kernels.stepper(conductance, pooled, values.get("beta", 0) > 0, guide is not u, deeper > 0)(
         u,
         guide,
         rate,
         inflow,
-        np.array(steps, dtype),
-        (grid.start, grid.stop, grid.row, down, deeper),
-        _constants(values, block.channel, layout, dtype),
+        (grid.start, planes, rows, grid.row, down, deeper, count, band),
+        _constants(values, channel, layout, dt, u.dtype),
     )
-    block.emit(grid.inside(u))
 
 
-def _constants(values: Values, channel: int, layout: Layout, dtype: np.dtype) -> Any:
+def _constants(values: Values, channel: int, layout: Layout, dt: float, dtype: np.dtype) -> Any:
     low, high = of_channel(values.get("value_range", (0, 1)), channel)
     level = of_channel(values.get("threshold", 0), channel)
-    beta = values.get("beta", 0)
+    beta = dt * values.get("beta", 0)
     constants = [
         1 / of_channel(values.get("contrast", 1), channel),
         *1 / layout.ratios**2,
