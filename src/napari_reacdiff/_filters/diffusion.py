@@ -31,8 +31,8 @@ _CONTRAST_SCALES = {"lorentz": 1.0, "exponential": math.sqrt(2), "tukey": math.s
 _AUTOMATIC_DT = 0.25
 # Contrasts up to this far from one can be squared in float32 with room to spare.
 _SQUARABLE = 1e9
-# The pixels in a band of rows, which stays in the first-level cache.
-_BAND = 2048
+# The pixels in a band of rows, which stays in cache from one step to the next.
+_BAND = 6144
 
 PARAMETERS = (
     TIME,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .jit import inline, kernel
-from .simd import LANES, at, bits_of, load, maximum, put, trailing_zeros
+from .simd import LANES, at, bits_of, full, load, maximum, put, trailing_zeros
 
 Array = np.ndarray
 
@@ -23,14 +23,17 @@ def flood_peaks(
     """Lower every peak to the level at which it has `area` pixels.
 
     A flood takes the highest pixel on its rim until it is large enough, or until it
-    meets higher ground, whose own flood will cover both. `marks` starts as zeros.
+    meets higher ground, whose own flood will cover both. `marks` starts as zeros, and
+    `offsets` is sorted and symmetric.
     """
     for i in range(span[0], span[1], LANES):
         own = load(keys, i)
-        highest = own
-        for k in range(len(offsets)):
-            highest = maximum(highest, load(keys, i + at(offsets, k)))
-        peaks = bits_of((own == highest) & (own > MISSING) & (load(marks, i) >= 0))
+        before, after = full(own, MISSING), own
+        for k in range(len(offsets) // 2):
+            before = maximum(before, load(keys, i + at(offsets, k)))
+            after = maximum(after, load(keys, i - at(offsets, k)))
+        # Of a plateau, only the pixels that it reaches first start a flood.
+        peaks = bits_of((own > before) & (own == after) & (load(marks, i) >= 0))
         while peaks:
             peak = i + trailing_zeros(peaks)
             peaks &= peaks - 1
