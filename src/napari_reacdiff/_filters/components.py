@@ -158,12 +158,12 @@ class ConnectedMedian:
                 scratch.marks,
                 pixels[part],
                 medians[part],
-                self.offsets,
+                tuple(self.offsets.tolist()),
                 self.area,
                 scratch.stamp,
                 scratch.work,
             )
             scratch.stamp += stamps
 
-        self.block.split(len(pixels), self.area * (self.area + 100 * len(self.offsets)), piece)
+        self.block.split(len(pixels), self.area * (5 * self.area + 300 * len(self.offsets)), piece)
         return medians

@@ -1,5 +1,7 @@
 """One pass of Masnou and Morel's connected median over a list of pixels."""
 
+from typing import Any
+
 import numpy as np
 
 from .jit import inline, kernel
@@ -12,35 +14,41 @@ _PIXEL_BITS = 2**31 - 1
 
 
 @inline
-def _push(heap: Array, size: int, item: int) -> None:
-    while size and at(heap, (size - 1) >> 1) > item:
-        put(heap, size, at(heap, (size - 1) >> 1))
-        size = (size - 1) >> 1
-    put(heap, size, item)
+def _take_level(rim: Array, waiting: int, members: Array, count: int) -> tuple[int, int]:
+    """Move the rim's nearest level to the members; return it, and how many moved.
+
+    Two scans without a branch beat a heap, on a rim of this size.
+    """
+    least, moved = at(rim, 0), 0
+    for k in range(1, waiting):
+        least = min(least, at(rim, k))
+    for k in range(waiting):
+        item = at(rim, k)
+        put(members, count + moved, item)
+        put(rim, k - moved, item)
+        moved += item >> 31 == least >> 31
+    return least >> 31, moved
 
 
 @inline
-def _pop(heap: Array, size: int) -> int:
-    """Remove and return the least item of a heap that then has `size` items."""
-    least, item, place = at(heap, 0), at(heap, size), 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += (child + 1 < size) & (at(heap, child + 1) < at(heap, child))
-        if at(heap, child) >= item:
-            break
-        put(heap, place, at(heap, child))
-        place = child
-    put(heap, place, item)
-    return least
+def _least_first(items: Array, start: int, wanted: int, stop: int) -> None:
+    """Sort items[start:stop] as far as `wanted`."""
+    for k in range(start, wanted):
+        least = at(items, k)
+        for m in range(k + 1, stop):
+            item = at(items, m)
+            put(items, m, max(least, item))
+            least = min(least, item)
+        put(items, k, least)
 
 
-@kernel
+@inline
 def _grow(
     keys: Array,
     marks: Array,
-    offsets: Array,
+    offsets: Any,
     members: Array,
-    heap: Array,
+    rim: Array,
     centre: int,
     sign: int,
     area: int,
@@ -50,7 +58,7 @@ def _grow(
 
     Stops with the ring that brings it `area - 1` pixels besides W=. Returns its size,
     the size of W=, and where in `members` the last ring starts. An item is its
-    distance in value * 2^31 + its pixel, and a last ring that overshoots is sorted.
+    distance in value * 2^31 + its pixel, and a ring that overshoots has its nearest first.
     """
     own = np.int64(at(keys, centre))
     put(members, 0, centre)
@@ -62,37 +70,28 @@ def _grow(
                 flat = count
             if waiting == 0:
                 break
-            level = at(heap, 0) >> 31
-            while waiting and at(heap, 0) >> 31 == level:
-                waiting -= 1
-                put(members, count, _pop(heap, waiting))
-                count += 1
+            level, moved = _take_level(rim, waiting, members, count)
+            count, waiting = count + moved, waiting - moved
             continue
         ring_end = count
         for k in range(ring, ring_end):
             pixel = at(members, k) & _PIXEL_BITS
-            heaped = waiting
             # No branches: an item is written to both lists, and counted in one or none.
-            for n in range(len(offsets)):
-                neighbour = pixel + at(offsets, n)
+            for offset in offsets:
+                neighbour = pixel + offset
                 key = at(keys, neighbour)
                 distance = sign * (key - own)
                 new = (distance >= 0) & (key != MISSING) & (at(marks, neighbour) != stamp)
                 put(marks, neighbour, stamp)
                 put(members, count, (distance << 31) + neighbour)
-                put(heap, waiting, (distance << 31) + neighbour)
+                put(rim, waiting, (distance << 31) + neighbour)
                 count += new & (distance <= level)
                 waiting += new & (distance > level)
-            for n in range(heaped, waiting):
-                _push(heap, n, at(heap, n))
         ring = ring_end
     if not flat:
         return count, count, count
     if count >= flat + area:
-        for k in range(ring, count):
-            _push(heap, k - ring, at(members, k))
-        for k in range(ring, count):
-            put(members, k, _pop(heap, count - k - 1))
+        _least_first(members, ring, flat + area - 1, count)
     return count, flat, ring
 
 
@@ -134,26 +133,27 @@ def median_pass(
     marks: Array,
     pixels: Array,
     medians: Array,
-    offsets: Array,
+    offsets: Any,
     area: int,
     stamp: int,
     work: Array,
 ) -> None:
     """Store the new key of each pixel.
 
-    `marks` is below `stamp` at the start, and each pixel uses up two stamps.
+    `marks` is below `stamp` at the start, and each pixel uses up two stamps. `offsets`
+    is a tuple, so that the loop over it unrolls.
     """
-    heap = work[2]
+    rim = work[2]
     for n in range(len(pixels)):
         centre = at(pixels, n)
         own = at(keys, centre)
         put(medians, n, own)
         small, large, sign = work[0], work[1], np.int64(1)
-        short, flat, other = _grow(keys, marks, offsets, small, heap, centre, sign, area, stamp)
+        short, flat, other = _grow(keys, marks, offsets, small, rim, centre, sign, area, stamp)
         if flat >= area:
             stamp += 1
             continue
-        count, _, ring = _grow(keys, marks, offsets, large, heap, centre, -sign, area, stamp + 1)
+        count, _, ring = _grow(keys, marks, offsets, large, rim, centre, -sign, area, stamp + 1)
         stamp += 2
         if short > count:
             small, large, short, count, ring, sign = large, small, count, short, other, -sign
