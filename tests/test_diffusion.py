@@ -160,3 +160,23 @@ def test_morfus_claims():
     assert max(sharpness(linear), sharpness(fisher)) < 0.5 * sharpness(image)
     assert min(sharpness(perona), sharpness(both)) > 0.8 * sharpness(image)
     assert max(map(noise, (linear, fisher, perona, both))) < 0.3 * noise(image)
+
+
+def test_automatic_contrast_also_smooths_the_photon_noise_of_a_small_foreground():
+    scene = np.full((200, 200), 2.0)
+    scene[60:140, 60:140] = 100
+    image = np.random.default_rng(0).poisson(scene)
+    result = rd.perona_malik(image)
+    assert result[65:135, 65:135].std() < 0.5 * image[65:135, 65:135].std()
+    assert result[100, 60:62].mean() - result[100, 58:60].mean() > 80
+
+
+@pytest.mark.parametrize("shape", [(40, 700), (9, 60, 300)])
+@pytest.mark.parametrize("contrast", [0.1, 1e6])
+def test_bands_of_rows_leave_no_seam(shape, contrast):
+    image = np.random.default_rng(0).random(shape) * 10 * contrast
+    step_by_step = image
+    options = {"contrast": contrast, "dt": 0.5, "axes": range(len(shape))}
+    for _ in range(11):
+        step_by_step = rd.perona_malik(step_by_step, 0.5, **options)
+    assert np.array_equal(rd.perona_malik(image, 5.5, **options), step_by_step)

@@ -15,6 +15,9 @@ _MAD_TO_STD = 1.4826
 # Without noise, differences below this share of the range count as none.
 _NOISELESS = 1e-3
 _BINS = 1000
+# Between these ratios the foreground's differences take over from the whole image's.
+_SHINING = (1.45, 1.7)
+_FEWEST_PAIRS = 1000
 
 
 def _pairs(patches: Array, axis: int) -> tuple[Array, Array]:
@@ -68,6 +71,17 @@ def _median_size(sizes: Array) -> float:
     return float(low + (high - low) * (len(sizes) / 2 - first) / tied)
 
 
+def _foreground_size(patches: Array, axis: int, typical: float) -> float:
+    """Return the median difference of the pairs above the mean, at least a tenth of all."""
+    first, second = _pairs(patches, axis)
+    known = np.isfinite(sums := first + second)
+    sums, sizes = sums[known], np.abs(second - first)[known]
+    if len(sums) < _FEWEST_PAIRS:
+        return typical
+    level = min(sums.mean(), _ranked(sums, 9 * len(sums) // 10)) - 1e-2 * typical
+    return _median_size(sizes[np.flatnonzero(sums >= level)])
+
+
 def difference_scale(patches: Array, layout: Layout) -> float:
     """Return the robust scale of neighbour differences (Black et al. 1998)."""
     # Coarse axes differ by structure more than by noise.
@@ -78,7 +92,9 @@ def difference_scale(patches: Array, layout: Layout) -> float:
     sizes = np.abs(sizes[np.isfinite(sizes)])
     # What little varies in a noiseless drawing is its edges and specks.
     if len(sizes) > 0.01 * patches.size and (median := _median_size(sizes)) > 0:
-        return _MAD_TO_STD * median
+        bright = _foreground_size(varied, fine[-1], median)
+        # Photon noise is far stronger in what shines than in the dark that most pixels show.
+        return _MAD_TO_STD * float(np.interp(bright / median, _SHINING, (median, bright)))
     low, high = full_range(patches)
     return _NOISELESS * (high - low)
 
