@@ -10,9 +10,11 @@ from scipy import ndimage
 from skimage import morphology
 
 import napari_reacdiff as rd
+from napari_reacdiff._samples import star_field
 
 from .harness import race, races, scene, seconds, table
 
+AREAS = (2, 3, 5, 10, 200)
 opening = partial(rd.grain_filter, polarity="bright")
 
 
@@ -38,22 +40,35 @@ def _hard_images(side):
     }
 
 
-def _stars(data):
+def _kept(name, image, peaks):
+    """Return the median share of the peaks' height, and of their flux, that is left."""
+    image = image - np.median(image).astype(np.float32)
+
+    def measures(u):
+        return np.array([ndimage.maximum_filter(u, 3)[peaks], ndimage.uniform_filter(u, 11)[peaks]])
+
+    shares = [np.median(measures(opening(image, a)) / measures(image), axis=1) for a in AREAS]
+    return [name, *(f"{height:.0%} / {flux:.0%}" for height, flux in shares)]
+
+
+def _brightest(evidence, count):
+    peaks = evidence == ndimage.maximum_filter(evidence, 15)
+    return peaks & (evidence >= np.sort(evidence[peaks])[-count])
+
+
+def _astronomy(data):
     from astropy.io import fits
 
-    for name in ("gmos.fits", "M13_blue_0001.fits"):
-        image = fits.getdata(data / "astronomy" / name).astype(np.float32)
-        image -= np.median(image)
-        smooth = ndimage.median_filter(image, 5)
-        noise = 1.4826 * np.median(np.abs(image - smooth))
-        peaks = (image == ndimage.maximum_filter(image, 9)) & (image > 20 * noise)
-        # A star survives a median; a hot pixel or a cosmic ray does not.
-        stars, hits = peaks & (smooth > 0.25 * image), peaks & (smooth < 0.05 * image)
-        for area in (3, 5, 10):
-            result = opening(image, area)
-            flux = [ndimage.uniform_filter(a, 11)[stars] for a in (result, image)]
-            shares = [(result / image)[stars], np.divide(*flux), (result / image)[hits]]
-            yield [f"{name} ({stars.sum()}, {hits.sum()})", area, *map(np.median, shares)]
+    files = ("M13_blue_0001.fits", "gmos.fits")
+    cluster, spectrum = (fits.getdata(data / "astronomy" / f).astype(np.float32) for f in files)
+    field = star_field()[0][0].astype(np.float32)
+    stars = ndimage.median_filter(field, 3)
+    lines = np.broadcast_to(np.median(spectrum, axis=0), spectrum.shape)
+    yield _kept("Sample stars, FWHM 3.8 pixels", field, _brightest(stars, 30))
+    yield _kept("Sample hot pixels", field, _brightest((field - stars) / stars, 30))
+    yield _kept("M13, faint stars", cluster, _brightest(ndimage.gaussian_filter(cluster, 2), 30))
+    yield _kept("GMOS, sky lines", spectrum, _brightest(lines, 600))
+    yield _kept("GMOS, cosmic-ray tracks", spectrum, _brightest(spectrum - lines, 2))
 
 
 def tables(data):
@@ -111,6 +126,5 @@ def tables(data):
     ]
     yield table(["ns a pixel, at 512² / ten times as many", *filters], rows)
     if data:
-        header = ["File (stars, hits)", "Area", "Star peak kept", "Star flux kept", "Hit kept"]
-        with np.errstate(all="ignore"):
-            yield table(header, list(_stars(data)))
+        header = ["Peak / flux kept", *(f"Area {area}" for area in AREAS)]
+        yield table(header, list(_astronomy(data)))

@@ -184,7 +184,7 @@ def test_grain_filter_is_idempotent_and_variation_does_not_rise(seed):
 
 def test_one_pass_of_the_connected_median_can_raise_the_variation():
     signal = np.array([2, 1, 1, 1, 3, 2, 3])
-    once = rd.connected_median(signal, 4, max_num_iter=1)
+    once = rd.connected_median(signal, 6, max_num_iter=1)
     assert once.tolist() == [1, 2, 2, 2, 1, 3, 1]
     assert (total_variation(signal), total_variation(once)) == (5, 6)
 

@@ -104,6 +104,14 @@ def test_correlated_noise_is_noticed_and_handled():
     assert psnr(rd.denoise(image), clean) > psnr(image, clean) + 5
 
 
+def test_correlated_noise_that_may_be_texture_is_kept_with_a_warning():
+    image = correlated_noise((200, 200), 10)
+    with pytest.warns(UserWarning, match="spatially correlated") as heard:
+        assert rd.denoise(image).std() > 9
+    assert heard[0].filename == __file__
+    assert rd.denoise(image, noise=rd.estimate_noise(image)).std() < 3
+
+
 def expect(image, std_at, levels, **where):
     model = rd.estimate_noise(image, **where)
     assert np.all(np.equal(model.grain, 1))

@@ -21,6 +21,12 @@ HIGH = 0.55
 _MIDDLE = 0.3
 _BINS = 14
 _BLOCKS_PER_BIN = 24
+# Correlated noise above this share of the image's contrast may be the image itself.
+_CLEARLY_NOISE = 0.25
+_MAY_BE_TEXTURE = (
+    "the noise is spatially correlated, as after interpolation or reconstruction, and cannot "
+    "be told from texture, so only its finest part is removed; raise strength to remove more"
+)
 
 
 def estimate_noise(image: Any, *, axes: Any = None, channel_axis: int | None = None) -> NoiseModel:
@@ -49,9 +55,10 @@ def estimate_noise(image: Any, *, axes: Any = None, channel_axis: int | None = N
     return survey_noise(Survey(image, Layout.of(image.ndim, axes, channel_axis)))
 
 
-def survey_noise(survey: Survey) -> NoiseModel:
+def survey_noise(survey: Survey, cautions: list[str] | None = None) -> NoiseModel:
+    """Given `cautions`, count as noise nothing that may be texture, and say so there."""
     with np.errstate(all="ignore"):
-        found = survey.per_channel(_fit_channel, **SAMPLE)
+        found = survey.per_channel(lambda patches: _fit_channel(patches, cautions), **SAMPLE)
     return join_channels(found) if isinstance(found, list) else found
 
 
@@ -73,7 +80,7 @@ def noise_report(models: list[NoiseModel], survey: Survey) -> list[str]:
     return lines
 
 
-def _fit_channel(patches: Array) -> NoiseModel:
+def _fit_channel(patches: Array, cautions: list[str] | None) -> NoiseModel:
     blocks = _complete(cut_blocks(patches))
     pixels = np.sort(blocks.reshape(len(blocks), -1))
     darkest, brightest = pixels[:, 0], pixels[:, -1]
@@ -102,7 +109,10 @@ def _fit_channel(patches: Array) -> NoiseModel:
     level, coarse, fine = level[usable], coarse[usable], fine[usable]
     middle = spectra.energy(_MIDDLE, HIGH)
     if _is_correlated(spectra, coarse, middle, fine):
-        return _correlated(spectra, coarse, high - low)
+        model = _correlated(spectra, coarse, high - low)
+        if cautions is None or model.std(0) < _CLEARLY_NOISE * pixels.std() * (high - low):
+            return model
+        cautions[:] = [_MAY_BE_TEXTURE]
     bins = _flat_blocks_by_level(level, coarse, fine)
     gain, offset, floor = _fit_line(bins, level, middle, fine)
     span = high - low

@@ -56,6 +56,6 @@ def print_info(path: Path, series: int | None) -> int:
         say(f"  noise    {line}")
     if picture.recipe:
         say(f"  recipe   {json.dumps(picture.recipe)}")
-    for note in picture.notes:
+    for note in (*picture.notes, *job.cautions):
         say(f"  note: {note}")
     return 0

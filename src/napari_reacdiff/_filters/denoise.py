@@ -46,14 +46,15 @@ PARAMETERS = (
 
 
 def _resolve(values: Values, survey: Survey) -> Values:
-    noise = survey_noise(survey) if values["noise"] is None else values["noise"]
+    cautions: list[str] = []
+    noise = survey_noise(survey, cautions) if values["noise"] is None else values["noise"]
     count = survey.layout.channels(survey.image.shape)
     if isinstance(noise, list):
         models = [split_channels(each, 1)[0] for each in noise]
     else:
         models = split_channels(noise, count)
     mixing = _mixing(survey, models) if count > 1 else np.eye(count)
-    return {"noise": noise, "models": models, "mixing": mixing}
+    return {"noise": noise, "models": models, "mixing": mixing, "cautions": cautions}
 
 
 def _mixing(survey: Survey, models: list[NoiseModel]) -> Array:

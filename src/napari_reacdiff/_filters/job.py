@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,16 @@ class Job:
     @property
     def image(self) -> Any:
         return self.survey.image
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the filter found out about the image that its user should know."""
+        return self.values.get("cautions", [])
+
+    def warn(self, stacklevel: int) -> Job:
+        for caution in self.cautions:
+            warnings.warn(caution, stacklevel=stacklevel + 1)
+        return self
 
     def run(self, team: Team) -> Any:
         if is_lazy(self.image):
@@ -125,7 +136,7 @@ def call(function: Any, arguments: dict[str, Any]) -> Any:
     given = dict(arguments)
     team = Team(given.pop("workers"), given.pop("progress"))
     where = {name: given.pop(name) for name in ("axes", "channel_axis", "spacing")}
-    return prepare(function, given.pop("image"), given, **where).run(team)
+    return prepare(function, given.pop("image"), given, **where).warn(3).run(team)
 
 
 def _check_channel_counts(

@@ -82,7 +82,7 @@ class Recipe:
     ) -> Any:
         """Filter an image. Pass `mask` or `field` here: a recipe holds no arrays."""
         team = Team(workers, progress)
-        return job_for(self, image, companion).run(team)
+        return job_for(self, image, companion).warn(2).run(team)
 
     def to_json(self) -> str:
         stored = {"version": FORMAT_VERSION, **vars(self)}

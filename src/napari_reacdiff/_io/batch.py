@@ -111,7 +111,7 @@ class Batch:
         # What the user has overridden is no longer an assumption.
         told = self.overrides.axes is not None or self.overrides.channel_axis is not None
         assumed = [note for note in picture.notes if not (told and "--axes" in note)]
-        return [*assumed, *notes, *sink.notes]
+        return [*assumed, *notes, *job.cautions, *sink.notes]
 
 
 def _read(path: Path) -> Any:

@@ -80,7 +80,7 @@ class Denoise(FilterWidget):
 
     def after_run(self, source: Any, made: Any, result: Result) -> str:
         lines = noise_report(result.job.values["models"], result.job.survey)
-        return f"Noise: {'; '.join(lines)}."
+        return f"Noise: {'; '.join(lines + result.job.cautions)}."
 
 
 class GrainFilter(FilterWidget):

@@ -188,4 +188,6 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
         array = geometry.levels(array)[0] if isinstance(array, Layer) else array
         companion[entry.companion.name] = as_image(array, entry.companion.name)
     recipe = layer_recipe(layer, function, params, **where)
-    return result_layer(None, layer, compute(geometry.levels(layer), recipe, companion, team))
+    result = compute(geometry.levels(layer), recipe, companion, team)
+    result.job.warn(2)
+    return result_layer(None, layer, result)
