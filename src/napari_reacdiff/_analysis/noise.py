@@ -22,7 +22,7 @@ _MIDDLE = 0.3
 _BINS = 14
 _BLOCKS_PER_BIN = 24
 # Correlated noise above this share of the image's contrast may be the image itself.
-_CLEARLY_NOISE = 0.25
+_CLEARLY_NOISE = 0.3
 _MAY_BE_TEXTURE = (
     "the noise is spatially correlated, as after interpolation or reconstruction, and cannot "
     "be told from texture, so only its finest part is removed; raise strength to remove more"
@@ -110,7 +110,8 @@ def _fit_channel(patches: Array, cautions: list[str] | None) -> NoiseModel:
     middle = spectra.energy(_MIDDLE, HIGH)
     if _is_correlated(spectra, coarse, middle, fine):
         model = _correlated(spectra, coarse, high - low)
-        if cautions is None or model.std(0) < _CLEARLY_NOISE * pixels.std() * (high - low):
+        coarse_noise = model.std(0) * np.sqrt(model.grain) / (high - low)
+        if cautions is None or coarse_noise < _CLEARLY_NOISE * pixels.std():
             return model
         cautions[:] = [_MAY_BE_TEXTURE]
     bins = _flat_blocks_by_level(level, coarse, fine)

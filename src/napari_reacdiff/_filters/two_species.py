@@ -81,10 +81,10 @@ class _Model:
                 partial(self._advance, values, layout, real, steps),
                 layout.each_axis(len(steps)),
                 real if is_output else state,
-                tile_pixels=1 << 19,
+                tile_pixels=1 << 20,
             )
 
-        return evolution(values["time"], values["dt"], 4 if layout.rank == 3 else 16, make_round)
+        return evolution(values["time"], values["dt"], 4 if layout.rank == 3 else 32, make_round)
 
     def _advance(
         self, values: Values, layout: Layout, real: np.dtype, steps: Any, block: Block
@@ -103,18 +103,17 @@ class _Model:
             fields.append(np.where(missing, pixels, w))
         grid = Padded(pixels.shape, layout.each_axis(1))
         w = grid.place(fields[2], real)
-        state, spare = grid.empty(real, 2), grid.empty(real, 2)
-        state.fill(np.nan)
-        spare.fill(np.nan)
+        state = grid.empty(real, 4)
+        state[:2] = state[2:, : grid.start] = state[2:, grid.stop :] = np.nan
         grid.inside(state)[0], grid.inside(state)[1] = fields[:2]
         own = [values[name] for name in self.constants]
         spread = np.outer([values["diffusivity_u"], values["diffusivity_v"]], layout.weights)
         constants = np.array([*spread.ravel(), *own, 0, 0], real)
         kernels = _kernels.two_species
-        step = kernels.stepper(getattr(kernels, self.kernel), layout.rank == 3)
-        for dt in steps:
-            step(state, spare, w, (grid.start, grid.stop), grid.strides, constants, dt)
-            state, spare = spare, state
+        kernels.stepper(getattr(kernels, self.kernel), layout.rank == 3)(
+            state, w, (grid.start, grid.stop), grid.strides, constants, np.array(steps, real)
+        )
+        state = state[2:] if len(steps) % 2 else state[:2]
         core = (..., *block.core)
         (u, v), w, missing = grid.inside(state)[core], grid.inside(w)[core], missing[core]
         if not np.all(missing | (np.abs(u) < _BLOWN_UP)):
