@@ -1,0 +1,40 @@
+site_name: napari-reacdiff
+strict: true
+theme:
+  name: material
+  font: false
+nav:
+  - Home: index.md
+  - Which filter: choosing.md
+  - In napari: napari.md
+  - Scripting: scripting.md
+  - Files and clusters: files.md
+  - Methods: methods.md
+  - The denoiser: denoiser.md
+  - API: api.md
+  - Benchmarks: benchmarks.md
+  - Architecture: architecture.md
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            # Parameters sections are written at import, from the table that the forms use.
+            force_inspection: true
+            docstring_style: numpy
+            docstring_options:
+              warn_missing_types: false
+            docstring_section_style: list
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: false
+            filters: ["!^_"]
