@@ -85,6 +85,7 @@ class Recipe:
         return job_for(self, image, companion).warn(2).run(team)
 
     def to_json(self) -> str:
+        """Return the recipe as text, with its format version."""
         stored = {"version": FORMAT_VERSION, **vars(self)}
         return json.dumps(stored, indent=2, default=dataclasses.asdict)
 

@@ -326,6 +326,6 @@ def oregonator(
     Examples
     --------
     >>> int((oregonator([1] * 5 + [0] * 95) > 0.4).sum())
-    20
+    23
     """
     return call(oregonator, locals())

@@ -83,7 +83,7 @@ class LineProfile(Dock):
     def _build(self) -> None:
         self.legend.setHeaderLabels(["Curve", "Cursor", "FWHM", "10-90 %"])
         self.legend.setRootIsDecorated(False)
-        self.legend.setTextElideMode(Qt.TextElideMode.ElideLeft)
+        self.legend.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.legend.setMinimumWidth(120)
         self.legend.setMaximumWidth(400)
         self.legend.setStyleSheet("QTreeWidget, QHeaderView { font-size: 8pt; }")
@@ -99,7 +99,7 @@ class LineProfile(Dock):
         self._split = QSplitter()
         self._split.addWidget(self.plot)
         self._split.addWidget(self.legend)
-        self._split.setSizes([1150, 850])
+        self._split.setSizes([1080, 920])
         controls = row(
             self.line_choice,
             self.button("New line", "Draw a line across the selected image.", self.new_line),
