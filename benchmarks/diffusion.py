@@ -1,6 +1,7 @@
 """Morfu's filters. Automatic parameters are resolved inside the timed call unless named."""
 
 from functools import partial
+from timeit import timeit
 
 import cv2
 import diplib
@@ -10,7 +11,7 @@ from medpy.filter import anisotropic_diffusion
 
 import napari_reacdiff as rd
 
-from .harness import bounds, peak_bytes, race, races, scene, seconds
+from .harness import bounds, peak_bytes, race, races, scene
 
 malik = partial(rd.perona_malik, time=5, dt=0.25, contrast=20)
 
@@ -52,8 +53,7 @@ def tables(data):
 
     def slower(call, than=lambda: malik(plane)):
         # In turns, so that a drift in the machine's speed reaches both.
-        pairs = [(seconds(call), seconds(than)) for _ in range(2)]
-        return np.divide(*np.min(pairs, axis=0))
+        return np.median([timeit(call, number=1) / timeit(than, number=1) for _ in range(41)])
 
     yield bounds(
         ["Relative to Perona-Malik on 2048²", "Ratio"],

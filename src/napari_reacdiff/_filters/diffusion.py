@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._engine.survey import Survey
 from .._engine.team import Progress
 from .gaussian import Gaussian
 from .job import Axes, Intensity, Range, Spacing, Times, call
-from .levels import difference_scale, foreground_level, robust_range
+from .levels import Levels
 from .padded import Padded, aligned
 from .parameters import CONTRAST, DT, INTENSITY, PRESMOOTH, TIME, Parameter, of_channel
 from .registry import Values, define
@@ -82,19 +83,21 @@ PARAMETERS = (
 def _resolve(values: Values, survey: Survey) -> Values:
     found = dict(values)
     layout = survey.layout
+    channels = range(layout.channels(survey.image.shape))
+    levels = cache(lambda channel: Levels(survey.patches()[channel]))
+
+    def settle(name: str, each: list[Any]) -> None:
+        if values[name] is None:
+            found[name] = each[0] if layout.channel_axis is None else each
+
     if values.get("contrast", 0) is None:
         scales = _CONTRAST_SCALES[values["conductance"]]
-        found["contrast"] = survey.per_channel(
-            lambda patches: scales * difference_scale(patches, layout)
-        )
+        settle("contrast", [scales * levels(c).difference_scale(layout) for c in channels])
     stiffness = values["diffusivity"]
     if "beta" in values:
-        channels = range(layout.channels(survey.image.shape))
-        pairs = [_reaction_levels(values, survey, channel) for channel in channels]
-        for index, name in enumerate(("value_range", "threshold")):
-            if values[name] is None:
-                each = [pair[index] for pair in pairs]
-                found[name] = each[0] if layout.channel_axis is None else each
+        pairs = [_reaction_levels(values, levels, channel) for channel in channels]
+        settle("value_range", [span for span, _ in pairs])
+        settle("threshold", [level for _, level in pairs])
         shares = [(level - low) / (high - low) for (low, high), level in pairs]
         stiffness += values["beta"] * max((max(a, 1 - a) for a in shares), default=1)
     limit = 1 / stiffness if stiffness else math.inf
@@ -111,16 +114,16 @@ def _resolve(values: Values, survey: Survey) -> Values:
 
 
 def _reaction_levels(
-    values: Values, survey: Survey, channel: int
+    values: Values, levels: Callable[[int], Levels], channel: int
 ) -> tuple[tuple[float, float], float]:
     level = of_channel(values["threshold"], channel)
     span = of_channel(values["value_range"], channel)
     if span is None:
-        span = robust_range(survey.patches()[channel])
+        span = levels(channel).robust_range()
         if level is not None:
             span = (min(span[0], level), max(span[1], level))
     if level is None:
-        level = min(foreground_level(survey.patches()[channel], span), span[1])
+        level = min(levels(channel).foreground_level(span), span[1])
     if not span[0] <= level <= span[1]:
         raise ValueError(f"threshold={level:g} must lie inside value_range={span}")
     return span, level

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ _BINS = 1000
 # Between these ratios the foreground's differences take over from the whole image's.
 _SHINING = (1.45, 1.7)
 _FEWEST_PAIRS = 1000
+# This many values settle a mean or a median well enough.
+_PLENTY = 16_000
 
 
 def _pairs(patches: Array, axis: int) -> tuple[Array, Array]:
@@ -73,30 +76,14 @@ def _median_size(sizes: Array) -> float:
 
 def _foreground_size(patches: Array, axis: int, typical: float) -> float:
     """Return the median difference of the pairs above the mean, at least a tenth of all."""
-    first, second = _pairs(patches, axis)
+    step = 1 + patches.size // _PLENTY
+    first, second = (side.ravel()[::step] for side in _pairs(patches, axis))
     known = np.isfinite(sums := first + second)
     sums, sizes = sums[known], np.abs(second - first)[known]
     if len(sums) < _FEWEST_PAIRS:
         return typical
     level = min(sums.mean(), _ranked(sums, 9 * len(sums) // 10)) - 1e-2 * typical
     return _median_size(sizes[np.flatnonzero(sums >= level)])
-
-
-def difference_scale(patches: Array, layout: Layout) -> float:
-    """Return the robust scale of neighbour differences (Black et al. 1998)."""
-    # Coarse axes differ by structure more than by noise.
-    fine = [a + 1 for a in range(3) if layout.present[a] and layout.ratios[a] < 1.5]
-    fine = [axis for axis in fine if patches.shape[axis] > 1] or [1, 2, 3]
-    varied = without_plateaus(patches)
-    sizes = np.concatenate([np.diff(varied, axis=axis).ravel() for axis in fine])
-    sizes = np.abs(sizes[np.isfinite(sizes)])
-    # What little varies in a noiseless drawing is its edges and specks.
-    if len(sizes) > 0.01 * patches.size and (median := _median_size(sizes)) > 0:
-        bright = _foreground_size(varied, fine[-1], median)
-        # Photon noise is far stronger in what shines than in the dark that most pixels show.
-        return _MAD_TO_STD * float(np.interp(bright / median, _SHINING, (median, bright)))
-    low, high = full_range(patches)
-    return _NOISELESS * (high - low)
 
 
 def full_range(patches: Array) -> tuple[float, float]:
@@ -106,14 +93,6 @@ def full_range(patches: Array) -> tuple[float, float]:
     return (low, high) if low < high else (low, low + (abs(low) or 1.0))
 
 
-def _content(patches: Array) -> Array:
-    """Return the known values, without padding if much else remains."""
-    values = without_plateaus(patches)
-    if np.count_nonzero(np.isfinite(values)) < 0.05 * values.size:
-        values = patches
-    return values[np.isfinite(values)]
-
-
 def _trimmed_range(values: Array) -> tuple[float, float]:
     """Return the range without the outer 0.2 % at each end, where hot pixels lie."""
     if skip := len(values) // 500:
@@ -121,13 +100,6 @@ def _trimmed_range(values: Array) -> tuple[float, float]:
         if low < high:
             return low, high
     return full_range(values)
-
-
-def robust_range(patches: Array) -> tuple[float, float]:
-    values = _content(patches)
-    return _trimmed_range(
-        values if len(values) and np.ptp(values) else patches[np.isfinite(patches)]
-    )
 
 
 def _class_means(unit: Array, level: float) -> tuple[float, float]:
@@ -146,18 +118,59 @@ def _class_means(unit: Array, level: float) -> tuple[float, float]:
     return dark, bright
 
 
-def foreground_level(patches: Array, value_range: tuple[float, float]) -> float:
-    """Return Otsu's level, or the mean if that is lower.
+class Levels:
+    """One channel's patches, with what its statistics share worked out once."""
 
-    On a mostly dark image Otsu's level parts bright from dim structures, while
-    the mean lies just above the background.
-    """
-    low, high = value_range
-    unit = np.clip((_content(patches) - low) / (high - low), 0, 1)
-    if not len(unit):
-        return low
-    level = min(np.mean(_class_means(unit, unit.mean())), unit.mean())
-    return float(low + level * (high - low))
+    def __init__(self, patches: Array) -> None:
+        self.patches = patches
+
+    @cached_property
+    def _varied(self) -> Array:
+        return without_plateaus(self.patches)
+
+    @cached_property
+    def _content(self) -> Array:
+        """The known values, without padding if much else remains."""
+        values = self._varied[np.isfinite(self._varied)]
+        return values if len(values) >= 0.05 * self.patches.size else self._known
+
+    @property
+    def _known(self) -> Array:
+        return self.patches[np.isfinite(self.patches)]
+
+    def robust_range(self) -> tuple[float, float]:
+        values = self._content
+        return _trimmed_range(values if len(values) and np.ptp(values) else self._known)
+
+    def difference_scale(self, layout: Layout) -> float:
+        """Return the robust scale of neighbour differences (Black et al. 1998)."""
+        patches, varied = self.patches, self._varied
+        # Coarse axes differ by structure more than by noise.
+        fine = [a + 1 for a in range(3) if layout.present[a] and layout.ratios[a] < 1.5]
+        fine = [axis for axis in fine if patches.shape[axis] > 1] or [1, 2, 3]
+        sizes = np.concatenate([np.diff(varied, axis=axis).ravel() for axis in fine])
+        sizes = np.abs(sizes[np.isfinite(sizes)])
+        # What little varies in a noiseless drawing is its edges and specks.
+        if len(sizes) > 0.01 * patches.size and (median := _median_size(sizes)) > 0:
+            bright = _foreground_size(varied, fine[-1], median)
+            # Photon noise is far stronger in what shines than in the dark that most pixels show.
+            return _MAD_TO_STD * float(np.interp(bright / median, _SHINING, (median, bright)))
+        low, high = full_range(patches)
+        return _NOISELESS * (high - low)
+
+    def foreground_level(self, value_range: tuple[float, float]) -> float:
+        """Return Otsu's level, or the mean if that is lower.
+
+        On a mostly dark image Otsu's level parts bright from dim structures, while
+        the mean lies just above the background.
+        """
+        low, high = value_range
+        values = self._content[:: 1 + len(self._content) // _PLENTY]
+        unit = np.clip((values - low) / (high - low), 0, 1)
+        if not len(unit):
+            return low
+        level = min(np.mean(_class_means(unit, unit.mean())), unit.mean())
+        return float(low + level * (high - low))
 
 
 def two_levels(patches: Array) -> tuple[float, float]:
@@ -173,4 +186,4 @@ def two_levels(patches: Array) -> tuple[float, float]:
 def shared_contrast(survey: Survey, scales: float) -> Any:
     """Return each channel's contrast for a structure tensor that sums over them all."""
     scales *= math.sqrt(len(survey.patches()))
-    return survey.per_channel(lambda p: scales * difference_scale(p, survey.layout))
+    return survey.per_channel(lambda p: scales * Levels(p).difference_scale(survey.layout))

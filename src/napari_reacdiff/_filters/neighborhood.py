@@ -17,7 +17,7 @@ from .._engine.survey import Survey
 from .._engine.team import Progress
 from .job import Axes, Intensity, Spacing, call
 from .keys import MISSING, Keys
-from .levels import difference_scale
+from .levels import Levels
 from .padded import Padded
 from .parameters import CONTRAST, INTENSITY, NUM_ITER, Parameter, of_channel
 from .registry import Values, define
@@ -112,7 +112,7 @@ def _median(layout: Layout, disk: Disk, block: Block) -> None:
 
 def _noise_band(survey: Survey) -> Any:
     return survey.per_channel(
-        lambda patches: _VALUE_SCALES * difference_scale(patches, survey.layout)
+        lambda patches: _VALUE_SCALES * Levels(patches).difference_scale(survey.layout)
     )
 
 

@@ -14,7 +14,7 @@ from .._engine.survey import Survey
 from .._engine.team import Progress
 from .geometry import Geometry, place_channels
 from .job import Axes, Spacing, call
-from .levels import robust_range
+from .levels import Levels
 from .lines import Lines
 from .missing import fill_from_nearest
 from .padded import Padded
@@ -42,7 +42,7 @@ def _resolve(values: Values, survey: Survey) -> Values:
             f"for {rank} filtered axes"
         )
     scale = _CONTRAST / values["factor"]
-    return {"contrast": survey.per_channel(lambda p: scale * np.ptp(robust_range(p)))}
+    return {"contrast": survey.per_channel(lambda p: scale * np.ptp(Levels(p).robust_range()))}
 
 
 def _plan(values: Values, layout: Layout, dtype: np.dtype) -> Plan:
