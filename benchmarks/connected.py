@@ -48,7 +48,7 @@ def _kept(name, image, peaks):
         return np.array([ndimage.maximum_filter(u, 3)[peaks], ndimage.uniform_filter(u, 11)[peaks]])
 
     shares = [np.median(measures(opening(image, a)) / measures(image), axis=1) for a in AREAS]
-    return [name, *(f"{height:.0%} / {flux:.0%}" for height, flux in shares)]
+    return [name, *(f"{height:z.0%} / {flux:z.0%}" for height, flux in shares)]
 
 
 def _brightest(evidence, count):

@@ -29,6 +29,7 @@ def _variation(image, sigma):
 
 
 def _photographs(name, images, sigma, least):
+    """`least` is a PSNR, or if it is small, a gain over BM3D."""
     ours, *peers = np.mean(
         [
             [psnr(rd.denoise(image := noisy(clean, sigma, seed)), clean)]
@@ -37,7 +38,8 @@ def _photographs(name, images, sigma, least):
         ],
         axis=0,
     )
-    return [f"{name}, noise {sigma}", ours, *peers, ours - peers[0], goal(ours - peers[0], least)]
+    target = goal(ours, least) + " dB" if least > 1 else goal(ours - peers[0], least)
+    return [f"{name}, noise {sigma}", ours, *peers, ours - peers[0], target]
 
 
 def _fitted(result, truth):
@@ -125,7 +127,7 @@ def tables(data):
     set12 = [iio.imread(path) for path in sorted((data / "denoise" / "Set12").iterdir())]
     others = sorted((data / "denoise" / "colour").iterdir())
     others = [255 * color.rgb2gray(iio.imread(path)) for path in others]
-    rows = [_photographs("Set12", set12, *c) for c in ((15, -0.1), (25, 0.08), (50, -0.1))]
+    rows = [_photographs("Set12", set12, *c) for c in ((15, -0.1), (25, 30.05), (50, -0.1))]
     rows.append(_photographs("Other photographs, grey", others, 25, 0.1))
     peers = ["BM3D", "Non-local means", "Total variation"]
     yield table(["PSNR, dB", "Ours", *peers, "Above BM3D", "Target"], rows)

@@ -11,15 +11,19 @@ CLEAN = data.camera()[64:256, 160:352].astype(np.float32)
 NOISY = noisy(CLEAN, 20).astype(np.float32)
 
 
+def score(result):
+    return psnr(np.polyval(np.polyfit(result.ravel(), CLEAN.ravel(), 1), result), CLEAN)
+
+
 @pytest.mark.parametrize("name", TUNABLE)
 def test_the_choice_is_near_the_best(name):
     recipe, main = rd.tune(getattr(rd, name), NOISY), TUNABLE[name][0]
-    chosen = psnr(recipe.apply(NOISY), CLEAN)
-    assert chosen > psnr(getattr(rd, name)(NOISY), CLEAN) - 0.1
+    chosen = score(recipe.apply(NOISY))
+    assert chosen > score(getattr(rd, name)(NOISY)) - 0.1
     for key in {main, "contrast"} & set(recipe.params):
         for factor in (0.4, 0.7, 1.5, 2.5):
             other = rd.Recipe(name, recipe.params | {key: factor * recipe.params[key]})
-            assert psnr(other.apply(NOISY), CLEAN) < chosen + 0.5
+            assert score(other.apply(NOISY)) < chosen + 0.5
 
 
 def test_fixed_parameters_are_held():

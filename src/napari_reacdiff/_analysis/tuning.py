@@ -146,5 +146,15 @@ class _Risk:
         plain, nudged = trial.run(Team(self.team.size, lambda done, total: self.team.tick()))
         self.team.tick(1 / _TRIALS)
         response = self.probe * (nudged - plain) / nudge
-        risk = (plain - self.noisy) ** 2 + 2 * self.variance * response
-        return float(risk[self.counted].mean() / self.scale**2)
+        total = 0.0
+        channels = zip(plain, self.noisy, self.variance * response, self.counted, strict=True)
+        for *arrays, counted in channels:
+            result, noisy, kept = (array[counted] / self.scale for array in arrays)
+            kept = kept.sum() / self.scale
+            if values.get("beta") and len(result) and np.ptp(result):
+                # A reaction is meant to stretch the contrast, so that counts as no error.
+                result, noisy = result - result.mean(), noisy - noisy.mean()
+                stretch = (np.sum(result * noisy) - kept) / np.sum(result**2)
+                result, kept = stretch * result, stretch * kept
+            total += np.sum((result - noisy) ** 2) + 2 * kept
+        return float(total / self.counted.sum())

@@ -60,18 +60,22 @@ class Padded:
     def place(self, pixels: Array, dtype: DTypeLike, fill: Any = np.nan) -> Array:
         """Copy (planes, z, y, x) into a new flat array, with `fill` around it."""
         flat = self.empty(dtype)
-        _, depth, height, width = self.shape
-        body = flat[self.start : self.stop].reshape(self.outer)
-        flat[: self.start] = flat[self.stop :] = fill
-        body[:, depth:] = body[:, :, height:] = body[..., width:] = fill
-        body[:, :depth, :height, :width] = pixels
+        self.fill_margins(flat, fill)
+        self.inside(flat)[...] = pixels
         return flat
+
+    def _body(self, flat: Array) -> Array:
+        return flat[..., self.start : self.stop].reshape(*flat.shape[:-1], *self.outer)
+
+    def fill_margins(self, flat: Array, fill: Any) -> None:
+        (_, depth, height, width), body = self.shape, self._body(flat)
+        flat[..., : self.start] = flat[..., self.stop :] = fill
+        body[..., depth:, :, :] = body[..., height:, :] = body[..., width:] = fill
 
     def inside(self, flat: Array) -> Array:
         """View flat arrays as (..., planes, z, y, x), without the margins."""
         _, depth, height, width = self.shape
-        body = flat[..., self.start : self.stop].reshape(*flat.shape[:-1], *self.outer)
-        return body[..., :depth, :height, :width]
+        return self._body(flat)[..., :depth, :height, :width]
 
     def vectors(self, box: Box = EVERYTHING) -> Array:
         """Return where the vectors start that cover a box in every volume."""

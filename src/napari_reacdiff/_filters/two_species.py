@@ -84,27 +84,26 @@ class _Model:
                 tile_pixels=1 << 20,
             )
 
-        return evolution(values["time"], values["dt"], 4 if layout.rank == 3 else 32, make_round)
+        return evolution(values["time"], values["dt"], 4 if layout.rank == 3 else 40, make_round)
 
     def _advance(
         self, values: Values, layout: Layout, real: np.dtype, steps: Any, block: Block
     ) -> None:
         pixels = block.pixels[:, 0]
         if pixels.dtype.names:
-            missing = ~np.isfinite(pixels["w"])
             fields = [pixels[name] for name in "uvw"]
+            before = pixels["w"]
         else:
             low, high = of_channel(values["value_range"], block.channel)
-            missing = ~np.isfinite(pixels)
+            before, missing = pixels, ~np.isfinite(pixels)
             unit = (pixels.astype(np.float64) - low) / (high - low)
             u, v, w = self.start(values, unit, block)
             # w carries a missing pixel's own value through to the result.
             fields = [np.where(missing, np.nan, u), np.where(missing, np.nan, v)]
             fields.append(np.where(missing, pixels, w))
         grid = Padded(pixels.shape, layout.each_axis(1))
-        w = grid.place(fields[2], real)
-        state = grid.empty(real, 4)
-        state[:2] = state[2:, : grid.start] = state[2:, grid.stop :] = np.nan
+        w, state = grid.place(fields[2], real), grid.empty(real, 4)
+        grid.fill_margins(state, np.nan)
         grid.inside(state)[0], grid.inside(state)[1] = fields[:2]
         own = [values[name] for name in self.constants]
         spread = np.outer([values["diffusivity_u"], values["diffusivity_v"]], layout.weights)
@@ -115,8 +114,9 @@ class _Model:
         )
         state = state[2:] if len(steps) % 2 else state[:2]
         core = (..., *block.core)
-        (u, v), w, missing = grid.inside(state)[core], grid.inside(w)[core], missing[core]
-        if not np.all(missing | (np.abs(u) < _BLOWN_UP)):
+        (u, v), w = grid.inside(state)[core], grid.inside(w)[core]
+        calm = np.abs(u) < _BLOWN_UP
+        if not calm.all() and np.isfinite(before[core][~calm]).any():
             named = ", ".join(f"{name}={values[name]:g}" for name in (*self.constants, "dt"))
             raise ValueError(
                 f"the system blows up with {named}; choose a smaller dt, or constants "
@@ -126,7 +126,7 @@ class _Model:
         if out.dtype.names:
             out["u"], out["v"], out["w"] = u, v, w
         else:
-            out[...] = np.where(missing, w, self.result(u, w))
+            out[...] = np.where(calm, self.result(u, w), w)
 
 
 def _start_fitzhugh_nagumo(values: Values, unit: Array, block: Block) -> Any:
