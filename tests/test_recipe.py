@@ -77,3 +77,8 @@ def test_what_is_wrong_is_named(change, named):
 def test_what_is_no_recipe(text):
     with pytest.raises(ValueError, match="a recipe must"):
         rd.Recipe.from_json(text)
+
+
+def test_a_version_1_noise_model_still_loads():
+    stored = (Path(__file__).parent / "stored" / "noise_recipe_v1.json").read_bytes()
+    assert rd.Recipe.from_json(stored).params["noise"] == rd.NoiseModel((2, 3), (9, -4), 1, 1)

@@ -34,9 +34,9 @@ def _pieces(order: Array) -> list[Array]:
 
 
 def remove_grains(
-    block: Block, grid: Padded, keys: Array, offsets: Array, area: int, bright: bool
+    block: Block, grid: Padded, keys: Array, offsets: Array, area: int, bright: bool, share: float
 ) -> None:
-    """Open (bright) or close (dark) in place."""
+    """Open (bright) or close (dark) in place, as `share` of the block's remaining work."""
     if not bright:
         np.negative(keys, out=keys)
     if area <= _FLOOD_AREA:
@@ -47,20 +47,20 @@ def remove_grains(
             _kernels.grains.flood_peaks(keys, marks, span, offsets, area, work)
             block.tick()
     else:
-        _merge(block, keys, offsets, area)
+        _merge(block, keys, offsets, area, share)
     if not bright:
         # The negative of MISSING wraps round to itself.
         np.negative(keys, out=keys)
 
 
-def _merge(block: Block, keys: Array, offsets: Array, area: int) -> None:
+def _merge(block: Block, keys: Array, offsets: Array, area: int, share: float) -> None:
     kernels = _kernels.grains
     order = _bright_to_dark(block, keys)
     parents = np.zeros(len(keys), np.int32)
     pieces = _pieces(order)
     for piece in pieces:
         kernels.merge_levels(piece, parents, offsets, area)
-        block.tick(0.5 / len(pieces))
+        block.tick(share / len(pieces))
     for piece in reversed(pieces):
         kernels.spread_levels(keys, piece, parents)
         block.tick()
@@ -124,7 +124,7 @@ class ConnectedMedian:
         opened, closed = self.keys.copy(), self.keys.copy()
         self.block.team.map(
             lambda task: remove_grains(
-                self.block, self.grid, task[0], self.offsets, self.area, task[1]
+                self.block, self.grid, task[0], self.offsets, self.area, task[1], share=0
             ),
             [(opened, True), (closed, False)],
         )

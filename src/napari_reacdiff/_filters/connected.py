@@ -133,7 +133,7 @@ def _connect(values: Values, layout: Layout, block: Block, grid: Padded, keys: A
         return
     for polarity in ("bright", "dark"):
         if values["polarity"] in (polarity, "both"):
-            remove_grains(block, grid, keys, offsets, area, polarity == "bright")
+            remove_grains(block, grid, keys, offsets, area, polarity == "bright", share=0.5)
 
 
 @define(PARAMETERS, _plan, _check, keeps_dtype=lambda values: True)
