@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -33,7 +33,8 @@ _DEFAULTS = "Automatic"
 
 def _section(title: str, *parts: QWidget) -> QCollapsible:
     # Its own arrows are black in every theme; text takes the theme's colour.
-    section = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    section = QCollapsible(f"▸ {title}")
+    section.toggleButton().setIconSize(QSize(0, 0))
     section.toggled.connect(lambda opened: section.setText(f"{'▸▾'[opened]} {title}"))
     section.setDuration(0)
     for part in parts:
