@@ -43,7 +43,7 @@ def test_each_form_gives_its_functions_pixels(viewer, dock, title):
     assert [layer.name for layer in viewer.layers] == [source.name, result.name, "Profile line"]
     if title != "Activator-inhibitor":
         assert (result.colormap.name, result.gamma) == ("magma", 0.7)
-    controls = form.findChildren((QAbstractButton, QComboBox, QLineEdit))
+    controls = [c for k in (QAbstractButton, QComboBox, QLineEdit) for c in form.findChildren(k)]
     sections = (form.advanced.toggleButton(), form.inspect.toggleButton())
     assert all(c.toolTip() for c in controls if c not in sections)
 

@@ -7,6 +7,8 @@ import pytest
 from docks import PLUGIN, TITLES, idle, run, until
 from pictures import rng
 from processes import run_python
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from skimage import data
 
 import napari_reacdiff as rd
@@ -85,3 +87,26 @@ def test_first_use_says_that_it_compiles_and_closing_during_a_run_exits(tmp_path
         print("closed")
     """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "closed"
+
+
+def test_the_plot_follows_the_mouse_before_the_button_is_released(window, qtbot):
+    window.add_image(np.indices((100, 100))[0].astype(float))
+    run(open_dock(window, "Linear diffusion"))
+    plot = open_dock(window, "Line profile")
+    idle(0.3)
+    canvas = max(plot.window().findChildren(QOpenGLWidget), key=QOpenGLWidget.width)
+    camera = window.scene.camera
+
+    def on_screen(*world):
+        y, x = np.subtract(world, camera.center[1:]) * camera.zoom
+        return canvas.rect().center() + QPoint(round(x), round(y))
+
+    for point in ((50, 50), (50, 99)):
+        qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=on_screen(*point))
+    idle(0.6)
+    qtbot.mousePress(canvas, Qt.MouseButton.LeftButton, pos=on_screen(50, 99))
+    for row in (60, 70, 80):
+        qtbot.mouseMove(canvas, on_screen(row, 90))
+        idle(0.05)
+    assert plot.curves[0].values[[0, -1]] == pytest.approx([50, 80], abs=1.5)
+    qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=on_screen(80, 90))
