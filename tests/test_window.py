@@ -101,9 +101,6 @@ def test_the_plot_follows_the_mouse_before_the_button_is_released(window, qtbot)
         y, x = np.subtract(world, camera.center[1:]) * camera.zoom
         return canvas.rect().center() + QPoint(round(x), round(y))
 
-    for point in ((50, 50), (50, 99)):
-        qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=on_screen(*point))
-    idle(0.6)
     qtbot.mousePress(canvas, Qt.MouseButton.LeftButton, pos=on_screen(50, 99))
     for row in (60, 70, 80):
         qtbot.mouseMove(canvas, on_screen(row, 90))

@@ -28,7 +28,7 @@ def read(path: Path, series: int | None) -> Picture:
     check_length(path, _HEADER_BYTES)
     with warnings.catch_warnings():
         # Many microscopes leave the map ID or the machine stamp out.
-        warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.filterwarnings("ignore", module="mrcfile")
         with mrcfile.open(path, permissive=True, header_only=True) as file:
             header, extended = file.header.copy(), file.extended_header
     shape = mrcfile.utils.data_shape_from_header(header)
@@ -72,9 +72,8 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     elif data.dtype.char not in _STORABLE:
         sink.notes.append(f"MRC cannot hold {data.dtype}, so it is written as float32")
         data = sink.convert(data, np.float32)
-    with warnings.catch_warnings(), require("mrcfile").new(path) as file:
-        # It warns of NaN, which the format holds all the same.
-        warnings.simplefilter("ignore", RuntimeWarning)
+    # It warns of NaN, which the format holds all the same.
+    with warnings.catch_warnings(action="ignore"), require("mrcfile").new(path) as file:
         file.set_data(np.ascontiguousarray(sink.load(data, path)))
         if picture.format == "mrc":
             _copy_header(file, picture)

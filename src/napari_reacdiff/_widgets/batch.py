@@ -53,6 +53,7 @@ class BatchWidget(Dock):
         )
         self.log = tipped(QPlainTextEdit(), "What happened to each file.")
         self.log.setReadOnly(True)
+        self.log.setPlaceholderText("What happens to each file is listed here.")
         self._outcomes: deque[Outcome] = deque()
         body = QWidget()
         layout = form_layout(body)

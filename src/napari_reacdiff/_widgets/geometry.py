@@ -46,7 +46,8 @@ def pixel_sizes(layer: Any, axes: tuple[int, ...]) -> tuple[float, ...] | None:
 
 
 def unit_symbol(unit: Any) -> str:
-    return "px" if str(unit) == "pixel" else f"{unit:~P}"
+    # Versions of pint differ in which of the two letters mu they print.
+    return "px" if str(unit) == "pixel" else f"{unit:~P}".replace("\u03bc", "µ")
 
 
 def distance_unit(viewer: Any, layer: Any) -> str:

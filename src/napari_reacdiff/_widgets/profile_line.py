@@ -35,11 +35,15 @@ def is_profile_line(layer: Any) -> bool:
     return _LINE_KEY in layer.metadata
 
 
+def _line_index(layer: Any) -> int | None:
+    found = [i for i, kind in enumerate(layer.shape_type) if kind in _LINE_KINDS]
+    return max([i for i in found if i in layer.selected_data] or found, default=None)
+
+
 def line_in(layer: Any) -> Array | None:
     """Return the vertices of the selected line or path, or else of the newest."""
-    found = [i for i, kind in enumerate(layer.shape_type) if kind in _LINE_KINDS]
-    found = [i for i in found if i in layer.selected_data] or found
-    return layer.data[found[-1]] if found and len(layer.data[found[-1]]) > 1 else None
+    index = _line_index(layer)
+    return None if index is None or len(layer.data[index]) < 2 else layer.data[index]
 
 
 def _crosses(viewer: Any, shapes: Any, image: Any) -> bool:
@@ -99,11 +103,17 @@ def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
     return shapes
 
 
+def offer_handles(viewer: Any, shapes: Any) -> None:
+    """Select the line, which is too thin to hit, so that its ends can be dragged at once."""
+    viewer.layers.selection.active = shapes
+    shapes.mode = "direct"
+    shapes.selected_data = {_line_index(shapes)}
+
+
 def show_profile(viewer: Any, image: Any, row: int | None = None) -> Any:
     """Make sure of a line over the image, and open the plot where there is a window."""
     shapes = ensure_line(viewer, image, row)
-    viewer.layers.selection.active = shapes
-    shapes.mode = "direct"
+    offer_handles(viewer, shapes)
     if hasattr(viewer, "window"):
         from .profile_widget import open_plot
 

@@ -30,7 +30,7 @@ from .dock import PLUGIN, Dock, row, tipped
 from .export import ask_where, write_csv
 from .layer_choice import LayerChoice, is_picture
 from .layers import HELPER_KEY
-from .profile_line import Curve, ensure_line, line_in, sampler, telling_row
+from .profile_line import Curve, ensure_line, line_in, offer_handles, sampler, telling_row
 from .profile_plot import ProfilePlot, colour_of
 
 TITLE = "Line profile"
@@ -173,8 +173,7 @@ class LineProfile(Dock):
             raise ValueError("there is no image layer to draw a line on")
         shapes = ensure_line(self.viewer, pictures[-1], telling_row(self.viewer, pictures[-1]))
         self.line_choice.choose(shapes)
-        self.viewer.layers.selection.active = shapes
-        shapes.mode = "direct"
+        offer_handles(self.viewer, shapes)
 
     def refresh(self) -> None:
         with self.reporting():
