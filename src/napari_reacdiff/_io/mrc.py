@@ -26,11 +26,10 @@ def read(path: Path, series: int | None) -> Picture:
     pick(1, series, "images")
     mrcfile = require("mrcfile")
     check_length(path, _HEADER_BYTES)
-    with warnings.catch_warnings():
-        # Many microscopes leave the map ID or the machine stamp out.
-        warnings.filterwarnings("ignore", module="mrcfile")
-        with mrcfile.open(path, permissive=True, header_only=True) as file:
-            header, extended = file.header.copy(), file.extended_header
+    # Many microscopes leave the map ID or the machine stamp out.
+    quietly = warnings.catch_warnings(action="ignore")
+    with quietly, mrcfile.open(path, permissive=True, header_only=True) as file:
+        header, extended = file.header.copy(), file.extended_header
     shape = mrcfile.utils.data_shape_from_header(header)
     dtype = mrcfile.utils.data_dtype_from_header(header)
     offset = _HEADER_BYTES + int(header.nsymbt)
