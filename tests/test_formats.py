@@ -212,6 +212,15 @@ def test_multi_frame_dicom_finds_the_rescale_in_its_functional_groups(here):
     assert np.array_equal(formats.read(here / "in.dcm").data, STACK / 2 - 100)
 
 
+def test_compressed_dicom_names_its_decoder():
+    write_dicom("in.dcm", PLANE)
+    dataset = pydicom.dcmread("in.dcm")
+    dataset.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLosslessSV1
+    dataset.PixelData = pydicom.encaps.encapsulate([b"\xff\xd8\xff\xd9"])
+    dataset.save_as("in.dcm")
+    assert "pylibjpeg" in copy("in.dcm", "out.tif", expect=1).err
+
+
 @pytest.mark.parametrize("suffix", [".fits", ".nii.gz", ".mrc", ".tif"])
 def test_napari_is_offered_what_it_cannot_open(suffix):
     copy("in.tif", name := f"out{suffix}")

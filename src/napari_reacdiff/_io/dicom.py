@@ -99,7 +99,15 @@ def _stack(files: list[tuple[Path, Any]], notes: tuple[str, ...], sort: bool) ->
 def _planes(path: Path) -> list[Array]:
     pydicom = require("pydicom")
     dataset = pydicom.dcmread(path, force=True)
-    pixels = dataset.pixel_array
+    try:
+        pixels = dataset.pixel_array
+    except RuntimeError as error:
+        if "plugins" not in str(error):
+            raise
+        raise FileError(
+            f"no installed decoder reads its {dataset.file_meta.TransferSyntaxUID.name} pixels; "
+            'unless it is damaged, this will: pip install "pylibjpeg[all]"'
+        ) from None
     frames = pixels if _frames(dataset) > 1 else [pixels]
     shade = dataset.get("PhotometricInterpretation")
     if shade == "PALETTE COLOR":
