@@ -54,12 +54,13 @@ def test_a_clean_image_comes_back_almost_unchanged(name):
 
 @pytest.mark.parametrize("flux", [1e3, 1e4, 1e5, 1e6])
 def test_spots_keep_their_flux(flux):
-    spots = np.zeros((256, 256))
+    # With fewer spots, the photon noise of the median alone nears the tolerance.
+    spots = np.zeros((768, 768))
     spots[16::32, 16::32] = flux
     image = photons(20 + ndimage.gaussian_filter(spots, 1.5), 2, 100, 3)
 
     def fluxes(picture):
-        cells = (picture - 140).reshape(8, 32, 8, 32)
+        cells = (picture - 140).reshape(24, 32, 24, 32)
         return cells[:, 9:24, :, 9:24].sum(axis=(1, 3)) / 2
 
     assert np.median(fluxes(rd.denoise(image))) == pytest.approx(flux, rel=0.02)

@@ -132,6 +132,14 @@ def fluorescence(rng: Random) -> Array:
     return 2 * np.sqrt(floor + 80) * np.sqrt(scene + floor)
 
 
+def dim_fluorescence(rng: Random) -> Array:
+    """A crowded scene near the noise, from which the model learns to keep faint texture."""
+    scene = fluorescence(rng)
+    crowd = np.exp(rng.uniform(0, 0.7) * _smooth_field(rng, rng.uniform(1, 3)))
+    crowd *= np.maximum(_smooth_field(rng, rng.uniform(8, 40)) + rng.uniform(0, 1.5), 0)
+    return rng.uniform(0.25, 0.7) * (scene + rng.uniform(0, 150) * np.sqrt(0.1 + crowd))
+
+
 def empty_field(rng: Random) -> Array:
     """Next to nothing, from which the model learns to invent nothing."""
     return rng.uniform(0, 8) * _smooth_field(rng, rng.uniform(15, 60))
@@ -147,8 +155,9 @@ def training_images(rng: Random) -> tuple[list[Array], Array]:
         return ndimage.gaussian_filter(photo, rng.uniform(0.7, 2.5))
 
     generated: list[tuple[Callable[[], Array], int, float]] = [
-        (lambda: dead_leaves(rng, sharp), 300, 0.31),
-        (lambda: fluorescence(rng), 300, 0.15),
+        (lambda: dead_leaves(rng, sharp), 300, 0.29),
+        (lambda: fluorescence(rng), 300, 0.09),
+        (lambda: dim_fluorescence(rng), 300, 0.08),
         (defocused, 60, 0.04),
         (lambda: empty_field(rng), 20, 0.02),
     ]
