@@ -148,7 +148,8 @@ def _start_oregonator(values: Values, unit: Array, block: Block) -> Any:
 
 def _noise(seed: int, origin: tuple[int, ...], shape: tuple[int, ...]) -> Array:
     """Return numbers in -1..1 that depend on the seed and the pixel's place alone."""
-    bits = np.full(shape, seed, np.uint64)
+    # It grows by broadcasting, so only the last axis is mixed in at full size.
+    bits = np.full((1,) * len(shape), seed, np.uint64)
     for start, index in zip(origin, np.indices(shape, np.uint64, sparse=True), strict=True):
         for addend in (index + np.uint64(start + 1), np.uint64(0)):
             bits = (bits + addend) * np.uint64(0x9E3779B97F4A7C15)
