@@ -34,8 +34,8 @@ def sheet(name: str, limits: tuple[float, float], *rows: dict[str, Any]) -> None
     page.save(FOLDER / f"{name}.png", optimize=True)
 
 
-def through(image: Any, box: Any, *filters: Any, **options: Any) -> dict[str, Any]:
-    return {"Input": image[box]} | {f.__name__: f(image, **options)[box] for f in filters}
+def through(image: Any, box: Any, *filters: Any) -> dict[str, Any]:
+    return {"Input": image[box]} | {f.__name__: f(image)[box] for f in filters}
 
 
 def draw_sheets() -> None:
