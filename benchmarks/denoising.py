@@ -10,7 +10,7 @@ from skimage import data as samples
 
 import napari_reacdiff as rd
 from napari_reacdiff._analysis.tuning import TUNABLE
-from napari_reacdiff._filters.stabilise import Stabiliser
+from napari_reacdiff._noise.stabilise import Stabiliser
 from napari_reacdiff._samples import fluorescence_scene
 
 from .harness import goal, noisy, peak_bytes, psnr, race, races, scene, table
@@ -28,8 +28,7 @@ def _variation(image, sigma):
     return restoration.denoise_tv_chambolle(image, weight=0.75 * sigma)
 
 
-def _photographs(name, images, sigma, least):
-    """`least` is a PSNR, or if it is small, a gain over BM3D."""
+def _photographs(name, images, sigma, least_gain):
     ours, *peers = np.mean(
         [
             [psnr(rd.denoise(image := noisy(clean, sigma, seed)), clean)]
@@ -38,7 +37,7 @@ def _photographs(name, images, sigma, least):
         ],
         axis=0,
     )
-    target = goal(ours, least) + " dB" if least > 1 else goal(ours - peers[0], least)
+    target = goal(ours - peers[0], least_gain)
     return [f"{name}, noise {sigma}", ours, *peers, ours - peers[0], target]
 
 
@@ -127,7 +126,7 @@ def tables(data):
     set12 = [iio.imread(path) for path in sorted((data / "denoise" / "Set12").iterdir())]
     others = sorted((data / "denoise" / "colour").iterdir())
     others = [255 * color.rgb2gray(iio.imread(path)) for path in others]
-    rows = [_photographs("Set12", set12, *c) for c in ((15, -0.1), (25, 30.05), (50, -0.1))]
+    rows = [_photographs("Set12", set12, *c) for c in ((15, -0.1), (25, 0.05), (50, -0.1))]
     rows.append(_photographs("Other photographs, grey", others, 25, 0.1))
     peers = ["BM3D", "Non-local means", "Total variation"]
     yield table(["PSNR, dB", "Ours", *peers, "Above BM3D", "Target"], rows)

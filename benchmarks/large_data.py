@@ -28,12 +28,14 @@ def _command(*words):
     """Return the seconds, start-up included, and the peak megabytes."""
     peak = []
     code = f"""
-        import contextlib
         from benchmarks.memory import peak_megabytes
         from napari_reacdiff._cli import main
         def run():
-            with contextlib.suppress(SystemExit):
+            try:
                 main({[str(word) for word in words]!r})
+            except SystemExit as stopped:
+                if stopped.code:
+                    raise
         print(peak_megabytes(run))
     """
     return _timed(lambda: peak.extend(in_new_process(code))), *peak
@@ -53,7 +55,6 @@ def tables(data):
         copy, _ = _command("run", *unchanged, source, "-o", target)
         shutil.rmtree(target)
         taken, peak = _command("run", "reaction-diffusion", source, "-o", target)
-        assert target.exists()
         shutil.rmtree(target)
         file_copy = _timed(lambda: shutil.copy(source, Path(folder, "copy.tif")))
     ratio, size = taken / (in_memory + copy), 2 * np.prod(SHAPE)

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from napari_reacdiff._filters.registry import all_filters
+from napari_reacdiff._catalog.registry import all_filters
 
 from .harness import bounds, duration, in_new_process, scene, seconds, table
 

@@ -1,4 +1,4 @@
-"""Every check besides the tests: style, types, the manifest, the manual and the wheel."""
+"""Every check besides the tests: style, types, imports, the manifest, the manual and the wheel."""
 
 import shutil
 import tempfile
@@ -11,6 +11,7 @@ screen = prepare_display()
 run(python, "-m", "ruff", "check", ".")
 run(python, "-m", "ruff", "format", "--check", ".")
 run(python, "-m", "mypy")
+run(python.with_name("lint-imports"), "--no-cache")
 run(*screen, python.with_name("npe2"), "validate", "--imports", "napari-reacdiff")
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)

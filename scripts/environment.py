@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes.util
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -27,6 +28,19 @@ def run(*command: object, cwd: Path = ROOT) -> None:
         sys.exit(status)
 
 
+def _create(folder: Path) -> None:
+    """Make an environment whole or not at all."""
+    if not importlib.util.find_spec("ensurepip"):
+        sys.exit("This Python has no ensurepip. On Debian and Ubuntu: apt install python3-venv")
+    fresh = not folder.exists()
+    try:
+        venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+    except BaseException:
+        if fresh:
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
 def install(folder: Path, *requirements: object, groups: tuple[str, ...] = ()) -> Path:
     """Return the Python of an environment that has the requirements and the groups."""
     if sys.version_info < (3, 11):  # noqa: UP036
@@ -34,8 +48,8 @@ def install(folder: Path, *requirements: object, groups: tuple[str, ...] = ()) -
     import tomllib
 
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    if not python.exists():
-        venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+    if not (python.exists() and any(python.parent.glob("pip*"))):
+        _create(folder)
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["dependency-groups"]
     extra = [requirement for group in groups for requirement in listed[group]]
     print(f"Installing into {folder}; the first time takes a few minutes.", flush=True)

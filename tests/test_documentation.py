@@ -14,7 +14,7 @@ from pictures import rng
 from processes import run_python
 
 import napari_reacdiff as rd
-from napari_reacdiff._filters import registry
+from napari_reacdiff._catalog import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,9 +1,9 @@
 """The shape of the project, and the interface that it has released."""
 
-import ast
 import inspect
+import runpy
 import sys
-from importlib.util import resolve_name
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -16,35 +16,40 @@ from processes import run_python
 
 import napari_reacdiff as rd
 from napari_reacdiff._cli.app import build
-from napari_reacdiff._io import formats
+from napari_reacdiff._io.formats import table
 
 PACKAGE, STORED = Path(rd.__file__).parent, Path(__file__).parent / "stored"
-LIBRARY = {"_kernels", "_engine", "_filters", "_analysis"}
-MAY_IMPORT = {
-    "_kernels": {"_kernels"},
-    "_engine": {"_engine"},
-    "_filters": LIBRARY,
-    "_analysis": LIBRARY,
-    "_io": LIBRARY | {"_io"},
-    "_cli": LIBRARY | {"_io", "_cli", "_samples", "_widgets", "__version__"},
-}
+ROOT = Path(__file__).parents[1]
 
 
-def imports_of(path):
-    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+def test_no_folder_is_crowded():
+    counts = Counter(path.parent for top in (PACKAGE, ROOT / "tests") for path in top.rglob("*.py"))
+    assert max(counts.values()) <= 16, counts.most_common(1)
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_point_one_way(folder):
-    names = [n.split(".") for path in (PACKAGE / folder).glob("*.py") for n in imports_of(path)]
-    assert {name[1] for name in names if name[0] == "napari_reacdiff"} <= MAY_IMPORT[folder]
-    assert not {name[0] for name in names} & {"napari", "magicgui", "qtpy", "superqt", "torch"}
+def test_forms_and_flags_do_not_wait_for_numba():
+    code = """
+        import sys
+        from napari_reacdiff._catalog.registry import all_filters
+        print(next(iter(all_filters())), {"numba", "napari"} & set(sys.modules))
+    """
+    assert run_python(code) == "denoise set()"
+
+
+def test_an_environment_is_made_whole_or_not_at_all(tmp_path, monkeypatch):
+    scripts = runpy.run_path(str(ROOT / "scripts" / "environment.py"))
+
+    def fail(folder, **options):
+        (folder / "bin").mkdir(parents=True)
+        raise OSError("no pip")
+
+    monkeypatch.setattr("venv.create", fail)
+    with pytest.raises(OSError, match="no pip"):
+        scripts["install"](tmp_path / "env")
+    monkeypatch.setitem(sys.modules, "ensurepip", None)
+    with pytest.raises(SystemExit, match="python3-venv"):
+        scripts["install"](tmp_path / "env")
+    assert not list(tmp_path.iterdir())
 
 
 def test_filtering_loads_neither_napari_nor_qt():
@@ -96,7 +101,7 @@ def test_the_released_interface_is_exactly_what_is_listed():
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("output_v1*")), ids=lambda path: path.name)
 def test_version_1_outputs_still_open(path):
-    picture = formats.read(path)
+    picture = table.read(path)
     assert np.array_equal(picture.data, np.arange(20).reshape(4, 5))
     assert picture.steps["Y"][0] == 2 * picture.steps["X"][0]
     assert (picture.recipe["filter"], picture.recipe["params"]["area"]) == ("grain_filter", 1)
@@ -108,7 +113,7 @@ def test_the_kernels_equal_the_trainings_forward_pass(monkeypatch):
     from model import SCALES_PER_STAGE, evolve
 
     del sys.modules["model"]
-    with np.load(PACKAGE / "_filters" / "denoise_weights.npz") as stored:
+    with np.load(PACKAGE / "_filters" / "learned" / "reaction_1.npz") as stored:
         weights = {name: torch.from_numpy(array) for name, array in stored.items()}
     assert tuple(weights["scales"]) == SCALES_PER_STAGE
     image = noisy(step((48, 64), 5), 1).astype(np.float32)

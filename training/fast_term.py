@@ -12,8 +12,8 @@ import torch
 from model import FILTERS, SIZE
 from torch.nn import functional
 
-from napari_reacdiff._kernels.jit import kernel
-from napari_reacdiff._kernels.simd import LANES, at, full, lane_sum, load, store
+from napari_reacdiff._vector.jit import kernel
+from napari_reacdiff._vector.simd import LANES, at, full, lane_sum, load, store
 
 Array = np.ndarray
 RUN = 4 * LANES

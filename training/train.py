@@ -15,7 +15,7 @@ from model import SCALES_PER_STAGE, Parameters, evolve
 from skimage import data
 
 ROOT = Path(__file__).resolve().parents[1]
-WEIGHTS = ROOT / "src" / "napari_reacdiff" / "_filters" / "denoise_weights.npz"
+WEIGHTS = ROOT / "src" / "napari_reacdiff" / "_filters" / "learned" / "reaction_1.npz"
 CROP = 64
 # The batch is cut in two fixed halves, one a core, so that sums have a fixed order.
 HALF_BATCH = 4

@@ -5,49 +5,49 @@ contributions:
   commands:
     - id: napari-reacdiff.denoise
       title: Denoise
-      python_name: napari_reacdiff._widgets.filter_docks:Denoise
+      python_name: napari_reacdiff._widgets.forms.filter_docks:Denoise
     - id: napari-reacdiff.reaction_diffusion
       title: Reaction-diffusion
-      python_name: napari_reacdiff._widgets.filter_docks:ReactionDiffusion
+      python_name: napari_reacdiff._widgets.forms.plain:reaction_diffusion
     - id: napari-reacdiff.perona_malik
       title: Perona-Malik
-      python_name: napari_reacdiff._widgets.filter_docks:PeronaMalik
+      python_name: napari_reacdiff._widgets.forms.plain:perona_malik
     - id: napari-reacdiff.fisher_diffusion
       title: Fisher diffusion
-      python_name: napari_reacdiff._widgets.filter_docks:FisherDiffusion
+      python_name: napari_reacdiff._widgets.forms.plain:fisher_diffusion
     - id: napari-reacdiff.linear_diffusion
       title: Linear diffusion
-      python_name: napari_reacdiff._widgets.filter_docks:LinearDiffusion
+      python_name: napari_reacdiff._widgets.forms.plain:linear_diffusion
     - id: napari-reacdiff.tensor_diffusion
       title: Tensor diffusion
-      python_name: napari_reacdiff._widgets.filter_docks:TensorDiffusion
+      python_name: napari_reacdiff._widgets.forms.plain:tensor_diffusion
     - id: napari-reacdiff.lic_smooth
       title: LIC smoothing
-      python_name: napari_reacdiff._widgets.filter_docks:LicSmoothing
+      python_name: napari_reacdiff._widgets.forms.filter_docks:LicSmoothing
     - id: napari-reacdiff.grain_filter
       title: Grain filter
-      python_name: napari_reacdiff._widgets.filter_docks:GrainFilter
+      python_name: napari_reacdiff._widgets.forms.filter_docks:GrainFilter
     - id: napari-reacdiff.connected_median
       title: Connected median
-      python_name: napari_reacdiff._widgets.filter_docks:ConnectedMedian
+      python_name: napari_reacdiff._widgets.forms.filter_docks:ConnectedMedian
     - id: napari-reacdiff.disk_median
       title: Disk median
-      python_name: napari_reacdiff._widgets.filter_docks:DiskMedian
+      python_name: napari_reacdiff._widgets.forms.plain:disk_median
     - id: napari-reacdiff.yaroslavsky
       title: Yaroslavsky
-      python_name: napari_reacdiff._widgets.filter_docks:Yaroslavsky
+      python_name: napari_reacdiff._widgets.forms.filter_docks:Yaroslavsky
     - id: napari-reacdiff.susan
       title: SUSAN
-      python_name: napari_reacdiff._widgets.filter_docks:Susan
+      python_name: napari_reacdiff._widgets.forms.plain:susan
     - id: napari-reacdiff.inpaint
       title: Inpaint
-      python_name: napari_reacdiff._widgets.filter_docks:Inpaint
+      python_name: napari_reacdiff._widgets.forms.filter_docks:Inpaint
     - id: napari-reacdiff.activator_inhibitor
       title: Activator-inhibitor
-      python_name: napari_reacdiff._widgets.filter_docks:ActivatorInhibitor
+      python_name: napari_reacdiff._widgets.forms.filter_docks:ActivatorInhibitor
     - id: napari-reacdiff.upscale
       title: Upscale
-      python_name: napari_reacdiff._widgets.filter_docks:Upscale
+      python_name: napari_reacdiff._widgets.forms.plain:upscale
     - id: napari-reacdiff.compare
       title: Compare filters
       python_name: napari_reacdiff._widgets.compare:CompareFilters
@@ -56,7 +56,7 @@ contributions:
       python_name: napari_reacdiff._widgets.batch:BatchWidget
     - id: napari-reacdiff.line_profile
       title: Line profile
-      python_name: napari_reacdiff._widgets.profile_widget:LineProfile
+      python_name: napari_reacdiff._widgets.profile.widget:LineProfile
     - id: napari-reacdiff.noisy_coins
       title: Noisy coins
       python_name: napari_reacdiff._samples:noisy_coins

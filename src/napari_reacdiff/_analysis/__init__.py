@@ -1,1 +1,1 @@
-"""Measuring images: the noise model, parameter tuning and line profiles."""
+"""What calls filters or judges their results: tuning, profiles and quality."""

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from .._catalog.job import Job
 from .._engine.arrays import Array, float_type
 from .._engine.layout import Layout
 from .._engine.plan import Block, Plan, Stage
 from .._engine.run import run
 from .._engine.team import Team
-from .._filters.geometry import Geometry, place_channels
-from .._filters.job import Job
-from .._filters.padded import Padded
+from .._filters.contours.geometry import Geometry, Steered, place_channels
+from .._vector.padded import Padded
 
 _STROKES_ACROSS = 80
 
@@ -32,7 +32,7 @@ def smoothing_directions(
 ) -> Array:
     """Return (start, vector) pairs for the plane of `axes` in a box of the job's image."""
     layout = Layout.of(job.layout.ndim, axes, job.layout.channel_axis, spacing)
-    steering = Geometry.of(job.values, layout)
+    steering = Geometry.of(cast(Steered, job.settings), layout)
     stage = Stage(
         partial(_doubled_angle, steering), layout.each_axis(steering.reach), np.dtype("c8")
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._engine.arrays import Array
-from .spectra import cut_blocks
+from .._noise.spectra import cut_blocks
 
 
 def _blocks(plane: Array) -> Array:

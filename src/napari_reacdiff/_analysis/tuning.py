@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._catalog.job import Axes, Job, Spacing, prepare
+from .._catalog.recipe import Recipe, recipe_of
 from .._engine.arrays import Array
 from .._engine.team import Progress, Team
-from .._filters.job import Axes, Job, Spacing, prepare
-from .._filters.recipe import Recipe, recipe_of
-from .noise import survey_noise
-from .noise_model import split_channels
+from .._noise.estimation import survey_noise
+from .._noise.model import split_channels
 
 # The parameter that sets how much each filter smooths, and the values that are tried.
 _TIME = ("time", 0.1, 100.0)
@@ -74,15 +74,15 @@ def tune(
             f"function={job.filter.name} cannot be tuned; these can: " + ", ".join(TUNABLE)
         )
     main, least, most = TUNABLE[job.filter.name]
-    if isinstance(job.values[main], list):
+    if isinstance(job.params[main], list):
         raise ValueError(f"{main}={fixed[main]!r} must be one number, for tuning")
-    free = [n for n in (main, "contrast") if n in job.values and fixed.get(n) is None]
-    start = job.values[main]
+    free = [n for n in (main, "contrast") if n in job.params and fixed.get(n) is None]
+    start = job.params[main]
     # The search is over the logarithms of multiples of the defaults.
     bounds = {main: np.log([least, most]) - np.log(start or 1), "contrast": (-3, 4)}
 
     def values_at(logs: Array) -> dict[str, Any]:
-        values = dict(job.values)
+        values = dict(job.params)
         for name, log in zip(free, logs, strict=True):
             values[name] = np.multiply(values[name], float(f"{np.exp(log):.3g}")).tolist()
         values[main] = float(f"{values[main]:.6g}")
@@ -103,7 +103,7 @@ def tune(
             options=options,
         ).x
     team.finish()
-    return recipe_of(replace(job, values=values_at(best)))
+    return replace(recipe_of(job), params=values_at(best))
 
 
 class _Risk:

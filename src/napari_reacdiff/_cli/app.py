@@ -137,8 +137,8 @@ def demo(
 
 def _with_filter_flags(words: list[str]) -> Any:
     """Give `run` every filter's flags, and show those of the filter that is named."""
-    from .._filters.parameters import spell
-    from .._filters.registry import all_filters
+    from .._catalog.parameters import spell
+    from .._catalog.registry import all_filters
 
     filters = all_filters()
     named = next((filters[n] for w in words if (n := w.replace("-", "_")) in filters), None)

@@ -12,8 +12,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from .._analysis.profile import line_profile
-from .._filters.diffusion import reaction_diffusion
-from .._io.formats import one_line
+from .._filters.diffusion.morfu import reaction_diffusion
+from .._io.formats.table import one_line
 from .._samples import noisy_coins
 from .reports import errors, say
 

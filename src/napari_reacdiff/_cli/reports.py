@@ -22,7 +22,7 @@ def say(text: str, console: Console | None = None) -> None:
 
 
 def print_filters() -> None:
-    from .._filters.registry import all_filters
+    from .._catalog.registry import all_filters
 
     for name, entry in all_filters().items():
         names = [*([entry.companion.name] if entry.companion else []), *entry.parameters]
@@ -32,18 +32,18 @@ def print_filters() -> None:
 
 def print_info(path: Path, series: int | None) -> int:
     """Return the exit status."""
-    from .._analysis.noise import noise_report
-    from .._filters.recipe import Recipe, job_for
-    from .._io import formats
-    from .._io.picture import FileError
+    from .._catalog.recipe import Recipe, job_for
+    from .._io.core.picture import FileError
+    from .._io.formats import table
     from .._io.placement import Overrides, place
+    from .._noise.estimation import noise_report
 
     try:
-        picture = formats.read(path, series)
+        picture = table.read(path, series)
         recipe, _ = place(Recipe("denoise"), picture, Overrides())
         job = job_for(recipe, picture.data)
     except (FileError, ValueError) as error:
-        say(f"error: {path}: {formats.one_line(error)}", errors)
+        say(f"error: {path}: {table.one_line(error)}", errors)
         return 1
     say(str(path))
     say(f"  shape    {' x '.join(map(str, picture.data.shape))}, {picture.data.dtype}")
@@ -52,10 +52,10 @@ def print_info(path: Path, series: int | None) -> int:
         size, unit = picture.steps.get(axis, (None, ""))
         spacing = f"spacing {size:.6g} {unit}" if size else _AXIS_NAMES.get(axis, "no spacing")
         say(f"    {index} {axis}    {length}, {spacing}".rstrip())
-    for line in noise_report(job.values["models"], job.survey):
+    for line in noise_report(job.params["noise"], job.survey):
         say(f"  noise    {line}")
     if picture.recipe:
         say(f"  recipe   {json.dumps(picture.recipe)}")
-    for note in (*picture.notes, *job.cautions):
+    for note in (*picture.notes, *job.settings.cautions):
         say(f"  note: {note}")
     return 0

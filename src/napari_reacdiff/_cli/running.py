@@ -12,11 +12,11 @@ from typing import Any
 
 from rich import progress as bars
 
-from .._filters.recipe import Recipe
-from .._filters.registry import all_filters, find_filter
+from .._catalog.recipe import Recipe
+from .._catalog.registry import all_filters, find_filter
 from .._io.batch import Batch
-from .._io.formats import one_line
-from .._io.picture import FileError, require
+from .._io.core.picture import FileError, require
+from .._io.formats.table import one_line
 from .._io.placement import Overrides
 from .reports import errors, say
 

@@ -37,8 +37,11 @@ class Survey:
 
     def per_channel(self, measure: Callable[[Array], Any], **sample: int) -> Any:
         """Measure each channel's patches; the answer is a list if there are channels."""
-        values = [measure(patches) for patches in self.patches(**sample)]
-        return values[0] if self.layout.channel_axis is None else values
+        return self.as_parameter([measure(patches) for patches in self.patches(**sample)])
+
+    def as_parameter(self, each: list[Any]) -> Any:
+        """Return one value for each channel in the form that a parameter takes."""
+        return each[0] if self.layout.channel_axis is None else each
 
     def _read(self, pixels: int, side: int) -> Array:
         image, layout = self.image, self.layout

@@ -1,1 +1,1 @@
-"""The public filter functions, one family a module, and what they share."""
+"""The filters, one family a folder."""

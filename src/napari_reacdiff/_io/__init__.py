@@ -1,1 +1,1 @@
-"""Files and their metadata, one format a module, and batches of them."""
+"""Files and batches of them."""

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import psutil
 
-from .formats import is_zarr, suffix_of
-from .picture import FileError
+from .core.picture import FileError
+from .formats.table import is_zarr, suffix_of
 
 # The machine is in the name, as only its own processes can be known to be dead.
 _PREFIX = f".reacdiff-{zlib.crc32(socket.gethostname().encode()):08x}-"

@@ -9,15 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from .._catalog.recipe import Recipe, job_for, recipe_of
+from .._catalog.registry import find_filter
 from .._engine.arrays import is_lazy
 from .._engine.team import Progress, Team
-from .._filters.recipe import Recipe, job_for, recipe_of
-from .._filters.registry import find_filter
-from . import atomic, formats, naming
-from .large import chunk_shape
-from .picture import FileError
+from . import atomic, naming
+from .core.large import chunk_shape
+from .core.picture import FileError
+from .core.sink import Sink
+from .formats import table
 from .placement import Overrides, describe_result, place
-from .sink import Sink
 
 DTYPES = (
     *(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", "")),
@@ -54,7 +55,8 @@ class Batch:
         Team(self.workers)
 
     def outputs(self, inputs: Sequence[Path], output: str) -> dict[Path, Path]:
-        exact = find_filter(self.recipe.filter).keeps_dtype(self.recipe.params)
+        entry = find_filter(self.recipe.filter)
+        exact = entry.keeps_dtype(entry.record(**self.recipe.params))
         fits_png = self.dtype in ("uint8", "uint16") or (exact and self.dtype is None)
         outputs = naming.assign(naming.expand(inputs), output, self.suffix, fits_png)
         kept = {path.resolve() for path in self.companions.values()}
@@ -79,12 +81,12 @@ class Batch:
             try:
                 messages = self._filter(source, output, partial(progress, source))
             except Exception as error:
-                yield Outcome(source, output, "failed", [formats.one_line(error)])
+                yield Outcome(source, output, "failed", [table.one_line(error)])
             else:
                 yield Outcome(source, output, "written", messages)
 
     def _filter(self, source: Path, output: Path, progress: Progress) -> list[str]:
-        picture = formats.read(source, self.series)
+        picture = table.read(source, self.series)
         atomic.check_replaceable(output, self.overwrite)
         recipe, notes = place(self.recipe, picture, self.overrides)
         image = picture.data
@@ -101,7 +103,7 @@ class Batch:
         result = sink.convert(result, self.dtype or result.dtype)
         stored = json.loads(recipe_of(job).to_json())
         described = replace(describe_result(picture, job, result), recipe=stored)
-        writer = formats.module_for(formats.SUFFIXES[formats.suffix_of(output)])
+        writer = table.module_for(table.SUFFIXES[table.suffix_of(output)])
         with atomic.replacing(output.absolute(), self.overwrite) as draft:
             writer.write(described, draft, sink)
         if self.dtype or sink.clipped:
@@ -111,11 +113,11 @@ class Batch:
         # What the user has overridden is no longer an assumption.
         told = self.overrides.axes is not None or self.overrides.channel_axis is not None
         assumed = [note for note in picture.notes if not (told and "--axes" in note)]
-        return [*assumed, *notes, *job.cautions, *sink.notes]
+        return [*assumed, *notes, *job.settings.cautions, *sink.notes]
 
 
 def _read(path: Path) -> Any:
     try:
-        return formats.read(path).data
+        return table.read(path).data
     except FileError as error:
         raise FileError(f"{path}: {error}") from error

@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from .formats import WRITABLE, format_of, is_zarr, suffix_of
-from .picture import FileError
+from .core.picture import FileError
+from .formats.table import WRITABLE, format_of, is_zarr, suffix_of
 
 
 def expand(inputs: Sequence[Path]) -> list[Path]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from .._catalog.job import Job
+from .._catalog.recipe import Recipe
 from .._engine.layout import Layout
-from .._filters.job import Job
-from .._filters.recipe import Recipe
-from .picture import FileError, Picture, convert
+from .core.picture import FileError, Picture, convert
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from . import formats
-from .picture import FileError, Picture
+from .core.picture import FileError, Picture
+from .formats import table
 
 _OFFERED = ("fits", "nifti", "mrc", "dicom")
 
 
 def get_reader(path: str | list[str]) -> Any:
     paths = [Path(each) for each in ([path] if isinstance(path, str | Path) else path)]
-    offered = all(p.exists() and formats.format_of(p) in _OFFERED for p in paths)
+    offered = all(p.exists() and table.format_of(p) in _OFFERED for p in paths)
     return read_layers if paths and offered else None
 
 
@@ -21,13 +21,13 @@ def read_layers(path: str | list[str]) -> list[tuple[Any, dict[str, Any], str]]:
     layers = []
     for each in map(Path, [path] if isinstance(path, str | Path) else path):
         try:
-            picture = formats.read(each)
+            picture = table.read(each)
         except FileError as error:
             raise ValueError(f"{each.name}: {error}") from None
-        name = each.name[: len(each.name) - len(formats.suffix_of(each))]
+        name = each.name[: len(each.name) - len(table.suffix_of(each))]
         layers.append((picture.data, {"name": name, **layer_options(picture)}, "image"))
         for series in range(1, picture.siblings):
-            other = formats.read(each, series)
+            other = table.read(each, series)
             options = {"name": f"{name} [{series}]", "visible": False}
             layers.append((other.data, options | layer_options(other), "image"))
     return layers

@@ -10,11 +10,11 @@ from typing import Any
 from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QCheckBox, QPlainTextEdit, QWidget
 
+from .._catalog.recipe import Recipe
 from .._engine.team import Progress
-from .._filters.recipe import Recipe
 from .._io.batch import DTYPES, Batch, Outcome
 from .._io.placement import Overrides
-from .dock import Dock, combo, form_layout, plain_label, tipped
+from .docks.dock import Dock, combo, form_layout, plain_label, tipped
 
 _KEEP = "Automatic"
 

@@ -21,16 +21,17 @@ from qtpy.QtWidgets import (
 
 from .._analysis.profile import edge_width
 from .._analysis.quality import noise_left, similarity
+from .._catalog.recipe import job_for
+from .._catalog.registry import find_filter
 from .._engine.team import Progress, Team
-from .._filters.recipe import job_for
-from .._filters.registry import find_filter
-from . import geometry
-from .dock import Dock, add_quietly, combo, form_layout, row, tipped
-from .export import ask_where, write_csv
-from .forms import FORMS, PAPER, black_and_white
-from .layer_choice import LayerChoice
-from .layers import Result, layer_recipe, result_layer
-from .profile_line import line_in, sampler, show_profile
+from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
+from .docks.export import ask_where, write_csv
+from .docks.layer_choice import LayerChoice
+from .layers import geometry
+from .layers.descriptions import FORMS, PAPER, black_and_white
+from .layers.results import Result, layer_recipe, result_layer
+from .profile.line import line_in, sampler
+from .profile.widget import show_profile
 
 _MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diffusion")
 _OFFERED = (
@@ -165,7 +166,7 @@ class CompareFilters(Dock):
                 results.append(Result(job, [pixels := job.run(team)], []))
                 seconds, title = time.perf_counter() - started, FORMS[recipe.filter].title
                 if job.plan.snapshots:
-                    states = zip(job.values["time"], pixels, strict=True)
+                    states = zip(job.params["time"], pixels, strict=True)
                     rows += [measured(f"{title}, t = {t:g}", seconds, state) for t, state in states]
                 else:
                     rows.append(measured(title, seconds, pixels))

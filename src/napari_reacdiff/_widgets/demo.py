@@ -6,7 +6,7 @@ from typing import Any
 
 import napari
 
-from .dock import PLUGIN
+from .docks.dock import PLUGIN
 
 
 def fill_viewer(viewer: Any) -> Any:

@@ -1,0 +1,1 @@
+"""What every filter is made of: parameters, the registry, jobs and recipes."""

@@ -1,0 +1,1 @@
+"""Filters that follow contours: tensor diffusion, LIC, inpainting and upscaling."""

@@ -1,0 +1,1 @@
+"""Morfu's four filters, and the two-species systems."""

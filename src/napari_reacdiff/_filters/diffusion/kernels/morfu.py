@@ -1,0 +1,124 @@
+"""Morfu's update, X += dt * (sum of g(|d|) d / |N| + f(X)), in the padded layout."""
+
+from typing import Any
+
+import numpy as np
+
+from ...._vector.jit import inline, kernel, variants
+from ...._vector.simd import LANES, at, finite, full, known, load, maximum, shifted, store, where
+from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
+from ...._vector.transcendental import exp
+
+Array = np.ndarray
+
+# PLAIN_LORENTZ leaves the contrast squared, a factor of every flux, to the rates.
+CONSTANT, LORENTZ, EXPONENTIAL, TUKEY, PLAIN_LORENTZ = range(5)
+
+
+@kernel
+def neighbour_rates(
+    u: Array, rate: Array, span: Any, strides: Array, weights: Array, speed: float
+) -> None:
+    """Store speed / |N(p)|, where |N(p)| weighs the neighbours that exist."""
+    for i in range(span[0], span[1], LANES):
+        count = full(u, 0)
+        for axis in range(3):
+            weight, stride = full(u, at(weights, axis)), at(strides, axis)
+            count += where(finite(load(u, i - stride)), weight, 0)
+            count += where(finite(load(u, i + stride)), weight, 0)
+        store(rate, i, where(count > 0, speed / count, 0))
+
+
+@inline
+def _flux(d: Any, s: Any, k: Any, weight: Any, area: Any, conductance: int) -> Any:
+    """Return weight * g(s) * d, for a contrast of 1 / k; area is 1 / weight."""
+    if conductance == PLAIN_LORENTZ:
+        below = area + s * s
+        return where(below < np.inf, d / below, 0)
+    s = s * k
+    if conductance == LORENTZ:
+        flux = d / (area + s * s)
+    elif conductance == CONSTANT:
+        return known(weight * d)
+    else:
+        flux = weight * d * _conductance(weight * s * s, conductance)
+    # Each conductance turns an infinite difference into NaN.
+    return where(flux == flux, flux, 0)
+
+
+@inline
+def _conductance(squared: Any, conductance: int) -> Any:
+    if conductance == EXPONENTIAL:
+        return exp(0 - squared)
+    if conductance == TUKEY:
+        root = maximum(1 - squared, 0)
+        return root * root
+    return 1 / (1 + squared)
+
+
+@variants
+def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: bool) -> Any:
+    """Return the kernel that takes equal steps in place, reading edges from `guide`.
+
+    Each flux is computed once and kept in `inflow` for the pixel across the edge. Rows
+    go in bands, and a step trails the one before it by a row (and by a plane in 3-D),
+    so that all steps pass over a band while it is in cache.
+    """
+
+    def diffuse(
+        u: Array, guide: Array, rate: Array, inflow: Array, geometry: Any, constants: Array
+    ) -> None:
+        start, planes, rows, row, down, deeper, steps, band = geometry
+        k = full(u, constants[0])
+        wz, wy, wx = full(u, constants[1]), full(u, constants[2]), full(u, constants[3])
+        az, ay, ax = 1 / wz, 1 / wy, 1 / wx
+        if conductance == PLAIN_LORENTZ:
+            az, ay, ax = az / (k * k), ay / (k * k), ax / (k * k)
+        to_unit, low = full(u, constants[4]), full(u, constants[5])
+        gain, bias = full(u, constants[6]), full(u, constants[7])
+        control = swap_control(FLUSH_SUBNORMALS)
+        for top in range(0, rows + steps - 1, band):
+            for front in range(planes + steps - 1):
+                for step in range(max(0, front - planes + 1), min(steps, front + 1)):
+                    z = front - step
+                    for y in range(max(0, top - step), min(rows, top + band - step)):
+                        first = start + z * deeper + y * row
+                        above = (step * (planes + band) + z) * row - first
+                        behind = above + (planes - z + y - top + step) * row
+                        left = fz = dz = sz = full(u, 0)
+                        for i in range(first, first + row, LANES):
+                            here = load(u, i)
+                            sx = dx = load(u, i + 1) - here
+                            sy = dy = load(u, i + down) - here
+                            if volume:
+                                sz = dz = load(u, i + deeper) - here
+                            if guided:
+                                sx = load(guide, i + 1) - load(guide, i)
+                                sy = load(guide, i + down) - load(guide, i)
+                                sz = load(guide, i + deeper) - load(guide, i)
+                            if pooled:
+                                sx, sy, sz = known(sx) * k, known(sy) * k, known(sz) * k
+                                squared = wx * sx * sx + wy * sy * sy + wz * sz * sz
+                                c = _conductance(squared, conductance)
+                                fx, fy = c * wx * known(dx), c * wy * known(dy)
+                                fz = c * wz * known(dz)
+                            else:
+                                fx = _flux(dx, sx, k, wx, ax, conductance)
+                                fy = _flux(dy, sy, k, wy, ay, conductance)
+                                if volume:
+                                    fz = _flux(dz, sz, k, wz, az, conductance)
+                            net = (fx - shifted(left, fx)) + (fy - load(inflow, above + i))
+                            left = fx
+                            store(inflow, above + i, fy)
+                            if volume:
+                                net += fz - load(inflow, behind + i)
+                                store(inflow, behind + i, fz)
+                            if reacts:
+                                x = here * to_unit - low
+                                # x (1 - x) is positive inside the range alone.
+                                bump = x - x * x
+                                here = where(bump > 0, here + bump * (gain * x - bias), here)
+                            store(u, i, here + net * load(rate, i))
+        swap_control(control)
+
+    return diffuse

@@ -1,0 +1,363 @@
+"""Activator-inhibitor systems: one solver and three kinetics (Morfu, equation 1)."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from ..._catalog.job import Axes, Range, Spacing, Times, call
+from ..._catalog.parameters import DT, INTENSITY, TIME, Parameter, of_channel
+from ..._catalog.registry import Automatic, Settings, define
+from ..._engine.arrays import Array, float_type
+from ..._engine.evolution import evolution
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress
+from ..._vector.padded import Padded
+from ..common.levels import two_levels
+
+# No model's concentrations come near this unless they are blowing up.
+_BLOWN_UP = 1e8
+
+
+def _constant(name: str, help: str, maximum: float = 1e6, **limits: Any) -> Parameter:
+    return Parameter(name, help, maximum=maximum, **limits)
+
+
+SHARED = (
+    replace(TIME, help="How long the system evolves. Several times give one snapshot each."),
+    DT,
+    _constant("diffusivity_u", "Diffusivity of the activator, Du."),
+    _constant("diffusivity_v", "Diffusivity of the inhibitor, Dv."),
+    Parameter(
+        "value_range",
+        "The intensities that count as dark and as bright. Automatic: the means of "
+        "the image's two classes.",
+        "range",
+        unit=INTENSITY,
+        automatic=True,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class System(Settings, ABC):
+    kernel: ClassVar[str]
+    time: float | list[float]
+    dt: Automatic
+    diffusivity_u: float
+    diffusivity_v: float
+    value_range: Automatic
+
+    @abstractmethod
+    def constants(self) -> dict[str, float]:
+        """Return what the kinetics take, in the kernel's order."""
+
+    @abstractmethod
+    def start(self, unit: Array, block: Block) -> tuple[Any, Any, Any]:
+        """Return (u, v, w) for the image, scaled to 0..1."""
+
+    @abstractmethod
+    def stiffness(self) -> float:
+        """Bound how fast the kinetics can change, which limits the step."""
+
+    def result(self, u: Array, w: Array) -> Array:
+        return u
+
+
+@dataclass(frozen=True)
+class FitzHughNagumo(System):
+    kernel = "FITZHUGH_NAGUMO"
+    a: float
+    beta: float
+    b: float
+
+    def constants(self) -> dict[str, float]:
+        return {"a": self.a, "beta": self.beta, "b": self.b}
+
+    def start(self, unit: Array, block: Block) -> tuple[Any, Any, Any]:
+        return 0.2 * unit.clip(-0.5, 1.5), 0, 0
+
+    def stiffness(self) -> float:
+        return 1.5 * self.beta + self.b + 2
+
+    def result(self, u: Array, w: Array) -> Array:
+        return np.maximum(u, 0)
+
+
+@dataclass(frozen=True)
+class Brusselator(System):
+    kernel = "BRUSSELATOR"
+    a: float
+    b: float
+    steering: float
+    seed: int
+
+    def constants(self) -> dict[str, float]:
+        return {"a": self.a}
+
+    def start(self, unit: Array, block: Block) -> tuple[Any, Any, Any]:
+        b = self.b * (1 + self.steering * (unit.clip(0, 1) - 0.5))
+        noise = _noise(self.seed, block.origin, unit.shape[1:])
+        return self.a * (1 + 0.05 * noise), b / self.a, b
+
+    def stiffness(self) -> float:
+        b = self.b * (1 + self.steering / 2)
+        return 1 + b + (2 * self.a + b / 2) ** 2
+
+
+@dataclass(frozen=True)
+class Oregonator(System):
+    kernel = "OREGONATOR"
+    epsilon: float
+    f: float
+    q: float
+
+    def constants(self) -> dict[str, float]:
+        return {"epsilon": self.epsilon, "f": self.f, "q": self.q}
+
+    def start(self, unit: Array, block: Block) -> tuple[Any, Any, Any]:
+        f, q = self.f, self.q
+        rest = (1 - f - q + math.sqrt((1 - f - q) ** 2 + 4 * q * (1 + f))) / 2
+        u = np.where(unit > 0.5, 0.9, rest)
+        return u, rest, u
+
+    def stiffness(self) -> float:
+        # The inhibitor peaks near 1 / (4 f) + 0.2, and bites hardest where u is q.
+        return 1 + (1 + (0.25 + 0.2 * self.f) / (2 * self.q)) / self.epsilon
+
+    def result(self, u: Array, w: Array) -> Array:
+        return w
+
+
+Kinetics = TypeVar("Kinetics", bound=System)
+
+
+def _resolve(settings: Kinetics, survey: Survey) -> Kinetics:
+    spread = max(settings.diffusivity_u, settings.diffusivity_v)
+    rate = 4 * survey.layout.weights.sum() * spread + settings.stiffness()
+    if settings.dt is None:
+        settings = replace(settings, dt=float(f"{1.2 / rate:.2g}"))
+    elif settings.dt > 2 / rate:
+        raise ValueError(
+            f"dt={settings.dt:g} is unstable with these constants; "
+            f"it must be at most {2 / rate:.3g}"
+        )
+    if settings.value_range is None:
+        settings = replace(settings, value_range=survey.per_channel(two_levels))
+    return settings
+
+
+def _plan(settings: System, layout: Layout, dtype: np.dtype) -> Plan:
+    real = float_type(dtype)
+    state = np.dtype([(name, real) for name in "uvw"])
+
+    def make_round(steps: tuple[float, ...], is_output: bool) -> Stage:
+        return Stage(
+            partial(_advance, settings, layout, real, steps),
+            layout.each_axis(len(steps)),
+            real if is_output else state,
+            tile_pixels=1 << 20,
+        )
+
+    return evolution(settings.time, settings.dt, 4 if layout.rank == 3 else 40, make_round)
+
+
+def _advance(settings: System, layout: Layout, real: np.dtype, steps: Any, block: Block) -> None:
+    from .kernels import two_species as kernels
+
+    pixels = block.pixels[:, 0]
+    if pixels.dtype.names:
+        fields = [pixels[name] for name in "uvw"]
+        before = pixels["w"]
+    else:
+        low, high = of_channel(settings.value_range, block.channel)
+        before, missing = pixels, ~np.isfinite(pixels)
+        unit = (pixels.astype(np.float64) - low) / (high - low)
+        u, v, w = settings.start(unit, block)
+        # w carries a missing pixel's own value through to the result.
+        fields = [np.where(missing, np.nan, u), np.where(missing, np.nan, v)]
+        fields.append(np.where(missing, pixels, w))
+    grid = Padded(pixels.shape, layout.each_axis(1))
+    w, state = grid.place(fields[2], real), grid.empty(real, 4)
+    grid.fill_margins(state, np.nan)
+    grid.inside(state)[0], grid.inside(state)[1] = fields[:2]
+    own = settings.constants().values()
+    spread = np.outer([settings.diffusivity_u, settings.diffusivity_v], layout.weights)
+    constants = np.array([*spread.ravel(), *own, 0, 0], real)
+    kernels.stepper(getattr(kernels, settings.kernel), layout.rank == 3)(
+        state, w, (grid.start, grid.stop), grid.strides, constants, np.array(steps, real)
+    )
+    state = state[2:] if len(steps) % 2 else state[:2]
+    core = (..., *block.core)
+    (u, v), w = grid.inside(state)[core], grid.inside(w)[core]
+    calm = np.abs(u) < _BLOWN_UP
+    if not calm.all() and np.isfinite(before[core][~calm]).any():
+        named = ", ".join(
+            f"{n}={x:g}" for n, x in (settings.constants() | {"dt": settings.dt}).items()
+        )
+        raise ValueError(
+            f"the system blows up with {named}; choose a smaller dt, or constants "
+            "nearer the defaults"
+        )
+    out = block.out[:, 0]
+    if out.dtype.names:
+        out["u"], out["v"], out["w"] = u, v, w
+    else:
+        out[...] = np.where(calm, settings.result(u, w), w)
+
+
+def _noise(seed: int, origin: tuple[int, ...], shape: tuple[int, ...]) -> Array:
+    """Return numbers in -1..1 that depend on the seed and the pixel's place alone."""
+    # It grows by broadcasting, so only the last axis is mixed in at full size.
+    bits = np.full((1,) * len(shape), seed, np.uint64)
+    for start, index in zip(origin, np.indices(shape, np.uint64, sparse=True), strict=True):
+        for addend in (index + np.uint64(start + 1), np.uint64(0)):
+            bits = (bits + addend) * np.uint64(0x9E3779B97F4A7C15)
+            bits ^= bits >> np.uint64(31)
+    return bits / 2.0**63 - 1
+
+
+@define(
+    (
+        *SHARED,
+        _constant("a", "The level that is traced: 0 is dark and 0.2 bright.", maximum=1),
+        _constant("beta", "Speed of the activator's reaction."),
+        _constant("b", "Decay of the inhibitor."),
+    ),
+    FitzHughNagumo,
+    _plan,
+    _resolve,
+)
+def fitzhugh_nagumo(
+    image: Any,
+    time: Times = 32.0,
+    *,
+    a: float = 0.1,
+    beta: float = 31.6,
+    b: float = 0.0316,
+    diffusivity_u: float = 0.126,
+    diffusivity_v: float = 0.632,
+    value_range: Range = None,
+    dt: float | None = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Trace the contours between dark and bright, in noise.
+
+    The kinetics are ``F = beta u (u - a) (1 - u) - v`` and ``G = u - b v``. Bright
+    regions fire and then fall silent, except along their borders.
+
+    Returns
+    -------
+    An edge strength from 0 to about 1. Threshold it at a quarter of its maximum.
+
+    Examples
+    --------
+    >>> np.flatnonzero(fitzhugh_nagumo([0] * 9 + [1] * 9) > 0.25).tolist()
+    [9]
+    """
+    return call(fitzhugh_nagumo, locals())
+
+
+@define(
+    (
+        *SHARED,
+        _constant("a", "Feed of the activator, A.", above_minimum=True),
+        _constant("b", "The control constant, B. Patterns form above (1 + A sqrt(Du/Dv))^2."),
+        _constant("steering", "How far the image moves B, as a share of it.", maximum=2),
+        Parameter("seed", "Picks the pattern.", "whole", maximum=2**32 - 1),
+    ),
+    Brusselator,
+    _plan,
+    _resolve,
+)
+def brusselator(
+    image: Any,
+    time: Times = 15.0,
+    *,
+    a: float = 4.5,
+    b: float = 7.8,
+    steering: float = 0.4,
+    diffusivity_u: float = 2.0,
+    diffusivity_v: float = 16.0,
+    seed: int = 0,
+    value_range: Range = None,
+    dt: float | None = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Grow a texture of spots or stripes where the image is bright.
+
+    The kinetics are ``F = A - (B + 1) u + u^2 v`` and ``G = B u - u^2 v``, with
+    ``B`` raised in bright regions and lowered in dark ones. Every slice starts
+    from the same seeded noise.
+
+    Returns
+    -------
+    The activator, which varies about `a`.
+
+    Examples
+    --------
+    >>> bool(brusselator(np.ones((32, 32))).std() > 0.5)
+    True
+    """
+    return call(brusselator, locals())
+
+
+@define(
+    (
+        *SHARED,
+        _constant("epsilon", "The activator's time scale; smaller is faster.", minimum=1e-6),
+        _constant("f", "Strength of the inhibition; larger slows the wave."),
+        _constant("q", "Sets the resting level.", minimum=1e-6, maximum=0.5),
+    ),
+    Oregonator,
+    _plan,
+    _resolve,
+)
+def oregonator(
+    image: Any,
+    time: Times = 0.5,
+    *,
+    epsilon: float = 0.02,
+    f: float = 2.5,
+    q: float = 0.01,
+    diffusivity_u: float = 20.0,
+    diffusivity_v: float = 0.0,
+    value_range: Range = None,
+    dt: float | None = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Grow bright objects by a wave of excitation.
+
+    The kinetics are ``F = (u - u^2 - f v (u - q) / (u + q)) / epsilon`` and
+    ``G = u - v``. Fronts leave the objects at a constant speed, so the region
+    that they sweep is a dilation.
+
+    Returns
+    -------
+    The highest activator level so far: above 0.4 where the wave has passed.
+
+    Examples
+    --------
+    >>> int((oregonator([1] * 5 + [0] * 95) > 0.4).sum())
+    23
+    """
+    return call(oregonator, locals())

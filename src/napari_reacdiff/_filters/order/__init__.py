@@ -1,0 +1,1 @@
+"""Filters that go by the order of values: grains, medians, Yaroslavsky and SUSAN."""

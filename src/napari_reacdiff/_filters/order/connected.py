@@ -1,0 +1,217 @@
+"""Masnou and Morel's connected filters: the grain filter and the connected median."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._catalog.job import Axes, Spacing, call
+from ..._catalog.parameters import Parameter
+from ..._catalog.registry import Settings, define
+from ..._engine.arrays import Array, native_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress
+from ..._vector.padded import Padded
+from .components import ConnectedMedian, remove_grains
+from .keys import MISSING, Keys
+from .window import MAX_WINDOW, Disk
+
+# Kernels index pixels with 31 bits.
+MAX_CONNECTED_PIXELS = 2**31 - 1
+MAX_MEDIAN_AREA = 1000
+
+PARAMETERS = (
+    Parameter(
+        "area",
+        "Bright and dark spots with fewer pixels than this are removed.",
+        "whole",
+        unit="pixels",
+        minimum=1,
+        maximum=1e12,
+    ),
+    Parameter(
+        "polarity",
+        "Which spots go: bright ones (an area opening), dark ones (an area closing), "
+        "or both in that order.",
+        "choice",
+        choices=("both", "bright", "dark"),
+    ),
+    Parameter(
+        "connectivity",
+        "1 joins pixels that share a face; the number of filtered axes also joins "
+        "those that touch at a corner.",
+        "whole",
+        minimum=1,
+        maximum=3,
+    ),
+    Parameter(
+        "pre_median",
+        "Radius of a disk median run first; 0 for none.",
+        unit="pixels",
+        maximum=MAX_WINDOW,
+    ),
+    Parameter(
+        "post_median",
+        "Radius of a disk median run afterwards, only on the pixels that the filter "
+        "changed; 0 for none.",
+        unit="pixels",
+        maximum=MAX_WINDOW,
+    ),
+    Parameter(
+        "max_num_iter",
+        "The most passes to make, if no fixed point or cycle comes first.",
+        "whole",
+        minimum=1,
+        maximum=10_000,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Connected(Settings):
+    area: int
+    connectivity: int
+    pre_median: float
+    post_median: float
+    # The grain filter has the first of these, and the connected median the second.
+    polarity: str | None = None
+    max_num_iter: int | None = None
+
+
+def _check(settings: Connected, survey: Survey) -> Connected:
+    rank = survey.layout.rank
+    if settings.connectivity > rank:
+        raise ValueError(
+            f"connectivity={settings.connectivity} must be at most {rank}, "
+            "the number of filtered axes"
+        )
+    if settings.max_num_iter and settings.area > MAX_MEDIAN_AREA:
+        raise ValueError(
+            f"area={settings.area} must be at most {MAX_MEDIAN_AREA:,} for the "
+            "connected median; grain_filter takes any area"
+        )
+    return settings
+
+
+def _plan(settings: Connected, layout: Layout, dtype: np.dtype) -> Plan:
+    before = Disk.of(settings.pre_median, layout, "pre_median")
+    after = Disk.of(settings.post_median, layout, "post_median")
+    halo = None
+    if settings.polarity:
+        passes = 2 if settings.polarity == "both" else 1
+        halo = layout.each_axis(passes * (settings.area - 1) + before.reach + after.reach)
+    apply = partial(_filter, settings, layout, before, after)
+    return Plan.of(Stage(apply, halo, native_type(dtype)))
+
+
+def _filter(settings: Connected, layout: Layout, before: Disk, after: Disk, block: Block) -> None:
+    margin = layout.each_axis(np.maximum(1, np.maximum(before.reach, after.reach)))
+    # Each plane converges on its own, while grains can be flooded all at once.
+    batches = [slice(None)]
+    if settings.max_num_iter:
+        batches = [slice(plane, plane + 1) for plane in range(len(block.pixels))]
+    for planes in batches:
+        grid = Padded(block.pixels[planes].shape, margin)
+        if grid.size > MAX_CONNECTED_PIXELS:
+            raise ValueError(
+                f"area={settings.area} needs all {grid.size:,} pixels at once, and the "
+                f"limit is {MAX_CONNECTED_PIXELS:,}; crop the image"
+            )
+        coded = Keys(block.pixels[planes, 0])
+        keys = grid.place(coded.keys, np.int32, MISSING)
+        if len(before.steps) > 1:
+            keys = before.order_statistic(block, grid, keys)
+        start = keys.copy() if len(after.steps) > 1 else None
+        _connect(settings, layout, block, grid, keys)
+        if start is not None:
+            np.copyto(keys, after.order_statistic(block, grid, keys), where=keys != start)
+        box = (slice(None), *block.core)
+        block.out[planes, 0] = coded.decode(grid.inside(keys)[box], box)
+
+
+def _connect(settings: Connected, layout: Layout, block: Block, grid: Padded, keys: Array) -> None:
+    square = Layout(layout.ndim, layout.axes, layout.channel_axis, None)
+    offsets = Disk.of(math.sqrt(settings.connectivity), square).offsets(grid)
+    offsets = offsets[offsets != 0]
+    area = min(settings.area, grid.size)
+    if settings.max_num_iter:
+        median = ConnectedMedian(block, grid, keys, offsets, area)
+        block.team.notes.append(median.converge(settings.max_num_iter))
+        return
+    for polarity in ("bright", "dark"):
+        if settings.polarity in (polarity, "both"):
+            remove_grains(block, grid, keys, offsets, area, polarity == "bright", share=0.5)
+
+
+@define(PARAMETERS, Connected, _plan, _check, keeps_dtype=lambda settings: True)
+def grain_filter(
+    image: Any,
+    area: int = 10,
+    *,
+    polarity: Literal["both", "bright", "dark"] = "both",
+    connectivity: int = 1,
+    pre_median: float = 0.0,
+    post_median: float = 0.0,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Remove spots below an area, and move no other contour.
+
+    Every connected component of an upper level set with fewer than `area`
+    pixels goes, then every such component of a lower level set (Masnou and
+    Morel). The filter is idempotent and commutes with increasing changes of
+    contrast. With a large area and ``polarity="bright"`` it returns the
+    background.
+
+    Returns
+    -------
+    An array of the image's dtype.
+
+    Examples
+    --------
+    >>> grain_filter([1, 9, 1, 1, 7, 7, 1, 1], 2, polarity="bright").tolist()
+    [1, 1, 1, 1, 7, 7, 1, 1]
+    """
+    return call(grain_filter, locals())
+
+
+@define(PARAMETERS, Connected, _plan, _check, keeps_dtype=lambda settings: True)
+def connected_median(
+    image: Any,
+    area: int = 10,
+    *,
+    max_num_iter: int = 100,
+    connectivity: int = 1,
+    pre_median: float = 0.0,
+    post_median: float = 0.0,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Replace small extrema by the median of a connected neighbourhood.
+
+    Masnou and Morel's median filter on connected neighbourhoods. Passes repeat
+    until nothing changes, a state returns, or `max_num_iter` is reached. A
+    pixel whose upper and lower level components both have `area` pixels stays.
+
+    Returns
+    -------
+    An array of the image's dtype.
+
+    Examples
+    --------
+    >>> connected_median([1, 1, 1, 9, 2, 2, 2], 3).tolist()
+    [1, 1, 1, 2, 2, 2, 2]
+    """
+    return call(connected_median, locals())

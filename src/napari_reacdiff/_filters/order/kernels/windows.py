@@ -1,0 +1,139 @@
+"""Filters over a window of flat offsets, one vector of pixels at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from ...._vector.jit import inline, kernel
+from ...._vector.simd import at, bits_of, finite, full, load, maximum, minimum, store, where
+from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
+from ...._vector.transcendental import exp
+
+Array = np.ndarray
+
+HIGHEST = 2**31 - 1
+MEDIAN, MIN, MAX = range(3)
+
+
+@inline
+def _census(keys: Array, i: int, offsets: Array, low: Any, high: Any) -> Any:
+    """Count the keys from low to high, and return the least and greatest of them."""
+    count, least, greatest = full(low, 0), high, low
+    for k in range(len(offsets)):
+        key = load(keys, i + at(offsets, k))
+        inside = (key >= low) & (key <= high)
+        count = where(inside, count + 1, count)
+        least = where(inside, minimum(least, key), least)
+        greatest = where(inside, maximum(greatest, key), greatest)
+    return count, least, greatest
+
+
+@inline
+def _count_up_to(keys: Array, i: int, offsets: Array, limit: Any) -> Any:
+    count = full(limit, 0)
+    for k in range(len(offsets)):
+        count = where(load(keys, i + at(offsets, k)) <= limit, count + 1, count)
+    return count
+
+
+@inline
+def _select(keys: Array, i: int, offsets: Array, rank: Any, low: Any, high: Any) -> Any:
+    """Return the key of a rank, counted from one, that lies from low to high.
+
+    Bisects the range. Both ends snap to keys that exist, so floats need few rounds.
+    """
+    while bits_of(low < high):
+        middle = (low >> 1) + (high >> 1) + (low & high & 1)
+        count, under, over = full(low, 0), low, high
+        for k in range(len(offsets)):
+            key = load(keys, i + at(offsets, k))
+            lower = key <= middle
+            count = where(lower, count + 1, count)
+            under = where(lower, maximum(under, key), under)
+            over = where(lower, over, minimum(over, key))
+        high = where(count >= rank, minimum(under, high), high)
+        low = where(count >= rank, low, maximum(over, low))
+    return minimum(low, high)
+
+
+@kernel
+def order_statistic(
+    keys: Array, lows: Array, highs: Array, out: Array, starts: Array, offsets: Array, which: int
+) -> None:
+    """Take the lower median, least or greatest of the keys within each pixel's bounds.
+
+    Empty bounds admit every key that is not missing.
+    """
+    for i in starts:
+        low, high = full(keys, -HIGHEST), full(keys, HIGHEST)
+        if len(lows):
+            low, high = load(lows, i), load(highs, i)
+        count, least, greatest = _census(keys, i, offsets, low, high)
+        result = least if which == MIN else greatest
+        if which == MEDIAN:
+            rank = _count_up_to(keys, i, offsets, low - 1) + ((count + 1) >> 1)
+            result = _select(keys, i, offsets, rank, least, greatest)
+        own = load(keys, i)
+        store(out, i, where(own < -HIGHEST, own, result))
+
+
+@kernel
+def rank_bounds(
+    keys: Array, lows: Array, highs: Array, starts: Array, offsets: Array, counts: Any
+) -> None:
+    """Store the bounds that admit so many darker and brighter pixels, ties included."""
+    for i in starts:
+        own = maximum(load(keys, i), -HIGHEST)
+        bottom, top = full(keys, -HIGHEST), full(keys, HIGHEST)
+        known, least, greatest = _census(keys, i, offsets, bottom, top)
+        # Missing pixels rank first; each rank here is the nearest one left out.
+        missing = len(offsets) - known
+        rank = _count_up_to(keys, i, offsets, own) - counts[0]
+        key = _select(keys, i, offsets, rank, least, own)
+        store(lows, i, where(rank > missing, minimum(key + 1, own), bottom))
+        rank = _count_up_to(keys, i, offsets, own - 1) + (counts[1] + 1)
+        key = _select(keys, i, offsets, rank, own, greatest)
+        store(highs, i, where(rank <= len(offsets), maximum(key - 1, own), top))
+
+
+@kernel
+def bounded_mean(
+    keys: Array, lows: Array, highs: Array, values: Array, out: Array, starts: Array, offsets: Array
+) -> None:
+    for i in starts:
+        low, high, own = load(lows, i), load(highs, i), load(values, i)
+        total = count = full(values, 0)
+        for k in range(len(offsets)):
+            key = load(keys, i + at(offsets, k))
+            inside = (key >= low) & (key <= high)
+            total = where(inside, total + (load(values, i + at(offsets, k)) - own), total)
+            count = where(inside, count + 1, count)
+        store(out, i, where(finite(own), own + total / count, own))
+
+
+@kernel
+def susan(
+    values: Array,
+    out: Array,
+    weights: Array,
+    starts: Array,
+    offsets: Array,
+    log_nearness: Array,
+    sharpness: float,
+) -> None:
+    """Average with the weights exp(log_nearness - (difference * sharpness)^2)."""
+    control = swap_control(FLUSH_SUBNORMALS)
+    k = full(values, sharpness)
+    for i in starts:
+        own = load(values, i)
+        total = weight = full(values, 0)
+        for n in range(len(offsets)):
+            difference = load(values, i + at(offsets, n)) - own
+            s = difference * k
+            # A missing pixel makes the exponent NaN or -inf, and the weight zero.
+            w = exp(at(log_nearness, n) - s * s)
+            total = where(w > 0, total + w * difference, total)
+            weight += w
+        store(out, i, where(weight > 0, own + total / weight, own))
+        store(weights, i, weight)
+    swap_control(control)

@@ -1,0 +1,359 @@
+"""Filters over a disk: the median, the Yaroslavsky family and SUSAN."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from ..._catalog.job import Axes, Intensity, Spacing, call
+from ..._catalog.parameters import CONTRAST, INTENSITY, NUM_ITER, Parameter, of_channel
+from ..._catalog.registry import Automatic, Settings, define
+from ..._engine.arrays import Array, float_type, native_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress
+from ..._vector.padded import Padded
+from ..common.levels import Levels
+from .keys import MISSING, Keys
+from .window import MAX_WINDOW, Disk
+
+# In scales of neighbour differences: wide enough to take in nearly all of the noise.
+_VALUE_SCALES = 2.0
+# SUSAN's weights have vanished when they sum to less than this.
+_VANISHED = 1e-6
+
+RADIUS = Parameter(
+    "radius",
+    "Radius of the disk: 1 is the cross and 1.5 the 3 x 3 square. Larger is smoother.",
+    unit="pixels",
+    maximum=MAX_WINDOW,
+)
+YAROSLAVSKY = (
+    RADIUS,
+    Parameter(
+        "neighborhood",
+        "Which pixels of the disk count: those near in value, or those near in rank.",
+        "choice",
+        choices=("value", "rank"),
+    ),
+    Parameter(
+        "operator",
+        "What is taken of the pixels that count.",
+        "choice",
+        choices=("mean", "median", "min", "max"),
+    ),
+    *(
+        Parameter(
+            side,
+            f"By value: how much {shade} a pixel may be and still count. Automatic: "
+            "from the noise.",
+            unit=INTENSITY,
+            automatic=True,
+        )
+        for side, shade in (("below", "darker"), ("above", "brighter"))
+    ),
+    *(
+        Parameter(
+            f"num_{side}",
+            f"By rank: how many pixels may lie from the centre's value to a {shade} "
+            "one that counts. Automatic: half of the disk.",
+            "whole",
+            maximum=1e9,
+            automatic=True,
+        )
+        for side, shade in (("below", "darker"), ("above", "brighter"))
+    ),
+)
+SUSAN = (
+    Parameter(
+        "sigma",
+        "Width of the Gaussian over distance; larger is smoother.",
+        unit="pixels",
+        above_minimum=True,
+        maximum=MAX_WINDOW,
+    ),
+    CONTRAST,
+    replace(RADIUS, help="Radius of the disk. Automatic: 3 sigma.", automatic=True),
+    Parameter(
+        "exclude_center",
+        "Leave each pixel out of its own mean, which also removes impulses.",
+        "flag",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Median(Settings):
+    radius: float
+    num_iter: int
+
+
+@dataclass(frozen=True)
+class Yaroslavsky(Settings):
+    radius: float
+    neighborhood: str
+    operator: str
+    below: Automatic
+    above: Automatic
+    num_below: Automatic
+    num_above: Automatic
+
+
+@dataclass(frozen=True)
+class Susan(Settings):
+    sigma: float
+    contrast: Automatic
+    radius: Automatic
+    exclude_center: bool
+
+
+def _grid(block: Block, layout: Layout, disk: Disk) -> Padded:
+    return Padded(block.pixels.shape, layout.each_axis(np.maximum(disk.reach, 1)))
+
+
+def _emit_keys(block: Block, grid: Padded, coded: Keys, keys: Array) -> None:
+    box = (slice(None), *block.core)
+    block.out[:, 0] = coded.decode(grid.inside(keys)[box], box)
+
+
+def _plan_median(settings: Median, layout: Layout, dtype: np.dtype) -> Plan:
+    disk = Disk.of(settings.radius, layout)
+    apply = partial(_median, layout, disk)
+    stage = Stage(apply, layout.each_axis(disk.reach), native_type(dtype))
+    return Plan.of(stage, settings.num_iter)
+
+
+def _median(layout: Layout, disk: Disk, block: Block) -> None:
+    grid, coded = _grid(block, layout, disk), Keys(block.pixels[:, 0])
+    keys = grid.place(coded.keys, np.int32, MISSING)
+    _emit_keys(block, grid, coded, disk.order_statistic(block, grid, keys, box=block.core))
+
+
+def _noise_band(survey: Survey) -> Any:
+    return survey.per_channel(
+        lambda patches: _VALUE_SCALES * Levels(patches).difference_scale(survey.layout)
+    )
+
+
+def _resolve_yaroslavsky(settings: Yaroslavsky, survey: Survey) -> Yaroslavsky:
+    kind = settings.neighborhood
+    used = {"below": settings.below, "above": settings.above}
+    unused = {"num_below": settings.num_below, "num_above": settings.num_above}
+    if kind == "rank":
+        used, unused = unused, used
+    for name, value in unused.items():
+        if value is not None:
+            raise ValueError(
+                f"{name}={value!r} does not apply to neighborhood={kind!r}, "
+                f"which takes {' and '.join(used)}"
+            )
+    half = (len(Disk.of(settings.radius, survey.layout).steps) + 1) // 2
+    low, high = (
+        (half if kind == "rank" else _noise_band(survey)) if value is None else value
+        for value in used.values()
+    )
+    if kind == "rank":
+        return replace(settings, num_below=low, num_above=high)
+    return replace(settings, below=low, above=high)
+
+
+def _selects(settings: Yaroslavsky) -> bool:
+    return settings.operator != "mean"
+
+
+def _plan_yaroslavsky(settings: Yaroslavsky, layout: Layout, dtype: np.dtype) -> Plan:
+    disk = Disk.of(settings.radius, layout)
+    result = native_type(dtype) if _selects(settings) else float_type(dtype)
+    apply = partial(_yaroslavsky, settings, layout, disk)
+    return Plan.of(Stage(apply, layout.each_axis(disk.reach), result))
+
+
+def _yaroslavsky(settings: Yaroslavsky, layout: Layout, disk: Disk, block: Block) -> None:
+    from .kernels import windows as kernels
+
+    grid, coded = _grid(block, layout, disk), Keys(block.pixels[:, 0])
+    keys, offsets = grid.place(coded.keys, np.int32, MISSING), disk.offsets(grid)
+    if settings.neighborhood == "rank":
+        lows, highs = grid.empty(np.int32, 2)
+        counts = (settings.num_below, settings.num_above)
+        disk.sweep(
+            block,
+            grid,
+            block.core,
+            lambda at: kernels.rank_bounds(keys, lows, highs, at, offsets, counts),
+        )
+    else:
+        below, above = (
+            of_channel(each, block.channel) for each in (settings.below, settings.above)
+        )
+        lows = np.minimum(grid.place(coded.bound(-below), np.int32, 0), keys)
+        highs = np.maximum(grid.place(coded.bound(above), np.int32, 0), keys)
+    if _selects(settings):
+        found = disk.order_statistic(
+            block, grid, keys, settings.operator, (lows, highs), block.core
+        )
+        _emit_keys(block, grid, coded, found)
+        return
+    u, out = grid.place(coded.pixels, block.out.dtype), grid.empty(block.out.dtype)
+    disk.sweep(
+        block,
+        grid,
+        block.core,
+        lambda at: kernels.bounded_mean(keys, lows, highs, u, out, at, offsets),
+    )
+    block.emit(grid.inside(out))
+
+
+def _resolve_susan(settings: Susan, survey: Survey) -> Susan:
+    if settings.radius is None:
+        settings = replace(settings, radius=max(1.0, 3 * settings.sigma))
+        Disk.of(settings.radius, survey.layout, "sigma")
+    if settings.contrast is None:
+        settings = replace(settings, contrast=_noise_band(survey))
+    return settings
+
+
+def _plan_susan(settings: Susan, layout: Layout, dtype: np.dtype) -> Plan:
+    disk = Disk.of(settings.radius, layout)
+    halo = layout.each_axis(np.maximum(disk.reach, 1))
+    if settings.exclude_center:
+        disk = Disk(disk.steps[disk.squared > 0], disk.squared[disk.squared > 0])
+    apply = partial(_susan, settings, layout, disk, halo)
+    return Plan.of(Stage(apply, halo, float_type(dtype)))
+
+
+def _susan(settings: Susan, layout: Layout, disk: Disk, halo: Any, block: Block) -> None:
+    from .kernels import windows as kernels
+
+    dtype, grid = block.out.dtype, Padded(block.pixels.shape, halo)
+    u, (out, weights) = grid.place(block.pixels[:, 0], dtype), grid.empty(dtype, 2)
+    offsets = disk.offsets(grid)
+    nearness = (-0.5 * disk.squared / settings.sigma / settings.sigma).astype(dtype)
+    contrast = of_channel(settings.contrast, block.channel)
+    sharpness = min(1 / contrast, float(np.finfo(dtype).max))
+    disk.sweep(
+        block,
+        grid,
+        block.core,
+        lambda at: kernels.susan(u, out, weights, at, offsets, nearness, sharpness),
+    )
+    block.emit(grid.inside(out))
+    if settings.exclude_center:
+        box = (slice(None), *block.core)
+        lost = (grid.inside(weights)[box] < _VANISHED) & np.isfinite(grid.inside(u)[box])
+        if lost.any():
+            np.copyto(block.out[:, 0], _nearest_median(block, layout, grid, u), where=lost)
+
+
+def _nearest_median(block: Block, layout: Layout, grid: Padded, u: Array) -> Array:
+    """Return the lower median of each core pixel's nearest neighbours."""
+    cube = Disk.of(math.sqrt(layout.rank), replace(layout, spacing=None))
+    ring = Disk(cube.steps[cube.squared > 0], cube.squared[cube.squared > 0])
+    coded, box = Keys(grid.inside(u)), (slice(None), *block.core)
+    keys = grid.place(coded.keys, np.int32, MISSING)
+    found = ring.order_statistic(block, grid, keys, box=block.core)
+    # A pixel with no neighbour at all stays as it is.
+    found = np.where(found > MISSING + 1, found, keys)
+    return coded.decode(grid.inside(found)[box], box)
+
+
+@define((RADIUS, NUM_ITER), Median, _plan_median, keeps_dtype=lambda settings: True)
+def disk_median(
+    image: Any,
+    radius: float = 1.5,
+    *,
+    num_iter: int = 1,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Take the median over a disk.
+
+    This is the lower median of the pixels that lie within `radius` and inside
+    the image, so every result is a value of the image.
+
+    Returns
+    -------
+    An array of the image's dtype.
+
+    Examples
+    --------
+    >>> disk_median([1, 1, 9, 1, 5, 5, 5], 1).tolist()
+    [1, 1, 1, 5, 5, 5, 5]
+    """
+    return call(disk_median, locals())
+
+
+@define(YAROSLAVSKY, Yaroslavsky, _plan_yaroslavsky, _resolve_yaroslavsky, keeps_dtype=_selects)
+def yaroslavsky(
+    image: Any,
+    radius: float = 3.0,
+    *,
+    neighborhood: Literal["value", "rank"] = "value",
+    below: Intensity = None,
+    above: Intensity = None,
+    num_below: int | None = None,
+    num_above: int | None = None,
+    operator: Literal["mean", "median", "min", "max"] = "mean",
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Average those pixels of a disk that resemble its centre.
+
+    The family of Yaroslavsky, as Masnou and Morel describe it. Pixels equal to
+    the centre always count. By rank, and with any operator but the mean, the
+    filter commutes with increasing changes of contrast.
+
+    Returns
+    -------
+    A float array for the mean, else an array of the image's dtype.
+
+    Examples
+    --------
+    >>> yaroslavsky([0, 2, 0, 50, 52], 1, below=5, above=5).round(1).tolist()
+    [1.0, 0.7, 1.0, 51.0, 51.0]
+    """
+    return call(yaroslavsky, locals())
+
+
+@define(SUSAN, Susan, _plan_susan, _resolve_susan)
+def susan(
+    image: Any,
+    sigma: float = 1.5,
+    *,
+    contrast: Intensity = None,
+    radius: float | None = None,
+    exclude_center: bool = False,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Average over a disk, weighted by nearness and by likeness.
+
+    A pixel at distance ``r`` that differs by ``d`` has the weight
+    ``exp(-r^2 / (2 sigma^2) - d^2 / contrast^2)`` (Smith and Brady 1997). With
+    `exclude_center`, a pixel whose weights vanish takes the median of its
+    nearest neighbours.
+
+    Returns
+    -------
+    A float array in the image's units, within the image's range.
+
+    Examples
+    --------
+    >>> susan([5, 5, 99, 5, 5], 1, contrast=2, exclude_center=True).tolist()
+    [5.0, 5.0, 5.0, 5.0, 5.0]
+    """
+    return call(susan, locals())

@@ -1,0 +1,1 @@
+"""What every format shares: the picture, lazy reading and writing."""

@@ -1,0 +1,87 @@
+"""Computing a result for a writer, with its conversion and its progress."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._engine.arrays import Array, is_lazy
+from ..._engine.team import Progress
+from .large import Raw
+
+
+def _limits(dtype: np.dtype) -> tuple[float, float]:
+    if dtype.kind == "f":
+        return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
+    info = np.iinfo(dtype)
+    # The largest 64-bit integers round up as floats.
+    return info.min, float(np.nextafter(float(info.max), 0)) if info.bits > 32 else info.max
+
+
+def _converted(pixels: Array, dtype: np.dtype) -> Array:
+    if pixels.dtype.kind != "f" and dtype.kind != "f":
+        whole = pixels.view(np.uint8) if pixels.dtype.kind == "b" else pixels
+        return whole.clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+    clipped = pixels.astype(np.float64).clip(*_limits(dtype))
+    if dtype.kind == "f":
+        return np.where(np.isinf(pixels), pixels, clipped).astype(dtype)
+    return np.nan_to_num(clipped.round()).astype(dtype)
+
+
+def _out_of_range(pixels: Array, dtype: np.dtype) -> Array:
+    low, high = _limits(dtype)
+    if dtype.kind == "f":
+        return np.isfinite(pixels) & (np.abs(pixels.astype(np.float64)) > high)
+    whole = pixels.astype(np.float64).round()
+    return ~((whole >= low) & (whole <= high))
+
+
+class Sink:
+    """Writers hand their pixels to this, whether those are in memory or lazy."""
+
+    def __init__(self, progress: Progress | None = None, **compute: Any) -> None:
+        self._progress, self._compute = progress, compute
+        self.clipped: Any = 0
+        self.notes: list[str] = []
+
+    def convert(self, data: Any, dtype: Any) -> Any:
+        """Round and clip to a dtype; `clipped` has the count once the pixels are stored."""
+        dtype = np.dtype(dtype)
+        if data.dtype == dtype:
+            return data
+        if not is_lazy(data):
+            self.clipped += np.count_nonzero(_out_of_range(data, dtype))
+            return _converted(data, dtype)
+        self.clipped += data.map_blocks(_out_of_range, dtype, dtype=bool).sum()
+        return data.map_blocks(_converted, dtype, dtype=dtype)
+
+    def store(self, data: Any, target: Any) -> None:
+        if not is_lazy(data):
+            target[...] = data
+            return
+        import dask.array
+
+        stored = dask.array.store(data, target, lock=False, compute=False)
+        options = self._compute | {"callbacks": [(None, None, None, self._report, None)]}
+        # On a cluster the scheduler's own dashboard shows the progress.
+        local = "scheduler" not in self._compute
+        _, self.clipped = dask.compute(
+            stored, self.clipped, **(options if local else self._compute)
+        )
+
+    def load(self, data: Any, beside: Path) -> Array:
+        """Return the pixels for a library that wants them whole; lazy ones go via disk."""
+        if not is_lazy(data):
+            return data
+        path = beside.with_name("pixels.raw")
+        path.touch()
+        raw = Raw(path, 0, data.shape, data.dtype).reserve()
+        self.store(data, raw)
+        return np.memmap(path, data.dtype, "r+", shape=data.shape)
+
+    def _report(self, _key: Any, _result: Any, _graph: Any, state: Any, _id: Any) -> None:
+        if self._progress:
+            left = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
+            self._progress(len(state["finished"]), len(state["finished"]) + left)

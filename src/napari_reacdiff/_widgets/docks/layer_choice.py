@@ -1,0 +1,74 @@
+"""A box that lists the viewer's layers of some kinds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from napari.layers import Image
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QComboBox
+
+from ..layers.results import HELPER_KEY, RECIPE_KEY
+from .dock import Dock, narrow, tipped
+
+
+def is_picture(layer: Any) -> bool:
+    return isinstance(layer, Image) and HELPER_KEY not in layer.metadata
+
+
+class LayerChoice(QComboBox):
+    """Emits `chosen` only when the layer changes, not when the list does."""
+
+    chosen = Signal()
+
+    def __init__(
+        self,
+        dock: Dock,
+        tip: str,
+        accepts: Callable[[Any], bool] = is_picture,
+        nothing: str | None = None,
+    ) -> None:
+        super().__init__()
+        tipped(narrow(self), tip)
+        self._layers, self._accepts, self._nothing = dock.viewer.layers, accepts, nothing
+        self._listed: list[Any] = []
+        self.layer: Any = None
+        events = self._layers.events
+        for emitter in (events.inserted, events.removed, events.renamed, events.reordered):
+            dock.listen(emitter, self.refresh)
+        self.refresh()
+        if nothing is None:
+            dock.listen(self._layers.selection.events.active, self._follow_selection)
+            if self._layers.selection.active in self._listed:
+                self.choose(self._layers.selection.active)
+        self.currentIndexChanged.connect(self._take_current)
+
+    def refresh(self) -> None:
+        optional = [None] * (self._nothing is not None)
+        self._listed = optional + [layer for layer in self._layers if self._accepts(layer)]
+        self.blockSignals(True)
+        self.clear()
+        self.addItems([self._nothing if x is None else x.name for x in self._listed])
+        if self.layer in self._listed:
+            self.setCurrentIndex(self._listed.index(self.layer))
+        self.blockSignals(False)
+        self._take_current()
+
+    def choose(self, layer: Any) -> None:
+        self.setCurrentIndex(self._listed.index(layer))
+        self._take_current()
+
+    def _take_current(self) -> None:
+        layer = self._listed[self.currentIndex()] if self._listed else None
+        if layer is not self.layer:
+            self.layer = layer
+            self.chosen.emit()
+
+    def _follow_selection(self) -> None:
+        # Looking at a result must not make it the source of the next run.
+        active = self._layers.selection.active
+        if active is not None and self._accepts(active) and RECIPE_KEY not in active.metadata:
+            self.refresh()
+            if active in self._listed:
+                self.choose(active)

@@ -1,0 +1,136 @@
+"""Form fields made from a filter's parameters."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from magicgui import widgets
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QFormLayout, QHBoxLayout, QSlider, QWidget
+
+from ..._catalog.parameters import Parameter, spell
+from ..._catalog.registry import Filter, Values
+from ..._noise.model import NoiseModel
+from ..docks.dock import narrow, tipped
+
+_LABELS = {
+    "num_iter": "Passes",
+    "max_num_iter": "Most passes",
+    "dt": "Time step",
+    "diffusivity_u": "Du",
+    "diffusivity_v": "Dv",
+    "exclude_center": "Exclude centre",
+    "neighborhood": "Near in",
+}
+# A slider spans this many doublings each way from the default.
+_OCTAVES, _TICKS = 4, 8
+_MEASURED = "from the recipe"
+
+
+class Field(QWidget):
+    """Numbers are typed as text, so that 30000, 2.5e-7 and -500 all arrive unchanged."""
+
+    changed = Signal()
+
+    def __init__(self, parameter: Parameter, default: Any, sliding: bool) -> None:
+        super().__init__()
+        self.parameter, self.default = parameter, default
+        self._model: Any = None
+        self._centre = default
+        self.editor: Any
+        if parameter.kind == "choice":
+            self.editor = widgets.ComboBox(choices=parameter.choices, name=parameter.name)
+            narrow(self.editor.native)
+        elif parameter.kind == "flag":
+            self.editor = widgets.CheckBox(name=parameter.name, text="")
+        else:
+            self.editor = widgets.LineEdit(name=parameter.name)
+            self.editor.native.setMinimumWidth(70)
+        self._typed = parameter.kind not in ("choice", "flag")
+        empty = " Leave it empty for automatic." if parameter.automatic else ""
+        tipped(self.editor.native, parameter.description + empty)
+        self.editor.native.setObjectName(parameter.name)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        layout.addWidget(self.editor.native, 3)
+        self._slider = None
+        if sliding and self._typed and parameter.minimum >= 0:
+            self._slider = tipped(QSlider(Qt.Orientation.Horizontal), parameter.description)
+            self._slider.setRange(-_OCTAVES * _TICKS, _OCTAVES * _TICKS)
+            self._slider.setMinimumWidth(50)
+            self._slider.valueChanged.connect(self._slide)
+            layout.addWidget(self._slider, 2)
+        self.set_value(default)
+        self.show_automatic(None)
+        self.editor.changed.connect(self._edited)
+
+    def value(self) -> Any:
+        if not self._typed:
+            return self.editor.value
+        if self._model is not None and self.editor.value == _MEASURED:
+            return self._model
+        return self.parameter.parse(self.editor.value)
+
+    def set_value(self, value: Any) -> None:
+        first = value[0] if isinstance(value, list) else value
+        self._model = value if isinstance(first, NoiseModel) else None
+        text = spell(value) if self._model is None else _MEASURED
+        self.editor.value = text if self._typed else value
+        if self._typed:
+            self.editor.native.setCursorPosition(0)
+
+    def show_automatic(self, value: Any) -> None:
+        """Show the number that an empty field stands for."""
+        if self.parameter.automatic:
+            shown = value is not None and not isinstance(value, NoiseModel)
+            self.editor.native.setPlaceholderText(f"auto: {spell(value, 4)}" if shown else "auto")
+            self._centre = value if shown else self._centre
+
+    def _slide(self, tick: int) -> None:
+        if not self._centre:
+            return
+        parameter, factor = self.parameter, 2 ** (tick / _TICKS)
+        centres = self._centre if isinstance(self._centre, list) else [self._centre]
+        values = [min(max(c * factor, parameter.minimum), parameter.maximum) for c in centres]
+        whole = parameter.kind == "whole"
+        self.editor.value = spell([round(v) if whole else float(v) for v in values], 3)
+
+    def _edited(self) -> None:
+        if self._slider and not self._slider.isSliderDown() and not self._slider.hasFocus():
+            try:
+                tick = round(_TICKS * math.log2(float(self.editor.value) / self._centre))
+            except (ValueError, TypeError, OverflowError, ZeroDivisionError):
+                tick = 0
+            self._slider.blockSignals(True)
+            self._slider.setValue(tick)
+            self._slider.blockSignals(False)
+        self.changed.emit()
+
+
+class Fields(dict[str, Field]):
+    """One filter's fields: the main ones in one layout, the rest in another."""
+
+    def __init__(
+        self, entry: Filter, main: tuple[str, ...], shown: QFormLayout, folded: QFormLayout
+    ) -> None:
+        for name, parameter in entry.parameters.items():
+            self[name] = Field(parameter, entry.defaults[name], sliding=name in main)
+            label = _LABELS.get(name, name.replace("_", " ").capitalize())
+            (shown if name in main else folded).addRow(label, self[name])
+
+    def read(self) -> Values:
+        return {name: field.value() for name, field in self.items()}
+
+    def fill(self, values: Values) -> None:
+        """Set the given fields, and put the others back to their defaults."""
+        for name, field in self.items():
+            field.set_value(values.get(name, field.default))
+
+    def forget_layer(self) -> None:
+        """Clear what was in the units of a layer that is no longer the source."""
+        for field in self.values():
+            field.show_automatic(None)
+            if field.parameter.per_channel:
+                field.set_value(None)

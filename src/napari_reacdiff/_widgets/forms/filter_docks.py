@@ -1,0 +1,190 @@
+"""The forms that do more than a plain one."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Shapes, Vectors
+from qtpy.QtWidgets import QCheckBox
+
+from ..._analysis.directions import smoothing_directions
+from ..._catalog.recipe import job_for
+from ..._engine.arrays import is_lazy
+from ..._engine.team import Progress, Team
+from ..._noise.estimation import noise_report
+from ..docks.dock import add_quietly, plain_label, tipped
+from ..docks.layer_choice import LayerChoice
+from ..layers import geometry
+from ..layers.masks import blank_mask, mask_on
+from ..layers.results import HELPER_KEY, Result
+from ..profile.line import is_profile_line
+from .filter_widget import FilterWidget
+
+_ENDINGS = {
+    "fixed point": "reached a fixed point",
+    "cycle": "entered a cycle",
+    "limit": "was stopped by the limit",
+}
+_MOST_DIRECTION_PIXELS = 1 << 24
+
+
+class Yaroslavsky(FilterWidget):
+    filters = ("yaroslavsky",)
+
+    def describe_form(self) -> None:
+        by_rank = self.fields["neighborhood"].value() == "rank"
+        for name in ("below", "above", "num_below", "num_above"):
+            applies = name.startswith("num") == by_rank
+            self.fields[name].setEnabled(applies)
+            if not applies:
+                self.fields[name].set_value(None)
+
+
+class Denoise(FilterWidget):
+    filters = ("denoise",)
+
+    def after_run(self, source: Any, made: Any, result: Result) -> str:
+        lines = noise_report(result.job.params["noise"], result.job.survey)
+        return f"Noise: {'; '.join([*lines, *result.job.settings.cautions])}."
+
+
+class GrainFilter(FilterWidget):
+    filters = ("grain_filter",)
+
+    def add_extras(self, rows: Any) -> None:
+        self.area_label = plain_label()
+        rows.addRow(self.area_label)
+
+    def describe_form(self) -> None:
+        self.area_label.clear()
+        with contextlib.suppress(TypeError, ValueError):
+            layer, recipe = self.source.layer, self.recipe()
+            axes = [axis + layer.rgb for axis in recipe.axes or ()]
+            size = recipe.params["area"] * np.prod(np.abs(layer.scale[axes]))
+            powers = Counter(geometry.unit_symbol(layer.units[axis]) for axis in axes)
+            unit = " ".join(name + ("", "²", "³")[n - 1] for name, n in powers.items())
+            self.area_label.setText(f"Removes spots below {size:.4g} {unit}.")
+
+
+class ConnectedMedian(FilterWidget):
+    filters = ("connected_median",)
+
+    def after_run(self, source: Any, made: Any, result: Result) -> str:
+        sentences = []
+        for outcome, words in _ENDINGS.items():
+            if passes := [note.passes for note in result.notes if note.outcome == outcome]:
+                who = (
+                    "It"
+                    if len(result.notes) == 1
+                    else f"On {len(passes)} of {len(result.notes)} slices it"
+                )
+                count = f"{min(passes)} to " * (min(passes) < max(passes)) + str(max(passes))
+                sentences.append(f"{who} {words} after {count} pass{'es' * (max(passes) != 1)}.")
+        return " ".join(sentences)
+
+
+class LicSmoothing(FilterWidget):
+    filters = ("lic_smooth",)
+
+    def add_extras(self, rows: Any) -> None:
+        tip = "Add a Vectors layer with the direction of strongest smoothing on this slice."
+        rows.addRow(self.button("Show directions", tip, self.show_directions))
+
+    def show_directions(self) -> None:
+        layer, recipe = self.source.layer, self.recipe()
+        channel = self.source.channels.currentData()
+        box = geometry.current_slice(self.viewer, layer, () if channel is None else (channel,))
+        shown, finest = geometry.shown_axes(self.viewer, layer), geometry.levels(layer)[0]
+        if np.prod([box[axis].stop for axis in shown], dtype=float) > _MOST_DIRECTION_PIXELS:
+            raise ValueError("the slice is too large to show its directions; crop it first")
+        spacing = geometry.pixel_sizes(layer, shown)
+
+        def work(progress: Progress) -> Any:
+            job = job_for(recipe, finest)
+            return smoothing_directions(job, box, shown, spacing, Team(progress=progress))
+
+        def add(vectors: Any) -> None:
+            if channel is not None:
+                vectors[:, 0, channel] = geometry.current_index(self.viewer, layer)[channel]
+            width = max(0.2, 0.12 * np.abs(vectors[:, 1]).max(initial=0))
+            look = {"vector_style": "line", "edge_color": "yellow", "edge_width": width}
+            options = geometry.placement(layer) | look
+            if layer in self.viewer.layers:
+                add_quietly(
+                    self.viewer, Vectors(vectors, name=f"{layer.name} directions", **options)
+                )
+            self.say("Longer strokes mark where smoothing keeps to one direction.")
+
+        self.runner.start(work, add)
+
+
+def _can_mask(layer: Any) -> bool:
+    ours = is_profile_line(layer) or HELPER_KEY in layer.metadata
+    return isinstance(layer, Labels | Shapes) and not ours
+
+
+class Inpaint(FilterWidget):
+    filters = ("inpaint",)
+
+    def add_extras(self, rows: Any) -> None:
+        self.mask_choice = LayerChoice(
+            self,
+            "What is painted or drawn in this layer is filled, and so are missing pixels.",
+            _can_mask,
+            nothing="Missing pixels only",
+        )
+        self.mask_choice.chosen.connect(self.forget_pixels)
+        self.listen(self.viewer.layers.events, self._follow_mask)
+        rows.addRow("Mask", self.mask_choice)
+        rows.addRow(
+            self.button("New mask to paint", "Add an empty, aligned Labels layer.", self.new_mask)
+        )
+
+    def _follow_mask(self, event: Any) -> None:
+        if event.type in ("paint", "data") and self.mask_choice.layer in event.sources:
+            self.forget_pixels()
+
+    def new_mask(self) -> None:
+        mask = add_quietly(self.viewer, blank_mask(self.source.layer))
+        self.mask_choice.choose(mask)
+        self.viewer.layers.selection.active = mask
+        mask.mode = "paint"
+        self.say("Paint over what should be filled, then press Run.")
+
+    def companion(self) -> dict[str, Any]:
+        if self.mask_choice.layer is None:
+            return {}
+        mask = mask_on(self.viewer, self.source.layer, self.mask_choice.layer)
+        channel = self.source.channels.currentData()
+        if channel is not None and (axis := channel - self.source.layer.ndim) >= -mask.ndim:
+            mask = mask.any(axis=axis)
+        return {"mask": mask}
+
+
+class ActivatorInhibitor(FilterWidget):
+    filters = ("fitzhugh_nagumo", "brusselator", "oregonator")
+
+    def add_extras(self, rows: Any) -> None:
+        tip = "Run also adds the pixels above a quarter of the strongest edge as Labels."
+        self.labels_box = tipped(QCheckBox("Add the edges as Labels"), tip)
+        rows.addRow(self.labels_box)
+
+    def describe_form(self) -> None:
+        self.labels_box.setHidden(self.filter_name != "fitzhugh_nagumo")
+
+    def after_run(self, source: Any, made: Any, result: Result) -> str:
+        if self.labels_box.isChecked() and result.job.filter.name == "fitzhugh_nagumo":
+            levels = [u[..., :3].max(axis=-1) if made.rgb else u for u in result.levels]
+            # A lazy result is not read; its edges, like all others, come near 1.
+            top = (
+                1
+                if is_lazy(levels[0])
+                else levels[0].max(where=np.isfinite(levels[0]), initial=0.1)
+            )
+            edges = [((u > top / 4) & np.isfinite(u)).astype(np.uint8) for u in levels]
+            options = geometry.placement(made) | {"name": f"{made.name} edges"}
+            add_quietly(self.viewer, Labels(edges if made.multiscale else edges[0], **options))
+        return ""

@@ -1,0 +1,257 @@
+"""The one widget behind every filter's form."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from ..._analysis.tuning import TUNABLE, tune
+from ..._catalog.job import Job
+from ..._catalog.parameters import spell
+from ..._catalog.recipe import Recipe, job_for
+from ..._catalog.registry import find_filter
+from ..._engine.arrays import as_image, is_lazy
+from ..._engine.team import Progress, Team
+from ..docks.dock import add_quietly, combo, form_layout, plain_label, row, tipped
+from ..docks.runner import Runner
+from ..layers import geometry
+from ..layers.descriptions import FORMS, black_and_white
+from ..layers.results import Result, compute, result_layer
+from ..profile.widget import show_profile
+from .fields import Fields
+from .host import Host
+from .inspection import COMPANION_KEY, Inspection
+from .preview import Preview
+from .source import Source
+
+_SETTLE_MS = 150
+_DEFAULTS = "Automatic"
+
+
+def _section(title: str, *parts: QWidget) -> QCollapsible:
+    # Its own arrows are black in every theme; text takes the theme's colour.
+    section = QCollapsible(f"▸ {title}")
+    section.toggleButton().setIconSize(QSize(0, 0))
+    section.toggled.connect(lambda opened: section.setText(f"{'▸▾'[opened]} {title}"))
+    section.setDuration(0)
+    for part in parts:
+        section.addWidget(part)
+    for layout in (section.layout(), section.content().layout()):
+        layout.setContentsMargins(0, 2, 0, 0)
+    return section
+
+
+class FilterWidget(Host):
+    """Subclasses name their filters, and may override the hooks at the end."""
+
+    filters: ClassVar[tuple[str, ...]]
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.samples, self.revision = {}, 0
+        self._running_on: Any = None
+        self.source = Source(self)
+        self.model = combo("The kinetics.", *(FORMS[name].title for name in self.filters))
+        self.preset = combo("Fill the form with a known set of values.")
+        self.preview_box = tipped(
+            QCheckBox("Live preview"), "Filter the visible part of this slice as you work."
+        )
+        self.profile_box = tipped(
+            QCheckBox("Profile line"), "Run also adds a line, and plots before and after along it."
+        )
+        self.profile_box.setChecked(True)
+        self.run_button = self.button("Run", "Filter the whole layer into a new one.", self.run)
+        self.auto_button = self.button(
+            "Auto", "Fill in the values with the least estimated error.", self.tune
+        )
+        self.inspection, self.preview = Inspection(self), Preview(self)
+        self._resolver, self._settle = Runner(self), self.timer(self._resolve)
+        self._build()
+        self._use_model()
+        self.model.currentIndexChanged.connect(self._use_model)
+        self.preset.currentIndexChanged.connect(self._use_preset)
+        self.preview_box.toggled.connect(self.preview.set_enabled)
+        self.source.layer_changed.connect(self._use_layer)
+        self.source.changed.connect(self.forget_pixels)
+        self.runner.busy_changed.connect(self.run_button.setDisabled)
+        self.runner.busy_changed.connect(self.auto_button.setDisabled)
+        self.listen(self.viewer.layers.events.removed, self._notice_removal)
+
+    def _build(self) -> None:
+        shown, folded, body = QWidget(), QWidget(), QWidget()
+        self.rows, self._folded = form_layout(shown), form_layout(folded)
+        self.summary = plain_label()
+        self.rows.addRow("Layer", self.source.choice)
+        self.rows.addRow("Mode", self.source.mode)
+        if len(self.filters) > 1:
+            self.rows.addRow("Model", self.model)
+        if FORMS[self.filters[0]].presets:
+            self.rows.addRow("Preset", self.preset)
+        self._folded.addRow("Channels", self.source.channels)
+        self._fixed_rows = self.rows.rowCount()
+        self.extras = QWidget()
+        self.add_extras(form_layout(self.extras))
+        self.advanced = _section("Advanced", folded)
+        self.inspect = _section("Inspect and reuse", self.inspection)
+        column = QVBoxLayout(body)
+        column.setContentsMargins(0, 0, 2, 0)
+        for part in (self.summary, shown, self.extras, self.advanced, self.inspect):
+            column.addWidget(part)
+        column.addStretch()
+        buttons = row(self.auto_button, self.run_button)
+        self.auto_button.setHidden(self.filters[0] not in TUNABLE)
+        self.lay_out(body, row(self.preview_box, self.profile_box), buttons)
+
+    @property
+    def filter_name(self) -> str:
+        return self.filters[self.model.currentIndex()]
+
+    def _use_model(self) -> None:
+        entry, form = find_filter(self.filter_name), FORMS[self.filter_name]
+        for layout, kept in ((self.rows, self._fixed_rows), (self._folded, 1)):
+            while layout.rowCount() > kept:
+                layout.removeRow(kept)
+        self.fields = Fields(entry, form.main, self.rows, self._folded)
+        for field in self.fields.values():
+            field.changed.connect(self._edited)
+        self.preset.blockSignals(True)
+        self.preset.clear()
+        self.preset.addItems([_DEFAULTS, *form.presets])
+        self.preset.blockSignals(False)
+        self.summary.setText(entry.summary)
+        self.inspection.offer_for(entry.name)
+        self._edited()
+
+    def _use_preset(self) -> None:
+        preset = FORMS[self.filter_name].presets.get(self.preset.currentText())
+        layer = self.source.choice.layer
+        levels = (0.0, 1.0) if layer is None else black_and_white(layer)
+        self.fields.fill(preset(*levels) if preset else {})
+
+    def _use_layer(self) -> None:
+        self.fields.forget_layer()
+        if self.preset.currentIndex():
+            self._use_preset()
+
+    def forget_pixels(self) -> None:
+        self.samples = {}
+        self.revision += 1
+        self._edited()
+
+    def _edited(self) -> None:
+        self._resolver.cancel()
+        self._settle.start(_SETTLE_MS)
+        self.describe_form()
+        self.preview.update()
+
+    def _resolve(self) -> None:
+        """Show the automatic values before any run, unless that would read a lazy layer."""
+        try:
+            recipe, image = self.recipe(), as_image(geometry.levels(self.source.layer)[0])
+        except (TypeError, ValueError):
+            return
+        if not is_lazy(image) and not self.preview_box.isChecked():
+            samples = self.samples
+            self._resolver.start(
+                lambda _: job_for(recipe, image, None, samples), self.show_automatic
+            )
+
+    def show_automatic(self, job: Job) -> None:
+        for name, field in self.fields.items():
+            if job.filter.name == self.filter_name and not field.editor.value:
+                field.show_automatic(job.params[name])
+
+    def recipe(self) -> Recipe:
+        params = self.inspection.with_snapshots(self.fields.read())
+        return self.source.recipe(self.filter_name, params)
+
+    def load_recipe(self, recipe: Recipe) -> None:
+        if recipe.filter not in self.filters:
+            title = FORMS[recipe.filter].title
+            raise ValueError(f"this recipe is for {recipe.filter}; load it in the {title} form")
+        self.model.setCurrentIndex(self.filters.index(recipe.filter))
+        self.preset.setCurrentIndex(0)
+        self.inspection.snapshots_box.setChecked(False)
+        remark = self.source.adopt(recipe)
+        self.fields.fill(recipe.params)
+        self.say("Loaded the recipe." + remark)
+
+    def tune(self) -> None:
+        layer = self.source.layer
+        recipe = self.source.recipe(self.filter_name, self.fields.read())
+        free = (TUNABLE[recipe.filter][0], "contrast")
+        fixed = {name: value for name, value in recipe.params.items() if name not in free}
+        where = {key: getattr(recipe, key) for key in ("axes", "channel_axis", "spacing")}
+        image = as_image(geometry.levels(layer)[0])
+        image = image[..., :-1] if recipe.alpha else image
+
+        def fill(found: Recipe) -> None:
+            if layer is self.source.choice.layer:
+                for name in set(free) & set(self.fields):
+                    self.fields[name].set_value(
+                        self.fields[name].parameter.parse(spell(found.params[name], 3))
+                    )
+            self.say("Filled in the values with the least estimated error.")
+
+        self.say("Tuning...")
+        self.runner.start(lambda p: tune(recipe.filter, image, progress=p, **where, **fixed), fill)
+
+    def run(self) -> None:
+        layer, recipe, companion = self.source.layer, self.recipe(), self.companion()
+        levels = geometry.levels(layer)
+        extra_work = self.inspection.extra_work(levels)
+
+        def work(progress: Progress) -> tuple[Result, dict[str, Any]]:
+            team = Team(progress=progress)
+            result = compute(levels, recipe, companion, team)
+            return result, extra_work(result, team)
+
+        self._running_on = layer
+        self.say("Running...")
+        self.runner.start(work, lambda done: self._add(layer, companion, *done))
+
+    def _notice_removal(self, event: Any) -> None:
+        if event.value is self._running_on:
+            self._running_on = None
+            if self.runner.busy:
+                self.runner.cancel()
+                self.say("Cancelled, as the layer was removed.")
+
+    def _add(self, source: Any, companion: dict[str, Any], result: Result, extra: Any) -> None:
+        self.preview_box.setChecked(False)
+        made = result_layer(self.viewer, source, result)
+        for array in companion.values():
+            made.metadata[COMPANION_KEY] = array
+        add_quietly(self.viewer, made)
+        self.inspection.add_views(source, made, result, extra)
+        if source is self.source.choice.layer:
+            self.show_automatic(result.job)
+        lazy = " It is computed as you browse." * is_lazy(result.levels[0])
+        self.say(f"Added {made.name}.{lazy} {self.after_run(source, made, result)}".strip())
+        if self.profile_box.isChecked():
+            show_profile(self.viewer, source)
+
+    def hideEvent(self, event: Any) -> None:
+        if not event.spontaneous():
+            self.preview_box.setChecked(False)
+
+    def shut_down(self) -> None:
+        self.preview_box.setChecked(False)
+        super().shut_down()
+
+    def wake_up(self) -> None:
+        super().wake_up()
+        self.source.choice.refresh()
+
+    def add_extras(self, rows: Any) -> None:
+        """Add rows of this filter's own."""
+
+    def describe_form(self) -> None:
+        """Bring those rows up to date with the fields."""
+
+    def after_run(self, source: Any, made: Any, result: Result) -> str:
+        """Add further layers, and return a sentence about the run."""
+        return ""

@@ -1,0 +1,35 @@
+"""What a form offers to its parts, the preview and the inspection."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qtpy.QtWidgets import QCheckBox
+
+from ..._catalog.job import Job
+from ..._catalog.recipe import Recipe
+from ..._engine.survey import Samples
+from ..docks.dock import Dock
+from .source import Source
+
+
+class Host(Dock):
+    source: Source
+    preview_box: QCheckBox
+    # What has been read of the source, and a number that changes with its pixels.
+    samples: Samples
+    revision: int
+
+    def recipe(self) -> Recipe:
+        """Return the form as a recipe, with automatic values left automatic."""
+        raise NotImplementedError
+
+    def load_recipe(self, recipe: Recipe) -> None:
+        raise NotImplementedError
+
+    def show_automatic(self, job: Job) -> None:
+        raise NotImplementedError
+
+    def companion(self) -> dict[str, Any]:
+        """Return the filter's second array, by its argument's name."""
+        return {}

@@ -1,0 +1,201 @@
+"""The part of a form that shows what a filter did, and how to do it again."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QWidget
+
+from ..._catalog.recipe import Recipe, job_for, recipe_of
+from ..._catalog.registry import find_filter
+from ..._engine.team import Team
+from ..docks.dock import add_quietly, form_layout, row, tipped
+from ..docks.export import ask_where
+from ..layers import geometry, views
+from ..layers.descriptions import FORMS
+from ..layers.results import HELPER_KEY, Result, recipe_in
+from .host import Host
+
+# A result keeps the mask or field that made it under this key.
+COMPANION_KEY = "reacdiff_companion"
+RECIPE_FILES = "Recipes (*.json)"
+_SNAPSHOTS = 5
+
+
+@dataclass(frozen=True)
+class _Origin:
+    source: weakref.ref[Any]
+    name: str
+
+
+_origins: weakref.WeakKeyDictionary[Any, _Origin] = weakref.WeakKeyDictionary()
+
+
+def _script(recipe: Recipe, name: str, multiscale: bool, holder: str | None) -> str:
+    """Return code for the console. Names go in through `repr`, so they stay text."""
+    lines = [
+        "# In a script, load the image from its file instead.",
+        f"image = viewer.layers[{name!r}].data" + "[0]" * multiscale,
+    ]
+    if companion := find_filter(recipe.filter).companion:
+        kept = f"viewer.layers[{holder!r}].metadata[{COMPANION_KEY!r}]" if holder else "None"
+        lines.append(f"{companion.name} = {kept}")
+    imports, _, call = recipe.to_python().partition("\n\n")
+    return "\n".join([imports, "", *lines, call])
+
+
+class Inspection(QWidget):
+    def __init__(self, form: Host) -> None:
+        super().__init__()
+        self.form, self.viewer = form, form.viewer
+        self._last: Callable[[], Any] = lambda: None
+        self.removed_box = tipped(
+            QCheckBox("Add what was removed"),
+            "Run also adds source minus result: red was taken away, blue was added.",
+        )
+        self.edges_box = tipped(
+            QCheckBox("Add the edge-enhanced view"),
+            "Run also adds the result minus its Laplacian, which shows any noise that is left.",
+        )
+        self.snapshots_box = tipped(
+            QCheckBox("Keep snapshots of the evolution"),
+            f"Run keeps {_SNAPSHOTS} evenly spaced times on a slider. For others, type them "
+            "into Time with commas.",
+        )
+        surface = form.button(
+            "Height surface",
+            "Show a rectangle as a relief, before and after. It is the newest one in any "
+            "Shapes layer.",
+            self.show_surfaces,
+        )
+        copy = form.button(
+            "Copy as Python", "Copy code that recreates the result.", self.copy_script
+        )
+        save = form.button("Save recipe", "Save the form's values as JSON.", self._ask_save)
+        load = form.button("Load recipe", "Fill the form from a JSON file.", self._ask_load)
+        layout = form_layout(self)
+        for widget in (
+            self.removed_box,
+            self.edges_box,
+            self.snapshots_box,
+            row(surface, copy),
+            row(save, load),
+        ):
+            layout.addRow(widget)
+
+    def offer_for(self, name: str) -> None:
+        self.removed_box.setHidden(name == "upscale" or not FORMS[name].comparable)
+        self.snapshots_box.setHidden("time" not in find_filter(name).parameters)
+
+    def with_snapshots(self, params: dict[str, Any]) -> dict[str, Any]:
+        time = params.get("time")
+        if not self.snapshots_box.isChecked() or not isinstance(time, float):
+            return params
+        earlier = [float(f"{time * k / _SNAPSHOTS:.6g}") for k in range(1, _SNAPSHOTS)]
+        return params | {"time": [*earlier, time]}
+
+    def extra_work(self, levels: list[Any]) -> Callable[[Result, Team], dict[str, Any]]:
+        """Return what the worker should compute besides the result."""
+        removed = self.removed_box.isChecked() and not self.removed_box.isHidden()
+        edges = self.edges_box.isChecked()
+        return lambda result, team: {
+            "removed": removed and views.removed(levels, result),
+            "edges": edges and views.edge_enhanced(result, team),
+        }
+
+    def add_views(self, source: Any, made: Any, result: Result, extra: dict[str, Any]) -> None:
+        self._last = weakref.ref(made)
+        _origins[made] = _Origin(weakref.ref(source), source.name)
+        if extra["edges"]:
+            add_quietly(self.viewer, views.edge_layer(source, result, made, extra["edges"]))
+        if extra["removed"]:
+            add_quietly(
+                self.viewer, views.removed_layer(source, result, made.name, *extra["removed"])
+            )
+
+    def _result(self) -> Any:
+        """Return the selected result, or else this form's last one."""
+        for layer in (self.viewer.layers.selection.active, self._last()):
+            if layer is not None and layer in _origins and layer in self.viewer.layers:
+                return layer
+        return None
+
+    def copy_script(self) -> None:
+        if (made := self._result()) is not None and (recipe := recipe_in(made)):
+            origin = _origins[made]
+            name = getattr(origin.source(), "name", origin.name)
+            holder = made.name if COMPANION_KEY in made.metadata else None
+            self._copy(_script(recipe, name, made.multiscale, holder), made.name)
+            return
+        layer, wanted = self.form.source.layer, self.form.recipe()
+        if self.form.companion():
+            raise ValueError("press Run first, so that there is a mask for the code to use")
+        finest = geometry.levels(layer)[0]
+        self.form.runner.start(
+            lambda progress: recipe_of(job_for(wanted, finest)),
+            lambda found: self._copy(
+                _script(found, layer.name, layer.multiscale, None), "the form"
+            ),
+        )
+
+    def _copy(self, code: str, what: str) -> None:
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(code)
+        self.form.say(f"Copied the code for {what}.")
+
+    def show_surfaces(self) -> None:
+        made = self._result()
+        if made is None or (source := _origins[made].source()) not in self.viewer.layers:
+            raise ValueError("press Run first; the surfaces show a source and its result")
+        if (corners := views.rectangle_of(self.viewer)) is None:
+            self._offer_rectangle(source)
+            return
+        reliefs = [
+            views.height_surface(self.viewer, layer, corners, layer, place)
+            for place, layer in enumerate((source, made))
+        ]
+        for relief in reliefs:
+            add_quietly(self.viewer, relief)
+        for layer in self.viewer.layers:
+            layer.visible = layer in reliefs
+        self.viewer.dims.ndisplay = 3
+        self._look_at(np.concatenate([relief.vertices for relief in reliefs]))
+        self.form.say("Before is on the left and after on the right. The other layers are hidden.")
+
+    def _look_at(self, points: Any) -> None:
+        """Frame these points alone: napari's own reset counts hidden layers too."""
+        camera, everything = self.viewer.scene.camera, self.viewer.layers.extent.world[:, -3:]
+        self.viewer.reset_view()
+        camera.zoom *= 0.9 * np.min(np.ptp(everything, axis=0)[1:] / np.ptp(points, axis=0)[1:])
+        camera.center = tuple((points.min(axis=0) + points.max(axis=0)) / 2)
+        camera.angles = (0, 0, 45)
+
+    def _offer_rectangle(self, source: Any) -> None:
+        box = geometry.current_slice(self.viewer, source)
+        corners = np.array([[(span.start + span.stop - 1) / 2 for span in box]] * 4)
+        reach = [min(32, box[axis].stop / 4) for axis in geometry.shown_axes(self.viewer, source)]
+        corners[:, geometry.shown_axes(self.viewer, source)] += np.multiply(
+            [(-1, -1), (-1, 1), (1, 1), (1, -1)], reach
+        )
+        look = {"shape_type": "rectangle", "face_color": "transparent", "edge_color": "cyan"}
+        options = geometry.placement(source) | {"metadata": {HELPER_KEY: True}}
+        shapes = Shapes([corners], name="Surface rectangle", **look, **options)
+        self.viewer.add_layer(shapes).mode = "select"
+        self.form.say("Move the rectangle, then press Height surface again.")
+
+    def _ask_save(self) -> None:
+        recipe = self.form.recipe()
+        if path := ask_where(self, f"{recipe.filter}.json"):
+            path.write_text(recipe.to_json() + "\n", encoding="utf-8")
+            self.form.say(f"Saved {path.name}.")
+
+    def _ask_load(self) -> None:
+        name, _ = QFileDialog.getOpenFileName(self, "Load recipe", "", RECIPE_FILES)
+        if name:
+            self.form.load_recipe(Recipe.from_json(Path(name).read_bytes()))

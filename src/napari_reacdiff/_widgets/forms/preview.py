@@ -1,0 +1,163 @@
+"""The live preview: the visible part of the current slice, and nothing more."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from qtpy.QtCore import QObject, QTimer
+
+from ..._catalog.job import Job
+from ..._catalog.recipe import Recipe, job_for
+from ..._engine.run import with_halo
+from ..._engine.team import Progress, Team
+from ..docks.dock import add_quietly
+from ..docks.runner import Runner
+from ..layers import geometry
+from ..layers.results import HELPER_KEY, coarse_job, look_of, placed
+from .host import Host
+
+# The visible region has no event, so it is compared this often.
+_WATCH_MS = 30
+MAX_PREVIEW_PIXELS = 1 << 26
+
+
+@dataclass(frozen=True)
+class _Request:
+    """Everything that a preview depends on: while it stays equal, nothing is computed."""
+
+    layer: Any
+    revision: Any
+    recipe: Recipe
+    level: int
+    bounds: tuple[tuple[int, int], ...]
+
+
+class Preview(QObject):
+    def __init__(self, form: Host) -> None:
+        super().__init__(form)
+        self.form, self.viewer = form, form.viewer
+        self.layer: Any = None
+        self._request: _Request | None = None
+        self._complaint = ""
+        self.runner = Runner(self)
+        self.runner.failed.connect(self._fail)
+        self.runner.progressed.connect(form.mention_compiling)
+        self._timer = QTimer(self)
+        self._timer.setInterval(_WATCH_MS)
+        self._timer.timeout.connect(self.update)
+        form.listen(self.viewer.layers.events.removed, self._notice_removal)
+
+    def set_enabled(self, enabled: bool) -> None:
+        self._request, self._complaint = None, ""
+        if enabled:
+            self._timer.start()
+            self.update()
+        else:
+            self._timer.stop()
+            self.runner.cancel()
+            self._remove()
+
+    def _notice_removal(self, event: Any) -> None:
+        if event.value is self.layer:
+            self.layer = None
+            self.form.preview_box.setChecked(False)
+
+    def _remove(self) -> None:
+        layer, self.layer = self.layer, None
+        if layer is not None and layer in self.viewer.layers:
+            self.viewer.layers.remove(layer)
+
+    def _fail(self, error: Exception) -> None:
+        self.runner.cancel()
+        self._remove()
+        self.form.show_error(error)
+
+    def update(self) -> None:
+        if not self._timer.isActive():
+            return
+        try:
+            request = self._wanted()
+            if request != self._request:
+                self._start(request)
+        except (TypeError, ValueError) as error:
+            if str(error) != self._complaint:
+                self._request, self._complaint = None, str(error)
+                self._fail(error)
+
+    def _wanted(self) -> _Request:
+        layer, recipe = self.form.source.layer, self.form.recipe()
+        if self.viewer.dims.ndisplay == 3:
+            raise ValueError("the preview shows one slice; switch the viewer to 2-D")
+        if isinstance(times := recipe.params.get("time"), list):
+            recipe = dataclasses.replace(recipe, params=recipe.params | {"time": max(times)})
+        level = layer.data_level if layer.multiscale else 0
+        shape, finest = geometry.spatial_shape(layer, level), geometry.spatial_shape(layer)
+        index = geometry.current_index(self.viewer, layer)
+        shown = geometry.shown_axes(self.viewer, layer)
+        channel = (
+            None if recipe.channel_axis is None or layer.rgb else recipe.channel_axis % layer.ndim
+        )
+        bounds = []
+        for axis, length in enumerate(shape):
+            first = last = int(np.clip(index[axis] * length // finest[axis], 0, length - 1))
+            if axis == channel:
+                first, last = 0, length - 1
+            elif axis in shown:
+                first, last = np.clip(layer.corner_pixels[:, axis], 0, length - 1).tolist()
+                # Until napari has drawn these axes, it reports nothing as visible.
+                first, last = (first, last) if last else (0, length - 1)
+            bounds.append((first, last + 1))
+        return _Request(layer, self.form.revision, recipe, level, tuple(bounds))
+
+    def _start(self, request: _Request) -> None:
+        levels, companion = geometry.levels(request.layer), self.form.companion()
+        region = tuple(slice(*span) for span in request.bounds)
+        region += (slice(None),) * request.layer.rgb
+        samples = self.form.samples
+        self._request, self._complaint = request, ""
+
+        def work(progress: Progress) -> tuple[Job, Job, Any]:
+            whole = job = job_for(request.recipe, levels[0], companion, samples)
+            if request.level:
+                job = coarse_job(whole, levels[0], levels[request.level], companion)
+            read = with_halo(job.plan, job.layout, job.image.shape, region)
+            size = math.prod(span.stop - span.start for span in read)
+            if size * job.plan.factor**job.layout.rank > MAX_PREVIEW_PIXELS:
+                raise ValueError("this view needs too many pixels for a preview; zoom in")
+            return whole, job, job.run_region(region, Team(progress=progress))
+
+        self.runner.start(work, lambda done: self._show(request, *done))
+
+    def _show(self, request: _Request, whole: Job, job: Job, pixels: Any) -> None:
+        source = request.layer
+        if source not in self.viewer.layers:
+            return
+        step = np.divide(
+            geometry.spatial_shape(source), geometry.spatial_shape(source, request.level)
+        )
+        first = [
+            job.plan.grown(start) / job.plan.factor if axis in job.layout.axes else start
+            for axis, (start, _) in enumerate(request.bounds)
+        ]
+        options = placed(source, job, first * step + (step - 1) / 2, step) | look_of(source, job)
+        old = self.layer
+        kind = (source, pixels.ndim, job.filter.name)
+        if old is None or old.metadata[HELPER_KEY] != kind:
+            self._remove()
+            made = Image(pixels, name="Preview", metadata={HELPER_KEY: kind}, **options)
+            self.layer = add_quietly(self.viewer, made)
+        else:
+            old.data = pixels
+            for key in ("scale", "translate", "contrast_limits"):
+                if not np.array_equal(getattr(old, key), options[key]):
+                    setattr(old, key, options[key])
+        self.form.show_automatic(whole)
+        coarse = (
+            f"Previewing a coarser level ({step.max():.3g} times); zoom in for the exact result."
+        )
+        self.form.say(coarse if request.level else "Previewing the visible part.")

@@ -1,0 +1,105 @@
+"""The rows of a form that say which pixels are filtered."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qtpy.QtCore import QObject, Signal
+
+from ..._catalog.recipe import Recipe
+from ..._catalog.registry import Values
+from ..docks.dock import Dock, combo
+from ..docks.layer_choice import LayerChoice
+from ..layers import geometry
+from ..layers.results import layer_recipe
+
+_MOST_CHANNELS = 64
+
+
+class Source(QObject):
+    layer_changed = Signal()
+    changed = Signal()
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        self.viewer = dock.viewer
+        self.choice = LayerChoice(dock, "The image to filter.")
+        self.mode = combo(
+            "Filter each displayed slice on its own, or the volume as a whole. The pixel "
+            "size comes from the layer's scale.",
+            "Slice by slice",
+            "3-D",
+        )
+        self.channels = combo(
+            "An axis that holds channels. Each gets its own automatic values, and 3-D skips it."
+        )
+        # A loaded recipe's own axes and spacing, until the user chooses others.
+        self._pinned: Recipe | None = None
+        self._shape: Any = None
+        self._reset()
+        self.choice.chosen.connect(self._reset)
+        self.mode.currentIndexChanged.connect(self._edited)
+        self.channels.currentIndexChanged.connect(self._edited)
+        dock.listen(self.viewer.dims.events.order, self._edited)
+        dock.listen(self.viewer.layers.events, self._follow_data)
+
+    @property
+    def layer(self) -> Any:
+        if self.choice.layer is None:
+            raise ValueError("there is no image layer; open one, or use File > Open Sample")
+        return self.choice.layer
+
+    def _follow_data(self, event: Any) -> None:
+        layer = self.choice.layer
+        if event.type == "data" and layer is not None and layer in event.sources:
+            if geometry.spatial_shape(layer) != self._shape:
+                self._reset()
+            self.changed.emit()
+
+    def _reset(self) -> None:
+        layer = self.choice.layer
+        self._shape = () if layer is None else geometry.spatial_shape(layer)
+        self.channels.blockSignals(True)
+        self.channels.clear()
+        self.channels.addItem("Colours" if layer is not None and layer.rgb else "None", None)
+        for axis, length in enumerate(self._shape):
+            if len(self._shape) > 2 and length <= _MOST_CHANNELS and not layer.rgb:
+                self.channels.addItem(f"Axis {axis} ({length})", axis)
+        self.channels.blockSignals(False)
+        self.layer_changed.emit()
+        self._edited()
+
+    def _edited(self) -> None:
+        self._pinned = None
+        deep = len(self._shape) - (self.channels.currentData() is not None) > 2
+        self.mode.setEnabled(deep)
+        if not deep:
+            self.mode.setCurrentIndex(0)
+        self.changed.emit()
+
+    def recipe(self, function: str, params: Values) -> Recipe:
+        layer, channel = self.layer, self.channels.currentData()
+        if pinned := self._pinned:
+            return layer_recipe(layer, function, params, pinned.axes, channel, pinned.spacing)
+        order = [axis for axis in geometry.axis_order(self.viewer, layer) if axis != channel]
+        return layer_recipe(
+            layer, function, params, order[-2 - self.mode.currentIndex() :], channel
+        )
+
+    def adopt(self, recipe: Recipe) -> str:
+        """Take a recipe's axes if they suit the layer; otherwise say what differs."""
+        layer, ndim = self.choice.layer, len(self._shape)
+        if layer is None:
+            return ""
+        channel = recipe.channel_axis
+        index = 0 if channel is None or layer.rgb else self.channels.findData(ndim + channel)
+        self.channels.setCurrentIndex(max(index, 0))
+        self.mode.setCurrentIndex(int(len(recipe.axes or ()) == 3))
+        self._edited()
+        if recipe.axes is None:
+            return ""
+        taken = -1 if layer.rgb else channel if index > 0 else None
+        if index < 0 or min(recipe.axes) < -ndim - layer.rgb or taken in recipe.axes:
+            return " Its axes do not suit this layer, so the form's are used."
+        self._pinned = recipe
+        return ""

@@ -1,0 +1,1 @@
+"""Layers: their geometry, results and views. Nothing here needs a window."""

@@ -1,0 +1,116 @@
+"""One short description for each filter's form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..._catalog.registry import Values, find_filter
+
+# Gives a preset's values, for the intensities that stand for black and white.
+Preset = Callable[[float, float], Values]
+
+PAPER = "Morfu's paper"
+_PROPER_NAMES = ("Fisher", "Yaroslavsky", "Brusselator", "Oregonator")
+
+
+@dataclass(frozen=True)
+class Form:
+    title: str
+    # The parameters that show; the others fold away under Advanced.
+    main: tuple[str, ...]
+    presets: dict[str, Preset] = field(default_factory=dict)
+    # Contrast limits for a result that is not in the image's units.
+    limits: Any = None
+
+    @property
+    def comparable(self) -> bool:
+        return self.limits is None
+
+    @property
+    def suffix(self) -> str:
+        """The title as it ends a layer's name; names of people keep their capitals."""
+        proper = self.title.startswith(_PROPER_NAMES) or not self.title[1:].islower()
+        return self.title if proper else self.title.lower()
+
+
+def _morfu(black: float, white: float) -> Values:
+    return {
+        "time": 6.0,
+        "dt": 0.01,
+        "diffusivity": 1.0,
+        "contrast": float(f"{0.03783 * (white - black):.10g}"),
+        "beta": 1.0,
+        "threshold": (black + white) / 2,
+        "value_range": (black, white),
+    }
+
+
+def _fixed(**values: Any) -> Preset:
+    return lambda black, white: values
+
+
+class _Forms(dict[str, Form]):
+    def __missing__(self, name: str) -> Form:
+        """A filter with no entry is titled after its name, and shows its first parameter."""
+        return Form(name.replace("_", " ").capitalize(), tuple(find_filter(name).parameters)[:1])
+
+
+FORMS = _Forms(
+    {
+        "denoise": Form("Denoise", ("strength",)),
+        "linear_diffusion": Form("Linear diffusion", ("time",), {PAPER: _morfu}),
+        "fisher_diffusion": Form(
+            "Fisher diffusion", ("time", "beta", "threshold"), {PAPER: _morfu}
+        ),
+        "perona_malik": Form("Perona-Malik", ("time", "contrast"), {PAPER: _morfu}),
+        "reaction_diffusion": Form(
+            "Reaction-diffusion", ("time", "contrast", "threshold"), {PAPER: _morfu}
+        ),
+        "grain_filter": Form(
+            "Grain filter",
+            ("area", "polarity"),
+            {
+                "Hot pixels": _fixed(area=3, polarity="bright"),
+                "Background": _fixed(area=5000, polarity="bright"),
+            },
+        ),
+        "connected_median": Form("Connected median", ("area",)),
+        "disk_median": Form("Disk median", ("radius", "num_iter")),
+        "yaroslavsky": Form("Yaroslavsky", ("radius", "neighborhood", "operator")),
+        "susan": Form("SUSAN", ("sigma", "contrast")),
+        "tensor_diffusion": Form("Tensor diffusion", ("time", "contrast")),
+        "lic_smooth": Form("LIC smoothing", ("length", "contrast")),
+        "line_integral_convolution": Form("Line integral", ("length",)),
+        "fitzhugh_nagumo": Form(
+            "FitzHugh-Nagumo",
+            ("time", "a"),
+            {"Dim objects": _fixed(a=0.06), "Bright objects only": _fixed(a=0.14)},
+            limits=lambda values: (0, 1),
+        ),
+        "brusselator": Form(
+            "Brusselator",
+            ("time", "b", "steering"),
+            {
+                "Spots": _fixed(b=7.1, steering=0.1, time=40.0),
+                "Stripes": _fixed(b=8.6, steering=0.1, time=40.0),
+            },
+            limits=lambda values: (0, 2 * values["a"]),
+        ),
+        "oregonator": Form(
+            "Oregonator",
+            ("time",),
+            {"Short wave": _fixed(time=0.15), "Long wave": _fixed(time=1.5)},
+            limits=lambda values: (0, 1),
+        ),
+    }
+)
+
+
+def black_and_white(layer: Any) -> tuple[float, float]:
+    """Return the intensities that a paper's 0 and 1 stand for in a layer."""
+    low, high = map(float, layer.contrast_limits)
+    if layer.dtype == "uint8":
+        return 0.0, 255.0
+    return (0.0, 1.0) if -0.5 <= low < low + 0.3 < high <= 1.5 else (low, high)

@@ -1,0 +1,193 @@
+"""From a layer to a filtered layer. Nothing here needs a window."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from ..._catalog.job import Job
+from ..._catalog.recipe import Recipe, job_for, recipe_of
+from ..._catalog.registry import find_filter
+from ..._engine.arrays import as_image, is_lazy
+from ..._engine.layout import Layout
+from ..._engine.team import Team
+from . import geometry
+from .descriptions import FORMS
+from .geometry import Options
+
+RECIPE_KEY = "reacdiff"
+# Marks the layers that only help to look: they are no source for a form or a plot.
+HELPER_KEY = "reacdiff_helper"
+_LOOK = ("colormap", "gamma", "blending", "interpolation2d", "rendering", "opacity")
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run has made, ready to become a layer on the GUI thread."""
+
+    job: Job
+    levels: list[Any]
+    notes: list[Any]
+
+
+def layer_recipe(
+    layer: Any,
+    function: Any,
+    params: dict[str, Any],
+    axes: Any = None,
+    channel_axis: int | None = None,
+    spacing: Any = None,
+) -> Recipe:
+    """Complete a call with the layer's colours and pixel size. Axes count its data's."""
+    shape = geometry.levels(layer)[0].shape
+    layout = Layout.of(len(shape), axes, -1 if layer.rgb else channel_axis, spacing)
+    return Recipe(
+        function,
+        params,
+        tuple(axis - len(shape) for axis in layout.axes),
+        None if layout.channel_axis is None else layout.channel_axis - len(shape),
+        layout.spacing or geometry.pixel_sizes(layer, layout.axes),
+        alpha=bool(layer.rgb and shape[-1] == 4),
+    )
+
+
+def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> Job:
+    """Return a job that does to a coarser level roughly what `job` does to the finest."""
+    steps = np.divide(finest.shape, level.shape)
+    shrink = float(min(steps[list(job.layout.axes)]))
+    recipe = recipe_of(job)
+    params = dict(recipe.params)
+    for name, parameter in job.filter.parameters.items():
+        if name == "area":
+            params[name] = max(1, round(params[name] / shrink**job.layout.rank))
+        elif name == "noise":
+            params[name] = None
+        elif name == "time" and FORMS[job.filter.name].comparable:
+            params[name] = np.divide(params[name], shrink**2).tolist()
+        elif parameter.unit == "pixels" and name != "step":
+            params[name] /= shrink
+    channel = job.layout.channel_axis
+    picks = [(np.arange(n) * step).astype(int) for n, step in zip(level.shape, steps, strict=True)]
+    picks = [pick for axis, pick in enumerate(picks) if axis != channel]
+    thinned = {}
+    for name, array in companion.items():
+        for axis in range(-min(np.ndim(array), len(picks)), 0):
+            if array.shape[axis] > picks[axis][-1] > 0:
+                array = np.take(array, picks[axis], axis)
+        thinned[name] = array
+    spacing = np.multiply(recipe.spacing or 1, steps[list(job.layout.axes)])
+    coarse = dataclasses.replace(recipe, params=params, spacing=tuple(spacing))
+    return job_for(coarse, level, thinned)
+
+
+def compute(levels: list[Any], recipe: Recipe, companion: dict[str, Any], team: Team) -> Result:
+    """Filter the finest level, and make the coarser ones that a pyramid needs."""
+    job = job_for(recipe, levels[0], companion)
+    results = [job.run(team)]
+    for level in levels[1:]:
+        if is_lazy(results[0]):
+            # Thinning a lazy result would filter all of it to show one overview.
+            coarse = coarse_job(job, levels[0], level, companion).run(team)
+            results.append(coarse.astype(results[0].dtype))
+        else:
+            steps = np.divide(levels[0].shape, level.shape).round().astype(int)
+            thinned = results[0][(..., *(slice(None, None, step) for step in steps))]
+            if thinned.size < results[-1].size:
+                results.append(thinned)
+    return Result(job, results, team.notes)
+
+
+def look_of(layer: Any, job: Job) -> Options:
+    """Return the source's display settings, where intensities are comparable."""
+    form = FORMS[job.filter.name]
+    if not form.comparable:
+        return {"rgb": layer.rgb, "contrast_limits": form.limits(job.params)}
+    look = {key: getattr(layer, key) for key in _LOOK}
+    return look | {"rgb": layer.rgb, "contrast_limits": tuple(layer.contrast_limits)}
+
+
+def placed(layer: Any, job: Job, start: Any = 0, step: Any = 1) -> Options:
+    """Place a result whose input pixel i is the layer's pixel start + i * step."""
+    finer = [job.plan.factor if axis in job.layout.axes else 1 for axis in range(layer.ndim)]
+    start = np.broadcast_to(start, layer.ndim)
+    return geometry.regridded(geometry.placement(layer), start, np.divide(step, finer))
+
+
+def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Image:
+    job, options = result.job, placed(layer, result.job, start)
+    if job.plan.snapshots:
+        # Another unit than the viewer has on that axis would turn all units off.
+        units = (viewer and viewer.dims.units) or ()
+        unit = units[-layer.ndim - 1] if len(units) > layer.ndim else "pixel"
+        options = geometry.with_leading_axis(options, "snapshot", unit)
+    made = Image(
+        result.levels if len(result.levels) > 1 else result.levels[0],
+        multiscale=len(result.levels) > 1,
+        name=f"{layer.name} {FORMS[job.filter.name].suffix}",
+        metadata={RECIPE_KEY: recipe_of(job).to_json()},
+        **options,
+        **look_of(layer, job),
+    )
+    if FORMS[job.filter.name].comparable:
+        made.contrast_limits_range = layer.contrast_limits_range
+    return made
+
+
+def recipe_in(layer: Any) -> Recipe | None:
+    try:
+        return Recipe.from_json(layer.metadata[RECIPE_KEY])
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def snapshot_times(layer: Any) -> list[float] | None:
+    """Return the times on a result's leading axis, if it has one."""
+    recipe = recipe_in(layer)
+    times = recipe and recipe.params.get("time")
+    return times if isinstance(times, list) and len(times) == layer.data.shape[0] else None
+
+
+def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
+    """Filter a napari Image layer, and return a new layer that overlays it.
+
+    Parameters
+    ----------
+    layer
+        Of a multiscale layer the finest level is used. A lazy layer stays lazy.
+    function
+        A filter, its name, or a `Recipe`.
+    **params
+        The filter's arguments. Colours are channels, opacity passes through, and
+        `spacing` comes from the layer's scale.
+
+    Returns
+    -------
+    An Image layer for ``viewer.add_layer``, with its recipe in ``metadata["reacdiff"]``.
+
+    Examples
+    --------
+    >>> from napari.layers import Image
+    >>> filter_layer(Image(np.eye(8), name="eye"), perona_malik, time=2).name
+    'eye Perona-Malik'
+    """
+    if not isinstance(layer, Image):
+        raise TypeError(f"layer is a {type(layer).__name__}; it must be a napari Image layer")
+    layer = getattr(layer, "__wrapped__", layer)
+    team = Team(params.pop("workers", None), params.pop("progress", None))
+    keys = ["axes", "channel_axis", "spacing"]
+    where = {key: params.pop(key) for key in keys if key in params}
+    if isinstance(function, Recipe):
+        stored = {key: getattr(function, key) for key in keys}
+        function, params, where = function.filter, function.params | params, stored | where
+    entry, companion = find_filter(function), {}
+    if entry.companion and (array := params.pop(entry.companion.name, None)) is not None:
+        array = geometry.levels(array)[0] if isinstance(array, Layer) else array
+        companion[entry.companion.name] = as_image(array, entry.companion.name)
+    recipe = layer_recipe(layer, function, params, **where)
+    result = compute(geometry.levels(layer), recipe, companion, team)
+    result.job.warn(2)
+    return result_layer(None, layer, result)

@@ -1,0 +1,1 @@
+"""The profile line and its plot."""

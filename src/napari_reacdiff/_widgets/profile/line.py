@@ -1,0 +1,147 @@
+"""The profile line as a layer, and the curves that lie under it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+
+from ..._analysis.profile import line_profile
+from ..._engine.arrays import Array, as_image, is_lazy
+from ..docks.dock import add_quietly
+from ..layers import geometry
+from ..layers.results import snapshot_times
+
+_LINE_KEY = "reacdiff_profile"
+_LINE_KINDS = ("line", "path")
+# In twentieths of the height from the middle; the first wins a tie.
+_ROWS_TRIED = sorted(range(-6, 7), key=abs)
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: str
+    distance: Array
+    values: Array
+    # Which colour of an RGB layer this is, and how far along its snapshots.
+    colour: int | None = None
+    age: float = 1.0
+
+
+def is_profile_line(layer: Any) -> bool:
+    return _LINE_KEY in layer.metadata
+
+
+def _line_index(layer: Any) -> int | None:
+    found = [i for i, kind in enumerate(layer.shape_type) if kind in _LINE_KINDS]
+    return max([i for i in found if i in layer.selected_data] or found, default=None)
+
+
+def line_in(layer: Any) -> Array | None:
+    """Return the vertices of the selected line or path, or else of the newest."""
+    index = _line_index(layer)
+    return None if index is None or len(layer.data[index]) < 2 else layer.data[index]
+
+
+def _crosses(viewer: Any, shapes: Any, image: Any) -> bool:
+    if (line := line_in(shapes)) is None:
+        return False
+    shown = list(geometry.shown_axes(viewer, image))
+    world = geometry.world_points(viewer, shapes, line)
+    points = geometry.data_points(viewer, image, world)[:, shown]
+    size = np.array(geometry.spatial_shape(image))[shown]
+    overlaps = np.all((points.max(axis=0) > -0.5) & (points.min(axis=0) < size - 0.5))
+    return bool(overlaps and np.ptp(points, axis=0).any())
+
+
+def telling_row(viewer: Any, image: Any) -> int:
+    """Return a row that crosses structure; of a lazy layer, which is not read, the middle."""
+    down = geometry.shown_axes(viewer, image)[0]
+    box, data = list(geometry.current_slice(viewer, image)), as_image(geometry.levels(image)[0])
+    height = box[down].stop
+    if is_lazy(data):
+        return height // 2
+
+    def contrast(row: int) -> float:
+        box[down] = slice(row, row + 1)
+        values = data[tuple(box)].astype(float)
+        known = values[np.isfinite(values)]
+        return float(np.ptp(np.quantile(known, [0.1, 0.9]))) if len(known) else 0
+
+    return max((height * (10 + offset) // 20 for offset in _ROWS_TRIED), key=contrast)
+
+
+def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
+    """Return the profile layer, with a line across the image if none is there yet."""
+    shapes = next(filter(is_profile_line, reversed(viewer.layers)), None)
+    if shapes is None or row is not None or not _crosses(viewer, shapes, image):
+        down, across = geometry.shown_axes(viewer, image)
+        box, options = geometry.current_slice(viewer, image), geometry.placement(image)
+        ends = np.array([[span.start for span in box]] * 2, float)
+        ends[:, down] = telling_row(viewer, image) if row is None else min(row, box[down].stop - 1)
+        ends[1, across] = box[across].stop - 1
+        width = max(0.5, max(span.stop for span in (box[down], box[across])) / 250)
+        if shapes is not None and shapes.ndim == 2 and down == image.ndim - 2:
+            # The user's own lines stay; the new one joins them.
+            world = geometry.world_points(viewer, image, ends)
+            shapes.add_lines(geometry.data_points(viewer, shapes, world))
+            shapes.selected_data = set()
+        else:
+            if down == image.ndim - 2:
+                ends, options = ends[:, -2:], geometry.last_two_axes(options)
+            look = {"shape_type": "line", "edge_color": "#ffb000", "edge_width": width}
+            shapes = Shapes(
+                [ends], name="Profile line", metadata={_LINE_KEY: True}, **look, **options
+            )
+            add_quietly(viewer, shapes)
+    # A new result would cover the line.
+    viewer.layers.move(viewer.layers.index(shapes), len(viewer.layers))
+    shapes.visible = True
+    return shapes
+
+
+def offer_handles(viewer: Any, shapes: Any) -> None:
+    """Select the line, which is too thin to hit, so that its ends can be dragged at once."""
+    viewer.layers.selection.active = shapes
+    shapes.mode = "direct"
+    shapes.selected_data = {_line_index(shapes)}
+
+
+def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], list[Curve]]:
+    """Note what the viewer shows now, and return the reading, which may be slow."""
+    shown, times = geometry.shown_axes(viewer, layer), snapshot_times(layer)
+    points, shape = geometry.data_points(viewer, layer, world), geometry.spatial_shape(layer)
+    index: list[Any] = geometry.current_index(viewer, layer).tolist()
+    stacked = times is not None and 0 not in shown
+    for axis in (*shown, *[0] * stacked):
+        index[axis] = slice(None)
+    if any(isinstance(i, int) and not 0 <= i < n for i, n in zip(index, shape, strict=True)):
+        return list
+    # One pixel along each displayed axis, measured in the world.
+    corner = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)[list(shown)]])
+    origin, *tips = geometry.world_points(viewer, layer, corner)
+    spacing = np.linalg.norm(tips - origin, axis=1)
+    data, name, rgb = geometry.levels(layer)[0], layer.name, layer.rgb
+
+    def read() -> list[Curve]:
+        plane = as_image(data)[tuple(index)]
+        # All snapshots share one pass over the line.
+        plane = np.moveaxis(plane, 0, 2) if stacked else plane[:, :, None]
+        distance, values = line_profile(plane, points[:, shown], width=width, spacing=spacing)
+        curves = []
+        for k in range(values.shape[1]):
+            label = f"{name}, t = {times[k]:g}" if times and stacked else name
+            age = (k + 1) / values.shape[1]
+            if rgb:
+                curves += [
+                    Curve(f"{label}, {word}", distance, values[:, k, c], c, age)
+                    for c, word in enumerate(("red", "green", "blue"))
+                ]
+            else:
+                curves.append(Curve(label, distance, values[:, k], None, age))
+        return curves
+
+    return read

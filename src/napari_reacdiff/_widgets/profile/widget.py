@@ -1,0 +1,299 @@
+"""The "Line profile" dock: the plot, and a legend that also measures."""
+
+from __future__ import annotations
+
+import html
+import itertools
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtWidgets import (
+    QHeaderView,
+    QLabel,
+    QSizePolicy,
+    QSpinBox,
+    QSplitter,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+)
+
+from ..._analysis.profile import edge_width, full_width_at_half_maximum
+from ..._engine.arrays import as_image, is_lazy
+from ..docks.dock import PLUGIN, Dock, row, tipped
+from ..docks.export import ask_where, write_csv
+from ..docks.layer_choice import LayerChoice, is_picture
+from ..layers import geometry
+from ..layers.results import HELPER_KEY
+from .line import Curve, ensure_line, line_in, offer_handles, sampler, telling_row
+from .plot import ProfilePlot, colour_of
+
+TITLE = "Line profile"
+_REDRAW_ON = ("data", "name", "visible", "scale", "translate", "rotate", "shear", "affine", "units")
+
+
+def open_plot(viewer: Any) -> LineProfile:
+    """Return the plot, opened below the canvas if it is not there yet."""
+    window = viewer.window
+    found: list[Any] = [w for w in window.dock_widgets.values() if isinstance(w, LineProfile)]
+    widget = found[0] if found else window.add_plugin_dock_widget(PLUGIN, TITLE)[1]
+    widget.parentWidget().show()
+    return widget
+
+
+def show_profile(viewer: Any, image: Any, row: int | None = None) -> Any:
+    """Make sure of a line over the image, and open the plot where there is a window."""
+    shapes = ensure_line(viewer, image, row)
+    offer_handles(viewer, shapes)
+    if hasattr(viewer, "window"):
+        open_plot(viewer).line_choice.choose(shapes)
+    return shapes
+
+
+class LineProfile(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.curves: list[Curve] = []
+        self._listed: list[Curve] = []
+        self._unit = "px"
+        self._unticked: set[str] = set()
+        self._numbers: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()
+        self._cursor = np.nan
+        self._docked = False
+        self.line_choice = LayerChoice(
+            self,
+            "The Shapes layer whose selected or newest line or path is followed.",
+            lambda layer: isinstance(layer, Shapes) and HELPER_KEY not in layer.metadata,
+        )
+        self.width_box = tipped(QSpinBox(), "How many parallel lines, a pixel apart, are averaged.")
+        self.width_box.setRange(1, 999)
+        self.plot, self.legend = ProfilePlot(), QTreeWidget()
+        self._build()
+        # Many events come in bursts, and one redraw serves them all.
+        self._soon = self.timer(self.refresh)
+        self._move, self._refit = self.timer(self._move_below), self.timer(self._fit_canvas)
+        self.width_box.valueChanged.connect(self._schedule)
+        self.line_choice.chosen.connect(self._schedule)
+        self.legend.itemChanged.connect(self._tick)
+        self.plot.cursor_moved.connect(self.read_out)
+        dims = self.viewer.dims.events
+        for emitter in (dims.point, dims.order):
+            self.listen(emitter, self._schedule)
+        self.listen(self.viewer.layers.events, self._notice)
+        self.listen(self.viewer.events.theme, self._use_theme)
+        self._use_theme()
+        self._schedule()
+
+    def _build(self) -> None:
+        self.legend.setHeaderLabels(["Curve", "Cursor", "FWHM", "10-90 %"])
+        self.legend.setRootIsDecorated(False)
+        self.legend.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.legend.setMinimumWidth(120)
+        self.legend.setMaximumWidth(400)
+        self.legend.setStyleSheet("QTreeWidget, QHeaderView { font-size: 8pt; }")
+        tipped(
+            self.legend,
+            "Each curve's value at the cursor, the full width at half maximum of its highest "
+            "peak, and the 10-90 % width of its sharpest edge. Widths are in the axis's unit.",
+        )
+        if header := self.legend.header():
+            header.setStretchLastSection(False)
+            header.setDefaultSectionSize(50)
+            header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self._split = QSplitter()
+        self._split.addWidget(self.plot)
+        self._split.addWidget(self.legend)
+        self._split.setSizes([1080, 920])
+        controls = row(
+            self.line_choice,
+            self.button("New line", "Draw a line across the selected image.", self.new_line),
+            QLabel("Width"),
+            self.width_box,
+            self.button("Save CSV", "Save the curves' numbers.", self._ask_csv),
+            self.button("Save PNG", "Save the plot as a picture.", self._ask_png),
+            self.message,
+        )
+        self.line_choice.setMinimumContentsLength(12)
+        self.message.setWordWrap(False)
+        controls.layout().setStretch(6, 1)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 2, 4, 2)
+        layout.addWidget(self._split, 1)
+        layout.addWidget(controls)
+
+    def sizeHint(self) -> QSize:
+        return QSize(600, 190)
+
+    def showEvent(self, event: Any) -> None:
+        """Move below the canvas: napari puts every plugin at the side, too narrow for a plot."""
+        holder, window = self.parentWidget(), self.window()
+        if not self._docked and holder is not None and hasattr(window, "addDockWidget"):
+            self._docked = True
+            self._move.start(0)
+        self._schedule()
+
+    def _move_below(self) -> None:
+        holder, window = self.parentWidget(), self.window()
+        if holder is not None and hasattr(window, "addDockWidget"):
+            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
+            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
+            window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, holder)
+            window.resizeDocks([holder], [self.sizeHint().height()], Qt.Orientation.Vertical)
+            self._refit.start(50)
+
+    def _fit_canvas(self) -> None:
+        """The plot takes room from the canvas, so refit a view that nobody has moved."""
+        viewer = self.viewer
+        if len(viewer.layers) and viewer.dims.ndisplay == 2:
+            low, high = viewer.layers.extent.world[:, list(viewer.dims.displayed)]
+            moved = np.abs((low + high) / 2 - viewer.scene.camera.center[-2:])
+            if np.all(moved <= 0.01 * (high - low)):
+                viewer.reset_view()
+
+    def wake_up(self) -> None:
+        super().wake_up()
+        self.line_choice.refresh()
+
+    def _use_theme(self) -> None:
+        self.plot.use_theme(self.viewer.theme)
+
+    def _schedule(self) -> None:
+        self._soon.start(0)
+
+    def _notice(self, event: Any) -> None:
+        # While a shape is dragged, only `set_data` fires.
+        dragged = (
+            event.type in ("set_data", "highlight") and self.line_choice.layer in event.sources
+        )
+        if dragged or event.type in (*_REDRAW_ON, "inserted", "removed"):
+            self._schedule()
+
+    def new_line(self) -> None:
+        pictures = [
+            x for x in (*self.viewer.layers, self.viewer.layers.selection.active) if is_picture(x)
+        ]
+        if not pictures:
+            raise ValueError("there is no image layer to draw a line on")
+        shapes = ensure_line(self.viewer, pictures[-1], telling_row(self.viewer, pictures[-1]))
+        self.line_choice.choose(shapes)
+        offer_handles(self.viewer, shapes)
+
+    def refresh(self) -> None:
+        with self.reporting():
+            shapes = self.line_choice.layer
+            if shapes is None or (line := line_in(shapes)) is None:
+                self.runner.cancel()
+                self._draw([])
+                self.say("Press New line, or draw a line or a path in a Shapes layer.")
+                return
+            world = geometry.world_points(self.viewer, shapes, line)
+            self._unit = geometry.distance_unit(self.viewer, shapes)
+            layers = [layer for layer in self.viewer.layers if is_picture(layer) and layer.visible]
+            for layer in layers:
+                taken = {self._numbers.get(other) for other in layers}
+                self._numbers.setdefault(
+                    layer, next(n for n in itertools.count() if n not in taken)
+                )
+            readers = [
+                (sampler(self.viewer, layer, world, self.width_box.value()), self._numbers[layer])
+                for layer in layers
+            ]
+
+            def read(progress: Any = None) -> list[tuple[Curve, QColor]]:
+                return [(curve, colour_of(curve, n)) for reader, n in readers for curve in reader()]
+
+            if any(is_lazy(as_image(geometry.levels(layer)[0])) for layer in layers):
+                self._read_slowly(read)
+            else:
+                self.runner.cancel()
+                self._draw(read())
+
+    def _read_slowly(self, read: Any) -> None:
+        # A Dask computation cannot be cancelled, so only one is under way at a time.
+        if self.runner.busy:
+            self._soon.start(50)
+        else:
+            self.runner.start(read, self._draw)
+
+    def _show_busy(self, busy: bool) -> None:
+        self.say("Reading..." if busy else "")
+
+    def _draw(self, coloured: list[tuple[Curve, QColor]]) -> None:
+        coloured = [pair for pair in coloured if np.isfinite(pair[0].values).any()]
+        ticked_curves = [pair for pair in coloured if pair[0].name not in self._unticked]
+        self.curves = [curve for curve, _ in ticked_curves]
+        self._listed = [curve for curve, _ in coloured]
+        self.plot.show_curves(ticked_curves, self._unit)
+        self.legend.blockSignals(True)
+        while self.legend.topLevelItemCount() > len(coloured):
+            self.legend.takeTopLevelItem(len(coloured))
+        for number, (curve, colour) in enumerate(coloured):
+            item = self.legend.topLevelItem(number) or QTreeWidgetItem(self.legend)
+            swatch = QPixmap(14, 6)
+            swatch.fill(colour)
+            item.setIcon(0, QIcon(swatch))
+            item.setText(0, curve.name.removeprefix(f"{coloured[0][0].name} "))
+            item.setToolTip(0, f"<p>{html.escape(curve.name)}</p>")
+            ticked = curve.name not in self._unticked
+            item.setCheckState(0, Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
+            for column, measure in ((2, full_width_at_half_maximum), (3, edge_width)):
+                item.setText(column, _number(measure(curve.distance, curve.values)))
+        self.legend.blockSignals(False)
+        self.say("")
+        self.read_out(self._cursor)
+
+    def read_out(self, distance: float) -> None:
+        self._cursor = distance
+        self.legend.blockSignals(True)
+        for number, curve in enumerate(self._listed):
+            value = np.interp(distance, curve.distance, curve.values, np.nan, np.nan)
+            if item := self.legend.topLevelItem(number):
+                item.setText(1, _number(value))
+        self.legend.blockSignals(False)
+        if np.isfinite(distance):
+            self.say(f"Cursor at {distance:.4g} {self._unit}")
+
+    def _tick(self, item: Any) -> None:
+        self._unticked ^= {self._listed[self.legend.indexOfTopLevelItem(item)].name}
+        self._schedule()
+
+    def save_csv(self, path: Path) -> None:
+        """Write one column a curve, after a distance column wherever the samples change."""
+        columns: list[list[Any]] = []
+        last = None
+        for curve in self.curves:
+            if (
+                last is None
+                or len(last) != len(curve.distance)
+                or not np.allclose(last, curve.distance)
+            ):
+                columns.append([f"distance ({self._unit})", *(last := curve.distance)])
+            columns.append([curve.name, *curve.values])
+        write_csv(path, itertools.zip_longest(*columns))
+
+    def save_png(self, path: Path) -> None:
+        if not self._split.grab().save(str(path), "PNG"):
+            raise OSError(f"{path} cannot be written")
+
+    def _ask(self, suggestion: str, save: Any) -> None:
+        if not self.curves:
+            raise ValueError("there is no curve to save")
+        if path := ask_where(self, suggestion):
+            save(path)
+            self.say(f"Saved {path.name}.")
+
+    def _ask_csv(self) -> None:
+        self._ask("profile.csv", self.save_csv)
+
+    def _ask_png(self) -> None:
+        self._ask("profile.png", self.save_png)
+
+
+def _number(value: float) -> str:
+    return f"{value:.4g}" if np.isfinite(value) else ""

@@ -1,0 +1,259 @@
+"""Files are made, and results read back, by each format's own library."""
+
+import gzip
+import struct
+import sys
+
+import imagecodecs
+import mrcfile
+import nibabel
+import numpy as np
+import pydicom
+import pytest
+import tifffile
+import zarr
+from astropy.io import fits
+from astropy.wcs import WCS
+from command_line import copy, reacdiff
+from pictures import rng
+from PIL import Image
+
+import napari_reacdiff as rd
+from napari_reacdiff._io.core import large
+from napari_reacdiff._io.formats import table, tiff
+from napari_reacdiff._io.reader import get_reader
+
+STACK = rng().integers(0, 30000, (5, 24, 32), np.uint16)
+PLANE = STACK[0]
+SUFFIXES = [".tif", ".ome.tif", ".ome.zarr", ".fits", ".nii", ".nii.gz", ".mrc", ".npy"]
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    metadata = {"axes": "ZYX", "spacing": 2.0, "unit": "um"}
+    tifffile.imwrite("in.tif", STACK, imagej=True, resolution=(4, 2), metadata=metadata)
+    return tmp_path
+
+
+@pytest.fixture(params=["in memory", "lazily"])
+def _size(request, monkeypatch):
+    if request.param == "lazily":
+        for module in (large, tiff):
+            monkeypatch.setattr(module, "EAGER_BYTES", 0)
+        monkeypatch.setattr(large, "_CHUNK_PIXELS", 1000)
+
+
+@pytest.mark.usefixtures("_size")
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_pixels_calibration_and_recipe_come_through(here, suffix):
+    middle = here / f"Résultat final{suffix.upper()}"
+    copy("in.tif", middle)
+    reacdiff("run", "perona-malik", middle, "-o", f"out{suffix}", "--3d")
+    copy(f"out{suffix}", "back.npy")
+    copy("back.npy", "back.tif")
+    with tifffile.TiffFile("back.tif") as file:
+        expected = rd.perona_malik(STACK, axes=(0, 1, 2), spacing=(2, 0.5, 0.25))
+        np.testing.assert_allclose(file.asarray(), expected, rtol=1e-5)
+        unit = {"um": 1, "angstrom": 1e4}[file.imagej_metadata["unit"]]
+        assert file.imagej_metadata["spacing"] == pytest.approx(2 * unit)
+        assert file.pages[0].resolution == pytest.approx((4 / unit, 2 / unit))
+    recipe = table.read(here / f"out{suffix}").recipe
+    assert (recipe["filter"], recipe["axes"]) == ("perona_malik", [-3, -2, -1])
+
+
+@pytest.mark.parametrize("suffix", [*SUFFIXES, ".png"])
+@pytest.mark.parametrize("dtype", ["?", "i1", "u1", ">i2", "u2", "i4", "u4", "i8", "f2", "f8"])
+def test_every_dtype_keeps_its_values_or_is_refused(here, suffix, dtype):
+    np.save("in.npy", image := (PLANE % 100).astype(dtype))
+    refused = (suffix == ".png" and dtype not in ("?", "u1", "u2")) or (
+        suffix == ".ome.tif" and dtype in ("i8", "f2")
+    )
+    ran = copy("in.npy", f"out{suffix}", expect=int(refused))
+    if refused:
+        assert "cannot hold" in ran.err
+    else:
+        assert np.array_equal(table.read(here / f"out{suffix}").data, image)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".ome.zarr", ".fits", ".nii", ".npy"])
+@pytest.mark.parametrize("shape", [(24, 32, 3), (24, 32, 4)])
+def test_colours_stay_channels(here, suffix, shape):
+    Image.fromarray(image := rng().integers(0, 255, shape, np.uint8)).save("in.png")
+    copy("in.png", f"middle{suffix}")
+    reacdiff("run", "disk-median", f"middle{suffix}", "-o", "out.png")
+    image[..., :3] = rd.disk_median(image[..., :3], channel_axis=-1)
+    assert np.array_equal(np.array(Image.open("out.png")), image)
+
+
+@pytest.mark.usefixtures("_size")
+@pytest.mark.parametrize(
+    "options", [{"imagej": True}, {"ome": True}, {"ome": True, "bigtiff": True, "compression": 8}]
+)
+def test_a_hyperstack_keeps_its_axes_and_mixes_no_time_points(options):
+    image = rng().integers(0, 999, (2, 4, 3, 16, 16), np.uint16)
+    tifffile.imwrite("h.tif", image, photometric=1, metadata={"axes": "TZCYX"}, **options)
+    assert "--spacing" in reacdiff("run", "perona-malik", "h.tif", "-o", "o.tif", "--3d").out
+    with tifffile.TiffFile("o.tif") as file:
+        assert file.series[0].axes == "TZCYX"
+        expected = rd.perona_malik(image, axes=(1, 3, 4), channel_axis=2)
+        np.testing.assert_allclose(file.asarray(), expected, rtol=1e-5)
+
+
+def test_pictures_are_filtered_as_what_they_show(here):
+    indices, colours = (PLANE % 256).astype("u1"), rng().integers(0, 256, (256, 3), np.uint8)
+    tifffile.imwrite("palette.tif", indices, colormap=colours.T.astype("u2") * 257)
+    tifffile.imwrite("white.tif", indices, photometric="miniswhite")
+    picture = Image.fromarray(indices)
+    picture.putpalette(colours.tobytes())
+    picture.save("palette.png")
+    picture.convert("RGB").save("photo.JPG")
+    for name, shown in {
+        "palette.tif": colours[indices],
+        "palette.png": colours[indices],
+        "white.tif": 255 - indices,
+        "photo.JPG": np.array(Image.open("photo.JPG")),
+    }.items():
+        assert np.array_equal(table.read(here / name).data, shown)
+
+
+def test_deep_colour_png_stays_deep(here):
+    image = np.dstack(STACK[:3]).copy()
+    (here / "in.png").write_bytes(imagecodecs.png_encode(image))
+    copy("in.png", "out.png")
+    assert np.array_equal(imagecodecs.png_decode((here / "out.png").read_bytes()), image)
+
+
+def test_ome_zarr_follows_its_specification():
+    copy("in.tif", "out.ome.zarr")
+    group = zarr.open("out.ome.zarr", mode="r")
+    (pyramid,) = group.attrs["multiscales"]
+    assert pyramid["axes"] == [{"name": a, "type": "space", "unit": "micrometer"} for a in "zyx"]
+    assert pyramid["datasets"][0]["coordinateTransformations"][0]["scale"] == [2, 0.5, 0.25]
+    assert np.array_equal(group["0"][:], STACK)
+
+
+@pytest.mark.usefixtures("_size")
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+def test_fits_keeps_its_header_wcs_and_other_extensions(kind):
+    sky = WCS(naxis=2)
+    sky.wcs.ctype, sky.wcs.crval = ["RA---TAN", "DEC--TAN"], [80, 20]
+    sky.wcs.cdelt, sky.wcs.crpix = [-1e-3, 1e-3], [7, 9]
+    table = fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1, 2])])
+    units = [fits.PrimaryHDU(), kind(PLANE, sky.to_header(), name="SCI"), fits.ImageHDU(STACK)]
+    units[1].header["OBSERVER"] = "nobody"
+    fits.HDUList([*units, table]).writeto("in.fits")
+    assert "--series" in reacdiff("run", "upscale", "in.fits", "-o", "out.fits").out
+    with fits.open("out.fits", memmap=False) as out:
+        np.testing.assert_allclose(out["SCI"].data, rd.upscale(PLANE), rtol=1e-5)
+        assert out["SCI"].header["OBSERVER"] == "nobody"
+        assert "upscale" in str(out["SCI"].header["HISTORY"])
+        found = WCS(out["SCI"].header).pixel_to_world_values(20, 12)
+        np.testing.assert_allclose(found, sky.pixel_to_world_values(10, 6), atol=1e-9)
+        assert np.array_equal(out[2].data, STACK)
+        assert out[3].data["flux"].tolist() == [1, 2]
+
+
+def test_nifti_keeps_its_affine_and_applies_its_scaling():
+    affine = np.array([[0, -2.0, 0, 5], [1, 0, 0, -7], [0, 0, 3, 9], [0, 0, 0, 1]])
+    image = nibabel.Nifti1Image(np.stack([STACK.T, STACK.T // 2], -1).astype("i2"), affine)
+    image.header.set_slope_inter(0.5, -10)
+    image.to_filename("in.nii.gz")
+    reacdiff("run", "linear-diffusion", "in.nii.gz", "-o", "out.nii.gz", "--3d")
+    out, values = nibabel.load("out.nii.gz"), nibabel.load("in.nii.gz").get_fdata()
+    assert np.array_equal(out.affine, affine)
+    expected = rd.linear_diffusion(values, axes=(0, 1, 2), spacing=(1, 2, 3))
+    np.testing.assert_allclose(out.get_fdata(), expected, rtol=1e-5)
+
+
+def test_mrc_keeps_its_cell_and_is_valid():
+    with mrcfile.new("in.mrc", STACK.astype("f4")) as file:
+        file.voxel_size, file.header.origin = (1, 2, 3), (4, 5, 6)
+    reacdiff("run", "reaction-diffusion", "in.mrc", "-o", "out.mrc")
+    assert mrcfile.validate("out.mrc")
+    with mrcfile.open("out.mrc") as file:
+        assert (file.voxel_size.item(), file.header.origin.item()) == ((1, 2, 3), (4, 5, 6))
+        assert np.array_equal(file.data, rd.reaction_diffusion(STACK, spacing=(2, 1)))
+
+
+def write_dicom(path, pixels, **attributes):
+    dataset = pydicom.Dataset()
+    dataset.SOPClassUID, dataset.SeriesInstanceUID = pydicom.uid.CTImageStorage, "1.2.3"
+    dataset.set_pixel_data(pixels, "MONOCHROME2", 16)
+    dataset.update(attributes)
+    dataset.save_as(path, enforce_file_format=True)
+
+
+def test_a_dicom_series_is_sorted_by_position_and_rescaled(here):
+    (here / "series").mkdir()
+    for number, z in enumerate([3, 0, 4, 1, 2]):
+        write_dicom(
+            f"series/IM{number}",
+            STACK[z],
+            InstanceNumber=number,
+            ImagePositionPatient=[0, 0, 2.5 * z - 4],
+            PixelSpacing=[0.5, 0.7],
+            RescaleSlope=1,
+            RescaleIntercept=-1024,
+        )
+    copy("series", "out.nii")
+    out = nibabel.load("out.nii")
+    assert np.array_equal(out.get_fdata().T, STACK - 1024.0)
+    assert out.header.get_zooms() == pytest.approx((0.7, 0.5, 2.5))
+    ((pixels, options, _),) = get_reader("series")("series")
+    assert (pixels.shape, options["scale"]) == (STACK.shape, [2.5, 0.5, 0.7])
+    assert options["units"] == ["millimeter"] * 3
+
+
+def test_multi_frame_dicom_finds_the_rescale_in_its_functional_groups(here):
+    rescale, group = pydicom.Dataset(), pydicom.Dataset()
+    rescale.RescaleSlope, rescale.RescaleIntercept = 0.5, -100
+    group.PixelValueTransformationSequence = [rescale]
+    write_dicom("in.dcm", STACK, SharedFunctionalGroupsSequence=[group])
+    assert np.array_equal(table.read(here / "in.dcm").data, STACK / 2 - 100)
+
+
+def test_compressed_dicom_names_its_decoder():
+    write_dicom("in.dcm", PLANE)
+    dataset = pydicom.dcmread("in.dcm")
+    dataset.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLosslessSV1
+    dataset.PixelData = pydicom.encaps.encapsulate([b"\xff\xd8\xff\xd9"])
+    dataset.save_as("in.dcm")
+    assert "pylibjpeg" in copy("in.dcm", "out.tif", expect=1).err
+
+
+@pytest.mark.parametrize("suffix", [".fits", ".nii.gz", ".mrc", ".tif"])
+def test_napari_is_offered_what_it_cannot_open(suffix):
+    copy("in.tif", name := f"out{suffix}")
+    if suffix == ".tif":
+        assert get_reader(name) is None
+        return
+    ((pixels, options, _),) = get_reader(name)(name)
+    assert np.array_equal(pixels, STACK)
+    assert np.divide(options["scale"], options["scale"][-1]).tolist() == [8, 2, 1]
+    assert "pixel" not in options["units"]
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".fits", ".nii", ".nii.gz", ".mrc", ".npy", ".png"])
+@pytest.mark.parametrize("kept", [0, 0.01, 0.5])
+def test_a_truncated_file_gets_one_line(here, suffix, kept):
+    np.save("plane.npy", rng().integers(0, 60000, (128, 128), np.uint16))
+    copy("plane.npy", path := here / f"cut{suffix}")
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    (line,) = copy(path, "out.tif", expect=1).err.splitlines()
+    assert path.name in line
+    assert "truncated" in line
+    assert not (here / "out.tif").exists()
+
+
+def test_a_header_that_claims_too_much_is_refused(here):
+    copy("in.tif", "big.nii")
+    stored = bytearray((here / "big.nii").read_bytes())
+    stored[42:48] = struct.pack("<3h", 30000, 30000, 30000)
+    (here / "big.nii.gz").write_bytes(gzip.compress(stored))
+    assert "size limit" in copy("big.nii.gz", "out.tif", expect=1).err
+
+
+def test_a_missing_library_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "nibabel", None)
+    assert "pip install" in copy("in.tif", "out.nii", expect=1).err

@@ -1,0 +1,109 @@
+"""What only a real window can show."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from docks import PLUGIN, TITLES, idle, run, until
+from pictures import rng
+from processes import run_python
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
+from skimage import data
+
+import napari_reacdiff as rd
+from napari_reacdiff._widgets.demo import fill_viewer
+
+
+def open_dock(window, title):
+    return window.window.add_plugin_dock_widget(PLUGIN, title)[1]
+
+
+def test_the_demo_filters_the_sample_and_plots_it(window):
+    form = fill_viewer(window)
+    until(lambda: len(window.layers) == 3)
+    plot = open_dock(window, "Line profile")
+    until(lambda: len(plot.curves) == 2)
+    expected = rd.reaction_diffusion(window.layers[0].data)
+    assert np.array_equal(plot.curves[1].values, expected[int(window.layers[2].data[0][0, 0])])
+    assert form.message.text().startswith("Added")
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_a_float_colour_result_looks_like_its_source(window, dtype):
+    window.add_image(data.astronaut().astype(dtype) * (np.iinfo(dtype).max // 255))
+    form = open_dock(window, "Perona-Malik")
+    form.profile_box.setChecked(False)
+    idle(0.3)
+    before = window.screenshot(flash=False).astype(float)
+    run(form)
+    window.layers[0].visible = False
+    assert np.abs(window.screenshot(flash=False) - before).mean() < 2
+
+
+def test_the_preview_follows_the_camera(window):
+    source = window.add_image(rng().random((2000, 2000), np.float32))
+    form = open_dock(window, "Perona-Malik")
+    form.preview_box.setChecked(True)
+    window.scene.camera.zoom, window.scene.camera.center = 4, (0, 1500, 400)
+    until(lambda: form.preview.layer and form.preview.layer.data.shape[0] < 300)
+    preview = form.preview.layer
+    (top, left), (height, width) = preview.translate.astype(int), preview.data.shape
+    assert (top + height / 2, left + width / 2) == pytest.approx((1500, 400), abs=3)
+    whole = rd.perona_malik(source.data)
+    assert np.array_equal(preview.data, whole[top : top + height, left : left + width])
+    window.window.remove_dock_widget(form)
+    assert len(window.layers) == 1
+
+
+def test_no_form_scrolls_sideways_or_squeezes_the_canvas(window):
+    window.add_image(np.eye(9), name="a very long name " * 9)
+    for title in TITLES.keys() - {"Line profile"}:
+        form = open_dock(window, title)
+        for section in ("advanced", "inspect") * hasattr(form, "advanced"):
+            getattr(form, section).expand(False)
+        idle(0.05)
+        assert form.scroll_area.horizontalScrollBar().maximum() == 0, title
+        assert form.width() < 400, title
+        assert form.window().height() == 768, title
+        window.window.remove_dock_widget(form)
+
+
+@pytest.mark.usefixtures("window")
+def test_first_use_says_that_it_compiles_and_closing_during_a_run_exits(tmp_path):
+    code = f"""
+        import sys
+        sys.path.insert(0, {str(Path(__file__).parents[1] / "support")!r})
+        import napari, numpy as np
+        from docks import type_in, until
+        viewer = napari.Viewer()
+        viewer.add_image(np.random.default_rng(0).random((3000, 3000), np.float32))
+        form = viewer.window.add_plugin_dock_widget("napari-reacdiff", "Perona-Malik")[1]
+        type_in(form, time=200_000)
+        form.run_button.click()
+        until(lambda: "Compiling" in form.message.text())
+        until(lambda: "Running" in form.message.text())
+        viewer.close()
+        print("closed")
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "closed"
+
+
+def test_the_plot_follows_the_mouse_before_the_button_is_released(window, qtbot):
+    window.add_image(np.indices((100, 100))[0].astype(float))
+    run(open_dock(window, "Linear diffusion"))
+    plot = open_dock(window, "Line profile")
+    idle(0.3)
+    canvas = max(plot.window().findChildren(QOpenGLWidget), key=QOpenGLWidget.width)
+    camera = window.scene.camera
+
+    def on_screen(*world):
+        y, x = np.subtract(world, camera.center[1:]) * camera.zoom
+        return canvas.rect().center() + QPoint(round(x), round(y))
+
+    qtbot.mousePress(canvas, Qt.MouseButton.LeftButton, pos=on_screen(50, 99))
+    for row in (60, 70, 80):
+        qtbot.mouseMove(canvas, on_screen(row, 90))
+        idle(0.05)
+    assert plot.curves[0].values[[0, -1]] == pytest.approx([50, 80], abs=1.5)
+    qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=on_screen(80, 90))
