@@ -1,6 +1,7 @@
 """The shape of the project, and the interface that it has released."""
 
 import inspect
+import json
 import runpy
 import sys
 from collections import Counter
@@ -9,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
+from command_line import reacdiff
 from docks import COMMANDS, MANIFEST, TITLES
 from npe2.manifest.utils import import_python_name
-from pictures import noisy, step
 from processes import run_python
 
 import napari_reacdiff as rd
@@ -107,15 +108,10 @@ def test_version_1_outputs_still_open(path):
     assert (picture.recipe["filter"], picture.recipe["params"]["area"]) == ("grain_filter", 1)
 
 
-def test_the_kernels_equal_the_trainings_forward_pass(monkeypatch):
-    torch = pytest.importorskip("torch")
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "training")
-    from model import SCALES_PER_STAGE, evolve
-
-    del sys.modules["model"]
-    with np.load(PACKAGE / "_filters" / "learned" / "reaction_1.npz") as stored:
-        weights = {name: torch.from_numpy(array) for name, array in stored.items()}
-    assert tuple(weights["scales"]) == SCALES_PER_STAGE
-    image = noisy(step((48, 64), 5), 1).astype(np.float32)
-    expected = evolve(torch.from_numpy(image)[None, None], weights)[0, 0]
-    np.testing.assert_allclose(rd.denoise(image, noise=1), expected.numpy(), atol=1e-4)
+def test_an_older_denoised_file_can_be_made_again(tmp_path):
+    older = table.read(STORED / "denoised_v1.tif")
+    (recipe := tmp_path / "recipe.json").write_text(json.dumps(older.recipe))
+    with np.load(STORED / "recipes_v1" / "results.npz") as stored:
+        np.save(source := tmp_path / "in.npy", stored["image"])
+    reacdiff("run", "--recipe", recipe, source, "-o", tmp_path / "o.npy", "--model", "reaction1")
+    np.testing.assert_allclose(np.load(tmp_path / "o.npy"), older.data, atol=1e-3)

@@ -1,89 +1,165 @@
-"""The learned reaction-diffusion in PyTorch, after Chen and Pock (2017).
-
-Images are in noise units: the noise has a standard deviation of one.
-"""
+"""The denoiser in PyTorch. Features are (images, y, x, channels), and matrices (in, out)."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
-import numpy as np
 import torch
-from scipy.fft import dct
-from torch import nn
+from torch import Tensor
 from torch.nn import functional
 
-FILTERS = 16
-SIZE = 5
-# Coarse scales reach far, so only the early stages have them.
-SCALES_PER_STAGE = (3, 3, 3, 2, 2, 1, 1, 1)
+Weights = dict[str, Tensor]
+
+# Channels at a half, a quarter and an eighth of the resolution.
+WIDTHS = (48, 64, 96)
+# Residual blocks at each level on the way down, and on the way up.
+DOWN, UP = (1, 2, 2), (2, 2, 0)
+TRAITS, HIDDEN, CODE = 48, 64, 32
+# The radii, in cells, over which the sensor gathers its evidence.
+REACHES = (2, 7)
+PATCH, INPUTS, OUTPUTS = 6, 40, 16
+# Structure this many times the noise saturates, and so passes through.
+SATURATION = 6
 
 
-def low_dct_modes() -> torch.Tensor:
-    basis = dct(np.eye(SIZE), axis=0, norm="ortho")
-    pairs = sorted(np.ndindex(SIZE, SIZE), key=lambda ij: ij[0] ** 2 + ij[1] ** 2)
-    modes = [np.outer(basis[i], basis[j]) for i, j in pairs[1 : FILTERS + 1]]
-    return torch.tensor(np.array(modes), dtype=torch.float32)
+def blocks(level: int, way: str) -> list[str]:
+    return [f"{way}{level}.{n}" for n in range((DOWN if way == "down" else UP)[level])]
 
 
-def zero_mean(filters: torch.Tensor) -> torch.Tensor:
-    return filters - filters.mean(dim=(-2, -1), keepdim=True)
+def initial_weights() -> Weights:
+    def matrix(*shape: int, gain: float = 1.0) -> Tensor:
+        return gain * torch.randn(shape) / (torch.Size(shape[:-1]).numel()) ** 0.5
+
+    weights = {
+        "sense.cell": matrix(TRAITS, HIDDEN),
+        "sense.evidence": matrix(HIDDEN, HIDDEN, gain=0.5),
+        "sense.judge": matrix(2 * HIDDEN, HIDDEN),
+        "sense.bias": torch.zeros(HIDDEN),
+        "sense.code": matrix(HIDDEN, CODE, gain=0.1),
+        "white": torch.zeros(CODE),
+        "head": matrix(INPUTS, WIDTHS[0]),
+        "tail": matrix(WIDTHS[0], OUTPUTS, gain=0.05),
+    }
+    for level, width in enumerate(WIDTHS):
+        weights[f"steer{level}"] = matrix(CODE, width, gain=0.5)
+        for name in blocks(level, "down") + blocks(level, "up"):
+            weights[f"{name}.first"] = matrix(3, 3, width, width)
+            weights[f"{name}.bias"] = torch.zeros(width)
+            weights[f"{name}.second"] = matrix(3, 3, width, width, gain=0.1)
+        if level:
+            weights[f"shrink{level}"] = matrix(4 * WIDTHS[level - 1], width)
+            weights[f"grow{level}"] = matrix(width, 4 * WIDTHS[level - 1], gain=0.1)
+    return weights
 
 
-def diffusion_term(
-    u: torch.Tensor, analysis: torch.Tensor, coupling: torch.Tensor, synthesis: torch.Tensor
-) -> torch.Tensor:
-    """Return K' * (z / (1 + W z^2)) with z = K * u."""
-    padded = functional.pad(u, (SIZE - 1,) * 4, mode="reflect")
-    z = functional.conv2d(padded, analysis[:, None]).flatten(2)
-    flux = z / (1 + coupling @ (z * z))
-    flux = flux.unflatten(2, (u.shape[2] + SIZE - 1, u.shape[3] + SIZE - 1))
-    return functional.conv2d(flux, synthesis[None])
+@cache
+def _window(length: int, radius: int) -> Tensor:
+    distance = (torch.arange(length)[:, None] - torch.arange(length)).abs()
+    return (radius + 1 - distance).clamp(min=0) / (radius + 1) ** 2
 
 
-def evolve(
-    noisy: torch.Tensor,
-    weights: dict[str, torch.Tensor],
-    term: Callable[..., torch.Tensor] = diffusion_term,
-) -> torch.Tensor:
-    """Run every stage on a batch (n, 1, height, width), sides multiples of 4."""
-    u = before = noisy
-    terms = zip(weights["analysis"], weights["coupling"], weights["synthesis"], strict=True)
-    for stage, scales in enumerate(SCALES_PER_STAGE):
-        pyramid = [u]
-        for _ in range(scales - 1):
-            # Twice the mean of four pixels keeps the noise at one.
-            pyramid.append(2 * functional.avg_pool2d(pyramid[-1], 2))
-        updates = [term(level, *next(terms)) for level in pyramid]
-        update = updates.pop()
-        for finer in reversed(updates):
-            update = finer + functional.interpolate(update, scale_factor=2, mode="bilinear")
-        update = update + weights["reaction"][stage] * (u - noisy)
-        u, before = u - update + weights["inertia"][stage] * (u - before), u
-    return u
+def pool(cells: Tensor, radius: int) -> Tensor:
+    _, height, width, _ = cells.shape
+    return (_window(height, radius) @ (_window(width, radius) @ cells).flatten(2)).view_as(cells)
 
 
-class Parameters(nn.Module):
-    """Free parameters, scaled so that one learning rate suits them all."""
+def sense(weights: Weights, traits: Tensor, level: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
+    """Return, for each cell, the logarithm of the noise's scale and a code for its kind.
 
-    def __init__(self) -> None:
-        super().__init__()
-        modes = low_dct_modes()
-        count = sum(SCALES_PER_STAGE)
-        scale_of_term = [s for scales in SCALES_PER_STAGE for s in range(scales)]
-        self.gain = 0.02 * 0.4 ** torch.tensor(scale_of_term).view(-1, 1, 1, 1)
-        self.analysis = nn.Parameter(modes.repeat(count, 1, 1, 1))
-        self.synthesis = nn.Parameter(modes.flip(-2, -1).repeat(count, 1, 1, 1))
-        self.coupling = nn.Parameter((0.2 * torch.eye(FILTERS) + 0.05).repeat(count, 1, 1))
-        self.reaction = nn.Parameter(torch.zeros(len(SCALES_PER_STAGE)))
-        self.inertia = nn.Parameter(torch.zeros(len(SCALES_PER_STAGE)))
+    Each cell rates how well it shows the noise, and neighbours' evidence counts by that.
+    """
+    level, heard = level[..., None], heard[..., None]
+    hidden = (traits @ weights["sense.cell"]).relu()
+    gathered, levels, ratings = [hidden], [], []
+    for radius, evidence in zip(
+        REACHES, (hidden @ weights["sense.evidence"]).chunk(2, -1), strict=True
+    ):
+        rating = torch.exp(6 * torch.tanh(evidence[..., :1] / 6))
+        inside = pool(torch.ones_like(level), radius)
+        sums = pool(
+            rating
+            * (heard + 1e-12)
+            * torch.cat([torch.ones_like(level), level, evidence[..., 2:]], -1),
+            radius,
+        )
+        means = sums[..., 1:] / sums[..., :1]
+        gathered.append(means[..., 1:])
+        levels.append(means[..., :1])
+        ratings.append(torch.log(sums[..., :1] / inside).clamp(min=-10) / 2)
+    contrasts = [((other - levels[1]).clamp(-10, 10) / 2) for other in (level, levels[0])]
+    judged = torch.cat([*gathered, *contrasts, *ratings], -1) @ weights["sense.judge"]
+    code = (judged + weights["sense.bias"]).relu() @ weights["sense.code"]
+    log_scale = levels[1][..., 0] / 2 + code[..., 0].clamp(-8, 8)
+    return log_scale, torch.tanh(code * (torch.arange(CODE) > 0))
 
-    def weights(self) -> dict[str, torch.Tensor]:
-        return {
-            "analysis": zero_mean(self.analysis),
-            "coupling": self.coupling**2,
-            # Zero-mean synthesis filters move intensity without making any.
-            "synthesis": zero_mean(self.synthesis) * self.gain,
-            "reaction": self.reaction,
-            "inertia": self.inertia,
-        }
+
+def _enlarge(cells: Tensor) -> Tensor:
+    """Interpolate (images, maps, y, x) from the cells to half the resolution."""
+    return functional.interpolate(cells, scale_factor=4, mode="bilinear")
+
+
+@torch.no_grad()
+def describe(noisy: Tensor, scale: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Return the inputs for each 2 x 2 pixels, the noise's scale there and the contrast.
+
+    They are a patch less its mean, and that mean less two wider ones, all saturated.
+    """
+    padded = functional.pad(noisy[:, None], (2,) * 4, mode="reflect")[:, 0]
+    patches = padded.unfold(1, PATCH, 2).unfold(2, PATCH, 2).flatten(3)
+    mean = patches.mean(-1, keepdim=True)
+    coarse = functional.avg_pool2d(noisy[:, None], 8)
+    binomial = torch.tensor([1.0, 2, 1]) / 4
+    padded = functional.pad(coarse, (1,) * 4, mode="replicate")
+    coarser = functional.conv2d(padded, torch.outer(binomial, binomial)[None, None])
+    wide = _enlarge(torch.cat([scale[:, None], coarse, coarser], 1)).permute(0, 2, 3, 1)
+    scale = wide[..., :1]
+    patches = (patches - mean) / scale
+    contrast = patches.square().mean(-1, keepdim=True)
+    gain = torch.rsqrt(1 + contrast / SATURATION**2)
+    slopes = (mean - wide[..., 1:]) / scale
+    slopes = 2 * slopes * torch.rsqrt(1 + slopes.square())
+    inputs = torch.cat([patches * gain, slopes, 2 * (1 - gain), torch.ones_like(gain)], -1)
+    return inputs, scale[..., 0], contrast[..., 0]
+
+
+def residual_block(weights: Weights, name: str, x: Tensor) -> Tensor:
+    first, second = (weights[f"{name}.{part}"].permute(3, 2, 0, 1) for part in ("first", "second"))
+    hidden = functional.conv2d(x.permute(0, 3, 1, 2), first, weights[f"{name}.bias"], padding=1)
+    return x + functional.conv2d(hidden.relu(), second, padding=1).permute(0, 2, 3, 1)
+
+
+def fold(x: Tensor) -> Tensor:
+    """Move each 2 x 2 pixels into the channels."""
+    n, height, width, channels = x.shape
+    return x.reshape(n, height // 2, 2, width // 2, 2 * channels).transpose(2, 3).flatten(3)
+
+
+def unfold(x: Tensor) -> Tensor:
+    n, height, width, channels = x.shape
+    x = x.reshape(n, height, width, 2, channels // 2).transpose(2, 3)
+    return x.reshape(n, 2 * height, 2 * width, channels // 4)
+
+
+def predict(
+    weights: Weights,
+    inputs: Tensor,
+    code: Tensor,
+    block: Callable[[Weights, str, Tensor], Tensor] = residual_block,
+) -> Tensor:
+    """Return the noise of each 2 x 2 pixels, then the log of its deviation, both over the scale."""
+    x, skipped = inputs @ weights["head"], []
+    for level in range(len(WIDTHS)):
+        if level:
+            skipped.append(x)
+            x = fold(x) @ weights[f"shrink{level}"]
+        n, rows, columns, _ = code.shape
+        bias = (code @ weights[f"steer{level}"])[:, :, None, :, None]
+        x = (x.view(n, rows, 4 >> level, columns, 4 >> level, -1) + bias).view_as(x)
+        for name in blocks(level, "down"):
+            x = block(weights, name, x)
+    for level in reversed(range(len(skipped))):
+        x = skipped[level] + unfold(x @ weights[f"grow{level + 1}"])
+        for name in blocks(level, "up"):
+            x = block(weights, name, x)
+    return x @ weights["tail"]

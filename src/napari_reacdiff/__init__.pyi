@@ -8,6 +8,7 @@ from ._widgets.layers.results import filter_layer as filter_layer
 # The registry loads the filters from here, and lists them in this order.
 # isort: off
 from ._filters.learned.denoise import denoise as denoise
+from ._filters.learned.denoise import noise_map as noise_map
 from ._filters.diffusion.morfu import linear_diffusion as linear_diffusion
 from ._filters.diffusion.morfu import fisher_diffusion as fisher_diffusion
 from ._filters.diffusion.morfu import perona_malik as perona_malik

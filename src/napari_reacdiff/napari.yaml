@@ -5,7 +5,7 @@ contributions:
   commands:
     - id: napari-reacdiff.denoise
       title: Denoise
-      python_name: napari_reacdiff._widgets.forms.filter_docks:Denoise
+      python_name: napari_reacdiff._widgets.forms.denoise:Denoise
     - id: napari-reacdiff.reaction_diffusion
       title: Reaction-diffusion
       python_name: napari_reacdiff._widgets.forms.plain:reaction_diffusion

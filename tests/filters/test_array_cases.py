@@ -24,6 +24,8 @@ def test_units_do_not_matter(function, gain, shift):
     result = function(gain * STEP + shift)
     if function in IN_IMAGE_UNITS.values():
         result = (result - shift) / gain
+    elif function is rd.noise_map:
+        result = result / gain
     assert_allclose(result, function(STEP), atol=2e-5)
 
 

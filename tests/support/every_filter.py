@@ -40,7 +40,7 @@ TWO_SPECIES = {
     "oregonator": partial(rd.oregonator, time=0.02),
 }
 IN_IMAGE_UNITS = ORDER_BASED | AVERAGING
-FILTERS = IN_IMAGE_UNITS | TWO_SPECIES
+FILTERS = IN_IMAGE_UNITS | TWO_SPECIES | {"noise_map": rd.noise_map}
 
 
 def each(filters=FILTERS, but=()):

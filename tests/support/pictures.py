@@ -1,6 +1,7 @@
 """Seeded test images, and measures of results."""
 
 import numpy as np
+from scipy import ndimage
 
 
 def rng(seed=0):
@@ -38,3 +39,24 @@ def impulse(shape):
     image = np.zeros(shape)
     image[tuple(n // 2 for n in shape)] = 1
     return image
+
+
+def photons(scene, gain=1.0, baseline=0.0, read_noise=0.0, seed=0):
+    return noisy(baseline + gain * rng(seed).poisson(scene), read_noise, seed + 1)
+
+
+def cells(side=256, seed=0):
+    """Return textured discs on black, from 0 to about 1."""
+    random, (y, x) = rng(seed), np.indices((side, side))
+    scene = np.zeros((side, side))
+    for row, column, radius, level in random.random((side * side // 2500, 4)):
+        scene[np.hypot(y - side * row, x - side * column) < 6 + 9 * radius] = 0.3 + 0.7 * level
+    texture = ndimage.gaussian_filter(random.normal(size=scene.shape), 2)
+    return ndimage.gaussian_filter(scene * (1 + texture), 1.3).clip(0)
+
+
+def gain_over_blur(result, image, truth):
+    """Return how many dB a result lies above the best Gaussian blur."""
+    widths = np.geomspace(0.4, 8, 14)
+    blurs = (ndimage.gaussian_filter(image * 1.0, width, axes=(-2, -1)) for width in widths)
+    return psnr(result, truth) - max(psnr(blurred, truth) for blurred in blurs)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +28,11 @@ def _doubled_angle(steering: Geometry, block: Block) -> None:
 
 
 def smoothing_directions(
-    job: Job, box: tuple[slice, ...], axes: tuple[int, ...], spacing: Any, team: Team
+    job: Job[Steered], box: tuple[slice, ...], axes: tuple[int, ...], spacing: Any, team: Team
 ) -> Array:
     """Return (start, vector) pairs for the plane of `axes` in a box of the job's image."""
     layout = Layout.of(job.layout.ndim, axes, job.layout.channel_axis, spacing)
-    steering = Geometry.of(cast(Steered, job.settings), layout)
+    steering = Geometry.of(job.settings, layout)
     stage = Stage(
         partial(_doubled_angle, steering), layout.each_axis(steering.reach), np.dtype("c8")
     )

@@ -1,4 +1,4 @@
-"""Choosing parameters by Stein's unbiased risk estimate, with no clean image."""
+"""Choosing parameters with no clean image."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from .._catalog.job import Axes, Job, Spacing, prepare
 from .._catalog.recipe import Recipe, recipe_of
 from .._engine.arrays import Array
 from .._engine.team import Progress, Team
-from .._noise.estimation import survey_noise
-from .._noise.model import split_channels
+from .._filters.learned.denoise import denoise
+from .._filters.learned.diagnosis import diagnose
+from .._filters.learned.models import ANY
 
 # The parameter that sets how much each filter smooths, and the values that are tried.
 _TIME = ("time", 0.1, 100.0)
@@ -44,7 +45,9 @@ def tune(
 ) -> Recipe:
     """Find the parameters with the least estimated error.
 
-    Searches a filter's main parameter and its contrast on a bounded sample.
+    Searches a filter's main parameter and its contrast on a bounded sample. White
+    noise allows Stein's unbiased estimate of the error. Under any other noise the
+    error is measured against what `denoise` makes of the sample.
 
     Parameters
     ----------
@@ -107,17 +110,15 @@ def tune(
 
 
 class _Risk:
-    """Estimates the mean squared error, up to a constant, with one random probe."""
+    """Estimates the mean squared error, up to a constant."""
 
     def __init__(self, job: Job, team: Team) -> None:
-        from scipy import ndimage
-
         self.job, self.team = job, team
-        survey = job.survey
-        side = _SAMPLE["side"] if job.layout.rank < 3 else 48
+        survey, found = job.survey, diagnose(job.survey)
+        side = 48 if job.layout.rank == 3 else 128 if found.model is ANY else _SAMPLE["side"]
         self.noisy = survey.patches(_SAMPLE["pixels"], side)
-        models = split_channels(survey_noise(survey), len(self.noisy))
-        self.variance = np.array([m.std(p) ** 2 for m, p in zip(models, self.noisy, strict=True)])
+        pairs = zip(found.units, self.noisy, strict=True)
+        self.variance = np.array([model.std(patches) ** 2 for model, patches in pairs])
         # The rim of a patch is filtered as if the image ended there.
         self.counted = np.zeros(self.noisy.shape, bool)
         whole = job.layout.triple(job.image.shape)
@@ -126,35 +127,39 @@ class _Risk:
         self.counted[..., z, y, x] = True
         self.counted &= np.isfinite(self.noisy)
         self.scale = np.sqrt(self.variance[self.counted].mean()) if self.counted.any() else 0
-        self.probe = np.random.default_rng(0).choice([-1.0, 1.0], self.noisy.shape)
-        for probe, model in zip(self.probe, models, strict=True):
-            width = np.sqrt((np.mean(model.grain) - 1) / (4 * np.pi))
-            probe[...] = ndimage.gaussian_filter(probe, (0, 0, width, width))
-            probe /= np.sqrt(np.mean(probe**2))
+        # The error is that from `target`, plus a term for the noise which a result shares with it.
+        self.target, self.probe = self.noisy, None
+        if found.model is ANY:
+            given = {"noise": found.noise, "model": ANY.name}
+            self.target = self._run(denoise, self.noisy[None], given)[0]
+        else:
+            self.probe = np.random.default_rng(0).choice([-1.0, 1.0], self.noisy.shape)
+
+    def _run(self, function: Any, samples: Array, values: dict[str, Any]) -> Array:
+        layout = self.job.layout
+        where: Any = {"axes": range(-layout.rank, 0), "channel_axis": 1, "spacing": layout.spacing}
+        team = Team(self.team.size, lambda done, total: self.team.tick())
+        return prepare(function, samples, values, **where).run(team)
 
     def __call__(self, values: dict[str, Any]) -> float:
-        layout, nudge = self.job.layout, _PROBE * self.scale
-        pair = np.stack([self.noisy, self.noisy + nudge * self.probe])
-        trial = prepare(
-            self.job.filter.name,
-            pair,
-            values,
-            axes=range(-layout.rank, 0),
-            channel_axis=1,
-            spacing=layout.spacing,
-        )
-        plain, nudged = trial.run(Team(self.team.size, lambda done, total: self.team.tick()))
+        name, nudge = self.job.filter.name, _PROBE * self.scale
+        if self.probe is None:
+            (plain,), response = self._run(name, self.noisy[None], values), 0
+        else:
+            plain, nudged = self._run(
+                name, np.stack([self.noisy, self.noisy + nudge * self.probe]), values
+            )
+            response = self.probe * (nudged - plain) / nudge
         self.team.tick(1 / _TRIALS)
-        response = self.probe * (nudged - plain) / nudge
         total = 0.0
-        channels = zip(plain, self.noisy, self.variance * response, self.counted, strict=True)
+        channels = zip(plain, self.target, self.variance * response, self.counted, strict=True)
         for *arrays, counted in channels:
-            result, noisy, kept = (array[counted] / self.scale for array in arrays)
+            result, target, kept = (array[counted] / self.scale for array in arrays)
             kept = kept.sum() / self.scale
             if values.get("beta") and len(result) and np.ptp(result):
                 # A reaction is meant to stretch the contrast, so that counts as no error.
-                result, noisy = result - result.mean(), noisy - noisy.mean()
-                stretch = (np.sum(result * noisy) - kept) / np.sum(result**2)
+                result, target = result - result.mean(), target - target.mean()
+                stretch = (np.sum(result * target) - kept) / np.sum(result**2)
                 result, kept = stretch * result, stretch * kept
-            total += np.sum((result - noisy) ** 2) + 2 * kept
+            total += np.sum((result - target) ** 2) + 2 * kept
         return float(total / self.counted.sum())

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._engine.plan import Plan
 from .._engine.run import run, run_region
 from .._engine.survey import Samples, Survey
 from .._engine.team import Team
-from .registry import Filter, Settings, Values, find_filter
+from .registry import Filter, Record, Values, find_filter
 
 # The types in the filters' signatures.
 Axes = Sequence[int] | int | None
@@ -30,9 +30,10 @@ _SURELY_FITS = 1 << 30
 
 
 @dataclass(frozen=True)
-class Job:
-    filter: Filter
-    settings: Settings
+class Job(Generic[Record]):
+    filter: Filter[Record]
+    # The record that the filter has named in `define`.
+    settings: Record
     layout: Layout
     plan: Plan
     survey: Survey

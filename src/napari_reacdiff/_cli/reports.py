@@ -33,10 +33,10 @@ def print_filters() -> None:
 def print_info(path: Path, series: int | None) -> int:
     """Return the exit status."""
     from .._catalog.recipe import Recipe, job_for
+    from .._filters.learned.report import noise_report
     from .._io.core.picture import FileError
     from .._io.formats import table
     from .._io.placement import Overrides, place
-    from .._noise.estimation import noise_report
 
     try:
         picture = table.read(path, series)
@@ -52,7 +52,7 @@ def print_info(path: Path, series: int | None) -> int:
         size, unit = picture.steps.get(axis, (None, ""))
         spacing = f"spacing {size:.6g} {unit}" if size else _AXIS_NAMES.get(axis, "no spacing")
         say(f"    {index} {axis}    {length}, {spacing}".rstrip())
-    for line in noise_report(job.params["noise"], job.survey):
+    for line in noise_report(job.settings, job.survey):
         say(f"  noise    {line}")
     if picture.recipe:
         say(f"  recipe   {json.dumps(picture.recipe)}")

@@ -17,7 +17,7 @@ from dask.utils import format_bytes, parse_bytes
 from .arrays import Array
 from .layout import Layout
 from .plan import Plan, Stage
-from .run import crop, run
+from .run import run_part
 from .team import Team
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -57,11 +57,11 @@ def _chunks(plan: Plan, layout: Layout, image: Any) -> Chunks:
     shape, chunks = image.shape, list(image.chunks)
     whole = layout.triple(shape)
     widest = np.max([stage.halo or whole for stage in plan.stages], axis=0)
-    for axis, halo in zip(layout.axes, widest[3 - layout.rank :], strict=True):
-        least = max(2 * int(halo), plan.alignment)
+    for k, axis in enumerate(layout.axes, -layout.rank):
+        least = max(2 * int(widest[k]), plan.alignment[k])
         bounds = [0]
         for stop in itertools.accumulate(chunks[axis]):
-            stop -= stop % plan.alignment
+            stop -= stop % plan.alignment[k]
             if min(stop - bounds[-1], shape[axis] - stop) >= least:
                 bounds.append(stop)
         chunks[axis] = tuple(np.diff([*bounds, shape[axis]]).tolist())
@@ -138,14 +138,6 @@ class _Task:
         layout = self.layout
         spans = [(edges[i], edges[i + 1]) for edges, i in zip(self.bounds, block_id, strict=True)]
         starts = [max(0, span[0] - self.depth[a]) for a, span in enumerate(spans)]
-        channel = 0 if layout.channel_axis is None else starts[layout.channel_axis]
         # Dask already has a task on every core.
-        result = run(
-            self.plan,
-            layout,
-            np.asarray(pixels),
-            beside,
-            Team(workers=1),
-            (channel, *layout.triple(starts, 0)),
-        )
-        return np.ascontiguousarray(crop(self.plan, layout, result, starts, spans))
+        result = run_part(self.plan, layout, np.asarray(pixels), beside, Team(1), starts, spans)
+        return np.ascontiguousarray(result)

@@ -82,8 +82,8 @@ class Plan:
     # The number of results on a new leading axis, if there is one.
     snapshots: int | None = None
     joint_channels: bool = False
-    # Blocks start at multiples of this, and halos are multiples of it.
-    alignment: int = 1
+    # Blocks start at multiples of these along (z, y, x), and halos are multiples of them.
+    alignment: Triple = (1, 1, 1)
     factor: float = 1.0
 
     @classmethod

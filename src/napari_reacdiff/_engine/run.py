@@ -12,7 +12,7 @@ from .arrays import Array
 from .layout import Layout
 from .plan import Block, Box, Plan, Stage
 from .team import Team
-from .tiles import tiles, within
+from .tiles import meeting, tiles, within
 
 # Where an array starts in the whole image: channel, z, y, x.
 Origin = tuple[int, int, int, int]
@@ -50,8 +50,12 @@ def run(
     companions: tuple[Array, ...],
     team: Team,
     origin: Origin = (0, 0, 0, 0),
+    wanted: Box | None = None,
 ) -> Array:
-    """Filter `image`, which starts at `origin` in the whole image."""
+    """Filter `image`, which starts at `origin` in the whole image.
+
+    Outside `wanted` the result may be left unwritten.
+    """
     shape = list(plan.result_shape(layout, image.shape))
     for axis, start in zip(layout.axes, origin[-layout.rank :], strict=True):
         stop = start + image.shape[axis]
@@ -81,7 +85,7 @@ def run(
             for i in indices[first : first + group]
         ]
         share = len(batches) / len(indices) / len(plan.stages)
-        _evolve(plan, layout, batches, tile, origin, team, share)
+        _evolve(plan, layout, batches, tile, origin, wanted, team, share)
     return result
 
 
@@ -99,6 +103,7 @@ def _evolve(
     batches: list[_Batch],
     tile: int,
     origin: Origin,
+    wanted: Box | None,
     team: Team,
     share: float,
 ) -> None:
@@ -135,8 +140,10 @@ def _evolve(
 
     for stage in plan.stages:
         boxes = _tiles(plan, stage, shape, tile)
+        if wanted and stage.slot is not None and stage.halo:
+            boxes = meeting(boxes, wanted)
         targets = [batch.target(plan, stage, advances_left) for batch in batches]
-        part = share * width / (len(batches) * shape[1] * len(boxes))
+        part = share * width / (len(batches) * shape[1] * max(1, len(boxes)))
         tasks = [
             (stage, batch, target, channel, core, padded, part)
             for batch, target in zip(batches, targets, strict=True)
@@ -156,9 +163,10 @@ def with_halo(
     """Return the part of the image that the result in `region` depends on."""
     spans = [slice(*span.indices(n)[:2]) for span, n in zip(region, shape, strict=True)]
     halo = plan.halo or layout.triple(shape)
-    for axis, margin in zip(layout.axes, halo[3 - layout.rank :], strict=True):
-        start = max(0, spans[axis].start - margin) // plan.alignment * plan.alignment
-        stop = -(-(spans[axis].stop + margin) // plan.alignment) * plan.alignment
+    for k, axis in enumerate(layout.axes, -layout.rank):
+        margin, step = halo[k], plan.alignment[k]
+        start = max(0, spans[axis].start - margin) // step * step
+        stop = -(-(spans[axis].stop + margin) // step) * step
         spans[axis] = slice(start, min(shape[axis], stop))
     return tuple(spans)
 
@@ -175,16 +183,25 @@ def run_region(
     read = with_halo(plan, layout, image.shape, region)
     starts = [span.start for span in read]
     pixels, *beside = (np.asarray(array[read]) for array in (image, *companions))
-    origin = (0, *layout.triple(starts, 0))
-    result = run(plan, layout, pixels, tuple(beside), team, origin)
     bounds = [span.indices(n)[:2] for span, n in zip(region, image.shape, strict=True)]
-    return crop(plan, layout, result, starts, bounds)
+    return run_part(plan, layout, pixels, tuple(beside), team, starts, bounds)
 
 
-def crop(
-    plan: Plan, layout: Layout, result: Array, starts: list[int], bounds: list[tuple[int, int]]
+def run_part(
+    plan: Plan,
+    layout: Layout,
+    pixels: Array,
+    companions: tuple[Array, ...],
+    team: Team,
+    starts: list[int],
+    bounds: list[tuple[int, int]],
 ) -> Array:
-    """Cut the input range `bounds` from a result whose input began at `starts`."""
+    """Return the result for the input range `bounds`, from pixels that begin at `starts`."""
+    channel = 0 if layout.channel_axis is None else starts[layout.channel_axis]
+    own = [slice(bounds[a][0] - starts[a], bounds[a][1] - starts[a]) for a in layout.axes]
+    z, y, x = [slice(0, 1)] * (3 - layout.rank) + own
+    origin = (channel, *layout.triple(starts, 0))
+    result = run(plan, layout, pixels, companions, team, origin, (z, y, x))
     kept: list[Any] = [slice(None)] * layout.ndim
     for axis in layout.axes:
         first = plan.grown(starts[axis])

@@ -17,7 +17,7 @@ _PLANE_PIXELS = 1 << 14
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 # What has been read of one image, for a caller that surveys it again and again.
-Samples = dict[Any, Array]
+Samples = dict[Any, Any]
 
 
 class Survey:
@@ -26,14 +26,14 @@ class Survey:
     def __init__(self, image: Any, layout: Layout, samples: Samples | None = None) -> None:
         self.image = image
         self.layout = layout
-        self._samples = {} if samples is None else samples
+        self.samples = {} if samples is None else samples
 
     def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
         """Return about `pixels` pixels, as float64 (channels, patches, z, y, x)."""
         key = (self.layout.axes, self.layout.channel_axis, pixels, side)
-        if key not in self._samples:
-            self._samples[key] = self._read(pixels, side)
-        return self._samples[key]
+        if key not in self.samples:
+            self.samples[key] = self._read(pixels, side)
+        return self.samples[key]
 
     def per_channel(self, measure: Callable[[Array], Any], **sample: int) -> Any:
         """Measure each channel's patches; the answer is a list if there are channels."""
@@ -41,7 +41,7 @@ class Survey:
 
     def as_parameter(self, each: list[Any]) -> Any:
         """Return one value for each channel in the form that a parameter takes."""
-        return each[0] if self.layout.channel_axis is None else each
+        return each[0] if self.layout.channel_axis is None and len(each) == 1 else each
 
     def _read(self, pixels: int, side: int) -> Array:
         image, layout = self.image, self.layout

@@ -21,7 +21,7 @@ def cuts(length: int, count: int, alignment: int = 1) -> list[int]:
 
 @lru_cache(maxsize=256)
 def tiles(
-    shape: Triple, halo: Triple | None, pixels: int, core_halos: int, alignment: int
+    shape: Triple, halo: Triple | None, pixels: int, core_halos: int, alignment: Triple
 ) -> tuple[tuple[Box, Box], ...]:
     """Return each tile's core, and that core with its halo."""
     reach = halo or shape
@@ -40,9 +40,9 @@ def tiles(
     spans = [
         [
             (slice(start, stop), slice(max(0, start - margin), min(n, stop + margin)))
-            for start, stop in itertools.pairwise(cuts(n, count, alignment))
+            for start, stop in itertools.pairwise(cuts(n, count, step))
         ]
-        for n, count, margin in zip(shape, counts, reach, strict=True)
+        for n, count, margin, step in zip(shape, counts, reach, alignment, strict=True)
     ]
     return tuple(((z[0], y[0], x[0]), (z[1], y[1], x[1])) for z, y, x in itertools.product(*spans))
 
@@ -53,3 +53,14 @@ def within(inner: Box, outer: Box) -> Box:
         slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
     )
     return z, y, x
+
+
+def meeting(boxes: tuple[tuple[Box, Box], ...], wanted: Box) -> tuple[tuple[Box, Box], ...]:
+    """Cut tiles' cores down to a box, and drop those outside it."""
+    kept = []
+    for core, padded in boxes:
+        pairs = zip(core, wanted, strict=True)
+        z, y, x = (slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+        if all(span.start < span.stop for span in (z, y, x)):
+            kept.append(((z, y, x), padded))
+    return tuple(kept)

@@ -6,7 +6,7 @@ White noise leaves the two independent, so picking does not bias the measure.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from .._engine.arrays import Array, as_image
 from .._engine.layout import Layout
 from .._engine.survey import Survey
-from .model import NoiseModel, join_channels, split_channels
+from .character import Character, characterise
+from .model import NoiseModel, join_channels
 from .spectra import Spectra, cut_blocks
 
 SAMPLE = {"pixels": 1 << 18, "side": 32}
@@ -24,6 +25,7 @@ _BINS = 14
 _BLOCKS_PER_BIN = 24
 # Correlated noise above this share of the image's contrast may be the image itself.
 _CLEARLY_NOISE = 0.3
+_CLEAR_GRAIN = 1.3
 _MAY_BE_TEXTURE = (
     "the noise is spatially correlated, as after interpolation or reconstruction, and cannot "
     "be told from texture, so only its finest part is removed; raise strength to remove more"
@@ -53,14 +55,16 @@ def estimate_noise(image: Any, *, axes: Any = None, channel_axis: int | None = N
     5
     """
     image = as_image(image)
-    return survey_noise(Survey(image, Layout.of(image.ndim, axes, channel_axis)))
+    return examine(Survey(image, Layout.of(image.ndim, axes, channel_axis)))[0]
 
 
 @dataclass(frozen=True)
 class _Fit:
-    model: NoiseModel
-    # Where correlated noise may be texture: the part of it that surely is noise.
-    finest: NoiseModel | None = None
+    # From the finest frequencies, which is all there is to white noise.
+    white: NoiseModel
+    # From the whole spectrum, where that falls. It may have counted texture.
+    correlated: NoiseModel | None = None
+    may_be_texture: bool = False
 
 
 def _fits(survey: Survey) -> list[_Fit]:
@@ -68,38 +72,34 @@ def _fits(survey: Survey) -> list[_Fit]:
         return [_fit_channel(patches) for patches in survey.patches(**SAMPLE)]
 
 
-def _joined(survey: Survey, models: list[NoiseModel]) -> NoiseModel:
-    return models[0] if survey.layout.channel_axis is None else join_channels(models)
+def joined(survey: Survey, models: list[NoiseModel]) -> NoiseModel:
+    """Return the channels' models as one, in the form that a parameter takes."""
+    found = survey.as_parameter(models)
+    return join_channels(found) if isinstance(found, list) else found
 
 
-def survey_noise(survey: Survey) -> NoiseModel:
-    return _joined(survey, [fit.model for fit in _fits(survey)])
+def examine(survey: Survey) -> tuple[NoiseModel, list[Character]]:
+    """Return the model of the noise, and how far it explains each channel."""
+    models, characters = [], []
+    for fit, patches in zip(_fits(survey), survey.patches(**SAMPLE), strict=True):
+        model = fit.white
+        with np.errstate(all="ignore"):
+            character = characterise(patches, model)
+        if fit.correlated and (character.correlated or not fit.may_be_texture):
+            model, character = fit.correlated, replace(character, correlated=True)
+        elif character.correlated and character.grain > _CLEAR_GRAIN:
+            parts = np.multiply([model.gain, model.offset, model.floor], character.excess)
+            model = NoiseModel(parts[0], parts[1], parts[2], character.grain)
+        models.append(model)
+        characters.append(character)
+    return joined(survey, models), characters
 
 
 def certain_noise(survey: Survey) -> tuple[NoiseModel, tuple[str, ...]]:
     """Count as noise nothing that may be texture, and return a caution if some is left."""
     fits = _fits(survey)
-    cautions = (_MAY_BE_TEXTURE,) * any(fit.finest for fit in fits)
-    return _joined(survey, [fit.finest or fit.model for fit in fits]), cautions
-
-
-def noise_report(given: Any, survey: Survey) -> list[str]:
-    """Put each channel's noise into words, at its mean intensity."""
-    models = split_channels(given, survey.layout.channels(survey.image.shape))
-    known = [patches[np.isfinite(patches)] for patches in survey.patches(**SAMPLE)]
-    levels = [float(values.mean()) if len(values) else 0.0 for values in known]
-    lines = []
-    for channel, (noise, level) in enumerate(zip(models, levels, strict=True)):
-        words = f"standard deviation {noise.std(level):.3g}"
-        if noise.gain:
-            words += f" at level {level:.4g}, gain {noise.gain:.3g}"
-        if noise.grain != 1:
-            words += (
-                f", correlated over {noise.grain:.1f} pixels, as after interpolation "
-                "or reconstruction"
-            )
-        lines.append(f"channel {channel}: {words}" if len(models) > 1 else words)
-    return lines
+    models = [fit.white if fit.may_be_texture else fit.correlated or fit.white for fit in fits]
+    return joined(survey, models), (_MAY_BE_TEXTURE,) * any(fit.may_be_texture for fit in fits)
 
 
 def _fit_channel(patches: Array) -> _Fit:
@@ -130,17 +130,15 @@ def _fit_channel(patches: Array) -> _Fit:
     spectra = Spectra(spectra.coefficients[usable], spectra.frequency)
     level, coarse, fine = level[usable], coarse[usable], fine[usable]
     middle = spectra.energy(_MIDDLE, HIGH)
-    model = None
-    if _is_correlated(spectra, coarse, middle, fine):
-        model = _correlated(spectra, coarse, high - low)
-        coarse_noise = model.std(0) * np.sqrt(model.grain) / (high - low)
-        if coarse_noise < _CLEARLY_NOISE * pixels.std():
-            return _Fit(model)
     bins = _flat_blocks_by_level(level, coarse, fine)
     gain, offset, floor = _fit_line(bins, level, middle, fine)
     span = high - low
     white = NoiseModel(gain * span, (offset * span - gain * low) * span, floor * span**2)
-    return _Fit(model, white) if model else _Fit(white)
+    if not _is_correlated(spectra, coarse, middle, fine):
+        return _Fit(white)
+    model = _correlated(spectra, coarse, span)
+    coarse_noise = model.std(0) * np.sqrt(model.grain) / span
+    return _Fit(white, model, not coarse_noise < _CLEARLY_NOISE * pixels.std())
 
 
 def _complete(blocks: Array) -> Array:

@@ -10,10 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._engine.arrays import Array
 
-_SIDE = 8
-# A small sample is cut into overlapping blocks, to have at least this many.
-_ENOUGH_BLOCKS = 2000
-
 
 @cache
 def dct_matrix(size: int) -> Array:
@@ -22,16 +18,19 @@ def dct_matrix(size: int) -> Array:
     return modes / np.linalg.norm(modes, axis=1, keepdims=True)
 
 
-def cut_blocks(patches: Array) -> Array:
-    """Cut (..., patches, z, y, x) into (..., blocks, height, width)."""
+def cut_blocks(patches: Array, side: int = 8, enough: int = 2000) -> Array:
+    """Cut (..., patches, z, y, x) into (..., blocks, height, width).
+
+    They overlap where there would not be `enough` otherwise.
+    """
     lead = patches.shape[:-4]
-    if min(patches.shape[-2:]) < min(_SIDE, patches.shape[-3]):
+    if min(patches.shape[-2:]) < min(side, patches.shape[-3]):
         patches = np.moveaxis(patches, -1 if patches.shape[-1] < patches.shape[-2] else -2, -3)
     planes = patches.reshape(*lead, -1, *patches.shape[-2:])
-    height = min(planes.shape[-2], _SIDE)
-    width = min(planes.shape[-1], _SIDE * _SIDE // height)
-    height = min(planes.shape[-2], _SIDE * _SIDE // width)
-    plenty = np.prod(planes.shape[-3:]) >= _ENOUGH_BLOCKS * height * width
+    height = min(planes.shape[-2], side)
+    width = min(planes.shape[-1], side * side // height)
+    height = min(planes.shape[-2], side * side // width)
+    plenty = np.prod(planes.shape[-3:]) >= enough * height * width
     down, across = (n if plenty else max(1, n // 2) for n in (height, width))
     windows = sliding_window_view(planes, (height, width), (-2, -1))
     return windows[..., ::down, ::across, :, :].reshape(*lead, -1, height, width)
@@ -47,8 +46,9 @@ class Spectra:
     @classmethod
     def of(cls, blocks: Array) -> Spectra:
         height, width = blocks.shape[-2:]
+        down, across = (dct_matrix(n).astype(blocks.dtype) for n in (height, width))
         # Two small products stay below the size at which BLAS starts its own threads.
-        modes = dct_matrix(height) @ (blocks @ dct_matrix(width).T)
+        modes = down @ (blocks @ across.T)
         rank = np.add.outer(np.arange(height) / height, np.arange(width) / width).ravel()
         return cls(modes.reshape(*blocks.shape[:-2], -1), rank / max(rank[-1], 1e-9))
 

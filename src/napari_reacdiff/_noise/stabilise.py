@@ -12,6 +12,7 @@ from .model import NoiseModel
 
 # In noise units. Beyond this float32 cannot tell noise, and pixels pass through.
 _LARGEST = 1e6
+_FEW_PHOTONS = 3
 _ROOT_OF_NONE = 2 * math.sqrt(3 / 8)
 
 
@@ -29,11 +30,15 @@ def _bias_polynomial() -> Array:
 class Stabiliser:
     """The generalised Anscombe transform, counted from a typical level of the pixels.
 
-    Below the model's floor it goes on as a straight line, so it has an inverse.
+    Below the model's floor it goes on as a straight line, so it has an inverse. A `gentle`
+    one is straight below a few photons too, and leaves such noise as it is.
     """
 
-    def __init__(self, noise: NoiseModel, strength: float, pixels: Array) -> None:
+    def __init__(
+        self, noise: NoiseModel, strength: float, pixels: Array, gentle: bool = False
+    ) -> None:
         gain, offset, floor, grain = vars(noise).values()
+        self.gentle, floor = gentle, max(floor, gentle * _FEW_PHOTONS * gain * gain)
         few = pixels[tuple(slice(None, None, 1 + n // 16) for n in pixels.shape)]
         few = np.sort(few[np.isfinite(few)].astype(float))
         self.origin = float(few[len(few) // 2]) if len(few) else 0.0
@@ -60,6 +65,18 @@ class Stabiliser:
         x /= self.scale
         return x.clip(-_LARGEST, _LARGEST, out=x)
 
+    def level(self, transformed: Array) -> Array:
+        """Undo `forward`, but count from the origin and in units of the noise there."""
+        x = transformed * self.scale
+        if self.gain:
+            curved = np.maximum(x, 2 * (self.least_std - 1) / self.gain)
+            x = curved * (1 + self.gain * curved / 4) + (x - curved) * self.least_std
+        return x
+
+    def relative_std(self, transformed: Array) -> Array:
+        """Return the noise at transformed levels, over the noise at the origin."""
+        return np.maximum(1 + (self.gain * self.scale / 2) * transformed, self.least_std)
+
     def change(self, before: Array, added: Array) -> Array:
         """Return, in noise at the origin, what adding to transformed pixels does."""
         added = added * self.scale
@@ -71,6 +88,10 @@ class Stabiliser:
         curved = np.maximum(added + (before - start), knee - start)
         change = curved * (1 + self.gain * (start / 2 + curved / 4))
         change += (added - curved) * self.least_std
+        if self.gentle:
+            # The plain inverse loses a quarter of a photon, where the noise is on the curve.
+            above = (0.5 + 0.4 * (before + added - knee)).clip(0, 1)
+            return change + above * (self.gain / 4)
         inverse_root = 1 / np.maximum(start + curved + 2 / self.gain, _ROOT_OF_NONE)
         lost = np.polyval(_bias_polynomial().astype(np.float32), inverse_root)
         # A weak filter leaves the noise in, and with it no bias to mend.

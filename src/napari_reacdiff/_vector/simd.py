@@ -42,7 +42,7 @@ def _lane_numbers(numbers: Any) -> Any:
     return ir.Constant(ir.VectorType(_I32, LANES), list(numbers))
 
 
-def _widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
     if isinstance(given, Vector):
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
@@ -60,7 +60,7 @@ def _operands(context: Any, builder: Any, given: Any, values: Any) -> list[Any]:
     vector = _common(*given)
     assert vector is not None
     pairs = zip(values, given, strict=True)
-    return [_widen(context, builder, value, kind, vector) for value, kind in pairs]
+    return [widen(context, builder, value, kind, vector) for value, kind in pairs]
 
 
 def _is_real(value: Any) -> bool:
@@ -196,7 +196,7 @@ def load(_context: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _widen(context, builder, values[2], value, Vector(array.dtype))
+        vector = widen(context, builder, values[2], value, Vector(array.dtype))
         builder.store(vector, _address(context, builder, signature, values), align=1)
 
     return types.void(array, types.intp, value), lower
@@ -231,7 +231,7 @@ def full(_context: Any, like: Any, value: Any) -> Any:
     vector = like if isinstance(like, Vector) else Vector(like.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _widen(context, builder, values[1], value, vector)
+        return widen(context, builder, values[1], value, vector)
 
     return vector(like, value), lower
 

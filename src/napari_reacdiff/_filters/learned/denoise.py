@@ -1,32 +1,29 @@
-"""One-click denoising: stabilise the noise, run the learned equation, and go back."""
+"""One-click denoising, and the map of the noise that it finds."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._catalog.job import Axes, Spacing, call
 from ..._catalog.parameters import INTENSITY, Parameter
 from ..._catalog.registry import Automatic, Settings, define
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array
 from ..._engine.layout import Layout
-from ..._engine.plan import Block, Plan, Stage
+from ..._engine.plan import Plan
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
-from ..._noise.estimation import HIGH, SAMPLE, certain_noise
-from ..._noise.model import NoiseModel, split_channels
-from ..._noise.spectra import Spectra, cut_blocks, dct_matrix
-from ..._noise.stabilise import Stabiliser
-from ..common.missing import fill_from_nearest
-from ..diffusion.morfu import perona_malik
-from . import reaction
+from ..._noise.model import NoiseModel
+from .channels import mixing_matrix
+from .diagnosis import channel_survey, diagnose
+from .models import ANY, MODELS, Name
+from .tiles import Denoiser
 
-# In 3-D, this many slices are transformed together, in windows that overlap by half.
-_DEPTH = 8
-# An image narrower than this is a signal, which the learned model has never seen.
-_THIN = 4
+if TYPE_CHECKING:
+    from .volumes import Estimate
 
 PARAMETERS = (
     Parameter(
@@ -36,163 +33,78 @@ PARAMETERS = (
     ),
     Parameter(
         "noise",
-        "The noise, as a NoiseModel or a standard deviation. Automatic: measured.",
+        "White noise that you know, as a NoiseModel or a standard deviation. Automatic: "
+        "any noise, found in the image.",
         "noise",
         unit=INTENSITY,
         maximum=1e150,
+        automatic=True,
+    ),
+    Parameter(
+        "rician",
+        "The image is a magnitude, as in MRI: also remove the floor that noise adds to dim tissue.",
+        "flag",
+    ),
+    Parameter("bayer", "The image is a raw colour mosaic: keep its four sites apart.", "flag"),
+    Parameter(
+        "model",
+        "unet1-any senses any noise for itself, unet1-white takes it to be white and as given, "
+        "and reaction1 is the model of results that name none. Automatic: by the noise.",
+        "choice",
+        choices=tuple(MODELS),
         automatic=True,
     ),
 )
 
 
 @dataclass(frozen=True)
-class Denoising(Settings):
-    strength: float
-    noise: Automatic
-    models: Automatic = None
-    mixing: Automatic = None
-
-
-def _resolve(settings: Denoising, survey: Survey) -> Denoising:
-    noise, cautions = certain_noise(survey) if settings.noise is None else (settings.noise, ())
-    count = survey.layout.channels(survey.image.shape)
-    models = split_channels(noise, count)
-    mixing = _mixing(survey, models) if count > 1 else np.eye(count)
-    return replace(settings, noise=noise, models=models, mixing=mixing, cautions=cautions)
-
-
-def _mixing(survey: Survey, models: list[NoiseModel]) -> Array:
-    """Return the matrix that decorrelates the channels and keeps the noise at one."""
-    mixing = np.eye(len(models))
-    pairs = zip(models, survey.patches(**SAMPLE), strict=True)
-    noisy = {
-        channel: stabiliser.forward(patches)
-        for channel, (model, patches) in enumerate(pairs)
-        if not (stabiliser := Stabiliser(model, 1, patches)).silent
-    }
-    if len(noisy) < 2:
-        return mixing
-    blocks = cut_blocks(np.array(list(noisy.values())))
-    varied = blocks[:, np.all(np.ptp(blocks, axis=(2, 3)) > 0, axis=0)]
-    if varied.shape[1] < 16:
-        return mixing
-    spectra = Spectra.of(varied.astype(float))
-    detail = spectra.energy(0, HIGH).mean(axis=0)
-    # Each block counts by how much signal it has, but no bright spot rules the rest.
-    signal = spectra.band(0, HIGH) / np.sqrt(1 + detail)[:, None]
-    axes = np.linalg.eigh(np.einsum("abm,cbm->ac", signal, signal))[1].T
-    noise = spectra.band(HIGH, 1)[:, detail <= np.quantile(detail, 0.2)]
-    shared = np.corrcoef(noise.reshape(len(noise), -1))
-    if np.abs(shared - np.eye(len(shared))).max() > 0.3:
-        # Demosaicked or grey pictures share their noise between channels.
-        axes /= np.sqrt(np.maximum(np.diag(axes @ shared @ axes.T), 0.01))[:, None]
-    mixing[np.ix_(list(noisy), list(noisy))] = axes
-    return mixing
-
-
-def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
-    across = int(np.argmax(layout.ratios)) if layout.rank == 3 else 0
-    halo = np.full(3, reaction.HALO)
-    halo[across] = _DEPTH
-    apply = _Denoiser(settings.models, settings.strength, settings.mixing, across)
-    stage = Stage(apply, layout.each_axis(halo), float_type(dtype), 1 << 21, core_halos=8)
-    return Plan.of(stage, joint_channels=True, alignment=reaction.ALIGNMENT)
+class Sensing(Settings):
+    bayer: bool
+    model: Automatic
+    denoiser: Automatic = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
-class _Denoiser:
-    models: list[NoiseModel]
+class Denoising(Sensing):
     strength: float
-    mixing: Array
-    # Which of (z, y, x) runs across the slices: the most coarsely sampled.
-    across: int
-
-    def __call__(self, block: Block) -> None:
-        core = list(block.core)
-        core.insert(0, core.pop(self.across))
-        for left, (pixels, out) in enumerate(zip(block.pixels, block.out, strict=True)):
-            pixels, out = (np.moveaxis(a, 1 + self.across, 1) for a in (pixels, out))
-            self._volume(block, pixels, out, core)
-            block.tick(1 / (len(block.pixels) - left))
-
-    def _volume(self, block: Block, pixels: Array, out: Array, core: list[slice]) -> None:
-        """Denoise (channels, slices, y, x), holding one window of slices at a time."""
-        stabilisers = [
-            Stabiliser(model, self.strength, channel)
-            for model, channel in zip(self.models, pixels, strict=True)
-        ]
-        count = pixels.shape[1]
-        depth = min(_DEPTH, count)
-        taper = np.sin(np.pi * (np.arange(depth) + 0.5) / depth).tolist()
-        starts = [*range(0, count - depth, _DEPTH // 2), count - depth]
-        starts = [s for s in starts if core[0].start < s + depth and s < core[0].stop]
-        # For each slice in hand: its stabilised pixels, their change, and its weight.
-        held: dict[int, list[Any]] = {}
-        for number, start in enumerate(starts):
-            window = range(start, start + depth)
-            for z in window:
-                if z not in held:
-                    held[z] = [_forward(stabilisers, pixels[:, z], out.dtype), 0, 0]
-            added = self._window(block, np.stack([held[z][0] for z in window], axis=1))
-            for k, z in enumerate(window):
-                held[z][1] += taper[k] * added[:, k]
-                held[z][2] += taper[k]
-            for z in range(start, [*starts, start + depth][number + 1]):
-                before, total, weight = held.pop(z)
-                if core[0].start <= z < core[0].stop:
-                    box = (slice(None), *core[1:])
-                    target = out[:, z - core[0].start]
-                    target[...] = pixels[:, z][box]
-                    _add(stabilisers, target, before[box], total[box] / weight)
-            block.tick(1 / len(block.pixels) / (len(starts) - number + 1))
-
-    def _window(self, block: Block, stabilised: Array) -> Array:
-        """Denoise the planes of a transform across channels and slices."""
-        cosines = dct_matrix(stabilised.shape[1])
-        planes = _transform(cosines, _transform(self.mixing, stabilised, 0), 1)
-        added = np.zeros_like(planes)
-
-        def denoise_plane(index: tuple[int, ...]) -> None:
-            plane = planes[index]
-            if min(plane.shape) < _THIN:
-                added[index] = _denoise_signal(plane) - plane
-            elif plane.any():
-                added[index] = reaction.evolve(block, plane)
-
-        indices = list(np.ndindex(planes.shape[:2]))
-        # Whole rounds of planes share out best; what is left over shares out its rows.
-        shared = len(indices) - len(indices) % block.team.size
-        block.team.map(denoise_plane, indices[:shared])
-        for index in indices[shared:]:
-            denoise_plane(index)
-        return _transform(np.linalg.inv(self.mixing), _transform(cosines.T, added, 1), 0)
+    noise: Automatic
+    rician: bool
 
 
-def _denoise_signal(plane: Array) -> Array:
-    return perona_malik(plane, 4, contrast=1, presmooth=1, workers=1)
+def _denoised(magnitude: bool, estimate: Estimate, channel: int) -> Array:
+    return estimate.source.result(*estimate.of(channel), magnitude)
 
 
-def _transform(matrix: Array, planes: Array, axis: int) -> Array:
-    if len(matrix) == 1:
-        return planes
-    path = "ab,bzyx->azyx" if axis == 0 else "ab,cbyx->cayx"
-    return np.einsum(path, matrix.astype(np.float32), planes)
-
-
-def _forward(stabilisers: list[Stabiliser], channels: Array, dtype: np.dtype) -> Array:
-    filled = fill_from_nearest(channels.astype(dtype, copy=False)[:, None])[:, 0]
-    return np.array(
-        [
-            np.zeros(plane.shape, np.float32) if each.silent else each.forward(plane)
-            for each, plane in zip(stabilisers, filled, strict=True)
-        ]
+def _resolve(settings: Denoising, survey: Survey) -> Denoising:
+    survey, model = channel_survey(survey, settings.bayer), settings.model
+    if settings.rician and settings.noise is None:
+        # The camera model would take the weaker noise of air for that of few photons.
+        model = model or ANY.name
+    found = diagnose(survey, settings.noise, model)
+    mixing = mixing_matrix(survey, found.units, found.model is not ANY)
+    finish = partial(_denoised, settings.rician)
+    denoiser = Denoiser(found, finish, mixing, settings.bayer, settings.strength)
+    return replace(
+        settings,
+        noise=found.noise,
+        model=found.model.name,
+        denoiser=denoiser,
+        cautions=found.cautions,
     )
 
 
-def _add(stabilisers: list[Stabiliser], out: Array, before: Array, added: Array) -> None:
-    for index, each in enumerate(stabilisers):
-        if not each.silent:
-            out[index] += each.change(before[index], added[index]) * out.dtype.type(each.std)
+def _deviation(estimate: Estimate, channel: int) -> Array:
+    return estimate.source.noise_map(*estimate.of(channel))
+
+
+def _resolve_map(settings: Sensing, survey: Survey) -> Sensing:
+    found = diagnose(channel_survey(survey, settings.bayer), None, settings.model)
+    denoiser = Denoiser(found, _deviation, np.eye(len(found.units)), settings.bayer, deep=False)
+    return replace(settings, model=found.model.name, denoiser=denoiser, cautions=found.cautions)
+
+
+def _plan(settings: Sensing, layout: Layout, dtype: np.dtype) -> Plan:
+    return settings.denoiser.plan(layout, dtype)
 
 
 @define(PARAMETERS, Denoising, _plan, _resolve)
@@ -201,18 +113,21 @@ def denoise(
     *,
     strength: float = 1.0,
     noise: NoiseModel | float | None = None,
+    rician: bool = False,
+    bayer: bool = False,
+    model: Name | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Any:
-    """Remove camera and photon noise, with nothing to set.
+    """Remove an instrument's noise, with nothing to set.
 
-    Measures the noise, makes it uniform, and runs a reaction-diffusion whose
-    filters and conductances were learned (after Chen and Pock 2017). It keeps
-    the flux of spots and the mean intensity. Hot pixels count as structure:
-    remove them first with `grain_filter`.
+    A small network senses the noise's spectrum and local strength, and removes
+    it. The mean over any few dozen pixels is kept, and so is the flux of spots
+    that stand clear of the noise. Hot pixels count as structure: remove them
+    first with `grain_filter`.
 
     Returns
     -------
@@ -225,3 +140,33 @@ def denoise(
     True
     """
     return call(denoise, locals())
+
+
+@define(PARAMETERS, Sensing, _plan, _resolve_map)
+def noise_map(
+    image: Any,
+    *,
+    bayer: bool = False,
+    model: Name | None = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Map the noise's standard deviation at each pixel.
+
+    This is the noise that `denoise` finds. It follows the brightness, and any
+    change across the field or along a stack. Padding has none.
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).normal(0, [[2] * 128 + [6] * 128], (128, 256))
+    >>> noise_map(image)[:, [40, 210]].mean(axis=0).round().tolist()
+    [2.0, 6.0]
+    """
+    return call(noise_map, locals())

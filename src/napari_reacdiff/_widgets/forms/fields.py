@@ -22,10 +22,12 @@ _LABELS = {
     "diffusivity_v": "Dv",
     "exclude_center": "Exclude centre",
     "neighborhood": "Near in",
+    "rician": "MRI magnitude",
+    "bayer": "Raw mosaic",
 }
 # A slider spans this many doublings each way from the default.
 _OCTAVES, _TICKS = 4, 8
-_MEASURED = "from the recipe"
+_MEASURED, _AUTO = "from the recipe", "auto"
 
 
 class Field(QWidget):
@@ -40,7 +42,8 @@ class Field(QWidget):
         self._centre = default
         self.editor: Any
         if parameter.kind == "choice":
-            self.editor = widgets.ComboBox(choices=parameter.choices, name=parameter.name)
+            choices = (_AUTO,) * parameter.automatic + parameter.choices
+            self.editor = widgets.ComboBox(choices=choices, name=parameter.name)
             narrow(self.editor.native)
         elif parameter.kind == "flag":
             self.editor = widgets.CheckBox(name=parameter.name, text="")
@@ -48,7 +51,7 @@ class Field(QWidget):
             self.editor = widgets.LineEdit(name=parameter.name)
             self.editor.native.setMinimumWidth(70)
         self._typed = parameter.kind not in ("choice", "flag")
-        empty = " Leave it empty for automatic." if parameter.automatic else ""
+        empty = " Leave it empty for automatic." if parameter.automatic and self._typed else ""
         tipped(self.editor.native, parameter.description + empty)
         self.editor.native.setObjectName(parameter.name)
         layout = QHBoxLayout(self)
@@ -67,7 +70,7 @@ class Field(QWidget):
         self.editor.changed.connect(self._edited)
 
     def value(self) -> Any:
-        if not self._typed:
+        if self.parameter.kind == "flag":
             return self.editor.value
         if self._model is not None and self.editor.value == _MEASURED:
             return self._model
@@ -77,13 +80,13 @@ class Field(QWidget):
         first = value[0] if isinstance(value, list) else value
         self._model = value if isinstance(first, NoiseModel) else None
         text = spell(value) if self._model is None else _MEASURED
-        self.editor.value = text if self._typed else value
+        self.editor.value = text if self._typed else _AUTO if value is None else value
         if self._typed:
             self.editor.native.setCursorPosition(0)
 
     def show_automatic(self, value: Any) -> None:
         """Show the number that an empty field stands for."""
-        if self.parameter.automatic:
+        if self.parameter.automatic and self._typed:
             shown = value is not None and not isinstance(value, NoiseModel)
             self.editor.native.setPlaceholderText(f"auto: {spell(value, 4)}" if shown else "auto")
             self._centre = value if shown else self._centre

@@ -14,7 +14,6 @@ from ..._analysis.directions import smoothing_directions
 from ..._catalog.recipe import job_for
 from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
-from ..._noise.estimation import noise_report
 from ..docks.dock import add_quietly, plain_label, tipped
 from ..docks.layer_choice import LayerChoice
 from ..layers import geometry
@@ -41,14 +40,6 @@ class Yaroslavsky(FilterWidget):
             self.fields[name].setEnabled(applies)
             if not applies:
                 self.fields[name].set_value(None)
-
-
-class Denoise(FilterWidget):
-    filters = ("denoise",)
-
-    def after_run(self, source: Any, made: Any, result: Result) -> str:
-        lines = noise_report(result.job.params["noise"], result.job.survey)
-        return f"Noise: {'; '.join([*lines, *result.job.settings.cautions])}."
 
 
 class GrainFilter(FilterWidget):

@@ -59,7 +59,8 @@ class _Forms(dict[str, Form]):
 
 FORMS = _Forms(
     {
-        "denoise": Form("Denoise", ("strength",)),
+        "denoise": Form("Denoise", ("strength", "rician", "bayer")),
+        "noise_map": Form("Noise map", (), limits=lambda values: None),
         "linear_diffusion": Form("Linear diffusion", ("time",), {PAPER: _morfu}),
         "fisher_diffusion": Form(
             "Fisher diffusion", ("time", "beta", "threshold"), {PAPER: _morfu}

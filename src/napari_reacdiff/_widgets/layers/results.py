@@ -15,6 +15,7 @@ from ..._catalog.registry import find_filter
 from ..._engine.arrays import as_image, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.team import Team
+from ..._filters.learned.models import REACTION
 from . import geometry
 from .descriptions import FORMS
 from .geometry import Options
@@ -65,6 +66,10 @@ def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> 
         if name == "area":
             params[name] = max(1, round(params[name] / shrink**job.layout.rank))
         elif name == "noise":
+            params[name] = None
+        elif name == "bayer":
+            params[name] = False
+        elif name == "model" and params[name] != REACTION.name:
             params[name] = None
         elif name == "time" and FORMS[job.filter.name].comparable:
             params[name] = np.divide(params[name], shrink**2).tolist()

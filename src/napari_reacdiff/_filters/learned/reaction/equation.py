@@ -8,15 +8,14 @@ from importlib import resources
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.plan import Block
-from ..._vector.padded import VECTOR, aligned, whole_vectors
+from ...._engine.arrays import Array
+from ...._engine.team import Team
+from ...._vector.padded import VECTOR, aligned, whole_vectors
+from . import kernels
 
 # The coarsest scale has one pixel for this many, and needs five to be mirrored.
 ALIGNMENT = 4
 SMALLEST = 5 * ALIGNMENT
-# Stages with three, two and one scale reach 22, 10 and 4 pixels.
-HALO = 100
 _PAD = 4
 _BAND_PIXELS = 1 << 17
 
@@ -60,8 +59,6 @@ class _Level:
 
 
 def _band(task: tuple[_Level, Term, int, int]) -> None:
-    from .kernels import reaction as kernels
-
     level, weights, first, last = task
     row = level.u.shape[1]
     # An odd number of cache lines a row keeps the rows out of each other's sets.
@@ -70,10 +67,8 @@ def _band(task: tuple[_Level, Term, int, int]) -> None:
     kernels.term(level.u, level.update, first, last, weights, work)
 
 
-def evolve(block: Block, plane: Array) -> Array:
+def evolve(team: Team, plane: Array) -> Array:
     """Return what denoising adds to a plane."""
-    from .kernels import reaction as kernels
-
     rows, columns = plane.shape
     height, width = (max(SMALLEST, -(-n // ALIGNMENT) * ALIGNMENT) for n in plane.shape)
     if (height, width) != plane.shape:
@@ -89,8 +84,8 @@ def evolve(block: Block, plane: Array) -> Array:
         tasks = []
         for level, weights in zip(used, terms, strict=True):
             kernels.mirror(level.u, level.height, level.width)
-            tasks += [(level, weights, *band) for band in level.bands(block.team.size)]
-        block.team.map(_band, tasks)
+            tasks += [(level, weights, *band) for band in level.bands(team.size)]
+        team.map(_band, tasks)
         for level, finer in itertools.pairwise(reversed(used)):
             kernels.add_doubled(level.update, finer.update, level.height, level.width, line)
         kernels.advance(top.u, before, noisy, top.update, reaction, inertia)

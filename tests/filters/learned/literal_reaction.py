@@ -14,7 +14,9 @@ def term(u, analysis, coupling, synthesis):
 
 
 def evolve(noisy):
-    path = resources.files("napari_reacdiff") / "_filters" / "learned" / "reaction_1.npz"
+    path = (
+        resources.files("napari_reacdiff") / "_filters" / "learned" / "reaction" / "reaction_1.npz"
+    )
     with path.open("rb") as file:
         weights = dict(np.load(file, allow_pickle=False))
     terms = zip(weights["analysis"], weights["coupling"], weights["synthesis"], strict=True)

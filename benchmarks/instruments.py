@@ -1,0 +1,103 @@
+"""Simulated instruments, written apart from the training's. Each gives (noisy, truth).
+
+Scenes run from 0 to 1.
+"""
+
+import numpy as np
+from scipy import ndimage
+from skimage.transform import iradon, radon
+
+
+def _counts(rng, mean):
+    return rng.poisson(mean).astype(float)
+
+
+def _across(scene):
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in scene.shape), indexing="ij")
+    return y * y + x * x
+
+
+def camera(rng, scene):
+    mean = 2 + 40 * scene
+    return _counts(rng, mean) + rng.normal(0, 1.5, scene.shape), mean
+
+
+def few_photons(rng, scene):
+    return _counts(rng, mean := 0.01 + 0.6 * scene), mean
+
+
+def photomultiplier(rng, scene):
+    mean = 0.1 + 6 * scene
+    return rng.gamma(2 * _counts(rng, mean), 0.5) + rng.normal(0, 0.05, scene.shape), mean
+
+
+def scmos(rng, scene):
+    mean, read = 1 + 25 * scene, rng.lognormal(0.5, 0.5, scene.shape)
+    return _counts(rng, mean) + read * rng.normal(size=scene.shape), mean
+
+
+def uneven_field(rng, scene):
+    return scene + 0.04 * (1 + 3 * np.exp(-3 * _across(scene))) * rng.normal(
+        size=scene.shape
+    ), scene
+
+
+def regridded(rng, scene):
+    pair = scene + rng.normal(0, 0.25, scene.shape), scene
+    return tuple(ndimage.gaussian_filter(each, 1) for each in pair)
+
+
+def tomograph(rng, scene):
+    angles = np.arange(0, 180, 0.75)
+    rays = radon(scene * (_across(scene) < 0.95), angles)
+    pair = rays + rng.normal(0, 3, rays.shape), rays
+    rim = len(scene) // 6
+    return tuple(iradon(each, angles, filter_name="hann")[rim:-rim, rim:-rim] for each in pair)
+
+
+def zero_filled(rng, scene):
+    kept = np.logical_and.outer(*(np.abs(np.fft.fftfreq(n)) < 0.27 for n in scene.shape))
+    pair = scene + rng.normal(0, 0.15, scene.shape), scene
+    return tuple(np.fft.ifft2(np.fft.fft2(each) * kept).real for each in pair)
+
+
+def registered(rng, scene):
+    return tuple(ndimage.shift(a, (0.4, 0.3), order=1, mode="nearest") for a in camera(rng, scene))
+
+
+def demosaicked(rng, scene):
+    sites, tent = np.zeros(scene.shape), np.outer(*[[0.5, 1, 0.5]] * 2)
+    sites[::2, ::2] = 1
+    return tuple(ndimage.convolve(a * sites, tent, mode="mirror") for a in camera(rng, scene))
+
+
+def slow_scanner(rng, scene, pole=0.5):
+    smear = (1 - pole) * pole ** np.arange(15)
+    pair = photomultiplier(rng, 3 * scene)
+    return tuple(ndimage.convolve1d(each, smear, origin=-7) for each in pair)
+
+
+def weak_stripes(rng, scene):
+    noisy, mean = camera(rng, scene)
+    return noisy + rng.normal(0, 1, scene.shape[1]), mean
+
+
+def speckle(rng, scene):
+    return (mean := 0.1 + scene) * rng.gamma(4, 1 / 4, scene.shape), mean
+
+
+INSTRUMENTS = (
+    camera,
+    few_photons,
+    photomultiplier,
+    scmos,
+    uneven_field,
+    regridded,
+    tomograph,
+    zero_filled,
+    registered,
+    demosaicked,
+    slow_scanner,
+    weak_stripes,
+    speckle,
+)

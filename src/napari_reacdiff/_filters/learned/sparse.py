@@ -1,0 +1,25 @@
+"""Results where photons are so few that no fine detail can be known."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._engine.arrays import Array
+
+# Widths of Gaussians, in pixels.
+_WIDTHS = (1, 2, 4, 8)
+# A Gaussian that holds fewer photons than the first of these hides nothing; from the second, much.
+_PHOTONS = (1.5, 5)
+
+
+def settle(photons: Array) -> Array:
+    """Smooth an estimate wherever it shows detail that rests on less than a few photons."""
+    from scipy import ndimage
+
+    blurred, before = photons, 0
+    for width in _WIDTHS:
+        blurred = ndimage.gaussian_filter(blurred, (width**2 - before**2) ** 0.5, truncate=3)
+        held, before = np.abs(blurred) * (4 * np.pi * width**2), width
+        share = ((_PHOTONS[1] - held) / (_PHOTONS[1] - _PHOTONS[0])).clip(0, 1)
+        photons = photons + share * (blurred - photons)
+    return photons

@@ -1,0 +1,120 @@
+"""The engine's blocks as volumes of channels, for `denoise` and `noise_map`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._engine.arrays import Array, float_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._noise.stabilise import Stabiliser
+from . import bayer
+from .diagnosis import Diagnosis
+from .models import ANY, DEPTH
+
+if TYPE_CHECKING:
+    from .volumes import Estimate
+
+# A narrower core would be mostly halo.
+_NARROWEST = 760
+
+
+@dataclass(frozen=True)
+class Denoiser:
+    diagnosis: Diagnosis
+    # Makes one channel's core from an estimate.
+    finish: Callable[[Estimate, int], Array]
+    mixing: Array
+    mosaic: bool
+    strength: float = 1.0
+    # Whether neighbouring slices help each other.
+    deep: bool = True
+
+    def plan(self, layout: Layout, dtype: np.dtype) -> Plan:
+        model, sites = self.diagnosis.model, 2 if self.mosaic else 1
+        # Slices lie across the most coarsely sampled axis.
+        across = int(np.argmax(layout.ratios)) if layout.rank == 3 else 0
+        halo, alignment = np.full(3, model.halo * sites), [model.alignment * sites] * 3
+        halo[across], alignment[across] = (DEPTH, DEPTH // 2) if self.deep else (0, 1)
+        stage = Stage(
+            _Task(self, across),
+            layout.each_axis(halo),
+            float_type(dtype),
+            tile_pixels=1 << 20,
+            core_halos=round(_NARROWEST / model.halo),
+        )
+        return Plan.of(
+            stage, joint_channels=True, alignment=(alignment[0], alignment[1], alignment[2])
+        )
+
+
+@dataclass(frozen=True)
+class _Task:
+    denoiser: Denoiser
+    across: int
+
+    def __call__(self, block: Block) -> None:
+        y, x = (span for axis, span in enumerate(block.core) if axis != self.across)
+        wanted = block.core[self.across]
+        volumes = list(
+            zip(
+                *(np.moveaxis(a, 2 + self.across, 2) for a in (block.pixels, block.out)),
+                strict=True,
+            )
+        )
+        if not self.denoiser.deep:
+            pairs = list(enumerate(range(wanted.start, wanted.stop)))
+            volumes = [(a[:, z : z + 1], b[:, k : k + 1]) for a, b in volumes for k, z in pairs]
+            wanted = slice(0, 1)
+        for done, (pixels, out) in enumerate(volumes):
+            share = 1 / (len(volumes) - done)
+            if self.denoiser.mosaic:
+                self._mosaic(block, pixels[0, 0], out[0, 0], (y, x))
+            else:
+                self._volume(block, pixels, out, (wanted, y, x), share)
+            block.tick(share)
+
+    def _mosaic(self, block: Block, pixels: Array, out: Array, core: tuple[slice, slice]) -> None:
+        y, x = (slice(span.start // 2, -(-span.stop // 2)) for span in core)
+        sites = np.empty((4, 1, y.stop - y.start, x.stop - x.start), out.dtype)
+        self._volume(block, bayer.split(pixels)[:, None], sites, (slice(0, 1), y, x), 0)
+        top, left = (span.start % 2 for span in core)
+        out[...] = bayer.weave(sites[:, 0])[top : top + out.shape[0], left : left + out.shape[1]]
+
+    def _volume(
+        self,
+        block: Block,
+        pixels: Array,
+        out: Array,
+        core: tuple[slice, slice, slice],
+        share: float,
+    ) -> None:
+        from .slices import Frame
+        from .volumes import estimates
+
+        denoiser, diagnosis = self.denoiser, self.denoiser.diagnosis
+        # The model for any noise takes the strength itself.
+        strength = float(denoiser.strength > 0) if diagnosis.model is ANY else denoiser.strength
+        pairs = zip(diagnosis.units, pixels, strict=True)
+        stabilisers = [
+            Stabiliser(unit, strength, channel, diagnosis.model is ANY) for unit, channel in pairs
+        ]
+        frame = Frame(
+            diagnosis,
+            stabilisers,
+            denoiser.strength,
+            pixels.shape[2:],
+            core[1:],
+            out.dtype,
+            block.team,
+        )
+        found = estimates(
+            frame, denoiser.mixing, pixels, core[0], lambda part: block.tick(part * share)
+        )
+        for z, estimate in enumerate(found):
+            for channel in range(len(pixels)):
+                out[channel, z] = denoiser.finish(estimate, channel)

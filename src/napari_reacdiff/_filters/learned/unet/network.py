@@ -1,0 +1,110 @@
+"""Running the U-Net on a plane, on all of a team's idle threads."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...._engine.arrays import Array
+from ...._engine.team import Team
+from ...._vector.padded import VECTOR, aligned
+from .cells import CELL, cell_means, enlarge, soften
+from .kernels import rows, winograd
+from .sensor import dense, sense
+from .weights import blocks, weights
+
+Box = tuple[slice, slice]
+
+_LEVELS = 3
+# Multiply-adds in one task: a few milliseconds, so that threads end together.
+_TASK = 4e8
+_scratch = threading.local()
+
+
+def _empty(*shape: int) -> Array:
+    return aligned(math.prod(shape), np.float32).reshape(shape)
+
+
+def _share(team: Team, count: int, work: float, task: Callable[..., object], unit: int = 1) -> None:
+    """Call `task` on spans of range(count), which start at multiples of `unit`."""
+    parts = team.size * math.ceil(work / _TASK / team.size) if work > _TASK / 50 else 1
+    size = unit * math.ceil(count / parts / unit)
+    team.map(task, [(at, min(count, at + size)) for at in range(0, count, size)])
+
+
+def _convolve(team: Team, source: Array, layer: tuple[Array, Array], out: Array, add: bool) -> None:
+    def task(tiles: tuple[int, int]) -> None:
+        if not hasattr(_scratch, "work"):
+            widest = weights()[f"steer{_LEVELS - 1}"].shape[1]
+            sizes = ((winograd.POINTS + 1) * (winograd.BATCH * widest + VECTOR), 42 * VECTOR)
+            _scratch.work = tuple(map(_empty, sizes))
+        winograd.convolve(source, layer, out, add, tiles, _scratch.work)
+
+    count = source[..., 0].size // winograd.TILE**2
+    _share(team, count, 9 * source.size * source.shape[3], task, winograd.BATCH)
+
+
+def _refine(team: Team, x: Array, spare: Array, way: str, level: int) -> None:
+    """Run one level's residual blocks in place."""
+    hidden = spare[: x.size].reshape(x.shape)
+    for first, bias, second in blocks(way, level):
+        _convolve(team, x, (first, bias), hidden, False)
+        _convolve(team, hidden, (second, np.zeros_like(bias)), x, True)
+
+
+def _features(team: Team, phases: Array, wide: Array, code: Array) -> Array:
+    stored, (_, height, width) = weights(), wide.shape
+    biases = [dense(code, stored[f"steer{level}"]) for level in range(_LEVELS)]
+    levels = [_empty(1, height >> n, width >> n, bias.shape[2]) for n, bias in enumerate(biases)]
+    spare = _empty(levels[0].size)
+
+    def by_rows(out: Array, task: Callable[..., object]) -> None:
+        _share(team, out.shape[1], 500 * out.size, task)
+
+    def enter(span: tuple[int, int]) -> None:
+        inputs = _empty(rows.INPUTS, width | VECTOR)
+        rows.enter(phases, wide, stored["head"], biases[0], levels[0], span, inputs)
+
+    by_rows(levels[0], enter)
+    for n, x in enumerate(levels):
+        if n:
+            by_rows(x, partial(rows.shrink, levels[n - 1], stored[f"shrink{n}"], biases[n], x))
+        _refine(team, x, spare, "down", n)
+    for n in reversed(range(_LEVELS - 1)):
+        by_rows(levels[n], partial(rows.grow, levels[n + 1], stored[f"grow{n + 1}"], levels[n]))
+        _refine(team, levels[n], spare, "up", n)
+    return levels[0]
+
+
+def predict(
+    team: Team, plane: Array, box: Box, white: bool, known: Array | None = None, boost: float = 1
+) -> tuple[Array, Array]:
+    """Return the noise in a box of a float32 plane, and its deviation at half the resolution.
+
+    The plane's sides and the box are whole tiles of 32 pixels. `white` says that the noise is
+    white with a variance of one. Otherwise it is sensed in the `known` cells, times `boost`.
+    """
+    stored, means = weights(), cell_means(plane)
+    cells = tuple(slice(span.start // CELL, span.stop // CELL) for span in box)
+    if white:
+        scale = np.ones_like(means)
+        code = np.broadcast_to(stored["white"], (*means.shape, len(stored["white"])))
+    else:
+        scale, code = sense(plane, known)
+    maps = np.stack([scale * boost, means, soften(means)])
+    wide = np.ascontiguousarray(enlarge(maps, CELL // 2, (cells[0], cells[1])))
+    padded = np.pad(plane[box], 2, "reflect")
+    phases = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
+    features = _features(team, phases, wide, code[cells].copy())
+    results = (_empty(*plane[box].shape), _empty(*wide.shape[1:]))
+
+    def leave(span: tuple[int, int]) -> None:
+        row = _empty(wide.shape[2], rows.OUTPUTS)
+        rows.leave(features, stored["tail"], wide, results, span, row)
+
+    _share(team, wide.shape[1], 100 * features.size, leave)
+    return results[0], wide[0] if white else wide[0] * np.exp(results[1].clip(-4, 4))

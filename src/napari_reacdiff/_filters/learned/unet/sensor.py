@@ -1,0 +1,57 @@
+"""Sensing the noise's local strength and kind, cell by cell."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...._engine.arrays import Array
+from ...._vector.product import product
+from .cells import Cells, pool
+from .weights import weights
+
+# The radii, in cells, over which evidence is gathered.
+_REACHES = (2, 7)
+
+
+def dense(features: Array, matrix: Array) -> Array:
+    """Multiply (y, x, in), of an even number of cells, by (in, out)."""
+    depth, columns = matrix.shape
+    out = np.empty((*features.shape[:2], columns), np.float32)
+    left, shape = (np.ascontiguousarray(features), 0, depth), (out.size // columns, depth, columns)
+    product(left, (matrix, 0, columns), (out, 0, columns), 1, shape, False)
+    return out
+
+
+def _coverage(length: int, radius: int) -> Array:
+    """Return the share of each window that lies inside."""
+    window = (radius + 1 - np.abs(np.arange(-radius, radius + 1))) / (radius + 1) ** 2
+    return np.convolve(np.ones(length), window)[radius:-radius].astype(np.float32)
+
+
+def sense(plane: Array, known: Array | None = None) -> tuple[Array, Array]:
+    """Return, for each cell, the noise's scale and a code for its kind.
+
+    Each cell rates how well it shows the noise, and neighbours' evidence counts by that.
+    Cells that are not `known` give none.
+    """
+    stored, cells = weights(), Cells.of(plane)
+    heard = cells.heard if known is None else cells.heard & known
+    level, heard = cells.level[..., None], heard[..., None] + np.float32(1e-12)
+    hidden = np.maximum(dense(cells.traits, stored["sense.cell"]), 0)
+    gathered, levels, ratings = [hidden], [], []
+    halves = np.split(dense(hidden, stored["sense.evidence"]), 2, -1)
+    for radius, evidence in zip(_REACHES, halves, strict=True):
+        rating = np.exp(6 * np.tanh(evidence[..., :1] / 6)) * heard
+        evidence[..., :1], evidence[..., 1:2] = 1, level
+        sums = pool(rating * evidence, radius)
+        inside = np.outer(*(_coverage(n, radius) for n in level.shape[:2]))[..., None]
+        gathered.append(sums[..., 2:] / sums[..., :1])
+        levels.append(sums[..., 1:2] / sums[..., :1])
+        ratings.append(np.maximum(np.log(sums[..., :1] / inside), -10) / 2)
+    contrasts = [(other - levels[1]).clip(-10, 10) / 2 for other in (level, levels[0])]
+    judged = dense(np.concatenate([*gathered, *contrasts, *ratings], -1), stored["sense.judge"])
+    judged += stored["sense.bias"]
+    code = dense(np.maximum(judged, 0, out=judged), stored["sense.code"])
+    scale = np.exp(levels[1][..., 0] / 2 + code[..., 0].clip(-8, 8))
+    code[..., 0] = 0
+    return scale, np.tanh(code)

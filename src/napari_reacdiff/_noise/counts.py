@@ -1,0 +1,38 @@
+"""Images in which most pixels hold no photon at all."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._engine.arrays import Array
+from .spectra import cut_blocks
+
+
+@dataclass(frozen=True)
+class Counts:
+    # The value of a pixel without photons, and the variance over the mean of what lies above it.
+    dark: float
+    quantum: float
+
+
+def sparse_counts(patches: Array) -> Counts | None:
+    """Recognise single photons on a constant dark, which is then no padding."""
+    blocks = cut_blocks(patches, enough=200)
+    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+    blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]
+    if not len(blocks):
+        return None
+    dark = blocks.min()
+    lit = blocks > dark
+    count = np.count_nonzero(lit, axis=(1, 2))
+    # Photons stand alone, where the edge of a mask is one straight step.
+    steps = np.minimum(*(np.count_nonzero(np.diff(lit, axis=a), axis=(1, 2)) for a in (1, 2)))
+    scattered = blocks[(count < lit[0].size / 2) & (steps > 0.7 * count)] - dark
+    if len(scattered) < max(4, 0.1 * len(blocks)):
+        return None
+    scale = scattered.max()
+    scattered = scattered / scale
+    quanta = scattered.var(axis=(1, 2), ddof=1) / scattered.mean(axis=(1, 2))
+    return Counts(float(dark), float(scale * np.median(quanta)))

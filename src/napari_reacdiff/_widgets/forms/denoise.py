@@ -1,0 +1,61 @@
+"""The Denoise form, which also says what noise it found."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ..._catalog.job import Job
+from ..._engine.team import Team
+from ..._filters.learned.report import noise_report
+from ..docks.dock import add_quietly, plain_label
+from ..docks.runner import Runner
+from ..layers import geometry
+from ..layers.results import Result, compute, result_layer
+from .filter_widget import FilterWidget
+
+
+class Denoise(FilterWidget):
+    filters = ("denoise",)
+
+    def add_extras(self, rows: Any) -> None:
+        self.noise_label, self._describer = plain_label(), Runner(self)
+        self._described: Any = None
+        tip = "Add a layer with the noise's standard deviation at each pixel."
+        self.map_button = self.button("Show noise map", tip, self.show_map)
+        rows.addRow(self.noise_label)
+        rows.addRow(self.map_button)
+
+    def forget_pixels(self) -> None:
+        self._describer.cancel()
+        self._described = None
+        self.noise_label.clear()
+        super().forget_pixels()
+
+    def show_automatic(self, job: Job) -> None:
+        super().show_automatic(job)
+        settings = job.settings
+        if (subject := (settings.noise, settings.model, settings.bayer)) != self._described:
+            self._described = subject
+            self._describer.start(
+                lambda _: noise_report(settings, job.survey),
+                lambda lines: self.noise_label.setText(
+                    f"Noise: {'; '.join([*lines, *settings.cautions])}."
+                ),
+            )
+
+    def show_map(self) -> None:
+        layer, recipe = self.source.layer, self.recipe()
+        params = {name: recipe.params[name] for name in ("bayer", "model")}
+        recipe, levels = replace(recipe, filter="noise_map", params=params), geometry.levels(layer)
+
+        def add(result: Result) -> None:
+            if layer in self.viewer.layers:
+                made = add_quietly(self.viewer, result_layer(self.viewer, layer, result))
+                made.colormap = "viridis"
+                self.say(f"Added {made.name}.")
+
+        self.say("Mapping the noise...")
+        self.runner.start(
+            lambda progress: compute(levels, recipe, {}, Team(progress=progress)), add
+        )
