@@ -124,20 +124,37 @@ contributions:
       display_name: Impulse noise
   readers:
     - command: napari-reacdiff.get_reader
-      accepts_directories: true
+      # Accepting folders would make napari ask about every folder, so a command opens those.
       filename_patterns:
         - "*.fits"
         - "*.fit"
         - "*.fts"
         - "*.fits.gz"
-        - "*.fits.fz"
+        - "*.fit.gz"
+        - "*.fts.gz"
+        - "*.fz"
         - "*.nii"
         - "*.nii.gz"
         - "*.mrc"
         - "*.mrcs"
         - "*.map"
         - "*.rec"
+        - "*.ccp4"
+        - "*.st"
+        - "*.ali"
+        - "*.preali"
+        - "*.mrc.gz"
+        - "*.map.gz"
+        - "*.mrc.bz2"
         - "*.dcm"
+        - "*.dicom"
+        - "*.ima"
+        - "*.nd2"
+        - "*.czi"
+        - "*.lif"
+        - "*.lof"
+        - "*.zattrs"
+        - "zarr.json"
   menus:
     napari/layers/filter:
       - command: napari-reacdiff.denoise

@@ -21,7 +21,12 @@ def _option(*flags: str, help: str, panel: str, metavar: str | None = None) -> A
 
 
 Series = Annotated[
-    int | None, _option(help="Which image to take from a file with several, from 0.", panel=_FILES)
+    str | None,
+    _option(
+        help="Which image to take from a file with several: its number from 0, its name, or all.",
+        panel=_FILES,
+        metavar="N|NAME|all",
+    ),
 ]
 
 

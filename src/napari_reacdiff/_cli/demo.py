@@ -13,7 +13,7 @@ from PIL import Image, ImageDraw
 
 from .._analysis.profile import line_profile
 from .._filters.diffusion.morfu import reaction_diffusion
-from .._io.formats.table import one_line
+from .._io.core.checks import one_line
 from .._samples import noisy_coins
 from .reports import errors, say
 

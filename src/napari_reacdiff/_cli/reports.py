@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import json
+import re
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
+
+if TYPE_CHECKING:
+    from .._io.core.picture import Picture
 
 errors = Console(stderr=True)
 
@@ -30,32 +35,49 @@ def print_filters() -> None:
         say("    " + " ".join(f"--{flag}" for flag in names).replace("_", "-"))
 
 
-def print_info(path: Path, series: int | None) -> int:
+def parse_series(text: str | None) -> int | str | None:
+    return int(text) if text and re.fullmatch("-?[0-9]+", text) else text
+
+
+def print_info(path: Path, series: str | None) -> int:
     """Return the exit status."""
-    from .._catalog.recipe import Recipe, job_for
-    from .._filters.learned.report import noise_report
-    from .._io.core.picture import FileError
+    from .._io.core.checks import FileError, one_line
     from .._io.formats import table
-    from .._io.placement import Overrides, place
+    from .._io.naming import ALL
 
     try:
-        picture = table.read(path, series)
-        recipe, _ = place(Recipe("denoise"), picture, Overrides())
-        job = job_for(recipe, picture.data)
+        items = table.contents(path)
+        for chosen in range(len(items)) if series == ALL else [parse_series(series)]:
+            picture = table.load(items, chosen)
+            say(str(path) + f", image {table.choose(items, chosen)}" * (len(items) > 1))
+            _print_picture(picture)
     except (FileError, ValueError) as error:
-        say(f"error: {path}: {table.one_line(error)}", errors)
+        say(f"error: {path}: {one_line(error)}", errors)
         return 1
-    say(str(path))
+    if any(item.name for item in items[1:]):
+        say("  images   " + "; ".join(f"{n} {item.name}" for n, item in enumerate(items)))
+    return 0
+
+
+def _print_picture(picture: Picture) -> None:
+    from .._catalog.recipe import Recipe, job_for
+    from .._filters.learned.report import noise_report
+    from .._io.formats.table import reading
+    from .._io.placement import Overrides, place
+
+    with reading():
+        job = job_for(place(Recipe("denoise"), picture, Overrides())[1], picture.data)
     say(f"  shape    {' x '.join(map(str, picture.data.shape))}, {picture.data.dtype}")
     say(f"  axes     {picture.axes}" + (", the last colour is opacity" if picture.alpha else ""))
     for index, (axis, length) in enumerate(zip(picture.axes, picture.data.shape, strict=True)):
         size, unit = picture.steps.get(axis, (None, ""))
         spacing = f"spacing {size:.6g} {unit}" if size else _AXIS_NAMES.get(axis, "no spacing")
         say(f"    {index} {axis}    {length}, {spacing}".rstrip())
+    if picture.channels:
+        say(f"  channels {', '.join(picture.channels)}")
     for line in noise_report(job.settings, job.survey):
         say(f"  noise    {line}")
     if picture.recipe:
         say(f"  recipe   {json.dumps(picture.recipe)}")
     for note in (*picture.notes, *job.settings.cautions):
         say(f"  note: {note}")
-    return 0

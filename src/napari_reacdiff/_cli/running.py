@@ -15,10 +15,10 @@ from rich import progress as bars
 from .._catalog.recipe import Recipe
 from .._catalog.registry import all_filters, find_filter
 from .._io.batch import Batch
-from .._io.core.picture import FileError, require
-from .._io.formats.table import one_line
+from .._io.core.checks import FileError, one_line, require
+from .._io.naming import Input
 from .._io.placement import Overrides
-from .reports import errors, say
+from .reports import errors, parse_series, say
 
 _USAGE, _INTERRUPTED = 2, 130
 _CONNECT_SECONDS = 10
@@ -34,6 +34,7 @@ def run_files(
     channel_axis: int | None,
     spacing: str | None,
     scheduler: str | None,
+    series: str | None,
     **options: Any,
 ) -> int:
     """Return the exit status."""
@@ -46,9 +47,12 @@ def run_files(
                 _numbers("--axes", axes, int),
                 channel_axis,
                 _numbers("--spacing", spacing, float),
+                parameters.get("bayer"),
             )
-            batch = Batch(chosen, overrides, companions, **options)
-            outputs = batch.outputs(inputs, output)
+            batch = Batch(chosen, overrides, companions, parse_series(series), **options)
+            outputs, notes = batch.outputs(inputs, output)
+            for note in notes:
+                say(f"note: {note}")
             if scheduler:
                 client = require("distributed").Client(scheduler, timeout=_CONNECT_SECONDS)
                 batch = replace(batch, client=stack.enter_context(client))
@@ -110,7 +114,7 @@ def _terminate_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _show_progress(batch: Batch, outputs: dict[Path, Path]) -> int:
+def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> int:
     counts: Counter[str] = Counter()
     columns = (
         bars.TextColumn("{task.description}", markup=False),

@@ -1,4 +1,4 @@
-"""Outputs appear whole or not at all."""
+"""Outputs appear whole or not at all, and replace nothing that they do not stand for."""
 
 from __future__ import annotations
 
@@ -8,47 +8,101 @@ import shutil
 import socket
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import psutil
 
-from .core.picture import FileError
-from .formats.table import is_zarr, suffix_of
+from .core.checks import FileError, MissingLibraryError
+from .core.picture import Picture
+from .formats import table
 
 # The machine is in the name, as only its own processes can be known to be dead.
 _PREFIX = f".reacdiff-{zlib.crc32(socket.gethostname().encode()):08x}-"
+# Holds a store, under its own name, for the moment in which it is swapped for the new one.
 _OLD = "replaced"
 
 
-def check_replaceable(path: Path, overwrite: bool) -> None:
-    if os.path.lexists(path) and not overwrite:
+def check_replaceable(
+    path: Path, overwrite: bool, picture: Picture, sources: Sequence[Path] = ()
+) -> None:
+    """Refuse an output whose place is taken by more than one image, whatever `overwrite` says."""
+    for source in sources:
+        if path.resolve() in source.resolve().parents:
+            raise FileError(f"{path} holds the input {source}, so it is not replaced")
+    if not os.path.lexists(path):
+        return
+    if not overwrite:
         raise FileError(f"{path} exists; add --overwrite to replace it, or --skip-existing")
-    if path.is_dir() and not is_zarr(path):
+    if path.is_dir() and not table.is_zarr(path):
         raise FileError(f"{path} is a folder that holds no Zarr image, so it is not replaced")
+    if surplus := _surplus(path, picture):
+        raise FileError(
+            f"{path} holds more than this would put back ({surplus}), so it is not replaced; "
+            "name another output"
+        )
+
+
+def _surplus(path: Path, picture: Picture) -> str:
+    try:
+        module = table.module_for(table.format_of(path) or "npy")
+        with table.reading():
+            if hasattr(module, "surplus"):
+                return str(module.surplus(path, picture))
+            items = table.contents(path)
+    except MissingLibraryError:
+        raise
+    except FileError:
+        # A file that is no image cannot hold several, but a folder may hold anything.
+        return "a store that cannot be read" * path.is_dir()
+    if any(item.files for item in items):
+        return "a part of a set of files"
+    return f"{len(items)} images" * (len(items) > 1)
+
+
+def _put_back(folder: Path) -> bool:
+    """Return a store to its place if nothing has taken that, and say whether all is well."""
+    with contextlib.suppress(OSError):
+        for old in folder.glob(f"{_OLD}/*"):
+            if not os.path.lexists(folder.parent / old.name):
+                old.rename(folder.parent / old.name)
+        return True
+    return False
 
 
 def sweep(folder: Path) -> None:
-    """Remove what killed runs have left, unless it holds an output being replaced."""
+    """Remove what killed runs have left."""
     for left in folder.glob(f"{_PREFIX}*"):
         owner = left.name.removeprefix(_PREFIX).partition("-")[0]
-        if owner.isdigit() and not psutil.pid_exists(int(owner)) and not (left / _OLD).exists():
+        # The first release kept a replaced store without its name; such a folder is left alone.
+        nameless = table.is_zarr(left / _OLD)
+        if (
+            owner.isdigit()
+            and not psutil.pid_exists(int(owner))
+            and not nameless
+            and _put_back(left)
+        ):
             shutil.rmtree(left, ignore_errors=True)
 
 
 @contextlib.contextmanager
 def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, and rename it on success."""
+    """Yield a temporary path that no reader takes for an image, and rename it on success."""
     path.parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-", dir=path.parent))
-    draft, old = folder / f"draft{suffix_of(path)}", folder / _OLD
+    draft = folder / "draft.partial"
     try:
         yield draft
-        check_replaceable(path, overwrite)
-        if path.is_dir():
-            path.rename(old)
+        if draft.is_file():
+            # After a power cut the name must not have reached the disk before the pixels.
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+        if os.path.lexists(path) and not overwrite:
+            raise FileError(f"{path} has appeared meanwhile, so it is not replaced")
+        if os.path.lexists(path) and (path.is_dir() or draft.is_dir()):
+            (folder / _OLD).mkdir()
+            path.rename(folder / _OLD / path.name)
         draft.replace(path)
     finally:
-        if old.exists() and not path.exists():
-            old.rename(path)
-        shutil.rmtree(folder, ignore_errors=True)
+        if _put_back(folder):
+            shutil.rmtree(folder, ignore_errors=True)

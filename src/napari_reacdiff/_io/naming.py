@@ -1,42 +1,106 @@
-"""Which output each input gets."""
+"""Which images a run takes, and which output each gets."""
 
 from __future__ import annotations
 
+import contextlib
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from .core.picture import FileError
+from .core.checks import FileError, one_line
+from .core.picture import Item
+from .formats import table
 from .formats.table import WRITABLE, format_of, is_zarr, suffix_of
 
+ALL = "all"
 
-def expand(inputs: Sequence[Path]) -> list[Path]:
-    """List the images in each folder, and keep each input once."""
+
+@dataclass(frozen=True)
+class Input:
+    path: Path
+    series: int | str | None = None
+    # Its output's name, where that is not the path's.
+    stem: str = ""
+    # The path's images, where they have been listed already.
+    items: list[Item] | None = field(default=None, compare=False, repr=False)
+
+
+def is_folder(output: str) -> bool:
+    target = Path(output)
+    existing = target.is_dir() and not suffix_of(target) and not is_zarr(target)
+    return output.endswith(("/", os.sep)) or not target.suffix or existing
+
+
+def expand(
+    paths: Sequence[Path], series: int | str | None, into_folder: bool
+) -> tuple[list[Input], list[str]]:
+    """List the images in each folder, keep each once, and say what is left out."""
     found: list[Path] = []
-    for path in inputs:
-        if not path.is_dir() or is_zarr(path):
-            found.append(path)
+    notes: list[str] = []
+    for path in paths:
+        found += _inside(path, notes) if path.is_dir() and not is_zarr(path) else [path]
+    inputs = []
+    for path in {path.resolve(): path for path in found}.values():
+        # A folder of DICOM files is a folder of images, like any other.
+        every = into_folder and series is None and path.is_dir() and not is_zarr(path)
+        inputs += _each_series(path) if every or series == ALL else [Input(path, series)]
+    return inputs, notes
+
+
+def _inside(folder: Path, notes: list[str]) -> list[Path]:
+    images, others, has_dicom = [], [], False
+    try:
+        inside = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    except OSError as error:
+        raise FileError(f"{folder}: {one_line(error)}") from None
+    for path in inside:
+        try:
+            kind = format_of(path)
+        except OSError as error:
+            notes.append(f"{path} is left out: {one_line(error)}")
             continue
-        inside = [p for p in sorted(path.iterdir()) if not p.name.startswith(".")]
-        kinds = {p: format_of(p) for p in inside}
-        slices = [p for p in inside if kinds[p] == "dicom" and p.is_file()]
-        images = [p for p in inside if kinds[p] and p not in slices]
-        if not images and not slices:
-            raise FileError(f"{path} holds no image that can be read")
-        found += [path] * bool(slices) + images
-    return list({path.resolve(): path for path in found}.values())
+        if kind == "dicom" and path.is_file():
+            has_dicom = True
+        elif kind:
+            images.append(path)
+        else:
+            others.append(path.name + "/" * path.is_dir())
+    if not images and not has_dicom:
+        raise FileError(f"{folder} holds no image that can be read")
+    if others:
+        more = f" and {len(others) - 5} more" * (len(others) > 5)
+        notes.append(f"left out of {folder}, as no images: {', '.join(others[:5])}{more}")
+    return [folder] * has_dicom + images
+
+
+def _each_series(path: Path) -> list[Input]:
+    try:
+        items = table.contents(path)
+    except FileError:
+        # The run reports it, in its turn.
+        return [Input(path)]
+    inputs = []
+    for index, item in enumerate(items):
+        label = re.sub(r"[^\w.-]+", "_", f"{index} {item.name}".strip())[:80]
+        stem = f"{table.stem_of(path)}_{label}" * (len(items) > 1)
+        if path.is_dir() and len(item.files) == 1:
+            stem = table.stem_of(item.files[0])
+        # Each file of a set lists the images of all.
+        if item.prominent or not item.files:
+            inputs.append(Input(path, index, stem, items))
+    return inputs
 
 
 def assign(
-    inputs: Sequence[Path], output: str, suffix: str | None, fits_png: bool
-) -> dict[Path, Path]:
+    inputs: Sequence[Input], output: str, suffix: str | None, fits_png: bool
+) -> dict[Input, Path]:
     """Map inputs to outputs, no two to the same one and none onto another input."""
     target = Path(output)
-    into_folder = output.endswith(("/", os.sep)) or not target.suffix
-    into_folder |= target.is_dir() and not suffix_of(target) and not is_zarr(target)
-    if not into_folder:
-        _check_suffix(suffix_of(target) or target.suffix)
+    if not is_folder(output):
+        check_suffix(suffix_of(target) or target.suffix)
         if len(inputs) > 1:
             raise FileError(
                 f"{len(inputs)} inputs cannot go to the one file {target}; name a folder"
@@ -45,29 +109,60 @@ def assign(
     if target.is_file():
         raise FileError(f"{target} is a file, so it cannot be the output folder")
     if suffix:
-        _check_suffix(suffix := "." + suffix.lower().lstrip("."))
-    names = {path: _name(path, suffix, fits_png) for path in inputs}
-    # Some file systems do not tell upper case from lower.
-    taken = Counter("".join(name).casefold() for name in names.values())
-    clashing = [path for path in inputs if taken["".join(names[path]).casefold()] > 1]
-    for path in clashing:
-        stem, ending = names[path]
-        stem = f"{path.resolve().parent.name}_{path.name.replace('.', '_')}"
-        while taken[(stem + ending).casefold()]:
-            stem += "_"
-        taken[(stem + ending).casefold()] += 1
-        names[path] = stem, ending
-    outputs = {path: target / "".join(name) for path, name in names.items()}
-    sources = {path.resolve(): path for path in inputs}
-    for path, out in outputs.items():
-        if sources.get(out.resolve(), path) != path:
+        check_suffix(suffix := "." + suffix.lower().lstrip("."))
+
+    def outputs_of(some: Sequence[Input]) -> dict[Input, Path]:
+        return {each: target / name for each, name in _names(some, suffix, fits_png).items()}
+
+    # An earlier run into the inputs' own folder has left its results among them.
+    settled = {
+        each
+        for each in inputs
+        if _is_at(each.path, target / "".join(_name(each, suffix, fits_png)))
+    }
+    earlier = {
+        path.resolve() for path in outputs_of([e for e in inputs if e not in settled]).values()
+    }
+    results = {
+        each for each in settled if each.path.resolve() in earlier and _is_stamped(each.path)
+    }
+    outputs = outputs_of([each for each in inputs if each not in results])
+    sources = {each.path.resolve(): each.path for each in outputs}
+    holders = {parent for path in sources for parent in path.parents}
+    for each, out in outputs.items():
+        if sources.get(out.resolve(), each.path) != each.path or out.resolve() in holders:
             raise FileError(
-                f"the result of {path} would replace the input {out}; name another folder"
+                f"the result of {each.path} would replace the input {out}; name another folder"
             )
     return outputs
 
 
-def _check_suffix(suffix: str) -> None:
+def _is_at(path: Path, other: Path) -> bool:
+    return path.resolve() == other.resolve()
+
+
+def _is_stamped(path: Path) -> bool:
+    with contextlib.suppress(FileError):
+        return table.read(path).recipe is not None
+    return False
+
+
+def _names(inputs: Sequence[Input], suffix: str | None, fits_png: bool) -> dict[Input, str]:
+    names = {each: _name(each, suffix, fits_png) for each in inputs}
+    # Some file systems do not tell upper case from lower.
+    taken = Counter("".join(name).casefold() for name in names.values())
+    for each in [each for each in inputs if taken["".join(names[each]).casefold()] > 1]:
+        path, ending = each.path, names[each][1]
+        stem = f"{path.resolve().parent.name}_{path.name.replace('.', '_')}"
+        stem += f"_{each.series}" * bool(each.stem)
+        while taken[(stem + ending).casefold()]:
+            stem += "_"
+        taken[(stem + ending).casefold()] += 1
+        names[each] = stem, ending
+    return {each: "".join(name) for each, name in names.items()}
+
+
+def check_suffix(suffix: str) -> None:
     if suffix not in WRITABLE:
         raise FileError(
             f"{suffix} cannot be written; end a folder's name with /, or use one of "
@@ -75,12 +170,14 @@ def _check_suffix(suffix: str) -> None:
         )
 
 
-def _name(path: Path, suffix: str | None, fits_png: bool) -> tuple[str, str]:
-    name = path.absolute().name if path.name != ".." else path.resolve().name
-    own = suffix_of(path)
-    stem, ending = name[: len(name) - len(own)], name[len(name) - len(own) :]
+def _name(each: Input, suffix: str | None, fits_png: bool) -> tuple[str, str]:
+    path, own = each.path, suffix_of(each.path)
+    stem = each.stem or table.stem_of(path)
     if suffix:
         return stem, suffix
     if own in WRITABLE and (fits_png or own != ".png"):
-        return stem, ending
-    return stem, ".fits" if own == ".fits.fz" else ".ome.zarr" if is_zarr(path) else ".tif"
+        return stem, path.name[-len(own) :]
+    nearest = {"fits": ".fits", "mrc": ".mrc"} | dict.fromkeys(
+        ("nikon", "zeiss", "leica"), ".ome.tif"
+    )
+    return stem, ".ome.zarr" if is_zarr(path) else nearest.get(table.SUFFIXES.get(own, ""), ".tif")

@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 
 from .._catalog.job import Job
 from .._catalog.recipe import Recipe
+from .._catalog.registry import Values
 from .._engine.layout import Layout
-from .core.picture import FileError, Picture, convert
+from .core.checks import FileError
+from .core.picture import Picture
+from .core.units import convert
 
 
 @dataclass(frozen=True)
@@ -18,19 +21,22 @@ class Overrides:
     axes: tuple[int, ...] | None = None
     channel_axis: int | None = None
     spacing: tuple[float, ...] | None = None
+    bayer: bool | None = None
 
 
-def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Recipe, list[str]]:
-    """Return the recipe as it applies to this picture, and what had to be assumed."""
+def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Picture, Recipe, list[str]]:
+    """Return the picture as it is now understood, the recipe for it, and what was assumed."""
     letters, ndim = picture.axes, picture.data.ndim
     notes: list[str] = []
-    channel, alpha = given.channel_axis, picture.alpha
+    channel = given.channel_axis
+    # Naming the colours as channels says that the last is one too.
+    alpha = picture.alpha and channel is None
     if channel is None:
         channel = next((letters.index(axis) for axis in "SC" if axis in letters), None)
     axes = given.axes
     if axes is None and not given.volume and _suits(recipe, letters, given):
         axes = recipe.axes
-        if given.channel_axis is None and not alpha:
+        if given.channel_axis is None and not alpha and recipe.channel_axis is not None:
             channel, alpha = recipe.channel_axis, recipe.alpha
     elif axes is None:
         rank = 3 if given.volume else len(recipe.axes or "YX")
@@ -41,15 +47,70 @@ def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Recipe, l
     if spacing is None and recipe.spacing and len(recipe.spacing) == len(axes or ()):
         spacing = recipe.spacing
     layout = Layout.of(ndim, axes, channel, spacing)
-    placed = Recipe(
-        recipe.filter,
-        recipe.params,
-        tuple(axis - ndim for axis in layout.axes),
-        None if channel is None else channel % ndim - ndim,
-        layout.spacing or _spacing(picture, layout.axes, notes),
-        alpha and channel is not None,
-    )
-    return placed, notes
+    alpha &= channel is not None
+    if alpha:
+        notes.append(
+            "its last colour is opacity, and is not filtered; override with --channel-axis"
+        )
+    spacing = layout.spacing or _spacing(picture, layout.axes, notes)
+    picture = _renamed(replace(picture, alpha=alpha), layout, given)
+    if given.spacing:
+        picture = _respaced(picture, layout, notes)
+    params = _with_mosaic(recipe, picture, layout, given, notes)
+    axes = tuple(axis - ndim for axis in layout.axes)
+    channel = None if channel is None else channel % ndim - ndim
+    return picture, Recipe(recipe.filter, params, axes, channel, spacing, alpha), notes
+
+
+def _renamed(picture: Picture, layout: Layout, given: Overrides) -> Picture:
+    """Name the axes as they are filtered, so that the output says what the user has said."""
+    letters, channel = list(picture.axes), layout.channel_axis
+    filtered = [letters[axis] for axis in layout.axes]
+    moved = channel is not None and letters[channel] in "YX"
+    if layout.rank > 1 and (moved or "Q" in filtered) and not set(filtered) & set("TCS"):
+        names = "ZYX"[-layout.rank :]
+        letters = ["Q" if letter in names else letter for letter in letters]
+        for axis, name in zip(layout.axes, names, strict=True):
+            letters[axis] = name
+    if channel is not None and letters[channel] not in "CS":
+        letters = ["Q" if letter == "C" else letter for letter in letters]
+        letters[channel] = "C"
+    pairs = zip(picture.axes, letters, strict=True)
+    steps = {
+        new: picture.steps[old] for old, new in pairs if old in picture.steps and new in "TZYX"
+    }
+    # What the user has overridden is no longer an assumption.
+    told = given.axes is not None or given.channel_axis is not None or given.volume
+    notes = tuple(note for note in picture.notes if not (told and "--axes" in note))
+    return replace(picture, axes="".join(letters), steps=steps, notes=notes)
+
+
+def _respaced(picture: Picture, layout: Layout, notes: list[str]) -> Picture:
+    """Take given sizes to be in the file's unit, or as ratios if the last is 1."""
+    names = [picture.axes[axis] for axis in layout.axes]
+    size, unit = picture.steps.get(names[-1], (1.0, ""))
+    sizes = dict(zip(names, layout.spacing or (), strict=True))
+    factor = size if sizes[names[-1]] == 1 else 1
+    steps = {name: (factor * sizes[name], unit) for name in names if name in "ZYX"}
+    if unit:
+        shown = ", ".join(f"{name} {step:g}" for name, (step, _) in steps.items())
+        notes.append(f"the output's spacing is {shown} {unit}")
+    kept = tuple(note for note in picture.notes if "--spacing" not in note)
+    return replace(picture, steps=picture.steps | steps, notes=kept)
+
+
+def _with_mosaic(
+    recipe: Recipe, picture: Picture, layout: Layout, given: Overrides, notes: list[str]
+) -> Values:
+    """Keep the colours of a raw mosaic apart where the filter can, and else say so."""
+    if not picture.bayer or given.bayer is not None or recipe.params.get("bayer"):
+        return recipe.params
+    found = f"it is a raw colour mosaic (Bayer pattern {picture.bayer})"
+    if "bayer" in recipe.params and layout.rank == 2 and layout.channel_axis is None:
+        notes.append(f"{found}, so its colours are kept apart; override with --no-bayer")
+        return recipe.params | {"bayer": True}
+    notes.append(f"{found}, and this run mixes its colours")
+    return recipe.params
 
 
 def _suits(recipe: Recipe, letters: str, given: Overrides) -> bool:
@@ -100,4 +161,12 @@ def describe_result(picture: Picture, job: Job, data: object) -> Picture:
         steps |= {a: (size / zoom[a], unit) for a, (size, unit) in steps.items() if a in zoom}
     if job.plan.snapshots:
         axes = ("Q" if "T" in axes else "T") + axes
-    return replace(picture, data=data, axes=axes, steps=steps, zoom=zoom)
+    return replace(
+        picture,
+        data=data,
+        axes=axes,
+        steps=steps,
+        zoom=zoom,
+        levels=(),
+        bayer=picture.bayer * (not zoom),
+    )

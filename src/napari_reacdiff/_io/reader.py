@@ -5,31 +5,66 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from .core.picture import FileError, Picture
-from .formats import table
+import numpy as np
 
-_OFFERED = ("fits", "nifti", "mrc", "dicom")
+from .core.checks import FileError
+from .core.picture import Item, Picture
+from .core.units import long_name
+from .formats import dicom, table
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+_OFFERED = ("fits", "nifti", "mrc", "dicom", "nikon", "zeiss", "leica", "omezarr")
+
+
+def _paths(given: str | Path | list[str]) -> list[Path]:
+    """A Zarr store also opens by any of the files that describe it."""
+    paths = map(Path, [given] if isinstance(given, str | Path) else given)
+    return [path.parent if path.name in table.ZARR_MARKS else path for path in paths]
 
 
 def get_reader(path: str | list[str]) -> Any:
-    paths = [Path(each) for each in ([path] if isinstance(path, str | Path) else path)]
+    paths = _paths(path)
     offered = all(p.exists() and table.format_of(p) in _OFFERED for p in paths)
     return read_layers if paths and offered else None
 
 
-def read_layers(path: str | list[str]) -> list[tuple[Any, dict[str, Any], str]]:
-    layers = []
-    for each in map(Path, [path] if isinstance(path, str | Path) else path):
-        try:
-            picture = table.read(each)
-        except FileError as error:
-            raise ValueError(f"{each.name}: {error}") from None
-        name = each.name[: len(each.name) - len(table.suffix_of(each))]
-        layers.append((picture.data, {"name": name, **layer_options(picture)}, "image"))
-        for series in range(1, picture.siblings):
-            other = table.read(each, series)
-            options = {"name": f"{name} [{series}]", "visible": False}
-            layers.append((other.data, options | layer_options(other), "image"))
+def read_layers(path: str | list[str]) -> list[LayerData]:
+    """napari passes a list for files that are to be one stack."""
+    paths = _paths(path)
+    try:
+        if len(paths) == 1:
+            return _layers(table.stem_of(paths[0]), table.contents(paths[0]))
+        if all(map(dicom.is_dicom, paths)):
+            with table.reading():
+                items = dicom.contents_of(paths)
+            if len(items) < len(paths):
+                return _layers(paths[0].absolute().parent.name, items)
+        return _layers(table.stem_of(paths[0]), [Item(lambda: _stacked(paths))])
+    except FileError as error:
+        raise ValueError(f"{paths[0].name}: {error}") from None
+
+
+def _stacked(paths: list[Path]) -> Picture:
+    first, *others = pictures = [table.read(path) for path in paths]
+    for path, other in zip(paths[1:], others, strict=True):
+        if (other.data.shape, other.axes) != (first.data.shape, first.axes):
+            raise FileError(f"{path.name} has another shape or other axes, so they make no stack")
+    data = np.stack([picture.data for picture in pictures])
+    return Picture(data, "Q" + first.axes, first.steps, first.alpha, channels=first.channels)
+
+
+def _layers(stem: str, items: list[Item]) -> list[LayerData]:
+    shown, layers = table.choose(items, None), []
+    for index in sorted(range(len(items)), key=lambda index: index != shown):
+        picture = table.load(items, index)
+        # napari shows no signal, such as a table of wavelengths.
+        if picture.data.ndim > 1:
+            name = stem + f" [{items[index].name or index}]" * (index != shown)
+            options = {"name": name, "visible": index == shown}
+            layers.append((picture.data, options | layer_options(picture), "image"))
+    if not layers:
+        raise FileError("it holds only signals of one axis, which napari cannot show")
     return layers
 
 
@@ -40,16 +75,7 @@ def layer_options(picture: Picture) -> dict[str, Any]:
     return {
         "rgb": rgb,
         "scale": [size for size, _ in steps],
-        "units": [_known_unit(unit) for _, unit in steps],
+        "units": [long_name(unit) or {"deg": "degree"}.get(unit, "pixel") for _, unit in steps],
         "axis_labels": list(axes.lower()),
+        "metadata": {"channel_names": list(picture.channels)} if picture.channels else {},
     }
-
-
-def _known_unit(unit: str) -> str:
-    import pint
-
-    try:
-        return str(pint.get_application_registry().Unit(unit or "pixel"))
-    except Exception:
-        # Headers hold free text here, on which pint fails in many ways.
-        return "pixel"

@@ -94,7 +94,7 @@ class BatchWidget(Dock):
         outcomes = self._outcomes = deque()
 
         def work(progress: Progress) -> Counter[str]:
-            outputs = batch.outputs([source], f"{target}{os.sep}")
+            outputs, _ = batch.outputs([source], f"{target}{os.sep}")
             counts: Counter[str] = Counter()
 
             def report(_file: Path, done: int, total: int) -> None:

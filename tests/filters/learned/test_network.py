@@ -22,7 +22,7 @@ WHOLE = np.s_[0:96, 0:160]
 
 @pytest.mark.parametrize("white", [True, False])
 def test_the_unet_equals_plain_numpy(white):
-    found = network.predict(Team(), PLANE, WHOLE, white)
+    found = network.predict(Team(), PLANE, WHOLE, None if white else network.Sensing())
     for ours, plain in zip(found, literal_unet.predict(PLANE.astype(float), white), strict=True):
         assert_allclose(ours, plain, atol=2e-4)
 
@@ -61,7 +61,9 @@ def test_the_unet_equals_the_trainings_forward_pass():
     log_scale, code = model.sense(weights, *cells)
     inputs, scale, _ = model.describe(torch.from_numpy(PLANE)[None], log_scale.exp())
     noise = model.unfold(model.predict(weights, inputs, code)[..., :4] * scale[..., None])
-    assert_allclose(network.predict(Team(), PLANE, WHOLE, False)[0], noise[0, ..., 0], atol=2e-4)
+    assert_allclose(
+        network.predict(Team(), PLANE, WHOLE, network.Sensing())[0], noise[0, ..., 0], atol=2e-4
+    )
 
 
 @pytest.mark.usefixtures("training")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +17,9 @@ from ..._noise.model import NoiseModel, split_channels
 from .bayer import SiteSurvey, looks_like_a_mosaic
 from .models import ANY, MODELS, REACTION, WHITE, Model
 
+# Seen alone, grass or gravel is noise. Where the flat parts of an image have less noise than
+# this share of its contrast, what is many times stronger elsewhere counts as texture.
+_CLEAN, _CEILING = 0.02, 4
 _MOSAIC = (
     "the image looks like a raw colour mosaic, whose colours this mixes; "
     "if it is one, turn on the option bayer"
@@ -30,6 +34,8 @@ class Diagnosis:
     # What stabilises each channel. The model for any noise needs it only roughly.
     units: list[NoiseModel]
     counts: list[Counts | None]
+    # No noise is taken to be stronger than this many units.
+    ceiling: float
     cautions: tuple[str, ...] = ()
 
 
@@ -62,6 +68,11 @@ def _without_false_gain(
     return joined(survey, models)
 
 
+def _is_clean(noise: NoiseModel, patches: Array) -> bool:
+    known = patches[np.isfinite(patches)]
+    return bool(len(known) and noise.std(known.mean()) < _CLEAN * known.std())
+
+
 def diagnose(survey: Survey, noise: Any = None, name: str | None = None) -> Diagnosis:
     """Complete what the user has said. In doubt the noise is sensed, which costs little."""
     cautions: tuple[str, ...] = ()
@@ -80,4 +91,5 @@ def diagnose(survey: Survey, noise: Any = None, name: str | None = None) -> Diag
     if model is ANY:
         units = [replace(unit, grain=1) for unit in units]
     counts = [sparse_counts(part) if model is ANY else None for part in sample]
-    return Diagnosis(model, noise, units, counts, cautions)
+    clean = model is ANY and not any(counts) and all(map(_is_clean, units, sample))
+    return Diagnosis(model, noise, units, counts, _CEILING if clean else math.inf, cautions)

@@ -68,10 +68,9 @@ class Frame:
         if self.diagnosis.model is REACTION:
             return equation.evolve(self.team, plane), None
         if self.diagnosis.model is WHITE:
-            return -network.predict(self.team, plane, self.box, True)[0], None
-        noise, std = network.predict(
-            self.team, plane, self.box, False, known, max(1, self.strength)
-        )
+            return -network.predict(self.team, plane, self.box, None)[0], None
+        sensing = network.Sensing(known, self.diagnosis.ceiling, max(1, self.strength))
+        noise, std = network.predict(self.team, plane, self.box, sensing)
         # Told of less noise than it sees, this model would not believe it.
         noise *= -(min(1, self.strength) ** 2)
         return noise, std

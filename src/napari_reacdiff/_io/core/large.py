@@ -19,6 +19,10 @@ _CHUNK_PIXELS = 1 << 22
 _CHUNK_SIDE = 2048
 
 
+def is_small(array: Any) -> bool:
+    return bool(math.prod(array.shape) * array.dtype.itemsize <= EAGER_BYTES)
+
+
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     """Take whole rows and planes while they fit, as files store them in that order."""
     chunk: list[int] = []
@@ -45,8 +49,9 @@ class Source:
 
     def open(self, chunks: tuple[int, ...] | None = None) -> Any:
         """Return the pixels in memory if they are few, else as a Dask array."""
-        if math.prod(self.shape) * self.dtype.itemsize <= EAGER_BYTES:
-            return self[...]
+        return self[...] if is_small(self) else self.lazily(chunks)
+
+    def lazily(self, chunks: tuple[int, ...] | None = None) -> Any:
         import dask.array
 
         meta = np.empty((0,) * self.ndim, native_type(self.dtype))
@@ -72,12 +77,19 @@ class Raw:
     def __setitem__(self, index: Any, pixels: Array) -> None:
         self._map("r+")[index] = pixels
 
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def source(self) -> Source:
+        return Source(self.shape, native_type(self.dtype), self.__getitem__)
+
     def open(self) -> Any:
-        return Source(self.shape, native_type(self.dtype), self.__getitem__).open()
+        return self.source().open()
 
     def reserve(self) -> Raw:
         """Take the disk space now: a mapped write to a full disk kills the process."""
-        size = math.prod(self.shape) * self.dtype.itemsize
+        size = self.nbytes
         with self.path.open("r+b") as file:
             if hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(file.fileno(), self.offset, size)

@@ -2,85 +2,21 @@
 
 from __future__ import annotations
 
-import importlib
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import numpy as np
+from .checks import FileError
+from .units import Step, convert, symbol
 
 STAMP_VERSION = 1
-# What a header may claim: in all, and in one piece that must be decoded in memory.
-MAX_BYTES = 64 << 40
-MAX_DECODED_BYTES = 4 << 30
-
-_METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "inch": 0.0254}
-# Each unit's spellings; the first is OME-Zarr's.
-UNIT_NAMES = {
-    "m": ("meter", "metre"),
-    "cm": ("centimeter",),
-    "mm": ("millimeter",),
-    "µm": ("micrometer", "micron", "microns", "um", "\u03bcm", "\\u00b5m"),
-    "nm": ("nanometer",),
-    "Å": ("angstrom", "\\u00c5"),
-    "inch": ("inch", "in"),
-    "s": ("second", "sec", "seconds"),
-    "ms": ("millisecond", "msec"),
-    "min": ("minute",),
-    "h": ("hour",),
-}
-
-
-class FileError(Exception):
-    """A file cannot be read or written; the message is one line for the user."""
-
-
-def require(module: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise FileError(
-            f"this needs {module.partition('.')[0]}; install it with: "
-            'pip install "napari-reacdiff[formats]"'
-        ) from None
-
-
-def check_claim(shape: Any, dtype: Any, limit: int = MAX_BYTES) -> int:
-    """Refuse a header that claims too much, before anything is allocated."""
-    size = math.prod(int(n) for n in shape) * np.dtype(dtype).itemsize
-    if size > limit:
-        raise FileError(
-            f"the header claims {' x '.join(map(str, shape))} pixels, {size / 2**30:,.0f} "
-            f"GiB; the size limit for this kind of file is {limit >> 30:,} GiB"
-        )
-    return size
-
-
-def check_length(path: Path, needed: int) -> None:
-    if (size := path.stat().st_size) < needed:
-        raise FileError(
-            f"the file is truncated: it has {size:,} bytes and its header needs {needed:,}"
-        )
-
-
-def unit_name(text: Any) -> str:
-    text = str(text or "").strip()
-    for unit, spellings in UNIT_NAMES.items():
-        if text.lower() in spellings:
-            return unit
-    return "" if text.lower() in ("pixel", "pixels", "unknown", "none") else text
-
-
-def convert(size: float, unit: str, target: str) -> float | None:
-    """Return a size in another unit, or None if the two do not compare."""
-    if unit == target:
-        return size
-    if unit in _METRES and target in _METRES:
-        return float(f"{size * _METRES[unit] / _METRES[target]:.12g}")
-    return None
+UNNAMED = (
+    "the file does not name all its axes, so the last two are taken as Y and X; "
+    "override with --3d, --axes and --channel-axis"
+)
 
 
 @dataclass(frozen=True)
@@ -89,7 +25,7 @@ class Picture:
     # One letter an axis: Time, Channel, Samples (colours), Z, Y, X, or Q if unknown.
     axes: str
     # The step and unit along those axes that the file calibrates.
-    steps: dict[str, tuple[float, str]] = field(default_factory=dict)
+    steps: dict[str, Step] = field(default_factory=dict)
     alpha: bool = False
     # What was assumed, and how to override it.
     notes: tuple[str, ...] = ()
@@ -97,8 +33,13 @@ class Picture:
     format: str = ""
     native: Any = None
     recipe: dict[str, Any] | None = None
-    # How many images the file holds, this one included.
-    siblings: int = 1
+    channels: tuple[str, ...] = ()
+    # Takes (x, y, z, 1) to millimetres to the patient's right, front and top.
+    affine: Any = None
+    # The pattern of a raw colour mosaic, such as RGGB.
+    bayer: str = ""
+    # Coarser copies of the data, from fine to coarse.
+    levels: tuple[Any, ...] = ()
     # How many times finer each axis has become since it was read.
     zoom: dict[str, float] = field(default_factory=dict)
 
@@ -109,11 +50,19 @@ class Picture:
                 "which is no image of real numbers"
             )
         steps = {
-            axis: (abs(float(size)), unit_name(unit))
+            axis: (abs(float(size)), symbol(unit))
             for axis, (size, unit) in self.steps.items()
             if axis in self.axes and size and math.isfinite(float(size))
         }
+        # A step of one with no unit is what formats hold where nothing is known.
+        if all(step == (1, "") for axis, step in steps.items() if axis != "T"):
+            steps = {"T": steps["T"]} if "T" in steps else {}
+        named = len(self.channels) == self.length("C") and any(self.channels)
         object.__setattr__(self, "steps", steps)
+        object.__setattr__(self, "channels", tuple(map(str, self.channels)) if named else ())
+
+    def length(self, axis: str) -> int:
+        return self.data.shape[self.axes.index(axis)] if axis in self.axes else 1
 
     def stamp(self) -> str:
         """Return what every output records, as ASCII JSON."""
@@ -125,25 +74,45 @@ class Picture:
             "steps": self.steps,
             "alpha": self.alpha,
         }
+        stored |= {key: value for key in ("channels", "bayer") if (value := getattr(self, key))}
         return json.dumps(stored, separators=(",", ":"))
 
-    def stamped(self, text: str | bytes | None, *keys: str) -> Picture:
-        """Take the recipe from a stamp, and those `keys` that the format cannot hold."""
+    def stamped(self, text: str | bytes | None) -> Picture:
+        """Take the recipe from a stamp, and what the format itself could not hold."""
         try:
             stored = json.loads(text or "")
-            fits = stored["shape"] == list(self.data.shape)
-            taken = {key: stored[key] for key in ("recipe", *(keys if fits else ()))}
-        except (ValueError, KeyError, TypeError):
+            shape, axes, steps = (stored[key] for key in ("shape", "axes", "steps"))
+            if [n for n in shape if n != 1] != [n for n in self.data.shape if n != 1]:
+                return replace(self, recipe=stored["recipe"])
+            return replace(
+                self,
+                data=self.data.reshape(shape),
+                axes=axes,
+                steps={axis: self._newer(axis, *step) for axis, step in steps.items()},
+                notes=tuple(note for note in self.notes if "--axes" not in note or "Q" in axes),
+                channels=self.channels or stored.get("channels", ()),
+                bayer=stored.get("bayer", self.bayer),
+                **{key: stored[key] for key in ("recipe", "alpha")},
+            )
+        except (ValueError, KeyError, TypeError, AttributeError):
             return self
-        return replace(self, **taken, notes=() if "axes" in taken else self.notes)
 
-    def arranged(self, order: str) -> Picture:
+    def _newer(self, axis: str, size: float, unit: str) -> Step:
+        """Prefer the format's own step where other software has changed it since."""
+        own = self.steps.get(axis, (0, ""))
+        found = convert(*own, symbol(unit)) if own[1] else None
+        return own if found and not math.isclose(found, size, rel_tol=0.02) else (size, unit)
+
+    def arranged(self, order: str, notes: list[str]) -> Picture:
         """Name unknown axes, and transpose to an order made of T, C, Z, Y and X."""
-        axes = self.axes
-        for old, names in (("S", "C"), ("Q", "ZTC")):
-            for name in names:
-                if old in axes and name in order and name not in axes:
-                    axes = name.join(axes.rsplit(old, 1))
+        axes = self.axes if "C" in self.axes else self.axes.replace("S", "C")
+        while "Q" in axes:
+            at = axes.rindex("Q")
+            liked = "ZTC" if axes[at + 1 :].strip("CS") == "YX" else "TCZ"
+            if not (name := next((n for n in liked if n in order and n not in axes), "")):
+                break
+            axes = axes[:at] + name + axes[at + 1 :]
+            notes.append(f"this format must name every axis, so axis {at} is written as {name}")
         if set(axes) - set(order):
             raise FileError(
                 f"this format cannot hold the axes {self.axes}; write TIFF or NPY instead"
@@ -153,22 +122,24 @@ class Picture:
         return replace(self, data=data, axes=wanted)
 
 
+@dataclass(frozen=True)
+class Item:
+    """One of the images in a file, not yet read."""
+
+    load: Callable[[], Picture]
+    name: str = ""
+    # The files that hold its pixels, unless that is just the one it was found in.
+    files: tuple[Path, ...] = ()
+    # Whether it may stand for the file where no series is chosen.
+    prominent: bool = True
+
+
 def guessed(data: Any, **known: Any) -> Picture:
     """Describe an array whose file does not name its axes."""
     axes = ("Q" * data.ndim + "YX")[2:] if data.ndim else ""
-    notes = known.pop("notes", ())
-    if data.ndim > 2:
-        notes += (
-            "the file does not name its axes, so the last two are taken as Y and X; "
-            "override with --axes and --channel-axis",
-        )
-    return Picture(data, axes, notes=notes, **known)
+    return Picture(data, axes, notes=(UNNAMED,) * (data.ndim > 2), **known)
 
 
-def pick(count: int, series: int | None, what: str) -> tuple[int, tuple[str, ...]]:
-    """Choose one of several images in a file, and say so."""
-    if series is not None and not 0 <= series < count:
-        raise FileError(f"--series {series} is out of range: it has {what} 0 to {count - 1}")
-    if series is None and count > 1:
-        return 0, (f"it has {count} {what} and the first is used; choose with --series",)
-    return series or 0, ()
+def letters(names: Any) -> str:
+    """Turn a library's names of axes into ours."""
+    return "".join(name if name in tuple("TCZYXS") else "Q" for name in names)

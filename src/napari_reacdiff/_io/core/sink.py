@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gzip
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +43,9 @@ def _out_of_range(pixels: Array, dtype: np.dtype) -> Array:
 class Sink:
     """Writers hand their pixels to this, whether those are in memory or lazy."""
 
-    def __init__(self, progress: Progress | None = None, **compute: Any) -> None:
+    def __init__(self, suffix: str, progress: Progress | None = None, **compute: Any) -> None:
+        # The output's suffix, which its draft does not have.
+        self.suffix = suffix
         self._progress, self._compute = progress, compute
         self.clipped: Any = 0
         self.notes: list[str] = []
@@ -71,17 +75,39 @@ class Sink:
             stored, self.clipped, **(options if local else self._compute)
         )
 
+    def store_raw(self, data: Any, path: Path, offset: int, order: str = "=") -> Raw:
+        """Write pixels in a byte order at an offset of a file that exists."""
+        raw = Raw(path, offset, data.shape, data.dtype.newbyteorder(order)).reserve()
+        self.store(data, raw)
+        return raw
+
     def load(self, data: Any, beside: Path) -> Array:
         """Return the pixels for a library that wants them whole; lazy ones go via disk."""
         if not is_lazy(data):
             return data
-        path = beside.with_name("pixels.raw")
-        path.touch()
-        raw = Raw(path, 0, data.shape, data.dtype).reserve()
-        self.store(data, raw)
+        (path := beside.with_name("pixels.raw")).touch()
+        self.store_raw(data, path, 0)
         return np.memmap(path, data.dtype, "r+", shape=data.shape)
 
     def _report(self, _key: Any, _result: Any, _graph: Any, state: Any, _id: Any) -> None:
         if self._progress:
             left = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
             self._progress(len(state["finished"]), len(state["finished"]) + left)
+
+
+def widened(data: Any) -> Any:
+    """Return booleans and half floats in the next type, for formats that have neither."""
+    return data.astype(
+        {"?": np.uint8, "e": np.float32}.get(data.dtype.char, data.dtype), copy=False
+    )
+
+
+def gzip_in_place(path: Path) -> None:
+    packed = path.with_name("packed")
+    with (
+        path.open("rb") as plain,
+        packed.open("wb") as file,
+        gzip.GzipFile("", "wb", 1, file, 0) as out,
+    ):
+        shutil.copyfileobj(plain, out)
+    packed.replace(path)

@@ -1,1 +1,1 @@
-"""One format a module."""
+"""One format a module, or a folder where it needs several."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,26 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from ..core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
 from ..core.large import Source
-from ..core.picture import (
-    MAX_DECODED_BYTES,
-    Picture,
-    check_claim,
-    check_length,
-    convert,
-    pick,
-    require,
-)
-from ..core.sink import Sink
+from ..core.picture import Item, Picture
+from ..core.sink import Sink, gzip_in_place, widened
+from ..core.units import convert
 
 _ORDER = "CTZYX"
-_SPACE = {"m": "meter", "mm": "mm", "µm": "micron"}
-_TIME = {"s": "sec", "ms": "msec"}
+# By their codes.
+_SPACE = {1: "m", 2: "mm", 3: "µm"}
+_TIME = {8: "s", 16: "ms", 24: "µs", 32: "Hz", 40: "ppm", 48: "rad/s"}
 _STAMP_START = b'{"reacdiff"'
 
 
-def read(path: Path, series: int | None) -> Picture:
-    pick(1, series, "images")
+def contents(path: Path) -> list[Item]:
+    return [Item(partial(_load, path))]
+
+
+def _load(path: Path) -> Picture:
     image = require("nibabel").load(path)
     header, stored, shape = image.header, image.dataobj, image.shape[::-1]
     if path.suffix.lower() == ".gz":
@@ -45,15 +42,20 @@ def read(path: Path, series: int | None) -> Picture:
         data = Source(shape, dtype, partial(_read_part, stored)).open()
     if data.dtype.names:
         data, axes = structured_to_unstructured(data), axes + "S"
-    space, time = header.get_xyzt_units()
-    steps = {
-        axis: (float(str(size)), time if axis == "T" else space)
-        for axis, size in zip("XYZT", header.get_zooms(), strict=False)
-    }
     alpha = axes[-1] == "S" and data.shape[-1] == 4
     stamps = [e.content for e in header.extensions if e.content.startswith(_STAMP_START)]
-    picture = Picture(data, axes, steps, alpha, format="nifti", native=image)
-    return picture.stamped(stamps[-1].rstrip(b"\0") if stamps else None, "alpha")
+    picture = Picture(data, axes, _steps(header), alpha, format="nifti", native=header)
+    return picture.stamped(stamps[-1].rstrip(b"\0") if stamps else None)
+
+
+def _steps(header: Any) -> dict[str, tuple[float, str]]:
+    code, sizes = int(header["xyzt_units"]), [float(str(size)) for size in header.get_zooms()]
+    steps = {
+        axis: (size, _SPACE.get(code & 7, "")) for axis, size in zip("XYZ", sizes, strict=False)
+    }
+    if len(sizes) > 3 and (sizes[3] != 1 or code & 56):
+        steps["T"] = sizes[3], _TIME.get(code & 56, "")
+    return steps
 
 
 def _read_part(stored: Any, part: Any) -> Any:
@@ -62,42 +64,80 @@ def _read_part(stored: Any, part: Any) -> Any:
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
     nibabel = require("nibabel")
-    if picture.format != "nifti" or "S" in picture.axes:
-        picture = picture.arranged(_ORDER)
-    data = sink.load(picture.data, path)
-    data = data.astype(
-        {"?": np.uint8, "e": np.float32}.get(data.dtype.char, data.dtype), copy=False
-    )
+    if picture.format != "nifti" or not _ORDER.endswith(picture.axes.lstrip("Q")):
+        picture = picture.arranged(_ORDER, sink.notes)
+    data = widened(picture.data)
     if not _ORDER.endswith(picture.axes.lstrip("Q")):
-        # An axis means what its place says, so the places before it must be filled.
+        # An axis means what its place says, so the places after it must be filled.
         kept = _ORDER[_ORDER.index(picture.axes[0]) :]
         data = data[tuple(slice(None) if axis in picture.axes else None for axis in kept)]
-        picture = replace(picture, data=data, axes=kept)
+    large = max(data.shape) >= 2**15
     if picture.format == "nifti":
-        source = picture.native
-        image = type(source)(data.T, source.affine, source.header, dtype=data.dtype)
-        if picture.zoom:
-            finer = np.diag([*(1 / picture.zoom.get(axis, 1) for axis in "XYZ"), 1])
-            header = source.header
-            image.set_qform(header.get_qform() @ finer, int(header["qform_code"]))
-            image.set_sform(source.affine @ finer, int(header["sform_code"]))
+        header = (
+            nibabel.Nifti2Header.from_header(picture.native) if large else picture.native.copy()
+        )
+        header.set_data_shape(data.shape[::-1])
+        _rescale(header, picture)
     else:
-        image = _new_image(nibabel, picture, data.T)
-    extension = nibabel.nifti1.Nifti1Extension("comment", picture.stamp().encode())
-    image.header.extensions.append(extension)
-    image.header["vox_offset"] = 0
-    image.to_filename(path)
+        header = nibabel.Nifti2Header() if large else nibabel.Nifti1Header()
+        header.set_data_shape(data.shape[::-1])
+        _calibrate(header, picture)
+    header.set_data_dtype(data.dtype)
+    header.set_slope_inter(1, 0)
+    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", picture.stamp().encode()))
+    header["vox_offset"], header["magic"] = 0, header.single_magic
+    with path.open("wb") as file:
+        header.write_to(file)
+    sink.store_raw(data, path, header.get_data_offset(), header.endianness)
+    if sink.suffix.endswith(".gz"):
+        gzip_in_place(path)
 
 
-def _new_image(nibabel: Any, picture: Picture, data: np.ndarray) -> Any:
+def _rescale(header: Any, picture: Picture) -> None:
+    """Follow steps that have changed since the header was read."""
+    factors, old = [], _steps(picture.native)
+    for axis in "XYZ":
+        size, unit = old.get(axis, (0, ""))
+        new = convert(*picture.steps.get(axis, (0, "")), unit)
+        factors.append(new / size if new and size else 1 / picture.zoom.get(axis, 1))
+    if not np.allclose(factors, 1, rtol=1e-6):
+        header["pixdim"][1:4] *= factors
+        for row in ("srow_x", "srow_y", "srow_z"):
+            header[row][:3] *= factors
+
+
+def _calibrate(header: Any, picture: Picture) -> None:
+    """State an orientation only where the source does: readers take any affine as the truth."""
     given = picture.steps.get("X", (1, ""))[1]
-    unit = given if given in _SPACE else "µm" if given in ("nm", "Å") else "mm"
-    steps = [picture.steps.get(axis, (1.0, unit)) for axis in "XYZ"]
-    sizes = [convert(*step, unit) or step[0] for step in steps]
-    kind = nibabel.Nifti2Image if max(data.shape) >= 2**15 else nibabel.Nifti1Image
-    image = kind(data, np.diag([*sizes, 1]), dtype=data.dtype)
+    space = given if given in _SPACE.values() else "µm" if given in ("nm", "Å", "pm") else "mm"
+    steps = [picture.steps.get(axis, (1.0, space)) for axis in "XYZ"]
+    sizes = [convert(*step, space) or step[0] for step in steps]
     interval, time = picture.steps.get("T", (1, ""))
-    known = convert(1, given, unit) is not None
-    image.header.set_xyzt_units(_SPACE[unit] if known else None, _TIME.get(time))
-    image.header["pixdim"][4] = interval
-    return image
+    if time not in _TIME.values() and (seconds := convert(interval, time, "s")):
+        interval, time = seconds, "s"
+    if picture.affine is not None:
+        affine = picture.affine.copy()
+        stated = [picture.steps.get(axis) for axis in "XYZ"]
+        affine[:3, :3] *= [
+            size / own if step else 1
+            for size, own, step in zip(sizes, _voxel(affine), stated, strict=True)
+        ]
+        header.set_sform(affine, "scanner")
+        # The quaternion cannot hold the shear of a tilted gantry.
+        square = np.allclose(_voxel(affine), np.linalg.norm(affine[:3, :3], axis=0), rtol=1e-5)
+        header.set_qform(affine, "scanner" if square else "unknown")
+        sizes = _voxel(affine)
+    header["pixdim"][1:5] = *sizes, interval
+    named = {space * bool(convert(1, given, space)), time}
+    header["xyzt_units"] = sum(code for code, unit in (_SPACE | _TIME).items() if unit in named)
+
+
+def _voxel(affine: Any) -> list[float]:
+    """Return the steps along rows and columns, and the distance between planes."""
+    x, y, z = affine[:3, :3].T
+    normal = np.cross(x, y)
+    return [
+        float(np.linalg.norm(x)),
+        float(np.linalg.norm(y)),
+        abs(normal @ z) / np.linalg.norm(normal),
+    ]

@@ -2,32 +2,42 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 from numpy.lib import format as npy
 
+from ..core.checks import FileError, check_claim, check_length
 from ..core.large import Raw
-from ..core.picture import FileError, Picture, check_claim, check_length, guessed, pick
+from ..core.picture import Item, Picture, guessed
 from ..core.sink import Sink
 
 _STAMP_BYTES = 1 << 20
 
 
-def read(path: Path, series: int | None) -> Picture:
-    pick(1, series, "images")
+def contents(path: Path) -> list[Item]:
+    """Saving twice to one open file puts one array after another."""
+    items = []
     with path.open("rb") as file:
-        old = npy.read_magic(file) == (1, 0)
-        header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        shape, fortran, dtype = header(file)
-        if dtype.kind not in "biuf" or not shape or 0 in shape:
-            raise FileError(f"it holds {dtype} values in the shape {shape}, which is no image")
-        offset, size = file.tell(), check_claim(shape, dtype)
-        check_length(path, offset + size)
-        file.seek(offset + size)
-        stamp = file.read(_STAMP_BYTES)
-    data = Raw(path, offset, shape[::-1] if fortran else shape, dtype).open()
-    return guessed(data.T if fortran else data).stamped(stamp, "axes", "steps", "alpha")
+        while True:
+            old = npy.read_magic(file) == (1, 0)
+            header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+            shape, fortran, dtype = header(file)
+            if dtype.kind not in "biuf" or not shape or 0 in shape:
+                raise FileError(f"it holds {dtype} values in the shape {shape}, which is no image")
+            raw = Raw(path, file.tell(), shape[::-1] if fortran else shape, dtype)
+            check_length(path, end := raw.offset + check_claim(shape, dtype))
+            file.seek(end)
+            after = file.read(_STAMP_BYTES)
+            more = after.startswith(npy.MAGIC_PREFIX)
+            items.append(Item(partial(_load, raw, fortran, None if more else after)))
+            if not more:
+                return items
+            file.seek(end)
+
+
+def _load(raw: Raw, fortran: bool, stamp: bytes | None) -> Picture:
+    return guessed(raw.open().T if fortran else raw.open()).stamped(stamp)
 
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
@@ -38,4 +48,4 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         offset = file.tell()
         file.seek(offset + data.nbytes)
         file.write(picture.stamp().encode())
-    sink.store(data, Raw(path, offset, data.shape, np.dtype(data.dtype)).reserve())
+    sink.store_raw(data, path, offset, data.dtype.byteorder)

@@ -1,4 +1,4 @@
-"""PNG, and JPEG for reading."""
+"""PNG, and for reading JPEG and the other everyday formats."""
 
 from __future__ import annotations
 
@@ -7,51 +7,68 @@ import itertools
 import struct
 import zlib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
-from ..core.picture import (
-    MAX_DECODED_BYTES,
-    FileError,
-    Picture,
-    check_claim,
-    convert,
-    pick,
-    require,
-)
+from ..core.checks import MAX_DECODED_BYTES, FileError, check_claim, require
+from ..core.orientation import ORIENTATION, upright
+from ..core.picture import Item, Picture
 from ..core.sink import Sink
+from ..core.units import convert, from_dots
 
 _SIGNATURE = b"\x89PNG"
 _HEADER_END = 33
-_DEPTH_AT = 24
+_DEPTH_AT, _COLOUR_AT = 24, 25
+# `Image.open` would refuse large scans by a limit of its own.
+_OPENERS: dict[bytes, Any] = {
+    _SIGNATURE[:2]: PngImagePlugin.PngImageFile,
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+}
 
 
-def read(path: Path, series: int | None) -> Picture:
-    pick(1, series, "images")
+def contents(path: Path) -> list[Item]:
+    return [Item(partial(_load, path))]
+
+
+def _load(path: Path) -> Picture:
     with path.open("rb") as file:
         start = file.read(_HEADER_END)
     is_png = start.startswith(_SIGNATURE)
-    # `Image.open` would refuse large scans by a limit of its own.
-    opener = PngImagePlugin.PngImageFile if is_png else JpegImagePlugin.JpegImageFile
-    with opener(path) as image:
-        bands = len(image.getbands())
-        deep = is_png and start[_DEPTH_AT] == 16
-        check_claim((image.height, image.width, bands), f"u{1 + deep}", MAX_DECODED_BYTES)
+    with _OPENERS.get(start[:2], Image.open)(path) as image:
+        count, deep = getattr(image, "n_frames", 1), is_png and start[_DEPTH_AT] == 16
+        shape = (count, image.height, image.width, len(image.getbands()))
+        check_claim(shape, f"u{1 + deep}", MAX_DECODED_BYTES)
         if is_png:
             with PngImagePlugin.PngImageFile(path) as copy:
                 copy.verify()
-        if deep and bands > 1:
+        info, turn = dict(image.info), image.getexif().get(ORIENTATION, 1)
+        if deep and start[_COLOUR_AT]:
             # Pillow would drop the low byte without a word.
-            data = require("imagecodecs").png_decode(path.read_bytes())
-        elif image.mode in ("P", "CMYK"):
-            data = np.array(image.convert("RGBA" if "transparency" in image.info else "RGB"))
+            codecs = require("imagecodecs")
+            data = (codecs.apng_decode if count > 1 else codecs.png_decode)(path.read_bytes())
         else:
-            data = np.array(image)
-        stamp = image.info.get("reacdiff")
-    alpha = data.ndim == 3 and data.shape[-1] in (2, 4)
-    return Picture(data, "YXS"[: data.ndim], alpha=alpha).stamped(stamp, "steps")
+            data = _frames(image, count)
+    axes = ("T" * (count > 1) + "YXS")[: data.ndim]
+    # The other formats' densities are advice to printers.
+    dots = zip("XY", info.get("dpi", ()) if is_png else (), strict=False)
+    steps = {axis: from_dots(float(density), "in") for axis, density in dots}
+    steps["T"] = info.get("duration", 0), "ms"
+    alpha = "S" in axes and data.shape[-1] in (2, 4)
+    return upright(Picture(data, axes, steps, alpha), turn).stamped(info.get("reacdiff"))
+
+
+def _frames(image: Any, count: int) -> Any:
+    plain = image.mode not in ("P", "PA", "CMYK")
+    mode = image.mode if plain else "RGBA" if image.has_transparency_data else "RGB"
+    frames = []
+    for index in range(count):
+        image.seek(index)
+        frames.append(np.array(image.convert(mode)))
+    return np.stack(frames) if count > 1 else frames[0]
 
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
@@ -68,7 +85,8 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     )
     coloured = sorted(picture.axes) in (list("SXY"), list("CXY"))
     if coloured:
-        picture = picture.arranged("YXC")
+        picture = picture.arranged("YXC", sink.notes)
+        picture = replace(picture, axes="YXS")
     if picture.axes != "YX" and not (
         coloured and picture.data.shape[-1] in (2 * picture.alpha, 3, 4 * picture.alpha)
     ):

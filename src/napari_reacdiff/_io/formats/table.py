@@ -1,35 +1,54 @@
-"""Which module reads and writes a path."""
+"""Which module reads and writes a path.
+
+Each has `contents(path)`, which lists a file's images. One that writes has
+`write(picture, path, sink)`, and may have `surplus(path, picture)`, which names what a file
+holds that writing the picture over it would not put back.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import importlib
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
-from ..core.picture import FileError, Picture
+from ..core.checks import FileError, one_line
+from ..core.picture import Item, Picture
 from .dicom import is_dicom
 
-# Longer suffixes come before those that they end in.
-SUFFIXES = {
-    **dict.fromkeys((".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf"), "tiff"),
-    **dict.fromkeys((".ome.zarr", ".zarr"), "omezarr"),
-    **dict.fromkeys((".fits", ".fit", ".fts", ".fits.gz", ".fits.fz"), "fits"),
-    **dict.fromkeys((".nii", ".nii.gz"), "nifti"),
-    **dict.fromkeys((".mrc", ".mrcs", ".map", ".rec"), "mrc"),
-    **dict.fromkeys((".png", ".jpg", ".jpeg"), "photo"),
-    ".npy": "npy",
-    ".dcm": "dicom",
+# For each module: the suffixes that it writes, and those that it only reads.
+_MODULES = {
+    "tiff": (".ome.tif .ome.tiff .tif .tiff .btf", ".ome.btf .tf2 .tf8 .lsm .stk .svs .qptiff"),
+    "omezarr": (".ome.zarr .zarr", ""),
+    "fits": (".fits .fit .fts .fits.gz", ".fit.gz .fts.gz .fits.fz .fz"),
+    "nifti": (".nii .nii.gz", ""),
+    "mrc": (".mrc .mrcs .map .rec .ccp4 .st .ali .preali", ".mrc.gz .map.gz .mrc.bz2"),
+    "photo": (".png", ".jpg .jpeg .jfif .bmp .gif .webp .pgm .ppm"),
+    "npy": (".npy", ""),
+    "dicom": ("", ".dcm .dicom .ima"),
+    "nikon": ("", ".nd2"),
+    "zeiss": ("", ".czi"),
+    "leica": ("", ".lif .lof"),
 }
-WRITABLE = tuple(s for s in SUFFIXES if s not in (".jpg", ".jpeg", ".dcm", ".fits.fz"))
+SUFFIXES = {s: name for name, lists in _MODULES.items() for s in " ".join(lists).split()}
+WRITABLE = tuple(suffix for written, _ in _MODULES.values() for suffix in written.split())
+ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
 
 
 def suffix_of(path: Path) -> str:
-    """Return the known suffix, in lower case, or an empty string."""
-    return next((s for s in SUFFIXES if path.name.lower().endswith(s)), "")
+    """Return the longest known suffix, in lower case, or an empty string."""
+    return max((s for s in SUFFIXES if path.name.lower().endswith(s)), key=len, default="")
+
+
+def stem_of(path: Path) -> str:
+    name = path.resolve().name if path.name in ("", "..") else path.name
+    return name[: len(name) - len(suffix_of(Path(name)))]
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    return any((path / name).is_file() for name in ZARR_MARKS[:3])
 
 
 def format_of(path: Path) -> str:
@@ -45,19 +64,11 @@ def module_for(name: str) -> ModuleType:
     return importlib.import_module(f"{__package__}.{name}")
 
 
-def one_line(error: BaseException) -> str:
-    words = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return " ".join(words.split()) or type(error).__name__
-
-
-def read(path: Path, series: int | None = None) -> Picture:
-    """Read a file, lazily if it is large. Any fault in it is a `FileError`."""
+@contextlib.contextmanager
+def reading() -> Iterator[None]:
+    """Turn any fault in a file into a `FileError`."""
     try:
-        if not path.exists():
-            raise FileError("there is no such file")
-        if not (name := format_of(path)):
-            raise FileError("this is no format that can be read: " + " ".join(SUFFIXES))
-        return module_for(name).read(path.resolve(), series)
+        yield
     except FileError:
         raise
     except PermissionError as error:
@@ -65,5 +76,48 @@ def read(path: Path, series: int | None = None) -> Picture:
     except Exception as error:
         # Each library has errors of its own for a damaged file.
         raise FileError(
-            f"it cannot be read, and may be truncated or damaged ({one_line(error)})"
+            f"it cannot be read, and may be incomplete, truncated or damaged ({one_line(error)})"
         ) from error
+
+
+def contents(path: Path) -> list[Item]:
+    with reading():
+        if not path.exists():
+            raise FileError("there is no such file")
+        if not (name := format_of(path)):
+            raise FileError("this is no format that can be read: " + " ".join(SUFFIXES))
+        return list(module_for(name).contents(path.resolve()))
+
+
+def choose(items: list[Item], series: int | str | None) -> int:
+    """Find an image by its number or its name."""
+    names = [item.name for item in items]
+    if series is None:
+        return next((index for index, item in enumerate(items) if item.prominent), 0)
+    if isinstance(series, str) and names.count(series) == 1:
+        return names.index(series)
+    if isinstance(series, str) or not 0 <= series < len(items):
+        raise FileError(
+            f"--series {series} is out of range: it has images 0 to {len(items) - 1}"
+            + ", which `reacdiff info` lists by name" * any(names)
+        )
+    return series
+
+
+def load(items: list[Item], series: int | str | None = None) -> Picture:
+    """Read one image, lazily if it is large, and say so if there was a choice."""
+    index = choose(items, series)
+    with reading():
+        picture = items[index].load()
+    if series is not None or len(items) == 1:
+        return picture
+    name = f" ({items[index].name})" * bool(items[index].name)
+    note = (
+        f"it has {len(items)} images and number {index}{name} is used; "
+        "choose with --series, or take each with --series all"
+    )
+    return replace(picture, notes=(note, *picture.notes))
+
+
+def read(path: Path, series: int | str | None = None) -> Picture:
+    return load(contents(path), series)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -80,22 +81,32 @@ def _features(team: Team, phases: Array, wide: Array, code: Array) -> Array:
     return levels[0]
 
 
-def predict(
-    team: Team, plane: Array, box: Box, white: bool, known: Array | None = None, boost: float = 1
-) -> tuple[Array, Array]:
+@dataclass(frozen=True)
+class Sensing:
+    """How to sense noise that is not known."""
+
+    # The cells that show it, if not all do.
+    known: Array | None = None
+    # Its scale is cut at the ceiling, and then multiplied by the boost.
+    ceiling: float = math.inf
+    boost: float = 1
+
+
+def predict(team: Team, plane: Array, box: Box, sensing: Sensing | None) -> tuple[Array, Array]:
     """Return the noise in a box of a float32 plane, and its deviation at half the resolution.
 
-    The plane's sides and the box are whole tiles of 32 pixels. `white` says that the noise is
-    white with a variance of one. Otherwise it is sensed in the `known` cells, times `boost`.
+    The plane's sides and the box are whole tiles of 32 pixels. Without `sensing` the noise is
+    white, with a variance of one.
     """
     stored, means = weights(), cell_means(plane)
     cells = tuple(slice(span.start // CELL, span.stop // CELL) for span in box)
-    if white:
+    if sensing is None:
         scale = np.ones_like(means)
         code = np.broadcast_to(stored["white"], (*means.shape, len(stored["white"])))
     else:
-        scale, code = sense(plane, known)
-    maps = np.stack([scale * boost, means, soften(means)])
+        scale, code = sense(plane, sensing.known)
+        scale = np.minimum(scale, sensing.ceiling) * sensing.boost
+    maps = np.stack([scale, means, soften(means)])
     wide = np.ascontiguousarray(enlarge(maps, CELL // 2, (cells[0], cells[1])))
     padded = np.pad(plane[box], 2, "reflect")
     phases = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
@@ -107,4 +118,4 @@ def predict(
         rows.leave(features, stored["tail"], wide, results, span, row)
 
     _share(team, wide.shape[1], 100 * features.size, leave)
-    return results[0], wide[0] if white else wide[0] * np.exp(results[1].clip(-4, 4))
+    return results[0], wide[0] if sensing is None else wide[0] * np.exp(results[1].clip(-4, 4))

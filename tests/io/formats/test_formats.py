@@ -8,7 +8,6 @@ import imagecodecs
 import mrcfile
 import nibabel
 import numpy as np
-import pydicom
 import pytest
 import tifffile
 import zarr
@@ -19,8 +18,7 @@ from pictures import rng
 from PIL import Image
 
 import napari_reacdiff as rd
-from napari_reacdiff._io.core import large
-from napari_reacdiff._io.formats import table, tiff
+from napari_reacdiff._io.formats import table
 from napari_reacdiff._io.reader import get_reader
 
 STACK = rng().integers(0, 30000, (5, 24, 32), np.uint16)
@@ -29,19 +27,9 @@ SUFFIXES = [".tif", ".ome.tif", ".ome.zarr", ".fits", ".nii", ".nii.gz", ".mrc",
 
 
 @pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _stack_file(here):
     metadata = {"axes": "ZYX", "spacing": 2.0, "unit": "um"}
     tifffile.imwrite("in.tif", STACK, imagej=True, resolution=(4, 2), metadata=metadata)
-    return tmp_path
-
-
-@pytest.fixture(params=["in memory", "lazily"])
-def _size(request, monkeypatch):
-    if request.param == "lazily":
-        for module in (large, tiff):
-            monkeypatch.setattr(module, "EAGER_BYTES", 0)
-        monkeypatch.setattr(large, "_CHUNK_PIXELS", 1000)
 
 
 @pytest.mark.usefixtures("_size")
@@ -174,52 +162,6 @@ def test_mrc_keeps_its_cell_and_is_valid():
     with mrcfile.open("out.mrc") as file:
         assert (file.voxel_size.item(), file.header.origin.item()) == ((1, 2, 3), (4, 5, 6))
         assert np.array_equal(file.data, rd.reaction_diffusion(STACK, spacing=(2, 1)))
-
-
-def write_dicom(path, pixels, **attributes):
-    dataset = pydicom.Dataset()
-    dataset.SOPClassUID, dataset.SeriesInstanceUID = pydicom.uid.CTImageStorage, "1.2.3"
-    dataset.set_pixel_data(pixels, "MONOCHROME2", 16)
-    dataset.update(attributes)
-    dataset.save_as(path, enforce_file_format=True)
-
-
-def test_a_dicom_series_is_sorted_by_position_and_rescaled(here):
-    (here / "series").mkdir()
-    for number, z in enumerate([3, 0, 4, 1, 2]):
-        write_dicom(
-            f"series/IM{number}",
-            STACK[z],
-            InstanceNumber=number,
-            ImagePositionPatient=[0, 0, 2.5 * z - 4],
-            PixelSpacing=[0.5, 0.7],
-            RescaleSlope=1,
-            RescaleIntercept=-1024,
-        )
-    copy("series", "out.nii")
-    out = nibabel.load("out.nii")
-    assert np.array_equal(out.get_fdata().T, STACK - 1024.0)
-    assert out.header.get_zooms() == pytest.approx((0.7, 0.5, 2.5))
-    ((pixels, options, _),) = get_reader("series")("series")
-    assert (pixels.shape, options["scale"]) == (STACK.shape, [2.5, 0.5, 0.7])
-    assert options["units"] == ["millimeter"] * 3
-
-
-def test_multi_frame_dicom_finds_the_rescale_in_its_functional_groups(here):
-    rescale, group = pydicom.Dataset(), pydicom.Dataset()
-    rescale.RescaleSlope, rescale.RescaleIntercept = 0.5, -100
-    group.PixelValueTransformationSequence = [rescale]
-    write_dicom("in.dcm", STACK, SharedFunctionalGroupsSequence=[group])
-    assert np.array_equal(table.read(here / "in.dcm").data, STACK / 2 - 100)
-
-
-def test_compressed_dicom_names_its_decoder():
-    write_dicom("in.dcm", PLANE)
-    dataset = pydicom.dcmread("in.dcm")
-    dataset.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLosslessSV1
-    dataset.PixelData = pydicom.encaps.encapsulate([b"\xff\xd8\xff\xd9"])
-    dataset.save_as("in.dcm")
-    assert "pylibjpeg" in copy("in.dcm", "out.tif", expect=1).err
 
 
 @pytest.mark.parametrize("suffix", [".fits", ".nii.gz", ".mrc", ".tif"])

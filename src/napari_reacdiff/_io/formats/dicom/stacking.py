@@ -1,0 +1,107 @@
+"""Putting a series' frames in their places."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from ...._engine.arrays import Array
+from ...core.checks import MAX_DECODED_BYTES, check_claim
+from ...core.picture import Picture
+from .frames import Frame, read_planes
+
+# Positions closer than this many millimetres are one.
+_SAME = 0.01
+_LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
+
+
+def stack(frames: list[Frame], left_out: list[str]) -> Picture:
+    first, notes = frames[0], list(left_out)
+    header = first.header
+    shape = (len(frames), header.Rows, header.Columns, header.get("SamplesPerPixel", 1))
+    check_claim(shape, f"u{max(1, header.BitsAllocated // 8)}", MAX_DECODED_BYTES)
+    frames, sizes = _arrange(frames, notes)
+    stored = {path: read_planes(path) for path in {frame.path for frame in frames}}
+    planes = np.stack([stored[frame.path][frame.index] for frame in frames])
+    sizes = {axis: size for axis, size in sizes.items() if size > 1}
+    pitch = first.get("PixelMeasures", "PixelSpacing") or header.get("ImagerPixelSpacing") or (0, 0)
+    steps = {"Y": (float(pitch[0]), "mm"), "X": (float(pitch[1]), "mm")}
+    steps["T"] = header.get("FrameTime") or 0, "ms"
+    places = [frame.position for frame in frames[: sizes.get("Z", 1)]]
+    affine = None
+    if places[0] is None:
+        steps["Z"] = abs(first.get("PixelMeasures", "SpacingBetweenSlices") or 0), "mm"
+    elif "Q" not in sizes:
+        across = _across(np.array(places), first, notes)
+        steps["Z"] = round(abs(across @ first.normal), 6), "mm"
+        if first.cosines is not None and all(pitch):
+            columns = [first.cosines[0] * pitch[1], first.cosines[1] * pitch[0], across, places[0]]
+            affine = _LPS_TO_RAS @ np.vstack([np.transpose(columns), [0, 0, 0, 1]])
+    if "MOSAIC" in (header.get("ImageType") or ()):
+        notes.append("each frame is a mosaic of slices, and is filtered as one picture")
+    return Picture(
+        planes.reshape(*sizes.values(), *planes.shape[1:]),
+        "".join(sizes) + "YXS"[: planes.ndim - 1],
+        steps,
+        notes=tuple(notes),
+        affine=affine,
+    )
+
+
+def _arrange(frames: list[Frame], notes: list[str]) -> tuple[list[Frame], dict[str, int]]:
+    """Return the frames in order, and the lengths of the axes that they span."""
+    header, frames = frames[0].header, sorted(frames, key=lambda frame: frame.moment)
+    if any(frame.position is None for frame in frames):
+        timed = "FrameTime" in header or "FrameTimeVector" in header
+        axis = (
+            "T" if timed else "Z" if frames[0].get("PixelMeasures", "SpacingBetweenSlices") else "Q"
+        )
+        if axis == "Q" and len(frames) > 1:
+            notes.append(
+                "its frames have no positions or times; for a volume, add --3d and --spacing"
+            )
+        return frames, {axis: len(frames)}
+    depths = np.array([frame.position for frame in frames]) @ frames[0].normal
+    # One file's frames keep their direction.
+    if len({frame.path for frame in frames}) == 1 and depths[0] > depths[-1]:
+        depths = -depths
+    order, slices = np.argsort(depths), np.empty(len(frames), int)
+    slices[order] = np.cumsum(np.diff(depths[order], prepend=depths[order[0]]) > _SAME)
+    count = int(slices.max()) + 1
+    contrasts = sorted({frame.contrast for frame in frames}) if count < len(frames) else []
+    seen: Counter[tuple[int, int]] = Counter()
+    places = []
+    for frame, z in zip(frames, slices.tolist(), strict=True):
+        channel = contrasts.index(frame.contrast) if contrasts else 0
+        places.append((seen[channel, z], channel, z))
+        seen[channel, z] += 1
+    sizes = {"T": max(seen.values()), "C": len(contrasts) or 1, "Z": count}
+    if np.prod(list(sizes.values())) != len(frames):
+        notes.append(
+            f"its {len(frames)} frames do not cover their {count} positions equally often, so they "
+            "are kept in the order of their numbers, as separate slices"
+        )
+        return frames, {"Q": len(frames)}
+    return [frames[index] for index in sorted(range(len(frames)), key=places.__getitem__)], sizes
+
+
+def _across(places: Array, first: Frame, notes: list[str]) -> Array:
+    """Return the step from one slice to the next, in the patient."""
+    if len(places) == 1:
+        return first.normal * float(first.get("PixelMeasures", "SliceThickness") or 1)
+    moves = np.diff(places, axis=0)
+    gaps = np.abs(moves @ first.normal)
+    across = moves.mean(axis=0)
+    if np.ptp(gaps) > 0.02 * (gap := float(np.median(gaps))):
+        across *= gap / gaps.mean()
+        notes.append(
+            f"its slices are unevenly spaced and {gap:g} mm is used; override with --spacing"
+        )
+    tilt = np.degrees(np.arccos(min(1, abs(across @ first.normal) / np.linalg.norm(across))))
+    if tilt > 0.5:
+        notes.append(
+            f"its slices are sheared by {tilt:.0f} degrees, as from a tilted gantry; they are "
+            "filtered as they are stored, and only NIfTI keeps the shear"
+        )
+    return across

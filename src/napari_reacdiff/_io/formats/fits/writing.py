@@ -1,0 +1,128 @@
+"""Writing one image piece by piece, between the source's other units as they were."""
+
+from __future__ import annotations
+
+import gzip
+import hashlib
+import json
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.checks import require
+from ...core.picture import Picture
+from ...core.sink import Sink, gzip_in_place, widened
+from .reading import STAMP_KEY, contents, opened, spans_of
+from .sky import refine
+
+# These describe the stored numbers, which are about to change.
+_STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
+_FITS_UNITS = {"µm": "um", "µs": "us", "Å": "Angstrom"}
+_BLOCK, _PIECE = 2880, 1 << 22
+
+
+def _bytes_of(path: Path, span: tuple[int, int]) -> Iterator[bytes]:
+    opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
+    with opener(path, "rb") as file:
+        file.seek(span[0])
+        for done in range(0, span[1], _PIECE):
+            size = min(_PIECE, span[1] - done)
+            # Some files lack their last padding.
+            yield file.read(size).ljust(size, b"\0")
+
+
+def _digests(path: Path, but: int) -> list[bytes]:
+    found = []
+    for index, span in enumerate(spans_of(path)):
+        digest = hashlib.sha256()
+        for piece in _bytes_of(path, span) if index != but else ():
+            digest.update(piece)
+        found.append(digest.digest())
+    return found
+
+
+def surplus(path: Path, picture: Picture) -> str:
+    """The source's other units are written again, so a file that has just those loses nothing."""
+    with opened(path, disable_image_compression=True) as units:
+        filled = sum(unit.size > 0 for unit in units)
+    if picture.format == "fits":
+        source, index = picture.native
+        if path.samefile(source) or _digests(path, index) == _digests(source, index):
+            return ""
+    return f"{filled} images or tables" * (filled > 1)
+
+
+def write(picture: Picture, path: Path, sink: Sink) -> None:
+    data = widened(picture.data)
+    source, index = picture.native if picture.format == "fits" else (path, 0)
+    spans = spans_of(source) if picture.format == "fits" else []
+    header = _header(picture, data, len(spans), sink.notes)
+    if "BZERO" in header:
+        # FITS has signed integers and unsigned bytes; the others are shifted by half their range.
+        kind = np.dtype(f"{'u' if data.dtype.kind == 'i' else 'i'}{data.dtype.itemsize}")
+        data = data.astype(kind) ^ kind.type(np.iinfo(kind).min or 128)
+    with path.open("wb") as file:
+        for span in spans[:index]:
+            file.writelines(_bytes_of(source, span))
+        start = file.tell()
+        offset = start + file.write(header.tostring().encode("ascii"))
+        file.truncate(file.seek(offset + -(-data.nbytes // _BLOCK) * _BLOCK))
+        for span in spans[index + 1 :]:
+            file.writelines(_bytes_of(source, span))
+    sink.store_raw(data, path, offset, ">")
+    if "CHECKSUM" in header:
+        _add_checksum(path, index, start)
+    if sink.suffix.endswith(".gz"):
+        gzip_in_place(path)
+
+
+def _header(picture: Picture, data: Any, count: int, notes: list[str]) -> Any:
+    fits, index = require("astropy.io.fits"), 0
+    header = fits.Header()
+    if picture.format == "fits":
+        source, index = picture.native
+        with opened(source) as units:
+            header = units[index].header.copy()
+    else:
+        for n, axis in enumerate(reversed(picture.axes), 1):
+            if axis in picture.steps:
+                size, name = picture.steps[axis]
+                header[f"CDELT{n}"] = size
+                header[f"CUNIT{n}"] = ascii(_FITS_UNITS.get(name, name))[1:-1]
+        if picture.bayer:
+            header["BAYERPAT"] = picture.bayer
+    summed = "CHECKSUM" in header
+    for key in _STALE + ("BAYERPAT",) * bool(picture.zoom):
+        header.remove(key, ignore_missing=True, remove_all=True)
+    if picture.zoom and picture.format == "fits":
+        notes += refine(header, [picture.zoom.get(axis, 1) for axis in reversed(picture.axes)])
+        if len(contents(source)) > 1:
+            notes.append("its other images keep their size")
+    header[STAMP_KEY] = picture.stamp()
+    header.add_history(f"napari-reacdiff {json.dumps(picture.recipe)}")
+    with warnings.catch_warnings(action="ignore"):
+        # One pixel stands for all, so that astropy writes the cards for this type and shape.
+        stand_in = np.broadcast_to(data.dtype.type(0), data.shape)
+        unit = (fits.ImageHDU if index else fits.PrimaryHDU)(stand_in, header)
+        unit.verify("silentfix+ignore")
+    if count > 1 and not index:
+        unit.header.set("EXTEND", True, after=f"NAXIS{data.ndim}")
+    if summed:
+        unit.header["CHECKSUM"] = unit.header["DATASUM"] = "0"
+    return unit.header
+
+
+def _add_checksum(path: Path, index: int, start: int) -> None:
+    options = {"memmap": True, "do_not_scale_image_data": True, "disable_image_compression": True}
+    with (
+        warnings.catch_warnings(action="ignore"),
+        require("astropy.io.fits").open(path, **options) as units,
+    ):
+        units[index].add_checksum()
+        cards = units[index].header.tostring()
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(cards.encode("ascii"))

@@ -1,0 +1,103 @@
+"""Nikon's ND2. Each stage position is an image of its own."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..core.checks import FileError, require
+from ..core.picture import Item, Picture, letters
+from ..core.planes import Handle, lazy_planes
+
+# The axes inside one frame.
+_FRAME = "CYXS"
+
+
+def _open(path: Path) -> Any:
+    return require("nd2").ND2File(path)
+
+
+def contents(path: Path) -> list[Item]:
+    handle = Handle(partial(_open, path))
+    with handle.use() as file:
+        loops, notes = _complete_loops(file, path)
+        points = [loop.parameters.points for loop in file.experiment if loop.type == "XYPosLoop"]
+        names = [point.name or "" for point in points[0]] if points else []
+    count = loops.get("P", 1)
+    names = names[:count] if len(names) >= count > 1 else [""] * count
+    return [Item(partial(_load, handle, loops, at, notes), name) for at, name in enumerate(names)]
+
+
+def _complete_loops(file: Any, path: Path) -> tuple[dict[str, int], tuple[str, ...]]:
+    """Cut the outermost loop to the frames that exist: the library gives zeros for the others."""
+    loops = {name: size for name, size in file.sizes.items() if name not in tuple(_FRAME)}
+    planned = found = math.prod(loops.values())
+    if not file.is_legacy:
+        # The library does not tell which frames it has found, but for this table.
+        offsets, attributes = file._rdr._frame_offsets, file.attributes
+        size = (
+            attributes.heightPx * attributes.widthBytes * (attributes.compressionType != "lossless")
+        )
+        last = path.stat().st_size - size
+        found = next((n for n in range(planned) if offsets.get(n, math.inf) > last), planned)
+    if found == planned:
+        return loops, ()
+    outer = next(iter(loops), "")
+    if not (whole := found * loops.get(outer, 0) // planned):
+        raise FileError(f"the file is incomplete: it has {found} of its {planned} frames")
+    note = f"the file is incomplete, so {whole} of its {loops[outer]} steps along {outer} are read"
+    return loops | {outer: whole}, (note,)
+
+
+def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str, ...]) -> Picture:
+    with handle.use() as file:
+        inner = {name: size for name, size in file.sizes.items() if name in tuple(_FRAME)}
+        channels = [] if file.is_legacy else file.metadata.channels or []
+        steps, dtype = _steps(file, channels), file.dtype
+    sizes = {name: size for name, size in loops.items() if name != "P"} | inner
+    read = partial(_read, handle, loops, position, tuple(inner.values()))
+    return Picture(
+        lazy_planes(tuple(sizes.values()), dtype, len(inner), read),
+        letters(sizes),
+        steps,
+        notes=notes,
+        channels=tuple(channel.channel.name for channel in channels),
+    )
+
+
+def _steps(file: Any, channels: list[Any]) -> dict[str, tuple[float, str]]:
+    steps = {}
+    for volume in (channel.volume for channel in channels[:1]):
+        sizes = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
+        steps = {axis: (size, "µm") for axis, size, stated in sizes if stated}
+    for loop in file.experiment:
+        if loop.type == "ZStackLoop":
+            steps["Z"] = loop.parameters.stepUm, "µm"
+        elif loop.type in ("TimeLoop", "NETimeLoop"):
+            periods = getattr(loop.parameters, "periods", [loop.parameters])
+            # A camera too slow for the period asked of it runs at its own.
+            times = [max(each.periodMs, each.periodDiff.avg) for each in periods]
+            if times and np.ptp(times) <= 0.02 * times[0]:
+                steps["T"] = times[0], "ms"
+    return steps
+
+
+def _read(
+    handle: Handle,
+    loops: dict[str, int],
+    position: int,
+    shape: tuple[int, ...],
+    at: tuple[int, ...],
+    box: tuple[slice, ...],
+) -> Array:
+    others = iter(at)
+    place = [position if name == "P" else next(others) for name in loops]
+    with handle.use() as file:
+        frame = file.read_frame(np.ravel_multi_index(place, list(loops.values())) if loops else 0)
+        # The frame is a view of the mapped file.
+        return frame.reshape(shape)[box].copy()

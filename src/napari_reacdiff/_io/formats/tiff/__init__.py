@@ -1,0 +1,4 @@
+"""TIFF: plain, ImageJ, OME, Micro-Manager, LSM, STK and BigTIFF."""
+
+from .reading import contents as contents
+from .writing import write as write

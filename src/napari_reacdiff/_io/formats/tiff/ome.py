@@ -1,0 +1,113 @@
+"""OME-XML. It is read leniently, as much of it breaks the schema, and written by ome-types."""
+
+from __future__ import annotations
+
+import json
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+from xml.sax.saxutils import quoteattr
+
+import tifffile
+
+from ...core.checks import one_line, require
+from ...core.picture import Picture
+from ...core.units import convert
+
+_STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
+_LENGTHS = ("m", "cm", "mm", "µm", "nm", "pm", "Å", "in")
+_TIMES = ("s", "ms", "µs", "ns", "min", "h", "d")
+
+
+def renamed(xml: str, name: str) -> str:
+    """Point a lone file's XML at the file itself, which may have been renamed since."""
+    names = set(re.findall('FileName="([^"]*)"', xml))
+    if len(names) != 1 or "BinaryOnly" in xml:
+        return xml
+    return xml.replace(f'FileName="{names.pop()}"', f"FileName={quoteattr(name)}")
+
+
+class Described:
+    def __init__(self, xml: str) -> None:
+        self.xml, self.images = xml, ElementTree.fromstring(xml).findall("{*}Image")
+
+    def apply(self, picture: Picture, index: int, name: str) -> Picture:
+        # tifffile leaves out images whose files are missing, so a name counts before a number.
+        named = [n for n, image in enumerate(self.images) if image.get("Name") == name]
+        index = named[0] if len(named) == 1 else index
+        pixels = self.images[index].findall("{*}Pixels")[0]
+        steps = {
+            axis: (
+                float(pixels.get(key) or 0),
+                pixels.get(f"{key}Unit", "s" if axis == "T" else "µm"),
+            )
+            for axis, key in _STEPS.items()
+        }
+        native = {"ome": self.xml, "index": index}
+        channels = tuple(each.get("Name", "") for each in pixels.findall("{*}Channel"))
+        return replace(picture, steps=steps, channels=channels, native=native)
+
+
+def options(picture: Picture) -> dict[str, Any]:
+    """Return tifffile's arguments for an OME-TIFF."""
+    meta: dict[str, Any] = {"axes": picture.axes, "Description": json.dumps(picture.recipe)}
+    for axis, (size, unit) in picture.steps.items():
+        known = _TIMES if axis == "T" else _LENGTHS
+        if unit not in known and (other := convert(size, unit, known[0])):
+            size, unit = other, known[0]
+        if axis in _STEPS and (unit in known or axis != "T"):
+            meta |= {_STEPS[axis]: size, f"{_STEPS[axis]}Unit": unit if unit in known else "pixel"}
+    if picture.channels:
+        meta["Channel"] = {"Name": list(picture.channels)}
+    return {"ome": True, "metadata": meta}
+
+
+def carry_over(picture: Picture, path: Path, notes: list[str]) -> None:
+    """Put the source's instrument, channels, planes and annotations into a written file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            types = require("ome_types")
+            whole, fresh = map(types.from_xml, (picture.native["ome"], tifffile.tiffcomment(path)))
+            _merge(
+                whole, whole.images[picture.native["index"]], fresh.images[0], bool(picture.zoom)
+            )
+            whole.uuid, whole.creator = fresh.uuid, "napari-reacdiff"
+            text = whole.to_xml()
+    except Exception as error:
+        notes.append(
+            f"of its OME-XML only sizes and channel names are kept: {one_line(error)[:120]}"
+        )
+        return
+    tifffile.tiffcomment(path, text.encode())
+
+
+def _merge(whole: Any, image: Any, fresh: Any, resized: bool) -> None:
+    old, new = image.pixels, fresh.pixels
+    if [c.samples_per_pixel or 1 for c in old.channels] == [
+        c.samples_per_pixel for c in new.channels
+    ]:
+        new.channels = old.channels
+    if (old.size_z, old.size_c, old.size_t) == (new.size_z, new.size_c, new.size_t):
+        new.planes = old.planes
+    # An axis of one plane is not among ours, and its step would be lost.
+    for key, size in (("time_increment", old.size_t), ("physical_size_z", old.size_z)):
+        if size == 1 and getattr(old, key) is not None and getattr(new, key) is None:
+            for name in (key, f"{key}_unit"):
+                setattr(new, name, getattr(old, name))
+    image.pixels = new
+    image.description = "\n".join(filter(None, [image.description, fresh.description]))
+    if resized:
+        image.roi_refs, whole.rois = [], []
+    if len(whole.images) > 1:
+        # These point at the other images.
+        whole.plates, whole.screens, whole.datasets, whole.projects, whole.folders = (
+            [],
+            [],
+            [],
+            [],
+            [],
+        )
+    whole.images = [image]

@@ -1,0 +1,165 @@
+"""Zeiss's CZI. Each scene is an image of its own, with its tiles in their places.
+
+czifile has one interface up to Python 3.11 and another since, so only its list of blocks
+and their decoding are used.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..core.checks import FileError, check_length, require
+from ..core.picture import Item, Picture, letters
+from ..core.planes import Handle, lazy_planes
+
+_LZW, _ZSTD, _ZSTD_PACKED = 2, 5, 6
+_IMAGE = "Metadata/Information/Image/Dimensions/"
+
+
+@dataclass(frozen=True)
+class _Block:
+    # Its place in the file's list.
+    number: int
+    scene: int
+    tile: int
+    # Along each dimension.
+    start: dict[str, int]
+    # Height, width and colours, as stored; and how many of its pixels make one of the scene's.
+    shape: tuple[int, ...]
+    density: float
+    dtype: np.dtype
+
+
+def _open(path: Path) -> Any:
+    return require("czifile").CziFile(str(path))
+
+
+def _block(number: int, entry: Any) -> _Block:
+    names = list(entry.dims if hasattr(entry, "dims") else entry.axes)[:-1]
+    start = dict(zip(names, map(int, entry.start), strict=False))
+    stored, covered = (dict(zip(names, s, strict=False)) for s in (entry.stored_shape, entry.shape))
+    if math.prod(stored.values()) != stored["Y"] * stored["X"]:
+        raise FileError("its blocks hold several planes each, which is not read")
+    scene = start.pop("S", getattr(entry, "scene_index", 0))
+    shape = (int(stored["Y"]), int(stored["X"]), int(entry.stored_shape[-1]))
+    density = stored["X"] / covered["X"]
+    return _Block(
+        number, scene, entry.mosaic_index or 0, start, shape, density, np.dtype(entry.dtype).base
+    )
+
+
+def contents(path: Path) -> list[Item]:
+    handle, scenes = Handle(partial(_open, path)), defaultdict(list)
+    with handle.use() as file:
+        # Both lie after the pixels, if the microscope has finished the file.
+        header = file.header
+        if not header.directory_position:
+            raise FileError("the file is incomplete: it has no list of its blocks")
+        check_length(path, max(header.directory_position, header.metadata_position) + 32)
+        root = ElementTree.fromstring(file.metadata() or "<none/>")
+        for number, entry in enumerate(file.subblock_directory):
+            block = _block(number, entry)
+            if not getattr(entry, "pyramid_type", 0) and block.density >= 1:
+                scenes[block.scene, block.shape[2], round(block.density, 2)].append(block)
+    if not scenes:
+        raise FileError("it holds no image")
+    names = {
+        int(s.get("Index", -1)): s.get("Name", "") for s in root.iterfind(f"{_IMAGE}S/Scenes/Scene")
+    }
+    return [
+        Item(partial(_load, handle, root, scenes[key]), names.get(key[0], ""))
+        for key in sorted(scenes)
+    ]
+
+
+def _load(handle: Handle, root: Any, blocks: list[_Block]) -> Picture:
+    first = blocks[0]
+    values = {name: sorted({block.start.get(name, 0) for block in blocks}) for name in first.start}
+    names = [name for name in values if name not in "YX" and len(values[name]) > 1]
+    names.sort(key="TCZ".find)
+    ranks = [{value: rank for rank, value in enumerate(values[name])} for name in names]
+    planes, ends = defaultdict(list), []
+    # A later tile covers an earlier one.
+    for block in sorted(blocks, key=lambda block: block.tile):
+        corner = [round((block.start[a] - values[a][0]) * block.density) for a in "YX"]
+        ends.append(np.add(corner, block.shape[:2]))
+        at = tuple(rank[block.start.get(name, 0)] for name, rank in zip(names, ranks, strict=True))
+        planes[at].append((block, corner))
+    lead, colours = [len(rank) for rank in ranks], first.shape[2:] * (first.shape[2] > 1)
+    dtype = np.result_type(*{block.dtype for block in blocks})
+    shape = (*lead, *np.max(ends, axis=0).tolist(), *colours)
+    notes = []
+    if missing := math.prod(lead) - len(planes):
+        notes.append(
+            f"{missing} of its {math.prod(lead)} planes were not recorded, and read as zeros"
+        )
+    if any(len(tiles) > 1 for tiles in planes.values()):
+        notes.append("its tiles are put where the stage was, unstitched; gaps read as zeros")
+    known = [channel.get("Name", "") for channel in root.iterfind(f"{_IMAGE}Channels/Channel")]
+    return Picture(
+        lazy_planes(shape, dtype, 2 + len(colours), partial(_read, handle, dict(planes), dtype)),
+        letters(names) + "YX" + "S" * len(colours),
+        _steps(root, first.density),
+        alpha=colours == (4,),
+        notes=tuple(notes),
+        channels=tuple(known[n] for n in values.get("C", [0]) if n < len(known)),
+    )
+
+
+def _steps(root: Any, density: float) -> dict[str, tuple[float, str]]:
+    steps = {"T": (float(root.findtext(f"{_IMAGE}T/Positions/Interval/Increment") or 0), "s")}
+    for distance in root.iterfind("Metadata/Scaling/Items/Distance"):
+        # Values are metres, whatever unit they are to be shown in.
+        microns = 1e6 * float(distance.findtext("Value") or 0)
+        axis = distance.get("Id", "")
+        steps[axis] = float(f"{microns / (density if axis in 'YX' else 1):.12g}"), "µm"
+    return steps
+
+
+def _read(
+    handle: Handle,
+    planes: dict[Any, Any],
+    dtype: np.dtype,
+    at: tuple[int, ...],
+    box: tuple[slice, ...],
+) -> Array:
+    low, high = (np.array([getattr(span, end) for span in box[:2]]) for end in ("start", "stop"))
+    colours = box[2] if len(box) > 2 else slice(0, 1)
+    out = np.zeros((*(high - low), colours.stop - colours.start), dtype)
+    for block, corner in planes.get(at, ()):
+        start, stop = np.maximum(low, corner), np.minimum(high, np.add(corner, block.shape[:2]))
+        if (start < stop).all():
+            there, here = (
+                tuple(map(slice, start - origin, stop - origin)) for origin in (corner, low)
+            )
+            out[here] = _decode(handle, block)[(*there, colours)]
+    return out if len(box) > 2 else out[..., 0]
+
+
+def _decode(handle: Handle, block: _Block) -> Array:
+    """Return (y, x, colours), red first."""
+    with handle.use() as file:
+        entry = file.subblock_directory[block.number]
+        if hasattr(entry, "read_segment_data"):
+            return entry.read_segment_data(file).data().reshape(block.shape)
+        if entry.compression not in (_LZW, _ZSTD, _ZSTD_PACKED):
+            return entry.data_segment().data(resize=False).reshape(block.shape)
+        packed = entry.data_segment().data(raw=True)
+    # The older czifile cannot decode these, and current microscopes write them.
+    codecs, skip = require("imagecodecs"), packed[0] * (entry.compression == _ZSTD_PACKED)
+    decode = codecs.lzw_decode if entry.compression == _LZW else codecs.zstd_decode
+    plain = np.frombuffer(decode(packed[skip:]), np.uint8)
+    if skip == 3 and packed[2] & 1:
+        # All low bytes come first, then all high ones.
+        plain = plain.reshape(2, -1).T.ravel()
+    pixels = plain.view(block.dtype).reshape(block.shape)
+    return pixels[..., [2, 1, 0, 3][: block.shape[2]]] if block.shape[2] > 1 else pixels

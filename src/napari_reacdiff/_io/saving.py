@@ -1,0 +1,26 @@
+"""Writing one picture to a path; batches and napari's writer share this."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from . import atomic
+from .core.checks import FileError, one_line
+from .core.picture import Picture
+from .core.sink import Sink
+from .formats import table
+
+
+def save(picture: Picture, path: Path, sink: Sink, overwrite: bool) -> None:
+    """Check first with `atomic.check_replaceable`, before the pixels are computed."""
+    writer, path = table.module_for(table.SUFFIXES[sink.suffix]), path.absolute()
+    try:
+        with atomic.replacing(path, overwrite) as draft:
+            writer.write(picture, draft, sink)
+    except OSError as error:
+        cause = one_line(error)
+        if not error.errno and path.parent.exists():
+            # NumPy reports a short write, and not the reason for it.
+            cause += f"; the disk has {shutil.disk_usage(path.parent).free / 1e6:,.0f} MB free"
+        raise FileError(f"{path} cannot be written: {cause}") from error
