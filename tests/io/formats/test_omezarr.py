@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -56,3 +57,17 @@ def test_a_collection_is_in_the_order_of_its_numbers(listed):
     for number in range(12):
         image(root.create_group(str(number)), np.full((4, 4), number))
     assert [table.read(Path("a.zarr"), n).data[0, 0] for n in (2, 10)] == [2, 10]
+
+
+@pytest.mark.usefixtures("_size")
+@pytest.mark.parametrize(("version", "separator"), [("0.1", "."), ("0.2", "/")])
+def test_early_stores_do_not_say_how_their_chunks_are_named(version, separator):
+    pixels = rng().integers(1, 255, (1, 2, 3, 8, 10), np.uint8)
+    pyramid = {"version": version, "datasets": [{"path": "0"}]}
+    group = zarr.create_group("a.zarr", zarr_format=2, attributes={"multiscales": [pyramid]})
+    keys = {"name": "v2", "separator": separator}
+    group.create_array("0", data=pixels, chunks=(1, 1, 1, 4, 5), chunk_key_encoding=keys)
+    stored = json.loads((path := Path("a.zarr/0/.zarray")).read_text())
+    del stored["dimension_separator"]
+    path.write_text(json.dumps(stored))
+    assert np.array_equal(np.asarray(table.read(Path("a.zarr")).data), pixels)

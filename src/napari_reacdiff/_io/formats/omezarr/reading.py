@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -116,7 +118,20 @@ def _letters(listed: list[dict[str, Any]]) -> str:
     return found
 
 
+def _with_true_separator(array: Any) -> Any:
+    """Early stores nest their chunks in folders without saying so, and would read as zeros."""
+    if getattr(array.metadata, "dimension_separator", "/") == "/":
+        return array
+    with os.scandir(array.store.root / array.path) as entries:
+        nested = next((entry.is_dir() for entry in entries if entry.name[0].isdigit()), False)
+    if not nested:
+        return array
+    zarr, metadata = require("zarr"), replace(array.metadata, dimension_separator="/")
+    return zarr.Array(zarr.AsyncArray(metadata, array.store_path))
+
+
 def _pixels(array: Any, lazily: bool = False) -> Any:
+    array = _with_true_separator(array)
     check_claim(array.shape, array.dtype)
     check_claim(array.chunks, array.dtype, MAX_DECODED_BYTES)
     # Whole stored chunks, but enough of them that the graph stays small.
