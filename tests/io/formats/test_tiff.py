@@ -1,3 +1,4 @@
+import struct
 import uuid
 from pathlib import Path
 
@@ -151,3 +152,85 @@ def test_a_renamed_file_is_read_from_itself(here):
     tifffile.imwrite("raw/b.ome.tif", STACK + 7, photometric=1, description=text, metadata=None)
     picture = table.read(here / "raw" / "b.ome.tif")
     assert (picture.axes, np.array_equal(picture.data, STACK + 7)) == ("ZYX", True)
+
+
+def point_at(name, holder):
+    """Leave a file of a set with nothing but the name of the file that describes it."""
+    own = ome_types.from_tiff(name).uuid
+    pointer = model.OME.BinaryOnly(metadata_file=holder, uuid=uuid.uuid4().urn)
+    tifffile.tiffcomment(name, model.OME(uuid=own, binary_only=pointer).to_xml().encode())
+
+
+@pytest.mark.usefixtures("_size")
+@pytest.mark.parametrize("holder", ["a.ome.tif", "set.companion.ome"])
+def test_a_file_of_mere_pixels_is_described_by_its_companion(holder, here):
+    write_set([["a.ome.tif"], ["b.ome.tif"]])
+    whole = ome_types.from_tiff("raw/a.ome.tif")
+    whole.uuid = uuid.uuid4().urn
+    Path("raw/set.companion.ome").write_text(whole.to_xml(), "utf-8")
+    point_at("raw/b.ome.tif", holder)
+    picture = table.read(here / "raw/b.ome.tif")
+    assert (picture.axes, picture.steps["X"]) == ("ZYX", (2, "µm"))
+    assert np.array_equal(np.asarray(picture.data), STACK + 1)
+    assert np.array_equal(np.asarray(table.read(here / "raw/b.ome.tif", "place 0").data), STACK)
+    copy("raw/b.ome.tif", "out.ome.tif")
+    assert ome_types.from_tiff("out.ome.tif", validate=True).instruments
+    Path("raw", holder).unlink()
+    assert "OME-XML is missing" in table.read(here / "raw/b.ome.tif").notes[0]
+    assert "set of files" in copy("out.ome.tif", "raw/b.ome.tif", "--overwrite", expect=1).err
+
+
+@pytest.mark.parametrize("axes", ["TPYX", "CEYX", "ZHYX"])
+def test_axes_that_ome_folds_into_others_are_written_unfolded(axes, here):
+    pixels = np.stack([STACK[:3] + n for n in range(2)])
+    tifffile.imwrite("in.ome.tif", pixels, photometric=1, metadata={"axes": axes})
+    copy("in.ome.tif", "out.ome.tif")
+    assert "Modulo" not in tifffile.tiffcomment("out.ome.tif")
+    written = table.read(here / "out.ome.tif")
+    assert np.array_equal(np.moveaxis(written.data, written.axes.index(axes[0]), 0), pixels)
+
+
+def test_a_thumbnail_does_not_stand_for_the_file(here):
+    with tifffile.TiffWriter("in.tif") as file:
+        file.write(STACK[0, ::3, ::3], subfiletype=1, metadata=None)
+        file.write(STACK[0], metadata=None)
+    assert np.array_equal(table.read(here / "in.tif").data, STACK[0])
+
+
+def write_one_page(name, tags, after=b""):
+    """Write STACK from byte 8, then `after`, then one directory of (tag, type, count, value)."""
+    sizes = [(256, 4, 1, 20), (257, 4, 1, 16), (258, 3, 1, 16), (259, 3, 1, 1), (262, 3, 1, 1)]
+    tags = [*sizes, (273, 4, 1, 8), (278, 4, 1, 16), (279, 4, 1, STACK[0].nbytes), *tags]
+    body = STACK.astype("<u2").tobytes() + after
+    listed = b"".join(struct.pack("<HHII", *tag) for tag in sorted(tags))
+    start = struct.pack("<2sHI", b"II", 42, 8 + len(body))
+    Path(name).write_bytes(start + body + struct.pack("<H", len(tags)) + listed + bytes(4))
+
+
+@pytest.mark.usefixtures("_size")
+def test_a_metamorph_stack_has_its_planes_and_sizes(here):
+    end = 8 + STACK.nbytes
+    values = struct.pack("<5I4s", 13, 100, 26, 100, 3, b"um")
+    settings = struct.pack("<8I", 3, 1, 4, end, 5, end + 8, 6, end + 16)
+    planes = b"".join(struct.pack("<6I", 3, 2, 2459000, n, 2459000, n) for n in range(4))
+    tags = [(33628, 4, 4, end + 24), (33629, 5, 4, end + 56)]
+    write_one_page("a.stk", tags, values + settings + planes)
+    picture = table.read(here / "a.stk")
+    assert picture.steps == {"X": (0.13, "µm"), "Y": (0.26, "µm"), "Z": (1.5, "µm")}
+    assert np.array_equal(np.asarray(picture.data), STACK)
+
+
+@pytest.mark.usefixtures("_size")
+def test_imagej_lists_one_page_for_a_stack_above_four_gigabytes(here):
+    text = b"ImageJ=1.53c\nimages=4\nslices=4\n\0"
+    write_one_page("a.tif", [(270, 2, len(text), 8 + STACK.nbytes)], text)
+    assert np.array_equal(np.asarray(table.read(here / "a.tif").data), STACK)
+
+
+def test_a_stack_one_pixel_wide_comes_back():
+    tifffile.imwrite(
+        "in.ome.tif", STACK[..., :1], photometric=1, ome=True, metadata={"axes": "ZYX"}
+    )
+    copy("in.ome.tif", "in.nii")
+    copy("in.nii", "out.tif")
+    assert np.array_equal(tifffile.imread("out.tif").squeeze(), STACK[..., 0])

@@ -25,9 +25,29 @@ _TIMES = ("s", "ms", "µs", "ns", "min", "h", "d")
 def renamed(xml: str, name: str) -> str:
     """Point a lone file's XML at the file itself, which may have been renamed since."""
     names = set(re.findall('FileName="([^"]*)"', xml))
-    if len(names) != 1 or "BinaryOnly" in xml:
+    if len(names) != 1:
         return xml
     return xml.replace(f'FileName="{names.pop()}"', f"FileName={quoteattr(name)}")
+
+
+def companion(xml: str, folder: Path) -> str:
+    """Return the XML that a file of mere pixels points at, or "" if it is not there."""
+    root = ElementTree.fromstring(xml)
+    other = folder / root.findall("{*}BinaryOnly")[0].get("MetadataFile", "")
+    if not other.is_file():
+        return ""
+    is_xml = other.suffix.lower() in (".ome", ".xml")
+    if not (text := other.read_bytes() if is_xml else tifffile.tiffcomment(other)):
+        return ""
+    whole = ElementTree.fromstring(text)
+    # tifffile takes the planes with the root's UUID from the file that it has open.
+    whole.attrib.pop("UUID", None)
+    whole.attrib |= {key: value for key, value in root.items() if key == "UUID"}
+    return ElementTree.tostring(whole, "unicode")
+
+
+def is_binary_only(xml: str | None) -> bool:
+    return bool(re.search(r"<(\w+:)?BinaryOnly\b", xml or ""))
 
 
 class Described:
@@ -84,6 +104,15 @@ def carry_over(picture: Picture, path: Path, notes: list[str]) -> None:
     tifffile.tiffcomment(path, text.encode())
 
 
+def _drop_modulo(whole: Any, image: Any) -> None:
+    """These fold further axes into Z, C or T, and the written axes are no longer folded so."""
+    kept = whole.structured_annotations
+    for each in list(kept.xml_annotations if kept else ()):
+        if (each.namespace or "").endswith("modulo"):
+            kept.xml_annotations.remove(each)
+            image.annotation_refs = [ref for ref in image.annotation_refs if ref.id != each.id]
+
+
 def _merge(whole: Any, image: Any, fresh: Any, resized: bool) -> None:
     old, new = image.pixels, fresh.pixels
     if [c.samples_per_pixel or 1 for c in old.channels] == [
@@ -93,11 +122,12 @@ def _merge(whole: Any, image: Any, fresh: Any, resized: bool) -> None:
     if (old.size_z, old.size_c, old.size_t) == (new.size_z, new.size_c, new.size_t):
         new.planes = old.planes
     # An axis of one plane is not among ours, and its step would be lost.
-    for key, size in (("time_increment", old.size_t), ("physical_size_z", old.size_z)):
-        if size == 1 and getattr(old, key) is not None and getattr(new, key) is None:
+    for key, size in (("time_increment", "size_t"), ("physical_size_z", "size_z")):
+        if getattr(old, size) == getattr(new, size) == 1 and getattr(old, key) is not None:
             for name in (key, f"{key}_unit"):
                 setattr(new, name, getattr(old, name))
     image.pixels = new
+    _drop_modulo(whole, image)
     image.description = "\n".join(filter(None, [image.description, fresh.description]))
     if resized:
         image.roi_refs, whole.rois = [], []

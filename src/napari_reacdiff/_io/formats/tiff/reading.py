@@ -54,7 +54,10 @@ def _open(path: Path) -> tifffile.TiffFile:
     with tifffile.TiffFile(path) as plain:
         xml = plain.ome_metadata
     if xml:
-        options: dict[str, Any] = {"is_mmstack": False, "omexml": ome.renamed(xml, path.name)}
+        apart = ome.is_binary_only(xml)
+        xml = ome.companion(xml, path.parent) if apart else ome.renamed(xml, path.name)
+    if xml:
+        options: dict[str, Any] = {"is_mmstack": False, "omexml": xml}
         with contextlib.ExitStack() as stack:
             file = stack.enter_context(tifffile.TiffFile(path, **options))
             if file.series and file.series[0].kind == "ome":
@@ -82,12 +85,16 @@ def contents(path: Path) -> list[Item]:
             if index and file.is_lsm and image.keyframe.is_reduced:
                 continue
             files = _files(image)
-            places = [axis for axis, name in enumerate(image.axes) if name in _PLACES]
+            alone = files == [path] and not ome.is_binary_only(file.pages.first.description)
+            prominent = path in files and not image.keyframe.is_reduced
+            # In OME-XML a P is a phase.
+            kinds = _PLACES.replace("P", "") if described else _PLACES
+            places = [axis for axis, name in enumerate(image.axes) if name in kinds]
             for at in np.ndindex(*(image.shape[axis] for axis in places)):
                 place = dict(zip(places, at, strict=True))
                 name = " ".join(map(str, [image.name or "position", *at])) if at else image.name
                 load = partial(_load, handle, index, place, described)
-                items.append(Item(load, name, tuple(files) * (files != [path]), path in files))
+                items.append(Item(load, name, () if alone else tuple(files), prominent))
     return items
 
 
@@ -103,6 +110,8 @@ def _load(
         notes: list[str] = []
         if image.dataoffset is None and any(each is None for each in image.pages):
             notes.append("planes that its metadata lists are missing, and read as zeros")
+        if not described and ome.is_binary_only(file.pages.first.description):
+            notes.append("the file with its OME-XML is missing, and so are its axes and sizes")
         picture = Picture(
             data[at], axes, format="tiff", native={}, levels=tuple(x[at] for x in levels)
         )

@@ -46,7 +46,9 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     }
     wants_ome |= "ome" in native
     hyperstack = re.fullmatch("T?Z?C?YX", axes) and data.dtype.char in "BHhf"
-    if hyperstack and not (wants_ome or options["bigtiff"]):
+    # tifffile would take a stack's width of one for its number of colours.
+    narrow = data.ndim > 2 and data.shape[-1] == 1
+    if hyperstack and not (wants_ome or narrow or options["bigtiff"]):
         options |= imagej.options(picture, native, sink.notes)
     elif named and (wants_ome or picture.channels or picture.steps.keys() & {"Z", "T"}):
         options |= ome.options(picture) | resolution_tags(picture)
