@@ -125,3 +125,40 @@ def test_a_missing_library_gives_the_install_command(library, monkeypatch):
     write(name)
     monkeypatch.setitem(sys.modules, library, None)
     assert f'needs {library}; install it with: pip install "' in copy(name, "o.tif", expect=1).err
+
+
+def test_red_is_red_in_an_nd2():
+    colours = rng().integers(0, 4096, (2, 6, 8, 3), np.uint16)
+    write_nd2("a.nd2", colours[..., ::-1], "T", ["Brightfield"])
+    assert read("a.nd2").axes == "TYXS"
+    assert_array_equal(read("a.nd2").data, colours)
+
+
+def test_an_nd2_channel_without_a_dye_keeps_its_pixels_and_their_size():
+    write_nd2("a.nd2", PIXELS[0, 0], "Z", ["a", "b"], dyed=False)
+    picture = read("a.nd2")
+    assert_array_equal(picture.data, np.moveaxis(PIXELS[0, 0], -1, 1))
+    assert picture.steps == {"X": (0.3, "µm"), "Y": (0.3, "µm"), "Z": (1.5, "µm")}
+    assert picture.channels or "channel names cannot be read" in picture.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("positions", "times", "expected"),
+    [
+        ("<Interval><Increment>2</Increment></Interval>", (), (2, "s")),
+        ("<List><Offsets>0 60.075 120.15</Offsets></List>", (), (60.075, "s")),
+        ("<Interval><Increment>0</Increment></Interval>", (900, 901.49, 903), (1.5, "s")),
+        ("", (900, 901, 960), None),
+        ("", (), None),
+    ],
+)
+def test_a_czi_has_a_time_step_where_its_times_are_even(positions, times, expected):
+    xml = f"<T><Positions>{positions}</Positions></T>"
+    xml = f"<Information><Image><Dimensions>{xml}</Dimensions></Image></Information>"
+    write_czi("a.czi", [(PLANE, {"X": 0, "Y": 0, "T": t}) for t in range(3)], xml, times=times)
+    assert read("a.czi").steps.get("T") == expected
+
+
+def test_a_czi_whose_blocks_are_in_other_files_is_refused():
+    write_czi("a.czi", [(PLANE, {"X": 0, "Y": 0})], part=1)
+    assert "several files" in copy("a.czi", "out.tif", expect=1).err

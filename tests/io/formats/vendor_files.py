@@ -41,13 +41,13 @@ def _segment(name, body):
     return struct.pack("<16sqq", name, len(body), len(body)) + body
 
 
-def write_czi(path, blocks, xml="", compression=0):
+def write_czi(path, blocks, xml="", compression=0, times=(), part=0):
     """Each block is its pixels, red first, and where it starts along each dimension."""
     body, entries = b"", []
     for pixels, start, *shrink in blocks:
         kind = {(2, 1): 0, (2, 2): 1, (3, 1): 3}[pixels.ndim, pixels.itemsize]
         entry = struct.pack(
-            "<2siqiiB5xi", b"DV", kind, 544 + len(body), 0, compression, len(shrink), len(start)
+            "<2siqiiB5xi", b"DV", kind, 544 + len(body), part, compression, len(shrink), len(start)
         )
         for name, at in start.items():
             size = dict(zip("YX", pixels.shape, strict=False)).get(name, 1)
@@ -64,8 +64,16 @@ def write_czi(path, blocks, xml="", compression=0):
     metadata = _segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(text), 0) + text)
     listing = _segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
     places = (544 + len(body) + len(metadata), 544 + len(body))
-    header = struct.pack("<ii8x32xiqqiq", 1, 0, 0, *places, 0, 0).ljust(512, b"\0")
-    Path(path).write_bytes(_segment(b"ZISRAWFILE", header) + body + metadata + listing)
+    body, attached = body + metadata + listing, 0
+    if times:
+        entry = struct.pack("<2s10xqi16x8s80s", b"A1", 544 + len(body), 0, b"CZTIMS", b"TimeStamps")
+        stamps = struct.pack(f"<ii{len(times)}d", 8 + 8 * len(times), len(times), *times)
+        head = struct.pack("<i12x128s112x", len(stamps), entry)
+        body += _segment(b"ZISRAWATTACH", head + stamps)
+        attached = 544 + len(body)
+        body += _segment(b"ZISRAWATTDIR", struct.pack("<i252x", 1) + entry)
+    header = struct.pack("<ii8x32xiqqiq", 1, 0, 0, *places, 0, attached).ljust(512, b"\0")
+    Path(path).write_bytes(_segment(b"ZISRAWFILE", header) + body)
 
 
 def _variant(name, value):
@@ -83,7 +91,7 @@ def _variant(name, value):
     return bytes([kind, len(label) // 2]) + label + stored
 
 
-def write_nd2(path, pixels, loops, names, recorded=None):
+def write_nd2(path, pixels, loops, names, recorded=None, dyed=True):
     """`pixels` are (*loops, y, x, channels), and `recorded` of the frames exist."""
     *_, height, width, count = pixels.shape
     frames = pixels.reshape(-1, height, width, count)[:recorded]
@@ -100,11 +108,16 @@ def write_nd2(path, pixels, loops, names, recorded=None):
         }[loop]
         inner = {"ppNextLevelEx": [experiment]} if experiment else {}
         experiment = {"eType": kind, "uLoopPars": {"uiCount": size, **own}, **inner}
-    plane = {"uiCompCount": 1, "uiColor": 255, "uiModalityMask": 1, "dPinholeDiameter": -1.0}
-    plane["pFluorescentProbe"] = {"m_sName": "dye"}
+    plane = {
+        "uiCompCount": count // len(names),
+        "uiColor": 255,
+        "uiModalityMask": 1,
+        "dPinholeDiameter": -1.0,
+    }
+    plane |= {"pFluorescentProbe": {"m_sName": "dye"}} if dyed else {}
     planes = {f"a{n}": plane | {"sDescription": name} for n, name in enumerate(names)}
     picture = {"bCalibrated": True, "dCalibration": 0.3, "dAspect": 1.0}
-    picture["sPicturePlanes"] = {"uiCount": count, "uiCompCount": count, "sPlaneNew": planes}
+    picture["sPicturePlanes"] = {"uiCount": len(names), "uiCompCount": count, "sPlaneNew": planes}
     attributes = {"uiWidth": width, "uiWidthBytes": 2 * width * count, "uiHeight": height}
     attributes |= {"uiComp": count, "uiBpcInMemory": 16, "uiBpcSignificant": 16, "eCompression": 2}
     attributes |= {"uiSequenceCount": len(frames), "ePixelType": 1, "uiVirtualComponents": count}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.arrays import Array
-from ..core.checks import FileError, require
+from ..core.checks import FileError, one_line, require
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 
@@ -57,12 +58,21 @@ def _complete_loops(file: Any, path: Path) -> tuple[dict[str, int], tuple[str, .
 def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str, ...]) -> Picture:
     with handle.use() as file:
         inner = {name: size for name, size in file.sizes.items() if name in tuple(_FRAME)}
-        channels = [] if file.is_legacy else file.metadata.channels or []
-        steps, dtype = _steps(file, channels), file.dtype
+        try:
+            channels = file.metadata.channels or []
+            volume = vars(channels[0].volume) if channels else {}
+        except Exception as error:
+            # The library fails on a channel that names no dye, among others.
+            channels, volume = [], _volume(file)
+            lost = "channel names" if volume else "channel names and pixel size"
+            notes += (f"its {lost} cannot be read ({one_line(error)})",)
+        steps, dtype = _steps(file, volume), file.dtype
+        blue_first = "S" in inner and not file.is_legacy
     sizes = {name: size for name, size in loops.items() if name != "P"} | inner
     read = partial(_read, handle, loops, position, tuple(inner.values()))
+    data = lazy_planes(tuple(sizes.values()), dtype, len(inner), read)
     return Picture(
-        lazy_planes(tuple(sizes.values()), dtype, len(inner), read),
+        data[..., ::-1] if blue_first else data,
         letters(sizes),
         steps,
         notes=notes,
@@ -70,10 +80,17 @@ def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str
     )
 
 
-def _steps(file: Any, channels: list[Any]) -> dict[str, tuple[float, str]]:
+def _volume(file: Any) -> dict[str, Any]:
+    """Return the calibration from where the library has it before it turns to the channels."""
+    with contextlib.suppress(Exception):
+        return dict(file._rdr._cached_global_metadata()["volume"])
+    return {}
+
+
+def _steps(file: Any, volume: dict[str, Any]) -> dict[str, tuple[float, str]]:
     steps = {}
-    for volume in (channel.volume for channel in channels[:1]):
-        sizes = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
+    if volume:
+        sizes = zip("XYZ", volume["axesCalibration"], volume["axesCalibrated"], strict=True)
         steps = {axis: (size, "µm") for axis, size, stated in sizes if stated}
     for loop in file.experiment:
         if loop.type == "ZStackLoop":

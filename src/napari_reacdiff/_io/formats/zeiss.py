@@ -6,6 +6,7 @@ and their decoding are used.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import defaultdict
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 
 _LZW, _ZSTD, _ZSTD_PACKED = 2, 5, 6
+# Time points are evenly spaced while their gaps differ by no more than this share.
+_JITTER = 0.05
 _IMAGE = "Metadata/Information/Image/Dimensions/"
 
 
@@ -57,6 +60,14 @@ def _block(number: int, entry: Any) -> _Block:
     )
 
 
+def _check_undivided(path: Path, file: Any) -> None:
+    """The newer czifile leaves out the blocks of other files, so they are counted as well."""
+    entries = file.subblock_directory
+    (listed,) = np.fromfile(path, "<i4", 1, offset=file.header.directory_position + 32)
+    if listed > len(entries) or any(entry.file_part for entry in entries):
+        raise FileError("its pixels are spread over several files, which is not read")
+
+
 def contents(path: Path) -> list[Item]:
     handle, scenes = Handle(partial(_open, path)), defaultdict(list)
     with handle.use() as file:
@@ -65,6 +76,7 @@ def contents(path: Path) -> list[Item]:
         if not header.directory_position:
             raise FileError("the file is incomplete: it has no list of its blocks")
         check_length(path, max(header.directory_position, header.metadata_position) + 32)
+        _check_undivided(path, file)
         root = ElementTree.fromstring(file.metadata() or "<none/>")
         for number, entry in enumerate(file.subblock_directory):
             block = _block(number, entry)
@@ -108,15 +120,39 @@ def _load(handle: Handle, root: Any, blocks: list[_Block]) -> Picture:
     return Picture(
         lazy_planes(shape, dtype, 2 + len(colours), partial(_read, handle, dict(planes), dtype)),
         letters(names) + "YX" + "S" * len(colours),
-        _steps(root, first.density),
+        _steps(root, first.density) | {"T": (_interval(handle, root, values.get("T", [])), "s")},
         alpha=colours == (4,),
         notes=tuple(notes),
         channels=tuple(known[n] for n in values.get("C", [0]) if n < len(known)),
     )
 
 
+def _interval(handle: Handle, root: Any, moments: list[int]) -> float:
+    """Return the seconds between time points, which a file states in one of three ways."""
+    if len(moments) < 2:
+        return 0
+    if stated := float(root.findtext(f"{_IMAGE}T/Positions/Interval/Increment") or 0):
+        return stated
+    times = [float(t) for t in root.findtext(f"{_IMAGE}T/Positions/List/Offsets", "").split()]
+    if not any(times):
+        times = _time_stamps(handle)
+    if len(times) != len(moments):
+        return 0
+    gaps = np.diff(times)
+    return float(f"{gaps.mean():.6g}") if np.ptp(gaps) <= _JITTER * gaps.mean() else 0
+
+
+def _time_stamps(handle: Handle) -> list[float]:
+    # Attachments come last, so a file that is cut off may have all its pixels and none of these.
+    with handle.use() as file, contextlib.suppress(Exception):
+        for each in file.attachments() if file.header.attachment_directory_position else ():
+            if each.attachment_entry.name == "TimeStamps":
+                return list(each.data())
+    return []
+
+
 def _steps(root: Any, density: float) -> dict[str, tuple[float, str]]:
-    steps = {"T": (float(root.findtext(f"{_IMAGE}T/Positions/Interval/Increment") or 0), "s")}
+    steps = {}
     for distance in root.iterfind("Metadata/Scaling/Items/Distance"):
         # Values are metres, whatever unit they are to be shown in.
         microns = 1e6 * float(distance.findtext("Value") or 0)
