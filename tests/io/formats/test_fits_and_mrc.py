@@ -9,6 +9,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from command_line import copy, reacdiff
 from pictures import rng
+from PIL import Image
 
 from napari_reacdiff._io.formats import table
 from napari_reacdiff._io.reader import read_layers
@@ -104,3 +105,29 @@ def test_other_names_for_a_map(name, here):
     mrcfile.write(name, STACK, voxel_size=2)
     picture = table.read(here / name)
     assert (np.array_equal(picture.data, STACK), picture.steps["X"]) == (True, (2, "Å"))
+
+
+@pytest.mark.parametrize("before", [0, 1.06])
+def test_a_size_that_other_software_has_corrected_outranks_the_stamp(before, here):
+    mrcfile.write("in.mrc", STACK, voxel_size=before)
+    copy("in.mrc", "out.mrc")
+    with mrcfile.open("out.mrc", "r+") as file:
+        file.voxel_size = 1.048
+    assert table.read(here / "out.mrc").steps == dict.fromkeys("ZYX", (1.048, "Å"))
+
+
+@pytest.mark.usefixtures("_size")
+def test_colours_become_planes_in_fits(here):
+    Image.fromarray(colours := np.dstack(STACK).astype("u1")).save("in.png")
+    copy("in.png", "out.fits")
+    assert np.array_equal(fits.getdata("out.fits"), STACK)
+    copy("out.fits", "back.png")
+    assert np.array_equal(table.read(here / "back.png").data, colours)
+
+
+def test_a_catalogue_is_not_replaced_by_an_image():
+    fits.writeto("in.fits", STACK)
+    fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1.0])]).writeto("stars.fits")
+    assert "a table" in copy("in.fits", "stars.fits", "--overwrite", expect=1).err
+    fits.CompImageHDU(STACK).writeto("packed.fits")
+    copy("in.fits", "packed.fits", "--overwrite")

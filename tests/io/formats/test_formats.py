@@ -165,11 +165,8 @@ def test_mrc_keeps_its_cell_and_is_valid():
 
 
 @pytest.mark.parametrize("suffix", [".fits", ".nii.gz", ".mrc", ".tif"])
-def test_napari_is_offered_what_it_cannot_open(suffix):
+def test_napari_gets_the_calibration(suffix):
     copy("in.tif", name := f"out{suffix}")
-    if suffix == ".tif":
-        assert get_reader(name) is None
-        return
     ((pixels, options, _),) = get_reader(name)(name)
     assert np.array_equal(pixels, STACK)
     assert np.divide(options["scale"], options["scale"][-1]).tolist() == [8, 2, 1]
@@ -199,3 +196,30 @@ def test_a_header_that_claims_too_much_is_refused(here):
 def test_a_missing_library_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "nibabel", None)
     assert "pip install" in copy("in.tif", "out.nii", expect=1).err
+
+
+def test_a_lone_nifti_slice_keeps_its_thickness():
+    image = nibabel.Nifti1Image(PLANE.T, None)
+    image.set_qform(affine := np.diag([2.0, 3, 4, 1]), "scanner")
+    image.to_filename("in.nii")
+    copy("in.nii", "out.nii")
+    assert np.array_equal(nibabel.load("out.nii").affine, affine)
+
+
+@pytest.mark.parametrize("kind", [2, 3, 5, 6])
+@pytest.mark.parametrize("top", [255, 4095, 65535])
+def test_netpbm_gives_the_stored_numbers(kind, top, here):
+    pixels = (np.dstack(STACK[:3]) if kind in (3, 6) else PLANE) % top
+    pixels = pixels.astype(">u2" if top > 255 else "u1")
+    body = pixels.tobytes() if kind > 4 else " ".join(map(str, pixels.flat)).encode()
+    (here / "in.ppm").write_bytes(b"P%d\n# a camera\n32 24\n%d\n" % (kind, top) + body)
+    found = table.read(here / "in.ppm").data
+    assert (found.itemsize, np.array_equal(found, pixels)) == (pixels.itemsize, True)
+
+
+@pytest.mark.parametrize("name", ["in.gif", "in.png", "in.webp"])
+@pytest.mark.parametrize(("delays", "step"), [([50, 50, 900], (50, "ms")), ([50, 200, 50], None)])
+def test_an_animation_has_a_time_step_only_if_it_is_even(name, delays, step, here):
+    first, *rest = (Image.fromarray(plane.astype("u1")) for plane in STACK[:3])
+    first.save(name, save_all=True, append_images=rest, duration=delays)
+    assert table.read(here / name).steps.get("T") == step

@@ -77,18 +77,25 @@ class Picture:
         stored |= {key: value for key in ("channels", "bayer") if (value := getattr(self, key))}
         return json.dumps(stored, separators=(",", ":"))
 
-    def stamped(self, text: str | bytes | None) -> Picture:
-        """Take the recipe from a stamp, and what the format itself could not hold."""
+    def stamped(self, text: str | bytes | None, rounding: float = 1e-4) -> Picture:
+        """Take the recipe from a stamp, and what the format itself could not hold.
+
+        `rounding` is the share by which the format may have changed a step in storing it.
+        """
         try:
             stored = json.loads(text or "")
             shape, axes, steps = (stored[key] for key in ("shape", "axes", "steps"))
             if [n for n in shape if n != 1] != [n for n in self.data.shape if n != 1]:
                 return replace(self, recipe=stored["recipe"])
+            steps = {a: self._newer(a, size, unit, rounding) for a, (size, unit) in steps.items()}
+            if not steps.keys() & set("ZYX"):
+                # Other software may have calibrated it since.
+                steps |= {a: step for a, step in self.steps.items() if a != "T" and step[1]}
             return replace(
                 self,
                 data=self.data.reshape(shape),
                 axes=axes,
-                steps={axis: self._newer(axis, *step) for axis, step in steps.items()},
+                steps=steps,
                 notes=tuple(note for note in self.notes if "--axes" not in note or "Q" in axes),
                 channels=self.channels or stored.get("channels", ()),
                 bayer=stored.get("bayer", self.bayer),
@@ -97,11 +104,11 @@ class Picture:
         except (ValueError, KeyError, TypeError, AttributeError):
             return self
 
-    def _newer(self, axis: str, size: float, unit: str) -> Step:
+    def _newer(self, axis: str, size: float, unit: str, rounding: float) -> Step:
         """Prefer the format's own step where other software has changed it since."""
         own = self.steps.get(axis, (0, ""))
         found = convert(*own, symbol(unit)) if own[1] else None
-        return own if found and not math.isclose(found, size, rel_tol=0.02) else (size, unit)
+        return own if found and not math.isclose(found, size, rel_tol=rounding) else (size, unit)
 
     def arranged(self, order: str, notes: list[str]) -> Picture:
         """Name unknown axes, and transpose to an order made of T, C, Z, Y and X."""

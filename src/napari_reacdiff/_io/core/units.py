@@ -12,6 +12,8 @@ Step = tuple[float, str]
 _NO_UNIT = ("", "pixel", "pixels", "px", "unknown", "none", "reference frame")
 # pint has these as units of their own, or as others.
 _ALIASES = {"micron": "um", "microns": "um", "a": "angstrom", "å": "angstrom"}
+# Only in these does a capital carry a meaning.
+_CASED = ("Mm", "Mpc", "Myr", "Pa")
 # What software writes where it knows no size, in dots an inch.
 _DEFAULT_DPI = (1, 72, 96)
 
@@ -22,8 +24,8 @@ def _parsed(text: str) -> Any:
     import pint
 
     registry = pint.get_application_registry()
-    # No pixel is a megametre wide, so capitals carry no meaning here.
-    for spelling in (text.lower(), text) if re.fullmatch(r"[^\W\d_]+", text) else ():
+    spellings = (text,) if text in _CASED else (text.lower(), text)
+    for spelling in spellings if re.fullmatch(r"[^\W\d_]+", text) else ():
         spelling = _ALIASES.get(spelling, spelling)
         if spelling in registry:
             unit = registry.Unit(spelling)
@@ -40,10 +42,11 @@ def symbol(text: Any) -> str:
     )
     if text.lower() in _NO_UNIT:
         return ""
-    unit = _parsed(text)
-    return (
-        text if unit is None else unicodedata.normalize("NFC", f"{unit:~}").replace("\u03bc", "µ")
-    )
+    if (unit := _parsed(text)) is None:
+        return text
+    short = unicodedata.normalize("NFC", f"{unit:~}").replace("\u03bc", "µ")
+    # A year's "a" would be read back as an angstrom.
+    return short if _parsed(short) == unit else text
 
 
 def long_name(unit: str) -> str:

@@ -77,6 +77,8 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
             nibabel.Nifti2Header.from_header(picture.native) if large else picture.native.copy()
         )
         header.set_data_shape(data.shape[::-1])
+        # nibabel has reset the steps of absent axes, such as the thickness of a lone slice.
+        header["pixdim"] = picture.native["pixdim"]
         _rescale(header, picture)
     else:
         header = nibabel.Nifti2Header() if large else nibabel.Nifti1Header()

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import itertools
+import math
+import re
 import struct
 import zlib
 from dataclasses import replace
@@ -28,6 +30,9 @@ _OPENERS: dict[bytes, Any] = {
     _SIGNATURE[:2]: PngImagePlugin.PngImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
 }
+# PNG counts whole pixels to the metre, so it rounds the size of larger ones by over this share.
+_COARSEST_METRES, _ROUNDING = 0.02, 0.02
+_NETPBM = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"\s")
 
 
 def contents(path: Path) -> list[Item]:
@@ -37,6 +42,8 @@ def contents(path: Path) -> list[Item]:
 def _load(path: Path) -> Picture:
     with path.open("rb") as file:
         start = file.read(_HEADER_END)
+    if re.match(rb"P[2356]\s", start):
+        return _netpbm(path.read_bytes())
     is_png = start.startswith(_SIGNATURE)
     with _OPENERS.get(start[:2], Image.open)(path) as image:
         count, deep = getattr(image, "n_frames", 1), is_png and start[_DEPTH_AT] == 16
@@ -46,29 +53,49 @@ def _load(path: Path) -> Picture:
             with PngImagePlugin.PngImageFile(path) as copy:
                 copy.verify()
         info, turn = dict(image.info), image.getexif().get(ORIENTATION, 1)
+        delay = info.get("duration", 0)
         if deep and start[_COLOUR_AT]:
             # Pillow would drop the low byte without a word.
             codecs = require("imagecodecs")
             data = (codecs.apng_decode if count > 1 else codecs.png_decode)(path.read_bytes())
         else:
-            data = _frames(image, count)
+            data, delay = _frames(image, count)
     axes = ("T" * (count > 1) + "YXS")[: data.ndim]
     # The other formats' densities are advice to printers.
     dots = zip("XY", info.get("dpi", ()) if is_png else (), strict=False)
     steps = {axis: from_dots(float(density), "in") for axis, density in dots}
-    steps["T"] = info.get("duration", 0), "ms"
+    steps["T"] = delay, "ms"
     alpha = "S" in axes and data.shape[-1] in (2, 4)
-    return upright(Picture(data, axes, steps, alpha), turn).stamped(info.get("reacdiff"))
+    return upright(Picture(data, axes, steps, alpha), turn).stamped(info.get("reacdiff"), _ROUNDING)
 
 
-def _frames(image: Any, count: int) -> Any:
+def _netpbm(stored: bytes) -> Picture:
+    """Pillow would stretch a camera's 12 bits to 16, and cut colours to 8."""
+    if not (header := _NETPBM.match(stored)):
+        raise FileError("the file is damaged: its header is incomplete")
+    kind, width, height, top = map(int, header.groups())
+    shape = (height, width) + (3,) * (kind in (3, 6))
+    dtype = np.dtype(np.uint8 if top < 256 else np.uint16)
+    check_claim(shape, dtype, MAX_DECODED_BYTES)
+    if kind < 5:
+        values = np.array(re.sub(rb"#.*", b"", stored[header.end() :]).split(), dtype)
+    else:
+        values = np.frombuffer(stored, dtype.newbyteorder(">"), math.prod(shape), header.end())
+    return Picture(values.astype(dtype).reshape(shape), "YXS"[: len(shape)])
+
+
+def _frames(image: Any, count: int) -> tuple[Any, float]:
+    """Return the pixels, and the delay between frames if there is just one."""
     plain = image.mode not in ("P", "PA", "CMYK")
     mode = image.mode if plain else "RGBA" if image.has_transparency_data else "RGB"
-    frames = []
+    frames, delays = [], []
     for index in range(count):
         image.seek(index)
         frames.append(np.array(image.convert(mode)))
-    return np.stack(frames) if count > 1 else frames[0]
+        delays.append(image.info.get("duration", 0))
+    # The last frame is often held for longer.
+    delay = delays[0] if len(set(delays[:-1])) == 1 else 0
+    return np.stack(frames) if count > 1 else frames[0], delay
 
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
@@ -102,7 +129,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         encoded = buffer.getvalue()
     added = _chunk(b"tEXt", b"reacdiff\0" + picture.stamp().encode())
     metres = [convert(*picture.steps.get(axis, (0, "")), "m") or 0 for axis in "XY"]
-    if 1e-9 < min(metres) <= max(metres) < 1:
+    if 1e-9 < min(metres) <= max(metres) < _COARSEST_METRES:
         added += _chunk(b"pHYs", struct.pack(">IIB", *(round(1 / m) for m in metres), 1))
     path.write_bytes(encoded[:_HEADER_END] + added + encoded[_HEADER_END:])
 

@@ -7,6 +7,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -52,10 +53,17 @@ def surplus(path: Path, picture: Picture) -> str:
         source, index = picture.native
         if path.samefile(source) or _digests(path, index) == _digests(source, index):
             return ""
-    return f"{filled} images or tables" * (filled > 1)
+    if filled > 1:
+        return f"{filled} images or tables"
+    with opened(path) as units:
+        return "a table" * any(unit.size > 0 and not unit.is_image for unit in units)
 
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
+    if picture.format != "fits" and picture.axes.endswith("YXS"):
+        # FITS viewers show the first two axes, and take colours as planes.
+        planes = np.moveaxis(picture.data, -1, -3)
+        picture = replace(picture, data=planes, axes=picture.axes[:-3] + "SYX")
     data = widened(picture.data)
     source, index = picture.native if picture.format == "fits" else (path, 0)
     spans = spans_of(source) if picture.format == "fits" else []
