@@ -60,6 +60,22 @@ def _windows():
     viewer.close()
 
 
+def _stalls():
+    """The same steps twice, in new processes: with empty compile caches, then with full ones."""
+    for title in ("Denoise", "Reaction-diffusion", "Compare filters"):
+        with tempfile.TemporaryDirectory() as cache:
+            code = f"from benchmarks.stalls import longest; print(*longest({title!r}))"
+            cold, warm = (
+                in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache}) for _ in "12"
+            )
+        for case, value, most in (
+            ("first Run, cold", cold[0], 1500),
+            ("first Run, warm", warm[0], 300),
+            ("second Run", warm[1], 300),
+        ):
+            yield f"{title}, {case}", round(1e3 * value), most
+
+
 def tables(data):
     def python(*words):
         command = [sys.executable, *words]
@@ -75,6 +91,7 @@ def tables(data):
         *_windows(),
     ]
     yield bounds(["Action", "ms"], [(case, round(ms), most) for case, ms, most in rows])
+    yield bounds(["Longest stall of the window", "ms"], _stalls())
     rows = []
     for name in all_filters():
         with tempfile.TemporaryDirectory() as cache:

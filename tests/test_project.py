@@ -67,7 +67,7 @@ def test_every_widget_is_in_a_menu_that_napari_has():
 
     menus = MANIFEST.contributions.menus
     assert set(menus) <= {str(menu) for menu in MenuId.contributables()}
-    assert {item.command for items in menus.values() for item in items} == set(TITLES.values())
+    assert {item.command for items in menus.values() for item in items} >= set(TITLES.values())
     assert menus["napari/layers/filter"][0].command == TITLES["Denoise"]
 
 

@@ -70,8 +70,68 @@ contributions:
       title: Impulse noise
       python_name: napari_reacdiff._samples:impulse_noise
     - id: napari-reacdiff.get_reader
-      title: Open FITS, NIfTI, MRC or DICOM
+      title: Open an image with its calibration
       python_name: napari_reacdiff._io.reader:get_reader
+    - id: napari-reacdiff.open_folder
+      title: Open DICOM or OME-Zarr folder...
+      python_name: napari_reacdiff._widgets.files:open_folder
+    - id: napari-reacdiff.write_tiff
+      title: Save as TIFF
+      python_name: napari_reacdiff._widgets.files:write_tiff
+    - id: napari-reacdiff.write_ome_tiff
+      title: Save as OME-TIFF
+      python_name: napari_reacdiff._widgets.files:write_ome_tiff
+    - id: napari-reacdiff.write_ome_zarr
+      title: Save as OME-Zarr
+      python_name: napari_reacdiff._widgets.files:write_ome_zarr
+    - id: napari-reacdiff.write_fits
+      title: Save as FITS
+      python_name: napari_reacdiff._widgets.files:write_fits
+    - id: napari-reacdiff.write_nifti
+      title: Save as NIfTI
+      python_name: napari_reacdiff._widgets.files:write_nifti
+    - id: napari-reacdiff.write_mrc
+      title: Save as MRC
+      python_name: napari_reacdiff._widgets.files:write_mrc
+    - id: napari-reacdiff.write_png
+      title: Save as PNG
+      python_name: napari_reacdiff._widgets.files:write_png
+    - id: napari-reacdiff.write_npy
+      title: Save as NPY
+      python_name: napari_reacdiff._widgets.files:write_npy
+  writers:
+    - command: napari-reacdiff.write_tiff
+      display_name: TIFF
+      layer_types: [image+]
+      filename_extensions: [.tif, .tiff, .btf]
+    - command: napari-reacdiff.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: [image+]
+      filename_extensions: [.ome.tif, .ome.tiff]
+    - command: napari-reacdiff.write_ome_zarr
+      display_name: OME-Zarr
+      layer_types: [image+]
+      filename_extensions: [.ome.zarr, .zarr]
+    - command: napari-reacdiff.write_fits
+      display_name: FITS
+      layer_types: [image+]
+      filename_extensions: [.fits, .fit, .fts, .fits.gz]
+    - command: napari-reacdiff.write_nifti
+      display_name: NIfTI
+      layer_types: [image+]
+      filename_extensions: [.nii.gz, .nii]
+    - command: napari-reacdiff.write_mrc
+      display_name: MRC
+      layer_types: [image+]
+      filename_extensions: [.mrc, .mrcs, .map, .rec, .ccp4, .st, .ali, .preali]
+    - command: napari-reacdiff.write_png
+      display_name: PNG
+      layer_types: [image+]
+      filename_extensions: [.png]
+    - command: napari-reacdiff.write_npy
+      display_name: NPY
+      layer_types: [image+]
+      filename_extensions: [.npy]
   widgets:
     - command: napari-reacdiff.denoise
       display_name: Denoise
@@ -126,6 +186,17 @@ contributions:
     - command: napari-reacdiff.get_reader
       # Accepting folders would make napari ask about every folder, so a command opens those.
       filename_patterns:
+        - "*.tif"
+        - "*.tiff"
+        - "*.btf"
+        - "*.tf2"
+        - "*.tf8"
+        - "*.lsm"
+        - "*.stk"
+        - "*.svs"
+        - "*.qptiff"
+        - "*.zarr"
+        - "*.npy"
         - "*.fits"
         - "*.fit"
         - "*.fts"
@@ -156,6 +227,8 @@ contributions:
         - "*.zattrs"
         - "zarr.json"
   menus:
+    napari/file/io_utilities:
+      - command: napari-reacdiff.open_folder
     napari/layers/filter:
       - command: napari-reacdiff.denoise
         group: "1_denoise@1"

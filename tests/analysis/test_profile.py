@@ -48,3 +48,12 @@ def test_widths_of_analytic_shapes(sign):
     assert full_width_at_half_maximum(x, peak) == pytest.approx(2.3548 * 2, rel=1e-3)
     assert edge_width(x, edge) == pytest.approx(2.5631 * 2, rel=1e-3)
     assert np.isnan([full_width_at_half_maximum(x, edge), edge_width(x, 0 * x)]).all()
+
+
+def test_a_width_is_given_only_for_one_peak():
+    x = np.linspace(0, 60, 601)
+    one, other = (np.exp(-0.5 * ((x - at) / 2) ** 2) for at in (17, 40))
+    rough = one + np.random.default_rng(0).normal(0, 0.03, x.shape)
+    assert full_width_at_half_maximum(x, rough + 0.3 * other) == pytest.approx(4.7, rel=0.1)
+    assert np.isnan(full_width_at_half_maximum(x, one + 0.8 * other + 1e-3 * np.sin(x)))
+    assert np.isnan(full_width_at_half_maximum(x, rough - one))

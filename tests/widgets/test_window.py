@@ -1,5 +1,6 @@
 """What only a real window can show."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +108,39 @@ def test_the_plot_follows_the_mouse_before_the_button_is_released(window, qtbot)
         idle(0.05)
     assert plot.curves[0].values[[0, -1]] == pytest.approx([50, 80], abs=1.5)
     qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=on_screen(80, 90))
+
+
+@pytest.mark.usefixtures("window")
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_random_user_crashes_nothing(seed):
+    here = Path(__file__).parent
+    code = f"import random_user; random_user.main({seed}, 45)"
+    paths = os.pathsep.join(map(str, (here, here.parent / "support")))
+    assert run_python(code, PYTHONPATH=paths).endswith("\n0 errors")
+
+
+def test_docks_open_as_tabs(window):
+    docks = []
+    for title in ("Denoise", "Batch", "SUSAN"):
+        docks.append(open_dock(window, title))
+        idle(0.05)
+    holders = [dock.parentWidget() for dock in docks]
+    assert set(docks[0].window().tabifiedDockWidgets(holders[0])) == set(holders[1:])
+
+
+def test_the_divider_can_be_dragged(window, qtbot):
+    window.add_image(rng().random((100, 100)))
+    form = open_dock(window, "Linear diffusion")
+    form.profile_box.setChecked(False)
+    run(form, time=20)
+    idle(0.2)
+    form.divider_button.click()
+    handle = form.divider._handle
+    qtbot.mousePress(handle, Qt.MouseButton.LeftButton, pos=handle.rect().center())
+    qtbot.mouseMove(handle, handle.rect().center() + QPoint(90, 0))
+    qtbot.mouseRelease(handle, Qt.MouseButton.LeftButton)
+    shot = window.screenshot(flash=False)[..., 0].astype(float)
+    at = handle.geometry().center().x()
+    assert at == pytest.approx(shot.shape[1] / 2 + 90, abs=3)
+    left, right = (shot[200:400, at + side].std() for side in (-10, 10))
+    assert left > 4 * right

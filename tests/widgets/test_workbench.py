@@ -1,4 +1,7 @@
+import ast
 import csv
+import re
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -13,6 +16,7 @@ from spies import Counting
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.job import Job
 from napari_reacdiff._samples import noisy_coins
+from napari_reacdiff._widgets.batch import in_dock_words
 
 STACK = noisy(step((5, 64, 80), 10) + 1000 * (np.arange(5) == 0)[:, None, None], 1).astype("f4")
 PLANE = STACK[1]
@@ -149,12 +153,12 @@ def test_comparing_on_the_current_slice(viewer, dock, tmp_path):
     widget.reference.choose(truth)
     press(widget)
     results = press(widget)
-    assert len(viewer.layers) == 7
+    assert len(viewer.layers) == 8
     assert viewer.canvas.grid.enabled
     assert np.array_equal(results[2].data[0], rd.perona_malik(PLANE))
     assert results[2].translate[0] == 1
     widget.save_csv(tmp_path / "table.csv")
-    _, source, linear, _, malik, _ = read_csv(tmp_path / "table.csv")
+    _, source, linear, _, malik, *_ = read_csv(tmp_path / "table.csv")
     assert float(malik[4]) == pytest.approx(psnr(results[2].data[0], truth.data, 10))
     assert float(malik[2]) < float(source[2]) / 2
     assert float(malik[3]) < float(linear[3]) / 1.5
@@ -217,4 +221,22 @@ def test_the_batch_widget(dock, tmp_path):
     press(widget)
     assert np.array_equal(np.load(tmp_path / "out" / "good.npy"), rd.susan(PLANE))
     assert widget.message.text() == "1 failed, 1 written."
-    assert "bad.npy: failed" in widget.log.toPlainText()
+    assert listed(widget.table)["good.npy"] == "Written as good.npy."
+    assert listed(widget.table)["bad.npy"].startswith("Failed. It cannot be read")
+    press(widget)
+    assert listed(widget.table)["good.npy"].endswith("exists; set Existing to Skip or Overwrite.")
+
+
+def listed(table):
+    return {table.item(n, 0).text(): table.item(n, 1).text() for n in range(table.rowCount())}
+
+
+def test_no_advice_about_files_reaches_the_dock_as_a_flag():
+    texts = [
+        node.value
+        for path in (Path(rd.__file__).parent / "_io").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Constant) and re.search(" --[a-z3]", str(node.value))
+    ]
+    assert len(texts) > 10
+    assert [text for text in texts if "--" in in_dock_words(text)] == []

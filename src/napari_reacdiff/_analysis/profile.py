@@ -116,14 +116,18 @@ def _crossing(distance: Array, values: Array, before: int, level: float) -> floa
 
 
 def full_width_at_half_maximum(distance: Array, values: Array) -> float:
-    """Measure the highest peak above the lowest value, or failing that the deepest dip."""
+    """Measure the one peak above the lowest value, or the one dip. NaN if there are more."""
     distance, values = distance[np.isfinite(values)], values[np.isfinite(values)]
     for signed in (values, -values) if len(values) > 2 else ():
         peak, half = int(signed.argmax()), (signed.max() + signed.min()) / 2
-        below = np.flatnonzero(signed < half)
-        if len(below) and below[0] < peak < below[-1]:
-            left, right = below[below < peak][-1], below[below > peak][0] - 1
-            ends = [_crossing(distance, signed, at, half) for at in (left, right)]
+        # Noise may cross the half on a flank; a second peak lies beyond a real valley.
+        valleys = np.flatnonzero(signed < half - 0.2 * np.ptp(signed))
+        if not len(valleys) or not valleys[0] < peak < valleys[-1]:
+            continue
+        first, last = valleys[valleys < peak][-1], valleys[valleys > peak][0]
+        high = np.flatnonzero(signed >= half)
+        if first < high[0] and high[-1] < last:
+            ends = [_crossing(distance, signed, at, half) for at in (high[0] - 1, high[-1])]
             return ends[1] - ends[0]
     return np.nan
 

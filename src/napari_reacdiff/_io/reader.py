@@ -1,20 +1,19 @@
-"""The napari reader for the formats that napari cannot open itself."""
+"""The napari reader, which opens files with their calibration."""
 
 from __future__ import annotations
 
+import contextlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .core.checks import FileError
+from .core.large import all_lazy
 from .core.picture import Item, Picture
-from .core.units import long_name
 from .formats import dicom, table
-
-LayerData = tuple[Any, dict[str, Any], str]
-
-_OFFERED = ("fits", "nifti", "mrc", "dicom", "nikon", "zeiss", "leica", "omezarr")
+from .layers import LayerData, layers_of
 
 
 def _paths(given: str | Path | list[str]) -> list[Path]:
@@ -25,7 +24,7 @@ def _paths(given: str | Path | list[str]) -> list[Path]:
 
 def get_reader(path: str | list[str]) -> Any:
     paths = _paths(path)
-    offered = all(p.exists() and table.format_of(p) in _OFFERED for p in paths)
+    offered = all(p.exists() and table.format_of(p) for p in paths)
     return read_layers if paths and offered else None
 
 
@@ -34,13 +33,13 @@ def read_layers(path: str | list[str]) -> list[LayerData]:
     paths = _paths(path)
     try:
         if len(paths) == 1:
-            return _layers(table.stem_of(paths[0]), table.contents(paths[0]))
+            return _layers(paths[0], table.stem_of(paths[0]), table.contents(paths[0]))
         if all(map(dicom.is_dicom, paths)):
             with table.reading():
                 items = dicom.contents_of(paths)
             if len(items) < len(paths):
-                return _layers(paths[0].absolute().parent.name, items)
-        return _layers(table.stem_of(paths[0]), [Item(lambda: _stacked(paths))])
+                return _layers(paths[0], paths[0].absolute().parent.name, items)
+        return _layers(paths[0], table.stem_of(paths[0]), [Item(lambda: _stacked(paths))])
     except FileError as error:
         raise ValueError(f"{paths[0].name}: {error}") from None
 
@@ -54,28 +53,19 @@ def _stacked(paths: list[Path]) -> Picture:
     return Picture(data, "Q" + first.axes, first.steps, first.alpha, channels=first.channels)
 
 
-def _layers(stem: str, items: list[Item]) -> list[LayerData]:
+def _layers(path: Path, stem: str, items: list[Item]) -> list[LayerData]:
     shown, layers = table.choose(items, None), []
     for index in sorted(range(len(items)), key=lambda index: index != shown):
-        picture = table.load(items, index)
+        # A plate may have thousands of images, of which one is shown.
+        with contextlib.nullcontext() if index == shown else all_lazy():
+            picture = table.load(items, index)
         # napari shows no signal, such as a table of wavelengths.
         if picture.data.ndim > 1:
             name = stem + f" [{items[index].name or index}]" * (index != shown)
-            options = {"name": name, "visible": index == shown}
-            layers.append((picture.data, options | layer_options(picture), "image"))
+            picture = replace(
+                picture, format=picture.format or "dicom" * (table.format_of(path) == "dicom")
+            )
+            layers += layers_of(picture, path, name, index == shown)
     if not layers:
         raise FileError("it holds only signals of one axis, which napari cannot show")
     return layers
-
-
-def layer_options(picture: Picture) -> dict[str, Any]:
-    rgb = picture.axes.endswith("S") and picture.data.shape[-1] in (3, 4)
-    axes = picture.axes[:-1] if rgb else picture.axes
-    steps = [picture.steps.get(axis, (1.0, "")) for axis in axes]
-    return {
-        "rgb": rgb,
-        "scale": [size for size, _ in steps],
-        "units": [long_name(unit) or {"deg": "degree"}.get(unit, "pixel") for _, unit in steps],
-        "axis_labels": list(axes.lower()),
-        "metadata": {"channel_names": list(picture.channels)} if picture.channels else {},
-    }

@@ -3,20 +3,45 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter, deque
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import FileEdit
-from qtpy.QtWidgets import QCheckBox, QPlainTextEdit, QWidget
+from qtpy.QtWidgets import QCheckBox, QHeaderView, QWidget
 
 from .._catalog.recipe import Recipe
 from .._engine.team import Progress
 from .._io.batch import DTYPES, Batch, Outcome
+from .._io.naming import ALL
 from .._io.placement import Overrides
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
+from .docks.table import add_row, table_of
 
 _KEEP = "Automatic"
+# What the command line's advice becomes here, by a flag that it names. The first match counts.
+_ADVICE = {
+    "--overwrite": "set Existing to Skip or Overwrite",
+    "--series": "tick Every image in a file to take them all",
+    "--dtype": "choose another Format, or a Type to round to",
+    "--no-bayer": "",
+    "--3d": "tick 3-D if it is a volume",
+    "--": "to say otherwise, save the recipe from a form with such a layer",
+}
+
+
+def in_dock_words(message: str) -> str:
+    clauses = []
+    for clause in message.split("; "):
+        flagged = re.search(r"(^| )--[a-z3]", clause)
+        advice = (words for flag, words in _ADVICE.items() if flag in clause)
+        clauses.append(next(advice) if flagged else clause)
+    return "; ".join(filter(None, clauses))
+
+
+def _sentence(words: str) -> str:
+    return words[0].upper() + words[1:] if re.match("(it|its|the|this) ", words) else words
 
 
 def _path_field(mode: Any, tip: str, **options: Any) -> Any:
@@ -51,9 +76,12 @@ class BatchWidget(Dock):
         self.volume_box = tipped(
             QCheckBox("3-D"), "Filter Z, Y and X together, whatever the recipe says."
         )
-        self.log = tipped(QPlainTextEdit(), "What happened to each file.")
-        self.log.setReadOnly(True)
-        self.log.setPlaceholderText("What happens to each file is listed here.")
+        self.every_box = tipped(
+            QCheckBox("Every image in a file"),
+            "Filter each position, scene or series, not only the first.",
+        )
+        self.table = table_of(["File", "Outcome"], "What happened to each file.", wide=1)
+        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self._outcomes: deque[Outcome] = deque()
         body = QWidget()
         layout = form_layout(body)
@@ -66,14 +94,15 @@ class BatchWidget(Dock):
             ("Type", self.dtype),
             ("Existing", self.existing),
             ("", self.volume_box),
+            ("", self.every_box),
         ):
             layout.addRow(label, widget)
-        layout.addRow(self.log)
+        layout.addRow(self.table)
         self.run_button = self.button("Run", "Filter the folder.", self.run)
         self.lay_out(body, self.run_button)
         self.runner.busy_changed.connect(self.run_button.setDisabled)
-        self.runner.busy_changed.connect(self._write_log)
-        self.runner.progressed.connect(self._write_log)
+        self.runner.busy_changed.connect(self._list_outcomes)
+        self.runner.progressed.connect(self._list_outcomes)
 
     def run(self) -> None:
         fields = (self.recipe_file, self.input_folder, self.output_folder)
@@ -86,6 +115,7 @@ class BatchWidget(Dock):
         batch = Batch(
             Recipe.from_json(recipe.read_bytes()),
             Overrides(volume=self.volume_box.isChecked()),
+            series=ALL if self.every_box.isChecked() else None,
             dtype=dtype,
             suffix=suffix,
             skip_existing=self.existing.currentText() == "Skip",
@@ -94,7 +124,8 @@ class BatchWidget(Dock):
         outcomes = self._outcomes = deque()
 
         def work(progress: Progress) -> Counter[str]:
-            outputs, _ = batch.outputs([source], f"{target}{os.sep}")
+            outputs, notes = batch.outputs([source], f"{target}{os.sep}")
+            outcomes.extend(Outcome(source, target, "skipped", [note]) for note in notes)
             counts: Counter[str] = Counter()
 
             def report(_file: Path, done: int, total: int) -> None:
@@ -105,15 +136,17 @@ class BatchWidget(Dock):
                 outcomes.append(outcome)
             return counts
 
-        self.log.clear()
+        self.table.setRowCount(0)
         self.say("Running...")
         self.runner.start(
             work, lambda counts: self.say(", ".join(f"{n} {s}" for s, n in counts.items()) + ".")
         )
 
-    def _write_log(self) -> None:
+    def _list_outcomes(self) -> None:
         while self._outcomes:
             outcome = self._outcomes.popleft()
-            self.log.appendPlainText(
-                "; ".join([f"{outcome.source.name}: {outcome.status}", *outcome.messages])
-            )
+            status = outcome.status.capitalize()
+            if outcome.status == "written":
+                status += f" as {outcome.output.name}"
+            words = ". ".join([status, *(_sentence(in_dock_words(m)) for m in outcome.messages)])
+            add_row(self.table, [outcome.source.name, words + "."])

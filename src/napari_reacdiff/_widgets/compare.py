@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import time
-import weakref
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
-    QAbstractItemView,
     QCheckBox,
     QGridLayout,
-    QHeaderView,
-    QTableWidget,
-    QTableWidgetItem,
     QWidget,
 )
 
@@ -27,11 +23,14 @@ from .._engine.team import Progress, Team
 from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
 from .docks.export import ask_where, write_csv
 from .docks.layer_choice import LayerChoice
+from .docks.table import add_row, table_of
 from .layers import geometry
 from .layers.descriptions import FORMS, PAPER, black_and_white
+from .layers.earlier_view import EarlierView
+from .layers.origins import remember
 from .layers.results import Result, layer_recipe, result_layer
-from .profile.line import line_in, sampler
-from .profile.widget import show_profile
+from .profile.line import is_profile_line, line_in, sampler
+from .profile.widget import prepare_profile, show_profile
 
 _MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diffusion")
 _OFFERED = (
@@ -67,7 +66,7 @@ class CompareFilters(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.rows: list[list[Any]] = []
-        self._made: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._earlier: EarlierView | None = None
         self._unit = "px"
         self.choice = LayerChoice(self, "The image whose current slice is filtered.")
         self.reference = LayerChoice(self, "A clean version, for PSNR and SSIM.", nothing="None")
@@ -85,25 +84,14 @@ class CompareFilters(Dock):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(2)
         for number, (name, box) in enumerate(self.ticks.items()):
-            box.setChecked(name in _MORFU)
+            box.setChecked(name in (*_MORFU, "denoise"))
             grid.addWidget(box, *divmod(number, 2))
-        self.table = tipped(
-            QTableWidget(0, len(_COLUMNS)),
+        self.table = table_of(
+            list(_COLUMNS),
             "Time taken; the standard deviation left in flat regions; the 10-90 % width of "
             "the sharpest edge on the profile line; and likeness to the reference.",
+            wide=0,
         )
-        self.table.setHorizontalHeaderLabels(list(_COLUMNS))
-        self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.table.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.table.setWordWrap(False)
-        self.table.setMinimumHeight(170)
-        self.table.setStyleSheet("QTableWidget, QHeaderView { font-size: 8pt; }")
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(20)
-        header = self.table.horizontalHeader()
-        header.setMinimumSectionSize(24)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         body = QWidget()
         layout = form_layout(body)
         for label, widget in (
@@ -115,9 +103,12 @@ class CompareFilters(Dock):
         layout.addRow(boxes)
         layout.addRow(self.table)
         self.run_button = self.button("Run", "Filter this slice with each ticked filter.", self.run)
-        self.lay_out(
-            body, row(self.button("Save CSV", "Save the table.", self._ask_csv), self.run_button)
+        self.back_button = self.button(
+            "Back", "Remove the results, and return to the earlier view.", self.go_back
         )
+        self.back_button.setEnabled(False)
+        save = self.button("Save CSV", "Save the table.", self._ask_csv)
+        self.lay_out(body, row(save, self.back_button, self.run_button))
         self.runner.busy_changed.connect(self.run_button.setDisabled)
 
     def wake_up(self) -> None:
@@ -170,6 +161,7 @@ class CompareFilters(Dock):
                     rows += [measured(f"{title}, t = {t:g}", seconds, state) for t, state in states]
                 else:
                     rows.append(measured(title, seconds, pixels))
+            prepare_profile()
             return results, rows
 
         self.say("Running...")
@@ -192,21 +184,33 @@ class CompareFilters(Dock):
             )
         return geometry.levels(layer)[0], box
 
-    def _show(
-        self, source: Any, box: Any, paper: bool, results: list[Result], rows: list[list[Any]]
-    ) -> None:
-        viewer = self.viewer
-        if source not in viewer.layers:
-            self.say("Cancelled, as the layer was removed.")
-            return
-        for old in list(viewer.layers):
-            if old in self._made and old is not source:
-                viewer.layers.remove(old)
-        layers, start = [source], [span.start for span in box]
+    def _show(self, source: Any, *details: Any) -> Iterator[None]:
+        layers = [source]
+        for _ in itertools.chain([None], self._showing(layers, *details)):
+            yield
+            if any(layer not in self.viewer.layers for layer in layers):
+                self.say("Cancelled, as the layer was removed.")
+                return
+
+    def _showing(
+        self, layers: list[Any], box: Any, paper: bool, results: list[Result], rows: list[list[Any]]
+    ) -> Iterator[None]:
+        viewer, source = self.viewer, layers[0]
+        earlier = self._earlier = self._earlier or EarlierView(viewer)
+        earlier.added.discard(source)
+        self.back_button.setEnabled(True)
+        yield from earlier.removing_added()
         for result in results:
-            layers.append(add_quietly(viewer, result_layer(viewer, source, result, start)))
-        self._made.update(layers[1:])
+            made = result_layer(viewer, source, result, [span.start for span in box])
+            # The grid shows a layer's name, and has room for no more than this.
+            made.name = FORMS[result.job.filter.name].title
+            remember(made, source, result)
+            earlier.added.add(made)
+            layers.append(add_quietly(viewer, made))
+            yield
+        had_line = any(map(is_profile_line, viewer.layers))
         shapes = show_profile(viewer, source, _PAPER_ROW if paper else None)
+        earlier.added.update([shapes] * (not had_line))
         for layer in viewer.layers:
             layer.visible = layer in layers or layer is shapes
         world = geometry.world_points(viewer, shapes, line_in(shapes))
@@ -219,18 +223,27 @@ class CompareFilters(Dock):
         self.rows = rows
         self._fill_table()
         for layer in layers:
-            layer.name_overlay.visible, layer.name_overlay.font_size = True, 8
+            yield
+            layer.name_overlay.font_size, layer.name_overlay.visible = 8, True
+        yield
         viewer.canvas.grid.enabled = True
         viewer.reset_view()
-        self.say("The other layers are hidden. The grid button below the layer list ends the grid.")
+        self.say("The other layers are hidden until you press Back.")
+
+    def go_back(self) -> None:
+        self.runner.start(lambda _: None, lambda _: self._going_back())
+
+    def _going_back(self) -> Iterator[None]:
+        if self._earlier:
+            yield from self._earlier.restoring()
+        self._earlier = None
+        self.back_button.setEnabled(False)
+        self.say("")
 
     def _fill_table(self) -> None:
-        self.table.setRowCount(len(self.rows))
-        for r, entry in enumerate(self.rows):
-            for c, value in enumerate(entry):
-                text = _briefly(value) if c else value
-                self.table.setItem(r, c, item := QTableWidgetItem(text))
-                item.setToolTip(text)
+        self.table.setRowCount(0)
+        for name, *values in self.rows:
+            add_row(self.table, [name, *map(_briefly, values)])
         for column in (4, 5):
             self.table.setColumnHidden(column, bool(np.isnan(self.rows[0][4])))
 

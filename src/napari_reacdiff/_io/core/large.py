@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,8 +21,21 @@ _CHUNK_PIXELS = 1 << 22
 _CHUNK_SIDE = 2048
 
 
+_eager = contextvars.ContextVar("eager", default=True)
+
+
+@contextlib.contextmanager
+def all_lazy() -> Iterator[None]:
+    """Open even small images lazily, where their format allows it."""
+    token = _eager.set(False)
+    try:
+        yield
+    finally:
+        _eager.reset(token)
+
+
 def is_small(array: Any) -> bool:
-    return bool(math.prod(array.shape) * array.dtype.itemsize <= EAGER_BYTES)
+    return _eager.get() and bool(math.prod(array.shape) * array.dtype.itemsize <= EAGER_BYTES)
 
 
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:

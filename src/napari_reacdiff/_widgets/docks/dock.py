@@ -10,10 +10,12 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QComboBox,
+    QDockWidget,
     QFormLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
+    QMainWindow,
     QProgressBar,
     QPushButton,
     QScrollArea,
@@ -23,6 +25,7 @@ from qtpy.QtWidgets import (
 )
 
 from .runner import Runner, is_compiling, when_destroyed
+from .window import guard_removals
 
 PLUGIN = "napari-reacdiff"
 _COMPILING = "Compiling, which happens only once..."
@@ -84,6 +87,8 @@ class Dock(QWidget):
         super().__init__()
         # napari's proxy would hide the identity of layers.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
+        guard_removals(self.viewer)
+        self._placed, self._place = False, self.timer(self.take_place)
         self._subscriptions: Subscriptions = []
         self._asleep = False
         self.message = plain_label()
@@ -171,6 +176,23 @@ class Dock(QWidget):
         elif self.message.text() == _COMPILING:
             self.say("Running...")
 
+    def take_place(self) -> None:
+        """Join our other docks as a tab. Stacked, none would have room."""
+        holder, window = self.parentWidget(), self.window()
+        if not isinstance(window, QMainWindow) or not isinstance(holder, QDockWidget):
+            return
+        for other in window.findChildren(Dock):
+            beside = other.parentWidget()
+            if other is self or not other.isVisible() or not isinstance(beside, QDockWidget):
+                continue
+            if (
+                window.dockWidgetArea(beside) == window.dockWidgetArea(holder)
+                and not beside.isFloating()
+            ):
+                window.tabifyDockWidget(beside, holder)
+                holder.raise_()
+                return
+
     def shut_down(self) -> None:
         """Stop working and listening. Subclasses remove what they show for the moment."""
         for runner in self.findChildren(Runner):
@@ -194,6 +216,9 @@ class Dock(QWidget):
             self.shut_down()
         elif kind == QEvent.Type.Show and self._asleep:
             self.wake_up()
+        if kind == QEvent.Type.Show and not self._placed:
+            self._placed = True
+            self._place.start(0)
         return super().event(event)
 
 
@@ -204,11 +229,13 @@ def _disconnect(subscriptions: Subscriptions) -> None:
             emitter.disconnect(method)
 
 
-def add_quietly(viewer: Any, layer: Any) -> Any:
-    """Add a layer, leaving the selection, the sliders and the axis order as they are."""
+def add_quietly(viewer: Any, layer: Any, above: Any = None) -> Any:
+    """Add a layer, on top or just above another, with the selection and the view as they were."""
     dims, selection = viewer.dims, viewer.layers.selection
     point, order, selected = dims.point, dims.order, list(selection)
-    viewer.add_layer(layer)
+    viewer.layers.insert(
+        len(viewer.layers) if above is None else viewer.layers.index(above) + 1, layer
+    )
     added = dims.ndim - len(point)
     if added >= 0:
         dims.order = (*range(added), *(axis + added for axis in order))

@@ -9,7 +9,8 @@ from napari.layers import Image
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox
 
-from ..layers.results import HELPER_KEY, RECIPE_KEY
+from ..layers.origins import JUST_SELECTED, ORIGINS, source_of
+from ..layers.results import HELPER_KEY
 from .dock import Dock, narrow, tipped
 
 
@@ -40,8 +41,14 @@ class LayerChoice(QComboBox):
         self.refresh()
         if nothing is None:
             dock.listen(self._layers.selection.events.active, self._follow_selection)
-            if self._layers.selection.active in self._listed:
-                self.choose(self._layers.selection.active)
+            # A result that Run has selected is not the user's choice of a source.
+            meant = [
+                source_of(dock.viewer, x) if x in JUST_SELECTED else x
+                for x in self._layers.selection
+            ]
+            selected = [x for x in self._listed if x in meant]
+            if selected:
+                self.choose(selected[-1])
         self.currentIndexChanged.connect(self._take_current)
 
     def refresh(self) -> None:
@@ -68,7 +75,7 @@ class LayerChoice(QComboBox):
     def _follow_selection(self) -> None:
         # Looking at a result must not make it the source of the next run.
         active = self._layers.selection.active
-        if active is not None and self._accepts(active) and RECIPE_KEY not in active.metadata:
+        if active is not None and self._accepts(active) and active not in ORIGINS:
             self.refresh()
             if active in self._listed:
                 self.choose(active)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,12 +20,13 @@ class Cancelled(BaseException):
     """Not an Exception, so that code which survives bad files does not survive this."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Task:
     on_done: Callable[[Any], object]
     future: Future[Any] = field(default_factory=Future)
     cancelled: bool = False
     share: float = 0.0
+    steps: Generator[None, None, None] | None = None
 
     def progress(self, done: int, total: int) -> None:
         if self.cancelled or not threading.main_thread().is_alive():
@@ -60,7 +61,11 @@ def is_compiling() -> bool:
 
 
 class Runner(QObject):
-    """The GUI thread polls the worker, so no signal can reach a deleted widget."""
+    """The GUI thread polls the worker, so no signal can reach a deleted widget.
+
+    napari takes about a tenth of a second to add or remove a layer. An `on_done` that handles
+    several is a generator, and the window answers wherever it yields.
+    """
 
     progressed = Signal(float)
     failed = Signal(object)
@@ -82,10 +87,14 @@ class Runner(QObject):
         return bool(self._tasks)
 
     def start(self, work: Callable[[Progress], Any], on_done: Callable[[Any], object]) -> None:
-        _abandon(self._tasks)
-        self._tasks.append(task := _Task(on_done))
+        task = _Task(on_done)
         threading.Thread(target=task.run, args=(work,), name="reacdiff-run").start()
+        self._begin(task)
         self._timer.start()
+
+    def _begin(self, task: _Task) -> None:
+        _abandon(self._tasks)
+        self._tasks.append(task)
         self.busy_changed.emit(True)
 
     def cancel(self) -> None:
@@ -99,11 +108,24 @@ class Runner(QObject):
         if not task.future.done():
             self.progressed.emit(task.share)
             return
-        self.cancel()
+        self._timer.stop()
         try:
-            task.on_done(task.future.result())
+            if task.steps is None:
+                # Whatever follows at once finds the runner free.
+                self.cancel()
+                outcome = task.on_done(task.future.result())
+                if not isinstance(outcome, Generator):
+                    return
+                task.steps = outcome
+                self._begin(task)
+            next(task.steps)
+            if task in self._tasks:
+                self._timer.start()
         except Exception as error:
-            self.failed.emit(error)
+            if task in self._tasks:
+                self.cancel()
+            if not isinstance(error, StopIteration):
+                self.failed.emit(error)
 
 
 def _abandon(tasks: list[_Task]) -> None:

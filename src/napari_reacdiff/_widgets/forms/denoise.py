@@ -11,8 +11,12 @@ from ..._filters.learned.report import noise_report
 from ..docks.dock import add_quietly, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
-from ..layers.results import Result, compute, result_layer
+from ..layers.results import HELPER_KEY, Result, compute, result_layer
 from .filter_widget import FilterWidget
+
+
+def _in_words(job: Job) -> str:
+    return f"Noise: {'; '.join([*noise_report(job.settings, job.survey), *job.settings.cautions])}."
 
 
 class Denoise(FilterWidget):
@@ -37,12 +41,13 @@ class Denoise(FilterWidget):
         settings = job.settings
         if (subject := (settings.noise, settings.model, settings.bayer)) != self._described:
             self._described = subject
-            self._describer.start(
-                lambda _: noise_report(settings, job.survey),
-                lambda lines: self.noise_label.setText(
-                    f"Noise: {'; '.join([*lines, *settings.cautions])}."
-                ),
-            )
+            self._describer.start(lambda _: _in_words(job), self.noise_label.setText)
+
+    def findings(self, result: Result) -> str:
+        return _in_words(result.job)
+
+    def after_run(self, source: Any, made: Any, result: Result, findings: str) -> str:
+        return "" if findings == self.noise_label.text() else findings
 
     def show_map(self) -> None:
         layer, recipe = self.source.layer, self.recipe()
@@ -51,8 +56,9 @@ class Denoise(FilterWidget):
 
         def add(result: Result) -> None:
             if layer in self.viewer.layers:
-                made = add_quietly(self.viewer, result_layer(self.viewer, layer, result))
-                made.colormap = "viridis"
+                made = result_layer(self.viewer, layer, result)
+                made.colormap, made.metadata[HELPER_KEY] = "viridis", True
+                add_quietly(self.viewer, made)
                 self.say(f"Added {made.name}.")
 
         self.say("Mapping the noise...")

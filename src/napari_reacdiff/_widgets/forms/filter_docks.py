@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QCheckBox
 
 from ..._analysis.directions import smoothing_directions
 from ..._catalog.recipe import job_for
-from ..._engine.arrays import is_lazy
+from ..._engine.arrays import as_image, is_lazy
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly, plain_label, tipped
 from ..docks.layer_choice import LayerChoice
@@ -63,7 +63,7 @@ class GrainFilter(FilterWidget):
 class ConnectedMedian(FilterWidget):
     filters = ("connected_median",)
 
-    def after_run(self, source: Any, made: Any, result: Result) -> str:
+    def findings(self, result: Result) -> str:
         sentences = []
         for outcome, words in _ENDINGS.items():
             if passes := [note.passes for note in result.notes if note.outcome == outcome]:
@@ -145,14 +145,22 @@ class Inpaint(FilterWidget):
         mask.mode = "paint"
         self.say("Paint over what should be filled, then press Run.")
 
-    def companion(self) -> dict[str, Any]:
+    def companion(self, layer: Any) -> dict[str, Any]:
         if self.mask_choice.layer is None:
             return {}
-        mask = mask_on(self.viewer, self.source.layer, self.mask_choice.layer)
+        mask = mask_on(self.viewer, layer, self.mask_choice.layer)
         channel = self.source.channels.currentData()
-        if channel is not None and (axis := channel - self.source.layer.ndim) >= -mask.ndim:
+        if channel is not None and (axis := channel - layer.ndim) >= -mask.ndim:
             mask = mask.any(axis=axis)
         return {"mask": mask}
+
+    def nothing_to_do(self, image: Any, companion: dict[str, Any]) -> str:
+        image, mask = as_image(image), companion.get("mask", np.False_)
+        # A lazy layer is not read to find out.
+        unread = is_lazy(mask) or (is_lazy(image) and image.dtype.kind == "f")
+        if unread or mask.any() or (image.dtype.kind == "f" and not np.isfinite(image).all()):
+            return ""
+        return "There is nothing to fill: no pixel is masked or missing. Paint a mask first."
 
 
 class ActivatorInhibitor(FilterWidget):
@@ -166,7 +174,7 @@ class ActivatorInhibitor(FilterWidget):
     def describe_form(self) -> None:
         self.labels_box.setHidden(self.filter_name != "fitzhugh_nagumo")
 
-    def after_run(self, source: Any, made: Any, result: Result) -> str:
+    def after_run(self, source: Any, made: Any, result: Result, findings: str) -> str:
         if self.labels_box.isChecked() and result.job.filter.name == "fitzhugh_nagumo":
             levels = [u[..., :3].max(axis=-1) if made.rgb else u for u in result.levels]
             # A lazy result is not read; its edges, like all others, come near 1.

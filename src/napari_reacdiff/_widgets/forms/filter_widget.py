@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 from qtpy.QtCore import QSize
@@ -19,16 +22,27 @@ from ..docks.dock import add_quietly, combo, form_layout, plain_label, row, tipp
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.descriptions import FORMS, black_and_white
+from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.results import Result, compute, result_layer
-from ..profile.widget import show_profile
+from ..profile.widget import prepare_profile, show_profile
+from .before_after import KEY, Divider, bind_key
 from .fields import Fields
 from .host import Host
 from .inspection import COMPANION_KEY, Inspection
+from .misread import MisreadNotice
 from .preview import Preview
 from .source import Source
 
 _SETTLE_MS = 150
 _DEFAULTS = "Automatic"
+
+
+@dataclass(frozen=True)
+class _Done:
+    result: Result
+    companion: dict[str, Any]
+    extra: dict[str, Any]
+    findings: str
 
 
 def _section(title: str, *parts: QWidget) -> QCollapsible:
@@ -52,7 +66,7 @@ class FilterWidget(Host):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.samples, self.revision = {}, 0
-        self._running_on: Any = None
+        self._running_on: list[Any] = []
         self.source = Source(self)
         self.model = combo("The kinetics.", *(FORMS[name].title for name in self.filters))
         self.preset = combo("Fill the form with a known set of values.")
@@ -67,25 +81,45 @@ class FilterWidget(Host):
         self.auto_button = self.button(
             "Auto", "Fill in the values with the least estimated error.", self.tune
         )
-        self.inspection, self.preview = Inspection(self), Preview(self)
+        self.all_box = tipped(QCheckBox(), "Run filters each selected image, with these values.")
+        self.all_box.setChecked(True)
+        self.inspection, self.preview, self.divider = Inspection(self), Preview(self), Divider(self)
+        self.misread = MisreadNotice(self)
+        self.divider_button = self.button(
+            "Before | after",
+            f"Drag a divider between source and result. Or hold {KEY} to see the source.",
+            self.toggle_divider,
+        )
+        self.divider_button.setCheckable(True)
+        self.divider.closed.connect(partial(self.divider_button.setChecked, False))
+        self.removed_button = self.button(
+            "Removed", "Show source minus result, or end that view.", self.inspection.toggle_removed
+        )
+        bind_key(self.viewer)
         self._resolver, self._settle = Runner(self), self.timer(self._resolve)
         self._build()
         self._use_model()
         self.model.currentIndexChanged.connect(self._use_model)
         self.preset.currentIndexChanged.connect(self._use_preset)
+        self.preview_box.toggled.connect(self.divider.close)
         self.preview_box.toggled.connect(self.preview.set_enabled)
         self.source.layer_changed.connect(self._use_layer)
         self.source.changed.connect(self.forget_pixels)
         self.runner.busy_changed.connect(self.run_button.setDisabled)
         self.runner.busy_changed.connect(self.auto_button.setDisabled)
+        self.source.changed.connect(self._describe_source)
         self.listen(self.viewer.layers.events.removed, self._notice_removal)
+        self.listen(self.viewer.layers.selection.events.changed, self._describe_source)
+        self._describe_source()
 
     def _build(self) -> None:
         shown, folded, body = QWidget(), QWidget(), QWidget()
         self.rows, self._folded = form_layout(shown), form_layout(folded)
         self.summary = plain_label()
         self.rows.addRow("Layer", self.source.choice)
+        self.rows.addRow(self.all_box)
         self.rows.addRow("Mode", self.source.mode)
+        self.rows.addRow("Depth", self.source.depth)
         if len(self.filters) > 1:
             self.rows.addRow("Model", self.model)
         if FORMS[self.filters[0]].presets:
@@ -98,12 +132,29 @@ class FilterWidget(Host):
         self.inspect = _section("Inspect and reuse", self.inspection)
         column = QVBoxLayout(body)
         column.setContentsMargins(0, 0, 2, 0)
-        for part in (self.summary, shown, self.extras, self.advanced, self.inspect):
+        for part in (self.misread, self.summary, shown, self.extras, self.advanced, self.inspect):
             column.addWidget(part)
         column.addStretch()
+        looks = row(self.divider_button, self.removed_button, self.inspection.back_button)
         buttons = row(self.auto_button, self.run_button)
         self.auto_button.setHidden(self.filters[0] not in TUNABLE)
-        self.lay_out(body, row(self.preview_box, self.profile_box), buttons)
+        self.lay_out(body, row(self.preview_box, self.profile_box), looks, buttons)
+
+    def _describe_source(self) -> None:
+        count = len(self.source.selected)
+        self.all_box.setText(f"All {count} selected layers")
+        self.rows.setRowVisible(self.all_box, count > 1)
+        self.rows.setRowVisible(self.source.depth, bool(self.source.mode.currentIndex()))
+
+    def toggle_divider(self) -> None:
+        self.divider_button.setChecked(False)
+        if self.divider.parts:
+            self.divider.close()
+        else:
+            self.preview_box.setChecked(False)
+            self.divider.open()
+            self.divider_button.setChecked(True)
+            self.say("Before is on the left of the divider, and after on the right.")
 
     @property
     def filter_name(self) -> str:
@@ -200,39 +251,89 @@ class FilterWidget(Host):
         self.runner.start(lambda p: tune(recipe.filter, image, progress=p, **where, **fixed), fill)
 
     def run(self) -> None:
-        layer, recipe, companion = self.source.layer, self.recipe(), self.companion()
-        levels = geometry.levels(layer)
-        extra_work = self.inspection.extra_work(levels)
+        params = self.recipe().params
+        layers = (self.all_box.isChecked() and self.source.selected) or [self.source.layer]
+        tasks = []
+        for layer in layers:
+            levels, recipe = (
+                geometry.levels(layer),
+                self.source.recipe(self.filter_name, params, layer),
+            )
+            tasks.append(
+                (levels, recipe, self.companion(layer), self.inspection.extra_work(levels))
+            )
+        plot = self.profile_box.isChecked()
 
-        def work(progress: Progress) -> tuple[Result, dict[str, Any]]:
-            team = Team(progress=progress)
-            result = compute(levels, recipe, companion, team)
-            return result, extra_work(result, team)
+        def work(progress: Progress) -> list[_Done | str]:
+            done: list[_Done | str] = []
+            for levels, recipe, companion, extra_work in tasks:
+                team = Team(
+                    progress=lambda part, total: progress(
+                        len(done) * total + part, len(tasks) * total
+                    )
+                )
+                if excuse := self.nothing_to_do(levels[0], companion):
+                    done.append(excuse)
+                    continue
+                result = compute(levels, recipe, companion, team)
+                done.append(
+                    _Done(result, companion, extra_work(result, team), self.findings(result))
+                )
+            if plot:
+                prepare_profile()
+            return done
 
-        self._running_on = layer
+        self._running_on = layers
         self.say("Running...")
-        self.runner.start(work, lambda done: self._add(layer, companion, *done))
+        self.runner.start(work, partial(self._add_all, layers))
 
     def _notice_removal(self, event: Any) -> None:
-        if event.value is self._running_on:
-            self._running_on = None
+        if event.value in self._running_on:
+            self._running_on = []
             if self.runner.busy:
                 self.runner.cancel()
                 self.say("Cancelled, as the layer was removed.")
 
-    def _add(self, source: Any, companion: dict[str, Any], result: Result, extra: Any) -> None:
+    def _add_all(self, sources: list[Any], outcomes: list[_Done | str]) -> Iterator[None]:
         self.preview_box.setChecked(False)
-        made = result_layer(self.viewer, source, result)
-        for array in companion.values():
+        self.divider.close()
+        self.inspection.go_back()
+        pairs = [
+            (x, done)
+            for x, done in zip(sources, outcomes, strict=True)
+            if not isinstance(done, str)
+        ]
+        made, remarks = [], []
+        for source, done in pairs:
+            made.append(self._add(source, done))
+            remarks.append(self.after_run(source, made[-1], done.result, done.findings))
+            yield
+        self._running_on = []
+        if not pairs:
+            self.say(str(outcomes[0]))
+            return
+        lazy = " It is computed as you browse." * is_lazy(pairs[0][1].result.levels[0])
+        if self.profile_box.isChecked():
+            show_profile(self.viewer, pairs[0][0])
+        select_results(self.viewer, [x for x in made if x in self.viewer.layers])
+        names = ", ".join(layer.name for layer in made)
+        self.say(f"Added {names}.{lazy} {remarks[0] * (len(made) == 1)}".strip())
+
+    def _add(self, source: Any, done: _Done) -> Any:
+        viewer, result = self.viewer, done.result
+        made = result_layer(viewer, source, result)
+        for array in done.companion.values():
             made.metadata[COMPANION_KEY] = array
-        add_quietly(self.viewer, made)
-        self.inspection.add_views(source, made, result, extra)
+        # In a blend a result takes its source's place, or the two would be summed.
+        replaced = stand_ins(viewer, source) if is_blended(viewer, source) else []
+        remember(made, source, result)
+        add_quietly(viewer, made, replaced[-1] if replaced else None)
+        for layer in replaced:
+            layer.visible = False
+        self.inspection.add_views(source, made, result, done.extra)
         if source is self.source.choice.layer:
             self.show_automatic(result.job)
-        lazy = " It is computed as you browse." * is_lazy(result.levels[0])
-        self.say(f"Added {made.name}.{lazy} {self.after_run(source, made, result)}".strip())
-        if self.profile_box.isChecked():
-            show_profile(self.viewer, source)
+        return made
 
     def hideEvent(self, event: Any) -> None:
         if not event.spontaneous():
@@ -240,6 +341,7 @@ class FilterWidget(Host):
 
     def shut_down(self) -> None:
         self.preview_box.setChecked(False)
+        self.divider.close()
         super().shut_down()
 
     def wake_up(self) -> None:
@@ -252,6 +354,14 @@ class FilterWidget(Host):
     def describe_form(self) -> None:
         """Bring those rows up to date with the fields."""
 
-    def after_run(self, source: Any, made: Any, result: Result) -> str:
-        """Add further layers, and return a sentence about the run."""
+    def nothing_to_do(self, image: Any, companion: dict[str, Any]) -> str:
+        """Say why a run would change nothing. It is called off the GUI thread."""
         return ""
+
+    def findings(self, result: Result) -> str:
+        """Work out, off the GUI thread, what `after_run` may say."""
+        return ""
+
+    def after_run(self, source: Any, made: Any, result: Result, findings: str) -> str:
+        """Add further layers, and return a sentence about the run."""
+        return findings

@@ -30,6 +30,6 @@ class Host(Dock):
     def show_automatic(self, job: Job) -> None:
         raise NotImplementedError
 
-    def companion(self) -> dict[str, Any]:
-        """Return the filter's second array, by its argument's name."""
+    def companion(self, layer: Any) -> dict[str, Any]:
+        """Return the filter's second array for a layer, by its argument's name."""
         return {}

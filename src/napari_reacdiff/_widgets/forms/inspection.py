@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,8 @@ from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.export import ask_where
 from ..layers import geometry, views
 from ..layers.descriptions import FORMS
+from ..layers.earlier_view import EarlierView
+from ..layers.origins import ORIGINS, source_of
 from ..layers.results import HELPER_KEY, Result, recipe_in
 from .host import Host
 
@@ -26,15 +27,6 @@ from .host import Host
 COMPANION_KEY = "reacdiff_companion"
 RECIPE_FILES = "Recipes (*.json)"
 _SNAPSHOTS = 5
-
-
-@dataclass(frozen=True)
-class _Origin:
-    source: weakref.ref[Any]
-    name: str
-
-
-_origins: weakref.WeakKeyDictionary[Any, _Origin] = weakref.WeakKeyDictionary()
 
 
 def _script(recipe: Recipe, name: str, multiscale: bool, holder: str | None) -> str:
@@ -74,6 +66,11 @@ class Inspection(QWidget):
             "Shapes layer.",
             self.show_surfaces,
         )
+        self._earlier: EarlierView | None = None
+        self.back_button = form.button(
+            "Back", "Remove the surfaces, and return to the earlier view.", self.go_back
+        )
+        self.back_button.hide()
         copy = form.button(
             "Copy as Python", "Copy code that recreates the result.", self.copy_script
         )
@@ -111,7 +108,6 @@ class Inspection(QWidget):
 
     def add_views(self, source: Any, made: Any, result: Result, extra: dict[str, Any]) -> None:
         self._last = weakref.ref(made)
-        _origins[made] = _Origin(weakref.ref(source), source.name)
         if extra["edges"]:
             add_quietly(self.viewer, views.edge_layer(source, result, made, extra["edges"]))
         if extra["removed"]:
@@ -122,19 +118,19 @@ class Inspection(QWidget):
     def _result(self) -> Any:
         """Return the selected result, or else this form's last one."""
         for layer in (self.viewer.layers.selection.active, self._last()):
-            if layer is not None and layer in _origins and layer in self.viewer.layers:
+            if layer is not None and layer in ORIGINS and layer in self.viewer.layers:
                 return layer
         return None
 
     def copy_script(self) -> None:
         if (made := self._result()) is not None and (recipe := recipe_in(made)):
-            origin = _origins[made]
+            origin = ORIGINS[made]
             name = getattr(origin.source(), "name", origin.name)
             holder = made.name if COMPANION_KEY in made.metadata else None
             self._copy(_script(recipe, name, made.multiscale, holder), made.name)
             return
         layer, wanted = self.form.source.layer, self.form.recipe()
-        if self.form.companion():
+        if self.form.companion(layer):
             raise ValueError("press Run first, so that there is a mask for the code to use")
         finest = geometry.levels(layer)[0]
         self.form.runner.start(
@@ -150,8 +146,9 @@ class Inspection(QWidget):
         self.form.say(f"Copied the code for {what}.")
 
     def show_surfaces(self) -> None:
+        self.go_back()
         made = self._result()
-        if made is None or (source := _origins[made].source()) not in self.viewer.layers:
+        if made is None or (source := source_of(self.viewer, made)) is None:
             raise ValueError("press Run first; the surfaces show a source and its result")
         if (corners := views.rectangle_of(self.viewer)) is None:
             self._offer_rectangle(source)
@@ -160,13 +157,42 @@ class Inspection(QWidget):
             views.height_surface(self.viewer, layer, corners, layer, place)
             for place, layer in enumerate((source, made))
         ]
-        for relief in reliefs:
-            add_quietly(self.viewer, relief)
+        self._earlier = EarlierView(self.viewer)
+        self._earlier.added.update(add_quietly(self.viewer, relief) for relief in reliefs)
+        self.back_button.show()
         for layer in self.viewer.layers:
             layer.visible = layer in reliefs
         self.viewer.dims.ndisplay = 3
         self._look_at(np.concatenate([relief.vertices for relief in reliefs]))
-        self.form.say("Before is on the left and after on the right. The other layers are hidden.")
+        self.form.say("Before is on the left and after on the right. Back ends this view.")
+
+    def go_back(self) -> None:
+        earlier, self._earlier = self._earlier, None
+        self.back_button.hide()
+        if earlier:
+            list(earlier.restoring())
+            self.form.say("")
+
+    def toggle_removed(self) -> None:
+        """Show what the last or the selected result has lost, or take that view away."""
+        if shown := [x for x in self.viewer.layers if x.metadata.get(HELPER_KEY) == views.REMOVED]:
+            for layer in shown:
+                self.viewer.layers.remove(layer)
+            return
+        made = self._result()
+        if made is None or (source := source_of(self.viewer, made)) is None:
+            raise ValueError("press Run first; this shows a source minus its result")
+        result, levels = ORIGINS[made].result, geometry.levels(source)
+        if result.job.plan.factor != 1 or not FORMS[result.job.filter.name].comparable:
+            raise ValueError("this result cannot be subtracted from its source")
+
+        def add(found: tuple[list[Any], float]) -> None:
+            add_quietly(self.viewer, views.removed_layer(source, result, made.name, *found))
+            self.form.say(
+                "Red was taken away, and blue was added. Press Removed again to end this."
+            )
+
+        self.form.runner.start(lambda _: views.removed(levels, result), add)
 
     def _look_at(self, points: Any) -> None:
         """Frame these points alone: napari's own reset counts hidden layers too."""

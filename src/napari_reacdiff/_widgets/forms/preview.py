@@ -18,6 +18,7 @@ from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly
 from ..docks.runner import Runner
 from ..layers import geometry
+from ..layers.origins import is_blended, stand_ins
 from ..layers.results import HELPER_KEY, coarse_job, look_of, placed
 from .host import Host
 
@@ -44,6 +45,9 @@ class Preview(QObject):
         self.layer: Any = None
         self._request: _Request | None = None
         self._complaint = ""
+        # Blended layers that make way for the preview, with their opacities. Hidden, they would
+        # not tell what is on the screen.
+        self._covered: list[tuple[Any, float]] = []
         self.runner = Runner(self)
         self.runner.failed.connect(self._fail)
         self.runner.progressed.connect(form.mention_compiling)
@@ -65,12 +69,19 @@ class Preview(QObject):
     def _notice_removal(self, event: Any) -> None:
         if event.value is self.layer:
             self.layer = None
+            self._uncover()
             self.form.preview_box.setChecked(False)
 
     def _remove(self) -> None:
         layer, self.layer = self.layer, None
+        self._uncover()
         if layer is not None and layer in self.viewer.layers:
             self.viewer.layers.remove(layer)
+
+    def _uncover(self) -> None:
+        while self._covered:
+            layer, layer_opacity = self._covered.pop()
+            layer.opacity = layer_opacity
 
     def _fail(self, error: Exception) -> None:
         self.runner.cancel()
@@ -108,14 +119,13 @@ class Preview(QObject):
             if axis == channel:
                 first, last = 0, length - 1
             elif axis in shown:
-                first, last = np.clip(layer.corner_pixels[:, axis], 0, length - 1).tolist()
-                # Until napari has drawn these axes, it reports nothing as visible.
-                first, last = (first, last) if last else (0, length - 1)
+                first, stop = geometry.visible_bounds(layer, axis, level)
+                last = stop - 1
             bounds.append((first, last + 1))
         return _Request(layer, self.form.revision, recipe, level, tuple(bounds))
 
     def _start(self, request: _Request) -> None:
-        levels, companion = geometry.levels(request.layer), self.form.companion()
+        levels, companion = geometry.levels(request.layer), self.form.companion(request.layer)
         region = tuple(slice(*span) for span in request.bounds)
         region += (slice(None),) * request.layer.rgb
         samples = self.form.samples
@@ -149,8 +159,13 @@ class Preview(QObject):
         kind = (source, pixels.ndim, job.filter.name)
         if old is None or old.metadata[HELPER_KEY] != kind:
             self._remove()
+            options |= look_of(source, job)
             made = Image(pixels, name="Preview", metadata={HELPER_KEY: kind}, **options)
-            self.layer = add_quietly(self.viewer, made)
+            others = stand_ins(self.viewer, source) if is_blended(self.viewer, source) else []
+            self.layer = add_quietly(self.viewer, made, others[-1] if others else None)
+            self._covered = [(layer, layer.opacity) for layer in others]
+            for layer in others:
+                layer.opacity = 0
         else:
             old.data = pixels
             for key in ("scale", "translate", "contrast_limits"):

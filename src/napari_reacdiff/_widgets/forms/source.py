@@ -9,11 +9,13 @@ from qtpy.QtCore import QObject, Signal
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import Values
 from ..docks.dock import Dock, combo
-from ..docks.layer_choice import LayerChoice
+from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
+from ..layers.origins import source_of
 from ..layers.results import layer_recipe
 
 _MOST_CHANNELS = 64
+_CHANNEL_NAMES, _TIME_NAMES = ("c", "s", "channel", "channels"), ("t", "time", "snapshot")
 
 
 class Source(QObject):
@@ -33,13 +35,16 @@ class Source(QObject):
         self.channels = combo(
             "An axis that holds channels. Each gets its own automatic values, and 3-D skips it."
         )
+        self.depth = combo("The axis that 3-D takes as depth, besides the two on the screen.")
         # A loaded recipe's own axes and spacing, until the user chooses others.
         self._pinned: Recipe | None = None
         self._shape: Any = None
+        self._depth_axes: list[int] = []
         self._reset()
         self.choice.chosen.connect(self._reset)
         self.mode.currentIndexChanged.connect(self._edited)
         self.channels.currentIndexChanged.connect(self._edited)
+        self.depth.currentIndexChanged.connect(self._edited)
         dock.listen(self.viewer.dims.events.order, self._edited)
         dock.listen(self.viewer.layers.events, self._follow_data)
 
@@ -64,7 +69,10 @@ class Source(QObject):
         self.channels.addItem("Colours" if layer is not None and layer.rgb else "None", None)
         for axis, length in enumerate(self._shape):
             if len(self._shape) > 2 and length <= _MOST_CHANNELS and not layer.rgb:
-                self.channels.addItem(f"Axis {axis} ({length})", axis)
+                self.channels.addItem(self._axis_text(axis), axis)
+                if geometry.axis_name(layer, axis) in _CHANNEL_NAMES:
+                    self.channels.setCurrentIndex(self.channels.count() - 1)
+        self._depth_axes = []
         self.channels.blockSignals(False)
         self.layer_changed.emit()
         self._edited()
@@ -75,16 +83,51 @@ class Source(QObject):
         self.mode.setEnabled(deep)
         if not deep:
             self.mode.setCurrentIndex(0)
+        self._list_depths()
         self.changed.emit()
 
-    def recipe(self, function: str, params: Values) -> Recipe:
-        layer, channel = self.layer, self.channels.currentData()
-        if pinned := self._pinned:
+    def _axis_text(self, axis: int) -> str:
+        return f"{geometry.axis_name(self.layer, axis)} ({self._shape[axis]})"
+
+    def _order(self, layer: Any) -> list[int]:
+        channel = self.channels.currentData()
+        return [axis for axis in geometry.axis_order(self.viewer, layer) if axis != channel]
+
+    def _list_depths(self) -> None:
+        layer = self.choice.layer
+        axes = self._order(layer)[:-2] if layer is not None and layer in self.viewer.layers else []
+        if axes != self._depth_axes:
+            self._depth_axes = axes
+            names = {axis: geometry.axis_name(layer, axis) for axis in axes}
+            # Z if there is one, and time only if there is nothing else.
+            ranked = sorted(axes, key=lambda a: (names[a] == "z", names[a] not in _TIME_NAMES))
+            self.depth.blockSignals(True)
+            self.depth.clear()
+            for axis in axes:
+                self.depth.addItem(self._axis_text(axis), axis)
+            self.depth.setCurrentIndex(axes.index(ranked[-1]) if axes else -1)
+            self.depth.blockSignals(False)
+
+    @property
+    def selected(self) -> list[Any]:
+        """The selected images, with sources for results, if the form's own is among them."""
+        chosen = self.viewer.layers.selection
+        found = {x if x is self.choice.layer else source_of(self.viewer, x) or x for x in chosen}
+        layers = [x for x in self.viewer.layers if x in found and is_picture(x)]
+        return layers if self.choice.layer in layers else []
+
+    def recipe(self, function: str, params: Values, layer: Any = None) -> Recipe:
+        """Return the recipe for the source, or for another layer that is filtered with it."""
+        layer, channel = self.layer if layer is None else layer, self.channels.currentData()
+        if layer.ndim != self.layer.ndim or layer.rgb != self.layer.rgb:
+            if self.mode.currentIndex() or channel is not None:
+                raise ValueError(
+                    f"{layer.name} has other axes than {self.layer.name}; filter it apart"
+                )
+        elif pinned := self._pinned:
             return layer_recipe(layer, function, params, pinned.axes, channel, pinned.spacing)
-        order = [axis for axis in geometry.axis_order(self.viewer, layer) if axis != channel]
-        return layer_recipe(
-            layer, function, params, order[-2 - self.mode.currentIndex() :], channel
-        )
+        depth = [self.depth.currentData()] * self.mode.currentIndex()
+        return layer_recipe(layer, function, params, [*depth, *self._order(layer)[-2:]], channel)
 
     def adopt(self, recipe: Recipe) -> str:
         """Take a recipe's axes if they suit the layer; otherwise say what differs."""
@@ -101,5 +144,8 @@ class Source(QObject):
         taken = -1 if layer.rgb else channel if index > 0 else None
         if index < 0 or min(recipe.axes) < -ndim - layer.rgb or taken in recipe.axes:
             return " Its axes do not suit this layer, so the form's are used."
+        for axis in recipe.axes:
+            if (index := self.depth.findData(axis + ndim + layer.rgb)) >= 0:
+                self.depth.setCurrentIndex(index)
         self._pinned = recipe
         return ""

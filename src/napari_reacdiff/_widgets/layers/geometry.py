@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -145,3 +146,18 @@ def current_slice(viewer: Any, layer: Any, whole: tuple[int, ...] = ()) -> tuple
         slice(0, length) if axis in kept else slice(int(at), int(at) + 1)
         for axis, (at, length) in enumerate(zip(index, spatial_shape(layer), strict=True))
     )
+
+
+def visible_bounds(layer: Any, axis: int, level: int = 0) -> tuple[int, int]:
+    """Return the range of a displayed axis that is on the screen, in pixels of a level."""
+    length = spatial_shape(layer, level)[axis]
+    drawn = spatial_shape(layer, layer.data_level if layer.multiscale else 0)[axis]
+    first, last = np.clip(layer.corner_pixels[:, axis], 0, drawn - 1).tolist()
+    # Until napari has drawn these axes, it reports nothing as visible.
+    return (first * length // drawn, -(-(last + 1) * length // drawn)) if last else (0, length)
+
+
+def axis_name(layer: Any, axis: int) -> str:
+    """Return an axis's label in lower case, or its number where napari has made the label up."""
+    label = str(layer.axis_labels[axis]).lower()
+    return f"axis {axis}" if re.fullmatch(r"(axis )?-?\d*", label) else label

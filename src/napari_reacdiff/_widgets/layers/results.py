@@ -16,14 +16,14 @@ from ..._engine.arrays import as_image, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.team import Team
 from ..._filters.learned.models import REACTION
+from ..._io.layers import CHANNELS_KEY, FILE_KEY, RECIPE_KEY
 from . import geometry
 from .descriptions import FORMS
 from .geometry import Options
 
-RECIPE_KEY = "reacdiff"
 # Marks the layers that only help to look: they are no source for a form or a plot.
 HELPER_KEY = "reacdiff_helper"
-_LOOK = ("colormap", "gamma", "blending", "interpolation2d", "rendering", "opacity")
+LOOK = ("colormap", "gamma", "blending", "interpolation2d", "rendering", "opacity")
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def look_of(layer: Any, job: Job) -> Options:
     form = FORMS[job.filter.name]
     if not form.comparable:
         return {"rgb": layer.rgb, "contrast_limits": form.limits(job.params)}
-    look = {key: getattr(layer, key) for key in _LOOK}
+    look = {key: getattr(layer, key) for key in LOOK}
     return look | {"rgb": layer.rgb, "contrast_limits": tuple(layer.contrast_limits)}
 
 
@@ -129,11 +129,14 @@ def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Ima
         units = (viewer and viewer.dims.units) or ()
         unit = units[-layer.ndim - 1] if len(units) > layer.ndim else "pixel"
         options = geometry.with_leading_axis(options, "snapshot", unit)
+    inherited = {
+        key: layer.metadata[key] for key in (FILE_KEY, CHANNELS_KEY) if key in layer.metadata
+    }
     made = Image(
         result.levels if len(result.levels) > 1 else result.levels[0],
         multiscale=len(result.levels) > 1,
         name=f"{layer.name} {FORMS[job.filter.name].suffix}",
-        metadata={RECIPE_KEY: recipe_of(job).to_json()},
+        metadata=inherited | {RECIPE_KEY: recipe_of(job).to_json()},
         **options,
         **look_of(layer, job),
     )

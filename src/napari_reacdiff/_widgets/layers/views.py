@@ -17,6 +17,7 @@ from . import geometry
 from .results import HELPER_KEY, Result, placed
 
 _DIVERGING = Colormap(["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"], name="removed")
+REMOVED = "removed"
 _SURFACE_SIDE = 200
 _LAZY_PEEK = 256
 
@@ -71,13 +72,13 @@ def removed_layer(source: Any, result: Result, name: str, parts: list[Any], limi
     if source.rgb:
         parts = [part.mean(axis=-1) for part in parts]
     options = {"colormap": _DIVERGING, "contrast_limits": (-limit, limit), "rgb": False}
-    return _helper(parts, f"{name} removed", placed(source, result.job) | options)
+    return _helper(parts, f"{name} removed", placed(source, result.job) | options, REMOVED)
 
 
-def _helper(parts: list[Any], name: str, options: geometry.Options) -> Image:
+def _helper(parts: list[Any], name: str, options: geometry.Options, kind: Any = True) -> Image:
     several = len(parts) > 1
     data = parts if several else parts[0]
-    return Image(data, multiscale=several, name=name, metadata={HELPER_KEY: True}, **options)
+    return Image(data, multiscale=several, name=name, metadata={HELPER_KEY: kind}, **options)
 
 
 def _sharpen(block: Block) -> None:

@@ -18,7 +18,7 @@ from ..layers.results import snapshot_times
 _LINE_KEY = "reacdiff_profile"
 _LINE_KINDS = ("line", "path")
 # In twentieths of the height from the middle; the first wins a tie.
-_ROWS_TRIED = sorted(range(-6, 7), key=abs)
+_ROWS_TRIED = sorted(range(-5, 6), key=abs)
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,14 @@ def is_profile_line(layer: Any) -> bool:
     return _LINE_KEY in layer.metadata
 
 
-def _line_index(layer: Any) -> int | None:
+def line_index(layer: Any) -> int | None:
     found = [i for i, kind in enumerate(layer.shape_type) if kind in _LINE_KINDS]
     return max([i for i in found if i in layer.selected_data] or found, default=None)
 
 
 def line_in(layer: Any) -> Array | None:
     """Return the vertices of the selected line or path, or else of the newest."""
-    index = _line_index(layer)
+    index = line_index(layer)
     return None if index is None or len(layer.data[index]) < 2 else layer.data[index]
 
 
@@ -52,18 +52,19 @@ def _crosses(viewer: Any, shapes: Any, image: Any) -> bool:
     shown = list(geometry.shown_axes(viewer, image))
     world = geometry.world_points(viewer, shapes, line)
     points = geometry.data_points(viewer, image, world)[:, shown]
-    size = np.array(geometry.spatial_shape(image))[shown]
-    overlaps = np.all((points.max(axis=0) > -0.5) & (points.min(axis=0) < size - 0.5))
+    low, high = np.transpose([geometry.visible_bounds(image, axis) for axis in shown]) - 0.5
+    overlaps = np.all((points.max(axis=0) > low) & (points.min(axis=0) < high))
     return bool(overlaps and np.ptp(points, axis=0).any())
 
 
 def telling_row(viewer: Any, image: Any) -> int:
-    """Return a row that crosses structure; of a lazy layer, which is not read, the middle."""
-    down = geometry.shown_axes(viewer, image)[0]
+    """Return a visible row with structure; of a lazy layer, which is not read, the middle."""
+    down, across = geometry.shown_axes(viewer, image)
     box, data = list(geometry.current_slice(viewer, image)), as_image(geometry.levels(image)[0])
-    height = box[down].stop
+    top, bottom = geometry.visible_bounds(image, down)
+    box[across] = slice(*geometry.visible_bounds(image, across))
     if is_lazy(data):
-        return height // 2
+        return (top + bottom) // 2
 
     def contrast(row: int) -> float:
         box[down] = slice(row, row + 1)
@@ -71,7 +72,7 @@ def telling_row(viewer: Any, image: Any) -> int:
         known = values[np.isfinite(values)]
         return float(np.ptp(np.quantile(known, [0.1, 0.9]))) if len(known) else 0
 
-    return max((height * (10 + offset) // 20 for offset in _ROWS_TRIED), key=contrast)
+    return max((top + (bottom - top) * (10 + offset) // 20 for offset in _ROWS_TRIED), key=contrast)
 
 
 def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
@@ -82,12 +83,17 @@ def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
         box, options = geometry.current_slice(viewer, image), geometry.placement(image)
         ends = np.array([[span.start for span in box]] * 2, float)
         ends[:, down] = telling_row(viewer, image) if row is None else min(row, box[down].stop - 1)
-        ends[1, across] = box[across].stop - 1
-        width = max(0.5, max(span.stop for span in (box[down], box[across])) / 250)
+        left, right = geometry.visible_bounds(image, across)
+        # In a close view the ends stay within reach. An overview is refitted for the plot.
+        close = right - left < 0.6 * box[across].stop
+        left, right = (left, right) if close else (0, box[across].stop)
+        inset = close * (right - left) // 12
+        ends[:, across] = left + inset, right - 1 - inset
+        width = max(0.2, (right - left) / 250)
         if shapes is not None and shapes.ndim == 2 and down == image.ndim - 2:
             # The user's own lines stay; the new one joins them.
             world = geometry.world_points(viewer, image, ends)
-            shapes.add_lines(geometry.data_points(viewer, shapes, world))
+            shapes.add_lines(geometry.data_points(viewer, shapes, world), edge_width=width)
             shapes.selected_data = set()
         else:
             if down == image.ndim - 2:
@@ -107,7 +113,7 @@ def offer_handles(viewer: Any, shapes: Any) -> None:
     """Select the line, which is too thin to hit, so that its ends can be dragged at once."""
     viewer.layers.selection.active = shapes
     shapes.mode = "direct"
-    shapes.selected_data = {_line_index(shapes)}
+    shapes.selected_data = {line_index(shapes)}
 
 
 def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], list[Curve]]:

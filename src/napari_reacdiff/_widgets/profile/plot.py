@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,6 @@ from .line import Curve
 # Told apart with any colour vision, on dark and on light (Okabe and Ito's palette).
 PALETTE = ("#8c8c8c", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#d55e00", "#0072b2")
 _RGB = ("#e5484d", "#30a46c", "#3e8ef7")
-
-
-def colour_of(curve: Curve, layer_number: int) -> QColor:
-    if curve.colour is None:
-        colour, strength = QColor(PALETTE[layer_number % len(PALETTE)]), curve.age
-    else:
-        colour, strength = QColor(_RGB[curve.colour]), curve.age * (1 if layer_number else 0.3)
-    colour.setAlphaF(0.25 + 0.75 * strength)
-    return colour
 
 
 class ProfilePlot(pg.PlotWidget):
@@ -48,6 +40,26 @@ class ProfilePlot(pg.PlotWidget):
             self.getAxis(side).setPen(theme.text.as_hex())
             self.getAxis(side).setTextPen(theme.text.as_hex())
 
+    def ink_for(self, layer: Any, number: int, faint: bool) -> Callable[[Curve], QColor]:
+        """Colour curves as their layer is coloured; grey layers take turns in the palette."""
+        samples = layer.colormap.map(np.linspace(0.3, 1, 8))[:, :3]
+        own = QColor.fromRgbF(*samples[np.ptp(samples, axis=1).argmax()].tolist())
+        if own.hsvSaturationF() < 0.2:
+            own = QColor(PALETTE[number % len(PALETTE)])
+            faint &= bool(layer.rgb)
+        else:
+            # Pure blue is lost on a dark plot, and yellow on a light one.
+            dark = self.backgroundBrush().color().lightnessF() < 0.5
+            lightness = max(own.lightnessF(), 0.6) if dark else min(own.lightnessF(), 0.38)
+            own = QColor.fromHslF(own.hslHueF(), own.hslSaturationF(), lightness)
+
+        def ink(curve: Curve) -> QColor:
+            colour = QColor(own if curve.colour is None else _RGB[curve.colour])
+            colour.setAlphaF(0.25 + 0.75 * curve.age * (0.25 if faint else 1))
+            return colour
+
+        return ink
+
     def show_curves(self, curves: list[tuple[Curve, QColor]], unit: str) -> None:
         # Reusing the items keeps dragging smooth.
         while len(self.lines) > len(curves):
@@ -56,7 +68,10 @@ class ProfilePlot(pg.PlotWidget):
             self.lines.append(self.plot())
         for number, (line, (curve, colour)) in enumerate(zip(self.lines, curves, strict=True)):
             known = np.isfinite(curve.values).any()
-            pen = pg.mkPen(colour, width=2 if number and len(curve.values) < 2000 else 1)
+            pen = pg.mkPen(
+                colour,
+                width=2 if number and colour.alphaF() > 0.5 and len(curve.values) < 2000 else 1,
+            )
             line.setData(
                 *((curve.distance, curve.values) if known else ([], [])), pen=pen, connect="finite"
             )

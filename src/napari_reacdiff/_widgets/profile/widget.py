@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
+import importlib
 import itertools
 import weakref
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
-from qtpy.QtCore import QSize, Qt
+from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
     QHeaderView,
@@ -29,12 +32,25 @@ from ..docks.dock import PLUGIN, Dock, row, tipped
 from ..docks.export import ask_where, write_csv
 from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
+from ..layers.origins import source_of
 from ..layers.results import HELPER_KEY
+from .dragging import line_dragger
 from .line import Curve, ensure_line, line_in, offer_handles, sampler, telling_row
-from .plot import ProfilePlot, colour_of
+from .plot import ProfilePlot
 
 TITLE = "Line profile"
-_REDRAW_ON = ("data", "name", "visible", "scale", "translate", "rotate", "shear", "affine", "units")
+_REDRAW_ON = (
+    "data",
+    "name",
+    "visible",
+    "scale",
+    "translate",
+    "rotate",
+    "shear",
+    "affine",
+    "units",
+    "colormap",
+)
 
 
 def open_plot(viewer: Any) -> LineProfile:
@@ -46,12 +62,25 @@ def open_plot(viewer: Any) -> LineProfile:
     return widget
 
 
+def prepare_profile() -> None:
+    """Import, off the GUI thread, what napari imports for its first Shapes layer."""
+    for name in ("pandas", "bermuda"):
+        with contextlib.suppress(ImportError):
+            importlib.import_module(name)
+
+
+def _plot_along(viewer: weakref.ref[Any], line: weakref.ref[Any]) -> None:
+    found, shapes = viewer(), line()
+    if found is not None and shapes in found.layers:
+        open_plot(found).line_choice.choose(shapes)
+
+
 def show_profile(viewer: Any, image: Any, row: int | None = None) -> Any:
     """Make sure of a line over the image, and open the plot where there is a window."""
     shapes = ensure_line(viewer, image, row)
-    offer_handles(viewer, shapes)
     if hasattr(viewer, "window"):
-        open_plot(viewer).line_choice.choose(shapes)
+        # In a turn of its own, so that the window answers in between.
+        QTimer.singleShot(30, partial(_plot_along, weakref.ref(viewer), weakref.ref(shapes)))
     return shapes
 
 
@@ -64,7 +93,6 @@ class LineProfile(Dock):
         self._unticked: set[str] = set()
         self._numbers: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()
         self._cursor = np.nan
-        self._docked = False
         self.line_choice = LayerChoice(
             self,
             "The Shapes layer whose selected or newest line or path is followed.",
@@ -76,7 +104,9 @@ class LineProfile(Dock):
         self._build()
         # Many events come in bursts, and one redraw serves them all.
         self._soon = self.timer(self.refresh)
-        self._move, self._refit = self.timer(self._move_below), self.timer(self._fit_canvas)
+        self._refit = self.timer(self._fit_canvas)
+        self._dragger = line_dragger(lambda: self.line_choice.layer)
+        self.viewer.mouse_drag_callbacks.append(self._dragger)
         self.width_box.valueChanged.connect(self._schedule)
         self.line_choice.chosen.connect(self._schedule)
         self.legend.itemChanged.connect(self._tick)
@@ -94,21 +124,21 @@ class LineProfile(Dock):
         self.legend.setRootIsDecorated(False)
         self.legend.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.legend.setMinimumWidth(120)
-        self.legend.setMaximumWidth(400)
+        self.legend.setMaximumWidth(340)
         self.legend.setStyleSheet("QTreeWidget, QHeaderView { font-size: 8pt; }")
         tipped(
             self.legend,
-            "Each curve's value at the cursor, the full width at half maximum of its highest "
+            "Each curve's value at the cursor, the full width at half maximum of its one "
             "peak, and the 10-90 % width of its sharpest edge. Widths are in the axis's unit.",
         )
         if header := self.legend.header():
             header.setStretchLastSection(False)
-            header.setDefaultSectionSize(50)
+            header.setDefaultSectionSize(48)
             header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self._split = QSplitter()
         self._split.addWidget(self.plot)
         self._split.addWidget(self.legend)
-        self._split.setSizes([1080, 920])
+        self._split.setSizes([1400, 600])
         controls = row(
             self.line_choice,
             self.button("New line", "Draw a line across the selected image.", self.new_line),
@@ -131,14 +161,10 @@ class LineProfile(Dock):
         return QSize(600, 190)
 
     def showEvent(self, event: Any) -> None:
-        """Move below the canvas: napari puts every plugin at the side, too narrow for a plot."""
-        holder, window = self.parentWidget(), self.window()
-        if not self._docked and holder is not None and hasattr(window, "addDockWidget"):
-            self._docked = True
-            self._move.start(0)
         self._schedule()
 
-    def _move_below(self) -> None:
+    def take_place(self) -> None:
+        """Move below the canvas: napari puts every plugin at the side, too narrow for a plot."""
         holder, window = self.parentWidget(), self.window()
         if holder is not None and hasattr(window, "addDockWidget"):
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
@@ -159,9 +185,16 @@ class LineProfile(Dock):
     def wake_up(self) -> None:
         super().wake_up()
         self.line_choice.refresh()
+        self.viewer.mouse_drag_callbacks.append(self._dragger)
+
+    def shut_down(self) -> None:
+        with contextlib.suppress(ValueError):
+            self.viewer.mouse_drag_callbacks.remove(self._dragger)
+        super().shut_down()
 
     def _use_theme(self) -> None:
         self.plot.use_theme(self.viewer.theme)
+        self._schedule()
 
     def _schedule(self) -> None:
         self._soon.start(0)
@@ -194,19 +227,25 @@ class LineProfile(Dock):
                 return
             world = geometry.world_points(self.viewer, shapes, line)
             self._unit = geometry.distance_unit(self.viewer, shapes)
-            layers = [layer for layer in self.viewer.layers if is_picture(layer) and layer.visible]
+            layers = [x for x in self.viewer.layers if is_picture(x) and x.visible]
+            # A source that has made way for its result is still the before of it.
+            sources = {source_of(self.viewer, layer) for layer in layers}
+            layers = [x for x in self.viewer.layers if x in layers or x in sources]
             for layer in layers:
                 taken = {self._numbers.get(other) for other in layers}
                 self._numbers.setdefault(
                     layer, next(n for n in itertools.count() if n not in taken)
                 )
             readers = [
-                (sampler(self.viewer, layer, world, self.width_box.value()), self._numbers[layer])
+                (
+                    sampler(self.viewer, layer, world, self.width_box.value()),
+                    self.plot.ink_for(layer, self._numbers[layer], layer in sources),
+                )
                 for layer in layers
             ]
 
             def read(progress: Any = None) -> list[tuple[Curve, QColor]]:
-                return [(curve, colour_of(curve, n)) for reader, n in readers for curve in reader()]
+                return [(curve, ink(curve)) for reader, ink in readers for curve in reader()]
 
             if any(is_lazy(as_image(geometry.levels(layer)[0])) for layer in layers):
                 self._read_slowly(read)
@@ -245,6 +284,10 @@ class LineProfile(Dock):
             for column, measure in ((2, full_width_at_half_maximum), (3, edge_width)):
                 item.setText(column, _number(measure(curve.distance, curve.values)))
         self.legend.blockSignals(False)
+        # A column with nothing in it gives its room to the names.
+        self.legend.setColumnHidden(
+            2, not any(self.legend.topLevelItem(n).text(2) for n in range(len(coloured)))
+        )
         self.say("")
         self.read_out(self._cursor)
 

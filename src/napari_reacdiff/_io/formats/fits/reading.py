@@ -7,6 +7,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,25 @@ def spans_of(path: Path) -> list[tuple[int, int]]:
         for unit, place in zip(units, places, strict=True) if path.suffix.lower() != ".gz" else ():
             check_length(path, place["datLoc"] + check_claim([unit.size], np.uint8))
     return [(p["hdrLoc"], p["datLoc"] + p["datSpan"] - p["hdrLoc"]) for p in places]
+
+
+def _state(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Which unit of which file an image is. A layer may outlive the file, so the header is kept."""
+
+    path: Path
+    index: int
+    header: Any
+    state: tuple[int, int]
+
+    @property
+    def unchanged(self) -> bool:
+        return self.path.is_file() and _state(self.path) == self.state
 
 
 def contents(path: Path) -> list[Item]:
@@ -72,8 +92,9 @@ def _load(path: Path, index: int) -> Picture:
     mosaic = pattern * (
         sorted(pattern) == list("BGGR") and "S" not in axes and data.shape[-3:-2] != (3,)
     )
+    origin = Origin(path.absolute(), index, header, _state(path))
     picture = Picture(
-        data, axes, steps, notes=tuple(notes), format="fits", native=(path, index), bayer=mosaic
+        data, axes, steps, notes=tuple(notes), format="fits", native=origin, bayer=mosaic
     )
     return picture.stamped(header.get(STAMP_KEY))
 

@@ -49,8 +49,8 @@ def surplus(path: Path, picture: Picture) -> str:
     """The source's other units are written again, so a file that has just those loses nothing."""
     with opened(path, disable_image_compression=True) as units:
         filled = sum(unit.size > 0 for unit in units)
-    if picture.format == "fits":
-        source, index = picture.native
+    if picture.format == "fits" and picture.native.unchanged:
+        source, index = picture.native.path, picture.native.index
         if path.samefile(source) or _digests(path, index) == _digests(source, index):
             return ""
     if filled > 1:
@@ -65,9 +65,15 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         planes = np.moveaxis(picture.data, -1, -3)
         picture = replace(picture, data=planes, axes=picture.axes[:-3] + "SYX")
     data = widened(picture.data)
-    source, index = picture.native if picture.format == "fits" else (path, 0)
-    spans = spans_of(source) if picture.format == "fits" else []
-    header = _header(picture, data, len(spans), sink.notes)
+    source, index, spans = path, 0, []
+    if picture.format == "fits" and picture.native.unchanged:
+        source, index = picture.native.path, picture.native.index
+        spans = spans_of(source)
+        if picture.zoom and len(contents(source)) > 1:
+            sink.notes.append("its other images keep their size")
+    elif picture.format == "fits":
+        sink.notes.append("its source has changed or gone, so only this image's header is stored")
+    header = _header(picture, data, index, len(spans), sink.notes)
     if "BZERO" in header:
         # FITS has signed integers and unsigned bytes; the others are shifted by half their range.
         kind = np.dtype(f"{'u' if data.dtype.kind == 'i' else 'i'}{data.dtype.itemsize}")
@@ -87,13 +93,11 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         gzip_in_place(path)
 
 
-def _header(picture: Picture, data: Any, count: int, notes: list[str]) -> Any:
-    fits, index = require("astropy.io.fits"), 0
+def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str]) -> Any:
+    fits = require("astropy.io.fits")
     header = fits.Header()
     if picture.format == "fits":
-        source, index = picture.native
-        with opened(source) as units:
-            header = units[index].header.copy()
+        header = picture.native.header.copy()
     else:
         for n, axis in enumerate(reversed(picture.axes), 1):
             if axis in picture.steps:
@@ -107,8 +111,6 @@ def _header(picture: Picture, data: Any, count: int, notes: list[str]) -> Any:
         header.remove(key, ignore_missing=True, remove_all=True)
     if picture.zoom and picture.format == "fits":
         notes += refine(header, [picture.zoom.get(axis, 1) for axis in reversed(picture.axes)])
-        if len(contents(source)) > 1:
-            notes.append("its other images keep their size")
     header[STAMP_KEY] = picture.stamp()
     header.add_history(f"napari-reacdiff {json.dumps(picture.recipe)}")
     with warnings.catch_warnings(action="ignore"):

@@ -1,0 +1,188 @@
+"""Pictures as napari's layers, and back. Nothing here imports napari."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._engine.arrays import as_image, is_lazy
+from .core.checks import FileError
+from .core.picture import Picture
+from .core.units import long_name, symbol
+from .limits import contrast_limits
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+RECIPE_KEY, FILE_KEY, CHANNELS_KEY = "reacdiff", "reacdiff_file", "channel_names"
+# More channels than this stay on a slider, as in a sweep of wavelengths.
+_MOST_SPLIT = 8
+_COLOURS = {2: ("magenta", "green"), 3: ("red", "green", "blue")}
+_MANY_COLOURS = ("cyan", "yellow", "magenta", "red", "green", "blue", "gray", "bop orange")
+_LETTERS = {"time": "T", "channel": "C", "channels": "C"} | {a.lower(): a for a in "TCZYXS"}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a layer's file has said. The picture has the shape of its pixels, and not them."""
+
+    path: Path
+    picture: Picture
+    lazy: bool
+
+
+def layers_of(picture: Picture, path: Path, name: str, visible: bool) -> list[LayerData]:
+    """Return one layer, or one for each channel."""
+    blank = np.broadcast_to(np.zeros((), picture.data.dtype), picture.data.shape)
+    metadata: dict[str, Any] = {
+        FILE_KEY: Provenance(
+            path.absolute(), replace(picture, data=blank, levels=()), is_lazy(picture.data)
+        )
+    }
+    if picture.recipe:
+        metadata[RECIPE_KEY] = json.dumps(picture.recipe, indent=2)
+    levels, axes = [picture.data, *picture.levels], picture.axes
+    rgb = picture.length("S") in (3, 4)
+    if rgb:
+        levels = [np.moveaxis(level, axes.index("S"), -1) for level in levels]
+        axes = axes.replace("S", "")
+    split = next((a for a in "CS" if a in axes and 1 < picture.length(a) <= _MOST_SPLIT), "")
+    parts: list[tuple[list[Any], dict[str, Any]]] = [(levels, {"name": name})]
+    names = [list(picture.channels)]
+    if split and len(axes) > 2:
+        count, before = picture.length(split), (slice(None),) * axes.index(split)
+        labels = picture.channels or [f"channel {n}" for n in range(count)]
+        looks = zip(labels, _COLOURS.get(count, _MANY_COLOURS), strict=False)
+        parts = [
+            (
+                [level[(*before, n)] for level in levels],
+                {"name": f"{name} {label}", "blending": "additive"}
+                | ({} if rgb else {"colormap": colour}),
+            )
+            for n, (label, colour) in enumerate(looks)
+        ]
+        axes, names = (
+            axes.replace(split, ""),
+            [list(picture.channels[n : n + 1]) for n in range(count)],
+        )
+    layers = []
+    for (pyramid, look), own in zip(parts, names, strict=True):
+        options = _placement(picture, axes) | look | {"rgb": rgb, "visible": visible}
+        options["metadata"] = metadata | ({CHANNELS_KEY: own} if own else {})
+        if visible and not (rgb and picture.data.dtype == np.uint8):
+            options["contrast_limits"] = contrast_limits(pyramid[-1], rgb, picture.format)
+        options["multiscale"] = len(pyramid) > 1
+        layers.append((pyramid if len(pyramid) > 1 else pyramid[0], options, "image"))
+    return layers
+
+
+def _placement(picture: Picture, axes: str) -> dict[str, Any]:
+    steps = [picture.steps.get(axis, (1.0, "")) for axis in axes]
+    shift = picture.native["shift"] if picture.format == "zarr" else {}
+    return {
+        "scale": [size for size, _ in steps],
+        "translate": [shift.get(axis, 0.0) for axis in axes],
+        "units": [_napari_unit(unit) for _, unit in steps],
+        "axis_labels": list(axes.lower()),
+    }
+
+
+def _napari_unit(unit: str) -> str:
+    return long_name(unit) or {"deg": "degree", "arcsec": "arcsecond"}.get(unit, "pixel")
+
+
+def picture_of(layers: list[LayerData], notes: list[str]) -> Picture:
+    """Describe a layer for a writer. Several layers become its channels."""
+    arrays = [
+        as_image(data[0] if options.get("multiscale") else data) for data, options, _ in layers
+    ]
+    data, options = arrays[0], layers[0][1]
+    metadata, rgb = options.get("metadata") or {}, bool(options.get("rgb"))
+    source = metadata[FILE_KEY].picture if FILE_KEY in metadata else None
+    axes = _letters(options.get("axis_labels"), data.ndim - rgb)
+    steps = _steps(options, axes, source)
+    shift = dict(zip(axes, map(float, options.get("translate", ())), strict=False))
+    channels = tuple(metadata.get(CHANNELS_KEY, ()))
+    if _is_turned(options):
+        notes.append("the layer's rotation, shear and affine are not stored")
+    if len(arrays) > 1:
+        for array, (_, other, _) in zip(arrays, layers, strict=True):
+            if array.shape != data.shape or _steps(other, axes, source) != steps or "C" in axes:
+                raise FileError(
+                    "layers that are saved as one file's channels must have one shape and scale; "
+                    "save them one by one"
+                )
+        at = (
+            min(source.axes.index("C"), axes.find("Y") % len(axes))
+            if source and "C" in source.axes
+            else max(0, axes.find("Y"))
+        )
+        data, axes = np.stack(arrays, at), axes[:at] + "C" + axes[at:]
+        channels = tuple(
+            (o.get("metadata", {}).get(CHANNELS_KEY) or [o.get("name", "")])[0]
+            for _, o, _ in layers
+        )
+    recipes = {(other.get("metadata") or {}).get(RECIPE_KEY) for _, other, _ in layers}
+    if len(recipes) > 1:
+        notes.append("the layers' recipes differ, and the first is stored")
+    recipe = json.loads(metadata[RECIPE_KEY]) if RECIPE_KEY in metadata else None
+    alpha = rgb and data.shape[-1] == 4
+    picture = Picture(data, axes + "S" * rgb, steps, alpha, recipe=recipe, channels=channels)
+    picture = _with_header(picture, source, notes) if source else picture
+    if picture.format in ("", "zarr"):
+        picture = replace(picture, format="zarr", native=(picture.native or {}) | {"shift": shift})
+    return picture
+
+
+def _letters(labels: Any, ndim: int) -> str:
+    """Take what the labels say; the last two axes are Y and X unless they say otherwise."""
+    found = ""
+    for label in labels or [""] * ndim:
+        letter = _LETTERS.get(re.sub(r"\W.*", "", str(label).lower()), "Q")
+        found += letter if letter not in found else "Q"
+    return found[:-2] + "YX" if found.endswith("QQ") and not set(found) & set("YX") else found
+
+
+def _steps(
+    options: dict[str, Any], axes: str, source: Picture | None
+) -> dict[str, tuple[float, str]]:
+    steps = {}
+    units = options.get("units") or ["pixel"] * len(axes)
+    for axis, size, unit in zip(axes, options.get("scale", ()), units, strict=False):
+        stated = source.steps.get(axis, (0, ""))[1] if source else ""
+        # napari knows fewer units than files do.
+        name = stated if _napari_unit(stated) == str(unit) else symbol(unit)
+        if axis in "TZYX" and (size != 1 or name):
+            steps[axis] = float(size), name
+    return steps
+
+
+def _is_turned(options: dict[str, Any]) -> bool:
+    squares = [
+        np.asarray(options[key])
+        for key in ("rotate", "affine")
+        if np.ndim(options.get(key, 0)) == 2
+    ]
+    shear = np.asarray(options.get("shear", 0))
+    shear = shear - np.eye(len(shear)) if shear.ndim == 2 else shear
+    return bool(shear.any()) or any(not np.allclose(each, np.eye(len(each))) for each in squares)
+
+
+def _with_header(picture: Picture, source: Picture, notes: list[str]) -> Picture:
+    """Carry the file's header over, if the pixels are still those of the file, or finer ones."""
+    zoom = {}
+    for axis in set(source.axes) & set("ZYX"):
+        before, after = (each.steps.get(axis, (1.0, ""))[0] for each in (source, picture))
+        if picture.length(axis) != source.length(axis):
+            zoom[axis] = float(f"{before / after:.10g}")
+            if picture.length(axis) != round(source.length(axis) * zoom[axis]):
+                notes += ["the layer is a part of its file, whose header is not stored"] * bool(
+                    source.format
+                )
+                return picture
+    kept = {key: getattr(source, key) for key in ("format", "native", "affine")}
+    return replace(picture, **kept, zoom=zoom, bayer=source.bayer * (not zoom))

@@ -1,0 +1,54 @@
+"""The few things that need napari's real window. Without one they do nothing."""
+
+from __future__ import annotations
+
+import contextlib
+import weakref
+from typing import Any
+
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
+from qtpy.QtWidgets import QMainWindow
+from vispy.gloo import gl
+
+_canvases: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
+
+
+def canvas_of(viewer: Any) -> Any:
+    """Return the widget that the viewer draws on, or None."""
+    if not hasattr(viewer, "window"):
+        return None
+    if viewer not in _canvases:
+        # napari offers no public way from a viewer to its widgets, but its menus have the window.
+        window = viewer.window.main_menu.window()
+        central = window.centralWidget() if isinstance(window, QMainWindow) else None
+        if central is None or (canvas := central.findChild(QOpenGLWidget)) is None:
+            return None
+        _canvases[viewer] = weakref.ref(canvas)
+    return _canvases[viewer]()
+
+
+_guarded: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def guard_removals(viewer: Any) -> None:
+    """Keep napari from freeing a layer's textures with no context current, which crashes it later.
+
+    The guard outlives the dock that has set it, as the dock's layers do.
+    """
+    if viewer in _guarded or canvas_of(viewer) is None:
+        return
+    _guarded.add(viewer)
+    canvas = _canvases[viewer]
+
+    def make_current(_event: Any) -> None:
+        # Qt may have deleted the widget before the layers go.
+        with contextlib.suppress(RuntimeError, AttributeError):
+            canvas().makeCurrent()
+            if not canvas().isValid():
+                return
+            # vispy leaves arrays enabled after a draw. Once their buffers are freed they point
+            # at address zero, which the driver reads. Each draw enables what it needs again.
+            for index in range(gl.glGetParameter(gl.GL_MAX_VERTEX_ATTRIBS)):
+                gl.glDisableVertexAttribArray(index)
+
+    viewer.layers.events.removed.connect(make_current, position="first")

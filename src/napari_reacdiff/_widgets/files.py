@@ -1,0 +1,106 @@
+"""Saving layers, and opening the images that are folders."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._engine.team import Progress, usable_cores
+from .._io import atomic
+from .._io.core.checks import FileError
+from .._io.core.sink import Sink
+from .._io.formats import table
+from .._io.layers import FILE_KEY, LayerData, picture_of
+from .._io.naming import check_suffix
+from .._io.reader import read_layers
+from .._io.saving import save
+
+_PATIENCE_MS = 400
+
+
+def _writer(suffix: str) -> Callable[[str, list[LayerData]], list[str]]:
+    def write(path: str, layers: list[LayerData]) -> list[str]:
+        target = Path(path if table.suffix_of(Path(path)) else f"{path}{suffix}")
+        try:
+            _write(target, layers)
+        except FileError as error:
+            # napari would take a ValueError to mean that there is no writer.
+            raise OSError(f"{target.name}: {str(error).partition(', or add --')[0]}") from None
+        return [str(target)]
+
+    return write
+
+
+write_tiff, write_ome_tiff, write_ome_zarr = map(_writer, (".tif", ".ome.tif", ".ome.zarr"))
+write_fits, write_nifti, write_mrc = map(_writer, (".fits", ".nii.gz", ".mrc"))
+write_png, write_npy = map(_writer, (".png", ".npy"))
+
+
+def _write(path: Path, layers: list[LayerData]) -> None:
+    from napari.utils.notifications import show_warning
+
+    check_suffix(suffix := table.suffix_of(path))
+    notes: list[str] = []
+    picture = picture_of(layers, notes)
+    files = [
+        found
+        for _, options, _ in layers
+        if (found := (options.get("metadata") or {}).get(FILE_KEY))
+    ]
+    if any(file.lazy and file.path.resolve() == path.resolve() for file in files):
+        raise FileError("the layer still reads its pixels from this file; choose another name")
+
+    def work(progress: Progress) -> None:
+        # napari's dialog has asked about replacing.
+        atomic.check_replaceable(path, True, picture, [file.path for file in files])
+        save(picture, path, sink := Sink(suffix, progress, num_workers=usable_cores()), True)
+        notes.extend(sink.notes)
+
+    _wait_for(work, f"Saving {path.name}...")
+    for note in notes:
+        show_warning(f"{path.name}: {note}")
+
+
+def _wait_for(work: Callable[[Progress], None], words: str) -> None:
+    """Work in a thread while the window lives. napari expects the file when the writer returns."""
+    try:
+        from qtpy.QtCore import QEventLoop, Qt
+        from qtpy.QtWidgets import QApplication, QProgressDialog
+    except ImportError:
+        return work(lambda done, total: None)
+    if not QApplication.instance() or threading.current_thread() is not threading.main_thread():
+        return work(lambda done, total: None)
+    from .docks.dock import plain_label
+    from .docks.runner import Runner
+
+    dialog, loop = QProgressDialog("", "Cancel", 0, 100, QApplication.activeWindow()), QEventLoop()
+    dialog.setLabel(plain_label(words))
+    dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
+    dialog.setMinimumDuration(_PATIENCE_MS)
+    runner, outcome = Runner(dialog), [FileError("it was cancelled, and nothing is saved")]
+    runner.progressed.connect(lambda share: dialog.setValue(min(99, round(100 * share))))
+    runner.failed.connect(outcome.append)
+    runner.busy_changed.connect(lambda busy: busy or loop.quit())
+    dialog.canceled.connect(runner.cancel)
+    runner.start(work, lambda _: outcome.clear())
+    loop.exec()
+    dialog.reset()
+    dialog.deleteLater()
+    if outcome:
+        raise outcome[-1]
+    return None
+
+
+def open_folder() -> None:
+    """Ask for a DICOM series or an OME-Zarr store, and add its layers."""
+    import napari
+    from napari.layers import Layer
+    from qtpy.QtWidgets import QApplication, QFileDialog
+
+    title = "Open a DICOM series or an OME-Zarr store"
+    viewer: Any = napari.current_viewer()
+    if folder := QFileDialog.getExistingDirectory(QApplication.activeWindow(), title):
+        for layer in read_layers(folder):
+            viewer.add_layer(Layer.create(*layer))

@@ -1,0 +1,63 @@
+"""The notice for a layer that napari's own reader has misread."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ..._io.formats import table
+from ..docks.dock import PLUGIN, plain_label, row
+from .host import Host
+
+_FAULTS = {
+    "fits": "napari's own reader has opened this FITS file. It ignores the scaling of the "
+    "values, which may be off by 32768, and the header.",
+    "dicom": "napari's own reader has opened this DICOM file. It may misread the values, and "
+    "ignores the pixel size.",
+}
+
+
+def _format_misread(layer: Any) -> str:
+    if layer is None or layer.source.reader_plugin != "napari" or not layer.source.path:
+        return ""
+    name = table.SUFFIXES.get(table.suffix_of(Path(layer.source.path)), "")
+    return name if name in _FAULTS else ""
+
+
+class MisreadNotice(QWidget):
+    def __init__(self, form: Host) -> None:
+        super().__init__(form)
+        self.form, self.label = form, plain_label()
+        self.reopen_button = form.button(
+            "Reopen", "Open the file again, with reacdiff.", self.reopen
+        )
+        tip = "Reopen it, and set napari to open all such files with reacdiff."
+        self.prefer_button = form.button("Always use reacdiff", tip, self.prefer)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 4)
+        layout.addWidget(self.label)
+        layout.addWidget(row(self.reopen_button, self.prefer_button))
+        form.source.layer_changed.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        name = _format_misread(self.form.source.choice.layer)
+        self.label.setText(_FAULTS.get(name, ""))
+        self.setVisible(bool(name))
+
+    def reopen(self) -> None:
+        misread = self.form.source.layer
+        first, *_ = self.form.viewer.open(misread.source.path, plugin=PLUGIN)
+        misread.visible = False
+        self.form.source.choice.choose(first)
+        self.form.say(f"Opened {first.name}. The misread layer is hidden.")
+
+    def prefer(self) -> None:
+        from napari.settings import get_settings
+
+        name, plugins = _format_misread(self.form.source.layer), get_settings().plugins
+        patterns = {f"*{s}": PLUGIN for s, module in table.SUFFIXES.items() if module == name}
+        plugins.extension2reader = plugins.extension2reader | patterns
+        self.reopen()
