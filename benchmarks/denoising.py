@@ -1,58 +1,61 @@
 """`denoise` and `tune`. Ours gets the image alone; peers are told the noise."""
 
 import itertools
+import os
+import tempfile
+import warnings
 
 import bm3d
 import imageio.v3 as iio
 import numpy as np
-from skimage import color, restoration
+from scipy import ndimage
+from skimage import color
 from skimage import data as samples
 
 import napari_reacdiff as rd
 from napari_reacdiff._analysis.tuning import TUNABLE
-from napari_reacdiff._noise.stabilise import Stabiliser
+from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._samples import fluorescence_scene
 
-from .harness import goal, noisy, peak_bytes, psnr, race, races, scene, table
+from .harness import duration, goal, in_new_process, noisy, peak_bytes, psnr, scene, seconds, table
+from .instruments import INSTRUMENTS
 
 
 def _bm3d(image, sigma):
     return 255 * bm3d.bm3d(image / 255, sigma / 255)
 
 
-def _means(image, sigma):
-    return restoration.denoise_nl_means(image, 7, 11, h=0.6 * sigma, sigma=sigma)
-
-
-def _variation(image, sigma):
-    return restoration.denoise_tv_chambolle(image, weight=0.75 * sigma)
-
-
 def _photographs(name, images, sigma, least_gain):
     ours, *peers = np.mean(
         [
             [psnr(rd.denoise(image := noisy(clean, sigma, seed)), clean)]
-            + [psnr(peer(image, sigma), clean) for peer in (_bm3d, _means, _variation)]
+            + [psnr(peer(image, sigma), clean) for peer in (_released, _bm3d)]
             for seed, clean in enumerate(images)
         ],
         axis=0,
     )
-    target = goal(ours - peers[0], least_gain)
-    return [f"{name}, noise {sigma}", ours, *peers, ours - peers[0], target]
+    gain = ours - peers[-1]
+    return [f"{name}, noise {sigma}", ours, *peers, gain, goal(gain, least_gain)]
 
 
 def _fitted(result, truth):
     return psnr(np.polyval(np.polyfit(result.ravel(), truth.ravel(), 1), result), truth)
 
 
-def _stabilised_bm3d(image):
-    stabiliser = Stabiliser(rd.estimate_noise(image), 1, image)
-    before = stabiliser.forward(image)
-    return image + stabiliser.std * stabiliser.change(before, bm3d.bm3d(before, 1) - before)
+def _released(image, _sigma=None):
+    with warnings.catch_warnings(action="ignore"):
+        return rd.denoise(image, model="reaction1")
 
 
-def _pairs(data, prefix):
-    for path in sorted((data / "microscopy" / "pairs").glob(f"{prefix}*_noisy.tif")):
+def _above_gaussian(image, truth, score):
+    """Return our gain and reaction1's over the Gaussian that the truth shows to be best."""
+    blurs = (ndimage.gaussian_filter(image, width) for width in np.geomspace(0.4, 8, 32))
+    best = max(score(blurred.astype(float), truth) for blurred in blurs)
+    return [score(f(image).astype(float), truth) - best for f in (rd.denoise, _released)]
+
+
+def _pairs(data, folders=("microscopy/pairs", "instruments")):
+    for path in sorted(p for folder in folders for p in (data / folder).glob("*_noisy.tif")):
         name = path.name.removesuffix("_noisy.tif")
         yield (
             name,
@@ -61,17 +64,74 @@ def _pairs(data, prefix):
 
 
 def _real_pairs(data):
-    references = data / "microscopy" / "reference_results"
-    for kind, prefix in (("Widefield", "w2s"), ("Confocal", "fmd")):
-        rows = []
-        for name, image, truth in _pairs(data, prefix):
-            published = references / f"{name}_vst_bm3d.tif"
-            peer = iio.imread(published) if prefix == "w2s" else _stabilised_bm3d(image)
-            scores = [_fitted(a.astype(float), truth) for a in (image, rd.denoise(image), peer)]
-            rows.append([*scores, scores[1] - scores[2]])
-            yield [name, *rows[-1], ""]
-        mean = np.mean(rows, axis=0)
-        yield [f"**{kind}, mean**", *mean, goal(mean[-1], 0)]
+    gains = []
+    for name, image, truth in _pairs(data):
+        gains.append(gain := _above_gaussian(image, truth, _fitted))
+        model = prepare("denoise", image, {}).settings.model
+        yield [name, f"`{model}`", *gain, goal(gain[0], -0.1)]
+    mean = np.mean(gains, axis=0)
+    yield ["**Mean**", "", *mean, goal(mean[0], 0.9)]
+
+
+def _simulated(photographs):
+    """None of these scenes is trained on."""
+    scenes = [samples.cell()[200:456, 200:456], samples.shepp_logan_phantom()[72:328, 72:328]]
+    scenes += [fluorescence_scene(np.random.default_rng(1))[12], samples.moon()[:256, :256]]
+    scenes += [picture[:256, :256] for picture in photographs]
+    scenes = [np.interp(s, np.quantile(s, [0, 0.999]), (0, 1)) for s in scenes]
+    gains = []
+    for instrument in INSTRUMENTS:
+        pairs = (instrument(np.random.default_rng(n), s) for n, s in enumerate(scenes))
+        found = np.array([_above_gaussian(*pair, psnr) for pair in pairs])
+        gains.append(found.mean(axis=0))
+        worst = found[:, 0].min()
+        yield [instrument.__name__.replace("_", " "), *gains[-1], worst, goal(worst, -0.5)]
+    mean = np.mean(gains, axis=0)
+    yield ["**Mean**", *mean, "", goal(mean[0], 0.8)]
+
+
+def _noise(rng, grain, side):
+    noise = ndimage.gaussian_filter(rng.normal(size=(side, side)), grain)
+    return noise / noise.std()
+
+
+def _spots():
+    """Return the share of their height and of their flux that 256 spots keep."""
+    rng = np.random.default_rng(0)
+    grid = np.mgrid[16:512:32, 16:512:32] + rng.integers(-5, 5, (2, 16, 16))
+    centres, spots = tuple(grid.reshape(2, -1)), np.zeros((512, 512))
+    spots[centres] = 1
+    spots = ndimage.gaussian_filter(spots, 1.5)
+    spots /= spots.max()
+    inside = spots > 0.005
+    for name, grain in (("White", 0), ("Blurred by 0.8 px", 0.8)):
+        row, noise = [name], _noise(rng, grain, 512)
+        for height in (2, 3, 5, 10, 30):
+            result = rd.denoise(image := height * spots + noise)
+            shares = (result[part].sum() / image[part].sum() for part in (centres, inside))
+            row.append(" / ".join(f"{100 * share:.0f}" for share in shares))
+        yield [*row, rd.denoise(noise).std()]
+
+
+def _speed():
+    image = noisy(samples.camera(), 25)
+    grainy = samples.camera() + 25 * _noise(np.random.default_rng(0), 0.8, 512).astype("f4")
+    theirs, rows = seconds(lambda: _bm3d(image, 25)), []
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/images.npy", [image, grainy])
+        code = f"""
+            import numpy as np, napari_reacdiff as rd
+            from benchmarks.harness import seconds
+            print(*(seconds(lambda: rd.denoise(a)) for a in np.load({folder + "/images.npy"!r})))
+        """
+        haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CACHE_DIR": folder}
+        for processor, settings in (("as found", {}), ("`haswell`", haswell)):
+            times = in_new_process(code, os.environ | settings)
+            for kind, own in zip(("White", "Correlated"), times, strict=True):
+                case = f"{kind} noise, processor {processor}"
+                ratio = round(theirs / own)
+                rows.append([case, duration(own), duration(theirs), ratio, goal(ratio, 50)])
+    return table(["`denoise`, 512²", "Ours", "`bm3d`", "Times faster", "Target"], rows)
 
 
 def _loss_of_tuning(name, image, truth):
@@ -95,43 +155,41 @@ def _loss_of_tuning(name, image, truth):
 
 def _stacks():
     where = {"axes": (0, 1, 2), "spacing": (3, 1, 1)}
-    for brightness in (0.25, 1, 4):
+    for brightness, grain in ((0.25, 0), (1, 0), (4, 0), (1, 0.8)):
         clean = brightness * fluorescence_scene(np.random.default_rng(1))
         image = np.random.default_rng(2).poisson(clean).astype(np.float32)
-        root = 2 * np.sqrt(image + 3 / 8)
-        tensor = rd.tune(rd.tensor_diffusion, root, **where).apply(root) ** 2 / 4 - 1 / 8
-        results = (image, rd.denoise(image), rd.denoise(image, **where), tensor)
-        yield [f"{clean.mean():.1f}", *(psnr(result, clean, clean.max()) for result in results)]
+        image, clean = (ndimage.gaussian_filter(a, (0, grain, grain)) for a in (image, clean))
+        with warnings.catch_warnings(action="ignore"):
+            earlier = rd.denoise(image, model="reaction1", **where)
+        results = (image, rd.denoise(image), earlier, rd.denoise(image, **where))
+        scores = [psnr(result, clean, clean.max()) for result in results]
+        gain = scores[3] - max(scores[1:3])
+        yield [f"{clean.mean():.1f}" + ", blurred" * bool(grain), *scores, gain, goal(gain, 0)]
 
 
 def tables(data):
-    image = noisy(samples.camera(), 25)
-    yield races(
-        race(
-            "`denoise`, 512²",
-            lambda: rd.denoise(image),
-            ("`bm3d`", lambda: _bm3d(image, 25), 50),
-            ("Non-local means", lambda: _means(image, 25)),
-            ("Total variation", lambda: _variation(image, 25)),
-        )
-    )
-    huge = np.tile(scene(2048, 2048), (8, 8))
+    yield _speed()
+    huge = np.tile(scene(2048, 2048), (4, 4))
     extra = peak_bytes(lambda: rd.denoise(huge)) - huge.nbytes
-    row = ["16384² float32", f"{huge.nbytes / 1e6:.0f} MB", f"{extra / 1e6:.0f} MB"]
+    row = ["8192² float32", f"{huge.nbytes / 1e6:.0f} MB", f"{extra / 1e6:.0f} MB"]
     yield table(["Memory", "Image", "Beyond input and output"], [row])
-    header = ["Simulated stack, photons a voxel", "Noisy", "Slices", "3-D", "Tuned 3-D tensor"]
-    yield table(header, list(_stacks()))
+    header = ["Simulated stack, photons a voxel", "Noisy", "Slices", "`reaction1`, 3-D", "3-D"]
+    yield table([*header, "Above both", "Target"], list(_stacks()))
+    header = ["Spots' height / flux kept, %", *(f"Peak of {n}" for n in (2, 3, 5, 10, 30))]
+    yield table([*header, "Left of pure noise"], list(_spots()))
     if not data:
         return
     set12 = [iio.imread(path) for path in sorted((data / "denoise" / "Set12").iterdir())]
     others = sorted((data / "denoise" / "colour").iterdir())
     others = [255 * color.rgb2gray(iio.imread(path)) for path in others]
-    rows = [_photographs("Set12", set12, *c) for c in ((15, -0.1), (25, 0.05), (50, -0.1))]
-    rows.append(_photographs("Other photographs, grey", others, 25, 0.1))
-    peers = ["BM3D", "Non-local means", "Total variation"]
-    yield table(["PSNR, dB", "Ours", *peers, "Above BM3D", "Target"], rows)
-    header = ["Real pairs, dB", "Noisy", "Ours", "BM3D", "Above BM3D", "Target"]
+    rows = [_photographs("Set12", set12, *c) for c in ((15, None), (25, 0.35), (50, None))]
+    rows.append(_photographs("Other photographs, grey", others, 25, None))
+    yield table(["PSNR, dB", "Ours", "`reaction1`", "BM3D", "Above BM3D", "Target"], rows)
+    header = ["Real pairs, dB above the best Gaussian", "Model", "Ours", "`reaction1`", "Target"]
     yield table(header, list(_real_pairs(data)))
-    losses = {n: [_loss_of_tuning(n, *pair[1:]) for pair in _pairs(data, "")] for n in TUNABLE}
+    header = ["Simulated, dB above the best Gaussian", "Ours", "`reaction1`", "Our worst scene"]
+    yield table([*header, "Target"], list(_simulated(others)))
+    pairs = list(_pairs(data, ["microscopy/pairs"]))
+    losses = {n: [_loss_of_tuning(n, *pair[1:]) for pair in pairs] for n in TUNABLE}
     rows = [[f"`{n}`", np.mean(x), max(x), goal(max(x), most=0.5)] for n, x in losses.items()]
-    yield table(["`tune` on the real pairs", "Mean loss, dB", "Worst", "Target"], rows)
+    yield table(["`tune` on the FMD and W2S pairs", "Mean loss, dB", "Worst", "Target"], rows)

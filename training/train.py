@@ -92,7 +92,7 @@ def held_out_psnr(weights: Weights, sigma: float = 25) -> float:
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="holds photos/ and science/")
-    parser.add_argument("--steps", type=int, default=26_000)
+    parser.add_argument("--steps", type=int, default=28_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--pace", type=float, default=1, help="scales the learning rates")
     parser.add_argument("--start", type=Path, help="weights to go on from")

@@ -159,3 +159,18 @@ def test_denoise_describes_the_noise_and_maps_it(viewer, dock):
     assert (float(low), float(high)) == pytest.approx((2, 8), rel=0.2)
     (made,) = press(form, form.map_button)
     assert np.array_equal(made.data, rd.noise_map(image))
+
+
+def test_comparing_again_fills_the_same_layers_with_the_new_slice(viewer, dock):
+    stack = rng().random((3, 40, 50))
+    viewer.add_image(stack, scale=(2, 1, 1))
+    compare = dock("Compare filters")
+    seen = []
+    for index in (0, 2):
+        viewer.dims.set_current_step(0, index)
+        press(compare)
+        assert compare.choice.layer is viewer.layers[0]
+        seen.append(layer := viewer.layers["Perona-Malik"])
+        assert np.array_equal(layer.data[0], rd.perona_malik(stack[index]))
+        assert layer.translate[0] == 2 * index
+    assert seen[0] is seen[1]

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QCheckBox, QHeaderView, QWidget
 from .._catalog.recipe import Recipe
 from .._engine.team import Progress
 from .._io.batch import DTYPES, Batch, Outcome
+from .._io.formats.table import is_zarr
 from .._io.naming import ALL
 from .._io.placement import Overrides
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
@@ -149,4 +150,6 @@ class BatchWidget(Dock):
             if outcome.status == "written":
                 status += f" as {outcome.output.name}"
             words = ". ".join([status, *(_sentence(in_dock_words(m)) for m in outcome.messages)])
-            add_row(self.table, [outcome.source.name, words + "."])
+            source = outcome.source
+            dicom = outcome.status != "skipped" and source.is_dir() and not is_zarr(source)
+            add_row(self.table, ["DICOM in " * dicom + source.name, words + "."])

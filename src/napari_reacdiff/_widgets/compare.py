@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import itertools
 import time
 from collections.abc import Iterator
@@ -24,13 +25,14 @@ from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
 from .docks.export import ask_where, write_csv
 from .docks.layer_choice import LayerChoice
 from .docks.table import add_row, table_of
+from .docks.window import drawn_between
 from .layers import geometry
 from .layers.descriptions import FORMS, PAPER, black_and_white
 from .layers.earlier_view import EarlierView
-from .layers.origins import remember
-from .layers.results import Result, layer_recipe, result_layer
-from .profile.line import is_profile_line, line_in, sampler
-from .profile.widget import prepare_profile, show_profile
+from .layers.origins import ORIGINS, remember, source_of
+from .layers.results import LOOK, Result, layer_recipe, result_layer
+from .profile.line import ensure_line, is_profile_line, line_in, sampler
+from .profile.widget import prepare_profile, show_plot
 
 _MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diffusion")
 _OFFERED = (
@@ -60,6 +62,21 @@ def _briefly(value: float) -> str:
     if np.isnan(value):
         return ""
     return f"{value:.0f}" if 99 < value < 1e6 else f"{value:.3g}"
+
+
+def _form_of(result: Result) -> tuple[Any, ...]:
+    return result.job.filter.name, result.levels[0].shape
+
+
+def _refilled(layer: Any, fresh: Any) -> Any:
+    for key in ("data", "metadata", "contrast_limits_range", "contrast_limits", *LOOK):
+        setattr(layer, key, getattr(fresh, key))
+    for key in ("scale", "translate", "rotate", "shear"):
+        if not np.array_equal(getattr(layer, key), getattr(fresh, key)):
+            setattr(layer, key, getattr(fresh, key))
+    if not np.array_equal(layer.affine.affine_matrix, fresh.affine.affine_matrix):
+        layer.affine = fresh.affine
+    return layer
 
 
 class CompareFilters(Dock):
@@ -186,7 +203,9 @@ class CompareFilters(Dock):
 
     def _show(self, source: Any, *details: Any) -> Iterator[None]:
         layers = [source]
-        for _ in itertools.chain([None], self._showing(layers, *details)):
+        for _ in itertools.chain(
+            [None], drawn_between(self.viewer, self._showing(layers, *details))
+        ):
             yield
             if any(layer not in self.viewer.layers for layer in layers):
                 self.say("Cancelled, as the layer was removed.")
@@ -199,20 +218,30 @@ class CompareFilters(Dock):
         earlier = self._earlier = self._earlier or EarlierView(viewer)
         earlier.added.discard(source)
         self.back_button.setEnabled(True)
-        yield from earlier.removing_added()
-        for result in results:
+        shown = [x for x in viewer.layers if x in earlier.added and x in ORIGINS]
+        # Removing and adding layers is slow, so a run like the last one fills that one's.
+        reused = [(source_of(viewer, x), _form_of(ORIGINS[x].result)) for x in shown] == [
+            (source, _form_of(result)) for result in results
+        ]
+        if not reused:
+            yield from earlier.removing_added()
+        for number, result in enumerate(results):
             made = result_layer(viewer, source, result, [span.start for span in box])
-            # The grid shows a layer's name, and has room for no more than this.
-            made.name = FORMS[result.job.filter.name].title
+            if reused:
+                made = _refilled(shown[number], made)
             remember(made, source, result)
-            earlier.added.add(made)
-            layers.append(add_quietly(viewer, made))
+            if not reused:
+                # The grid shows a layer's name, and has room for no more than this.
+                made.name = FORMS[result.job.filter.name].title
+                earlier.added.add(add_quietly(viewer, made))
+            layers.append(made)
             yield
         had_line = any(map(is_profile_line, viewer.layers))
-        shapes = show_profile(viewer, source, _PAPER_ROW if paper else None)
+        shapes = ensure_line(viewer, source, _PAPER_ROW if paper else None)
         earlier.added.update([shapes] * (not had_line))
         for layer in viewer.layers:
-            layer.visible = layer in layers or layer is shapes
+            if layer.visible != (layer in layers or layer is shapes):
+                layer.visible = not layer.visible
         world = geometry.world_points(viewer, shapes, line_in(shapes))
         curves = [curve for layer in layers for curve in sampler(viewer, layer, world, 1)()]
         widths = np.array([edge_width(curve.distance, curve.values) for curve in curves])
@@ -222,12 +251,19 @@ class CompareFilters(Dock):
         self._unit = geometry.distance_unit(viewer, shapes)
         self.rows = rows
         self._fill_table()
+        yield
+        show_plot(viewer, shapes)
+        yield
+        if not viewer.canvas.grid.enabled:
+            # A full collection is due after so many new layers, and would double the next step.
+            gc.collect()
+            yield
+            viewer.canvas.grid.enabled = True
+            yield
+        viewer.reset_view()
         for layer in layers:
             yield
             layer.name_overlay.font_size, layer.name_overlay.visible = 8, True
-        yield
-        viewer.canvas.grid.enabled = True
-        viewer.reset_view()
         self.say("The other layers are hidden until you press Back.")
 
     def go_back(self) -> None:
@@ -235,7 +271,7 @@ class CompareFilters(Dock):
 
     def _going_back(self) -> Iterator[None]:
         if self._earlier:
-            yield from self._earlier.restoring()
+            yield from drawn_between(self.viewer, self._earlier.restoring())
         self._earlier = None
         self.back_button.setEnabled(False)
         self.say("")

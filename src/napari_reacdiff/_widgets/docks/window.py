@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import weakref
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
+from qtpy.QtCore import QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QMainWindow
 from vispy.gloo import gl
 
+_PAUSE_MS = 10
 _canvases: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
 
 
@@ -52,3 +56,25 @@ def guard_removals(viewer: Any) -> None:
                 gl.glDisableVertexAttribArray(index)
 
     viewer.layers.events.removed.connect(make_current, position="first")
+
+
+def drawn_between(viewer: Any, steps: Iterator[None]) -> Iterator[None]:
+    """Give the drawing after each step a turn of its own: new layers' shaders take as long."""
+    canvas = canvas_of(viewer)
+    if canvas is None:
+        yield from steps
+        return
+    while True:
+        canvas.setUpdatesEnabled(False)
+        try:
+            if next(steps, True):
+                return
+        finally:
+            timer = QTimer(canvas)
+            timer.timeout.connect(partial(canvas.setUpdatesEnabled, True))
+            timer.timeout.connect(timer.deleteLater)
+            timer.setSingleShot(True)
+            timer.start(_PAUSE_MS)
+        while not canvas.updatesEnabled():
+            yield
+        yield

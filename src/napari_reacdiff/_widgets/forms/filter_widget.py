@@ -20,11 +20,13 @@ from ..._engine.arrays import as_image, is_lazy
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly, combo, form_layout, plain_label, row, tipped
 from ..docks.runner import Runner
+from ..docks.window import drawn_between
 from ..layers import geometry
 from ..layers.descriptions import FORMS, black_and_white
 from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.results import Result, compute, result_layer
-from ..profile.widget import prepare_profile, show_profile
+from ..profile.line import ensure_line
+from ..profile.widget import prepare_profile, show_plot
 from .before_after import KEY, Divider, bind_key
 from .fields import Fields
 from .host import Host
@@ -285,7 +287,9 @@ class FilterWidget(Host):
 
         self._running_on = layers
         self.say("Running...")
-        self.runner.start(work, partial(self._add_all, layers))
+        self.runner.start(
+            work, lambda done: drawn_between(self.viewer, self._add_all(layers, done))
+        )
 
     def _notice_removal(self, event: Any) -> None:
         if event.value in self._running_on:
@@ -313,11 +317,12 @@ class FilterWidget(Host):
             self.say(str(outcomes[0]))
             return
         lazy = " It is computed as you browse." * is_lazy(pairs[0][1].result.levels[0])
-        if self.profile_box.isChecked():
-            show_profile(self.viewer, pairs[0][0])
+        line = ensure_line(self.viewer, pairs[0][0]) if self.profile_box.isChecked() else None
         select_results(self.viewer, [x for x in made if x in self.viewer.layers])
         names = ", ".join(layer.name for layer in made)
         self.say(f"Added {names}.{lazy} {remarks[0] * (len(made) == 1)}".strip())
+        yield
+        show_plot(self.viewer, line)
 
     def _add(self, source: Any, done: _Done) -> Any:
         viewer, result = self.viewer, done.result

@@ -7,13 +7,12 @@ import html
 import importlib
 import itertools
 import weakref
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
-from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
     QHeaderView,
@@ -69,19 +68,10 @@ def prepare_profile() -> None:
             importlib.import_module(name)
 
 
-def _plot_along(viewer: weakref.ref[Any], line: weakref.ref[Any]) -> None:
-    found, shapes = viewer(), line()
-    if found is not None and shapes in found.layers:
-        open_plot(found).line_choice.choose(shapes)
-
-
-def show_profile(viewer: Any, image: Any, row: int | None = None) -> Any:
-    """Make sure of a line over the image, and open the plot where there is a window."""
-    shapes = ensure_line(viewer, image, row)
-    if hasattr(viewer, "window"):
-        # In a turn of its own, so that the window answers in between.
-        QTimer.singleShot(30, partial(_plot_along, weakref.ref(viewer), weakref.ref(shapes)))
-    return shapes
+def show_plot(viewer: Any, line: Any) -> None:
+    """Plot along a line, if there is a window."""
+    if hasattr(viewer, "window") and line in viewer.layers:
+        open_plot(viewer).line_choice.choose(line)
 
 
 class LineProfile(Dock):
@@ -124,7 +114,7 @@ class LineProfile(Dock):
         self.legend.setRootIsDecorated(False)
         self.legend.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.legend.setMinimumWidth(120)
-        self.legend.setMaximumWidth(340)
+        self.legend.setMaximumWidth(380)
         self.legend.setStyleSheet("QTreeWidget, QHeaderView { font-size: 8pt; }")
         tipped(
             self.legend,
@@ -133,12 +123,14 @@ class LineProfile(Dock):
         )
         if header := self.legend.header():
             header.setStretchLastSection(False)
-            header.setDefaultSectionSize(48)
+            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
             header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+            header.setSectionResizeMode(1, QHeaderView.ResizeMode.Fixed)
+            header.resizeSection(1, 56)
         self._split = QSplitter()
         self._split.addWidget(self.plot)
         self._split.addWidget(self.legend)
-        self._split.setSizes([1400, 600])
+        self._split.setSizes([1240, 760])
         controls = row(
             self.line_choice,
             self.button("New line", "Draw a line across the selected image.", self.new_line),
@@ -299,6 +291,7 @@ class LineProfile(Dock):
             if item := self.legend.topLevelItem(number):
                 item.setText(1, _number(value))
         self.legend.blockSignals(False)
+        self.legend.setColumnHidden(1, not np.isfinite(distance))
         if np.isfinite(distance):
             self.say(f"Cursor at {distance:.4g} {self._unit}")
 
