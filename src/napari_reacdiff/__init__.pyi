@@ -9,6 +9,8 @@ from ._widgets.layers.results import filter_layer as filter_layer
 # isort: off
 from ._filters.learned.denoise import denoise as denoise
 from ._filters.learned.denoise import noise_map as noise_map
+from ._filters.artifacts.outliers import remove_outliers as remove_outliers
+from ._filters.artifacts.stripes import destripe as destripe
 from ._filters.diffusion.morfu import linear_diffusion as linear_diffusion
 from ._filters.diffusion.morfu import fisher_diffusion as fisher_diffusion
 from ._filters.diffusion.morfu import perona_malik as perona_malik

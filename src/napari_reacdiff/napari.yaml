@@ -6,6 +6,12 @@ contributions:
     - id: napari-reacdiff.denoise
       title: Denoise
       python_name: napari_reacdiff._widgets.forms.denoise:Denoise
+    - id: napari-reacdiff.remove_outliers
+      title: Remove outliers
+      python_name: napari_reacdiff._widgets.forms.outliers:RemoveOutliers
+    - id: napari-reacdiff.destripe
+      title: Destripe
+      python_name: napari_reacdiff._widgets.forms.plain:destripe
     - id: napari-reacdiff.reaction_diffusion
       title: Reaction-diffusion
       python_name: napari_reacdiff._widgets.forms.plain:reaction_diffusion
@@ -135,6 +141,10 @@ contributions:
   widgets:
     - command: napari-reacdiff.denoise
       display_name: Denoise
+    - command: napari-reacdiff.remove_outliers
+      display_name: Remove outliers
+    - command: napari-reacdiff.destripe
+      display_name: Destripe
     - command: napari-reacdiff.reaction_diffusion
       display_name: Reaction-diffusion
     - command: napari-reacdiff.perona_malik
@@ -232,6 +242,10 @@ contributions:
     napari/layers/filter:
       - command: napari-reacdiff.denoise
         group: "1_denoise@1"
+      - command: napari-reacdiff.remove_outliers
+        group: "1_denoise@2"
+      - command: napari-reacdiff.destripe
+        group: "1_denoise@3"
       - command: napari-reacdiff.reaction_diffusion
         group: "2_diffusion@2"
       - command: napari-reacdiff.perona_malik

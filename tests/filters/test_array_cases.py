@@ -47,7 +47,7 @@ def test_any_dtype_equals_the_float_run(function, dtype):
     assert_allclose(result, function(image.astype(real)), atol=1e-4)
 
 
-@each(ORDER_BASED)
+@each(ORDER_BASED, but=["remove_outliers"])
 @pytest.mark.parametrize(("dtype", "base"), [("i8", -(2**63)), ("u8", 2**64 - 300)])
 def test_order_based_filters_keep_huge_integers_exact(function, dtype, base):
     small, base = COUNTS.astype(dtype), np.array(base, dtype)

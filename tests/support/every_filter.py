@@ -18,6 +18,7 @@ ORDER_BASED = {
     "grain_filter": partial(rd.grain_filter, area=4),
     "connected_median": partial(rd.connected_median, area=4),
     "disk_median": rd.disk_median,
+    "remove_outliers": partial(rd.remove_outliers, threshold=2.5),
     "yaroslavsky_median": partial(rd.yaroslavsky, radius=2, neighborhood="rank", operator="median"),
 }
 AVERAGING = {
@@ -33,6 +34,7 @@ AVERAGING = {
     "inpaint": partial(rd.inpaint, num_iter=2),
     "upscale": rd.upscale,
     "denoise": rd.denoise,
+    "destripe": rd.destripe,
 }
 TWO_SPECIES = {
     "fitzhugh_nagumo": partial(rd.fitzhugh_nagumo, time=0.5),

@@ -14,7 +14,7 @@ import napari_reacdiff as rd
 from benchmarks import instruments
 from napari_reacdiff._catalog.recipe import job_for, recipe_of
 from napari_reacdiff._engine.team import Team
-from napari_reacdiff._filters.learned.gaps import plateaus
+from napari_reacdiff._filters.common.plateaus import plateaus
 
 CELLS = cells()
 each_instrument = pytest.mark.parametrize("expose", instruments.INSTRUMENTS)

@@ -269,3 +269,31 @@ def test_filter_layer_for_the_console():
     assert not layer.metadata
     with pytest.raises(TypeError, match="Image layer"):
         rd.filter_layer(STACK, rd.perona_malik)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_changed_pixels_as_labels_with_their_count(viewer, dock, wrap):
+    image = PLANE.copy()
+    image[[7, 30], [9, 50]], image[3, 3] = 40, np.nan
+    viewer.add_image(wrap(image), scale=(2, 3))
+    form = dock("Remove outliers")
+    form.labels_box.setChecked(True)
+    _, labels, _ = press(form)
+    assert np.argwhere(np.asarray(labels.data)).tolist() == [[7, 9], [30, 50]]
+    assert tuple(labels.scale) == (2, 3)
+    assert ("changed 2 of 3,072" in form.message.text()) == (wrap is np.asarray)
+
+
+def test_the_hot_pixels_preset_opens_remove_outliers(window):
+    form = window.window.add_plugin_dock_widget("napari-reacdiff", "Grain filter")[1]
+    form.preset.setCurrentText("Hot pixels")
+    assert any(title.startswith("Remove outliers") for title in window.window.dock_widgets)
+    assert form.preset.currentIndex() == 0
+
+
+def test_a_flag_may_be_left_automatic(viewer, dock):
+    viewer.add_image([PLANE, PLANE[::2, ::2]], multiscale=True)
+    form = dock("Destripe")
+    assert form.recipe().params["periodic"] is None
+    form.load_recipe(rd.Recipe("destripe", {"periodic": False, "length": 33}))
+    assert recipe_in(run(form)).params == {"direction": None, "length": 33, "periodic": False}

@@ -127,7 +127,7 @@ def denoise(
     A small network senses the noise's spectrum and local strength, and removes
     it. The mean over any few dozen pixels is kept, and so is the flux of spots
     that stand clear of the noise. Hot pixels count as structure: remove them
-    first with `grain_filter`.
+    first with `remove_outliers`.
 
     Returns
     -------

@@ -10,9 +10,10 @@ from ..._engine.arrays import Array
 from ..._engine.team import Team
 from ..._noise.stabilise import Stabiliser
 from ..common.missing import fill_from_nearest
+from ..common.plateaus import plateaus
 from . import flux, rician, sparse
 from .diagnosis import Diagnosis
-from .gaps import fill_with_reflection, plateaus
+from .gaps import fill_with_reflection
 from .models import ANY, REACTION, WHITE
 from .reaction import equation
 from .signals import THIN, denoise_signal

@@ -176,6 +176,15 @@ class Dock(QWidget):
         elif self.message.text() == _COMPILING:
             self.say("Running...")
 
+    def open_beside(self, title: str) -> Any:
+        """Bring another of our docks to the front, and return it. It needs a window."""
+        if not hasattr(self.viewer, "window"):
+            return None
+        holder, widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, title)
+        holder.show()
+        holder.raise_()
+        return widget
+
     def take_place(self) -> None:
         """Join our other docks as a tab. Stacked, none would have room."""
         holder, window = self.parentWidget(), self.window()

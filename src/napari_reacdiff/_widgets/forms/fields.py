@@ -24,10 +24,13 @@ _LABELS = {
     "neighborhood": "Near in",
     "rician": "MRI magnitude",
     "bayer": "Raw mosaic",
+    "fwhm": "FWHM",
+    "periodic": "Ripple",
 }
 # A slider spans this many doublings each way from the default.
 _OCTAVES, _TICKS = 4, 8
 _MEASURED, _AUTO = "from the recipe", "auto"
+_ANSWERS = (("auto", None), ("yes", True), ("no", False))
 
 
 class Field(QWidget):
@@ -44,6 +47,9 @@ class Field(QWidget):
         if parameter.kind == "choice":
             choices = (_AUTO,) * parameter.automatic + parameter.choices
             self.editor = widgets.ComboBox(choices=choices, name=parameter.name)
+            narrow(self.editor.native)
+        elif parameter.kind == "flag" and parameter.automatic:
+            self.editor = widgets.ComboBox(choices=_ANSWERS, name=parameter.name)
             narrow(self.editor.native)
         elif parameter.kind == "flag":
             self.editor = widgets.CheckBox(name=parameter.name, text="")
@@ -80,9 +86,11 @@ class Field(QWidget):
         first = value[0] if isinstance(value, list) else value
         self._model = value if isinstance(first, NoiseModel) else None
         text = spell(value) if self._model is None else _MEASURED
-        self.editor.value = text if self._typed else _AUTO if value is None else value
         if self._typed:
+            self.editor.value = text
             self.editor.native.setCursorPosition(0)
+        else:
+            self.editor.value = value or _AUTO if self.parameter.kind == "choice" else value
 
     def show_automatic(self, value: Any) -> None:
         """Show the number that an empty field stands for."""

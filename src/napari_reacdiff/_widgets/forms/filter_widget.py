@@ -44,7 +44,7 @@ class _Done:
     result: Result
     companion: dict[str, Any]
     extra: dict[str, Any]
-    findings: str
+    findings: Any
 
 
 def _section(title: str, *parts: QWidget) -> QCollapsible:
@@ -172,14 +172,20 @@ class FilterWidget(Host):
             field.changed.connect(self._edited)
         self.preset.blockSignals(True)
         self.preset.clear()
-        self.preset.addItems([_DEFAULTS, *form.presets])
+        self.preset.addItems([_DEFAULTS, *form.referrals, *form.presets])
         self.preset.blockSignals(False)
         self.summary.setText(entry.summary)
         self.inspection.offer_for(entry.name)
         self._edited()
 
     def _use_preset(self) -> None:
-        preset = FORMS[self.filter_name].presets.get(self.preset.currentText())
+        form, chosen = FORMS[self.filter_name], self.preset.currentText()
+        if better := form.referrals.get(chosen):
+            self.preset.setCurrentIndex(0)
+            self.say(f"Use {FORMS[better].title} for {chosen.lower()}: it changes nothing else.")
+            self.open_beside(FORMS[better].title)
+            return
+        preset = form.presets.get(chosen)
         layer = self.source.choice.layer
         levels = (0.0, 1.0) if layer is None else black_and_white(layer)
         self.fields.fill(preset(*levels) if preset else {})
@@ -363,10 +369,10 @@ class FilterWidget(Host):
         """Say why a run would change nothing. It is called off the GUI thread."""
         return ""
 
-    def findings(self, result: Result) -> str:
-        """Work out, off the GUI thread, what `after_run` may say."""
+    def findings(self, result: Result) -> Any:
+        """Work out, off the GUI thread, what `after_run` may say or show."""
         return ""
 
-    def after_run(self, source: Any, made: Any, result: Result, findings: str) -> str:
+    def after_run(self, source: Any, made: Any, result: Result, findings: Any) -> str:
         """Add further layers, and return a sentence about the run."""
         return findings

@@ -23,6 +23,10 @@ class Form:
     presets: dict[str, Preset] = field(default_factory=dict)
     # Contrast limits for a result that is not in the image's units.
     limits: Any = None
+    # Entries among the presets for jobs that another filter does better, with its name.
+    referrals: dict[str, str] = field(default_factory=dict)
+    # What ends a result's name, if the title would read badly there.
+    ending: str = ""
 
     @property
     def comparable(self) -> bool:
@@ -32,7 +36,7 @@ class Form:
     def suffix(self) -> str:
         """The title as it ends a layer's name; names of people keep their capitals."""
         proper = self.title.startswith(_PROPER_NAMES) or not self.title[1:].islower()
-        return self.title if proper else self.title.lower()
+        return self.ending or (self.title if proper else self.title.lower())
 
 
 def _morfu(black: float, white: float) -> Values:
@@ -61,6 +65,10 @@ FORMS = _Forms(
     {
         "denoise": Form("Denoise", ("strength", "rician", "bayer")),
         "noise_map": Form("Noise map", (), limits=lambda values: None),
+        "remove_outliers": Form(
+            "Remove outliers", ("threshold", "polarity", "fwhm"), ending="mended"
+        ),
+        "destripe": Form("Destripe", ("direction", "length", "periodic"), ending="destriped"),
         "linear_diffusion": Form("Linear diffusion", ("time",), {PAPER: _morfu}),
         "fisher_diffusion": Form(
             "Fisher diffusion", ("time", "beta", "threshold"), {PAPER: _morfu}
@@ -72,10 +80,8 @@ FORMS = _Forms(
         "grain_filter": Form(
             "Grain filter",
             ("area", "polarity"),
-            {
-                "Hot pixels": _fixed(area=3, polarity="bright"),
-                "Background": _fixed(area=5000, polarity="bright"),
-            },
+            {"Background": _fixed(area=5000, polarity="bright")},
+            referrals={"Hot pixels": "remove_outliers"},
         ),
         "connected_median": Form("Connected median", ("area",)),
         "disk_median": Form("Disk median", ("radius", "num_iter")),

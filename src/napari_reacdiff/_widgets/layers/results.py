@@ -73,8 +73,9 @@ def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> 
             params[name] = None
         elif name == "time" and FORMS[job.filter.name].comparable:
             params[name] = np.divide(params[name], shrink**2).tolist()
-        elif parameter.unit == "pixels" and name != "step":
-            params[name] /= shrink
+        elif parameter.unit == "pixels" and name != "step" and params[name] is not None:
+            length = max(params[name] / shrink, parameter.minimum)
+            params[name] = round(length) if parameter.kind == "whole" else length
     channel = job.layout.channel_axis
     picks = [(np.arange(n) * step).astype(int) for n, step in zip(level.shape, steps, strict=True)]
     picks = [pick for axis, pick in enumerate(picks) if axis != channel]

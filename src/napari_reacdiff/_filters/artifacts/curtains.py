@@ -1,0 +1,99 @@
+"""Soft stripes that fade in and out, and may lean a little: milling curtains and shadows.
+
+One of them looks like structure. What gives them away is that they are everywhere.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from .bands import bands_of, common_step
+
+# In rows, and in columns for each row.
+_LENGTH, _STEEPEST = 48, 0.06
+_WIDTHS = (1, 2, 4, 8)
+# The surplus of columns that bend alike in adjoining pieces, in three quarters of the plane.
+_DENSE, _FAINT, _LOPSIDED = 0.25, 0.07, 0.25
+_FEWEST_PIECES, _NARROWEST = 4, 64
+
+
+def remove_curtains(plane: Array, length: int | None, expected: bool) -> None:
+    from scipy import ndimage
+
+    count = len(plane) // max(4, (length or _LENGTH) // 2)
+    if count < _FEWEST_PIECES or plane.shape[1] < _NARROWEST:
+        return
+    pieces = bands_of(plane, count)
+    if not _are_everywhere(pieces, expected):
+        return
+    lean = _lean(pieces, len(plane) / count)
+    upright = _sheared(plane, lean)
+    fine = bands_of(upright, min(len(plane), 4 * count))
+    known = ~np.isnan(fine)
+    blurred, found = fine, np.zeros((count, fine.shape[1]))
+    for width in _WIDTHS:
+        total, weight = (
+            ndimage.gaussian_filter1d(each, width) for each in (np.nan_to_num(fine), known * 1.0)
+        )
+        detail, blurred = blurred - total / weight, total / weight
+        parts = np.array_split(np.where(known, detail, np.nan), count)
+        found += _lasting(np.array([common_step(part) for part in parts]), width)
+    rows = ((np.arange(len(plane)) + 0.5) * count / len(plane) - 0.5).clip(0, count - 1)
+    first = np.minimum(rows.astype(int), count - 2)
+    change = found[first] + (rows - first)[:, None] * (found[first + 1] - found[first])
+    plane -= np.nan_to_num(_sheared(change, -lean))
+
+
+def _are_everywhere(pieces: Array, expected: bool) -> bool:
+    """Emission lines are everywhere too, but they are all bright."""
+    from scipy import ndimage
+
+    bends = np.nan_to_num(np.diff(pieces, 2))
+    alike = np.sign(bends[1:] * bends[:-1])
+    parts = [p.mean() for rows in np.array_split(alike, 2) for p in np.array_split(rows, 4, 1)]
+    surplus = np.quantile(parts, 0.25)
+    if expected or surplus < _DENSE:
+        return bool(expected and surplus > _FAINT)
+    detail = pieces - ndimage.median_filter(pieces, (1, 33), mode="mirror")
+    low, middle, high = np.nanquantile(detail, [0.05, 0.5, 0.95])
+    return bool(abs(high + low - 2 * middle) < _LOPSIDED * (high - low))
+
+
+def _lean(pieces: Array, height: float) -> float:
+    """Return the columns by which the stripes move with each row."""
+    from scipy import fft
+
+    steps = np.nan_to_num(np.diff(pieces))
+    limit = 2 * np.median(np.abs(steps))
+    spectra = fft.rfft(steps.clip(-limit, limit))
+    leans = np.linspace(-_STEEPEST, _STEEPEST, 241)
+    turns = 2j * np.pi * np.outer(leans * height, fft.rfftfreq(steps.shape[1]))
+    scores = sum(
+        (np.exp(gap * turns) @ (spectra[gap:] * spectra[:-gap].conj()).sum(axis=0)).real
+        for gap in (1, 2, 3)
+    )
+    return float(leans[np.argmax(scores)])
+
+
+def _sheared(plane: Array, lean: float) -> Array:
+    """Shift each row by whole and part pixels. What leaves on one side enters on the other."""
+    result = np.empty_like(plane)
+    for y, row in enumerate(plane):
+        whole, part = divmod(lean * (y - len(plane) / 2), 1)
+        result[y] = (1 - part) * np.roll(row, -int(whole)) + part * np.roll(row, -int(whole) - 1)
+    return result
+
+
+def _lasting(pieces: Array, width: int) -> Array:
+    """Return what goes on from piece to piece, as far as the columns around bear it out."""
+    from scipy import ndimage
+
+    wide = (3, 48 + 16 * width)
+    padded = np.pad(pieces, [(1, 1), (0, 0)], "reflect")
+    alike = np.sign(pieces) * (np.sign(padded[:-2]) + np.sign(padded[2:])) / 2
+    # For Gaussian values this is their correlation, and a few strong edges cannot raise it.
+    likeness = np.sin(np.pi / 2 * ndimage.uniform_filter(alike, wide)).clip(0)
+    limit = 10 * np.median(np.abs(pieces), axis=1, keepdims=True)
+    lasting = np.median([padded[:-2], pieces, padded[2:]], axis=0)
+    return (2.5 * likeness / (1 + likeness)).clip(0, 1) * lasting.clip(-limit, limit)

@@ -1,0 +1,93 @@
+"""Single columns that are dead, or far off, in a plane whose others may be sound."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from .bands import common_step
+
+_WIDEST, _PARTS, _FEWEST_BANDS = 3, 6, 12
+# In deviations of the other columns.
+_FAR = 7
+
+
+def dead_columns(plane: Array, bands: Array) -> Array:
+    """Mark narrow runs of columns that do not follow the scene, where those around them do."""
+    from scipy import ndimage
+
+    if len(bands) < _FEWEST_BANDS or bands.shape[1] < 4 * _WIDEST:
+        return np.zeros(bands.shape[1], bool)
+    known = ~np.isnan(bands)
+    centred = np.where(known, bands - common_step(bands), 0)
+    life = np.sqrt(np.square(centred).sum(axis=0) / known.sum(axis=0).clip(1))
+    # An edge has life on one side only, and a closing leaves it as it is.
+    around = ndimage.grey_closing(life, _WIDEST + 1, mode="mirror")
+    dead = (life < 0.15 * around) & (known.mean(axis=0) > 0.5)
+    # Background between two objects is quiet too, but then it is like the quiet elsewhere.
+    for column in np.flatnonzero(dead):
+        sides = [c for c in range(column - _WIDEST, column + _WIDEST + 1) if 0 <= c < len(dead)]
+        others = bands[:, [c for c in sides if not dead[c]]]
+        level = np.nanmedian(bands[:, column])
+        stuck = np.nanmax(plane[:, column]) == np.nanmin(plane[:, column])
+        alike = np.mean(np.abs(others - level) <= 3 * life[column]) > 0.2
+        dead[column] = not alike and (stuck or life[column] < 0.1 * around[column])
+    return dead
+
+
+def bridge(plane: Array, dead: Array, missing: Array) -> None:
+    """Interpolate dead columns from the sound ones on either side."""
+    sound = np.flatnonzero(~dead)
+    for column in np.flatnonzero(dead):
+        after = np.searchsorted(sound, column)
+        left, right = sound[max(after - 1, 0)], sound[min(after, len(sound) - 1)]
+        a, b = plane[:, left], plane[:, right]
+        between = a + (b - a) * (column - left) / max(right - left, 1)
+        plane[:, column] = np.where(np.isnan(between), np.fmax(a, b), between)
+        plane[missing[:, column], column] = np.nan
+
+
+def lone_columns(bands: Array) -> tuple[Array, Array, Array]:
+    """Find single columns that stand off from both sides, all the way down.
+
+    Return their offsets and gains, and a mask of those that no such line describes.
+    """
+    from scipy import ndimage
+
+    offsets, gains, erratic = *np.zeros((2, bands.shape[1])), np.zeros(bands.shape[1], bool)
+    if len(bands) < _FEWEST_BANDS or bands.shape[1] < 16:
+        return offsets, gains, erratic
+    steps = np.diff(bands)
+    rise, fall = steps[:, :-1], -steps[:, 1:]
+    apart = np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
+    height = common_step(apart)
+    usual = ndimage.median_filter(common_step(np.abs(rise + fall)) / 2, 31, mode="mirror")
+    for column in 1 + np.flatnonzero(height > _FAR * 1.48 * usual):
+        near = bands[:, np.clip(column + np.arange(-2, 3), 0, bands.shape[1] - 1)]
+        near = near[~np.isnan(near).any(axis=1)]
+        if len(near) < _FEWEST_BANDS:
+            continue
+        level, far = (near[:, 1] + near[:, 3]) / 2, (near[:, 0] + near[:, 4]) / 2
+        excess, size = near[:, 2] - level, height[column - 1]
+        # Optics would have spread a real line over the next columns.
+        spread = np.median((level - far) * np.sign(excess)) > 0.2 * size
+        parts = np.array_split(np.abs(excess), _PARTS)
+        if spread or min(np.median(part) for part in parts) < 0.15 * size:
+            continue
+        gain, offset = _line(level, excess, usual[column - 1])
+        miss = np.median(np.abs(excess - offset - gain * level))
+        if miss > 2.5 * usual[column - 1] or gain < -0.7:
+            erratic[column] = True
+        else:
+            offsets[column], gains[column] = offset, gain
+    return offsets, gains, erratic
+
+
+def _line(level: Array, excess: Array, noise: float) -> tuple[float, float]:
+    """Return a robust slope and intercept. Levels that span only noise give no slope."""
+    order = np.argsort(level, kind="stable")
+    (x0, y0), _, (x1, y1) = (
+        (np.median(level[part]), np.median(excess[part])) for part in np.array_split(order, 3)
+    )
+    slope = (y1 - y0) / (x1 - x0) if x1 - x0 > 10 * noise else 0.0
+    return slope, float(np.median(excess - slope * level))
