@@ -48,7 +48,7 @@ def _scenes():
         "fluorescence": fluorescence_scene(np.random.default_rng(1))[12],
         "sinogram": np.exp(-radon(phantom, np.arange(0, 180, 0.5)).T / 60),
     }
-    return {name: 20 + 200 * (s - s.min()) / np.ptp(s) for name, s in scenes.items()}
+    return {name: 20 + 200.0 * (s - s.min()) / np.ptp(s) for name, s in scenes.items()}
 
 
 def _best_of_algotom(image, truth):

@@ -25,7 +25,7 @@ def star_field(rng, side, fwhm, count, sky=200):
 
 
 def strike(rng, frame, count):
-    """Add single pixels and tracks of up to 12, some two wide, at 10 to 500 times the sky's noise."""
+    """Add single pixels and tracks of up to 12, some two wide, of 10 to 500 times the noise."""
     added = np.zeros_like(frame)
     for _ in range(count):
         length, angle = rng.choice([1, 1, 2, 3, 5, 8, 12]), rng.uniform(0, np.pi)

@@ -59,18 +59,23 @@ def fit_columns(bands: Array, evidence: Evidence, with_gains: bool) -> tuple[Arr
     tails = np.ones(bands.shape[1])
     for _ in range(_ROUNDS):
         weights = weights_of(steps - fitted)
-        middle = np.average(level, weights=weights)
-        spread = np.sqrt(np.average(np.square(level - middle), weights=weights)) + TINY
+        # Nearly noiseless dark parts must not hide the range of the levels.
+        capped = np.minimum(weights, np.median(weights) + TINY)
+        middle = np.average(level, weights=capped)
+        spread = np.sqrt(np.average(np.square(level - middle), weights=capped)) + TINY
         basis = np.array([np.ones_like(level), (level - middle) / spread][:count])
-        knowledge, pull, fine, slow = _summary(np.nan_to_num(steps), weights, basis, evidence)
+        summary = _summary(np.nan_to_num(steps), weights, basis, evidence, prior)
+        knowledge, pull, fine, slow = summary
         if with_gains:
             prior = _learned(prior, knowledge / fine, pull / fine)
         inverse = np.linalg.inv(prior + 1e-4 * evidence.variance * np.eye(count))
-        found = _solve(knowledge / slow, pull / slow, inverse / tails[:, None, None])
+        doubt = np.sqrt(fine * slow)
+        found = _solve(knowledge / doubt, pull / doubt, inverse / tails[:, None, None])
         # Student's prior, as a few columns are often far worse than the rest.
         tails = (4 + np.einsum("ja,ab,jb->j", found, inverse, found)) / (4 + count)
         tails = np.maximum(tails, 1)
         fitted = np.einsum("abj,ja->bj", basis, np.diff(found, axis=0))
+        found = _without_scene(found, np.median(knowledge[:, 0, 0]) / doubt * prior[0, 0])
         gains = (found[:, -1] * with_gains / spread).clip(-0.8, 4)
         offsets = found[:, 0] - gains * middle
         clean = (bands - offsets) / (1 + gains)
@@ -78,8 +83,22 @@ def fit_columns(bands: Array, evidence: Evidence, with_gains: bool) -> tuple[Arr
     return offsets, gains
 
 
+def _without_scene(found: Array, sureness: float) -> Array:
+    """Stripes have a flat spectrum. What rises above it toward slow waves is the scene's."""
+    from scipy import fft, optimize
+
+    waves = fft.dct(found, axis=0, norm="ortho")
+    seen = sureness * np.square(2 * np.sin(np.pi / 2 * np.arange(1, len(found)) / len(found)))
+    # The prior has already kept this share of each wave.
+    kept = (seen + TINY) / (seen + 1)
+    own = np.mean(np.square(waves[len(waves) // 8 :, 0]))
+    total = optimize.isotonic_regression(np.square(waves[1:, 0] / kept), increasing=False).x
+    waves[1:] *= np.minimum(1.3 * own / (total * kept + TINY**2), 1)[:, None]
+    return fft.idct(waves, axis=0, norm="ortho")
+
+
 def _summary(
-    steps: Array, weights: Array, basis: Array, evidence: Evidence
+    steps: Array, weights: Array, basis: Array, evidence: Evidence, prior: Array
 ) -> tuple[Array, Array, float, float]:
     """Return each step's normal equations, and how far they overrate fine and slow detail."""
     from scipy import ndimage
@@ -88,7 +107,11 @@ def _summary(
     knowledge = np.einsum("abj,cbj->jac", weighted, basis)
     pull = np.einsum("abj,bj->ja", weighted, steps)
     total = knowledge[:, 0, 0] + TINY
-    mean = pull[:, 0] / total
+    if len(basis) > 1:
+        # What a gain explains is no disagreement between the parts of a column.
+        doubt = _inverses(knowledge + np.linalg.inv(2 * prior + 1e-6 * prior.trace() * np.eye(2)))
+        steps = steps - basis[1] * np.einsum("ja,ja->j", doubt[:, 1], pull)
+    mean = (weights * steps).sum(axis=0) / total
     # A slope across the plane is no stripe. The taper keeps the border's stripes out of it.
     taper = np.minimum(total, np.median(total)) * np.hanning(len(total) + 2)[1:-1] + TINY
     slope = np.average(mean, weights=taper)

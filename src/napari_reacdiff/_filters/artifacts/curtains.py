@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from .bands import bands_of, common_step
+from .bands import bands_of, weights_of
 
 # In rows, and in columns for each row.
 _LENGTH, _STEEPEST = 48, 0.06
@@ -25,36 +25,52 @@ def remove_curtains(plane: Array, length: int | None, expected: bool) -> None:
     if count < _FEWEST_PIECES or plane.shape[1] < _NARROWEST:
         return
     pieces = bands_of(plane, count)
-    if not _are_everywhere(pieces, expected):
+    if _surplus(pieces) < _FAINT:
         return
     lean = _lean(pieces, len(plane) / count)
     upright = _sheared(plane, lean)
-    fine = bands_of(upright, min(len(plane), 4 * count))
-    known = ~np.isnan(fine)
-    blurred, found = fine, np.zeros((count, fine.shape[1]))
+    if not (expected or _are_everywhere(bands_of(upright, count))):
+        return
+    blurred = _profiles(bands_of(upright, min(len(plane), 4 * count)), count)
+    found = np.zeros_like(blurred)
     for width in _WIDTHS:
-        total, weight = (
-            ndimage.gaussian_filter1d(each, width) for each in (np.nan_to_num(fine), known * 1.0)
-        )
-        detail, blurred = blurred - total / weight, total / weight
-        parts = np.array_split(np.where(known, detail, np.nan), count)
-        found += _lasting(np.array([common_step(part) for part in parts]), width)
+        finer, blurred = blurred, ndimage.gaussian_filter1d(blurred, width)
+        found += _lasting(finer - blurred, width)
     rows = ((np.arange(len(plane)) + 0.5) * count / len(plane) - 0.5).clip(0, count - 1)
     first = np.minimum(rows.astype(int), count - 2)
     change = found[first] + (rows - first)[:, None] * (found[first + 1] - found[first])
     plane -= np.nan_to_num(_sheared(change, -lean))
 
 
-def _are_everywhere(pieces: Array, expected: bool) -> bool:
-    """Emission lines are everywhere too, but they are all bright."""
+def _profiles(bands: Array, count: int) -> Array:
+    """Add up the steps across each piece. Where an object lies, pieces above and below count."""
     from scipy import ndimage
 
+    steps = np.diff(bands)
+    wobble = np.gradient(steps, axis=0)
+    weights = weights_of(wobble) ** 2
+    weights = ndimage.minimum_filter(np.minimum(weights, np.median(weights[weights > 0])), (3, 5))
+    starts, reach = np.arange(count) * len(steps) // count, [0.002, 0.02, 1, 0.02, 0.002]
+    total, weight = (
+        ndimage.correlate1d(np.add.reduceat(each, starts), reach, axis=0)
+        for each in (weights * np.nan_to_num(steps), weights)
+    )
+    return np.pad(total / (weight + 0.003 * weight.max()), [(0, 0), (1, 0)]).cumsum(axis=1)
+
+
+def _surplus(pieces: Array) -> float:
     bends = np.nan_to_num(np.diff(pieces, 2))
     alike = np.sign(bends[1:] * bends[:-1])
     parts = [p.mean() for rows in np.array_split(alike, 2) for p in np.array_split(rows, 4, 1)]
-    surplus = np.quantile(parts, 0.25)
-    if expected or surplus < _DENSE:
-        return bool(expected and surplus > _FAINT)
+    return float(np.quantile(parts, 0.25))
+
+
+def _are_everywhere(pieces: Array) -> bool:
+    """Emission lines are everywhere too, but they are all bright."""
+    from scipy import ndimage
+
+    if _surplus(pieces) < _DENSE:
+        return False
     detail = pieces - ndimage.median_filter(pieces, (1, 33), mode="mirror")
     low, middle, high = np.nanquantile(detail, [0.05, 0.5, 0.95])
     return bool(abs(high + low - 2 * middle) < _LOPSIDED * (high - low))

@@ -75,7 +75,8 @@ def _too_sharp(
     level = field.u[at]
     height = level - ground - (doubt - 1) * field.std(level)
     most = heights + doubt * std
-    paired = np.sqrt(most[0] * most[1]) < share * height
+    # On the flank of something much brighter, one faint neighbour's noise would decide.
+    paired = (np.sqrt(most[0] * most[1]) < share * height) & (heights.max(axis=0) < 2 * height)
     # Beyond a border the point may lie a whole pixel away.
     lone = np.isnan(most).any(axis=0) & (np.fmin(most[0], most[1]) < share**3 * height)
     # The mean of all four has less noise, which finds the fainter single pixels.

@@ -39,7 +39,7 @@ def bridge(plane: Array, dead: Array, missing: Array) -> None:
     """Interpolate dead columns from the sound ones on either side."""
     sound = np.flatnonzero(~dead)
     for column in np.flatnonzero(dead):
-        after = np.searchsorted(sound, column)
+        after = int(np.searchsorted(sound, column))
         left, right = sound[max(after - 1, 0)], sound[min(after, len(sound) - 1)]
         a, b = plane[:, left], plane[:, right]
         between = a + (b - a) * (column - left) / max(right - left, 1)

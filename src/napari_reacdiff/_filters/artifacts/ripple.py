@@ -84,7 +84,7 @@ def _is_even(steps: Array, known: Array, fitted: Array) -> bool:
 
 
 def _cleaned(amplitudes: Array, others: Array) -> Array:
-    """Take the scene's share out of the rows' amplitudes. `others` show it at nearby frequencies."""
+    """Take the scene's share out of the rows' amplitudes. `others` show it nearby."""
     from scipy import fft, ndimage
 
     count, finer = len(amplitudes), 64 * len(amplitudes)

@@ -36,7 +36,7 @@ def sharpest_width(patches: Array, noise: NoiseModel) -> float:
     if np.count_nonzero(real) < _FEWEST:
         return _USUAL
     # Noise scatters the widths of the fainter half.
-    real &= u[at] >= np.sort(u[at][real])[-max(_FEWEST, np.count_nonzero(real) // 2)]
+    real &= u[at] >= np.sort(u[at][real])[-max(_FEWEST, int(real.sum()) // 2)]
     low, high = np.quantile(2 / np.sqrt(-np.log2(shares[:, real].min(axis=0))), [0.08, 0.5])
     # Among peaks that are mostly wide, the few sharp ones are hits.
     least = _SHARPEST if high < _WELL_SAMPLED else _USUAL

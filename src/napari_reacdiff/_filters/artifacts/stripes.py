@@ -71,8 +71,8 @@ def _destriped(volume: Array, settings: Destriping, block: Block) -> Array:
         if (flat := plateaus(plane)) is not None:
             mask &= ~(flat & ((plane == low) | (plane == high)))
     before = np.where(free, np.subtract(volume, low, dtype=float) / (high - low), np.nan)
-    work = before.copy()
-    for turned in _TURNS[settings.direction or "both"]:
+    work, turns = before.copy(), _TURNS[settings.direction or "both"]
+    for turned in turns:
         planes = np.ascontiguousarray(work.swapaxes(1, 2) if turned else work)
         if len(planes) > 1:
             tall = planes.reshape(-1, planes.shape[2])
@@ -84,8 +84,9 @@ def _destriped(volume: Array, settings: Destriping, block: Block) -> Array:
         work = planes.swapaxes(1, 2) if turned else planes
     if settings.periodic is not False:
         for plane in work:
-            for view in (plane, plane.T):
-                remove_ripple(view, insist=bool(settings.periodic))
+            # Stripes that were left in on purpose would pass for ripple.
+            for turned in _TURNS["both"] if settings.periodic else turns:
+                remove_ripple(plane.T if turned else plane, insist=bool(settings.periodic))
             block.tick(0.3 / len(work))
     # Stripes only widen the range, so a value outside it is an error of the fit.
     change = work.clip(0, 1) - before
