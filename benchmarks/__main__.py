@@ -11,6 +11,7 @@ SECTIONS = [
     "connected",
     "line_integrals",
     "denoising",
+    "movies",
     "artifacts",
     "two_species",
     "large_data",

@@ -115,10 +115,12 @@ def prepare(
     """Check everything and resolve the automatic parameters. Nothing is filtered."""
     entry = find_filter(function)
     image = as_image(image)
-    layout = Layout.of(image.ndim, axes, channel_axis, spacing)
     given = dict(given)
     companion = given.pop(entry.companion.name, None) if entry.companion else None
     values = entry.defaults | entry.check(given)
+    layout = Layout.of(image.ndim, axes, channel_axis, spacing, values.get("time_axis"))
+    if layout.time_axis is not None:
+        values["time_axis"] = layout.time_axis - image.ndim
     opacity = None
     if alpha and layout.channel_axis is not None:
         before = (slice(None),) * layout.channel_axis

@@ -59,6 +59,8 @@ class Recipe:
             raise ValueError("alpha=True needs a channel_axis")
         # Defaults are written out, so that a stored recipe outlives a change to them.
         params = entry.check(entry.defaults | self.params)
+        if params.get("time_axis") is not None:
+            _from_end("time_axis", params["time_axis"])
         settled: dict[str, Any] = {"filter": entry.name, "params": params}
         if self.axes is not None:
             if not isinstance(self.axes, list | tuple) or not 1 <= len(self.axes) <= 3:

@@ -81,6 +81,9 @@ def run(
     volume: Annotated[
         bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)
     ] = False,
+    movie: Annotated[
+        bool, _option("--use-time", help="Denoise along the file's time axis.", panel=_AXES)
+    ] = False,
     axes: Annotated[
         str | None,
         _option(help="The axes to filter, as `reacdiff info` numbers them: 0,1,2.", panel=_AXES),

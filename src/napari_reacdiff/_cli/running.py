@@ -30,6 +30,7 @@ def run_files(
     recipe: Path | None,
     parameters: dict[str, Any],
     volume: bool,
+    movie: bool,
     axes: str | None,
     channel_axis: int | None,
     spacing: str | None,
@@ -41,13 +42,18 @@ def run_files(
     with contextlib.ExitStack() as stack:
         try:
             given = {name: value for name, value in parameters.items() if value is not None}
+            time = _numbers("--time-axis", given.pop("time_axis", None), int)
             chosen, inputs, companions = _recipe(arguments, recipe, given)
+            if (time or movie) and "time_axis" not in chosen.params:
+                raise ValueError(f"{chosen.filter} cannot use time; only denoise can")
             overrides = Overrides(
                 volume,
                 _numbers("--axes", axes, int),
                 channel_axis,
                 _numbers("--spacing", spacing, float),
                 parameters.get("bayer"),
+                time[0] if time else None,
+                movie,
             )
             batch = Batch(chosen, overrides, companions, parse_series(series), **options)
             outputs, notes = batch.outputs(inputs, output)

@@ -22,15 +22,24 @@ class Layout:
     axes: tuple[int, ...]
     channel_axis: int | None
     spacing: tuple[float, ...] | None
+    # The one among the other axes whose frames are filtered together.
+    time_axis: int | None = None
 
     @classmethod
     def of(
-        cls, ndim: int, axes: Any = None, channel_axis: Any = None, spacing: Any = None
+        cls,
+        ndim: int,
+        axes: Any = None,
+        channel_axis: Any = None,
+        spacing: Any = None,
+        time_axis: Any = None,
     ) -> Layout:
+        if time_axis is not None:
+            time_axis = _axis("time_axis", time_axis, time_axis, ndim)
         if channel_axis is not None:
             channel_axis = _axis("channel_axis", channel_axis, channel_axis, ndim)
         if axes is None:
-            chosen = [axis for axis in range(ndim) if axis != channel_axis][-2:]
+            chosen = [axis for axis in range(ndim) if axis not in (channel_axis, time_axis)][-2:]
         else:
             listed = axes if np.iterable(axes) else [axes]
             chosen = [_axis("axes", axes, axis, ndim) for axis in listed]
@@ -40,11 +49,16 @@ class Layout:
             )
         if channel_axis in chosen:
             raise ValueError(f"axes={axes!r} includes channel_axis={channel_axis}; leave it out")
+        if time_axis is not None and time_axis in (*chosen, channel_axis):
+            raise ValueError(
+                f"time_axis={time_axis} must be an axis of its own, "
+                "not among axes and not channel_axis"
+            )
         sizes = None
         if spacing is not None:
             sizes = check_spacing(spacing, len(chosen))
             sizes = tuple(size for _, size in sorted(zip(chosen, sizes, strict=True)))
-        return cls(ndim, tuple(sorted(chosen)), channel_axis, sizes)
+        return cls(ndim, tuple(sorted(chosen)), channel_axis, sizes, time_axis)
 
     @property
     def rank(self) -> int:
@@ -90,8 +104,8 @@ class Layout:
 
     def view(self, image: Array) -> Array:
         """Return the same memory as (..., planes, channels, z, y, x)."""
-        # The longest independent axis comes last, where small planes are batched.
-        outer = sorted(self.independent, key=lambda axis: image.shape[axis])
+        # Time, or else the longest independent axis, comes last, where planes are batched.
+        outer = sorted(self.independent, key=lambda a: (a == self.time_axis, image.shape[a]))
         channel = [] if self.channel_axis is None else [self.channel_axis]
         every: Any = slice(None)
         index = (

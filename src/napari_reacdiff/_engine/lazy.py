@@ -19,6 +19,7 @@ from .layout import Layout
 from .plan import Plan, Stage
 from .run import run_part
 from .team import Team
+from .tiles import cuts
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -65,7 +66,12 @@ def _chunks(plan: Plan, layout: Layout, image: Any) -> Chunks:
             if min(stop - bounds[-1], shape[axis] - stop) >= least:
                 bounds.append(stop)
         chunks[axis] = tuple(np.diff([*bounds, shape[axis]]).tolist())
-    free = list(layout.independent)
+    free = [axis for axis in layout.independent if axis != layout.time_axis]
+    for k, axis in enumerate(layout.axes, -layout.rank) if plan.in_cells else ():
+        chunks[axis] = _whole_cells(shape[axis], plan.alignment[k], int(widest[k]))
+    if (time := layout.time_axis) is not None:
+        count = max(1, shape[time] // max(1, 2 * plan.frames))
+        chunks[time] = tuple(np.diff(cuts(shape[time], count)).tolist())
     if layout.channel_axis is not None and plan.joint_channels:
         chunks[layout.channel_axis] = (shape[layout.channel_axis],)
     elif layout.channel_axis is not None:
@@ -78,6 +84,12 @@ def _chunks(plan: Plan, layout: Layout, image: Any) -> Chunks:
                 chunks[axis] = (1,) * shape[axis]
         _check_fit(tuple(map(max, chunks)))
     return tuple(tuple(filter(None, sizes)) for sizes in chunks)
+
+
+def _whole_cells(length: int, pitch: int, halo: int) -> tuple[int, ...]:
+    """No chunk may be narrower than the halo that its neighbour takes from it."""
+    starts = [0, *range(pitch, length - halo + 1 - (halo == 0), pitch)]
+    return tuple(np.diff([*starts, length]).tolist())
 
 
 def _check_fit(chunk: tuple[int, ...]) -> None:
@@ -107,6 +119,8 @@ def _round(plan: Plan, stages: list[Stage], layout: Layout, state: Any, beside: 
     halo = part.halo or (0, 0, 0)
     for axis, margin in zip(layout.axes, halo[3 - layout.rank :], strict=True):
         depth[axis] = margin if state.numblocks[axis] > 1 else 0
+    if (time := layout.time_axis) is not None and state.numblocks[time] > 1:
+        depth[time] = plan.frames
     bounds = [[0, *itertools.accumulate(sizes)] for sizes in state.chunks]
     arrays = [state, *beside]
     if any(depth.values()):

@@ -34,6 +34,9 @@ class Block:
     team: Team
     # The share of the run that this block has yet to report as done.
     unreported: float
+    # In a movie the planes are frames: where they start in it, and which of them are wanted.
+    first_frame: int = 0
+    wanted_frames: range = range(0)
 
     def emit(self, result: Array) -> None:
         """Write out the core of a result that covers `pixels`."""
@@ -82,7 +85,11 @@ class Plan:
     # The number of results on a new leading axis, if there is one.
     snapshots: int | None = None
     joint_channels: bool = False
-    # Blocks start at multiples of these along (z, y, x), and halos are multiples of them.
+    # The halo along the layout's time axis. A block then has all frames as its planes.
+    frames: int = 0
+    # Whether the stage cuts its blocks into `Cells` itself, whose pitch is the alignment.
+    in_cells: bool = False
+    # Cores start at multiples of these along (z, y, x). Except with cells, so do their halos.
     alignment: Triple = (1, 1, 1)
     factor: float = 1.0
 

@@ -51,10 +51,12 @@ def run(
     team: Team,
     origin: Origin = (0, 0, 0, 0),
     wanted: Box | None = None,
+    frames: tuple[int, range] | None = None,
 ) -> Array:
     """Filter `image`, which starts at `origin` in the whole image.
 
-    Outside `wanted` the result may be left unwritten.
+    `frames` has a movie's first frame and its wanted ones. What is not wanted may be left
+    unwritten.
     """
     shape = list(plan.result_shape(layout, image.shape))
     for axis, start in zip(layout.axes, origin[-layout.rank :], strict=True):
@@ -70,7 +72,8 @@ def run(
     tile = min(stage.tile_pixels for stage in plan.stages)
     tile = min(tile, max(tile // _FEWEST_TILES, image.size // _FEWEST_TILES))
     plane = math.prod(source.shape[-4 if plan.joint_channels else -3 :])
-    together = max(1, tile // plane)
+    together = source.shape[-5] if plan.frames else max(1, tile // plane)
+    frames = frames or (0, range(source.shape[-5]))
     indices = [
         (*outer, slice(first, first + together))
         for outer in np.ndindex(source.shape[:-5])
@@ -85,13 +88,15 @@ def run(
             for i in indices[first : first + group]
         ]
         share = len(batches) / len(indices) / len(plan.stages)
-        _evolve(plan, layout, batches, tile, origin, wanted, team, share)
+        _evolve(plan, layout, batches, tile, origin, wanted, frames, team, share)
     return result
 
 
 def _tiles(
     plan: Plan, stage: Stage, shape: tuple[int, ...], pixels: int
 ) -> tuple[tuple[Box, Box], ...]:
+    if plan.in_cells:
+        return tiles(shape[-3:], None, pixels, 1, plan.alignment)
     if plan.joint_channels:
         pixels //= shape[-4]
     return tiles(shape[-3:], stage.halo, pixels, stage.core_halos, plan.alignment)
@@ -104,6 +109,7 @@ def _evolve(
     tile: int,
     origin: Origin,
     wanted: Box | None,
+    frames: tuple[int, range],
     team: Team,
     share: float,
 ) -> None:
@@ -132,6 +138,8 @@ def _evolve(
             channel=origin[0] + channel,
             team=team,
             unreported=part,
+            first_frame=frames[0],
+            wanted_frames=frames[1],
         )
         # Missing pixels pass through the arithmetic on purpose.
         with np.errstate(all="ignore"):
@@ -165,9 +173,11 @@ def with_halo(
     halo = plan.halo or layout.triple(shape)
     for k, axis in enumerate(layout.axes, -layout.rank):
         margin, step = halo[k], plan.alignment[k]
-        start = max(0, spans[axis].start - margin) // step * step
-        stop = -(-(spans[axis].stop + margin) // step) * step
-        spans[axis] = slice(start, min(shape[axis], stop))
+        start, stop = spans[axis].start // step * step, -(-spans[axis].stop // step) * step
+        spans[axis] = slice(max(0, start - margin), min(shape[axis], stop + margin))
+    if (time := layout.time_axis) is not None:
+        start, stop = spans[time].start - plan.frames, spans[time].stop + plan.frames
+        spans[time] = slice(max(0, start), min(shape[time], stop))
     return tuple(spans)
 
 
@@ -201,8 +211,12 @@ def run_part(
     own = [slice(bounds[a][0] - starts[a], bounds[a][1] - starts[a]) for a in layout.axes]
     z, y, x = [slice(0, 1)] * (3 - layout.rank) + own
     origin = (channel, *layout.triple(starts, 0))
-    result = run(plan, layout, pixels, companions, team, origin, (z, y, x))
     kept: list[Any] = [slice(None)] * layout.ndim
+    frames = None
+    if (time := layout.time_axis) is not None:
+        frames = starts[time], range(*bounds[time])
+        kept[time] = slice(*(index - starts[time] for index in bounds[time]))
+    result = run(plan, layout, pixels, companions, team, origin, (z, y, x), frames)
     for axis in layout.axes:
         first = plan.grown(starts[axis])
         kept[axis] = slice(*(plan.grown(index) - first for index in bounds[axis]))

@@ -22,6 +22,9 @@ class Overrides:
     channel_axis: int | None = None
     spacing: tuple[float, ...] | None = None
     bayer: bool | None = None
+    time_axis: int | None = None
+    # Whether the file's own time axis is used.
+    movie: bool = False
 
 
 def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Picture, Recipe, list[str]]:
@@ -33,7 +36,10 @@ def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Picture, 
     alpha = picture.alpha and channel is None
     if channel is None:
         channel = next((letters.index(axis) for axis in "SC" if axis in letters), None)
-    axes = given.axes
+    axes, time = given.axes, _time(recipe, letters, given, notes)
+    if time is not None and letters[time] == "Q" and "T" not in letters:
+        letters = letters[:time] + "T" + letters[time + 1 :]
+        picture = replace(picture, axes=letters)
     if axes is None and not given.volume and _suits(recipe, letters, given):
         axes = recipe.axes
         if given.channel_axis is None and not alpha and recipe.channel_axis is not None:
@@ -46,7 +52,7 @@ def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Picture, 
     spacing = given.spacing
     if spacing is None and recipe.spacing and len(recipe.spacing) == len(axes or ()):
         spacing = recipe.spacing
-    layout = Layout.of(ndim, axes, channel, spacing)
+    layout = Layout.of(ndim, axes, channel, spacing, time)
     alpha &= channel is not None
     if alpha:
         notes.append(
@@ -57,9 +63,29 @@ def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Picture, 
     if given.spacing:
         picture = _respaced(picture, layout, notes)
     params = _with_mosaic(recipe, picture, layout, given, notes)
+    if time is not None:
+        params = params | {"time_axis": time - ndim}
     axes = tuple(axis - ndim for axis in layout.axes)
     channel = None if channel is None else channel % ndim - ndim
     return picture, Recipe(recipe.filter, params, axes, channel, spacing, alpha), notes
+
+
+def _time(recipe: Recipe, letters: str, given: Overrides, notes: list[str]) -> int | None:
+    """A file that names its time axis outranks the recipe, but not the user."""
+    stored = recipe.params.get("time_axis")
+    if given.time_axis is not None:
+        return Layout.of(len(letters), time_axis=given.time_axis).time_axis
+    if stored is None and not given.movie:
+        return None
+    if "T" in letters:
+        return letters.index("T")
+    if stored is not None and stored >= -len(letters) and letters[stored] == "Q":
+        return stored % len(letters)
+    if "Q" not in letters:
+        raise FileError(f"it has the axes {letters}, and none is time; name one with --time-axis")
+    axis = letters.index("Q")
+    notes.append(f"axis {axis} has no name and is taken as time; override with --time-axis")
+    return axis
 
 
 def _renamed(picture: Picture, layout: Layout, given: Overrides) -> Picture:
@@ -81,6 +107,7 @@ def _renamed(picture: Picture, layout: Layout, given: Overrides) -> Picture:
     }
     # What the user has overridden is no longer an assumption.
     told = given.axes is not None or given.channel_axis is not None or given.volume
+    told |= layout.time_axis is not None
     notes = tuple(note for note in picture.notes if not (told and "--axes" in note))
     return replace(picture, axes="".join(letters), steps=steps, notes=notes)
 

@@ -20,6 +20,7 @@ from ..._noise.model import NoiseModel
 from .channels import mixing_matrix
 from .diagnosis import channel_survey, diagnose
 from .models import ANY, MODELS, Name
+from .movies.grid import Movie
 from .tiles import Denoiser
 
 if TYPE_CHECKING:
@@ -38,6 +39,14 @@ PARAMETERS = (
         "noise",
         unit=INTENSITY,
         maximum=1e150,
+        automatic=True,
+    ),
+    Parameter(
+        "time_axis",
+        "The axis that holds a movie's frames, so that they help each other. None: each alone.",
+        "whole",
+        minimum=-64,
+        maximum=64,
         automatic=True,
     ),
     Parameter(
@@ -68,6 +77,7 @@ class Sensing(Settings):
 class Denoising(Sensing):
     strength: float
     noise: Automatic
+    time_axis: int | None
     rician: bool
 
 
@@ -76,6 +86,7 @@ def _denoised(magnitude: bool, estimate: Estimate, channel: int) -> Array:
 
 
 def _resolve(settings: Denoising, survey: Survey) -> Denoising:
+    layout, shape = survey.layout, survey.image.shape
     survey, model = channel_survey(survey, settings.bayer), settings.model
     if settings.rician and settings.noise is None:
         # The camera model would take the weaker noise of air for that of few photons.
@@ -84,11 +95,12 @@ def _resolve(settings: Denoising, survey: Survey) -> Denoising:
     mixing = mixing_matrix(survey, found.units, found.model is not ANY)
     finish = partial(_denoised, settings.rician)
     denoiser = Denoiser(found, finish, mixing, settings.bayer, settings.strength)
+    movie = layout.time_axis is not None and shape[layout.time_axis] > 1
     return replace(
         settings,
         noise=found.noise,
         model=found.model.name,
-        denoiser=denoiser,
+        denoiser=Movie(denoiser, shape, settings.rician) if movie else denoiser,
         cautions=found.cautions,
     )
 
@@ -113,6 +125,7 @@ def denoise(
     *,
     strength: float = 1.0,
     noise: NoiseModel | float | None = None,
+    time_axis: int | None = None,
     rician: bool = False,
     bayer: bool = False,
     model: Name | None = None,
@@ -128,6 +141,9 @@ def denoise(
     it. The mean over any few dozen pixels is kept, and so is the flux of spots
     that stand clear of the noise. Hot pixels count as structure: remove them
     first with `remove_outliers`.
+
+    With `time_axis`, each frame gains from all that show the same thing, even if
+    the scene drifts or shakes. Every frame stays where it was.
 
     Returns
     -------

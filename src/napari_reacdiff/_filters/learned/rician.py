@@ -43,3 +43,13 @@ def unbiased(mean: Array, sigma: Array) -> Array:
     ratio = mean / np.maximum(sigma, 1e-30)
     bias = np.where(ratio < means[-1], np.interp(ratio, means, means - signals), 0.5 / ratio)
     return np.maximum(mean - sigma * bias, 0)
+
+
+def signal_of(mean: Array, std: Array, sensed: bool) -> Array:
+    """Return `unbiased` for a plane of any size and unit. A `sensed` noise is the magnitude's."""
+    if not (unit := std.max()):
+        return mean
+    padding = [(0, -n % CELL) for n in mean.shape]
+    level, sigma = (np.pad(np.nan_to_num(each / unit), padding, "edge") for each in (mean, std))
+    signal = unbiased(level, channel_noise(level, sigma) if sensed else sigma)
+    return signal[: mean.shape[0], : mean.shape[1]] * unit

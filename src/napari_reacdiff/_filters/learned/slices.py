@@ -142,22 +142,27 @@ class Slice:
         return boxed[tuple(slice(s.start - b.start, s.stop - b.start) for s, b in spans)]
 
     def noise_map(self, channel: int, added: Array, sensed: Array | None) -> Array:
-        stabiliser, pixels = self.frame.stabilisers[channel], self.pixels[channel][self.frame.core]
-        std = 0 if stabiliser.silent else self.cut(self._finished(channel, added, sensed)[1])
-        return np.where(np.isfinite(pixels), std * pixels.dtype.type(stabiliser.std), pixels)
+        pixels = self.pixels[channel][self.frame.core]
+        return np.where(np.isfinite(pixels), self.with_noise(channel, added, sensed)[1], pixels)
+
+    def with_noise(self, channel: int, added: Array, sensed: Array | None) -> tuple[Array, Array]:
+        """Return one channel's core and the noise that it had."""
+        frame, stabiliser = self.frame, self.frame.stabilisers[channel]
+        pixels, unit = self.pixels[channel][frame.core], frame.dtype.type(stabiliser.std)
+        if stabiliser.silent:
+            return pixels, np.zeros_like(pixels)
+        change, std = self._finished(channel, added, sensed)
+        return pixels + self.cut(change) * unit, self.cut(std) * unit
 
     def result(self, channel: int, added: Array, sensed: Array | None, magnitude: bool) -> Array:
         """Return one channel's core, given what denoising has added to the stabilised box."""
         frame, stabiliser = self.frame, self.frame.stabilisers[channel]
+        if not magnitude or stabiliser.silent:
+            return self.with_noise(channel, added, sensed)[0]
         pixels, unit = self.pixels[channel][frame.core], frame.dtype.type(stabiliser.std)
-        if stabiliser.silent:
-            return pixels
         change, std = self._finished(channel, added, sensed)
-        result = pixels + self.cut(change) * unit
-        if not magnitude:
-            return result
         if sensed is not None:
             level = stabiliser.level(self.stabilised[channel][frame.box])
             std = rician.channel_noise(level + change + stabiliser.origin / stabiliser.std, std)
-        signal = rician.unbiased(result / unit, self.cut(std)) * unit
+        signal = rician.unbiased(pixels / unit + self.cut(change), self.cut(std)) * unit
         return np.where(np.isfinite(pixels), signal, pixels)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
+from ..._engine.team import Team
 from ..._noise.stabilise import Stabiliser
 from . import bayer
 from .diagnosis import Diagnosis
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 # A narrower core would be mostly halo.
 _NARROWEST = 760
+_VARIANCES = ("gain", "offset", "floor")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,46 @@ class Denoiser:
         return Plan.of(
             stage, joint_channels=True, alignment=(alignment[0], alignment[1], alignment[2])
         )
+
+    def estimates(
+        self,
+        team: Team,
+        pixels: Array,
+        core: tuple[slice, ...],
+        dtype: np.dtype,
+        tick: Callable[[float], None],
+    ) -> Iterator[Estimate]:
+        """Yield an estimate for each slice in the core of (channels, slices, y, x)."""
+        from .slices import Frame
+        from .volumes import estimates
+
+        senses = self.diagnosis.model is ANY
+        # The model for any noise takes the strength itself.
+        strength = float(self.strength > 0) if senses else self.strength
+        pairs = zip(self.diagnosis.units, pixels, strict=True)
+        stabilisers = [Stabiliser(unit, strength, channel, senses) for unit, channel in pairs]
+        shape, box = pixels.shape[2:], (core[1], core[2])
+        frame = Frame(self.diagnosis, stabilisers, self.strength, shape, box, dtype, team)
+        return estimates(frame, self.mixing, pixels, core[0], tick)
+
+    def whole(self, team: Team, pixels: Array) -> tuple[Array, Array]:
+        """Denoise float (channels, slices, y, x). Return that and the noise's deviation."""
+        result, std = np.empty_like(pixels), np.empty_like(pixels)
+        core = tuple(slice(0, n) for n in pixels.shape[1:])
+        for z, found in enumerate(self.estimates(team, pixels, core, pixels.dtype, lambda _: None)):
+            for channel in range(len(pixels)):
+                result[channel, z], std[channel, z] = found.source.with_noise(*found.of(channel))
+        return result, std
+
+    def for_mean_of(self, count: float) -> Denoiser:
+        """Return the denoiser for the mean of so many exposures."""
+        found = self.diagnosis
+        units = [
+            replace(unit, **{key: getattr(unit, key) / count for key in _VARIANCES})
+            for unit in found.units
+        ]
+        counts = [each and replace(each, quantum=each.quantum / count) for each in found.counts]
+        return replace(self, diagnosis=replace(found, units=units, counts=counts))
 
 
 @dataclass(frozen=True)
@@ -93,28 +135,9 @@ class _Task:
         core: tuple[slice, slice, slice],
         share: float,
     ) -> None:
-        from .slices import Frame
-        from .volumes import estimates
-
-        denoiser, diagnosis = self.denoiser, self.denoiser.diagnosis
-        # The model for any noise takes the strength itself.
-        strength = float(denoiser.strength > 0) if diagnosis.model is ANY else denoiser.strength
-        pairs = zip(diagnosis.units, pixels, strict=True)
-        stabilisers = [
-            Stabiliser(unit, strength, channel, diagnosis.model is ANY) for unit, channel in pairs
-        ]
-        frame = Frame(
-            diagnosis,
-            stabilisers,
-            denoiser.strength,
-            pixels.shape[2:],
-            core[1:],
-            out.dtype,
-            block.team,
-        )
-        found = estimates(
-            frame, denoiser.mixing, pixels, core[0], lambda part: block.tick(part * share)
+        found = self.denoiser.estimates(
+            block.team, pixels, core, out.dtype, lambda part: block.tick(part * share)
         )
         for z, estimate in enumerate(found):
             for channel in range(len(pixels)):
-                out[channel, z] = denoiser.finish(estimate, channel)
+                out[channel, z] = self.denoiser.finish(estimate, channel)

@@ -27,6 +27,8 @@ _LABELS = {
     "fwhm": "FWHM",
     "periodic": "Ripple",
 }
+# These have rows of their own.
+_ELSEWHERE = ("time_axis",)
 # A slider spans this many doublings each way from the default.
 _OCTAVES, _TICKS = 4, 8
 _MEASURED, _AUTO = "from the recipe", "auto"
@@ -127,6 +129,8 @@ class Fields(dict[str, Field]):
         self, entry: Filter, main: tuple[str, ...], shown: QFormLayout, folded: QFormLayout
     ) -> None:
         for name, parameter in entry.parameters.items():
+            if name in _ELSEWHERE:
+                continue
             self[name] = Field(parameter, entry.defaults[name], sliding=name in main)
             label = _LABELS.get(name, name.replace("_", " ").capitalize())
             (shown if name in main else folded).addRow(label, self[name])

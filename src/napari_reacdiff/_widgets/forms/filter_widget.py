@@ -122,6 +122,7 @@ class FilterWidget(Host):
         self.rows.addRow(self.all_box)
         self.rows.addRow("Mode", self.source.mode)
         self.rows.addRow("Depth", self.source.depth)
+        self.rows.addRow(self.source.time_box, self.source.time)
         if len(self.filters) > 1:
             self.rows.addRow("Model", self.model)
         if FORMS[self.filters[0]].presets:
@@ -147,6 +148,8 @@ class FilterWidget(Host):
         self.all_box.setText(f"All {count} selected layers")
         self.rows.setRowVisible(self.all_box, count > 1)
         self.rows.setRowVisible(self.source.depth, bool(self.source.mode.currentIndex()))
+        timed = "time_axis" in find_filter(self.filter_name).parameters
+        self.rows.setRowVisible(self.source.time, timed and self.source.time.count() > 0)
 
     def toggle_divider(self) -> None:
         self.divider_button.setChecked(False)

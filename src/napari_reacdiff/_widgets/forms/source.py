@@ -5,17 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QCheckBox
+from superqt.utils import signals_blocked
 
 from ..._catalog.recipe import Recipe
-from ..._catalog.registry import Values
-from ..docks.dock import Dock, combo
+from ..._catalog.registry import Values, find_filter
+from ..docks.dock import Dock, combo, tipped
 from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
 from ..layers.origins import source_of
 from ..layers.results import layer_recipe
 
 _MOST_CHANNELS = 64
-_CHANNEL_NAMES, _TIME_NAMES = ("c", "s", "channel", "channels"), ("t", "time", "snapshot")
+_CHANNEL_NAMES = ("c", "s", "channel", "channels")
 
 
 class Source(QObject):
@@ -36,15 +38,22 @@ class Source(QObject):
             "An axis that holds channels. Each gets its own automatic values, and 3-D skips it."
         )
         self.depth = combo("The axis that 3-D takes as depth, besides the two on the screen.")
+        self.time_box = tipped(
+            QCheckBox("Use time"), "Let a movie's frames help each other. Each stays where it is."
+        )
+        self.time = combo("The axis that holds the frames.")
         # A loaded recipe's own axes and spacing, until the user chooses others.
         self._pinned: Recipe | None = None
         self._shape: Any = None
         self._depth_axes: list[int] = []
+        self._time_axes: list[int] | None = None
         self._reset()
         self.choice.chosen.connect(self._reset)
         self.mode.currentIndexChanged.connect(self._edited)
         self.channels.currentIndexChanged.connect(self._edited)
         self.depth.currentIndexChanged.connect(self._edited)
+        self.time_box.toggled.connect(self._edited)
+        self.time.currentIndexChanged.connect(self._edited)
         dock.listen(self.viewer.dims.events.order, self._edited)
         dock.listen(self.viewer.layers.events, self._follow_data)
 
@@ -72,7 +81,7 @@ class Source(QObject):
                 self.channels.addItem(self._axis_text(axis), axis)
                 if geometry.axis_name(layer, axis) in _CHANNEL_NAMES:
                     self.channels.setCurrentIndex(self.channels.count() - 1)
-        self._depth_axes = []
+        self._depth_axes, self._time_axes = [], None
         self.channels.blockSignals(False)
         self.layer_changed.emit()
         self._edited()
@@ -84,6 +93,7 @@ class Source(QObject):
         if not deep:
             self.mode.setCurrentIndex(0)
         self._list_depths()
+        self._list_times()
         self.changed.emit()
 
     def _axis_text(self, axis: int) -> str:
@@ -100,13 +110,27 @@ class Source(QObject):
             self._depth_axes = axes
             names = {axis: geometry.axis_name(layer, axis) for axis in axes}
             # Z if there is one, and time only if there is nothing else.
-            ranked = sorted(axes, key=lambda a: (names[a] == "z", names[a] not in _TIME_NAMES))
+            ranked = sorted(
+                axes, key=lambda a: (names[a] == "z", names[a] not in geometry.TIME_NAMES)
+            )
             self.depth.blockSignals(True)
             self.depth.clear()
             for axis in axes:
                 self.depth.addItem(self._axis_text(axis), axis)
             self.depth.setCurrentIndex(axes.index(ranked[-1]) if axes else -1)
             self.depth.blockSignals(False)
+
+    def _list_times(self) -> None:
+        depth = self.depth.currentData() if self.mode.currentIndex() else None
+        axes = [axis for axis in self._depth_axes if axis != depth]
+        if axes != self._time_axes:
+            self._time_axes = axes
+            named = [a for a in axes if geometry.axis_name(self.layer, a) in geometry.TIME_NAMES]
+            with signals_blocked(self.time), signals_blocked(self.time_box):
+                self.time.clear()
+                for axis in (*named, *(axis for axis in axes if axis not in named)):
+                    self.time.addItem(self._axis_text(axis), axis)
+                self.time_box.setChecked(self.time_box.isChecked() and bool(named))
 
     @property
     def selected(self) -> list[Any]:
@@ -119,8 +143,10 @@ class Source(QObject):
     def recipe(self, function: str, params: Values, layer: Any = None) -> Recipe:
         """Return the recipe for the source, or for another layer that is filtered with it."""
         layer, channel = self.layer if layer is None else layer, self.channels.currentData()
+        if timed := self.time_box.isChecked() and "time_axis" in find_filter(function).parameters:
+            params = params | {"time_axis": self.time.currentData()}
         if layer.ndim != self.layer.ndim or layer.rgb != self.layer.rgb:
-            if self.mode.currentIndex() or channel is not None:
+            if self.mode.currentIndex() or channel is not None or timed:
                 raise ValueError(
                     f"{layer.name} has other axes than {self.layer.name}; filter it apart"
                 )
@@ -139,8 +165,17 @@ class Source(QObject):
         self.channels.setCurrentIndex(max(index, 0))
         self.mode.setCurrentIndex(int(len(recipe.axes or ()) == 3))
         self._edited()
-        if recipe.axes is None:
-            return ""
+        remark = "" if recipe.axes is None else self._adopt_axes(recipe, index)
+        pinned, time = self._pinned, recipe.params.get("time_axis")
+        index = -1 if time is None else self.time.findData(time + ndim + layer.rgb)
+        self.time.setCurrentIndex(max(index, 0))
+        self.time_box.setChecked(index >= 0)
+        self._pinned = pinned
+        return remark or " This layer has no such time axis." * (time is not None and index < 0)
+
+    def _adopt_axes(self, recipe: Recipe, index: int) -> str:
+        assert recipe.axes is not None
+        layer, ndim, channel = self.layer, len(self._shape), recipe.channel_axis
         taken = -1 if layer.rgb else channel if index > 0 else None
         if index < 0 or min(recipe.axes) < -ndim - layer.rgb or taken in recipe.axes:
             return " Its axes do not suit this layer, so the form's are used."

@@ -12,6 +12,7 @@ from ..._engine.arrays import Array
 
 Options = dict[str, Any]
 
+TIME_NAMES = ("t", "time", "frame", "frames", "snapshot")
 _TRANSFORMS = ("scale", "translate", "rotate", "shear")
 
 

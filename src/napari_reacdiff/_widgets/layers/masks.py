@@ -51,16 +51,21 @@ def mask_on(viewer: Any, image: Any, layer: Any) -> Any:
     )
 
 
+def outline(vertices: Any, kind: str) -> Any:
+    """Return a shape's corners. napari keeps an ellipse as the box around it."""
+    if kind != "ellipse":
+        return vertices
+    turn = np.linspace(0, 2 * np.pi, 256)[:, None]
+    u, v = (vertices[1] - vertices[0]) / 2, (vertices[3] - vertices[0]) / 2
+    return vertices.mean(axis=0) + np.cos(turn) * u + np.sin(turn) * v
+
+
 def _drawn(layer: Any, to_image: Any, shape: tuple[int, ...]) -> Any:
     from skimage import draw
 
     mask = np.zeros(shape, bool)
     for vertices, kind, width in zip(layer.data, layer.shape_type, layer.edge_width, strict=True):
-        if kind == "ellipse":
-            turn = np.linspace(0, 2 * np.pi, 256)[:, None]
-            u, v = (vertices[1] - vertices[0]) / 2, (vertices[3] - vertices[0]) / 2
-            vertices = vertices.mean(axis=0) + np.cos(turn) * u + np.sin(turn) * v
-        points = to_image(vertices)
+        points = to_image(vertices := outline(vertices, kind))
         axes = sorted(np.argsort(np.ptp(points, axis=0).round(6), kind="stable")[-2:])
         index = [slice(None) if a in axes else round(points[0, a]) for a in range(len(shape))]
         if any(isinstance(i, int) and not 0 <= i < n for i, n in zip(index, shape, strict=True)):

@@ -45,7 +45,10 @@ def layer_recipe(
 ) -> Recipe:
     """Complete a call with the layer's colours and pixel size. Axes count its data's."""
     shape = geometry.levels(layer)[0].shape
-    layout = Layout.of(len(shape), axes, -1 if layer.rgb else channel_axis, spacing)
+    channel_axis = -1 if layer.rgb else channel_axis
+    layout = Layout.of(len(shape), axes, channel_axis, spacing, params.get("time_axis"))
+    if layout.time_axis is not None:
+        params = params | {"time_axis": layout.time_axis - len(shape)}
     return Recipe(
         function,
         params,

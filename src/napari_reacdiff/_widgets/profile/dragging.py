@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from napari.layers import Shapes
 
 from ..layers import geometry
 from .line import line_in, line_index
@@ -22,7 +23,7 @@ def line_dragger(followed: Callable[[], Any]) -> Callable[[Any, Any], Iterator[N
         busy = active is not None and (active is shapes or active.mode != "pan_zoom")
         if busy or shapes is None or not shapes.visible or viewer.dims.ndisplay == 3:
             return
-        if (line := line_in(shapes)) is None:
+        if not isinstance(shapes, Shapes) or (line := line_in(shapes)) is None:
             return
         camera, shown = viewer.scene.camera, list(viewer.dims.displayed)
         offsets = (geometry.world_points(viewer, shapes, line) - event.position)[:, shown]

@@ -31,6 +31,14 @@ class Curve:
     age: float = 1.0
 
 
+def curves_of(name: str, distance: Array, values: Array, age: float = 1.0) -> list[Curve]:
+    """Return one curve, or three if the values have colours."""
+    if values.ndim == 1:
+        return [Curve(name, distance, values, None, age)]
+    colours = enumerate(("red", "green", "blue"))
+    return [Curve(f"{name}, {word}", distance, values[:, c], c, age) for c, word in colours]
+
+
 def is_profile_line(layer: Any) -> bool:
     return _LINE_KEY in layer.metadata
 
@@ -130,7 +138,7 @@ def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], l
     corner = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)[list(shown)]])
     origin, *tips = geometry.world_points(viewer, layer, corner)
     spacing = np.linalg.norm(tips - origin, axis=1)
-    data, name, rgb = geometry.levels(layer)[0], layer.name, layer.rgb
+    data, name = geometry.levels(layer)[0], layer.name
 
     def read() -> list[Curve]:
         plane = as_image(data)[tuple(index)]
@@ -140,14 +148,7 @@ def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], l
         curves = []
         for k in range(values.shape[1]):
             label = f"{name}, t = {times[k]:g}" if times and stacked else name
-            age = (k + 1) / values.shape[1]
-            if rgb:
-                curves += [
-                    Curve(f"{label}, {word}", distance, values[:, k, c], c, age)
-                    for c, word in enumerate(("red", "green", "blue"))
-                ]
-            else:
-                curves.append(Curve(label, distance, values[:, k], None, age))
+            curves += curves_of(label, distance, values[:, k], (k + 1) / values.shape[1])
         return curves
 
     return read

@@ -60,7 +60,7 @@ class ProfilePlot(pg.PlotWidget):
 
         return ink
 
-    def show_curves(self, curves: list[tuple[Curve, QColor]], unit: str) -> None:
+    def show_curves(self, curves: list[tuple[Curve, QColor]], label: str) -> None:
         # Reusing the items keeps dragging smooth.
         while len(self.lines) > len(curves):
             self.removeItem(self.lines.pop())
@@ -75,7 +75,7 @@ class ProfilePlot(pg.PlotWidget):
             line.setData(
                 *((curve.distance, curve.values) if known else ([], [])), pen=pen, connect="finite"
             )
-        self.setLabel("bottom", f"Distance ({unit})")
+        self.setLabel("bottom", label)
 
     def _follow_mouse(self, position: Any) -> None:
         distance = self.getViewBox().mapSceneToView(position).x()

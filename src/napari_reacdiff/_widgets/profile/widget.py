@@ -7,11 +7,12 @@ import html
 import importlib
 import itertools
 import weakref
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Points, Shapes
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
@@ -27,7 +28,7 @@ from qtpy.QtWidgets import (
 
 from ..._analysis.profile import edge_width, full_width_at_half_maximum
 from ..._engine.arrays import as_image, is_lazy
-from ..docks.dock import PLUGIN, Dock, row, tipped
+from ..docks.dock import PLUGIN, Dock, combo, row, tipped
 from ..docks.export import ask_where, write_csv
 from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
@@ -36,6 +37,7 @@ from ..layers.results import HELPER_KEY
 from .dragging import line_dragger
 from .line import Curve, ensure_line, line_in, offer_handles, sampler, telling_row
 from .plot import ProfilePlot
+from .trace import new_point, place_in, time_axis, tracer
 
 TITLE = "Line profile"
 _REDRAW_ON = (
@@ -79,15 +81,22 @@ class LineProfile(Dock):
         super().__init__(napari_viewer)
         self.curves: list[Curve] = []
         self._listed: list[Curve] = []
-        self._unit = "px"
+        self._quantity, self._unit = "distance", "px"
         self._unticked: set[str] = set()
         self._numbers: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()
         self._cursor = np.nan
         self.line_choice = LayerChoice(
             self,
-            "The Shapes layer whose selected or newest line or path is followed.",
-            lambda layer: isinstance(layer, Shapes) and HELPER_KEY not in layer.metadata,
+            "The layer whose selected or newest line, region or point is followed.",
+            lambda layer: isinstance(layer, Shapes | Points) and HELPER_KEY not in layer.metadata,
         )
+        self.mode = combo(
+            "Plot along a line, or the mean of a point or a region in every frame.",
+            "Along a line",
+            "Over time",
+        )
+        tip = "Draw a line across the selected image, or over time a point on it."
+        self.new_button = self.button("New line", tip, self.new_line)
         self.width_box = tipped(QSpinBox(), "How many parallel lines, a pixel apart, are averaged.")
         self.width_box.setRange(1, 999)
         self.plot, self.legend = ProfilePlot(), QTreeWidget()
@@ -98,6 +107,7 @@ class LineProfile(Dock):
         self._dragger = line_dragger(lambda: self.line_choice.layer)
         self.viewer.mouse_drag_callbacks.append(self._dragger)
         self.width_box.valueChanged.connect(self._schedule)
+        self.mode.currentIndexChanged.connect(self._use_mode)
         self.line_choice.chosen.connect(self._schedule)
         self.legend.itemChanged.connect(self._tick)
         self.plot.cursor_moved.connect(self.read_out)
@@ -132,17 +142,19 @@ class LineProfile(Dock):
         self._split.addWidget(self.legend)
         self._split.setSizes([1240, 760])
         controls = row(
+            self.mode,
             self.line_choice,
-            self.button("New line", "Draw a line across the selected image.", self.new_line),
+            self.new_button,
             QLabel("Width"),
             self.width_box,
             self.button("Save CSV", "Save the curves' numbers.", self._ask_csv),
             self.button("Save PNG", "Save the plot as a picture.", self._ask_png),
             self.message,
         )
-        self.line_choice.setMinimumContentsLength(12)
+        self.mode.setMinimumContentsLength(8)
+        self.line_choice.setMinimumContentsLength(8)
         self.message.setWordWrap(False)
-        controls.layout().setStretch(6, 1)
+        controls.layout().setStretch(7, 1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
@@ -188,6 +200,11 @@ class LineProfile(Dock):
         self.plot.use_theme(self.viewer.theme)
         self._schedule()
 
+    def _use_mode(self, over_time: int) -> None:
+        self.new_button.setText("New point" if over_time else "New line")
+        self.width_box.setDisabled(bool(over_time))
+        self._schedule()
+
     def _schedule(self) -> None:
         self._soon.start(0)
 
@@ -205,20 +222,39 @@ class LineProfile(Dock):
         ]
         if not pictures:
             raise ValueError("there is no image layer to draw a line on")
+        if self.mode.currentIndex():
+            self.line_choice.choose(new_point(self.viewer, pictures[-1]))
+            return
         shapes = ensure_line(self.viewer, pictures[-1], telling_row(self.viewer, pictures[-1]))
         self.line_choice.choose(shapes)
         offer_handles(self.viewer, shapes)
 
+    def _along_line(self, shapes: Any) -> Callable[[Any], Any] | str:
+        """Return what gives a layer's reader, or else what the user has to do first."""
+        if not isinstance(shapes, Shapes) or (line := line_in(shapes)) is None:
+            return "Press New line, or draw a line or a path in a Shapes layer."
+        world = geometry.world_points(self.viewer, shapes, line)
+        self._quantity, self._unit = "distance", geometry.distance_unit(self.viewer, shapes)
+        return lambda layer: sampler(self.viewer, layer, world, self.width_box.value())
+
+    def _over_time(self, marker: Any) -> Callable[[Any], Any] | str:
+        if (axis := time_axis(self.viewer)) is None:
+            return "A trace needs a movie, with its frames on a slider."
+        if marker is None or (place := place_in(marker)) is None:
+            return "Press New point, or draw a region in a Shapes layer."
+        world, units = geometry.world_points(self.viewer, marker, place[0]), self.viewer.dims.units
+        unit = geometry.unit_symbol(units[axis]) if units else "px"
+        self._quantity, self._unit = "time", "frames" if unit == "px" else unit
+        return lambda layer: tracer(self.viewer, layer, world, place[1], axis)
+
     def refresh(self) -> None:
         with self.reporting():
-            shapes = self.line_choice.layer
-            if shapes is None or (line := line_in(shapes)) is None:
+            follow = self._over_time if self.mode.currentIndex() else self._along_line
+            if isinstance(reader_for := follow(self.line_choice.layer), str):
                 self.runner.cancel()
                 self._draw([])
-                self.say("Press New line, or draw a line or a path in a Shapes layer.")
+                self.say(reader_for)
                 return
-            world = geometry.world_points(self.viewer, shapes, line)
-            self._unit = geometry.distance_unit(self.viewer, shapes)
             layers = [x for x in self.viewer.layers if is_picture(x) and x.visible]
             # A source that has made way for its result is still the before of it.
             sources = {source_of(self.viewer, layer) for layer in layers}
@@ -230,7 +266,7 @@ class LineProfile(Dock):
                 )
             readers = [
                 (
-                    sampler(self.viewer, layer, world, self.width_box.value()),
+                    reader_for(layer),
                     self.plot.ink_for(layer, self._numbers[layer], layer in sources),
                 )
                 for layer in layers
@@ -239,7 +275,8 @@ class LineProfile(Dock):
             def read(progress: Any = None) -> list[tuple[Curve, QColor]]:
                 return [(curve, ink(curve)) for reader, ink in readers for curve in reader()]
 
-            if any(is_lazy(as_image(geometry.levels(layer)[0])) for layer in layers):
+            lazy = any(is_lazy(as_image(geometry.levels(layer)[0])) for layer in layers)
+            if lazy or self.mode.currentIndex():
                 self._read_slowly(read)
             else:
                 self.runner.cancel()
@@ -260,7 +297,7 @@ class LineProfile(Dock):
         ticked_curves = [pair for pair in coloured if pair[0].name not in self._unticked]
         self.curves = [curve for curve, _ in ticked_curves]
         self._listed = [curve for curve, _ in coloured]
-        self.plot.show_curves(ticked_curves, self._unit)
+        self.plot.show_curves(ticked_curves, f"{self._quantity.capitalize()} ({self._unit})")
         self.legend.blockSignals(True)
         while self.legend.topLevelItemCount() > len(coloured):
             self.legend.takeTopLevelItem(len(coloured))
@@ -309,7 +346,7 @@ class LineProfile(Dock):
                 or len(last) != len(curve.distance)
                 or not np.allclose(last, curve.distance)
             ):
-                columns.append([f"distance ({self._unit})", *(last := curve.distance)])
+                columns.append([f"{self._quantity} ({self._unit})", *(last := curve.distance)])
             columns.append([curve.name, *curve.values])
         write_csv(path, itertools.zip_longest(*columns))
 
