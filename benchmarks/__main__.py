@@ -13,6 +13,7 @@ SECTIONS = [
     "denoising",
     "movies",
     "artifacts",
+    "deconvolution",
     "two_species",
     "large_data",
     "responsiveness",

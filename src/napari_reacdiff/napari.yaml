@@ -12,6 +12,9 @@ contributions:
     - id: napari-reacdiff.destripe
       title: Destripe
       python_name: napari_reacdiff._widgets.forms.plain:destripe
+    - id: napari-reacdiff.deconvolve
+      title: Deconvolve
+      python_name: napari_reacdiff._widgets.forms.plain:deconvolve
     - id: napari-reacdiff.reaction_diffusion
       title: Reaction-diffusion
       python_name: napari_reacdiff._widgets.forms.plain:reaction_diffusion
@@ -41,7 +44,7 @@ contributions:
       python_name: napari_reacdiff._widgets.forms.plain:disk_median
     - id: napari-reacdiff.yaroslavsky
       title: Yaroslavsky
-      python_name: napari_reacdiff._widgets.forms.filter_docks:Yaroslavsky
+      python_name: napari_reacdiff._widgets.forms.plain:yaroslavsky
     - id: napari-reacdiff.susan
       title: SUSAN
       python_name: napari_reacdiff._widgets.forms.plain:susan
@@ -145,6 +148,8 @@ contributions:
       display_name: Remove outliers
     - command: napari-reacdiff.destripe
       display_name: Destripe
+    - command: napari-reacdiff.deconvolve
+      display_name: Deconvolve
     - command: napari-reacdiff.reaction_diffusion
       display_name: Reaction-diffusion
     - command: napari-reacdiff.perona_malik
@@ -246,6 +251,8 @@ contributions:
         group: "1_denoise@2"
       - command: napari-reacdiff.destripe
         group: "1_denoise@3"
+      - command: napari-reacdiff.deconvolve
+        group: "1_denoise@4"
       - command: napari-reacdiff.reaction_diffusion
         group: "2_diffusion@2"
       - command: napari-reacdiff.perona_malik

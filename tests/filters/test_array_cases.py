@@ -11,6 +11,7 @@ import napari_reacdiff as rd
 from napari_reacdiff._catalog.registry import all_filters
 
 STEP = noisy(step((40, 52)), 0.1)
+SIGNED = ("threshold", "background", "time_axis")
 COUNTS = (STEP * 100 + 60).round()
 
 
@@ -116,7 +117,7 @@ def test_only_the_ratios_of_spacing_matter(function):
     assert np.isfinite(result).all()
 
 
-@each(IN_IMAGE_UNITS, but=["tensor_diffusion", "denoise"])
+@each(IN_IMAGE_UNITS, but=["tensor_diffusion", "denoise", "deconvolve", "richardson_lucy"])
 def test_the_range_is_kept(function):
     result = function(STEP**3)
     assert (STEP**3).min() - 1e-12 <= result.min() <= result.max() <= (STEP**3).max() + 1e-12
@@ -166,7 +167,7 @@ def test_bad_common_input_is_named(function, image, options, words):
 def test_every_bad_parameter_is_named(entry):
     field = {"field": [0, 1]} if entry.name == "line_integral_convolution" else {}
     for name in entry.parameters:
-        for value in ("much", np.nan, np.inf, [], *[-1] * (name != "threshold")):
+        for value in ("much", np.nan, np.inf, [], *[-1] * (name not in SIGNED)):
             with pytest.raises((TypeError, ValueError), match=f"^{name}=.* must be"):
                 entry.function(STEP, **{name: value}, **field)
 

@@ -35,6 +35,8 @@ AVERAGING = {
     "upscale": rd.upscale,
     "denoise": rd.denoise,
     "destripe": rd.destripe,
+    "deconvolve": partial(rd.deconvolve, fwhm=2),
+    "richardson_lucy": partial(rd.deconvolve, fwhm=2, method="richardson_lucy", num_iter=5),
 }
 TWO_SPECIES = {
     "fitzhugh_nagumo": partial(rd.fitzhugh_nagumo, time=0.5),

@@ -11,8 +11,9 @@ import numpy as np
 
 from .._engine.evolution import MAX_SNAPSHOTS
 from .._noise.model import NoiseModel
+from .stored_array import StoredArray
 
-Kind = Literal["real", "whole", "flag", "choice", "times", "range", "noise"]
+Kind = Literal["real", "whole", "flag", "choice", "times", "lengths", "range", "noise", "array"]
 INTENSITY = "intensity"
 
 
@@ -43,6 +44,8 @@ class Parameter:
             return "True or False"
         if self.kind == "range":
             return "two finite numbers, low then high"
+        if self.kind == "array":
+            return "an array of finite numbers with one to three axes, and some above zero"
         words = "a whole number" if self.kind == "whole" else "a finite number"
         if self.minimum > -math.inf:
             side = "above" if self.above_minimum else "of at least"
@@ -51,6 +54,7 @@ class Parameter:
             words += f" and at most {self.maximum:,.10g}"
         if self.kind == "times":
             words += f", or a sequence of up to {MAX_SNAPSHOTS} of them"
+        words += ", or one for each filtered axis" * (self.kind == "lengths")
         return "a NoiseModel, or " + words if self.kind == "noise" else words
 
     @property
@@ -62,12 +66,18 @@ class Parameter:
         """Return the value in plain Python types, or raise an error that names it."""
         if value is None and self.automatic:
             return None
+        if self.kind == "array":
+            try:
+                return StoredArray.of(value)
+            except (TypeError, ValueError) as error:
+                kind = TypeError if isinstance(error, TypeError) else ValueError
+                raise self._refusal(kind, value) from None
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         listed = isinstance(value, list | tuple | range)
         if listed and self.kind == "range":
             listed = len(value) > 0 and np.iterable(value[0])
-        if listed and (self.per_channel or self.kind == "times"):
+        if listed and (self.per_channel or self.kind in ("times", "lengths")):
             if not value or (self.kind == "times" and len(value) > MAX_SNAPSHOTS):
                 raise self._refusal(ValueError, value)
             return [self._check_one(item) for item in value]
@@ -122,7 +132,7 @@ class Parameter:
 
     def _refusal(self, kind: type[Exception], value: Any) -> Exception:
         automatic = " (or None, for automatic)" if self.automatic else ""
-        shown = repr(value)
+        shown = " ".join(repr(value).split())
         shown = shown if len(shown) < 60 else shown[:56] + " ..."
         return kind(f"{self.name}={shown} must be {self.allowed}{automatic}")
 

@@ -11,7 +11,7 @@ import typer
 from .. import __version__
 
 _FILES, _AXES, _COMPUTING = "Files", "Axes (default: from the file)", "Computing"
-_LISTS = ("--axes", "--spacing", "--value-range")
+_LISTS = ("--axes", "--spacing", "--value-range", "--fwhm")
 
 
 def _option(*flags: str, help: str, panel: str, metavar: str | None = None) -> Any:
@@ -158,7 +158,9 @@ def _with_filter_flags(words: list[str]) -> Any:
         for name, parameter in entry.parameters.items():
             default = spell(entry.defaults[name])
             help = parameter.description + (f" Default: {default}." if default else "")
-            metavar = "|".join(parameter.choices) or "VALUE"
+            metavar = (
+                "FILE" if parameter.kind == "array" else "|".join(parameter.choices) or "VALUE"
+            )
             if parameter.kind == "flag":
                 flags[name] = Annotated[bool | None, add(help=help)]
             else:

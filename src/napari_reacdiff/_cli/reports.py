@@ -78,6 +78,6 @@ def _print_picture(picture: Picture) -> None:
     for line in noise_report(job.settings, job.survey):
         say(f"  noise    {line}")
     if picture.recipe:
-        say(f"  recipe   {json.dumps(picture.recipe)}")
+        say("  recipe   " + re.sub(r'"[^"]{200,}"', '"..."', json.dumps(picture.recipe)))
     for note in (*picture.notes, *job.settings.cautions):
         say(f"  note: {note}")

@@ -10,11 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich import progress as bars
 
 from .._catalog.recipe import Recipe
 from .._catalog.registry import all_filters, find_filter
-from .._io.batch import Batch
+from .._io.batch import Batch, read_array
 from .._io.core.checks import FileError, one_line, require
 from .._io.naming import Input
 from .._io.placement import Overrides
@@ -107,7 +108,13 @@ def _recipe(
         if key not in entry.parameters:
             flags = " ".join(f"--{n}" for n in entry.parameters)
             raise ValueError(f"{entry.name} has no --{key}; it takes {flags}".replace("_", "-"))
-        given[key] = entry.parameters[key].parse(value) if isinstance(value, str) else value
+        if entry.parameters[key].kind == "array":
+            given[key] = np.squeeze(np.asarray(read_array(Path(value))))
+        elif isinstance(value, str):
+            given[key] = entry.parameters[key].parse(value)
+    # Either of these replaces the other in a recipe.
+    if entry.name == "deconvolve" and given.keys() & {"psf", "fwhm"}:
+        given = {"psf": None, "fwhm": None} | given
     return (replace(recipe, params=recipe.params | given), [Path(p) for p in inputs], companions)
 
 

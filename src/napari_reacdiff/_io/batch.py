@@ -114,7 +114,7 @@ class Batch:
             import dask.array
 
             image = dask.array.from_array(image, chunk_shape(image.shape), name=False)
-        job = job_for(recipe, image, {name: _read(p) for name, p in self.companions.items()})
+        job = job_for(recipe, image, {name: read_array(p) for name, p in self.companions.items()})
         result = job.run(Team(self.workers, None if is_lazy(image) else progress))
         if self.client is None:
             sink = Sink(table.suffix_of(output), progress, num_workers=Team(self.workers).size)
@@ -131,7 +131,7 @@ class Batch:
         return [*picture.notes, *notes, *job.settings.cautions, *sink.notes]
 
 
-def _read(path: Path) -> Any:
+def read_array(path: Path) -> Any:
     try:
         return table.read(path).data
     except FileError as error:

@@ -38,7 +38,8 @@ def test_each_form_gives_its_functions_pixels(viewer, dock, title):
     source.data[5, 5] = np.nan
     form = dock(title)
     result = run(form)
-    np.testing.assert_array_equal(result.data, getattr(rd, form.filter_name)(source.data))
+    needed = {"fwhm": 2} if title == "Deconvolve" else {}
+    np.testing.assert_array_equal(result.data, getattr(rd, form.filter_name)(source.data, **needed))
     np.testing.assert_array_equal(result.data, recipe_in(result).apply(source.data))
     assert [layer.name for layer in viewer.layers] == [source.name, result.name, "Profile line"]
     if title != "Activator-inhibitor":

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .checks import FileError
+from .optics import Optics
 from .units import Step, convert, symbol
 
 STAMP_VERSION = 1
@@ -38,6 +39,7 @@ class Picture:
     affine: Any = None
     # The pattern of a raw colour mosaic, such as RGGB.
     bayer: str = ""
+    optics: Optics = field(default_factory=Optics)
     # Coarser copies of the data, from fine to coarse.
     levels: tuple[Any, ...] = ()
     # How many times finer each axis has become since it was read.

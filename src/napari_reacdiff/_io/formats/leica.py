@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, check_length, require
+from ..core.optics import Optics, index_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 from ..core.units import convert
@@ -47,6 +48,7 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
         sizes = {name: size for name, size in image.sizes.items() if name != _TILES}
         fixed = {_TILES: tile} if _TILES in image.sizes else {}
         steps, channels = _steps(image.xml_element), _channel_names(image.xml_element)
+        optics = _optics(image.xml_element, len(channels))
         sweep = next((name for name in _WAVELENGTHS if name in sizes and "C" not in sizes), "")
         if sweep:
             channels = tuple(f"{metres * 1e9:.4g} nm" for metres in image.coords[sweep])
@@ -56,7 +58,17 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
     axes = letters("C" if name == sweep else name for name in (*names, *inner))
     # Channels may be stored line by line.
     order = sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis]))
-    return Picture(data.transpose(order), "".join(axes[n] for n in order), steps, channels=channels)
+    axes = "".join(axes[n] for n in order)
+    return Picture(data.transpose(order), axes, steps, channels=channels, optics=optics)
+
+
+def _optics(element: Any, count: int) -> Optics:
+    setting = element.find("./Data/Image//*[@NumericalAperture]")
+    if setting is None:
+        return Optics()
+    immersion = index_of(setting.get("RefractionIndex"), setting.get("Immersion"))
+    confocal = ("Confocal" in setting.tag,) * max(count, 1)
+    return Optics(number(setting.get("NumericalAperture")), immersion, (), confocal)
 
 
 def _steps(element: Any) -> dict[str, tuple[float, str]]:

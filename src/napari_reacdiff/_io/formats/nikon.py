@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, one_line, require
+from ..core.optics import Optics, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 
@@ -77,6 +78,17 @@ def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str
         steps,
         notes=notes,
         channels=tuple(channel.channel.name for channel in channels),
+        optics=_optics(channels) if channels else Optics(),
+    )
+
+
+def _optics(channels: list[Any]) -> Optics:
+    microscope = channels[0].microscope
+    return Optics(
+        number(microscope.objectiveNumericalAperture),
+        number(microscope.immersionRefractiveIndex),
+        tuple(number(each.channel.emissionLambdaNm) for each in channels),
+        tuple("onfocal" in str(each.microscope.modalityFlags) for each in channels),
     )
 
 

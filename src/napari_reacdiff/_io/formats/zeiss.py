@@ -19,6 +19,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, check_length, require
+from ..core.optics import Optics, index_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 
@@ -93,6 +94,21 @@ def contents(path: Path) -> list[Item]:
     ]
 
 
+def _optics(root: Any, present: list[int]) -> Optics:
+    lens, listed = (
+        "Metadata/Information/Instrument/Objectives/Objective/",
+        root.findall(f"{_IMAGE}Channels/Channel"),
+    )
+    channels = [listed[n] for n in present if 0 <= n < len(listed)]
+    index = root.findtext("Metadata/Information/Image/ObjectiveSettings/RefractiveIndex")
+    return Optics(
+        number(root.findtext(f"{lens}LensNA")),
+        index_of(index, root.findtext(f"{lens}Immersion")),
+        tuple(number(each.findtext("EmissionWavelength")) for each in channels),
+        tuple("Confocal" in each.findtext("AcquisitionMode", "") for each in channels),
+    )
+
+
 def _load(handle: Handle, root: Any, blocks: list[_Block]) -> Picture:
     first = blocks[0]
     values = {name: sorted({block.start.get(name, 0) for block in blocks}) for name in first.start}
@@ -123,6 +139,7 @@ def _load(handle: Handle, root: Any, blocks: list[_Block]) -> Picture:
         _steps(root, first.density) | {"T": (_interval(handle, root, values.get("T", [])), "s")},
         alpha=colours == (4,),
         notes=tuple(notes),
+        optics=_optics(root, values.get("C", [0])),
         channels=tuple(known[n] for n in values.get("C", [0]) if n < len(known)),
     )
 

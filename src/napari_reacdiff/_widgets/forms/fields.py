@@ -1,18 +1,18 @@
-"""Form fields made from a filter's parameters."""
+"""All the fields of one filter."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from collections.abc import Callable
 
-from magicgui import widgets
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QFormLayout, QHBoxLayout, QSlider, QWidget
+from qtpy.QtWidgets import QFormLayout
 
-from ..._catalog.parameters import Parameter, spell
-from ..._catalog.registry import Filter, Values
-from ..._noise.model import NoiseModel
-from ..docks.dock import narrow, tipped
+from ..._catalog.job import Job
+from ..._catalog.registry import Values, find_filter
+from ..docks.dock import Dock
+from ..layers.descriptions import FORMS
+from .field import Field
+from .psf import PsfChoice
+from .source import Source
 
 _LABELS = {
     "num_iter": "Passes",
@@ -27,121 +27,58 @@ _LABELS = {
     "fwhm": "FWHM",
     "periodic": "Ripple",
 }
-# These have rows of their own.
-_ELSEWHERE = ("time_axis",)
-# A slider spans this many doublings each way from the default.
-_OCTAVES, _TICKS = 4, 8
-_MEASURED, _AUTO = "from the recipe", "auto"
-_ANSWERS = (("auto", None), ("yes", True), ("no", False))
-
-
-class Field(QWidget):
-    """Numbers are typed as text, so that 30000, 2.5e-7 and -500 all arrive unchanged."""
-
-    changed = Signal()
-
-    def __init__(self, parameter: Parameter, default: Any, sliding: bool) -> None:
-        super().__init__()
-        self.parameter, self.default = parameter, default
-        self._model: Any = None
-        self._centre = default
-        self.editor: Any
-        if parameter.kind == "choice":
-            choices = (_AUTO,) * parameter.automatic + parameter.choices
-            self.editor = widgets.ComboBox(choices=choices, name=parameter.name)
-            narrow(self.editor.native)
-        elif parameter.kind == "flag" and parameter.automatic:
-            self.editor = widgets.ComboBox(choices=_ANSWERS, name=parameter.name)
-            narrow(self.editor.native)
-        elif parameter.kind == "flag":
-            self.editor = widgets.CheckBox(name=parameter.name, text="")
-        else:
-            self.editor = widgets.LineEdit(name=parameter.name)
-            self.editor.native.setMinimumWidth(70)
-        self._typed = parameter.kind not in ("choice", "flag")
-        empty = " Leave it empty for automatic." if parameter.automatic and self._typed else ""
-        tipped(self.editor.native, parameter.description + empty)
-        self.editor.native.setObjectName(parameter.name)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(self.editor.native, 3)
-        self._slider = None
-        if sliding and self._typed and parameter.minimum >= 0:
-            self._slider = tipped(QSlider(Qt.Orientation.Horizontal), parameter.description)
-            self._slider.setRange(-_OCTAVES * _TICKS, _OCTAVES * _TICKS)
-            self._slider.setMinimumWidth(50)
-            self._slider.valueChanged.connect(self._slide)
-            layout.addWidget(self._slider, 2)
-        self.set_value(default)
-        self.show_automatic(None)
-        self.editor.changed.connect(self._edited)
-
-    def value(self) -> Any:
-        if self.parameter.kind == "flag":
-            return self.editor.value
-        if self._model is not None and self.editor.value == _MEASURED:
-            return self._model
-        return self.parameter.parse(self.editor.value)
-
-    def set_value(self, value: Any) -> None:
-        first = value[0] if isinstance(value, list) else value
-        self._model = value if isinstance(first, NoiseModel) else None
-        text = spell(value) if self._model is None else _MEASURED
-        if self._typed:
-            self.editor.value = text
-            self.editor.native.setCursorPosition(0)
-        else:
-            self.editor.value = value or _AUTO if self.parameter.kind == "choice" else value
-
-    def show_automatic(self, value: Any) -> None:
-        """Show the number that an empty field stands for."""
-        if self.parameter.automatic and self._typed:
-            shown = value is not None and not isinstance(value, NoiseModel)
-            self.editor.native.setPlaceholderText(f"auto: {spell(value, 4)}" if shown else "auto")
-            self._centre = value if shown else self._centre
-
-    def _slide(self, tick: int) -> None:
-        if not self._centre:
-            return
-        parameter, factor = self.parameter, 2 ** (tick / _TICKS)
-        centres = self._centre if isinstance(self._centre, list) else [self._centre]
-        values = [min(max(c * factor, parameter.minimum), parameter.maximum) for c in centres]
-        whole = parameter.kind == "whole"
-        self.editor.value = spell([round(v) if whole else float(v) for v in values], 3)
-
-    def _edited(self) -> None:
-        if self._slider and not self._slider.isSliderDown() and not self._slider.hasFocus():
-            try:
-                tick = round(_TICKS * math.log2(float(self.editor.value) / self._centre))
-            except (ValueError, TypeError, OverflowError, ZeroDivisionError):
-                tick = 0
-            self._slider.blockSignals(True)
-            self._slider.setValue(tick)
-            self._slider.blockSignals(False)
-        self.changed.emit()
 
 
 class Fields(dict[str, Field]):
-    """One filter's fields: the main ones in one layout, the rest in another."""
+    """The main fields go into one layout, and the rest into another."""
 
     def __init__(
-        self, entry: Filter, main: tuple[str, ...], shown: QFormLayout, folded: QFormLayout
+        self, dock: Dock, source: Source, name: str, shown: QFormLayout, folded: QFormLayout
     ) -> None:
-        for name, parameter in entry.parameters.items():
-            if name in _ELSEWHERE:
-                continue
-            self[name] = Field(parameter, entry.defaults[name], sliding=name in main)
-            label = _LABELS.get(name, name.replace("_", " ").capitalize())
-            (shown if name in main else folded).addRow(label, self[name])
+        entry, main = find_filter(name), FORMS[name].main
+        self.filter_name, self.psf = name, None
+        # The source has the row for time.
+        elsewhere = {"time_axis"}
+        if "psf" in entry.parameters:
+            self.psf = PsfChoice(dock, source)
+            shown.addRow(self.psf)
+            elsewhere |= {"psf", "fwhm"}
+        for key, parameter in entry.parameters.items():
+            if key not in elsewhere:
+                self[key] = Field(parameter, entry.defaults[key], sliding=key in main)
+                label = _LABELS.get(key, key.replace("_", " ").capitalize())
+                (shown if key in main else folded).addRow(label, self[key])
+        self.on_change(self._disable_idle)
+        self._disable_idle()
+
+    def on_change(self, action: Callable[[], object]) -> None:
+        for part in filter(None, [*self.values(), self.psf]):
+            part.changed.connect(action)
+
+    def _disable_idle(self) -> None:
+        for name, (other, choice) in FORMS[self.filter_name].needs.items():
+            self[name].setEnabled(applies := self[other].value() == choice)
+            if not applies:
+                self[name].set_value(self[name].default)
 
     def read(self) -> Values:
-        return {name: field.value() for name, field in self.items()}
+        values = {name: field.value() for name, field in self.items()}
+        return values | self.psf.read() if self.psf else values
 
     def fill(self, values: Values) -> None:
         """Set the given fields, and put the others back to their defaults."""
         for name, field in self.items():
             field.set_value(values.get(name, field.default))
+        if self.psf:
+            self.psf.fill(values)
+
+    def show_automatic(self, job: Job) -> None:
+        if job.filter.name == self.filter_name:
+            for name, field in self.items():
+                if not field.editor.value:
+                    field.show_automatic(job.params[name])
+            if self.psf:
+                self.psf.show_automatic(job)
 
     def forget_layer(self) -> None:
         """Clear what was in the units of a layer that is no longer the source."""

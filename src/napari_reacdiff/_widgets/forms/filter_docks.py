@@ -30,18 +30,6 @@ _ENDINGS = {
 _MOST_DIRECTION_PIXELS = 1 << 24
 
 
-class Yaroslavsky(FilterWidget):
-    filters = ("yaroslavsky",)
-
-    def describe_form(self) -> None:
-        by_rank = self.fields["neighborhood"].value() == "rank"
-        for name in ("below", "above", "num_below", "num_above"):
-            applies = name.startswith("num") == by_rank
-            self.fields[name].setEnabled(applies)
-            if not applies:
-                self.fields[name].set_value(None)
-
-
 class GrainFilter(FilterWidget):
     filters = ("grain_filter",)
 

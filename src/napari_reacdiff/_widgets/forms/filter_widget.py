@@ -170,9 +170,8 @@ class FilterWidget(Host):
         for layout, kept in ((self.rows, self._fixed_rows), (self._folded, 1)):
             while layout.rowCount() > kept:
                 layout.removeRow(kept)
-        self.fields = Fields(entry, form.main, self.rows, self._folded)
-        for field in self.fields.values():
-            field.changed.connect(self._edited)
+        self.fields = Fields(self, self.source, entry.name, self.rows, self._folded)
+        self.fields.on_change(self._edited)
         self.preset.blockSignals(True)
         self.preset.clear()
         self.preset.addItems([_DEFAULTS, *form.referrals, *form.presets])
@@ -222,9 +221,7 @@ class FilterWidget(Host):
             )
 
     def show_automatic(self, job: Job) -> None:
-        for name, field in self.fields.items():
-            if job.filter.name == self.filter_name and not field.editor.value:
-                field.show_automatic(job.params[name])
+        self.fields.show_automatic(job)
 
     def recipe(self) -> Recipe:
         params = self.inspection.with_snapshots(self.fields.read())

@@ -25,6 +25,8 @@ class Form:
     limits: Any = None
     # Entries among the presets for jobs that another filter does better, with its name.
     referrals: dict[str, str] = field(default_factory=dict)
+    # Parameters that apply only while another has a certain value.
+    needs: dict[str, tuple[str, str]] = field(default_factory=dict)
     # What ends a result's name, if the title would read badly there.
     ending: str = ""
 
@@ -69,6 +71,13 @@ FORMS = _Forms(
             "Remove outliers", ("threshold", "polarity", "fwhm"), ending="mended"
         ),
         "destripe": Form("Destripe", ("direction", "length", "periodic"), ending="destriped"),
+        "deconvolve": Form(
+            "Deconvolve",
+            ("method", "strength", "num_iter"),
+            needs={"num_iter": ("method", "richardson_lucy")}
+            | dict.fromkeys(("strength", "noise"), ("method", "learned")),
+            ending="deconvolved",
+        ),
         "linear_diffusion": Form("Linear diffusion", ("time",), {PAPER: _morfu}),
         "fisher_diffusion": Form(
             "Fisher diffusion", ("time", "beta", "threshold"), {PAPER: _morfu}
@@ -85,7 +94,12 @@ FORMS = _Forms(
         ),
         "connected_median": Form("Connected median", ("area",)),
         "disk_median": Form("Disk median", ("radius", "num_iter")),
-        "yaroslavsky": Form("Yaroslavsky", ("radius", "neighborhood", "operator")),
+        "yaroslavsky": Form(
+            "Yaroslavsky",
+            ("radius", "neighborhood", "operator"),
+            needs=dict.fromkeys(("below", "above"), ("neighborhood", "value"))
+            | dict.fromkeys(("num_below", "num_above"), ("neighborhood", "rank")),
+        ),
         "susan": Form("SUSAN", ("sigma", "contrast")),
         "tensor_diffusion": Form("Tensor diffusion", ("time", "contrast")),
         "lic_smooth": Form("LIC smoothing", ("length", "contrast")),

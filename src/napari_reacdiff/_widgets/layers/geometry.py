@@ -9,6 +9,7 @@ import numpy as np
 from napari.utils.transforms import Affine, CompositeAffine
 
 from ..._engine.arrays import Array
+from ..._io.core.units import convert
 
 Options = dict[str, Any]
 
@@ -162,3 +163,9 @@ def axis_name(layer: Any, axis: int) -> str:
     """Return an axis's label in lower case, or its number where napari has made the label up."""
     label = str(layer.axis_labels[axis]).lower()
     return f"axis {axis}" if re.fullmatch(r"(axis )?-?\d*", label) else label
+
+
+def microns(layer: Any, axes: list[int]) -> list[float] | None:
+    """Return the pixel's sizes, if the layer gives them all as lengths."""
+    sizes = [convert(abs(layer.scale[a]), unit_symbol(layer.units[a]), "µm") for a in axes]
+    return [float(f"{size:.6g}") for size in sizes if size] if all(sizes) else None

@@ -59,6 +59,15 @@ def layer_recipe(
     )
 
 
+def _binned(psf: Any, layout: Layout, steps: Any) -> Any:
+    """Gather a PSF along (z, y, x) into pixels that are so many times larger."""
+    psf = psf.reshape(psf.shape[-layout.rank :])
+    for k, axis in enumerate(layout.axes):
+        bins = ((np.arange(psf.shape[k]) - psf.shape[k] // 2) / steps[axis]).round()
+        psf = np.add.reduceat(psf, np.unique(bins, return_index=True)[1], k)
+    return psf
+
+
 def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> Job:
     """Return a job that does to a coarser level roughly what `job` does to the finest."""
     steps = np.divide(finest.shape, level.shape)
@@ -70,6 +79,8 @@ def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> 
             params[name] = max(1, round(params[name] / shrink**job.layout.rank))
         elif name == "noise":
             params[name] = None
+        elif name == "psf" and params[name] is not None:
+            params[name] = _binned(job.settings.kernel, job.layout, steps)
         elif name == "bayer":
             params[name] = False
         elif name == "model" and params[name] != REACTION.name:
@@ -77,7 +88,7 @@ def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> 
         elif name == "time" and FORMS[job.filter.name].comparable:
             params[name] = np.divide(params[name], shrink**2).tolist()
         elif parameter.unit == "pixels" and name != "step" and params[name] is not None:
-            length = max(params[name] / shrink, parameter.minimum)
+            length = np.maximum(np.divide(params[name], shrink), parameter.minimum).tolist()
             params[name] = round(length) if parameter.kind == "whole" else length
     channel = job.layout.channel_axis
     picks = [(np.arange(n) * step).astype(int) for n, step in zip(level.shape, steps, strict=True)]

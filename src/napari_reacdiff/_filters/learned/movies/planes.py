@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._engine.arrays import Array
 from ...._vector.padded import VECTOR
-from .kernels import slide
+from ...common.kernels.slide import slide
 
 _LOBES = 4
 

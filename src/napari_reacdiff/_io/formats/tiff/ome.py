@@ -14,6 +14,7 @@ from xml.sax.saxutils import quoteattr
 import tifffile
 
 from ...core.checks import one_line, require
+from ...core.optics import Optics, index_of, number
 from ...core.picture import Picture
 from ...core.units import convert
 
@@ -52,7 +53,27 @@ def is_binary_only(xml: str | None) -> bool:
 
 class Described:
     def __init__(self, xml: str) -> None:
-        self.xml, self.images = xml, ElementTree.fromstring(xml).findall("{*}Image")
+        root = ElementTree.fromstring(xml)
+        self.xml, self.images = xml, root.findall("{*}Image")
+        self._objectives = root.findall("{*}Instrument/{*}Objective")
+
+    def _optics(self, image: Any) -> Optics:
+        used = next((each.attrib for each in image.iterfind("{*}ObjectiveSettings")), {})
+        lone = len(self._objectives) == 1
+        lens = next(
+            (x.attrib for x in self._objectives if lone or x.get("ID") == used.get("ID")), {}
+        )
+        channels = image.findall("{*}Pixels/{*}Channel")
+        emitted = [
+            (number(each.get("EmissionWavelength")) or 0, each.get("EmissionWavelengthUnit", "nm"))
+            for each in channels
+        ]
+        return Optics(
+            number(lens.get("LensNA")),
+            index_of(used.get("RefractiveIndex"), lens.get("Immersion")),
+            tuple(number(convert(*each, "nm")) for each in emitted),
+            tuple("Confocal" in each.get("AcquisitionMode", "") for each in channels),
+        )
 
     def apply(self, picture: Picture, index: int, name: str) -> Picture:
         # tifffile leaves out images whose files are missing, so a name counts before a number.
@@ -68,7 +89,8 @@ class Described:
         }
         native = {"ome": self.xml, "index": index}
         channels = tuple(each.get("Name", "") for each in pixels.findall("{*}Channel"))
-        return replace(picture, steps=steps, channels=channels, native=native)
+        optics = self._optics(self.images[index])
+        return replace(picture, steps=steps, channels=channels, native=native, optics=optics)
 
 
 def options(picture: Picture) -> dict[str, Any]:

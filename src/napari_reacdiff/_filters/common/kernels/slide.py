@@ -1,4 +1,4 @@
-"""The passes over all of a window's pixels."""
+"""One pass of any separable filter."""
 
 from ...._engine.arrays import Array
 from ...._vector.jit import kernel

@@ -1,0 +1,1 @@
+"""Undoing a blur, and the point spread functions that describe one."""

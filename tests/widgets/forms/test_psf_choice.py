@@ -1,0 +1,61 @@
+"""The four ways in which the Deconvolve form gets its PSF."""
+
+import dask.array as da
+import numpy as np
+import tifffile
+from docks import press, run, until
+from numpy.testing import assert_array_equal
+from pictures import rng
+
+import napari_reacdiff as rd
+from benchmarks.star_fields import star_field
+
+STACK = rng().poisson(50, (6, 24, 24)).astype(np.uint16)
+CLASSICAL = {"method": "richardson_lucy", "num_iter": 3}
+OME = """<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">
+<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="1.2" Immersion="Water"/></Instrument>
+<Image ID="Image:0"><ObjectiveSettings ID="Objective:0"/>
+<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="24" SizeY="24" SizeZ="3" SizeC="2"
+ SizeT="1" PhysicalSizeX="0.1" PhysicalSizeY="0.1" PhysicalSizeZ="0.4">
+<Channel ID="Channel:0" Name="a" EmissionWavelength="450"/>
+<Channel ID="Channel:1" Name="b" EmissionWavelength="0.6" EmissionWavelengthUnit="&#181;m"
+ AcquisitionMode="SpinningDiskConfocal"/><TiffData/></Pixels></Image></OME>"""
+
+
+def test_from_the_files_optics(viewer, dock, tmp_path):
+    tifffile.imwrite(tmp_path / "a.ome.tif", STACK, description=OME, metadata=None)
+    source = viewer.open(tmp_path / "a.ome.tif", plugin="napari-reacdiff")[1]
+    form = dock("Deconvolve")
+    form.source.mode.setCurrentText("3-D")
+    psf = rd.microscope_psf(
+        numerical_aperture=1.2, wavelength=0.6, spacing=(0.4, 0.1, 0.1), kind="confocal"
+    )
+    expected = rd.deconvolve(np.asarray(source.data), psf, axes=(0, 1, 2), **CLASSICAL)
+    assert_array_equal(run(form, **CLASSICAL).data, expected)
+    assert not form.fields.psf.picture.pixmap().isNull()
+
+
+def test_from_a_layer_and_then_from_its_recipe(viewer, dock):
+    psf = viewer.add_image(rng().random((3, 5, 5)))
+    viewer.add_image(STACK)
+    form = dock("Deconvolve")
+    form.fields.psf.origin.setCurrentText("A layer")
+    assert not press(form)
+    assert "choose the layer" in form.message.text()
+    form.fields.psf.layer_choice.choose(psf)
+    result = run(form, **CLASSICAL)
+    assert_array_equal(result.data, rd.deconvolve(STACK, psf.data, axes=(0, 1, 2), **CLASSICAL))
+    viewer.layers.remove(psf)
+    other = dock("Deconvolve")
+    other.load_recipe(rd.Recipe.from_json(result.metadata["reacdiff"]))
+    assert_array_equal(run(other).data, result.data)
+
+
+def test_from_stars_also_in_a_lazy_pyramid(viewer, dock):
+    sky = star_field(rng(), 160, 4, 15)[0]
+    viewer.add_image(sky)
+    form = dock("Deconvolve")
+    form.fields.psf.origin.setCurrentText("Beads or stars")
+    until(lambda: "FWHM 4" in form.fields.psf.words.text())
+    viewer.add_image([da.from_array(sky), da.from_array(sky[::2, ::2])], multiscale=True)
+    assert run(form, **CLASSICAL).data[1].max().compute() > sky[::2, ::2].max()
