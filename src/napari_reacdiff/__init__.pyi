@@ -1,5 +1,7 @@
 from ._analysis.profile import line_profile as line_profile
+from ._analysis.suggestions import suggest as suggest
 from ._analysis.tuning import tune as tune
+from ._catalog.pipeline import Pipeline as Pipeline
 from ._catalog.recipe import Recipe as Recipe
 from ._noise.estimation import estimate_noise as estimate_noise
 from ._noise.model import NoiseModel as NoiseModel

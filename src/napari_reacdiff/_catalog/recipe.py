@@ -15,6 +15,7 @@ from .job import Job, prepare
 from .registry import find_filter
 
 FORMAT_VERSION = 1
+IMPORT = "import napari_reacdiff as rd\n\n"
 
 
 @dataclass(frozen=True)
@@ -88,61 +89,82 @@ class Recipe:
 
     def to_json(self) -> str:
         """Return the recipe as text, with its format version."""
-        stored = {"version": FORMAT_VERSION, **vars(self)}
-        return json.dumps(stored, indent=2, default=dataclasses.asdict)
+        return json.dumps(to_stored(self), indent=2, default=dataclasses.asdict)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Recipe:
         """Read a recipe from text, or from a file's bytes in UTF-8 or UTF-16."""
-        try:
-            stored = json.loads(
-                text.removeprefix("\ufeff") if isinstance(text, str) else text,
-                object_pairs_hook=_without_repeats,
-            )
-        except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise ValueError(f"a recipe must be JSON, and this is not: {error}") from None
-        if not isinstance(stored, dict) or not {"version", "filter"} <= set(stored):
-            raise ValueError("a recipe must have the keys 'version' and 'filter'")
-        version = stored.pop("version")
-        if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        stored = parse(text)
+        if "steps" in stored:
             raise ValueError(
-                f"the recipe's version is {json.dumps(version)}; it must be a whole number "
-                f"without quotes, such as {FORMAT_VERSION}"
+                "this is a pipeline of several recipes; read it with Pipeline.from_json"
             )
-        if version != FORMAT_VERSION:
-            raise ValueError(
-                f"the recipe has format version {version!r} and this release reads "
-                f"version {FORMAT_VERSION}; a newer one needs a newer napari-reacdiff"
-            )
-        keys = [item.name for item in dataclasses.fields(cls)]
-        for key in stored:
-            if key not in keys:
-                raise ValueError(
-                    f"the recipe has an unknown key {key!r}; it may have version, "
-                    + ", ".join(keys)
-                )
-        try:
-            params = stored.get("params")
-            if isinstance(params, dict) and "noise" in params:
-                params["noise"] = _noise_from_json(params["noise"])
-            return cls(**stored)
-        except TypeError as error:
-            raise ValueError(f"in the recipe, {error}") from None
+        return from_stored(stored)
 
     def to_python(self) -> str:
         """Return code that turns an array named `image` into one named `result`."""
-        if self.alpha:
-            return _script("rd.Recipe", [], vars(self), self._apply_call())
-        where = {name: getattr(self, name) for name in ("axes", "channel_axis", "spacing")}
-        keywords = self.params | {k: v for k, v in where.items() if v is not None}
-        companion = find_filter(self.filter).companion
-        arrays = ["image", *([companion.name] if companion else [])]
-        return _script(f"rd.{self.filter}", arrays, keywords, "")
+        return IMPORT + statement(self, "image")
 
-    def _apply_call(self) -> str:
-        companion = find_filter(self.filter).companion
+
+def to_stored(recipe: Recipe) -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, **vars(recipe)}
+
+
+def parse(text: str | bytes) -> dict[str, Any]:
+    try:
+        stored = json.loads(
+            text.removeprefix("\ufeff") if isinstance(text, str) else text,
+            object_pairs_hook=_without_repeats,
+        )
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise ValueError(f"a recipe must be JSON, and this is not: {error}") from None
+    return stored if isinstance(stored, dict) else {}
+
+
+def check_keys(stored: Any, kind: str, version: int, keys: list[str]) -> None:
+    """Check a stored recipe or pipeline, which must have a version and the first of the keys."""
+    if not isinstance(stored, dict) or not {"version", keys[0]} <= set(stored):
+        raise ValueError(f"a {kind} must have the keys 'version' and {keys[0]!r}")
+    found = stored["version"]
+    if isinstance(found, bool) or not isinstance(found, int | float) or not found >= 1:
+        raise ValueError(
+            f"the {kind}'s version is {json.dumps(found)}; it must be a whole number "
+            f"without quotes, such as {version}"
+        )
+    if found != version:
+        raise ValueError(
+            f"the {kind} has format version {found!r} and this release reads "
+            f"version {version}; a newer one needs a newer napari-reacdiff"
+        )
+    for key in stored:
+        if key not in ("version", *keys):
+            raise ValueError(
+                f"the {kind} has an unknown key {key!r}; it may have version, " + ", ".join(keys)
+            )
+
+
+def from_stored(stored: Any) -> Recipe:
+    check_keys(stored, "recipe", FORMAT_VERSION, [item.name for item in dataclasses.fields(Recipe)])
+    del stored["version"]
+    try:
+        params = stored.get("params")
+        if isinstance(params, dict) and "noise" in params:
+            params["noise"] = _noise_from_json(params["noise"])
+        return Recipe(**stored)
+    except TypeError as error:
+        raise ValueError(f"in the recipe, {error}") from None
+
+
+def statement(recipe: Recipe, source: str) -> str:
+    """Return code that filters the array named `source` into `result`."""
+    companion = find_filter(recipe.filter).companion
+    if recipe.alpha:
         extra = f", {companion.name}={companion.name}" if companion else ""
-        return f".apply(image{extra})"
+        return _script("rd.Recipe", [], vars(recipe), f".apply({source}{extra})")
+    where = {name: getattr(recipe, name) for name in ("axes", "channel_axis", "spacing")}
+    keywords = recipe.params | {k: v for k, v in where.items() if v is not None}
+    arrays = [source, *([companion.name] if companion else [])]
+    return _script(f"rd.{recipe.filter}", arrays, keywords, "")
 
 
 def job_for(
@@ -180,7 +202,7 @@ def _script(callee: str, arrays: list[str], keywords: dict[str, Any], tail: str)
     arguments = arrays + [f"{name}={value!r}" for name, value in keywords.items()]
     body = "".join(f"    {argument},\n" for argument in arguments)
     body = body.replace("NoiseModel(", "rd.NoiseModel(")
-    return f"import napari_reacdiff as rd\n\nresult = {callee}(\n{body}){tail}\n"
+    return f"result = {callee}(\n{body}){tail}\n"
 
 
 def _from_end(name: str, axis: Any) -> int:

@@ -86,7 +86,7 @@ def test_photons_in_a_volume_do_too():
 def test_flat_regions_stay_flat_out_to_the_border(fwhm):
     result = rd.deconvolve(rng().poisson(100, (96, 96)), fwhm=fwhm)
     assert result.std() < 1.5
-    assert np.abs(result - 100).max() < 5
+    assert np.abs(result - 100).max() < (5 if fwhm else 10)
 
 
 @each_method

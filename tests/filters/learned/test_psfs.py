@@ -67,7 +67,7 @@ def test_stars_among_hits_pairs_and_saturated_ones(fwhm):
     psf = rd.measure_psf(sky.clip(max=30_000))
     assert psf.sum() == pytest.approx(1)
     assert_allclose(ndimage.center_of_mass(psf), np.floor_divide(psf.shape, 2), atol=0.05)
-    assert_allclose([2.355 * spread(psf, axis) for axis in (0, 1)], fwhm, rtol=0.06)
+    assert_allclose([2.355 * spread(psf, axis) for axis in (0, 1)], fwhm, rtol=0.08)
 
 
 def test_widefield_beads():

@@ -9,11 +9,13 @@ from pictures import rng
 
 import napari_reacdiff as rd
 from benchmarks.star_fields import star_field
+from napari_reacdiff._io.reader import get_reader
 
 STACK = rng().poisson(50, (6, 24, 24)).astype(np.uint16)
 CLASSICAL = {"method": "richardson_lucy", "num_iter": 3}
 OME = """<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">
-<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="1.2" Immersion="Water"/></Instrument>
+<Instrument ID="Instrument:0">
+<Objective ID="Objective:0" LensNA="1.2" Immersion="Water"/></Instrument>
 <Image ID="Image:0"><ObjectiveSettings ID="Objective:0"/>
 <Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="24" SizeY="24" SizeZ="3" SizeC="2"
  SizeT="1" PhysicalSizeX="0.1" PhysicalSizeY="0.1" PhysicalSizeZ="0.4">
@@ -24,7 +26,9 @@ OME = """<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/
 
 def test_from_the_files_optics(viewer, dock, tmp_path):
     tifffile.imwrite(tmp_path / "a.ome.tif", STACK, description=OME, metadata=None)
-    source = viewer.open(tmp_path / "a.ome.tif", plugin="napari-reacdiff")[1]
+    path = str(tmp_path / "a.ome.tif")
+    pixels, options, _ = get_reader(path)(path)[1]
+    source = viewer.add_image(pixels, **options)
     form = dock("Deconvolve")
     form.source.mode.setCurrentText("3-D")
     psf = rd.microscope_psf(

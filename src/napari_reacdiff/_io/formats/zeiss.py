@@ -79,8 +79,8 @@ def contents(path: Path) -> list[Item]:
         check_length(path, max(header.directory_position, header.metadata_position) + 32)
         _check_undivided(path, file)
         root = ElementTree.fromstring(file.metadata() or "<none/>")
-        for number, entry in enumerate(file.subblock_directory):
-            block = _block(number, entry)
+        for place, entry in enumerate(file.subblock_directory):
+            block = _block(place, entry)
             if not getattr(entry, "pyramid_type", 0) and block.density >= 1:
                 scenes[block.scene, block.shape[2], round(block.density, 2)].append(block)
     if not scenes:

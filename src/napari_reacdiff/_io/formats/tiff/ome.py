@@ -58,7 +58,7 @@ class Described:
         self._objectives = root.findall("{*}Instrument/{*}Objective")
 
     def _optics(self, image: Any) -> Optics:
-        used = next((each.attrib for each in image.iterfind("{*}ObjectiveSettings")), {})
+        used: Any = next((each.attrib for each in image.iterfind("{*}ObjectiveSettings")), {})
         lone = len(self._objectives) == 1
         lens = next(
             (x.attrib for x in self._objectives if lone or x.get("ID") == used.get("ID")), {}

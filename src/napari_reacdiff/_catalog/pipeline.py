@@ -1,0 +1,119 @@
+"""Several recipes, one after the other."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._engine.arrays import as_image
+from .._engine.team import Progress, Team
+from . import recipe as recipes
+from .recipe import Recipe, job_for
+from .registry import find_filter
+
+FORMAT_VERSION = 1
+NOTHING = "Nothing needs mending: it shows no hits, no stripes and hardly any noise."
+
+
+@dataclass(frozen=True, init=False)
+class Pipeline:
+    """Recipes that are applied in order. It is stored, exported and batched as a recipe is.
+
+    Parameters
+    ----------
+    steps
+        `Recipe`s. Each resolves its automatic values on what the one before has made.
+    reasons, notes
+        From `suggest`: a sentence for each step, and what no step can mend.
+        They are not stored.
+
+    Examples
+    --------
+    >>> pipeline = Pipeline([Recipe("remove_outliers"), Recipe("denoise")])
+    >>> Pipeline.from_json(pipeline.to_json()) == pipeline
+    True
+    """
+
+    steps: tuple[Recipe, ...]
+    reasons: tuple[str, ...] = field(compare=False)
+    notes: tuple[str, ...] = field(compare=False)
+
+    def __init__(
+        self, steps: Iterable[Recipe], *, reasons: Iterable[str] = (), notes: Iterable[str] = ()
+    ) -> None:
+        listed = tuple(steps) if isinstance(steps, Iterable) else (None,)
+        if not all(isinstance(step, Recipe) for step in listed):
+            raise TypeError(f"steps={steps!r} must be a list of Recipes")
+        for name, value in (("steps", listed), ("reasons", reasons), ("notes", notes)):
+            object.__setattr__(self, name, tuple(value))
+
+    def __str__(self) -> str:
+        """List the steps with their reasons, and the notes."""
+        reasons = self.reasons or ("",) * len(self.steps)
+        pairs = enumerate(zip(self.steps, reasons, strict=False), 1)
+        lines = [f"{n}. {step.filter}{': ' * bool(why)}{why}" for n, (step, why) in pairs]
+        return "\n".join([*(lines or [NOTHING]), *self.notes])
+
+    def apply(
+        self,
+        image: Any,
+        *,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        **companion: Any,
+    ) -> Any:
+        """Filter an image. A `mask` or a `field` goes to each step that takes one."""
+        shares = companions_of(self, companion)
+        Team(workers, progress)
+        for number, (step, own) in enumerate(zip(self.steps, shares, strict=True)):
+            team = Team(workers, part_of(progress, number, len(self.steps)))
+            image = job_for(step, image, own).warn(2).run(team)
+        return image if self.steps else as_image(image).copy()
+
+    def to_json(self) -> str:
+        """Return the pipeline as text, with its format version. One step is a plain recipe."""
+        if len(self.steps) == 1:
+            return self.steps[0].to_json()
+        stored = {"version": FORMAT_VERSION, "steps": list(map(recipes.to_stored, self.steps))}
+        return json.dumps(stored, indent=2, default=dataclasses.asdict)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Pipeline:
+        """Read a pipeline, or a recipe as a pipeline of one step."""
+        stored = recipes.parse(text)
+        if "steps" not in stored:
+            return cls([recipes.from_stored(stored)])
+        recipes.check_keys(stored, "pipeline", FORMAT_VERSION, ["steps"])
+        if not isinstance(stored["steps"], list):
+            raise ValueError("the pipeline's steps must be a list of recipes")
+        steps = []
+        for number, step in enumerate(stored["steps"], 1):
+            try:
+                steps.append(recipes.from_stored(step))
+            except ValueError as error:
+                raise ValueError(f"in step {number}, {error}") from None
+        return cls(steps)
+
+    def to_python(self) -> str:
+        """Return code that turns an array named `image` into one named `result`."""
+        calls = [recipes.statement(s, "result" if n else "image") for n, s in enumerate(self.steps)]
+        return recipes.IMPORT + "".join(calls or ["result = image\n"])
+
+
+def companions_of(pipeline: Pipeline, given: dict[str, Any]) -> list[dict[str, Any]]:
+    """Share second arrays out among the steps."""
+    companions = [find_filter(step.filter).companion for step in pipeline.steps]
+    names = [companion and companion.name for companion in companions]
+    for name in given.keys() - set(names):
+        raise TypeError(f"no step takes the argument {name!r}")
+    return [{key: array for key, array in given.items() if key == name} for name in names]
+
+
+def part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
+    """Report the progress of one of several equal parts."""
+    if progress is None:
+        return None
+    return lambda done, total: progress(number * total + done, count * total)
