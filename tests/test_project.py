@@ -66,9 +66,11 @@ def test_every_widget_is_in_a_menu_that_napari_has():
     from napari._app_model.constants import MenuId
 
     menus = MANIFEST.contributions.menus
-    assert set(menus) <= {str(menu) for menu in MenuId.contributables()}
-    assert {item.command for items in menus.values() for item in items} >= set(TITLES.values())
-    assert menus["napari/layers/filter"][0].command == TITLES["Denoise"]
+    entries = [item.model_dump() for items in menus.values() for item in items]
+    known = {*map(str, MenuId.contributables()), *(entry.get("submenu") for entry in entries)}
+    assert set(menus) <= known
+    assert {entry.get("command") for entry in entries} >= set(TITLES.values())
+    assert menus["napari/layers/filter"][0].command == TITLES["Restore"]
 
 
 @pytest.mark.parametrize("sample", MANIFEST.contributions.sample_data, ids=lambda s: s.key)
@@ -79,7 +81,11 @@ def test_samples_are_images(sample):
 
 
 def interface():
-    methods = [f"Recipe.{n}" for n in ("apply", "to_json", "from_json", "to_python")]
+    methods = [
+        f"{kind}.{n}"
+        for kind in ("Recipe", "Pipeline")
+        for n in ("apply", "to_json", "from_json", "to_python")
+    ]
     for name in [*rd.__all__, *methods, "NoiseModel.std"]:
         words = []
         for at, p in enumerate(inspect.signature(eval(f"rd.{name}")).parameters.values()):

@@ -74,3 +74,14 @@ def star_field() -> LayerData:
     counts[tuple(rng.integers(0, n, 300) for n in shape)] += rng.integers(500, 30000, 300)
     options = {"name": "star field", "contrast_limits": (150, 700)}
     return [(counts.clip(0, 65535).astype(np.uint16), options, "image")]
+
+
+def raw_frame() -> LayerData:
+    """Fluorescent cells under photon noise, a camera's column offsets and hot pixels."""
+    rng = np.random.default_rng(0)
+    scene = ndimage.zoom(fluorescence_scene(rng)[6:18].mean(axis=0), 2)
+    counts = 100 + 4 * rng.poisson(1.5 * scene) + rng.normal(0, 4, scene.shape)
+    counts += rng.normal(0, 9, scene.shape[1])
+    counts[tuple(rng.integers(0, n, 150) for n in scene.shape)] += rng.uniform(400, 4000, 150)
+    options = {"name": "raw frame", "contrast_limits": (100, 340)}
+    return [(counts.round().astype(np.uint16), options, "image")]

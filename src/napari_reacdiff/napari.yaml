@@ -3,6 +3,9 @@ display_name: reacdiff
 categories: [Image Processing, Measurement]
 contributions:
   commands:
+    - id: napari-reacdiff.restore
+      title: Restore
+      python_name: napari_reacdiff._widgets.restore.widget:Restore
     - id: napari-reacdiff.denoise
       title: Denoise
       python_name: napari_reacdiff._widgets.forms.denoise:Denoise
@@ -66,6 +69,9 @@ contributions:
     - id: napari-reacdiff.line_profile
       title: Line profile
       python_name: napari_reacdiff._widgets.profile.widget:LineProfile
+    - id: napari-reacdiff.raw_frame
+      title: Raw frame with hits and stripes
+      python_name: napari_reacdiff._samples:raw_frame
     - id: napari-reacdiff.noisy_coins
       title: Noisy coins
       python_name: napari_reacdiff._samples:noisy_coins
@@ -142,6 +148,8 @@ contributions:
       layer_types: [image+]
       filename_extensions: [.npy]
   widgets:
+    - command: napari-reacdiff.restore
+      display_name: Restore
     - command: napari-reacdiff.denoise
       display_name: Denoise
     - command: napari-reacdiff.remove_outliers
@@ -185,6 +193,9 @@ contributions:
     - command: napari-reacdiff.line_profile
       display_name: Line profile
   sample_data:
+    - command: napari-reacdiff.raw_frame
+      key: raw_frame
+      display_name: Raw frame with hits and stripes
     - command: napari-reacdiff.noisy_coins
       key: noisy_coins
       display_name: Noisy coins
@@ -241,48 +252,54 @@ contributions:
         - "*.lof"
         - "*.zattrs"
         - "zarr.json"
+  submenus:
+    - id: napari-reacdiff.smooth
+      label: Smooth, keeping edges
+    - id: napari-reacdiff.specks
+      label: Remove specks
+    - id: napari-reacdiff.enhance
+      label: Bring out contrast and edges
   menus:
     napari/file/io_utilities:
       - command: napari-reacdiff.open_folder
     napari/layers/filter:
+      - command: napari-reacdiff.restore
+        group: "1_restore@1"
       - command: napari-reacdiff.denoise
-        group: "1_denoise@1"
+        group: "2_mend@1"
       - command: napari-reacdiff.remove_outliers
-        group: "1_denoise@2"
+        group: "2_mend@2"
       - command: napari-reacdiff.destripe
-        group: "1_denoise@3"
+        group: "2_mend@3"
       - command: napari-reacdiff.deconvolve
-        group: "1_denoise@4"
-      - command: napari-reacdiff.reaction_diffusion
-        group: "2_diffusion@2"
-      - command: napari-reacdiff.perona_malik
-        group: "2_diffusion@3"
-      - command: napari-reacdiff.fisher_diffusion
-        group: "2_diffusion@4"
-      - command: napari-reacdiff.linear_diffusion
-        group: "2_diffusion@5"
-      - command: napari-reacdiff.tensor_diffusion
-        group: "2_diffusion@6"
-      - command: napari-reacdiff.lic_smooth
-        group: "2_diffusion@7"
-      - command: napari-reacdiff.grain_filter
-        group: "3_connected@8"
-      - command: napari-reacdiff.connected_median
-        group: "3_connected@9"
-      - command: napari-reacdiff.disk_median
-        group: "3_connected@10"
-      - command: napari-reacdiff.yaroslavsky
-        group: "3_connected@11"
-      - command: napari-reacdiff.susan
-        group: "3_connected@12"
+        group: "2_mend@4"
       - command: napari-reacdiff.inpaint
-        group: "4_other@13"
-      - command: napari-reacdiff.activator_inhibitor
-        group: "4_other@14"
+        group: "2_mend@5"
+      - submenu: napari-reacdiff.smooth
+        group: "3_jobs@1"
+      - submenu: napari-reacdiff.specks
+        group: "3_jobs@2"
+      - submenu: napari-reacdiff.enhance
+        group: "3_jobs@3"
       - command: napari-reacdiff.compare
-        group: "5_tools@15"
+        group: "4_tools@1"
       - command: napari-reacdiff.batch
-        group: "5_tools@16"
+        group: "4_tools@2"
+    napari-reacdiff.smooth:
+      - command: napari-reacdiff.perona_malik
+      - command: napari-reacdiff.tensor_diffusion
+      - command: napari-reacdiff.lic_smooth
+      - command: napari-reacdiff.susan
+      - command: napari-reacdiff.yaroslavsky
+      - command: napari-reacdiff.linear_diffusion
+    napari-reacdiff.specks:
+      - command: napari-reacdiff.grain_filter
+      - command: napari-reacdiff.connected_median
+      - command: napari-reacdiff.disk_median
+    napari-reacdiff.enhance:
+      - command: napari-reacdiff.reaction_diffusion
+      - command: napari-reacdiff.fisher_diffusion
+      - command: napari-reacdiff.activator_inhibitor
     napari/layers/transform:
       - command: napari-reacdiff.upscale
     napari/layers/measure:

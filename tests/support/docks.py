@@ -11,7 +11,9 @@ PLUGIN = "napari-reacdiff"
 MANIFEST = npe2.PluginManifest.from_file(resources.files("napari_reacdiff") / "napari.yaml")
 COMMANDS = {command.id: command for command in MANIFEST.contributions.commands}
 TITLES = {widget.display_name: widget.command for widget in MANIFEST.contributions.widgets}
-FILTER_TITLES = [t for t in TITLES if t not in ("Line profile", "Compare filters", "Batch")]
+FILTER_TITLES = [
+    t for t in TITLES if t not in ("Restore", "Line profile", "Compare filters", "Batch")
+]
 
 
 def widget_class(title):

@@ -1,9 +1,8 @@
-"""The tests behind `suggest`. Each returns a sentence with its numbers, or "" if it finds nothing."""
+"""The tests behind `suggest`. Each gives a sentence with its numbers, or none."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,12 +11,17 @@ from .._engine.layout import Layout
 from .._engine.survey import Survey
 from .._filters.artifacts.outliers import remove_outliers
 from .._filters.artifacts.stripes import destripe
-from .._filters.learned.diagnosis import channel_survey, examined
-from .._noise.estimation import SAMPLE, certain_noise
-from .._noise.model import split_channels
+from .._filters.learned.denoise import noise_map
+from .._noise.estimation import certain_noise, examine
+from .._noise.model import NoiseModel, split_channels
 
 _PIXELS, _MOST_PLANES, _JPEG = 1 << 20, 4, 8
-LOG = []
+_SENSED, _MOST_HITS = 1 << 17, 20_000
+# The share of the outliers that must stand alone. Dark gaps in a real scene often do.
+_ALONE = {"bright": 0.5, "dark": 0.6}
+# As shares of the image's range: what is too faint to matter, and the least noise that counts.
+# Texture can pass for correlated noise, and rounding for any.
+_FAINTEST, _WHITE, _CORRELATED, _ROUNDING = 0.002, 0.01, 0.022, 0.035
 
 
 def sample_planes(survey: Survey) -> Array:
@@ -89,99 +93,96 @@ def _blockiness(planes: Array) -> float:
 def hits(planes: Array, survey: Survey, workers: int) -> tuple[Array, str, str]:
     """Return the mended planes, the polarity and the evidence.
 
-    A photograph has sharp details too, but among others. A hit stands alone on calm ground.
+    A photograph has sharp details too, but among others. Hits mostly stand alone on calm ground.
     """
+    # In a mask or a drawing of two tones, every dot is meant.
+    if np.isin(planes, [np.nanmin(planes, initial=0), np.nanmax(planes, initial=0)]).all():
+        return planes, "", ""
     noise = certain_noise(survey)[0]
     mended = remove_outliers(planes, polarity="both", noise=noise, channel_axis=0, workers=workers)
-    changed = np.abs(planes - mended) > 0
-    at = [index[:: 1 + len(index) // 20_000] for index in np.nonzero(changed)]
-    if not len(at[0]):
-        return planes, "", ""
+    excess, kinds, sizes = np.nan_to_num(planes - mended), [], []
+    for kind, sign in (("bright", 1), ("dark", -1)):
+        at = [i[:: 1 + len(i) // _MOST_HITS] for i in np.nonzero(sign * excess > 0)]
+        heights = sign * excess[*at] / _unrest(mended, at, noise) * ~_in_lines(at, planes.shape)
+        clear = np.count_nonzero(heights > 8) >= max(2, _ALONE[kind] * len(heights))
+        # Faint ones must be many, or they may be the noise's own tail.
+        if clear or np.count_nonzero(heights > 4.5) > max(
+            20, 0.8 * len(heights), 1e-3 * planes.size
+        ):
+            kinds.append(kind)
+            sizes += heights.tolist()
+        else:
+            excess[sign * excess > 0] = 0
+    words = kinds and (
+        f"{np.count_nonzero(excess):,} of the {planes.size:,} pixels sampled are "
+        f"{' or '.join(kinds)} outliers, sharper than the optics allow and typically "
+        f"{np.median(sizes):.0f} times the noise."
+    )
+    return planes - excess, kinds[0] if len(kinds) == 1 else "both", words or ""
+
+
+def _unrest(planes: Array, at: list[Array], noise: NoiseModel) -> Array:
+    """Return how much the image varies around some pixels, which is at least by its noise."""
     y, x = (
         (index[:, None] + offsets.ravel()).clip(0, n - 1)
         for index, offsets, n in zip(at[2:], np.indices((7, 7)) - 3, planes.shape[2:], strict=True)
     )
-    around = np.sort(
-        np.nan_to_num(mended[at[0][:, None], at[1][:, None], y, x] - mended[*at][:, None])
+    level = planes[*at]
+    around = np.sort(np.nan_to_num(planes[at[0][:, None], at[1][:, None], y, x] - level[:, None]))
+    stds = np.array([model.std(level) for model in split_channels(noise, len(planes))])
+    least = np.maximum(stds[at[0], range(len(level))], _FAINTEST * _span(planes))
+    return np.maximum((around[:, -4] - around[:, 3]) / 3, least)
+
+
+def _in_lines(at: list[Array], shape: tuple[int, ...]) -> Array:
+    """Outliers that fill much of a column or a row are a stripe."""
+    y, x = (
+        np.bincount(index)[index] > max(45, length / 4) * shape[1]
+        for index, length in zip(at[2:], shape[:1:-1], strict=True)
     )
-    models = split_channels(noise, len(planes))
-    std = np.choose(at[0] % 32, [m.std(mended[*at]) for m in models[:32]])
-    excess = (planes - mended)[*at]
-    calm = np.maximum((around[:, -4] - around[:, 3]) / 3, np.fmax(std, 0.002 * _span(planes)))
-    alone = np.abs(excess) > 8 * calm
-    bright, dark = (np.count_nonzero(alone & (sign * excess > 0)) for sign in (1, -1))
-    kinds = {"bright": (bright, excess > 0), "dark": (dark, excess < 0)}
-    LOG.append(f"hits {bright}/{(excess > 0).sum()} {dark}/{(excess < 0).sum()}")
-    sure = [name for name, (count, own) in kinds.items() if count >= max(2, 0.15 * own.sum())]
-    if not sure:
-        return planes, "", ""
-    polarity, own = (
-        "both" if len(sure) > 1 else sure[0],
-        np.any([kinds[name][1] for name in sure], 0),
-    )
-    mended = np.where(
-        {"bright": planes > mended, "dark": planes < mended, "both": changed}[polarity],
-        mended,
-        planes,
-    )
-    count = np.count_nonzero(np.abs(planes - mended) > 0)
-    size = np.median(np.abs(excess[own]) / calm[own])
-    return (
-        mended,
-        polarity,
-        (
-            f"{count:,} of the {planes.size:,} pixels sampled are {' or '.join(sure)} outliers, "
-            f"sharper than the optics allow and typically {size:.0f} times the noise."
-        ),
-    )
+    return y | x
 
 
 def stripes(planes: Array, workers: int) -> tuple[Array, str]:
     """Return the destriped planes and the evidence."""
-    cleaned = destripe(planes, channel_axis=0, workers=workers)
-    best, words = 0.0, ""
-    for before, after in zip(planes, cleaned, strict=True):
+    if min(planes.shape[2:]) < 16:
+        return planes, ""
+    cleaned, best, words = destripe(planes, channel_axis=0, workers=workers), 0.15, ""
+    # Many sound images have a dark line at their very border.
+    for before, after in zip(planes[..., 2:-2, 2:-2], cleaned[..., 2:-2, 2:-2], strict=True):
         change = np.nan_to_num(before - after)
         if not change.any():
             continue
         bends = np.abs(np.diff(np.diff(after), axis=1))
-        std = max(
-            0.74 * float(np.median(np.nan_to_num(bends[bends == bends]))), 0.002 * _span(after)
-        )
-        across, down = (np.sqrt(np.square(np.diff(change, axis=a)).mean()) for a in (2, 1))
-        way = (
-            "Columns" if across > 2 * down else "Rows" if down > 2 * across else "Rows and columns"
-        )
-        sizes = np.sqrt(np.square(change).mean(axis=(1, 2)))
-        size = float(np.median(sizes))
-        LOG.append(f"stripes {way} {size / std:.2f} span {size / _span(after):.4f}")
-        if size > max(best, 0.1) * std:
+        std = max(0.74 * np.median(np.append(bends[bends == bends], 0)), _FAINTEST * _span(after))
+        size = np.median(np.sqrt(np.square(change).mean(axis=(1, 2))))
+        if size > best * std and size > _FAINTEST * _span(after):
+            across, down = (np.abs(np.diff(change, axis=axis)).mean() for axis in (2, 1))
+            lines = ["columns"] * bool(2 * across > down) + ["rows"] * bool(2 * down > across)
             best = size / std
-            words = f"{way} carry stripes or ripple of {size:.3g} (root mean square), {best:.2g} times the noise."
+            words = (
+                f"The {' and '.join(lines)} carry stripes or ripple of {size:.3g} "
+                f"(root mean square), {best:.2g} times the noise."
+            )
     return (cleaned if words else planes), words
 
 
-def noise(planes: Array, survey: Survey, mosaic: bool, cleaned: bool) -> str:
-    if cleaned:
-        survey = Survey(planes, Layout.of(4, channel_axis=0))
-    survey = channel_survey(survey, mosaic)
-    model, characters = examined(survey)
-    best: tuple[Any, ...] = (0.0,)
-    for patches, own, character in zip(
-        survey.patches(**SAMPLE), split_channels(model, len(characters)), characters, strict=True
-    ):
-        known = patches[np.isfinite(patches)]
-        if not (span := _span(patches) or float(np.ptp(known) if len(known) else 0)):
+def noise(planes: Array, mosaic: bool, workers: int) -> str:
+    """The network tells noise from texture best, so it is asked about a part of the sample."""
+    planes = planes[..., ::2, ::2] if mosaic else planes
+    survey, best, words = Survey(planes, Layout.of(4, channel_axis=0)), 0.0, ""
+    sample = survey.patches(_SENSED // len(planes), 128)[:_MOST_PLANES, :, 0]
+    for plane, patches, character in zip(planes, sample, examine(survey)[1], strict=False):
+        stds, known = noise_map(patches, workers=workers), patches[np.isfinite(patches)]
+        if not (stds > 0).any() or not (span := _span(plane) or np.ptp(known)):
             continue
-        std, steps = own.std(known.mean()), np.diff(np.unique(known[::5]))
-        coarse = len(steps) and std < 2 * steps.min()
-        LOG.append(
-            f"noise {100 * std / span:.2f}% std {std:.3g} coarse {coarse} grain {own.grain:.1f} {character.correlated}"
-        )
-        if std / span > max(best[0], 0.04 if coarse else 0.012):
-            best = std / span, std, character
-    if not best[0]:
-        return ""
-    share, std, character = best
-    kind = "correlated noise" if character.correlated else "noise"
-    return f"The {kind} has a standard deviation of {std:.3g}, {100 * share:.2g} % of the range of the intensities."
+        std, steps = np.median(stds[stds > 0]), np.diff(np.unique(known[::5]))
+        rounding = len(steps) and std < 1.5 * steps.min()
+        least = _ROUNDING if rounding else _CORRELATED if character.correlated else _WHITE
+        if std / span > max(best, least):
+            best = std / span
+            words = (
+                f"The noise{' is correlated and' * character.correlated} has a standard deviation "
+                f"of {std:.3g}, {100 * best:.2g} % of the range of the intensities."
+            )
+    return words

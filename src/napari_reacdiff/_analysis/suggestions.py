@@ -90,5 +90,5 @@ def _examine(
         planes, reason = evidence.stripes(planes, team.size)
         found += [("destripe", {}, reason)] * bool(reason)
         team.tick(0.4)
-    if reason := evidence.noise(planes, survey, mosaic, cleaned=bool(found)):
+    if reason := evidence.noise(planes, mosaic, team.size):
         found.append(("denoise", {"bayer": mosaic}, reason))

@@ -28,6 +28,40 @@ Series = Annotated[
         metavar="N|NAME|all",
     ),
 ]
+Suffix = Annotated[
+    str | None,
+    _option("--format", help="The suffix of the files in an output folder.", panel=_FILES),
+]
+Dtype = Annotated[
+    str | None, _option(help="Round and clip to this type, such as uint16.", panel=_FILES)
+]
+Overwrite = Annotated[
+    bool, _option("--overwrite", help="Replace outputs that exist.", panel=_FILES)
+]
+SkipExisting = Annotated[
+    bool, _option("--skip-existing", help="Leave outputs that exist, to resume.", panel=_FILES)
+]
+Volume = Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)]
+Movie = Annotated[
+    bool, _option("--use-time", help="Denoise along the file's time axis.", panel=_AXES)
+]
+Axes = Annotated[
+    str | None,
+    _option(help="The axes to filter, as `reacdiff info` numbers them: 0,1,2.", panel=_AXES),
+]
+ChannelAxis = Annotated[int | None, _option(help="The axis of the channels.", panel=_AXES)]
+Spacing = Annotated[
+    str | None, _option(help="Pixel size along each filtered axis: 2,0.5,0.5.", panel=_AXES)
+]
+Workers = Annotated[int | None, _option(help="Threads. Default: all cores.", panel=_COMPUTING)]
+Scheduler = Annotated[
+    str | None,
+    _option(
+        help="A Dask scheduler whose workers see the same files.",
+        panel=_COMPUTING,
+        metavar="ADDRESS",
+    ),
+]
 
 
 def _version(asked: bool) -> None:
@@ -41,7 +75,7 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Restore scientific images with diffusion, connected and line-integral filters."""
+    """Restore scientific images: noise, hits, stripes and blur."""
 
 
 def run(
@@ -62,49 +96,21 @@ def run(
         ),
     ],
     recipe: Annotated[
-        Path | None, _option(help="A JSON recipe; flags override its values.", panel=_FILES)
+        Path | None,
+        _option(help="A JSON recipe or pipeline; flags override its values.", panel=_FILES),
     ] = None,
-    suffix: Annotated[
-        str | None,
-        _option("--format", help="The suffix of the files in an output folder.", panel=_FILES),
-    ] = None,
-    dtype: Annotated[
-        str | None, _option(help="Round and clip to this type, such as uint16.", panel=_FILES)
-    ] = None,
+    suffix: Suffix = None,
+    dtype: Dtype = None,
+    overwrite: Overwrite = False,
+    skip_existing: SkipExisting = False,
+    volume: Volume = False,
+    movie: Movie = False,
+    axes: Axes = None,
+    channel_axis: ChannelAxis = None,
+    spacing: Spacing = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     series: Series = None,
-    overwrite: Annotated[
-        bool, _option("--overwrite", help="Replace outputs that exist.", panel=_FILES)
-    ] = False,
-    skip_existing: Annotated[
-        bool, _option("--skip-existing", help="Leave outputs that exist, to resume.", panel=_FILES)
-    ] = False,
-    volume: Annotated[
-        bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)
-    ] = False,
-    movie: Annotated[
-        bool, _option("--use-time", help="Denoise along the file's time axis.", panel=_AXES)
-    ] = False,
-    axes: Annotated[
-        str | None,
-        _option(help="The axes to filter, as `reacdiff info` numbers them: 0,1,2.", panel=_AXES),
-    ] = None,
-    channel_axis: Annotated[
-        int | None, _option(help="The axis of the channels.", panel=_AXES)
-    ] = None,
-    spacing: Annotated[
-        str | None, _option(help="Pixel size along each filtered axis: 2,0.5,0.5.", panel=_AXES)
-    ] = None,
-    workers: Annotated[
-        int | None, _option(help="Threads. Default: all cores.", panel=_COMPUTING)
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        _option(
-            help="A Dask scheduler whose workers see the same files.",
-            panel=_COMPUTING,
-            metavar="ADDRESS",
-        ),
-    ] = None,
     **parameters: Any,
 ) -> None:
     """Filter files. `reacdiff run FILTER --help` lists that filter's own flags."""
@@ -113,6 +119,42 @@ def run(
     options = dict(locals())
     del options["run_files"]
     raise typer.Exit(run_files(**options))
+
+
+def restore(
+    files: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Files or folders.")],
+    output: Annotated[
+        str,
+        _option("--output", "-o", help="A file or a folder. Default: restored/.", panel=_FILES),
+    ] = "restored/",
+    dry_run: Annotated[
+        bool, _option("--dry-run", help="Print the findings, and write nothing.", panel=_FILES)
+    ] = False,
+    report: Annotated[
+        Path | None,
+        _option(help="An HTML file with pictures, findings and methods.", panel=_FILES),
+    ] = None,
+    suffix: Suffix = None,
+    dtype: Dtype = None,
+    overwrite: Overwrite = False,
+    skip_existing: SkipExisting = False,
+    volume: Volume = False,
+    movie: Movie = False,
+    time_axis: Annotated[
+        str | None, _option(help="The axis of the frames.", panel=_AXES, metavar="N")
+    ] = None,
+    axes: Axes = None,
+    channel_axis: ChannelAxis = None,
+    spacing: Spacing = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    series: Series = None,
+) -> None:
+    """Find what each image needs (hits, stripes, noise), and mend only that."""
+    options = dict(locals())
+    from .running import restore_files
+
+    raise typer.Exit(restore_files(**options))
 
 
 def list_filters() -> None:
@@ -137,7 +179,7 @@ def demo(
         typer.Option("--output", "-o", help="Write a comparison picture here, and open no window."),
     ] = None,
 ) -> None:
-    """Filter a sample in napari or, with no display, into a comparison picture."""
+    """Restore a sample in napari or, with no display, into a comparison picture."""
     from .demo import show_demo
 
     raise typer.Exit(show_demo(output))
@@ -203,6 +245,7 @@ def _join_lists(words: list[str]) -> list[str]:
 def build(words: list[str]) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
+    app.command()(restore)
     app.command("run")(_with_filter_flags(words) if words[:1] == ["run"] else _unparsed_run)
     app.command("list")(list_filters)
     app.command()(info)

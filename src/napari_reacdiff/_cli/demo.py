@@ -1,4 +1,4 @@
-"""`reacdiff demo`: Morfu's filter on the noisy coins."""
+"""`reacdiff demo`: Restore on a simulated raw frame."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from .._analysis.profile import line_profile
-from .._filters.diffusion.morfu import reaction_diffusion
+from .._analysis.suggestions import suggest
 from .._io.core.checks import one_line
-from .._samples import noisy_coins
+from .._samples import raw_frame
 from .reports import errors, say
 
-_ROW = 50
+_ROW = 190
 _GAP, _PLOT_HEIGHT = 24, 170
 _COLOURS = ("#9aa0a6", "#ffb000")
 
@@ -49,12 +49,15 @@ def show_demo(output: Path | None) -> int:
 
 
 def _comparison() -> Image.Image:
-    noisy = noisy_coins()[0][0]
+    raw, options, _ = raw_frame()[0]
+    noisy, restored = (
+        np.interp(a, options["contrast_limits"], (0, 1)) for a in (raw, suggest(raw).apply(raw))
+    )
     height, width = noisy.shape
     size = (2 * width + 3 * _GAP, height + _PLOT_HEIGHT + 3 * _GAP)
     page = Image.new("RGB", size, "#202124")
     pen = ImageDraw.Draw(page)
-    panels = {"Noisy coins": noisy, "Reaction-diffusion": reaction_diffusion(noisy)}
+    panels = {"Raw frame": noisy, "Restored": restored}
     pen.text((_GAP, height + _GAP + 8), f"Row {_ROW}, before and after", "white")
     for index, (title, image) in enumerate(panels.items()):
         left, colour = _GAP + index * (width + _GAP), _COLOURS[index]

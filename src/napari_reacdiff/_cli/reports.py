@@ -1,4 +1,4 @@
-"""What `reacdiff list` and `reacdiff info` print."""
+"""What `reacdiff list`, `reacdiff info` and a dry run print."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 if TYPE_CHECKING:
+    from .._io.batch import Batch
     from .._io.core.picture import Picture
+    from .._io.naming import Input
 
 errors = Console(stderr=True)
 
@@ -56,6 +58,23 @@ def print_info(path: Path, series: str | None) -> int:
         return 1
     if any(item.name for item in items[1:]):
         say("  images   " + "; ".join(f"{n} {item.name}" for n, item in enumerate(items)))
+    return 0
+
+
+def print_findings(batch: Batch, each: Input) -> int:
+    """Return the exit status."""
+    from .._io.core.checks import FileError, one_line
+    from .._io.formats import table
+
+    try:
+        picture = table.load(each.items or table.contents(each.path), each.series)
+        found, notes = batch.examine(picture)
+    except (FileError, OSError, ValueError) as error:
+        say(f"error: {each.path}: {one_line(error)}", errors)
+        return 1
+    say(str(each.path) + f", image {each.series}" * (each.series is not None))
+    for line in (*str(found).splitlines(), *(f"note: {n}" for n in (*picture.notes, *notes))):
+        say(f"  {line}")
     return 0
 
 

@@ -1,4 +1,4 @@
-"""What `reacdiff run` does."""
+"""What `reacdiff run` and `reacdiff restore` do."""
 
 from __future__ import annotations
 
@@ -13,53 +13,86 @@ from typing import Any
 import numpy as np
 from rich import progress as bars
 
+from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe
-from .._catalog.registry import all_filters, find_filter
-from .._io.batch import Batch, read_array
+from .._catalog.registry import Filter, all_filters, find_filter
+from .._io.batch import Batch, Outcome, read_array
 from .._io.core.checks import FileError, one_line, require
 from .._io.naming import Input
 from .._io.placement import Overrides
-from .reports import errors, parse_series, say
+from .._io.report import write_report
+from .reports import errors, parse_series, print_findings, say
 
 _USAGE, _INTERRUPTED = 2, 130
 _CONNECT_SECONDS = 10
+# What to apply, to which files, and the files with its second arrays.
+_Choice = tuple[Pipeline | None, list[Path], dict[str, Path]]
 
 
 def run_files(
-    arguments: list[str],
+    arguments: list[str], recipe: Path | None, parameters: dict[str, Any], **options: Any
+) -> int:
+    """Return the exit status."""
+
+    def choose() -> _Choice:
+        given = {name: value for name, value in parameters.items() if value is not None}
+        timed = given.pop("time_axis", None) is not None or options["movie"]
+        chosen = _pipeline(arguments, recipe, given)
+        if timed and not any("time_axis" in step.params for step in chosen[0].steps):
+            raise ValueError("this run cannot use time; only denoise can")
+        return chosen
+
+    return _process(choose, time_axis=parameters["time_axis"], bayer=parameters["bayer"], **options)
+
+
+def restore_files(files: list[Path], **options: Any) -> int:
+    """Return the exit status."""
+    return _process(lambda: (None, files, {}), **options)
+
+
+def _process(
+    choose: Callable[[], _Choice],
     output: str,
-    recipe: Path | None,
-    parameters: dict[str, Any],
     volume: bool,
     movie: bool,
+    time_axis: str | None,
     axes: str | None,
     channel_axis: int | None,
     spacing: str | None,
     scheduler: str | None,
     series: str | None,
+    bayer: bool | None = None,
+    dry_run: bool = False,
+    report: Path | None = None,
     **options: Any,
 ) -> int:
-    """Return the exit status."""
     with contextlib.ExitStack() as stack:
         try:
-            given = {name: value for name, value in parameters.items() if value is not None}
-            time = _numbers("--time-axis", given.pop("time_axis", None), int)
-            chosen, inputs, companions = _recipe(arguments, recipe, given)
-            if (time or movie) and "time_axis" not in chosen.params:
-                raise ValueError(f"{chosen.filter} cannot use time; only denoise can")
+            chosen, inputs, companions = choose()
             overrides = Overrides(
                 volume,
                 _numbers("--axes", axes, int),
                 channel_axis,
                 _numbers("--spacing", spacing, float),
-                parameters.get("bayer"),
-                time[0] if time else None,
+                bayer,
+                next(iter(_numbers("--time-axis", time_axis, int) or ()), None),
                 movie,
             )
-            batch = Batch(chosen, overrides, companions, parse_series(series), **options)
+            batch = Batch(
+                chosen,
+                overrides,
+                companions,
+                parse_series(series),
+                reporting=bool(report),
+                **options,
+            )
+            if report:
+                _check_report(report, dry_run, batch.overwrite)
             outputs, notes = batch.outputs(inputs, output)
             for note in notes:
                 say(f"note: {note}")
+            if dry_run:
+                return max(print_findings(batch, each) for each in outputs)
             if scheduler:
                 client = require("distributed").Client(scheduler, timeout=_CONNECT_SECONDS)
                 batch = replace(batch, client=stack.enter_context(client))
@@ -68,10 +101,34 @@ def run_files(
             return _USAGE
         try:
             with _terminate_as_interrupt():
-                return _show_progress(batch, outputs)
+                outcomes = _show_progress(batch, outputs)
         except KeyboardInterrupt:
             say("Interrupted. Finished files are whole; resume with --skip-existing.", errors)
             return _INTERRUPTED
+        status = int(any(outcome.status == "failed" for outcome in outcomes))
+        return max(status, _report(report, outcomes, batch.overwrite)) if report else status
+
+
+def _check_report(path: Path, dry_run: bool, overwrite: bool) -> None:
+    if dry_run:
+        raise ValueError("--report shows results, and --dry-run makes none; give one of them")
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise ValueError(f"--report {path} must name an .html file")
+    if path.exists() and not overwrite:
+        raise ValueError(f"{path} exists; replace it with --overwrite, or name another report")
+
+
+def _report(path: Path, outcomes: list[Outcome], overwrite: bool) -> int:
+    if not (accounts := [outcome.account for outcome in outcomes if outcome.account]):
+        say("note: no image was restored, so there is no report")
+        return 0
+    try:
+        write_report(path, accounts, overwrite)
+    except (FileError, OSError) as error:
+        say(f"error: {path}: {one_line(error)}", errors)
+        return 1
+    say(f"report: {path}")
+    return 0
 
 
 def _numbers(flag: str, text: str | None, kind: Callable[[str], Any]) -> Any:
@@ -81,41 +138,53 @@ def _numbers(flag: str, text: str | None, kind: Callable[[str], Any]) -> Any:
         raise ValueError(f"{flag} {text} must be numbers with commas between them") from None
 
 
-def _recipe(
+def _pipeline(
     arguments: list[str], path: Path | None, given: dict[str, Any]
-) -> tuple[Recipe, list[Path], dict[str, Path]]:
+) -> tuple[Pipeline, list[Path], dict[str, Path]]:
     name, inputs = arguments[0].replace("-", "_"), arguments[1:]
     if path is not None:
         try:
-            recipe = Recipe.from_json(path.read_bytes())
+            steps = list(Pipeline.from_json(path.read_bytes()).steps)
         except (OSError, ValueError) as error:
             raise ValueError(f"{path}: {one_line(error)}") from None
         if name not in all_filters():
             inputs = arguments
-        elif name != recipe.filter:
-            raise ValueError(f"{path} is a recipe for {recipe.filter}, not for {arguments[0]}")
+        elif [name] != (names := [step.filter for step in steps]):
+            raise ValueError(f"{path} is a recipe for {', '.join(names)}, not for {arguments[0]}")
     elif name in all_filters():
-        recipe = Recipe(name)
+        steps = [Recipe(name)]
     else:
-        names = ", ".join(all_filters()).replace("_", "-")
-        raise ValueError(f"unknown filter {arguments[0]!r}; the filters are {names}")
+        known = ", ".join(all_filters()).replace("_", "-")
+        raise ValueError(f"unknown filter {arguments[0]!r}; the filters are {known}")
     if not inputs:
         raise ValueError("no input is given; name files or folders after the filter")
-    entry, companions = find_filter(recipe.filter), {}
-    if entry.companion and entry.companion.name in given:
-        companions[entry.companion.name] = Path(given.pop(entry.companion.name))
+    entries = [find_filter(step.filter) for step in steps]
+    arrays = {entry.companion.name for entry in entries if entry.companion}
+    companions = {key: Path(given.pop(key)) for key in arrays & given.keys()}
     for key, value in given.items():
-        if key not in entry.parameters:
-            flags = " ".join(f"--{n}" for n in entry.parameters)
-            raise ValueError(f"{entry.name} has no --{key}; it takes {flags}".replace("_", "-"))
-        if entry.parameters[key].kind == "array":
-            given[key] = np.squeeze(np.asarray(read_array(Path(value))))
+        number = _step_with(key, entries)
+        parameter, params = entries[number].parameters[key], steps[number].params
+        if parameter.kind == "array":
+            value = np.squeeze(np.asarray(read_array(Path(value))))
         elif isinstance(value, str):
-            given[key] = entry.parameters[key].parse(value)
-    # Either of these replaces the other in a recipe.
-    if entry.name == "deconvolve" and given.keys() & {"psf", "fwhm"}:
-        given = {"psf": None, "fwhm": None} | given
-    return (replace(recipe, params=recipe.params | given), [Path(p) for p in inputs], companions)
+            value = parameter.parse(value)
+        # Either of these replaces the other in a recipe.
+        if "psf" in params and key in ("psf", "fwhm"):
+            params = params | dict.fromkeys({"psf", "fwhm"} - given.keys())
+        steps[number] = replace(steps[number], params=params | {key: value})
+    return Pipeline(steps), [Path(p) for p in inputs], companions
+
+
+def _step_with(key: str, entries: list[Filter]) -> int:
+    found = [number for number, entry in enumerate(entries) if key in entry.parameters]
+    if len(found) == 1:
+        return found[0]
+    names = ", ".join(entry.name for entry in entries)
+    flags = " ".join(f"--{name}" for entry in entries for name in entry.parameters)
+    problem = f"{names} has no --{key}; it takes {flags}"
+    if found:
+        problem = f"--{key} belongs to several steps; change it in the recipe instead"
+    raise ValueError(problem.replace("_", "-"))
 
 
 @contextlib.contextmanager
@@ -127,8 +196,8 @@ def _terminate_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> int:
-    counts: Counter[str] = Counter()
+def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> list[Outcome]:
+    outcomes = []
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -145,7 +214,7 @@ def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> int:
             shown.update(current, description=source.name, completed=done, total=total)
 
         for outcome in batch.run(outputs, report):
-            counts[outcome.status] += 1
+            outcomes.append(outcome)
             shown.advance(files)
             if outcome.status == "failed":
                 say(f"error: {outcome.source}: {outcome.messages[0]}", errors)
@@ -154,5 +223,6 @@ def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> int:
             for message in outcome.messages:
                 say(f"  note: {message}")
     if len(outputs) > 1:
+        counts = Counter(outcome.status for outcome in outcomes)
         say(", ".join(f"{count} {status}" for status, count in counts.items()))
-    return int(counts["failed"] > 0)
+    return outcomes

@@ -11,11 +11,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._analysis.suggestions import suggest
+from .._catalog.pipeline import Pipeline, companions_of, part_of
 from .._catalog.recipe import Recipe, job_for, recipe_of
 from .._catalog.registry import find_filter
 from .._engine.arrays import is_lazy
 from .._engine.team import Progress, Team
-from . import atomic, naming
+from .._filters.learned.report import noise_report
+from . import atomic, naming, report
 from .core.checks import FileError, one_line
 from .core.large import chunk_shape, is_small
 from .core.picture import Picture
@@ -23,6 +26,7 @@ from .core.sink import Sink
 from .formats import table
 from .naming import Input
 from .placement import Overrides, describe_result, place
+from .report import Account
 from .saving import save
 
 DTYPES = (
@@ -37,11 +41,13 @@ class Outcome:
     output: Path
     status: Literal["written", "skipped", "failed"]
     messages: list[str] = field(default_factory=list)
+    account: Account | None = None
 
 
 @dataclass(frozen=True)
 class Batch:
-    recipe: Recipe
+    # None stands for whatever each image needs.
+    recipe: Recipe | Pipeline | None
     overrides: Overrides = field(default_factory=Overrides)
     # The file with the mask or the field, by that argument's name.
     companions: dict[str, Path] = field(default_factory=dict)
@@ -54,6 +60,8 @@ class Batch:
     workers: int | None = None
     # A dask.distributed client.
     client: Any = None
+    # Whether each outcome comes with its part of a report.
+    reporting: bool = False
 
     def __post_init__(self) -> None:
         if self.dtype not in (None, *DTYPES):
@@ -62,8 +70,7 @@ class Batch:
 
     def outputs(self, paths: Sequence[Path], output: str) -> tuple[dict[Input, Path], list[str]]:
         """Return each image's output, and notes on what is left out."""
-        entry = find_filter(self.recipe.filter)
-        exact = entry.keeps_dtype(entry.record(**self.recipe.params))
+        exact = self.recipe is not None and all(map(_keeps_dtype, _steps_of(self.recipe)))
         fits_png = self.dtype in ("uint8", "uint16") or (exact and self.dtype is None)
         inputs, notes = naming.expand(paths, self.series, naming.is_folder(output))
         outputs = naming.assign(inputs, output, self.suffix, fits_png)
@@ -102,33 +109,82 @@ class Batch:
             return Outcome(each.path, output, "skipped", [f"it is one image with {first.name}"])
         picture = table.load(items, each.series)
         atomic.check_replaceable(output, self.overwrite, picture, [own, *self.companions.values()])
-        return Outcome(each.path, output, "written", self._filter(picture, output, progress))
+        messages, account = self._filter(picture, output, progress, str(each.path))
+        return Outcome(each.path, output, "written", messages, account)
 
-    def _filter(self, picture: Picture, output: Path, progress: Progress) -> list[str]:
-        picture, recipe, notes = place(self.recipe, picture, self.overrides)
+    def examine(self, picture: Picture) -> tuple[Pipeline, list[str]]:
+        """Return what an image needs, and what was assumed about its axes."""
+        _, placed, notes = place(Recipe("denoise"), picture, self.overrides)
         image = picture.data
+        if placed.alpha:
+            image = np.delete(image, -1, placed.channel_axis)
+        where = {name: getattr(placed, name) for name in ("axes", "channel_axis", "spacing")}
+        with table.reading():
+            found = suggest(
+                image, time_axis=placed.params["time_axis"], workers=self.workers, **where
+            )
+        if "T" in picture.axes and placed.params["time_axis"] is None:
+            notes.append("it is a movie, and --use-time would let its frames help each other")
+        steps = [replace(step, alpha=placed.alpha) for step in found.steps]
+        return Pipeline(steps, reasons=found.reasons, notes=found.notes), notes
+
+    def _loaded(self, image: Any) -> Any:
         if self.client is None and is_lazy(image) and is_small(image):
             with table.reading():
-                image = np.asarray(image)
+                return np.asarray(image)
         if self.client is not None and not is_lazy(image):
             import dask.array
 
-            image = dask.array.from_array(image, chunk_shape(image.shape), name=False)
-        job = job_for(recipe, image, {name: read_array(p) for name, p in self.companions.items()})
-        result = job.run(Team(self.workers, None if is_lazy(image) else progress))
+            return dask.array.from_array(image, chunk_shape(image.shape), name=False)
+        return image
+
+    def _filter(
+        self, picture: Picture, output: Path, progress: Progress, name: str
+    ) -> tuple[list[str], Account | None]:
+        source = picture = replace(picture, data=self._loaded(picture.data))
+        if self.recipe is None:
+            wanted, notes = self.examine(picture)
+            notes = [*str(wanted).splitlines(), *notes]
+        else:
+            wanted, notes = Pipeline(_steps_of(self.recipe)), []
+        arrays = companions_of(wanted, {key: read_array(p) for key, p in self.companions.items()})
+        done, noise = [], ["It is too weak to need denoising."]
+        for number, step in enumerate(wanted.steps):
+            picture, recipe, assumed = place(step, picture, self.overrides)
+            job, part = (
+                job_for(recipe, picture.data, arrays[number]),
+                part_of(progress, number, len(arrays)),
+            )
+            result = job.run(Team(self.workers, None if is_lazy(picture.data) else part))
+            picture = describe_result(picture, job, result)
+            done.append(recipe_of(job))
+            notes += [*assumed, *job.settings.cautions]
+            if self.reporting and step.filter == "denoise":
+                noise = noise_report(job.settings, job.survey)
         if self.client is None:
             sink = Sink(table.suffix_of(output), progress, num_workers=Team(self.workers).size)
         else:
             sink = Sink(table.suffix_of(output), scheduler=self.client)
-        result = sink.convert(result, self.dtype or result.dtype)
-        stored = json.loads(recipe_of(job).to_json())
-        described = replace(describe_result(picture, job, result), recipe=stored)
-        save(described, output, sink, self.overwrite)
+        # The output may replace its own input, so both are looked at before it is written.
+        figures = report.figures(*map(report.middle, (source, picture))) if self.reporting else ""
+        result = sink.convert(picture.data, self.dtype or picture.data.dtype)
+        stored = json.loads(Pipeline(done).to_json())
+        save(replace(picture, data=result, recipe=stored), output, sink, self.overwrite)
         if self.dtype or sink.clipped:
             notes.append(
                 f"{int(sink.clipped):,} pixels clipped to fit {self.dtype or 'the format'}"
             )
-        return [*picture.notes, *notes, *job.settings.cautions, *sink.notes]
+        account = Account(name, wanted, Pipeline(done), noise, figures) if self.reporting else None
+        return list(dict.fromkeys([*picture.notes, *notes, *sink.notes])), account
+
+
+def _steps_of(recipe: Recipe | Pipeline) -> tuple[Recipe, ...]:
+    return recipe.steps if isinstance(recipe, Pipeline) else (recipe,)
+
+
+def _keeps_dtype(recipe: Recipe) -> bool:
+    entry = find_filter(recipe.filter)
+    return entry.keeps_dtype(entry.record(**recipe.params))
 
 
 def read_array(path: Path) -> Any:

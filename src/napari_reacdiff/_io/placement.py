@@ -63,7 +63,7 @@ def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Picture, 
     if given.spacing:
         picture = _respaced(picture, layout, notes)
     params = _with_mosaic(recipe, picture, layout, given, notes)
-    if time is not None:
+    if time is not None and "time_axis" in params:
         params = params | {"time_axis": time - ndim}
     axes = tuple(axis - ndim for axis in layout.axes)
     channel = None if channel is None else channel % ndim - ndim

@@ -11,7 +11,7 @@ from typing import Any
 from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QCheckBox, QHeaderView, QWidget
 
-from .._catalog.recipe import Recipe
+from .._catalog.pipeline import Pipeline
 from .._engine.team import Progress
 from .._io.batch import DTYPES, Batch, Outcome
 from .._io.formats.table import is_zarr
@@ -19,6 +19,7 @@ from .._io.naming import ALL
 from .._io.placement import Overrides
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
 from .docks.table import add_row, table_of
+from .layers.descriptions import FORMS
 
 _KEEP = "Automatic"
 # What the command line's advice becomes here, by a flag that it names. The first match counts.
@@ -61,6 +62,8 @@ class BatchWidget(Dock):
         self.recipe_file = _path_field(
             "r", "A JSON file from any form's Save recipe.", filter="*.json"
         )
+        self._handed: Pipeline | None = None
+        self.recipe_file.line_edit.changed.connect(self._forget_handed)
         self.input_folder = _path_field("d", "Every image in this folder is filtered.")
         self.output_folder = _path_field("d", "Results go here, under their inputs' names.")
         self.format = combo(
@@ -105,16 +108,27 @@ class BatchWidget(Dock):
         self.runner.busy_changed.connect(self._list_outcomes)
         self.runner.progressed.connect(self._list_outcomes)
 
+    def take(self, pipeline: Pipeline) -> None:
+        """Use these steps until a file is chosen."""
+        self.recipe_file.line_edit.value, self._handed = "", pipeline
+        titles = ", ".join(FORMS[step.filter].title for step in pipeline.steps)
+        self.recipe_file.line_edit.native.setPlaceholderText("From Restore")
+        self.say(f"The steps are {titles}. Choose the folders, then press Run.")
+
+    def _forget_handed(self) -> None:
+        self._handed = None
+        self.recipe_file.line_edit.native.setPlaceholderText("")
+
     def run(self) -> None:
         fields = (self.recipe_file, self.input_folder, self.output_folder)
-        if not all(field.line_edit.value.strip() for field in fields):
+        if not all(field.line_edit.value.strip() for field in fields[bool(self._handed) :]):
             raise ValueError("choose a recipe, an input folder and an output folder")
         recipe, source, target = (Path(field.line_edit.value).expanduser() for field in fields)
         dtype, suffix = (
             box.currentText() if box.currentIndex() else None for box in (self.dtype, self.format)
         )
         batch = Batch(
-            Recipe.from_json(recipe.read_bytes()),
+            self._handed or Pipeline.from_json(recipe.read_bytes()),
             Overrides(volume=self.volume_box.isChecked()),
             series=ALL if self.every_box.isChecked() else None,
             dtype=dtype,

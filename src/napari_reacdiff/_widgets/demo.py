@@ -10,9 +10,9 @@ from .docks.dock import PLUGIN
 
 
 def fill_viewer(viewer: Any) -> Any:
-    """Open the sample and start filtering it. Return the form."""
-    viewer.open_sample(PLUGIN, "noisy_coins")
-    form = viewer.window.add_plugin_dock_widget(PLUGIN, "Reaction-diffusion")[1]
+    """Open the sample and start restoring it. Return the form."""
+    viewer.open_sample(PLUGIN, "raw_frame")
+    form = viewer.window.add_plugin_dock_widget(PLUGIN, "Restore")[1]
     form.run()
     return form
 

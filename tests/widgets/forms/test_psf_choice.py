@@ -41,7 +41,7 @@ def test_from_the_files_optics(viewer, dock, tmp_path):
 
 def test_from_a_layer_and_then_from_its_recipe(viewer, dock):
     psf = viewer.add_image(rng().random((3, 5, 5)))
-    viewer.add_image(STACK)
+    source = viewer.add_image(STACK)
     form = dock("Deconvolve")
     form.fields.psf.origin.setCurrentText("A layer")
     assert not press(form)
@@ -50,6 +50,7 @@ def test_from_a_layer_and_then_from_its_recipe(viewer, dock):
     result = run(form, **CLASSICAL)
     assert_array_equal(result.data, rd.deconvolve(STACK, psf.data, axes=(0, 1, 2), **CLASSICAL))
     viewer.layers.remove(psf)
+    viewer.layers.selection.active = source
     other = dock("Deconvolve")
     other.load_recipe(rd.Recipe.from_json(result.metadata["reacdiff"]))
     assert_array_equal(run(other).data, result.data)

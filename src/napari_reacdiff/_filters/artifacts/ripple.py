@@ -33,7 +33,16 @@ def remove_ripple(plane: Array, insist: bool) -> None:
         if insist or _is_even(rest + fitted * (steps != 0), steps != 0, fitted):
             beside = [frequency + bins / plane.shape[1] for bins in (-5, -4, -3, 3, 4, 5)]
             others = [_amplitudes(rest, _waves(plane.shape[1], f)) for f in beside]
-            plane -= (_cleaned(amplitudes, np.array(others))[:, None] * waves).real
+            ripple = (_cleaned(amplitudes, np.array(others))[:, None] * waves).real
+            if _calms(steps, np.diff(ripple) * ~np.isnan(np.diff(plane))):
+                plane -= ripple
+
+
+def _calms(steps: Array, ripple: Array) -> bool:
+    """Objects in a row also make a peak, but taking their wave away ruffles the ground between."""
+    scale = 2 * np.median(np.abs(steps[::4])) + ripple.std() / 2 + TINY
+    before, after = (np.log1p(np.square(each / scale)).sum() for each in (steps, steps - ripple))
+    return bool(after < before)
 
 
 def _steps(plane: Array) -> Array:

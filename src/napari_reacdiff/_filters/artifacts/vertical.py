@@ -15,7 +15,7 @@ _ALIKE = 0.35
 
 
 def remove_stripes(plane: Array, length: int | None) -> bool:
-    """Return whether some stripes ran only part of the way."""
+    """Return whether marked stripes ran only part of the way."""
     from .kernels.bands import correct
 
     bands = bands_of(plane)
@@ -37,7 +37,7 @@ def remove_stripes(plane: Array, length: int | None) -> bool:
     parts = np.nan_to_num(bands - rest)
     correct(plane, offsets + parts * (1 + gains), gains)
     bridge(plane, dead | erratic, np.isnan(plane))
-    return bool(parts.any())
+    return bool(parts.any() and parts.std() > 0.5 * np.nanmedian(np.abs(np.diff(rest))))
 
 
 def _subtract_windows(bands: Array, size: int) -> None:

@@ -58,4 +58,6 @@ def looks_like_a_mosaic(patches: Array) -> bool:
     a, b, c, d = (patches[..., y:height:2, x:width:2] for y, x in SITES)
     checks = a - b - c + d
     error = checks.std(axis=(2, 3)) / np.sqrt(checks[0, 0].size)
-    return bool(np.mean(np.abs(checks.mean(axis=(2, 3))) > 6 * error) > 0.5)
+    # A camera's fixed pattern may have this period too, but it is faint.
+    least = np.maximum(6 * error, 0.2 * np.nan_to_num(patches).std())
+    return bool(np.mean(np.abs(checks.mean(axis=(2, 3))) > least) > 0.5)

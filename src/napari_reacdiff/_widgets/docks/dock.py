@@ -140,6 +140,14 @@ class Dock(QWidget):
         self._subscriptions.append((emitter, weakref.WeakMethod(callback)))
         emitter.connect(callback)
 
+    def stop_listening(self, part: QWidget) -> None:
+        """Disconnect a part of the form, and all in it, before it is deleted."""
+        for entry in list(self._subscriptions):
+            owner = getattr(entry[1](), "__self__", None)
+            if isinstance(owner, QWidget) and part.isAncestorOf(owner):
+                _disconnect([entry])
+                self._subscriptions.remove(entry)
+
     def say(self, text: str) -> None:
         self.message.setText(text)
 
@@ -215,7 +223,8 @@ class Dock(QWidget):
         """Listen again. Subclasses catch up with the viewer."""
         self._asleep = False
         for emitter, callback in self._subscriptions:
-            emitter.connect(callback())
+            if (method := callback()) is not None:
+                emitter.connect(method)
 
     def event(self, event: Any) -> bool:
         kind = event.type()

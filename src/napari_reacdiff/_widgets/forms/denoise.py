@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..._catalog.job import Job
-from ..._engine.team import Team
+from ..._catalog.pipeline import Pipeline
 from ..._filters.learned.report import noise_report
 from ..docks.dock import add_quietly, plain_label
 from ..docks.runner import Runner
@@ -63,5 +63,5 @@ class Denoise(FilterWidget):
 
         self.say("Mapping the noise...")
         self.runner.start(
-            lambda progress: compute(levels, recipe, {}, Team(progress=progress)), add
+            lambda progress: compute(levels, Pipeline([recipe]), {}, progress=progress), add
         )

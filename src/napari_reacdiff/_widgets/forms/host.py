@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtWidgets import QCheckBox
 
 from ..._catalog.job import Job
-from ..._catalog.recipe import Recipe
+from ..._catalog.pipeline import Pipeline
 from ..._engine.survey import Samples
 from ..docks.dock import Dock
 from .source import Source
@@ -20,11 +20,11 @@ class Host(Dock):
     samples: Samples
     revision: int
 
-    def recipe(self) -> Recipe:
-        """Return the form as a recipe, with automatic values left automatic."""
+    def pipeline(self, layer: Any = None) -> Pipeline:
+        """Return the form's steps for a layer, with automatic values left automatic."""
         raise NotImplementedError
 
-    def load_recipe(self, recipe: Recipe) -> None:
+    def load_pipeline(self, pipeline: Pipeline) -> None:
         raise NotImplementedError
 
     def show_automatic(self, job: Job) -> None:

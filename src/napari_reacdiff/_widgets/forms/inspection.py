@@ -11,7 +11,8 @@ import numpy as np
 from napari.layers import Shapes
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QWidget
 
-from ..._catalog.recipe import Recipe, job_for, recipe_of
+from ..._catalog.pipeline import Pipeline
+from ..._catalog.recipe import job_for, recipe_of
 from ..._catalog.registry import find_filter
 from ..._engine.team import Team
 from ..docks.dock import add_quietly, form_layout, row, tipped
@@ -20,7 +21,7 @@ from ..layers import geometry, views
 from ..layers.descriptions import FORMS
 from ..layers.earlier_view import EarlierView
 from ..layers.origins import ORIGINS, source_of
-from ..layers.results import HELPER_KEY, Result, recipe_in
+from ..layers.results import HELPER_KEY, Result
 from .host import Host
 
 # A result keeps the mask or field that made it under this key.
@@ -29,16 +30,16 @@ RECIPE_FILES = "Recipes (*.json)"
 _SNAPSHOTS = 5
 
 
-def _script(recipe: Recipe, name: str, multiscale: bool, holder: str | None) -> str:
+def _script(pipeline: Pipeline, name: str, multiscale: bool, holder: str | None) -> str:
     """Return code for the console. Names go in through `repr`, so they stay text."""
     lines = [
         "# In a script, load the image from its file instead.",
         f"image = viewer.layers[{name!r}].data" + "[0]" * multiscale,
     ]
-    if companion := find_filter(recipe.filter).companion:
+    for companion in filter(None, {find_filter(s.filter).companion for s in pipeline.steps}):
         kept = f"viewer.layers[{holder!r}].metadata[{COMPANION_KEY!r}]" if holder else "None"
         lines.append(f"{companion.name} = {kept}")
-    imports, _, call = recipe.to_python().partition("\n\n")
+    imports, _, call = pipeline.to_python().partition("\n\n")
     return "\n".join([imports, "", *lines, call])
 
 
@@ -102,7 +103,7 @@ class Inspection(QWidget):
         removed = self.removed_box.isChecked() and not self.removed_box.isHidden()
         edges = self.edges_box.isChecked()
         return lambda result, team: {
-            "removed": removed and views.removed(levels, result),
+            "removed": removed and result.comparable and views.removed(levels, result),
             "edges": edges and views.edge_enhanced(result, team),
         }
 
@@ -123,18 +124,21 @@ class Inspection(QWidget):
         return None
 
     def copy_script(self) -> None:
-        if (made := self._result()) is not None and (recipe := recipe_in(made)):
+        if (made := self._result()) is not None:
             origin = ORIGINS[made]
             name = getattr(origin.source(), "name", origin.name)
             holder = made.name if COMPANION_KEY in made.metadata else None
-            self._copy(_script(recipe, name, made.multiscale, holder), made.name)
+            self._copy(_script(origin.result.pipeline, name, made.multiscale, holder), made.name)
             return
-        layer, wanted = self.form.source.layer, self.form.recipe()
+        layer, wanted = self.form.source.layer, self.form.pipeline()
         if self.form.companion(layer):
             raise ValueError("press Run first, so that there is a mask for the code to use")
         finest = geometry.levels(layer)[0]
+        # The numbers of later steps would be known only after a run.
         self.form.runner.start(
-            lambda progress: recipe_of(job_for(wanted, finest)),
+            lambda _: Pipeline(
+                [*(recipe_of(job_for(s, finest)) for s in wanted.steps[:1]), *wanted.steps[1:]]
+            ),
             lambda found: self._copy(
                 _script(found, layer.name, layer.multiscale, None), "the form"
             ),
@@ -183,7 +187,7 @@ class Inspection(QWidget):
         if made is None or (source := source_of(self.viewer, made)) is None:
             raise ValueError("press Run first; this shows a source minus its result")
         result, levels = ORIGINS[made].result, geometry.levels(source)
-        if result.job.plan.factor != 1 or not FORMS[result.job.filter.name].comparable:
+        if not result.comparable:
             raise ValueError("this result cannot be subtracted from its source")
 
         def add(found: tuple[list[Any], float]) -> None:
@@ -216,12 +220,13 @@ class Inspection(QWidget):
         self.form.say("Move the rectangle, then press Height surface again.")
 
     def _ask_save(self) -> None:
-        recipe = self.form.recipe()
-        if path := ask_where(self, f"{recipe.filter}.json"):
-            path.write_text(recipe.to_json() + "\n", encoding="utf-8")
+        pipeline = self.form.pipeline()
+        name = pipeline.steps[0].filter if len(pipeline.steps) == 1 else "pipeline"
+        if path := ask_where(self, f"{name}.json"):
+            path.write_text(pipeline.to_json() + "\n", encoding="utf-8")
             self.form.say(f"Saved {path.name}.")
 
     def _ask_load(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Load recipe", "", RECIPE_FILES)
         if name:
-            self.form.load_recipe(Recipe.from_json(Path(name).read_bytes()))
+            self.form.load_pipeline(Pipeline.from_json(Path(name).read_bytes()))

@@ -12,19 +12,23 @@ from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer
 
 from ..._catalog.job import Job
-from ..._catalog.recipe import Recipe, job_for
+from ..._catalog.recipe import Recipe, job_for, recipe_of
+from ..._catalog.registry import find_filter
+from ..._engine.arrays import as_image, is_lazy
 from ..._engine.run import with_halo
+from ..._engine.survey import Samples
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.origins import is_blended, stand_ins
-from ..layers.results import HELPER_KEY, coarse_job, look_of, placed
+from ..layers.results import HELPER_KEY, coarse_job, growth, look_of, placed
 from .host import Host
 
 # The visible region has no event, so it is compared this often.
 _WATCH_MS = 30
 MAX_PREVIEW_PIXELS = 1 << 26
+_HELD_PIXELS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,52 @@ class _Request:
 
     layer: Any
     revision: Any
-    recipe: Recipe
+    steps: tuple[Recipe, ...]
     level: int
     bounds: tuple[tuple[int, int], ...]
+
+
+def _last_time(step: Recipe) -> Recipe:
+    times = step.params.get("time")
+    last = {"time": max(times)} if isinstance(times, list) else {}
+    return dataclasses.replace(step, params=step.params | last) if last else step
+
+
+def _last_jobs(
+    request: _Request, levels: list[Any], companion: dict[str, Any], samples: Samples, team: Team
+) -> tuple[Job, Job]:
+    """Return the last step's job on the finest level, and on the one that is shown.
+
+    Earlier steps are kept with the samples: in memory if they are small, and else lazily.
+    """
+    fine, shown = levels[0], levels[request.level]
+    for count, step in enumerate(request.steps, 1):
+        own = companion if find_filter(step.filter).companion else {}
+        last, key = count == len(request.steps), ("after", count)
+        if not last and samples.get(key, [None])[0] == request.steps[:count]:
+            _, fine, shown, samples = samples[key]
+            continue
+        source = fine if last else _lazily_if_large(fine, step)
+        whole = job = job_for(step, source, own, samples)
+        if request.level:
+            job = coarse_job(whole, fine, shown if last else _lazily_if_large(shown, step), own)
+        if not last:
+            fine = whole.run(team)
+            shown = job.run(team) if request.level else fine
+            later: Samples = {}
+            samples[key], samples = (request.steps[:count], fine, shown, later), later
+    return whole, job
+
+
+def _lazily_if_large(image: Any, step: Recipe) -> Any:
+    if is_lazy(image := as_image(image)) or image.size <= _HELD_PIXELS:
+        return image
+    import dask.array
+
+    chunks = [1] * image.ndim
+    for axis in (*(step.axes or ()), *filter(None, [step.channel_axis])):
+        chunks[axis] = 1024 if len(step.axes or ()) < 3 else 128
+    return dask.array.from_array(image, tuple(chunks), name=False)
 
 
 class Preview(QObject):
@@ -101,11 +148,12 @@ class Preview(QObject):
                 self._fail(error)
 
     def _wanted(self) -> _Request:
-        layer, recipe = self.form.source.layer, self.form.recipe()
+        layer, steps = self.form.source.layer, tuple(map(_last_time, self.form.pipeline().steps))
+        if not steps:
+            raise ValueError("there is no step to preview")
         if self.viewer.dims.ndisplay == 3:
             raise ValueError("the preview shows one slice; switch the viewer to 2-D")
-        if isinstance(times := recipe.params.get("time"), list):
-            recipe = dataclasses.replace(recipe, params=recipe.params | {"time": max(times)})
+        recipe = steps[0]
         level = layer.data_level if layer.multiscale else 0
         shape, finest = geometry.spatial_shape(layer, level), geometry.spatial_shape(layer)
         index = geometry.current_index(self.viewer, layer)
@@ -122,19 +170,18 @@ class Preview(QObject):
                 first, stop = geometry.visible_bounds(layer, axis, level)
                 last = stop - 1
             bounds.append((first, last + 1))
-        return _Request(layer, self.form.revision, recipe, level, tuple(bounds))
+        return _Request(layer, self.form.revision, steps, level, tuple(bounds))
 
     def _start(self, request: _Request) -> None:
         levels, companion = geometry.levels(request.layer), self.form.companion(request.layer)
-        region = tuple(slice(*span) for span in request.bounds)
+        grown = zip(request.bounds, growth(request.layer, request.steps[:-1]), strict=True)
+        region = tuple(slice(*(round(factor * end) for end in span)) for span, factor in grown)
         region += (slice(None),) * request.layer.rgb
         samples = self.form.samples
         self._request, self._complaint = request, ""
 
         def work(progress: Progress) -> tuple[Job, Job, Any]:
-            whole = job = job_for(request.recipe, levels[0], companion, samples)
-            if request.level:
-                job = coarse_job(whole, levels[0], levels[request.level], companion)
+            whole, job = _last_jobs(request, levels, companion, samples, Team(progress=progress))
             read = with_halo(job.plan, job.layout, job.image.shape, region)
             size = math.prod(span.stop - span.start for span in read)
             if size * job.plan.factor**job.layout.rank > MAX_PREVIEW_PIXELS:
@@ -150,16 +197,16 @@ class Preview(QObject):
         step = np.divide(
             geometry.spatial_shape(source), geometry.spatial_shape(source, request.level)
         )
-        first = [
-            job.plan.grown(start) / job.plan.factor if axis in job.layout.axes else start
-            for axis, (start, _) in enumerate(request.bounds)
-        ]
-        options = placed(source, job, first * step + (step - 1) / 2, step) | look_of(source, job)
+        steps = (*request.steps[:-1], recipe_of(whole))
+        finer = growth(source, steps)
+        first = np.round([start for start, _ in request.bounds] * finer) / finer
+        options = placed(source, steps, first * step + (step - 1) / 2, step) | look_of(
+            source, steps
+        )
         old = self.layer
-        kind = (source, pixels.ndim, job.filter.name)
+        kind = (source, pixels.ndim, [each.filter for each in steps])
         if old is None or old.metadata[HELPER_KEY] != kind:
             self._remove()
-            options |= look_of(source, job)
             made = Image(pixels, name="Preview", metadata={HELPER_KEY: kind}, **options)
             others = stand_ins(self.viewer, source) if is_blended(self.viewer, source) else []
             self.layer = add_quietly(self.viewer, made, others[-1] if others else None)

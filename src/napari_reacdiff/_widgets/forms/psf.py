@@ -140,7 +140,7 @@ class PsfChoice(QWidget):
                 self._axes = axes
                 sizes = geometry.microns(layer, [axis + layer.rgb for axis in axes])
                 self.lens["spacing"].set_value(sizes)
-        self._edited()
+        self._describe()
 
     def _use_psf_layer(self) -> None:
         self._made, layer = None, self.layer_choice.layer
@@ -149,6 +149,10 @@ class PsfChoice(QWidget):
         self._edited()
 
     def _edited(self) -> None:
+        self._describe()
+        self.changed.emit()
+
+    def _describe(self) -> None:
         origin = self.origin.currentText()
         self._rows.setRowVisible(self.width_field, origin == WIDTH)
         self._rows.setRowVisible(self.layer_choice, origin == LAYER)
@@ -164,7 +168,6 @@ class PsfChoice(QWidget):
                 self._show(kernel_of(recipe.params["psf"], recipe.params["fwhm"], layout))
         except (TypeError, ValueError) as error:
             self.words.setText(f"No PSF yet: {error}.")
-        self.changed.emit()
 
     def _show(self, kernel: Array) -> None:
         peak, widths = np.unravel_index(kernel.argmax(), kernel.shape), []

@@ -10,11 +10,12 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ..._catalog.job import Job
+from ..._catalog.pipeline import Pipeline, companions_of, part_of
 from ..._catalog.recipe import Recipe, job_for, recipe_of
 from ..._catalog.registry import find_filter
 from ..._engine.arrays import as_image, is_lazy
 from ..._engine.layout import Layout
-from ..._engine.team import Team
+from ..._engine.team import Progress, Team
 from ..._filters.learned.models import REACTION
 from ..._io.layers import CHANNELS_KEY, FILE_KEY, RECIPE_KEY
 from . import geometry
@@ -33,6 +34,18 @@ class Result:
     job: Job
     levels: list[Any]
     notes: list[Any]
+    # The steps before the job's, with the numbers that they resolved.
+    earlier: tuple[Recipe, ...] = ()
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return Pipeline([*self.earlier, recipe_of(self.job)])
+
+    @property
+    def comparable(self) -> bool:
+        """Whether it has its source's pixels and units."""
+        names = {*(step.filter for step in self.earlier), self.job.filter.name}
+        return "upscale" not in names and all(FORMS[name].comparable for name in names)
 
 
 def layer_recipe(
@@ -104,7 +117,27 @@ def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> 
     return job_for(coarse, level, thinned)
 
 
-def compute(levels: list[Any], recipe: Recipe, companion: dict[str, Any], team: Team) -> Result:
+def compute(
+    levels: list[Any],
+    pipeline: Pipeline,
+    companion: dict[str, Any],
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    steps, earlier = pipeline.steps, []
+    if not steps:
+        raise ValueError("there is no step to run; tick one, or add a filter")
+    if any(isinstance(step.params.get("time"), list) for step in steps[:-1]):
+        raise ValueError("only the last step of a layer's pipeline can keep several times")
+    for number, own in enumerate(companions_of(pipeline, companion)):
+        team = Team(workers, part_of(progress, number, len(steps)))
+        result = _compute(levels, steps[number], own, team)
+        levels = result.levels
+        earlier.append(recipe_of(result.job))
+    return dataclasses.replace(result, earlier=tuple(earlier[:-1]))
+
+
+def _compute(levels: list[Any], recipe: Recipe, companion: dict[str, Any], team: Team) -> Result:
     """Filter the finest level, and make the coarser ones that a pyramid needs."""
     job = job_for(recipe, levels[0], companion)
     results = [job.run(team)]
@@ -121,24 +154,36 @@ def compute(levels: list[Any], recipe: Recipe, companion: dict[str, Any], team: 
     return Result(job, results, team.notes)
 
 
-def look_of(layer: Any, job: Job) -> Options:
+def look_of(layer: Any, steps: tuple[Recipe, ...]) -> Options:
     """Return the source's display settings, where intensities are comparable."""
-    form = FORMS[job.filter.name]
-    if not form.comparable:
-        return {"rgb": layer.rgb, "contrast_limits": form.limits(job.params)}
+    for step in reversed(steps):
+        if not (form := FORMS[step.filter]).comparable:
+            return {"rgb": layer.rgb, "contrast_limits": form.limits(step.params)}
     look = {key: getattr(layer, key) for key in LOOK}
     return look | {"rgb": layer.rgb, "contrast_limits": tuple(layer.contrast_limits)}
 
 
-def placed(layer: Any, job: Job, start: Any = 0, step: Any = 1) -> Options:
+def growth(layer: Any, steps: tuple[Recipe, ...]) -> Any:
+    """Return how many times finer some steps make each of a layer's axes."""
+    finer = np.ones(layer.ndim + layer.rgb)
+    for step in steps:
+        finer[list(step.axes or ())] *= step.params["factor"] if step.filter == "upscale" else 1
+    return finer[: layer.ndim]
+
+
+def placed(layer: Any, steps: tuple[Recipe, ...], start: Any = 0, step: Any = 1) -> Options:
     """Place a result whose input pixel i is the layer's pixel start + i * step."""
-    finer = [job.plan.factor if axis in job.layout.axes else 1 for axis in range(layer.ndim)]
+    finer = growth(layer, steps)
     start = np.broadcast_to(start, layer.ndim)
     return geometry.regridded(geometry.placement(layer), start, np.divide(step, finer))
 
 
 def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Image:
-    job, options = result.job, placed(layer, result.job, start)
+    job, steps = result.job, result.pipeline.steps
+    options, suffix = (
+        placed(layer, steps, start),
+        "restored" if result.earlier else FORMS[job.filter.name].suffix,
+    )
     if job.plan.snapshots:
         # Another unit than the viewer has on that axis would turn all units off.
         units = (viewer and viewer.dims.units) or ()
@@ -150,27 +195,27 @@ def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Ima
     made = Image(
         result.levels if len(result.levels) > 1 else result.levels[0],
         multiscale=len(result.levels) > 1,
-        name=f"{layer.name} {FORMS[job.filter.name].suffix}",
-        metadata=inherited | {RECIPE_KEY: recipe_of(job).to_json()},
+        name=f"{layer.name} {suffix}",
+        metadata=inherited | {RECIPE_KEY: Pipeline([*steps_in(layer), *steps]).to_json()},
         **options,
-        **look_of(layer, job),
+        **look_of(layer, steps),
     )
-    if FORMS[job.filter.name].comparable:
+    if all(FORMS[step.filter].comparable for step in steps):
         made.contrast_limits_range = layer.contrast_limits_range
     return made
 
 
-def recipe_in(layer: Any) -> Recipe | None:
+def steps_in(layer: Any) -> tuple[Recipe, ...]:
+    """Return all that has been done to a layer."""
     try:
-        return Recipe.from_json(layer.metadata[RECIPE_KEY])
+        return Pipeline.from_json(layer.metadata[RECIPE_KEY]).steps
     except (KeyError, TypeError, ValueError):
-        return None
+        return ()
 
 
 def snapshot_times(layer: Any) -> list[float] | None:
     """Return the times on a result's leading axis, if it has one."""
-    recipe = recipe_in(layer)
-    times = recipe and recipe.params.get("time")
+    times = next((step.params.get("time") for step in reversed(steps_in(layer))), None)
     return times if isinstance(times, list) and len(times) == layer.data.shape[0] else None
 
 
@@ -182,7 +227,7 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
     layer
         Of a multiscale layer the finest level is used. A lazy layer stays lazy.
     function
-        A filter, its name, or a `Recipe`.
+        A filter, its name, a `Recipe` or a `Pipeline`.
     **params
         The filter's arguments. Colours are channels, opacity passes through, and
         `spacing` comes from the layer's scale.
@@ -190,6 +235,7 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
     Returns
     -------
     An Image layer for ``viewer.add_layer``, with its recipe in ``metadata["reacdiff"]``.
+    If `layer` was itself a result, that is a pipeline of the whole chain.
 
     Examples
     --------
@@ -200,17 +246,24 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
     if not isinstance(layer, Image):
         raise TypeError(f"layer is a {type(layer).__name__}; it must be a napari Image layer")
     layer = getattr(layer, "__wrapped__", layer)
-    team = Team(params.pop("workers", None), params.pop("progress", None))
+    running = {key: params.pop(key, None) for key in ("workers", "progress")}
     keys = ["axes", "channel_axis", "spacing"]
     where = {key: params.pop(key) for key in keys if key in params}
-    if isinstance(function, Recipe):
-        stored = {key: getattr(function, key) for key in keys}
-        function, params, where = function.filter, function.params | params, stored | where
-    entry, companion = find_filter(function), {}
-    if entry.companion and (array := params.pop(entry.companion.name, None)) is not None:
-        array = geometry.levels(array)[0] if isinstance(array, Layer) else array
-        companion[entry.companion.name] = as_image(array, entry.companion.name)
-    recipe = layer_recipe(layer, function, params, **where)
-    result = compute(geometry.levels(layer), recipe, companion, team)
+    wanted = function.steps if isinstance(function, Pipeline) else [function]
+    steps, companion = [], {}
+    for step in wanted:
+        entry = find_filter(step.filter if isinstance(step, Recipe) else step)
+        if entry.companion and (array := params.pop(entry.companion.name, None)) is not None:
+            array = geometry.levels(array)[0] if isinstance(array, Layer) else array
+            companion[entry.companion.name] = as_image(array, entry.companion.name)
+    if params and len(wanted) > 1:
+        raise TypeError(f"{', '.join(params)} cannot be given with a pipeline; change its step")
+    for step in wanted:
+        if isinstance(step, Recipe):
+            stored = {key: getattr(step, key) for key in keys}
+            steps.append(layer_recipe(layer, step.filter, step.params | params, **stored | where))
+        else:
+            steps.append(layer_recipe(layer, step, params, **where))
+    result = compute(geometry.levels(layer), Pipeline(steps), companion, **running)
     result.job.warn(2)
     return result_layer(None, layer, result)

@@ -72,7 +72,9 @@ def removed_layer(source: Any, result: Result, name: str, parts: list[Any], limi
     if source.rgb:
         parts = [part.mean(axis=-1) for part in parts]
     options = {"colormap": _DIVERGING, "contrast_limits": (-limit, limit), "rgb": False}
-    return _helper(parts, f"{name} removed", placed(source, result.job) | options, REMOVED)
+    return _helper(
+        parts, f"{name} removed", placed(source, result.pipeline.steps) | options, REMOVED
+    )
 
 
 def _helper(parts: list[Any], name: str, options: geometry.Options, kind: Any = True) -> Image:
@@ -108,7 +110,9 @@ def edge_enhanced(result: Result, team: Team) -> list[Any]:
 
 def edge_layer(source: Any, result: Result, like: Any, parts: list[Any]) -> Image:
     look = {key: getattr(like, key) for key in ("rgb", "colormap", "contrast_limits", "gamma")}
-    return _helper(parts, f"{like.name} edges enhanced", placed(source, result.job) | look)
+    return _helper(
+        parts, f"{like.name} edges enhanced", placed(source, result.pipeline.steps) | look
+    )
 
 
 def rectangle_of(viewer: Any) -> Array | None:

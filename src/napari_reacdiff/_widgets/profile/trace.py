@@ -13,7 +13,7 @@ from ..._engine.arrays import Array, as_image
 from ..docks.layer_choice import is_picture
 from ..layers import geometry
 from ..layers.masks import outline
-from ..layers.results import recipe_in
+from ..layers.results import steps_in
 from .line import Curve, curves_of
 
 
@@ -22,8 +22,7 @@ def time_axis(viewer: Any) -> int | None:
     sliders = [axis - viewer.dims.ndim for axis in sorted(viewer.dims.not_displayed)]
     used, named = [], []
     for layer in filter(is_picture, viewer.layers):
-        if (recipe := recipe_in(layer)) and recipe.params.get("time_axis"):
-            used.append(recipe.params["time_axis"] + layer.rgb)
+        used += [axis + layer.rgb for s in steps_in(layer) if (axis := s.params.get("time_axis"))]
         axes = range(-layer.ndim, 0)
         named += [axis for axis in axes if geometry.axis_name(layer, axis) in geometry.TIME_NAMES]
     return next((axis for axis in (*used, *named, *sliders) if axis in sliders), None)

@@ -1,0 +1,104 @@
+"""One HTML file that shows what was found in each image, and what was done to it."""
+
+from __future__ import annotations
+
+import base64
+import io
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from .._analysis.methods import methods
+from .._catalog.pipeline import NOTHING, Pipeline
+from .._engine.arrays import Array
+from . import atomic
+from .core.picture import Picture
+
+_SIDE = 512
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+h2, p { overflow-wrap: anywhere } .row { display: flex; gap: 8px } figure { margin: 0; flex: 1 }
+img { width: 100%; image-rendering: pixelated } pre { overflow: auto } small { display: block }
+"""
+
+
+@dataclass(frozen=True)
+class Account:
+    """What is told of one image."""
+
+    name: str
+    # The suggestion with its reasons, and the same with the numbers that were used.
+    found: Pipeline
+    done: Pipeline
+    noise: list[str]
+    figures: str
+
+
+def middle(picture: Picture) -> Array:
+    """Return the middle of the middle slice, pixel for pixel, with its colours last."""
+    index: list[slice | int] = []
+    for letter, n in zip(picture.axes, picture.data.shape, strict=True):
+        if letter in "YX":
+            index.append(slice(max(0, (n - _SIDE) // 2), (n + _SIDE) // 2))
+        else:
+            index.append(slice(3) if letter == "S" and n >= 3 else 0 if letter in "CS" else n // 2)
+    plane = np.atleast_2d(np.asarray(picture.data[tuple(index)], float))
+    kept = [letter for letter in picture.axes if letter in "YXS"]
+    return np.moveaxis(plane, kept.index("S"), -1) if plane.ndim == 3 else plane
+
+
+def _figure(plane: Array, low: float, high: float, caption: str) -> str:
+    shade = np.nan_to_num((plane - low) / (high - low or 1)).clip(0, 1)
+    Image.fromarray((255 * shade).round().astype(np.uint8)).save(file := io.BytesIO(), "PNG")
+    source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+    return (
+        f'<figure><img alt="{caption}" src="{source}">'
+        f"<figcaption>{caption}, from {low:.4g} to {high:.4g}</figcaption></figure>"
+    )
+
+
+def figures(before: Array, after: Array) -> str:
+    def limits(values: Array) -> list[float]:
+        known = values[np.isfinite(values)]
+        return np.quantile(known, [0.005, 0.995]).tolist() if len(known) else [0, 1]
+
+    with np.errstate(invalid="ignore"):
+        removed = before - after
+    (low, high), most = limits(before), limits(np.abs(removed))[1] or 1
+    parts = [
+        (before, low, high, "Before"),
+        (after, low, high, "After"),
+        (removed, -most, most, "Removed"),
+    ]
+    return "".join(_figure(*part) for part in parts)
+
+
+def _section(account: Account) -> str:
+    def tags(name: str, texts: list[str] | tuple[str, ...]) -> str:
+        return "".join(f"<{name}>{escape(text)}</{name}>" for text in texts)
+
+    found, (paragraph, references) = account.found, methods(account.done)
+    steps = [f"{step.filter}: {why}" for step, why in zip(found.steps, found.reasons, strict=True)]
+    return (
+        f'{tags("h2", [account.name])}<div class="row">{account.figures}</div>'
+        f"<small>The middle of the middle slice, of at most {_SIDE} pixels a side. "
+        "What was removed should show no structure of the sample.</small>"
+        f"<h3>Findings</h3><ol>{tags('li', steps)}</ol>"
+        f"{tags('p', [NOTHING] * (not steps) + list(found.notes))}"
+        f"<h3>Noise</h3>{tags('p', account.noise)}"
+        f"<h3>Methods</h3>{tags('p', [paragraph])}{tags('small', references)}"
+        f"<details><summary>Recipe</summary>{tags('pre', [account.done.to_json()])}</details>"
+    )
+
+
+def write_report(path: Path, accounts: list[Account], overwrite: bool) -> None:
+    page = (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>Restoration report'
+        f"</title><style>{_STYLE}</style></head><body><h1>Restoration report</h1>"
+        f"{''.join(map(_section, accounts))}</body></html>"
+    )
+    with atomic.replacing(path.absolute(), overwrite) as draft:
+        draft.write_text(page, "utf-8", "backslashreplace")

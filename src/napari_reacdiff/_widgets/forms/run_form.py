@@ -1,0 +1,239 @@
+"""What Restore and every filter's form share: the source, the preview, Run and its results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from ..._catalog.pipeline import part_of
+from ..._engine.arrays import is_lazy
+from ..._engine.team import Progress, Team
+from ..docks.dock import add_quietly, form_layout, row, tipped
+from ..docks.window import drawn_between
+from ..layers import geometry
+from ..layers.origins import is_blended, remember, select_results, stand_ins
+from ..layers.results import Result, compute, result_layer
+from ..profile.line import ensure_line
+from ..profile.widget import prepare_profile, show_plot
+from .before_after import KEY, Divider, bind_key
+from .host import Host
+from .inspection import COMPANION_KEY, Inspection
+from .misread import MisreadNotice
+from .preview import Preview
+from .source import Source
+
+
+@dataclass(frozen=True)
+class _Done:
+    result: Result
+    companion: dict[str, Any]
+    extra: dict[str, Any]
+    findings: Any
+
+
+def section(title: str, *parts: QWidget) -> QCollapsible:
+    # Its own arrows are black in every theme; text takes the theme's colour.
+    section = QCollapsible(f"▸ {title}")
+    section.toggleButton().setIconSize(QSize(0, 0))
+    section.toggled.connect(lambda opened: section.setText(f"{'▸▾'[opened]} {title}"))
+    section.setDuration(0)
+    for part in parts:
+        section.addWidget(part)
+    for layout in (section.layout(), section.content().layout()):
+        layout.setContentsMargins(0, 2, 0, 0)
+    return section
+
+
+class RunForm(Host):
+    """Subclasses give the pipeline, and may override the hooks at the end."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.samples, self.revision = {}, 0
+        self._running_on: list[Any] = []
+        self.source = Source(self)
+        self.preview_box = tipped(
+            QCheckBox("Live preview"), "Filter the visible part of this slice as you work."
+        )
+        self.profile_box = tipped(
+            QCheckBox("Profile line"), "Run also adds a line, and plots before and after along it."
+        )
+        self.profile_box.setChecked(True)
+        self.run_button = self.button("Run", "Filter the whole layer into a new one.", self.run)
+        self.all_box = tipped(QCheckBox(), "Run filters each selected image, with these values.")
+        self.all_box.setChecked(True)
+        self.inspection, self.preview, self.divider = Inspection(self), Preview(self), Divider(self)
+        self.inspect = section("Inspect and reuse", self.inspection)
+        self.misread = MisreadNotice(self)
+        self.divider_button = self.button(
+            "Before | after",
+            f"Drag a divider between source and result. Or hold {KEY} to see the source.",
+            self.toggle_divider,
+        )
+        self.divider_button.setCheckable(True)
+        self.divider.closed.connect(partial(self.divider_button.setChecked, False))
+        self.removed_button = self.button(
+            "Removed", "Show source minus result, or end that view.", self.inspection.toggle_removed
+        )
+        self.source_rows = QWidget()
+        self.rows = form_layout(self.source_rows)
+        self.rows.addRow("Layer", self.source.choice)
+        self.rows.addRow(self.all_box)
+        self.rows.addRow("Mode", self.source.mode)
+        self.rows.addRow("Depth", self.source.depth)
+        self.rows.addRow(self.source.time_box, self.source.time)
+        bind_key(self.viewer)
+
+    def assemble(self, parts: list[QWidget], beside_run: QWidget) -> None:
+        """Lay the form out, and begin to listen."""
+        column = QVBoxLayout(body := QWidget())
+        column.setContentsMargins(0, 0, 2, 0)
+        for part in (self.misread, *parts, self.inspect):
+            column.addWidget(part)
+        column.addStretch()
+        looks = row(self.divider_button, self.removed_button, self.inspection.back_button)
+        boxes = row(self.preview_box, self.profile_box)
+        self.lay_out(body, boxes, looks, row(beside_run, self.run_button))
+        self.preview_box.toggled.connect(self.divider.close)
+        self.preview_box.toggled.connect(self.preview.set_enabled)
+        self.source.changed.connect(self.forget_pixels)
+        self.source.changed.connect(self._describe_source)
+        self.runner.busy_changed.connect(self.run_button.setDisabled)
+        self.listen(self.viewer.layers.events.removed, self._notice_removal)
+        self.listen(self.viewer.layers.selection.events.changed, self._describe_source)
+        self._describe_source()
+
+    def _describe_source(self) -> None:
+        count = len(self.source.selected)
+        self.all_box.setText(f"All {count} selected layers")
+        self.rows.setRowVisible(self.all_box, count > 1)
+        self.rows.setRowVisible(self.source.depth, bool(self.source.mode.currentIndex()))
+        self.rows.setRowVisible(self.source.time, self.uses_time and self.source.time.count() > 0)
+
+    def forget_pixels(self) -> None:
+        self.samples = {}
+        self.revision += 1
+
+    def toggle_divider(self) -> None:
+        self.divider_button.setChecked(False)
+        if self.divider.parts:
+            self.divider.close()
+        else:
+            self.preview_box.setChecked(False)
+            self.divider.open()
+            self.divider_button.setChecked(True)
+            self.say("Before is on the left of the divider, and after on the right.")
+
+    def run(self) -> None:
+        layers = (self.all_box.isChecked() and self.source.selected) or [self.source.layer]
+        tasks = []
+        for layer in layers:
+            levels, pipeline = geometry.levels(layer), self.pipeline(layer)
+            tasks.append(
+                (levels, pipeline, self.companion(layer), self.inspection.extra_work(levels))
+            )
+        plot = self.profile_box.isChecked()
+
+        def work(progress: Progress) -> list[_Done | str]:
+            done: list[_Done | str] = []
+            for levels, pipeline, companion, extra_work in tasks:
+                part = part_of(progress, len(done), len(tasks))
+                if excuse := self.nothing_to_do(levels[0], companion):
+                    done.append(excuse)
+                    continue
+                result = compute(levels, pipeline, companion, progress=part)
+                extra = extra_work(result, Team(progress=part))
+                done.append(_Done(result, companion, extra, self.findings(result)))
+            if plot:
+                prepare_profile()
+            return done
+
+        self._running_on = layers
+        self.say("Running...")
+        self.runner.start(
+            work, lambda done: drawn_between(self.viewer, self._add_all(layers, done))
+        )
+
+    def _notice_removal(self, event: Any) -> None:
+        if event.value in self._running_on:
+            self._running_on = []
+            if self.runner.busy:
+                self.runner.cancel()
+                self.say("Cancelled, as the layer was removed.")
+
+    def _add_all(self, sources: list[Any], outcomes: list[_Done | str]) -> Iterator[None]:
+        self.preview_box.setChecked(False)
+        self.divider.close()
+        self.inspection.go_back()
+        pairs = [
+            (x, done)
+            for x, done in zip(sources, outcomes, strict=True)
+            if not isinstance(done, str)
+        ]
+        made, remarks = [], []
+        for source, done in pairs:
+            made.append(self._add(source, done))
+            remarks.append(self.after_run(source, made[-1], done.result, done.findings))
+            yield
+        self._running_on = []
+        if not pairs:
+            self.say(str(outcomes[0]))
+            return
+        lazy = " It is computed as you browse." * is_lazy(pairs[0][1].result.levels[0])
+        line = ensure_line(self.viewer, pairs[0][0]) if self.profile_box.isChecked() else None
+        select_results(self.viewer, [x for x in made if x in self.viewer.layers])
+        names = ", ".join(layer.name for layer in made)
+        self.say(f"Added {names}.{lazy} {remarks[0] * (len(made) == 1)}".strip())
+        yield
+        show_plot(self.viewer, line)
+
+    def _add(self, source: Any, done: _Done) -> Any:
+        viewer, result = self.viewer, done.result
+        made = result_layer(viewer, source, result)
+        for array in done.companion.values():
+            made.metadata[COMPANION_KEY] = array
+        # In a blend a result takes its source's place, or the two would be summed.
+        replaced = stand_ins(viewer, source) if is_blended(viewer, source) else []
+        remember(made, source, result)
+        add_quietly(viewer, made, replaced[-1] if replaced else None)
+        for layer in replaced:
+            layer.visible = False
+        self.inspection.add_views(source, made, result, done.extra)
+        if source is self.source.choice.layer:
+            self.show_automatic(result.job)
+        return made
+
+    def hideEvent(self, event: Any) -> None:
+        if not event.spontaneous():
+            self.preview_box.setChecked(False)
+
+    def shut_down(self) -> None:
+        self.preview_box.setChecked(False)
+        self.divider.close()
+        super().shut_down()
+
+    def wake_up(self) -> None:
+        super().wake_up()
+        self.source.choice.refresh()
+
+    @property
+    def uses_time(self) -> bool:
+        return True
+
+    def nothing_to_do(self, image: Any, companion: dict[str, Any]) -> str:
+        """Say why a run would change nothing. It is called off the GUI thread."""
+        return ""
+
+    def findings(self, result: Result) -> Any:
+        """Work out, off the GUI thread, what `after_run` may say or show."""
+        return ""
+
+    def after_run(self, source: Any, made: Any, result: Result, findings: Any) -> str:
+        """Add further layers, and return a sentence about the run."""
+        return findings

@@ -1,0 +1,1 @@
+"""The Restore dock: what an image needs, as steps that the user can change."""

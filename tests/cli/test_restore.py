@@ -1,0 +1,67 @@
+"""`reacdiff restore`, and pipelines in `reacdiff run`."""
+
+import json
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from command_line import reacdiff
+from numpy.testing import assert_array_equal
+from PIL import Image
+from skimage import data
+
+import napari_reacdiff as rd
+from napari_reacdiff._io.formats import table
+from napari_reacdiff._samples import raw_frame
+
+RAW = raw_frame()[0][0][100:260, 100:260]
+NAME = "a&amp;b's.tif"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("raw").mkdir()
+    tifffile.imwrite(Path("raw", NAME), RAW)
+    Image.fromarray(np.dstack([data.astronaut()[:200, :200], np.full((200, 200), 9, "u1")])).save(
+        "raw/clean.png"
+    )
+
+
+def test_a_dry_run_prints_the_findings_and_writes_nothing():
+    printed = reacdiff("restore", "raw", "--dry-run").out
+    assert all(reason in printed for reason in rd.suggest(RAW).reasons)
+    assert "Nothing needs" in printed
+    assert [path.name for path in Path().iterdir()] == ["raw"]
+
+
+def test_each_file_gets_what_it_needs_and_its_stamp_replays():
+    reacdiff("restore", "raw")
+    written = table.read(Path("restored", NAME))
+    assert_array_equal(written.data, rd.suggest(RAW).apply(RAW))
+    assert_array_equal(table.read(Path("restored/clean.tif")).data, Image.open("raw/clean.png"))
+    assert "2 skipped" in reacdiff("restore", "raw", "--skip-existing").out
+    Path("steps.json").write_text(json.dumps(written.recipe))
+    command = "run", "--recipe", "steps.json", Path("raw", NAME), "-o"
+    reacdiff(*command, "again.fits")
+    assert_array_equal(table.read(Path("again.fits")).data, written.data)
+    reacdiff(*command, "smoother.npy", "--strength", 2)
+    assert table.read(Path("smoother.npy")).recipe["steps"][2]["params"]["strength"] == 2
+    assert "several steps" in reacdiff(*command, "no.npy", "--noise", 2, expect=2).err
+
+
+def test_the_report_is_one_file_in_which_names_stay_text():
+    reacdiff("restore", "raw", "--report", "report.html")
+    parser, texts, sources = HTMLParser(), [], []
+    parser.handle_data = texts.append
+    parser.handle_starttag = lambda tag, attributes: sources.append(dict(attributes).get("src"))
+    parser.feed(Path("report.html").read_text("utf-8"))
+    assert str(Path("raw", NAME)) in texts
+    assert [source[:14] for source in sources if source] == ["data:image/png"] * 6
+    for words in ("van Dokkum 2001", "threshold 5", "standard deviation", rd.__version__):
+        assert words in " ".join(texts)
+    assert (
+        "exists" in reacdiff("restore", "raw", "-o", "b/", "--report", "report.html", expect=2).err
+    )
