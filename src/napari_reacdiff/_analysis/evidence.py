@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._catalog.registry import Values
 from .._engine.arrays import Array, is_lazy
 from .._engine.layout import Layout
 from .._engine.survey import Survey
@@ -17,6 +18,8 @@ from .._noise.model import NoiseModel, split_channels
 
 _PIXELS, _MOST_PLANES, _JPEG = 1 << 20, 4, 8
 _SENSED, _MOST_HITS = 1 << 17, 20_000
+# Thresholds to try, each with the height at which an outlier stands alone.
+_THRESHOLDS = ((5.0, 8), (15.0, 15))
 # The share of the outliers that must stand alone. Dark gaps in a real scene often do.
 _ALONE = {"bright": 0.5, "dark": 0.6}
 # As shares of the image's range: what is too faint to matter, and the least noise that counts.
@@ -90,35 +93,43 @@ def _blockiness(planes: Array) -> float:
     return float(sizes[-1] / sizes[-2]) if sizes[-2] else 1.0
 
 
-def hits(planes: Array, survey: Survey, workers: int) -> tuple[Array, str, str]:
-    """Return the mended planes, the polarity and the evidence.
+def hits(planes: Array, survey: Survey, workers: int) -> tuple[Array, Values, str]:
+    """Return the mended planes, the parameters that did it, and the evidence.
 
     A photograph has sharp details too, but among others. Hits mostly stand alone on calm ground.
+    Where both occur, a higher threshold may tell them apart.
     """
     # In a mask or a drawing of two tones, every dot is meant.
-    if np.isin(planes, [np.nanmin(planes, initial=0), np.nanmax(planes, initial=0)]).all():
-        return planes, "", ""
+    if len(np.unique(planes.ravel()[::7])) <= 2 and len(np.unique(planes)) <= 2:
+        return planes, {}, ""
     noise = certain_noise(survey)[0]
-    mended = remove_outliers(planes, polarity="both", noise=noise, channel_axis=0, workers=workers)
-    excess, kinds, sizes = np.nan_to_num(planes - mended), [], []
-    for kind, sign in (("bright", 1), ("dark", -1)):
-        at = [i[:: 1 + len(i) // _MOST_HITS] for i in np.nonzero(sign * excess > 0)]
-        heights = sign * excess[*at] / _unrest(mended, at, noise) * ~_in_lines(at, planes.shape)
-        clear = np.count_nonzero(heights > 8) >= max(2, _ALONE[kind] * len(heights))
-        # Faint ones must be many, or they may be the noise's own tail.
-        if clear or np.count_nonzero(heights > 4.5) > max(
-            20, 0.8 * len(heights), 1e-3 * planes.size
-        ):
-            kinds.append(kind)
-            sizes += heights.tolist()
-        else:
-            excess[sign * excess > 0] = 0
-    words = kinds and (
+    options: Values = {"polarity": "both", "noise": noise, "channel_axis": 0, "workers": workers}
+    for threshold, tall in _THRESHOLDS:
+        mended = remove_outliers(planes, threshold, **options)
+        excess, kinds, sizes = np.nan_to_num(planes - mended), [], []
+        doubtful = False
+        for kind, sign in (("bright", 1), ("dark", -1)):
+            at = [i[:: 1 + len(i) // _MOST_HITS] for i in np.nonzero(sign * excess > 0)]
+            heights = sign * excess[*at] / _unrest(mended, at, noise) * ~_in_lines(at, planes.shape)
+            clear = np.sum(heights > tall) >= max(2, _ALONE[kind] * len(heights))
+            # Faint ones must be many, or they may be the noise's own tail.
+            if clear or np.sum(heights > threshold - 0.5) > max(20, 0.8 * len(heights), 1e-3 * planes.size):
+                kinds.append(kind)
+                sizes += heights.tolist()
+            else:
+                excess[sign * excess > 0] = 0
+                doubtful |= bool(np.sum(heights > 20) >= max(3, 0.03 * len(heights)))
+        if kinds or not doubtful:
+            break
+    if not kinds:
+        return planes, {}, ""
+    words = (
         f"{np.count_nonzero(excess):,} of the {planes.size:,} pixels sampled are "
         f"{' or '.join(kinds)} outliers, sharper than the optics allow and typically "
         f"{np.median(sizes):.0f} times the noise."
     )
-    return planes - excess, kinds[0] if len(kinds) == 1 else "both", words or ""
+    polarity = kinds[0] if len(kinds) == 1 else "both"
+    return planes - excess, {"threshold": threshold, "polarity": polarity}, words
 
 
 def _unrest(planes: Array, at: list[Array], noise: NoiseModel) -> Array:

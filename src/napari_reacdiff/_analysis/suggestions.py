@@ -84,8 +84,8 @@ def _examine(
     if mosaic := single and looks_like_a_mosaic(survey.patches(**SAMPLE)[0]):
         notes.append(_MOSAIC)
     else:
-        planes, polarity, reason = evidence.hits(planes, survey, team.size)
-        found += [("remove_outliers", {"polarity": polarity}, reason)] * bool(reason)
+        planes, params, reason = evidence.hits(planes, survey, team.size)
+        found += [("remove_outliers", params, reason)] * bool(reason)
         team.tick(0.3)
         planes, reason = evidence.stripes(planes, team.size)
         found += [("destripe", {}, reason)] * bool(reason)

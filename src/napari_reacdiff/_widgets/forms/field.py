@@ -38,7 +38,8 @@ class Field(QWidget):
             self.editor = widgets.ComboBox(choices=_ANSWERS, name=parameter.name)
             narrow(self.editor.native)
         elif parameter.kind == "flag":
-            self.editor = widgets.CheckBox(name=parameter.name, text="")
+            self.editor = widgets.CheckBox(name=parameter.name)
+            self.editor.native.setText("")
         else:
             self.editor = widgets.LineEdit(name=parameter.name)
             self.editor.native.setMinimumWidth(70)
