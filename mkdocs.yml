@@ -5,12 +5,16 @@ theme:
   font: false
 nav:
   - Home: index.md
-  - Which filter: choosing.md
+  - Restore: restore.md
+  - Noise: denoiser.md
+  - Movies: movies.md
+  - Hits and stripes: artifacts.md
+  - Blur: deconvolution.md
+  - The classical filters: choosing.md
+  - Their methods: methods.md
   - In napari: napari.md
   - Scripting: scripting.md
   - Files and clusters: files.md
-  - Methods: methods.md
-  - The denoiser: denoiser.md
   - API: api.md
   - Benchmarks: benchmarks.md
   - Architecture: architecture.md

@@ -2,6 +2,7 @@ labels:
   ontology: EDAM-BIOIMAGING:alpha06
   terms:
     - Image denoising
+    - Image deconvolution
     - Image enhancement
     - Smoothing
     - Morphological operation

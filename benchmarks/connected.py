@@ -87,7 +87,7 @@ def tables(data):
                 ("DIPlib", partial(_diplib, pixels, area), least),
                 *others * ((kind, area) == ("uint8", 10)),
             )
-            for area, least in ((10, 8), (50_000, 1))
+            for area, least in ((10, 15), (50_000, 1))
             for kind, pixels in kinds.items()
         ),
         race(
@@ -96,7 +96,7 @@ def tables(data):
             (
                 "DIPlib, opening and closing",
                 lambda: _diplib(_diplib(small, 10), 10, "closing"),
-                0.25,
+                1,
             ),
         ),
         race(

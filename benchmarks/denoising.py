@@ -1,7 +1,6 @@
 """`denoise` and `tune`. Ours gets the image alone; peers are told the noise."""
 
 import itertools
-import os
 import tempfile
 import warnings
 
@@ -17,7 +16,18 @@ from napari_reacdiff._analysis.tuning import TUNABLE
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._samples import fluorescence_scene
 
-from .harness import duration, goal, in_new_process, noisy, peak_bytes, psnr, scene, seconds, table
+from .harness import (
+    duration,
+    for_haswell,
+    goal,
+    in_new_process,
+    noisy,
+    peak_bytes,
+    psnr,
+    scene,
+    seconds,
+    table,
+)
 from .instruments import INSTRUMENTS
 
 
@@ -124,9 +134,8 @@ def _speed():
             from benchmarks.harness import seconds
             print(*(seconds(lambda: rd.denoise(a)) for a in np.load({folder + "/images.npy"!r})))
         """
-        haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CACHE_DIR": folder}
-        for processor, settings in (("as found", {}), ("`haswell`", haswell)):
-            times = in_new_process(code, os.environ | settings)
+        for processor, settings in (("as found", None), ("`haswell`", for_haswell(folder))):
+            times = in_new_process(code, settings)
             for kind, own in zip(("White", "Correlated"), times, strict=True):
                 case = f"{kind} noise, processor {processor}"
                 ratio = round(theirs / own)

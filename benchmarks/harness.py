@@ -1,5 +1,6 @@
 """Timing, memory, scores and tables."""
 
+import os
 import subprocess
 import sys
 import textwrap
@@ -90,3 +91,10 @@ def races(*groups):
 def bounds(header, rows):
     """Tabulate (case, value, most) rows."""
     return table([*header, "Target"], [[c, v, goal(v, most=most)] for c, v, most in rows])
+
+
+def for_haswell(cache):
+    """Return an environment in which Numba compiles for the oldest processor with AVX2."""
+    features = "+avx2,+fma,+bmi,+bmi2,+f16c,+lzcnt,+movbe,+popcnt"
+    settings = {"CPU_NAME": "haswell", "CPU_FEATURES": features, "CACHE_DIR": cache}
+    return os.environ | {f"NUMBA_{name}": value for name, value in settings.items()}

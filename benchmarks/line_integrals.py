@@ -110,7 +110,7 @@ def tables(data):
         race(
             "`lic_smooth`, 512² RGB",
             lambda: smooth(image),
-            ("G'MIC, one pass", lambda: _gmic(image, ONE_PASS), 2),
+            ("G'MIC, one pass", lambda: _gmic(image, ONE_PASS), 5),
         ),
         race(
             "`inpaint`, radius 100 in 1024²",

@@ -9,13 +9,14 @@ from .harness import table
 
 OURS = ["numpy", "numba", "napari", "dask"]
 PEERS = ["diplib", "opencv-contrib-python-headless", "scikit-image", "scipy", "gmic", "bm3d"]
+OTHERS = ["medpy", "SimpleITK", "higra", "astroscrappy", "algotom"]
 
 
 def tables(data):
     info = Path("/proc/cpuinfo")
     text = info.read_text() if info.exists() else ""
     name = text.partition("model name")[2].partition("\n")[0].strip("\t :") or platform.processor()
-    vectors = ", AVX-512" * ("avx512f" in text)
+    vectors = ", AVX-512" if "avx512f" in text else ", AVX2" * ("avx2" in text)
     yield table(
         ["Part", "Used"],
         [
@@ -24,7 +25,7 @@ def tables(data):
             ["Libraries", ", ".join(f"{n} {version(n)}" for n in OURS)],
             [
                 "Peers",
-                ", ".join(f"{n} {version(n)}" for n in [*PEERS, "medpy", "SimpleITK", "higra"]),
+                ", ".join(f"{n} {version(n)}" for n in [*PEERS, *OTHERS]),
             ],
         ],
     )

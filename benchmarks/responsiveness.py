@@ -14,7 +14,7 @@ from .harness import bounds, duration, in_new_process, scene, seconds, table
 
 
 def _first_result(name, cache):
-    field = ", [1, 1]" * (name == "line_integral_convolution")
+    field = {"line_integral_convolution": ", [1, 1]", "deconvolve": ", fwhm=2"}.get(name, "")
     code = f"""
         import time, numpy as np
         image = np.random.default_rng(0).random((64, 64), np.float32)
@@ -62,7 +62,7 @@ def _windows():
 
 def _stalls():
     """The same steps twice, in new processes: with empty compile caches, then with full ones."""
-    for title in ("Denoise", "Reaction-diffusion", "Compare filters"):
+    for title in ("Restore", "Denoise", "Reaction-diffusion", "Compare filters"):
         with tempfile.TemporaryDirectory() as cache:
             code = f"from benchmarks.stalls import longest; print(*longest({title!r}))"
             cold, warm = (

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
+from astropy.io import fits
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtWidgets import QApplication
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
 
 import napari_reacdiff as rd
@@ -53,8 +55,8 @@ def draw_sheets() -> None:
     sheet("impulses", (0, 255), through(impulses, np.s_[70:310, 140:380], *filters))
 
     stars, box = samples.star_field()[0][0], np.s_[:120, :120]
-    opened = {f"area={a}": rd.grain_filter(stars, a, polarity="bright")[box] for a in (2, 10, 200)}
-    sheet("stars", (150, 700), {"Input": stars[box]} | opened)
+    opened = rd.grain_filter(stars, polarity="bright")[box]
+    sheet("stars", (150, 700), through(stars, box, rd.remove_outliers) | {"grain_filter": opened})
 
     face, colour = data.astronaut()[20:260, 110:350], {"channel_axis": -1}
     noisy = face + np.random.default_rng(0).normal(0, 25, face.shape)
@@ -75,18 +77,74 @@ def draw_sheets() -> None:
     sheet("two_species", (0, 1), panels | {"brusselator": panels["brusselator"] / 9})
 
 
-def photograph(name: str, title: str, preset: int) -> None:
+def draw_real() -> None:
+    spectrum = resources.files("astroscrappy") / "tests" / "data" / "gmos.fits"
+    frames = {
+        "Cosmic rays": fits.getdata(str(spectrum))[:, 10:160],
+        "Noise": data.hubble_deep_field()[..., 1],
+        "Ripple": data.text(),
+    }
+    boxes = {"Noise": np.s_[300:420, 300:420], "Ripple": np.s_[:120, 150:270]}
+    before, after = {}, {}
+    for name, frame in frames.items():
+        steps, box = rd.suggest(frame), boxes.get(name, ...)
+        limits = np.quantile(frame[box], [0.005, 0.97])
+        before[name] = np.interp(frame[box], limits, (0, 1))
+        title = ", ".join(step.filter for step in steps.steps)
+        after[title] = np.interp(steps.apply(frame)[box], limits, (0, 1))
+    sheet("real", (0, 1), before, after)
+
+
+def draw_instruments() -> None:
+    rng, scene = np.random.default_rng(0), samples.fluorescence_scene(np.random.default_rng(0))
+    clean, (y, x) = rng.poisson(8 * scene[8:16].mean(axis=0)), np.indices(scene.shape[1:])
+    lines = rng.normal(size=(2, len(x)))
+    striped = {
+        "Offsets and gains": clean * (1 + 0.1 * lines[0]) + 12 * lines[1],
+        "Rows, part of the way": clean + 20 * lines[0, :, None] * (x < 110),
+        "Ripple": clean + 20 * np.sin(x / 1.2 + y / 3),
+    }
+    sheet(
+        "stripes",
+        (0, 250),
+        striped,
+        {f"destripe{' ' * n}": rd.destripe(a) for n, a in enumerate(striped.values())},
+    )
+
+    flash = 4 * (np.hypot(y - 120, x - 70) < 7)
+    frames = [scene[12] / 3 + flash * (t == 20) for t in range(40)]
+    movie = rng.poisson(
+        [ndimage.shift(a, rng.normal(0, 1.5, 2), order=1, mode="nearest") for a in frames]
+    )
+    panels = {"One frame": movie[20], "denoise, alone": rd.denoise(movie[20])}
+    sheet("movie", (0, 12), panels | {"denoise, with time": rd.denoise(movie, time_axis=0)[20]})
+
+    psf = rd.microscope_psf(
+        (15, 31, 31), numerical_aperture=1.2, wavelength=0.52, spacing=(0.2, 0.1, 0.1)
+    )
+    truth = 10 * ndimage.zoom(scene[:, 40:136, 40:136], (2, 1, 1), order=1)
+    padded = np.pad(truth, [(n // 2,) * 2 for n in psf.shape], "edge")
+    results = {"Input": rng.poisson(signal.fftconvolve(padded, psf, "valid"))}
+    for method in ("richardson_lucy", "learned"):
+        results[method] = rd.deconvolve(results["Input"], psf, method=method, axes=(0, 1, 2))
+    results["Truth"] = truth
+    views = ({name: a[index] for name, a in results.items()} for index in (24, np.s_[:, 48]))
+    sheet("blur", (0, 400), *views)
+
+
+def photograph(name: str, title: str, sample: str) -> None:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
-    viewer.open_sample("napari-reacdiff", "noisy_coins")
+    viewer.open_sample("napari-reacdiff", sample)
     form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
-    form.preset.setCurrentIndex(preset)
+    if title == "Compare filters":
+        form.preset.setCurrentIndex(1)
     form.run_button.click()
     settled = 0
     while settled < 100:
         QApplication.processEvents()
         time.sleep(0.01)
-        settled += not form.runner.busy
+        settled += len(viewer.layers) > 1 and not form.runner.busy
     shot = viewer.screenshot(canvas_only=False, flash=False)
     Image.fromarray(shot[..., :3]).save(FOLDER / f"{name}.png", optimize=True)
     viewer.close()
@@ -94,5 +152,7 @@ def photograph(name: str, title: str, preset: int) -> None:
 
 if __name__ == "__main__":
     draw_sheets()
-    photograph("window", "Reaction-diffusion", 0)
-    photograph("compare", "Compare filters", 1)
+    draw_real()
+    draw_instruments()
+    photograph("window", "Restore", "raw_frame")
+    photograph("compare", "Compare filters", "noisy_coins")

@@ -26,4 +26,4 @@ jobs:
         run: bash .ci/run
       # These runners may have no OpenGL, so the tests of the real window are left out.
       - if: runner.os != 'Linux'
-        run: python scripts/test.py --ignore tests/test_window.py
+        run: python scripts/test.py --ignore tests/widgets/test_window.py

@@ -20,12 +20,12 @@ def open_dock(window, title):
     return window.window.add_plugin_dock_widget(PLUGIN, title)[1]
 
 
-def test_the_demo_filters_the_sample_and_plots_it(window):
+def test_the_demo_restores_the_sample_and_plots_it(window):
     form = fill_viewer(window)
     until(lambda: len(window.layers) == 3)
     plot = open_dock(window, "Line profile")
     until(lambda: len(plot.curves) == 2)
-    expected = rd.reaction_diffusion(window.layers[0].data)
+    expected = rd.suggest(window.layers[0].data).apply(window.layers[0].data)
     assert np.array_equal(plot.curves[1].values, expected[int(window.layers[2].data[0][0, 0])])
     assert form.message.text().startswith("Added")
 

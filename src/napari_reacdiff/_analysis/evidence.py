@@ -113,7 +113,9 @@ def hits(planes: Array, survey: Survey, workers: int) -> tuple[Array, Values, st
             heights = sign * excess[*at] / _unrest(mended, at, noise) * ~_in_lines(at, planes.shape)
             clear = np.sum(heights > tall) >= max(2, _ALONE[kind] * len(heights))
             # Faint ones must be many, or they may be the noise's own tail.
-            if clear or np.sum(heights > threshold - 0.5) > max(20, 0.8 * len(heights), 1e-3 * planes.size):
+            if clear or np.sum(heights > threshold - 0.5) > max(
+                20, 0.8 * len(heights), 1e-3 * planes.size
+            ):
                 kinds.append(kind)
                 sizes += heights.tolist()
             else:

@@ -6,18 +6,18 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from .simd import LANES, Vector, data_of
+from .simd import NARROW, Vector, data_of
 
 _I32 = ir.IntType(32)
 
 
 @intrinsic
 def gather_four(_context: Any, array: Any, offset: Any, indices: Any, first: Any) -> Any:
-    """Read four neighbours from each `offset + indices[first + lane]`, as four vectors.
+    """Read four neighbours from each `offset + indices[first + lane]`, as four narrow vectors.
 
     One wide load a lane and a transposition beat four gathers several times over.
     """
-    result = types.UniTuple(Vector(array.dtype), 4)
+    result = types.UniTuple(Vector(array.dtype, NARROW), 4)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = builder.gep(data_of(context, builder, array, values[0]), [values[1]])
@@ -33,15 +33,21 @@ def gather_four(_context: Any, array: Any, offset: Any, indices: Any, first: Any
             return builder.shuffle_vector(a, b, order)
 
         def in_quads(a: Any, b: Any, picks: tuple[int, ...]) -> Any:
-            return mix(a, b, [q + pick for q in range(0, LANES, 4) for pick in picks])
+            return mix(a, b, [q + pick for q in range(0, NARROW, 4) for pick in picks])
 
-        pairs = [mix(read(k), read(k + 4), range(8)) for k in (0, 1, 2, 3, 8, 9, 10, 11)]
-        rows = [mix(pairs[r], pairs[r + 4], range(16)) for r in range(4)]
+        rows = [read(lane) for lane in range(NARROW)]
+        while len(rows) > 4:
+            firsts = [k for k in range(len(rows)) if k % 8 < 4]
+            rows = [mix(rows[k], rows[k + 4], range(2 * rows[k].type.count)) for k in firsts]
         halves = [
-            [in_quads(rows[r], rows[r + 1], (h, 16 + h, h + 1, 17 + h)) for r in (0, 2)]
+            [in_quads(rows[r], rows[r + 1], (h, NARROW + h, h + 1, NARROW + h + 1)) for r in (0, 2)]
             for h in (0, 2)
         ]
-        columns = [in_quads(a, b, (h, h + 1, 16 + h, 17 + h)) for a, b in halves for h in (0, 2)]
+        columns = [
+            in_quads(a, b, (h, h + 1, NARROW + h, NARROW + h + 1))
+            for a, b in halves
+            for h in (0, 2)
+        ]
         return context.make_tuple(builder, result, columns)
 
     return result(array, types.intp, indices, types.intp), lower

@@ -7,18 +7,16 @@ in the order of its terms, so the bits do not depend on how the result is cut up
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, codegen, config, types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from .jit import kernel
-from .simd import LANES, Vector, data_of, widen
+from .simd import HAS_AVX512, LANES, Vector, data_of, widen
 
 Matrix = tuple[Any, int, int]
 
 # Six rows of one vector fill the registers of AVX2 and of NEON; AVX-512 has room for three.
 ROWS = 6
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-_ROOMY = "+avx512f" in _FEATURES
 
 
 def block(rows: int, vectors: int) -> Any:
@@ -82,13 +80,13 @@ def product(
     tall, n = rows - rows % ROWS, 0
     while n < columns:
         left = (columns - n) // LANES
-        vectors = 1 if not _ROOMY else 2 if left == 4 else min(left, 3)
+        vectors = 1 if not HAS_AVX512 else 2 if left == 4 else min(left, 3)
         right = (b[0], b[1] + n, b[2])
         for m in range(0, tall, ROWS):
             part, out = (a[0], a[1] + m * a[2], a[2]), (c[0], c[1] + m * c[2] + n, c[2])
-            if _ROOMY and vectors == 3:
+            if HAS_AVX512 and vectors == 3:
                 _six_by_three(part, right, out, a_step, depth, add)
-            elif _ROOMY and vectors == 2:
+            elif HAS_AVX512 and vectors == 2:
                 _six_by_two(part, right, out, a_step, depth, add)
             else:
                 _six_by_one(part, right, out, a_step, depth, add)

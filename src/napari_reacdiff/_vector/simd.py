@@ -10,36 +10,42 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, config, types
 from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .jit import inline
 
 LANES = 16
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_AVX512 = "+avx512f" in _FEATURES
+# For kernels with many live values: of so many lanes, AVX2 and NEON hold sixteen vectors.
+NARROW = LANES if HAS_AVX512 else 8
 
 _I32 = ir.IntType(32)
 _FUSE = ("contract",)
 
 
 class Vector(types.Type):
-    def __init__(self, lane: Any) -> None:
-        self.lane = lane
-        super().__init__(name=f"Vector({lane})")
+    def __init__(self, lane: Any, count: int = LANES) -> None:
+        self.lane, self.count = lane, count
+        super().__init__(name=f"Vector({lane}, {count})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         lane = manager.lookup(vector.lane).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(lane, LANES))
+        super().__init__(manager, vector, ir.VectorType(lane, vector.count))
 
 
-_MASK = Vector(types.boolean)
+def _mask(vector: Vector) -> Vector:
+    return Vector(types.boolean, vector.count)
 
 
 def _lane_numbers(numbers: Any) -> Any:
-    return ir.Constant(ir.VectorType(_I32, LANES), list(numbers))
+    listed = list(numbers)
+    return ir.Constant(ir.VectorType(_I32, len(listed)), listed)
 
 
 def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
@@ -48,7 +54,7 @@ def widen(context: Any, builder: Any, value: Any, given: Any, vector: Vector) ->
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     lane = context.cast(builder, value, given, vector.lane)
     first = builder.insert_element(empty, lane, _I32(0))
-    return builder.shuffle_vector(first, empty, _lane_numbers([0] * LANES))
+    return builder.shuffle_vector(first, empty, _lane_numbers([0] * vector.count))
 
 
 def _common(*operands: Any) -> Vector | None:
@@ -67,10 +73,10 @@ def _is_real(value: Any) -> bool:
     return not isinstance(value.type.element, ir.IntType)
 
 
-def _define(function: Any, emit: Callable[..., Any], result: Any = None) -> None:
+def _define(function: Any, emit: Callable[..., Any], result: Any = lambda vector: vector) -> None:
     @type_callable(function)
     def infer(_context: Any) -> Any:
-        return lambda a, b: _common(a, b) and (result or _common(a, b))
+        return lambda a, b: _common(a, b) and result(_common(a, b))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *_operands(context, builder, signature.args, values))
@@ -110,7 +116,7 @@ for _name, _real, _whole in (
     _define(getattr(operator, _name), _arithmetic(_real, _whole))
     _define(getattr(operator, f"i{_name}"), _arithmetic(_real, _whole))
 for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
-    _define(getattr(operator, _name), _comparison(_symbol), _MASK)
+    _define(getattr(operator, _name), _comparison(_symbol), _mask)
 _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
 _define(operator.rshift, lambda builder, a, b: builder.ashr(a, b))
 _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
@@ -119,7 +125,9 @@ _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 def _call(builder: Any, name: str, value: Any) -> Any:
     bits = 32 if isinstance(value.type.element, ir.FloatType) else 64
     function = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(value.type, [value.type]), f"llvm.{name}.v{LANES}f{bits}"
+        builder.module,
+        ir.FunctionType(value.type, [value.type]),
+        f"llvm.{name}.v{value.type.count}f{bits}",
     )
     return builder.call(function, [value])
 
@@ -152,7 +160,7 @@ maximum = _binary("maximum", _choice(">"))
 shifted = _binary(
     "shifted",
     lambda builder, a, b: builder.shuffle_vector(
-        a, b, _lane_numbers(range(LANES - 1, 2 * LANES - 1))
+        a, b, _lane_numbers(range(a.type.count - 1, 2 * a.type.count - 1))
     ),
 )
 
@@ -166,38 +174,44 @@ def known(difference: Any) -> Any:
 @intrinsic
 def finite(_context: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        infinity = values[0].type([float("inf")] * LANES)
+        infinity = values[0].type([float("inf")] * value.count)
         return builder.fcmp_ordered("<", _call(builder, "fabs", values[0]), infinity)
 
-    return _MASK(value), lower
+    return _mask(value)(value), lower
 
 
 def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    pointer = builder.gep(data_of(context, builder, kind, values[0]), [values[1]])
-    vector = context.get_value_type(Vector(kind.dtype))
-    return builder.bitcast(pointer, vector.as_pointer())
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+    pointer = builder.gep(data_of(context, builder, signature.args[0], values[0]), [values[1]])
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
-@intrinsic
-def load(_context: Any, array: Any, index: Any) -> Any:
-    """Read `LANES` numbers from a contiguous array, at a flat index."""
+def _loader(count: int) -> Any:
+    def load(_context: Any, array: Any, index: Any) -> Any:
+        """Read a vector from a contiguous array, at a flat index."""
+        vector = Vector(array.dtype, count)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=1)
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, signature, values, vector), align=1)
 
-    return Vector(array.dtype)(array, types.intp), lower
+        return vector(array, types.intp), lower
+
+    return intrinsic(load)
+
+
+load, load_narrow = _loader(LANES), _loader(NARROW)
 
 
 @intrinsic
 def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
+    vector = Vector(array.dtype, value.count if isinstance(value, Vector) else LANES)
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = widen(context, builder, values[2], value, Vector(array.dtype))
-        builder.store(vector, _address(context, builder, signature, values), align=1)
+        widened = widen(context, builder, values[2], value, vector)
+        builder.store(widened, _address(context, builder, signature, values, vector), align=1)
 
     return types.void(array, types.intp, value), lower
 
@@ -238,11 +252,11 @@ def full(_context: Any, like: Any, value: Any) -> Any:
 
 @intrinsic
 def lane_index(_context: Any, like: Any) -> Any:
-    """Return 0, 1, 2 and so on, in the number type of an array."""
-    vector = Vector(like.dtype)
+    """Return 0, 1, 2 and so on, in the number type of an array or of another vector."""
+    vector = like if isinstance(like, Vector) else Vector(like.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_value_type(vector)(list(range(LANES)))
+        return context.get_value_type(vector)(list(range(vector.count)))
 
     return vector(like), lower
 
@@ -261,7 +275,7 @@ def bits_of(_context: Any, mask: Any) -> Any:
     """Pack a comparison into an integer, one bit a lane."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        packed = builder.bitcast(values[0], ir.IntType(LANES))
+        packed = builder.bitcast(values[0], ir.IntType(mask.count))
         return builder.zext(packed, ir.IntType(64))
 
     return types.int64(mask), lower
@@ -272,17 +286,17 @@ def truncate(_context: Any, value: Any) -> Any:
     """Convert reals to int32, toward zero."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fptosi(values[0], ir.VectorType(_I32, LANES))
+        return builder.fptosi(values[0], ir.VectorType(_I32, value.count))
 
-    return Vector(types.int32)(value), lower
+    return Vector(types.int32, value.count)(value), lower
 
 
 @intrinsic
 def lane_sum(_context: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, half = values[0], LANES // 2
+        vector, half = values[0], value.count // 2
         while half:
-            turned = _lane_numbers((lane + half) % LANES for lane in range(LANES))
+            turned = _lane_numbers((lane + half) % value.count for lane in range(value.count))
             vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turned))
             half //= 2
         return builder.extract_element(vector, _I32(0))

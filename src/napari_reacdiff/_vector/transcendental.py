@@ -9,8 +9,6 @@ from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.polynomial import polyfit
 
-from .simd import LANES
-
 _FUSE = ("contract",)
 
 
@@ -20,15 +18,15 @@ class _Arithmetic:
     def __init__(self, builder: Any, real: Any) -> None:
         self.builder, self.real = builder, real
         self.single = isinstance(real.element, ir.FloatType)
-        self.whole = ir.VectorType(ir.IntType(32 if self.single else 64), LANES)
+        self.whole = ir.VectorType(ir.IntType(32 if self.single else 64), real.count)
         self.mantissa = 23 if self.single else 52
         self.bias = 127 if self.single else 1023
 
     def number(self, value: float) -> Any:
-        return self.real([float(value)] * LANES)
+        return self.real([float(value)] * self.real.count)
 
     def integer(self, value: int) -> Any:
-        return self.whole([value] * LANES)
+        return self.whole([value] * self.real.count)
 
     def fma(self, a: Any, b: Any, c: Any) -> Any:
         return self.builder.fadd(self.builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)

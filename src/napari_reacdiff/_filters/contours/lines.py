@@ -68,9 +68,10 @@ class Lines:
         """Replace the vectors at `starts` by their mean along the lines of all fields."""
         from .kernels import streamlines as kernels
 
-        dtype = channels[0].dtype
+        dtype, lanes = channels[0].dtype, kernels.NARROW
+        starts = np.add.outer(starts, np.arange(0, VECTOR, lanes)).ravel()
         image, weight_rows = _interleave(grid, channels)
-        sums = np.zeros((len(starts), 4 * len(image), VECTOR), dtype)
+        sums = np.zeros((len(starts), 4 * len(image), lanes), dtype)
         constants = np.array([self.length, self.step, *1 / self.layout.ratios], dtype)
         integrate = kernels.integrator(self.layout.rank == 3)
 
@@ -81,16 +82,16 @@ class Lines:
                 image, field, sums[part], starts[part], grid.strides, constants, state, places
             )
 
-        work = 200 * (1 + len(image)) * (1 + _WIDTHS * self.length / self.step)
+        work = 12 * lanes * (1 + len(image)) * (1 + _WIDTHS * self.length / self.step)
         for field in fields:
             block.split(len(starts), work, partial(follow, field))
-        rows = starts // VECTOR
+        rows = starts // lanes
         for index, (u, weight_row) in enumerate(zip(channels, weight_rows, strict=True)):
             mean = sums[:, index] / sums[:, weight_row]
             # Rounding must not leave the range, nor ripple a flat image.
             known = u + 0 * u
             low, high = np.fmin.reduce(known), np.fmax.reduce(known)
-            vectors = u.reshape(-1, VECTOR)
+            vectors = u.reshape(-1, lanes)
             before = vectors[rows]
             vectors[rows] = np.where(np.isfinite(before), mean.clip(low, high), before)
 

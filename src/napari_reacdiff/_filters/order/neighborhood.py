@@ -17,7 +17,7 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
-from ..._vector.padded import Padded
+from ..._vector.padded import Padded, whole_vectors
 from ..common.levels import Levels
 from .keys import MISSING, Keys
 from .window import MAX_WINDOW, Disk
@@ -25,6 +25,8 @@ from .window import MAX_WINDOW, Disk
 # In scales of neighbour differences: wide enough to take in nearly all of the noise.
 _VALUE_SCALES = 2.0
 # SUSAN's weights have vanished when they sum to less than this.
+# Pairs of pixels in one call of the kernel.
+_SUSAN_WORK = 1 << 24
 _VANISHED = 1e-6
 
 RADIUS = Parameter(
@@ -231,23 +233,23 @@ def _susan(settings: Susan, layout: Layout, disk: Disk, halo: Any, block: Block)
     from .kernels import windows as kernels
 
     dtype, grid = block.out.dtype, Padded(block.pixels.shape, halo)
-    u, (out, weights) = grid.place(block.pixels[:, 0], dtype), grid.empty(dtype, 2)
-    offsets = disk.offsets(grid)
+    u, sums = grid.place(block.pixels[:, 0], dtype), grid.zeros(dtype, 2)
+    offsets, largest = disk.offsets(grid), float(np.finfo(dtype).max)
     nearness = (-0.5 * disk.squared / settings.sigma / settings.sigma).astype(dtype)
-    contrast = of_channel(settings.contrast, block.channel)
-    sharpness = min(1 / contrast, float(np.finfo(dtype).max))
-    disk.sweep(
-        block,
-        grid,
-        block.core,
-        lambda at: kernels.susan(u, out, weights, at, offsets, nearness, sharpness),
-    )
-    block.emit(grid.inside(out))
-    if settings.exclude_center:
-        box = (slice(None), *block.core)
-        lost = (grid.inside(weights)[box] < _VANISHED) & np.isfinite(grid.inside(u)[box])
-        if lost.any():
-            np.copyto(block.out[:, 0], _nearest_median(block, layout, grid, u), where=lost)
+    sharpness = np.clip(1 / of_channel(settings.contrast, block.channel), 100 / largest, largest)
+    values, half = np.where(np.isfinite(u), u, dtype.type(largest / 2)), offsets > 0
+    piece = whole_vectors(_SUSAN_WORK // len(offsets) + 1) if len(offsets) else grid.size
+    for start in range(grid.start, grid.stop, piece):
+        span = (start, min(start + piece, grid.stop))
+        kernels.susan(values, sums, span, offsets[half], nearness[half], float(sharpness))
+        block.tick(piece / grid.size / 2)
+    box = (slice(None), *block.core)
+    own, (total, weight) = grid.inside(u)[box], grid.inside(sums)[(slice(None), *box)]
+    weight += not settings.exclude_center
+    np.divide(total, weight, out=total, where=weight > 0)
+    np.add(own, total, out=block.out[:, 0])
+    if settings.exclude_center and (lost := (weight < _VANISHED) & np.isfinite(own)).any():
+        np.copyto(block.out[:, 0], _nearest_median(block, layout, grid, u), where=lost)
 
 
 def _nearest_median(block: Block, layout: Layout, grid: Padded, u: Array) -> Array:

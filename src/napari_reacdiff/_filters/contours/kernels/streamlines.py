@@ -11,13 +11,13 @@ import numpy as np
 from ...._vector.gather import gather_four
 from ...._vector.jit import inline, variants
 from ...._vector.simd import (
-    LANES,
+    NARROW,
     at,
     bits_of,
     floor,
     full,
     lane_index,
-    load,
+    load_narrow,
     maximum,
     put,
     sqrt,
@@ -37,7 +37,9 @@ _PEDESTAL = float(np.exp(-0.5 * CUT**2))
 
 # The vectors of lines in a bundle, and where each keeps its state.
 BUNDLE = 16
-_POSITION, _HEADING, _BEFORE, _DECAY, _WEIGHT, STATE = (row * LANES for row in (0, 3, 6, 9, 10, 11))
+_POSITION, _HEADING, _BEFORE, _DECAY, _WEIGHT, STATE = (
+    row * NARROW for row in (0, 3, 6, 9, 10, 11)
+)
 
 
 @variants
@@ -93,20 +95,20 @@ def _planar_field(field: Array, base: int, places: Array, i: int, down: int, t: 
 
 @inline
 def _get(state: Array, i: int) -> Any:
-    return load(state, i), load(state, i + LANES), load(state, i + 2 * LANES)
+    return load_narrow(state, i), load_narrow(state, i + NARROW), load_narrow(state, i + 2 * NARROW)
 
 
 @inline
 def _set(state: Array, i: int, x: Any, y: Any, z: Any) -> None:
     store(state, i, x)
-    store(state, i + LANES, y)
-    store(state, i + 2 * LANES, z)
+    store(state, i + NARROW, y)
+    store(state, i + 2 * NARROW, z)
 
 
 @inline
 def _accumulate(sums: Array, to: int, weight: Any, samples: Any) -> None:
     for k, value in enumerate(samples):
-        store(sums, to + k * LANES, load(sums, to + k * LANES) + weight * value)
+        store(sums, to + k * NARROW, load_narrow(sums, to + k * NARROW) + weight * value)
 
 
 @inline
@@ -128,7 +130,7 @@ def integrator(volume: bool) -> Any:
         state: Array,
         places: Array,
     ) -> None:
-        """Add each line's weighted samples to `sums`, (starts, 4 * groups, LANES).
+        """Add each line's weighted samples to `sums`, (starts, 4 * groups, NARROW).
 
         A line is a chain of dependent reads, so a bundle of them advances in turn.
         Positions count from a line's own pixel, so tiling changes no rounding.
@@ -136,17 +138,18 @@ def integrator(volume: bool) -> Any:
         length, step = constants[0], constants[1]
         sz, sy, sx = constants[2], constants[3], constants[4]
         apart, size = (strides[0], strides[1]), image.shape[1]
-        own, zero = truncate(lane_index(field)), full(field, 0)
-        wide, per_start = 4 if volume else 2, len(image) * 4 * LANES
+        zero = full(load_narrow(field, 0), 0)
+        own = truncate(lane_index(zero))
+        wide, per_start = 4 if volume else 2, len(image) * 4 * NARROW
         control = swap_control(FLUSH_SUBNORMALS)
         for first in range(0, len(starts), BUNDLE // 2):
             # Line 2n goes forward from start n, and line 2n + 1 backward.
             lines = 2 * min(BUNDLE // 2, len(starts) - first)
             store(places, 0, own * 4)
-            store(places, LANES, own * wide)
+            store(places, NARROW, own * wide)
             for line in range(lines):
                 n, s = first + line // 2, line * STATE
-                wx, wy, wz, _ = gather_four(field, wide * at(starts, n), places, LANES)
+                wx, wy, wz, _ = gather_four(field, wide * at(starts, n), places, NARROW)
                 ux, uy, uz, squared = _unit(wx, wy, wz if volume else zero)
                 _set(state, s + _POSITION, zero, zero, zero)
                 _set(state, s + _HEADING, ux, uy, uz)
@@ -154,7 +157,7 @@ def integrator(volume: bool) -> Any:
                 store(state, s + _DECAY, -0.5 * step * step / (length * length * squared))
                 for group in range(len(image)):
                     centre = gather_four(image, group * size + 4 * at(starts, n), places, 0)
-                    to = n * per_start + group * 4 * LANES
+                    to = n * per_start + group * 4 * NARROW
                     _accumulate(sums, to, zero + (1 - _PEDESTAL) / 2, centre)
             taken, running = 0, 1
             while running:
@@ -167,7 +170,7 @@ def integrator(volume: bool) -> Any:
                     _set(state, s + _BEFORE, ux, uy, uz)
                     # Adams-Bashforth: a plain step would drift outward on a curve.
                     _set(state, s + _HEADING, 3 * ux - px, 3 * uy - py, 3 * uz - pz)
-                    decay = where(squared > 1e-30, load(state, s + _DECAY), -np.inf)
+                    decay = where(squared > 1e-30, load_narrow(state, s + _DECAY), -np.inf)
                     store(state, s + _DECAY, decay)
                     weight = maximum(exp(decay * (taken * taken)) - _PEDESTAL, 0)
                     store(state, s + _WEIGHT, weight)
@@ -177,27 +180,29 @@ def integrator(volume: bool) -> Any:
                     dx, dy, dz = _get(state, s + _HEADING)
                     dx, dy, dz, _ = _unit(dx, dy, dz if volume else zero)
                     stride = zero + (1 - 2 * (line % 2)) * step
-                    stride = where(load(state, s + _WEIGHT) > 0, stride, 0)
+                    stride = where(load_narrow(state, s + _WEIGHT) > 0, stride, 0)
                     x, y, z = _get(state, s + _POSITION)
                     x, y, z = x + stride * sx * dx, y + stride * sy * dy, z + stride * sz * dz
                     _set(state, s + _POSITION, x, y, z)
                     index = own + truncate(floor(x)) + truncate(floor(y)) * apart[1]
                     if volume:
                         index += truncate(floor(z)) * apart[0]
-                    store(places, 2 * line * LANES, index * 4)
-                    store(places, (2 * line + 1) * LANES, index * wide)
+                    store(places, 2 * line * NARROW, index * 4)
+                    store(places, (2 * line + 1) * NARROW, index * wide)
                 waiting = running
                 while waiting:
                     line = trailing_zeros(waiting)
                     waiting &= waiting - 1
-                    n, s, i = first + line // 2, line * STATE, 2 * line * LANES
+                    n, s, i = first + line // 2, line * STATE, 2 * line * NARROW
                     start = at(starts, n)
                     x, y, z = _get(state, s + _POSITION)
                     t = x - floor(x), y - floor(y), z - floor(z)
                     if volume:
                         vx, vy, vz, _ = _trilinear(field, 4 * start, places, i, apart, t)
                     else:
-                        vx, vy, vz = _planar_field(field, 2 * start, places, i + LANES, apart[1], t)
+                        vx, vy, vz = _planar_field(
+                            field, 2 * start, places, i + NARROW, apart[1], t
+                        )
                     _set(state, s + _HEADING, vx, vy, vz)
                     for group in range(len(image)):
                         base = group * size + 4 * start
@@ -205,8 +210,8 @@ def integrator(volume: bool) -> Any:
                             samples = _trilinear(image, base, places, i, apart, t)
                         else:
                             samples = _bilinear(image, base, places, i, apart[1], t)
-                        to = n * per_start + group * 4 * LANES
-                        _accumulate(sums, to, load(state, s + _WEIGHT), samples)
+                        to = n * per_start + group * 4 * NARROW
+                        _accumulate(sums, to, load_narrow(state, s + _WEIGHT), samples)
         swap_control(control)
 
     return integrate

@@ -5,7 +5,20 @@ from typing import Any
 import numpy as np
 
 from ...._vector.jit import inline, kernel, variants
-from ...._vector.simd import LANES, at, finite, full, known, load, maximum, shifted, store, where
+from ...._vector.simd import (
+    LANES,
+    NARROW,
+    at,
+    finite,
+    full,
+    known,
+    load,
+    load_narrow,
+    maximum,
+    shifted,
+    store,
+    where,
+)
 from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
 from ...._vector.transcendental import exp
 
@@ -69,13 +82,14 @@ def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: 
         u: Array, guide: Array, rate: Array, inflow: Array, geometry: Any, constants: Array
     ) -> None:
         start, planes, rows, row, down, deeper, steps, band = geometry
-        k = full(u, constants[0])
-        wz, wy, wx = full(u, constants[1]), full(u, constants[2]), full(u, constants[3])
+        like = load_narrow(u, 0)
+        k = full(like, constants[0])
+        wz, wy, wx = full(like, constants[1]), full(like, constants[2]), full(like, constants[3])
         az, ay, ax = 1 / wz, 1 / wy, 1 / wx
         if conductance == PLAIN_LORENTZ:
             az, ay, ax = az / (k * k), ay / (k * k), ax / (k * k)
-        to_unit, low = full(u, constants[4]), full(u, constants[5])
-        gain, bias = full(u, constants[6]), full(u, constants[7])
+        to_unit, low = full(like, constants[4]), full(like, constants[5])
+        gain, bias = full(like, constants[6]), full(like, constants[7])
         control = swap_control(FLUSH_SUBNORMALS)
         for top in range(0, rows + steps - 1, band):
             for front in range(planes + steps - 1):
@@ -85,17 +99,17 @@ def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: 
                         first = start + z * deeper + y * row
                         above = (step * (planes + band) + z) * row - first
                         behind = above + (planes - z + y - top + step) * row
-                        left = fz = dz = sz = full(u, 0)
-                        for i in range(first, first + row, LANES):
-                            here = load(u, i)
-                            sx = dx = load(u, i + 1) - here
-                            sy = dy = load(u, i + down) - here
+                        left = fz = dz = sz = full(like, 0)
+                        for i in range(first, first + row, NARROW):
+                            here = load_narrow(u, i)
+                            sx = dx = load_narrow(u, i + 1) - here
+                            sy = dy = load_narrow(u, i + down) - here
                             if volume:
-                                sz = dz = load(u, i + deeper) - here
+                                sz = dz = load_narrow(u, i + deeper) - here
                             if guided:
-                                sx = load(guide, i + 1) - load(guide, i)
-                                sy = load(guide, i + down) - load(guide, i)
-                                sz = load(guide, i + deeper) - load(guide, i)
+                                sx = load_narrow(guide, i + 1) - load_narrow(guide, i)
+                                sy = load_narrow(guide, i + down) - load_narrow(guide, i)
+                                sz = load_narrow(guide, i + deeper) - load_narrow(guide, i)
                             if pooled:
                                 sx, sy, sz = known(sx) * k, known(sy) * k, known(sz) * k
                                 squared = wx * sx * sx + wy * sy * sy + wz * sz * sz
@@ -107,18 +121,18 @@ def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: 
                                 fy = _flux(dy, sy, k, wy, ay, conductance)
                                 if volume:
                                     fz = _flux(dz, sz, k, wz, az, conductance)
-                            net = (fx - shifted(left, fx)) + (fy - load(inflow, above + i))
+                            net = (fx - shifted(left, fx)) + (fy - load_narrow(inflow, above + i))
                             left = fx
                             store(inflow, above + i, fy)
                             if volume:
-                                net += fz - load(inflow, behind + i)
+                                net += fz - load_narrow(inflow, behind + i)
                                 store(inflow, behind + i, fz)
                             if reacts:
                                 x = here * to_unit - low
                                 # x (1 - x) is positive inside the range alone.
                                 bump = x - x * x
                                 here = where(bump > 0, here + bump * (gain * x - bias), here)
-                            store(u, i, here + net * load(rate, i))
+                            store(u, i, here + net * load_narrow(rate, i))
         swap_control(control)
 
     return diffuse

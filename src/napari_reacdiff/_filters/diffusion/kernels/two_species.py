@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...._vector.jit import inline, variants
-from ...._vector.simd import LANES, full, load, maximum, store, where
+from ...._vector.simd import LANES, NARROW, full, load_narrow, maximum, store, where
 from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
 
 Array = np.ndarray
@@ -39,12 +39,12 @@ def _oregonator(u: Any, v: Any, c: Any) -> Any:
 @inline
 def _curvatures(state: Array, i: int, n: int, stride: int, u: Any, v: Any) -> Any:
     # With no flux to a missing pixel, which is NaN in both species, the border is a mirror.
-    ahead, behind = load(state, i + stride), load(state, i - stride)
+    ahead, behind = load_narrow(state, i + stride), load_narrow(state, i - stride)
     has_ahead, has_behind = ahead == ahead, behind == behind
     return (
         where(has_ahead, ahead - u, 0) + where(has_behind, behind - u, 0),
-        where(has_ahead, load(state, n + i + stride) - v, 0)
-        + where(has_behind, load(state, n + i - stride) - v, 0),
+        where(has_ahead, load_narrow(state, n + i + stride) - v, 0)
+        + where(has_behind, load_narrow(state, n + i - stride) - v, 0),
     )
 
 
@@ -59,21 +59,22 @@ def stepper(model: int, volume: bool) -> Any:
         `c` is Du and Dv times the weights of z, y and x, then the model's constants.
         """
         n, deeper, down = state.shape[1], strides[0], strides[1]
-        uz, uy, ux = full(c, c[0]), full(c, c[1]), full(c, c[2])
-        vz, vy, vx = full(c, c[3]), full(c, c[4]), full(c, c[5])
-        constants = full(c, c[6]), full(c, c[7]), full(c, c[8])
+        like = load_narrow(state, 0)
+        uz, uy, ux = full(like, c[0]), full(like, c[1]), full(like, c[2])
+        vz, vy, vx = full(like, c[3]), full(like, c[4]), full(like, c[5])
+        constants = full(like, c[6]), full(like, c[7]), full(like, c[8])
         lag = max(deeper, down, LANES)
         control = swap_control(FLUSH_SUBNORMALS)
         for front in range(span[0], span[1] + lag * len(steps), _PIECE):
             for step in range(len(steps)):
-                dt, first = full(c, steps[step]), front - step * lag
+                dt, first = full(like, steps[step]), front - step * lag
                 old, new = 2 * n * (step % 2), 2 * n * (1 - step % 2)
-                for i in range(max(first, span[0]), min(first + _PIECE, span[1]), LANES):
-                    u, v = load(state, old + i), load(state, old + n + i)
+                for i in range(max(first, span[0]), min(first + _PIECE, span[1]), NARROW):
+                    u, v = load_narrow(state, old + i), load_narrow(state, old + n + i)
                     if model == FITZHUGH_NAGUMO:
                         f, g = _fitzhugh_nagumo(u, v, constants)
                     elif model == BRUSSELATOR:
-                        f, g = _brusselator(u, v, load(w, i), constants)
+                        f, g = _brusselator(u, v, load_narrow(w, i), constants)
                     else:
                         f, g = _oregonator(u, v, constants)
                     du, dv = _curvatures(state, old + i, n, 1, u, v)
@@ -88,7 +89,7 @@ def stepper(model: int, volume: bool) -> Any:
                     store(state, new + n + i, v + dt * g)
                     if model == OREGONATOR:
                         # w is the highest u so far, which marks the swept region.
-                        store(w, i, maximum(u, load(w, i)))
+                        store(w, i, maximum(u, load_narrow(w, i)))
         swap_control(control)
 
     return take_steps

@@ -5,13 +5,27 @@ from typing import Any
 import numpy as np
 
 from ...._vector.jit import inline, kernel
-from ...._vector.simd import at, bits_of, finite, full, load, maximum, minimum, store, where
+from ...._vector.simd import (
+    NARROW,
+    at,
+    bits_of,
+    finite,
+    full,
+    load,
+    load_narrow,
+    maximum,
+    minimum,
+    store,
+    where,
+)
 from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
 from ...._vector.transcendental import exp
 
 Array = np.ndarray
 
 HIGHEST = 2**31 - 1
+# So many pixels take all offsets in turn, while their neighbours are in the first cache.
+_STRETCH = 256
 MEDIAN, MIN, MAX = range(3)
 
 
@@ -114,26 +128,29 @@ def bounded_mean(
 @kernel
 def susan(
     values: Array,
-    out: Array,
-    weights: Array,
-    starts: Array,
+    sums: Array,
+    span: Any,
     offsets: Array,
     log_nearness: Array,
     sharpness: float,
 ) -> None:
-    """Average with the weights exp(log_nearness - (difference * sharpness)^2)."""
-    control = swap_control(FLUSH_SUBNORMALS)
-    k = full(values, sharpness)
-    for i in starts:
-        own = load(values, i)
-        total = weight = full(values, 0)
+    """Add up differences and their weights, exp(log_nearness - (difference * sharpness)^2).
+
+    `offsets` has one of each opposite pair, as a weight serves both of its pixels. Missing
+    pixels hold a number so far off that their weight is zero.
+    """
+    control, weights = swap_control(FLUSH_SUBNORMALS), sums.shape[1]
+    k = full(load_narrow(values, 0), sharpness)
+    for first in range(span[0], span[1], _STRETCH):
         for n in range(len(offsets)):
-            difference = load(values, i + at(offsets, n)) - own
-            s = difference * k
-            # A missing pixel makes the exponent NaN or -inf, and the weight zero.
-            w = exp(at(log_nearness, n) - s * s)
-            total = where(w > 0, total + w * difference, total)
-            weight += w
-        store(out, i, where(weight > 0, own + total / weight, own))
-        store(weights, i, weight)
+            offset, near = at(offsets, n), full(k, at(log_nearness, n))
+            for i in range(first, min(first + _STRETCH, span[1]), NARROW):
+                difference = load_narrow(values, i + offset) - load_narrow(values, i)
+                s = difference * k
+                w = exp(near - s * s)
+                j, pull = weights + i, w * difference
+                store(sums, i, load_narrow(sums, i) + pull)
+                store(sums, j, load_narrow(sums, j) + w)
+                store(sums, i + offset, load_narrow(sums, i + offset) - pull)
+                store(sums, j + offset, load_narrow(sums, j + offset) + w)
     swap_control(control)
