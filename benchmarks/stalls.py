@@ -6,6 +6,8 @@ import napari
 import numpy as np
 from qtpy.QtCore import QEventLoop, QTimer
 
+from napari_reacdiff._widgets.docks.runner import Runner
+
 from .harness import scene
 
 
@@ -36,6 +38,9 @@ def longest(title):
     viewer.add_image(scene(512, 512))
     form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
     _watch(lambda: None, lambda: False)
-    stalls = [_watch(form.run_button.click, lambda: form.runner.busy) for _ in range(2)]
+    stalls = [
+        _watch(form.run_button.click, lambda: any(each.busy for each in form.findChildren(Runner)))
+        for _ in range(2)
+    ]
     viewer.close()
     return stalls

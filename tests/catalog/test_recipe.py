@@ -53,7 +53,8 @@ def test_released_recipes_give_the_released_pixels(path):
 def test_a_resolved_recipe_gives_the_same_pixels_as_json_and_as_python(name, alpha):
     image = noisy(step((3, 20, 24)), 0.1).transpose(1, 2, 0)
     beside = companions(name, (20, 24))
-    automatic = rd.Recipe(name, channel_axis=-1, spacing=(2, 1), alpha=alpha)
+    params = {"psf": [[1, 3, 1]]} if name == "deconvolve" else {}
+    automatic = rd.Recipe(name, params, channel_axis=-1, spacing=(2, 1), alpha=alpha)
     expected = automatic.apply(image, **beside)
     recipe = recipe_of(job_for(automatic, image, beside))
     assert rd.Recipe.from_json(recipe.to_json()) == recipe

@@ -36,6 +36,8 @@ def test_every_filter_is_listed_explained_and_equal_to_its_function(name):
         beside[companion.name] = {"mask": np.eye(32, 40), "field": [1, 2]}[companion.name]
         np.save("beside.npy", beside[companion.name])
         flags = [f"--{companion.name}", "beside.npy"]
+    if name == "deconvolve":
+        flags, beside = ["--fwhm", 3, 2], {"fwhm": (3, 2)}
     assert dashed in reacdiff("list").out
     assert "Filter" in reacdiff("run", dashed, "--help").out
     reacdiff("run", dashed, "a.npy", "-o", "out.npy", *flags)

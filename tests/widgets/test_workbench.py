@@ -151,8 +151,9 @@ def test_comparing_on_the_current_slice(viewer, dock, tmp_path):
     viewer.dims.set_current_step(0, 1)
     widget = dock("Compare filters")
     widget.reference.choose(truth)
-    press(widget)
     results = press(widget)
+    # A second run refills the same layers.
+    assert not press(widget)
     assert len(viewer.layers) == 8
     assert viewer.canvas.grid.enabled
     assert np.array_equal(results[2].data[0], rd.perona_malik(PLANE))

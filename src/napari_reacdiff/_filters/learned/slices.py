@@ -133,6 +133,7 @@ class Slice:
             std += (2 - photons).clip(0, 1) * (np.sqrt(np.maximum(photons, 1e-9)) * quantum - std)
         std *= self._counted(channel)
         change *= std > 0
+        flux.conserve_spots(change, stabiliser.level(before) + change, std)
         flux.conserve(change, np.square(std))
         return change, std
 

@@ -237,7 +237,10 @@ def _susan(settings: Susan, layout: Layout, disk: Disk, halo: Any, block: Block)
     offsets, largest = disk.offsets(grid), float(np.finfo(dtype).max)
     nearness = (-0.5 * disk.squared / settings.sigma / settings.sigma).astype(dtype)
     sharpness = np.clip(1 / of_channel(settings.contrast, block.channel), 100 / largest, largest)
-    values, half = np.where(np.isfinite(u), u, dtype.type(largest / 2)), offsets > 0
+    # A store is slow to read back from a place that overlaps it, so rows take turns.
+    half = np.argsort(disk.steps[:, 2], kind="stable")
+    half, values = half[offsets[half] > 0], u.copy()
+    values[~np.isfinite(u)] = largest / 2
     piece = whole_vectors(_SUSAN_WORK // len(offsets) + 1) if len(offsets) else grid.size
     for start in range(grid.start, grid.stop, piece):
         span = (start, min(start + piece, grid.stop))

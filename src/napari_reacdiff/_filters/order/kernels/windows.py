@@ -6,13 +6,12 @@ import numpy as np
 
 from ...._vector.jit import inline, kernel
 from ...._vector.simd import (
-    NARROW,
+    LANES,
     at,
     bits_of,
     finite,
     full,
     load,
-    load_narrow,
     maximum,
     minimum,
     store,
@@ -24,8 +23,6 @@ from ...._vector.transcendental import exp
 Array = np.ndarray
 
 HIGHEST = 2**31 - 1
-# So many pixels take all offsets in turn, while their neighbours are in the first cache.
-_STRETCH = 256
 MEDIAN, MIN, MAX = range(3)
 
 
@@ -140,17 +137,19 @@ def susan(
     pixels hold a number so far off that their weight is zero.
     """
     control, weights = swap_control(FLUSH_SUBNORMALS), sums.shape[1]
-    k = full(load_narrow(values, 0), sharpness)
-    for first in range(span[0], span[1], _STRETCH):
+    k = full(values, sharpness)
+    for i in range(span[0], span[1], LANES):
+        own = load(values, i)
+        total = weight = full(values, 0)
         for n in range(len(offsets)):
-            offset, near = at(offsets, n), full(k, at(log_nearness, n))
-            for i in range(first, min(first + _STRETCH, span[1]), NARROW):
-                difference = load_narrow(values, i + offset) - load_narrow(values, i)
-                s = difference * k
-                w = exp(near - s * s)
-                j, pull = weights + i, w * difference
-                store(sums, i, load_narrow(sums, i) + pull)
-                store(sums, j, load_narrow(sums, j) + w)
-                store(sums, i + offset, load_narrow(sums, i + offset) - pull)
-                store(sums, j + offset, load_narrow(sums, j + offset) + w)
+            j = i + at(offsets, n)
+            difference = load(values, j) - own
+            s = difference * k
+            w = exp(at(log_nearness, n) - s * s)
+            pull = w * difference
+            total, weight = total + pull, weight + w
+            store(sums, j, load(sums, j) - pull)
+            store(sums, weights + j, load(sums, weights + j) + w)
+        store(sums, i, load(sums, i) + total)
+        store(sums, weights + i, load(sums, weights + i) + weight)
     swap_control(control)
