@@ -44,9 +44,12 @@ class Batch:
     corners: list[tuple[int, int]]
 
 
-def _scene(rng: Random, images: dict[str, list[Array]], known: bool) -> tuple[Array, float, str]:
+def _scene(
+    rng: Random, images: dict[str, list[Array]], known: bool, polish: bool = False
+) -> tuple[Array, float, str]:
     """Return a crop, the noise to give it and its kind."""
     kind = list(SHARES)[rng.choice(len(SHARES), p=[pair[not known] for pair in SHARES.values()])]
+    kind = "photographs" if polish and rng.random() < 0.5 else kind
     side = CROP if known else CONTEXT
     tries = []
     for _ in range(1 + (kind in ("photographs", "science", "defocused") and rng.random() < 0.6)):
@@ -81,7 +84,9 @@ def _means(plane: Array, side: int) -> Array:
     return plane.reshape(len(plane) // side, side, -1, side).mean(axis=(1, 3))
 
 
-def draw_batch(rng: Random, images: dict[str, list[Array]], unknown: int, known: int) -> Batch:
+def draw_batch(
+    rng: Random, images: dict[str, list[Array]], unknown: int, known: int, polish: bool = False
+) -> Batch:
     crops, sensed, corners = [], [], []
     for _ in range(unknown):
         frame = unknown_noise(rng, *_scene(rng, images, False))
@@ -99,7 +104,7 @@ def draw_batch(rng: Random, images: dict[str, list[Array]], unknown: int, known:
         crops.append((noisy[box], noise[box], np.log(_means(variance[box], 2)) / 2))
         corners.append((y, x))
     for _ in range(known):
-        scene, sigma, kind = _scene(rng, images, True)
+        scene, sigma, kind = _scene(rng, images, True, polish)
         truth, noise = white_noise(rng, scene, sigma, kind not in (*_SHARP, "modes"))
         noisy = truth - truth.mean() + noise
         _mirror_ends(rng, noisy, noise)

@@ -26,7 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 WEIGHTS = ROOT / "src" / "napari_reacdiff" / "_filters" / "learned" / "unet" / "unet_1.npz"
 # The batch is cut in two fixed halves, one a core, so that sums have a fixed order.
 # Each has this many crops with unknown noise, and with known noise.
-HALF_BATCH = (3, 3)
+HALF_BATCH, POLISHING_BATCH = (3, 3), (2, 4)
 _WARM_UP = 200
 
 
@@ -70,12 +70,16 @@ def losses(weights: Weights, points: dict, batch: Batch) -> Tensor:
     )
 
 
-def gradients(weights: Weights, points: dict, batch: Batch) -> tuple[Tensor, list[Tensor]]:
+def gradients(
+    weights: Weights, points: dict, batch: Batch, known_weight: float
+) -> tuple[Tensor, list[Tensor]]:
     parts = losses(weights, points, batch)
-    slopes = torch.autograd.grad(parts @ torch.tensor([1, 2, 1, 0.15]), list(weights.values()))
+    slopes = torch.autograd.grad(
+        parts @ torch.tensor([1, known_weight, 1, 0.15]), list(weights.values())
+    )
     # One freak crop must not undo the rest.
     size = torch.stack([slope.norm() for slope in slopes]).norm()
-    limit = min(1, 8 / float(size)) if size.isfinite() else 0
+    limit = min(1, 4 * known_weight / float(size)) if size.isfinite() else 0
     return torch.cat([parts.detach(), size[None]]), [slope.nan_to_num() * limit for slope in slopes]
 
 
@@ -95,6 +99,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--steps", type=int, default=28_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--pace", type=float, default=1, help="scales the learning rates")
+    parser.add_argument("--polish", action="store_true", help="favour fine detail in known noise")
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "training")
     parser.add_argument("--output", type=Path, default=WEIGHTS)
@@ -140,7 +145,9 @@ def main() -> None:
 
     def half_step(half: int) -> tuple[Tensor, list[Tensor]]:
         rng = np.random.default_rng([options.seed, state["step"], half])
-        return gradients(weights, points, draw_batch(rng, images, *HALF_BATCH))
+        counts = POLISHING_BATCH if options.polish else HALF_BATCH
+        batch = draw_batch(rng, images, *counts, options.polish)
+        return gradients(weights, points, batch, 5 if options.polish else 2)
 
     def move(name: str, a: Tensor, b: Tensor) -> None:
         step = state["step"]

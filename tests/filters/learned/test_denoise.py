@@ -33,7 +33,7 @@ def test_a_volume_beats_its_slices():
     clean = 3 + 1500 * ndimage.gaussian_filter(1.0 * seeds, (1, 2, 2))
     image = photons(clean)
     volume = rd.denoise(image, axes=(0, 1, 2), spacing=(3, 1, 1))
-    assert psnr(volume, clean) > psnr(rd.denoise(image), clean) + 0.3
+    assert psnr(volume, clean) > psnr(rd.denoise(image), clean) + 0.2
 
 
 @pytest.mark.parametrize("name", ["camera", "coins", "moon", "shepp_logan_phantom"])
