@@ -51,10 +51,11 @@ def literal_solver(image, weight, psf, variance, prior, grip, trust, count):
 
 @pytest.mark.parametrize("separable", [False, True])
 @pytest.mark.parametrize(("variance", "trust"), [((1, TINY), 0.0), ((0.3, 0.2), 0.1)])
-def test_the_solver_equals_the_literal_one(separable, variance, trust):
-    psf = rng().random((3, 5, 7))
-    psf = np.einsum("a,b,c", psf[:, 0, 0], psf[1, :, 1], psf[2, 2]) if separable else psf
-    psf, image = psf / psf.sum(), 2 * rng(1).random((6, 12, 18))
+@pytest.mark.parametrize(("depth", "slices"), [(3, 6), (1, 1), (9, 5)])
+def test_the_solver_equals_the_literal_one(separable, variance, trust, depth, slices):
+    psf = rng().random((depth, 5, 7))
+    psf = np.einsum("a,b,c", psf[:, 0, 0], psf[0, :, 1], psf[0, 2]) if separable else psf
+    psf, image = psf / psf.sum(), 2 * rng(1).random((slices, 70, 18))
     weight = 1.0 * (rng(2).random(image.shape) > 0.1)
     solver = Solver(blur := Blur(Team(), psf, image.shape), image, weight, variance)
     solver.prior, solver.grip = blur.zeros() + 1, blur.zeros() + 0.5

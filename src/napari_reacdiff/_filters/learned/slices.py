@@ -133,7 +133,8 @@ class Slice:
             std += (2 - photons).clip(0, 1) * (np.sqrt(np.maximum(photons, 1e-9)) * quantum - std)
         std *= self._counted(channel)
         change *= std > 0
-        flux.conserve_spots(change, stabiliser.level(before) + change, std)
+        if not counts:
+            flux.conserve_spots(change, (stabiliser.level(before) + change) / stabiliser.scale, std)
         flux.conserve(change, np.square(std))
         return change, std
 

@@ -14,6 +14,7 @@ from ...._engine.arrays import Array
 from ...._engine.team import Team
 from ...._vector.padded import VECTOR, whole_vectors
 from ...common.kernels.slide import slide
+from .waves import Waves
 
 _PIECE = 1 << 17
 # With more taps than this over all axes, Fourier transforms are quicker.
@@ -39,11 +40,10 @@ class Blur:
         if self._taps:
             self._guard = whole_vectors(int(np.ravel_multi_index(reach, self.shape))) + VECTOR
         else:
-            self.shape = tuple(fft.next_fast_len(n, real=True) for n in self.shape)
-            wide = np.zeros(self.shape, np.float32)
-            wide[tuple(map(slice, psf.shape))] = psf
-            transfer = fft.rfftn(np.roll(wide, np.negative(reach), (0, 1, 2)), workers=team.size)
-            self._transfers = transfer, transfer.conj()
+            self._first = first = int(shape[0] == 1)
+            plane = tuple(fft.next_fast_len(n, real=True) for n in self.shape[first + 1 :])
+            self.shape = (*self.shape[: first + 1], *plane)
+            self._waves = Waves(team, psf.reshape(psf.shape[first:]), shape[first], plane)
         self.size = whole_vectors(math.prod(self.shape))
         self._spare = [self.zeros(), self.zeros()] if self._taps else []
 
@@ -74,36 +74,18 @@ class Blur:
         """Only the image's part of `out` means anything afterwards."""
         if self._taps:
             self._slide(source, out, -1)
-            return
-        z, y, _ = self.inside
-        waves = self._filtered(fft.rfft(self.view(source), workers=self.team.size), 0, slice(None))
-        waves = self._along(fft.ifft, waves[z], 1)[:, y]
-        self.view(out)[z, y] = fft.irfft(waves, self.shape[2], workers=self.team.size)
+        else:
+            self._waves.forward(self._slabs(source), self._slabs(out))
 
     def backward(self, source: Array, out: Array) -> None:
         """Apply the transpose to what is zero outside the image."""
         if self._taps:
             self._slide(source, out, 1)
-            return
-        z, y, _ = self.inside
-        waves = np.zeros_like(self._transfers[1])
-        waves[z, y] = fft.rfft(self.view(source)[z, y], workers=self.team.size)
-        waves = self._along(fft.ifft, self._filtered(waves, 1, z), 1)
-        self.view(out)[...] = fft.irfft(waves, self.shape[2], workers=self.team.size)
+        else:
+            self._waves.backward(self._slabs(source), self._slabs(out))
 
-    def _along(self, transform: Callable[..., Array], waves: Array, axis: int) -> Array:
-        if waves.shape[axis] == 1:
-            return waves
-        return transform(waves, axis=axis, overwrite_x=True, workers=self.team.size)
-
-    def _filtered(self, waves: Array, which: int, slices: slice) -> Array:
-        """Complete the rows' transforms, apply the transfer, and come back along z."""
-        part = self._along(fft.fft, waves[slices], 1)
-        if not np.may_share_memory(part, waves):
-            waves[slices] = part
-        waves = self._along(fft.fft, waves, 0)
-        waves *= self._transfers[which]
-        return self._along(fft.ifft, waves, 0)
+    def _slabs(self, flat: Array) -> Array:
+        return self.view(flat).reshape(self.shape[self._first :])
 
     def _slide(self, source: Array, out: Array, way: int) -> None:
         for number, (axis, taps) in enumerate(self._taps):

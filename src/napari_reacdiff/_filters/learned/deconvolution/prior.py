@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -23,6 +24,9 @@ _FIRST_LEVELS, _LAST_LEVEL = (12, 60), 2.0
 _TRUST = 0.25
 # So many pixels beyond the borders are denoised with the image.
 _BEYOND = 6
+# The last round is repeated this much more strongly. Where that leaves less contrast than the
+# next two, in units of the noise, whatever else shows was only a peak of the noise.
+_STERN, _FLAT = 2.0, (0.1, 0.25)
 
 
 def restore(solver: Solver, tick: Callable[[float], None]) -> None:
@@ -32,14 +36,21 @@ def restore(solver: Solver, tick: Callable[[float], None]) -> None:
     contrast = Stabiliser(noise, 1, data).forward(data).std()
     levels = np.geomspace(np.clip(contrast, *_FIRST_LEVELS), _LAST_LEVEL, _ROUNDS).tolist()
     near = tuple(slice(max(0, s.start - _BEYOND), s.stop + _BEYOND) for s in blur.inside)
+    solver.prior, solver.grip = solver.estimate.copy(), blur.zeros() + 1
     for number, level in enumerate(levels):
         trust = _TRUST / level**2
         for _ in range(_STEPS):
-            solver.iterate(trust * bool(number))
+            solver.iterate(trust)
         # A PSF that passes every wave well needs no amplifying.
         passed = max(blur.weakest, trust**0.5)
         level = passed / (passed**2 + trust)
-        clean = _denoised(blur.team, blur.view(solver.estimate)[near], noise, level, number).clip(0)
+        denoised = partial(
+            _denoised, blur.team, blur.view(solver.estimate)[near], noise, turn=number
+        )
+        clean = denoised(level).clip(0)
+        if number == _ROUNDS - 1:
+            stern = denoised(_STERN * level).clip(0)
+            clean = stern + _busy(stern, noise) * (clean - stern)
         solver.prior, evenness = solver.estimate.copy(), blur.zeros() + 1
         blur.view(solver.prior)[near] = clean
         blur.view(evenness)[near] = _evenness(gain * clean + offset)
@@ -50,6 +61,14 @@ def restore(solver: Solver, tick: Callable[[float], None]) -> None:
     solver.grip /= 1.03 - evenness
     for _ in range(_STEPS):
         solver.iterate(_TRUST)
+
+
+def _busy(volume: Array, noise: NoiseModel) -> Array:
+    mean = ndimage.uniform_filter(volume, 7)
+    contrast = np.sqrt(ndimage.uniform_filter(np.square(volume - mean), 7).clip(0)) / noise.std(
+        mean
+    )
+    return ((contrast - _FLAT[0]) / (_FLAT[1] - _FLAT[0])).clip(0, 1)
 
 
 def _evenness(variance: Array) -> Array:
