@@ -8,7 +8,17 @@ import numpy as np
 
 import napari_reacdiff as rd
 
-from .harness import duration, for_haswell, goal, in_new_process, peak_bytes, scene, seconds, table
+from .harness import (
+    duration,
+    for_haswell,
+    goal,
+    in_new_process,
+    noisy,
+    peak_bytes,
+    scene,
+    seconds,
+    table,
+)
 
 # Each filter, and its usual shape.
 CASES = {
@@ -31,7 +41,16 @@ CASES = {
 
 
 def times():
+    # Compiling may take so long that `seconds` would not try again.
+    rd.denoise(scene(64, 64))
     return [seconds(partial(function, scene(*shape))) for function, shape in CASES.values()]
+
+
+def _image(name, shape):
+    """A tiled photograph repeats, which `destripe` would take for ripple at one size only."""
+    if name != "`destripe`":
+        return scene(*shape)
+    return noisy(noisy(np.zeros(shape[1]), 5, seed=1) + np.zeros(shape), 20)
 
 
 def _growth():
@@ -41,7 +60,7 @@ def _growth():
             if "movie" in name
             else (*shape[:-2], *(round(n * 10**0.5) for n in shape[-2:]))
         )
-        usual, large = (partial(function, scene(*each)) for each in (shape, larger))
+        usual, large = (partial(function, _image(name, each)) for each in (shape, larger))
         time, memory = (measure(large) / measure(usual) / 10 for measure in (seconds, peak_bytes))
         yield [name, time, memory, goal(max(time, memory), most=1.3)]
 

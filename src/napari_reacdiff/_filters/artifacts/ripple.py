@@ -21,21 +21,32 @@ def remove_ripple(plane: Array, insist: bool) -> None:
         if (frequency := _peak(plane, passed)) is None:
             return
         passed.append(frequency)
-        steps, waves = _steps(plane), _waves(plane.shape[1], frequency)
-        # Edges have power at every frequency, and would swamp the wave's.
-        amplitudes = _amplitudes(steps, waves)
-        for _ in range(2):
-            fitted = np.diff((amplitudes[:, None] * waves).real)
-            rest = np.where(steps == 0, 0, steps - fitted)
-            limit = 3 * np.mean(np.abs(rest[::4]))
-            rest = rest.clip(-limit, limit)
-            amplitudes += _amplitudes(rest, waves)
-        if insist or _is_even(rest + fitted * (steps != 0), steps != 0, fitted):
+        # Most peaks are the scene's own, which a sample shows as well as the whole.
+        few = plane[:: 1 + len(plane) // _SAMPLED_ROWS]
+        if len(few) < len(plane) and not insist and not _fitted(few, frequency)[2]:
+            continue
+        amplitudes, rest, even = _fitted(plane, frequency)
+        if insist or even:
             beside = [frequency + bins / plane.shape[1] for bins in (-5, -4, -3, 3, 4, 5)]
             others = [_amplitudes(rest, _waves(plane.shape[1], f)) for f in beside]
+            waves = _waves(plane.shape[1], frequency)
             ripple = (_cleaned(amplitudes, np.array(others))[:, None] * waves).real
-            if _calms(steps, np.diff(ripple) * ~np.isnan(np.diff(plane))):
+            if _calms(_steps(plane), np.diff(ripple) * ~np.isnan(np.diff(plane))):
                 plane -= ripple
+
+
+def _fitted(plane: Array, frequency: float) -> tuple[Array, Array, bool]:
+    """Return each row's amplitude, the steps that are left, and whether the wave is even."""
+    steps, waves = _steps(plane), _waves(plane.shape[1], frequency)
+    # Edges have power at every frequency, and would swamp the wave's.
+    amplitudes = _amplitudes(steps, waves)
+    for _ in range(2):
+        fitted = np.diff((amplitudes[:, None] * waves).real)
+        rest = np.where(steps == 0, 0, steps - fitted)
+        limit = 3 * np.mean(np.abs(rest[::4]))
+        rest = rest.clip(-limit, limit)
+        amplitudes += _amplitudes(rest, waves)
+    return amplitudes, rest, _is_even(rest + fitted * (steps != 0), steps != 0, fitted)
 
 
 def _calms(steps: Array, ripple: Array) -> bool:
