@@ -31,6 +31,7 @@ CASES = {
     "photograph with texture": (data.coffee()[..., 0], []),
     "constant": (np.ones((64, 64)), []),
     "mask": (data.horse(), []),
+    "drawing of thin lines": (np.pad(np.outer([9, 0, 0, 5, 0, 0, 7], np.ones(30)), 30), []),
     "noise": (NOISY, [N]),
     "noise in a photograph": (noisy(data.camera(), 10), [N]),
     "correlated noise": (SCENE + ndimage.gaussian_filter(noisy(0 * SCENE, 40), 0.8), [N]),

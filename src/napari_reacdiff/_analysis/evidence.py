@@ -99,9 +99,6 @@ def hits(planes: Array, survey: Survey, workers: int) -> tuple[Array, Values, st
     A photograph has sharp details too, but among others. Hits mostly stand alone on calm ground.
     Where both occur, a higher threshold may tell them apart.
     """
-    # In a mask or a drawing of two tones, every dot is meant.
-    if len(np.unique(planes.ravel()[::7])) <= 2 and len(np.unique(planes)) <= 2:
-        return planes, {}, ""
     noise = certain_noise(survey)[0]
     options: Values = {"polarity": "both", "noise": noise, "channel_axis": 0, "workers": workers}
     for threshold, tall in _THRESHOLDS:
@@ -143,8 +140,9 @@ def _unrest(planes: Array, at: list[Array], noise: NoiseModel) -> Array:
     level = planes[*at]
     around = np.sort(np.nan_to_num(planes[at[0][:, None], at[1][:, None], y, x] - level[:, None]))
     stds = np.array([model.std(level) for model in split_channels(noise, len(planes))])
-    least = np.maximum(stds[at[0], range(len(level))], _FAINTEST * _span(planes))
-    return np.maximum((around[:, -4] - around[:, 3]) / 3, least)
+    unrest = np.maximum((around[:, -4] - around[:, 3]) / 3, stds[at[0], range(len(level))])
+    # Only a mask or a drawing has perfectly flat ground, and there every dot is meant.
+    return np.where(unrest > 0, np.maximum(unrest, _FAINTEST * _span(planes)), np.inf)
 
 
 def _in_lines(at: list[Array], shape: tuple[int, ...]) -> Array:

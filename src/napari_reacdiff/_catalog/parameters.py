@@ -188,6 +188,14 @@ DT = Parameter(
     above_minimum=True,
     automatic=True,
 )
+NOISE = Parameter(
+    "noise",
+    "A NoiseModel, or a standard deviation. Automatic: measured in the image.",
+    "noise",
+    unit=INTENSITY,
+    maximum=1e150,
+    automatic=True,
+)
 NUM_ITER = Parameter(
     "num_iter", "Number of passes; more is smoother.", "whole", minimum=1, maximum=1000
 )

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog.job import Axes, Spacing, call
-from ..._catalog.parameters import INTENSITY, Parameter
+from ..._catalog.parameters import NOISE, Parameter
 from ..._catalog.registry import Automatic, Settings, define
 from ..._engine.arrays import Array
 from ..._engine.layout import Layout
@@ -41,14 +41,7 @@ PARAMETERS = (
         maximum=100,
         automatic=True,
     ),
-    Parameter(
-        "noise",
-        "A NoiseModel, or a standard deviation. Automatic: measured in the image.",
-        "noise",
-        unit=INTENSITY,
-        maximum=1e150,
-        automatic=True,
-    ),
+    NOISE,
 )
 
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...._catalog.job import Axes, Intensity, Spacing, call
-from ...._catalog.parameters import INTENSITY, Parameter, of_channel
+from ...._catalog.parameters import INTENSITY, NOISE, Parameter, of_channel
 from ...._catalog.registry import Automatic, Settings, define
 from ...._catalog.stored_array import StoredArray
 from ...._engine.arrays import Array, float_type
@@ -75,14 +75,7 @@ PARAMETERS = (
         minimum=0.05,
         maximum=100,
     ),
-    Parameter(
-        "noise",
-        "A NoiseModel, or a standard deviation. Automatic: measured in the image.",
-        "noise",
-        unit=INTENSITY,
-        maximum=1e150,
-        automatic=True,
-    ),
+    NOISE,
 )
 
 
