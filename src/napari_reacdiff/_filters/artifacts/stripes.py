@@ -70,6 +70,9 @@ def _destriped(volume: Array, settings: Destriping, block: Block) -> Array:
     for plane, mask in zip(volume, free, strict=True):
         if (flat := plateaus(plane)) is not None:
             mask &= ~(flat & ((plane == low) | (plane == high)))
+    # In a drawing, the few lines on its blank ground would be all that is seen.
+    if free.sum() < 0.1 * finite.sum():
+        return volume
     before = np.where(free, np.subtract(volume, low, dtype=float) / (high - low), np.nan)
     work, turns = before.copy(), _TURNS[settings.direction or "both"]
     for turned in turns:

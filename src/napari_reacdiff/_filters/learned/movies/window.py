@@ -91,7 +91,7 @@ def _template(
 ) -> Array:
     """Denoise the mean of the frames. Toward the canvas's rim it rests on ever fewer."""
     mean, count = canvas.mean(pixels, known)
-    given, most = scale.origin + scale.unit * mean, max(1, count.max())
+    given, most = scale.origin + scale.unit * mean, max(1.0, float(count.max()))
     if denoiser.diagnosis.model is ANY:
         result, sensed = denoiser.for_mean_of(most).whole(team, given)
         # Texture would pass for noise, but the frames have told how much of that there can be.
