@@ -30,10 +30,7 @@ _FAINTEST, _WHITE, _CORRELATED, _ROUNDING = 0.002, 0.01, 0.022, 0.035
 def sample_planes(survey: Survey) -> Array:
     """Return the middles of a few slices, as float64 (channels, planes, y, x)."""
     image, layout = survey.image, survey.layout
-    deep = layout.rank == 3
-    flat = [
-        axis for k, axis in enumerate(layout.axes) if not (deep and k == layout.ratios.argmax())
-    ]
+    flat = [axis for k, axis in enumerate(layout.axes, 3 - layout.rank) if k != layout.across]
     others = [axis for axis in range(image.ndim) if axis not in (*flat, layout.channel_axis)]
     channels, lengths = layout.channels(image.shape), [image.shape[axis] for axis in others]
     box, area = [slice(None)] * image.ndim, max(_PIXELS // channels, 64 * 64)

@@ -82,6 +82,11 @@ class Layout:
         return np.arange(3) >= 3 - self.rank
 
     @property
+    def across(self) -> int:
+        """Which of (z, y, x) the slices lie across: in a volume, the most coarsely sampled."""
+        return int(np.argmax(self.ratios)) if self.rank == 3 else 0
+
+    @property
     def weights(self) -> Array:
         """The weight of a neighbour along (z, y, x); zero along absent axes."""
         return self.present / self.ratios**2

@@ -11,7 +11,7 @@ import numpy as np
 from ..._catalog.job import Axes, Spacing, call
 from ..._catalog.parameters import NOISE, Parameter
 from ..._catalog.registry import Automatic, Settings, define
-from ..._engine.arrays import Array
+from ..._engine.arrays import Array, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -83,11 +83,11 @@ def _mend(settings: Mending, across: int, block: Block) -> None:
 
 
 def _plan(settings: Mending, layout: Layout, dtype: np.dtype) -> Plan:
-    # A hit lies in one exposure, and those lie across the most coarsely sampled axis.
-    across = int(np.argmax(layout.ratios)) if layout.rank == 3 else 0
+    # A hit lies in one exposure, which is one slice.
+    across = layout.across
     halo = layout.each_axis(HALO * (np.arange(3) != across))
     task = partial(_mend, settings, across)
-    stage = Stage(task, halo, dtype.newbyteorder("="), tile_pixels=1 << 21, core_halos=8)
+    stage = Stage(task, halo, native_type(dtype), tile_pixels=1 << 21, core_halos=8)
     return Plan.of(stage, joint_channels=True)
 
 

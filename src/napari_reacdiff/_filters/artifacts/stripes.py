@@ -105,7 +105,7 @@ def _destripe(settings: Destriping, across: int, block: Block) -> None:
 
 
 def _plan(settings: Destriping, layout: Layout, dtype: np.dtype) -> Plan:
-    across = int(np.argmax(layout.ratios)) if layout.rank == 3 else 0
+    across = layout.across
     return Plan.of(Stage(partial(_destripe, settings, across), None, float_type(dtype)))
 
 

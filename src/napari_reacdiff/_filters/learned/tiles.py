@@ -38,8 +38,7 @@ class Denoiser:
 
     def plan(self, layout: Layout, dtype: np.dtype) -> Plan:
         model, sites = self.diagnosis.model, 2 if self.mosaic else 1
-        # Slices lie across the most coarsely sampled axis.
-        across = int(np.argmax(layout.ratios)) if layout.rank == 3 else 0
+        across = layout.across
         halo, alignment = np.full(3, model.halo * sites), [model.alignment * sites] * 3
         halo[across], alignment[across] = (DEPTH, DEPTH // 2) if self.deep else (0, 1)
         stage = Stage(

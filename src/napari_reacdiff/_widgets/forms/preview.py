@@ -43,9 +43,9 @@ class _Request:
 
 
 def _last_time(step: Recipe) -> Recipe:
-    times = step.params.get("time")
-    last = {"time": max(times)} if isinstance(times, list) else {}
-    return dataclasses.replace(step, params=step.params | last) if last else step
+    if isinstance(times := step.params.get("time"), list):
+        return dataclasses.replace(step, params=step.params | {"time": max(times)})
+    return step
 
 
 def _last_jobs(

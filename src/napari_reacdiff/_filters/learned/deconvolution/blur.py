@@ -53,10 +53,10 @@ class Blur:
     def view(self, flat: Array) -> Array:
         return flat[: math.prod(self.shape)].reshape(self.shape)
 
-    def placed(self, pixels: Array, border: Any = "constant") -> Array:
+    def placed(self, pixels: Array) -> Array:
         flat = self.zeros()
         margins = [(s.start, n - s.stop) for s, n in zip(self.inside, self.shape, strict=True)]
-        self.view(flat)[...] = np.pad(pixels, margins, border)
+        self.view(flat)[...] = np.pad(pixels, margins)
         return flat
 
     def in_pieces(self, work: Callable[[slice], Any]) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
@@ -138,7 +139,7 @@ def _floor(volume: Array) -> float:
 
 
 def _count(settings: Deconvolving, survey: Survey) -> int:
-    """The channel with the most light decides, in the part of the sample that varies most."""
+    """The patch of the sample that varies most decides, in whichever channel."""
     from .solver import best_count
 
     patches = survey.patches(pixels=1 << 19, side=128 if survey.layout.rank == 3 else 256)
@@ -202,7 +203,7 @@ def _restored(
 
 
 def _deconvolve(settings: Deconvolving, cells: Cells, block: Block) -> None:
-    tasks = [(i, cell) for i in np.ndindex(block.pixels.shape[:2]) for cell in cells.within(block)]
+    tasks = list(itertools.product(np.ndindex(block.pixels.shape[:2]), cells.within(block)))
     for done, (index, cell) in enumerate(tasks):
         volume = block.pixels[index][cell.read].astype(block.out.dtype)
         result = _restored(volume, settings, index[1], block, 1 / (len(tasks) - done))

@@ -46,7 +46,7 @@ class Movie:
 
     def plan(self, layout: Layout, dtype: np.dtype) -> Plan:
         assert layout.time_axis is not None
-        across = int(np.argmax(layout.ratios)) if layout.rank == 3 else 0
+        across = layout.across
         order = [across, *(axis for axis in range(3) if axis != across)]
         sites = np.array([1, 2, 2]) if self.denoiser.mosaic else 1
         sizes = np.array(_VOLUME if layout.rank == 3 else _PLANE) * sites
