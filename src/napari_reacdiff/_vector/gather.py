@@ -6,9 +6,26 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from .simd import NARROW, Vector, data_of
+from .simd import LANES, NARROW, Vector, data_of
 
 _I32 = ir.IntType(32)
+
+
+@intrinsic
+def gather(_context: Any, array: Any, offset: Any, indices: Any, first: Any) -> Any:
+    """Read a vector from `offset + indices[first + lane]`."""
+    result = Vector(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = builder.gep(data_of(context, builder, array, values[0]), [values[1]])
+        listed = builder.gep(data_of(context, builder, indices, values[2]), [values[3]])
+        vector = ir.Constant(context.get_value_type(result), ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            index = builder.load(builder.gep(listed, [lane]))
+            vector = builder.insert_element(vector, builder.load(builder.gep(data, [index])), lane)
+        return vector
+
+    return result(array, types.intp, indices, types.intp), lower
 
 
 @intrinsic

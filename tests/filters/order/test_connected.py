@@ -8,6 +8,7 @@ from skimage import morphology
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._engine.team import Team
+from napari_reacdiff._filters.order.keys import Keys
 
 SHAPES = [(30,), (9, 10), (3, 4, 5)]
 
@@ -25,7 +26,7 @@ def whole(image):
     return {"axes": range(image.ndim)}
 
 
-@pytest.mark.parametrize("area", [2, 5, 17, 40, 41, 700])
+@pytest.mark.parametrize("area", [2, 5, 17, 32, 33, 700])
 @pytest.mark.parametrize(
     ("shape", "connectivity"),
     [((70, 80), 1), ((70, 80), 2), ((9, 20, 21), 1), ((9, 20, 21), 2), ((9, 20, 21), 3)],
@@ -193,3 +194,25 @@ def test_one_pass_of_the_connected_median_can_raise_the_variation():
 def test_a_ramp_changes_only_at_its_extrema(function):
     ramp = np.add.outer(np.arange(30) * 1.37, np.arange(30.0))
     assert_array_equal(function(ramp, 10)[5:-5], ramp[5:-5])
+
+
+@pytest.mark.parametrize("shape", [(300,), (41, 53), (9, 10, 11)])
+@pytest.mark.parametrize("levels", [2, 3, 6, 30, 60_000])
+@pytest.mark.parametrize("area", [3, 4, 10, 17, 32])
+def test_zones_in_lanes_equal_pixels_one_by_one(monkeypatch, shape, levels, area):
+    rng = np.random.default_rng([levels, area])
+    image = rng.integers(levels, size=shape).astype(np.float32)
+    image[rng.random(shape) < rng.choice([0, 0.05, 0.35])] = np.nan
+    options = {"max_num_iter": 4, "axes": tuple(range(len(shape)))}
+    options["connectivity"] = int(rng.integers(len(shape))) + 1
+    result = rd.connected_median(image, area, **options)
+    monkeypatch.setattr("napari_reacdiff._filters.order.median.FLOOD_AREA", 0)
+    assert_array_equal(result, rd.connected_median(image, area, **options))
+
+
+def test_distances_too_large_for_a_lane_give_the_same_median(monkeypatch):
+    image = np.random.default_rng(0).integers(12, size=(30, 30)).astype(np.uint8)
+    expected = rd.connected_median(image, 6)
+    monkeypatch.setattr(Keys, "_encode", lambda keys, _: keys.pixels.astype(np.int32) << 23)
+    monkeypatch.setattr(Keys, "decode", lambda _, keys, box: keys >> 23)
+    assert_array_equal(rd.connected_median(image, 6), expected)

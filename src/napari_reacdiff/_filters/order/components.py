@@ -1,57 +1,61 @@
-"""Area openings and the connected median, on int32 keys in the padded layout."""
+"""Area openings and closings, on int32 keys in the padded layout."""
 
 from __future__ import annotations
 
-import hashlib
 import threading
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.plan import Block
-from ..._vector.padded import VECTOR, Padded
+from ..._vector.padded import VECTOR, Padded, aligned
 from .keys import MISSING
 
-# Up to here flooding from each peak beats sorting all pixels.
-_FLOOD_AREA = 40
+Span = tuple[int, int]
+
+BRIGHT, DARK = -1, 1
+# Up to here flooding from each peak beats sorting all pixels. The median's rings allow no more.
+FLOOD_AREA = 32
 _PIECE = 1 << 19
-_LAST_STAMP = 2**31 - 1
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """How the connected median ended on one plane."""
-
-    outcome: Literal["fixed point", "cycle", "limit"]
-    passes: int
+# Floods over so many pixels take a few milliseconds at most.
+_SPAN = 1 << 15
+_scratch = threading.local()
 
 
 def _pieces(order: Array) -> list[Array]:
     return [order[at : at + _PIECE] for at in range(0, len(order), _PIECE)]
 
 
-def remove_grains(
-    block: Block, grid: Padded, keys: Array, offsets: Array, area: int, bright: bool, share: float
-) -> None:
-    """Open (bright) or close (dark) in place, as `share` of the block's remaining work."""
-    from .kernels import grains as kernels
+def spans(grid: Padded) -> list[Span]:
+    return [(at, min(grid.stop, at + _SPAN)) for at in range(grid.start, grid.stop, _SPAN)]
 
-    if not bright:
-        np.negative(keys, out=keys)
-    if area <= _FLOOD_AREA:
-        marks = grid.zeros(np.int32)
-        work = np.empty(area * (len(offsets) + 1) + 1, np.int64)
-        for start in range(grid.start, grid.stop, _PIECE):
-            span = (start, min(grid.stop, start + _PIECE))
-            kernels.flood_peaks(keys, marks, span, offsets, area, work)
-            block.tick()
-    else:
-        _merge(block, keys, offsets, area, share)
-    if not bright:
+
+def in_lanes(kernel: Callable[..., None], room: int, *arguments: Any) -> None:
+    """Call a kernel that takes a queue, and a list for a span's pixels, as its last arguments."""
+    if not hasattr(_scratch, "queue"):
+        _scratch.queue = tuple(aligned(2 * FLOOD_AREA * VECTOR, np.int32) for _ in range(2))
+        _scratch.listed = aligned(_SPAN + (2 * FLOOD_AREA + 1) * VECTOR, np.int32)
+    kernel(*arguments, (*_scratch.queue, room), _scratch.listed)
+
+
+def without_grains(
+    block: Block, grid: Padded, keys: Array, offsets: Array, area: int, sign: int, share: float
+) -> Array:
+    """Return the opening or the closing, as `share` of the block's remaining work."""
+    from .kernels.floods import level_peaks
+
+    if area > FLOOD_AREA:
         # The negative of MISSING wraps round to itself.
-        np.negative(keys, out=keys)
+        out = keys * np.int32(-sign)
+        _merge(block, out, offsets, area, share)
+        return np.multiply(out, -sign, out=out)
+    out = keys.copy()
+    block.team.map(
+        lambda span: in_lanes(level_peaks, area, keys, out, span, offsets, sign), spans(grid)
+    )
+    return out
 
 
 def _merge(block: Block, keys: Array, offsets: Array, area: int, share: float) -> None:
@@ -88,87 +92,3 @@ def _bright_to_dark(block: Block, keys: Array) -> Array:
             block.tick()
         order, spare = spare, order
     return order
-
-
-class ConnectedMedian:
-    """Iterates passes on one plane or volume, in place."""
-
-    def __init__(self, block: Block, grid: Padded, keys: Array, offsets: Array, area: int) -> None:
-        self.block, self.grid, self.keys, self.offsets = block, grid, keys, offsets
-        self.area = min(area, len(keys))
-        self.rank = np.count_nonzero(grid.strides)
-        self._scratch = threading.local()
-
-    def converge(self, max_num_iter: int) -> Convergence:
-        keys = self.keys
-        seen = {self._fingerprint()}
-        near = None
-        for done in range(max_num_iter):
-            pixels = self._candidates(near)
-            medians = self._medians(pixels)
-            moved = medians != keys[pixels]
-            if not moved.any():
-                return Convergence("fixed point", done)
-            keys[pixels] = medians
-            if (state := self._fingerprint()) in seen:
-                return Convergence("cycle", done + 1)
-            seen.add(state)
-            near = self._near(pixels[moved])
-            self.block.tick(0.2)
-        return Convergence("limit", max_num_iter)
-
-    def _fingerprint(self) -> bytes:
-        return hashlib.sha1(self.keys.data, usedforsecurity=False).digest()
-
-    def _candidates(self, near: Array | None) -> Array:
-        """Return the pixels that can change: those in a small upper or lower set."""
-        if near is not None and np.count_nonzero(near) < len(near) / 50:
-            return np.flatnonzero(near)
-        opened, closed = self.keys.copy(), self.keys.copy()
-        self.block.team.map(
-            lambda task: remove_grains(
-                self.block, self.grid, task[0], self.offsets, self.area, task[1], share=0
-            ),
-            [(opened, True), (closed, False)],
-        )
-        small = opened != closed
-        return np.flatnonzero(small if near is None else small & near)
-
-    def _near(self, changed: Array) -> Array | None:
-        """Mark the pixels whose sets can touch a changed one; None if most can."""
-        reach = 2 * self.area
-        if len(changed) * (2 * reach) ** self.rank > 2 * len(self.keys):
-            return None
-        near = np.zeros(len(self.keys), bool)
-        volume = self.grid.inside(near)[0]
-        places = np.unravel_index(changed - self.grid.start, self.grid.outer[1:])
-        for place in zip(*places, strict=True):
-            volume[tuple(slice(max(0, i - reach), i + reach + 1) for i in place)] = True
-        return near
-
-    def _medians(self, pixels: Array) -> Array:
-        medians = np.empty(len(pixels), np.int32)
-
-        def piece(part: slice) -> None:
-            from .kernels import connected_median as kernels
-
-            scratch = self._scratch
-            stamps = 2 * (part.stop - part.start)
-            if getattr(scratch, "stamp", _LAST_STAMP) >= _LAST_STAMP - stamps:
-                scratch.stamp, scratch.marks = 1, np.zeros(len(self.keys), np.int32)
-                most = min(2 * self.area * (len(self.offsets) + 1), 2 * len(self.keys))
-                scratch.work = np.empty((3, most + VECTOR), np.int64)
-            kernels.median_pass(
-                self.keys,
-                scratch.marks,
-                pixels[part],
-                medians[part],
-                tuple(self.offsets.tolist()),
-                self.area,
-                scratch.stamp,
-                scratch.work,
-            )
-            scratch.stamp += stamps
-
-        self.block.split(len(pixels), self.area * (5 * self.area + 300 * len(self.offsets)), piece)
-        return medians

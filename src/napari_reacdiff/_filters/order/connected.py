@@ -18,8 +18,9 @@ from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
 from ..._vector.padded import Padded
-from .components import ConnectedMedian, remove_grains
+from .components import BRIGHT, DARK, without_grains
 from .keys import MISSING, Keys
+from .median import ConnectedMedian
 from .window import MAX_WINDOW, Disk
 
 # Kernels index pixels with 31 bits.
@@ -123,19 +124,19 @@ def _filter(settings: Connected, layout: Layout, before: Disk, after: Disk, bloc
                 f"area={settings.area} needs all {grid.size:,} pixels at once, and the "
                 f"limit is {MAX_CONNECTED_PIXELS:,}; crop the image"
             )
-        coded = Keys(block.pixels[planes, 0])
+        coded = Keys(block.pixels[planes, 0], dense=bool(settings.max_num_iter))
         keys = grid.place(coded.keys, np.int32, MISSING)
         if len(before.steps) > 1:
             keys = before.order_statistic(block, grid, keys)
         start = keys.copy() if len(after.steps) > 1 else None
-        _connect(settings, layout, block, grid, keys)
+        keys = _connect(settings, layout, block, grid, keys)
         if start is not None:
             np.copyto(keys, after.order_statistic(block, grid, keys), where=keys != start)
         box = (slice(None), *block.core)
         block.out[planes, 0] = coded.decode(grid.inside(keys)[box], box)
 
 
-def _connect(settings: Connected, layout: Layout, block: Block, grid: Padded, keys: Array) -> None:
+def _connect(settings: Connected, layout: Layout, block: Block, grid: Padded, keys: Array) -> Array:
     square = Layout(layout.ndim, layout.axes, layout.channel_axis, None)
     offsets = Disk.of(math.sqrt(settings.connectivity), square).offsets(grid)
     offsets = offsets[offsets != 0]
@@ -143,10 +144,11 @@ def _connect(settings: Connected, layout: Layout, block: Block, grid: Padded, ke
     if settings.max_num_iter:
         median = ConnectedMedian(block, grid, keys, offsets, area)
         block.team.notes.append(median.converge(settings.max_num_iter))
-        return
-    for polarity in ("bright", "dark"):
+        return keys
+    for polarity, sign in (("bright", BRIGHT), ("dark", DARK)):
         if settings.polarity in (polarity, "both"):
-            remove_grains(block, grid, keys, offsets, area, polarity == "bright", share=0.5)
+            keys = without_grains(block, grid, keys, offsets, area, sign, share=0.5)
+    return keys
 
 
 @define(PARAMETERS, Connected, _plan, _check, keeps_dtype=lambda settings: True)

@@ -13,26 +13,31 @@ _LARGEST = np.iinfo(np.int32).max
 
 def _flip(bits: Array) -> Array:
     """Map a float's bits to an integer in the floats' order, or back."""
-    return bits ^ ((bits >> 31) & _LARGEST)
+    flipped = bits >> 31
+    flipped &= _LARGEST
+    flipped ^= bits
+    return flipped
 
 
 class Keys:
-    def __init__(self, pixels: Array) -> None:
+    """`dense` keys lie close together, so that their differences take few bits."""
+
+    def __init__(self, pixels: Array, dense: bool = False) -> None:
         self.pixels = pixels
         self._dtype = native_type(pixels.dtype)
         self._levels: Array | None = None
         self._missing: Array | None = None
         if pixels.dtype.kind == "f" and not (known := np.isfinite(pixels)).all():
             self._missing = ~known
-        self.keys = self._encode()
+        self.keys = self._encode(dense)
         if self._missing is not None:
             self.keys[self._missing] = MISSING
 
-    def _encode(self) -> Array:
+    def _encode(self, dense: bool) -> Array:
         pixels = self.pixels
         if pixels.dtype.kind != "f" and pixels.dtype.itemsize <= 2:
             return pixels
-        if pixels.dtype.kind == "f" and pixels.dtype.itemsize <= 4:
+        if pixels.dtype.kind == "f" and pixels.dtype.itemsize <= 4 and not dense:
             # Adding zero makes one level of -0.0 and 0.0.
             return _flip(np.add(pixels, 0, dtype=np.float32).view(np.int32))
         self._levels, ranks = np.unique(pixels, return_inverse=True)

@@ -1,79 +1,15 @@
-"""Area openings of int32 keys in the padded layout, whose margins are missing."""
+"""Area openings of any size by union-find, on int32 keys in the padded layout."""
 
 from typing import Any
 
 import numpy as np
 
-from ...._vector.jit import inline, kernel
-from ...._vector.simd import LANES, at, bits_of, full, load, maximum, put, trailing_zeros
+from ...._vector.jit import kernel
+from ...._vector.simd import at, put
 
 Array = np.ndarray
 
-MISSING = -(2**31)
 RADIX_BITS = 11
-# A flooded pixel need not start a flood of its own.
-_FLOODED = -1
-_LOW_BITS = 0xFFFFFFFF
-
-
-@kernel
-def flood_peaks(
-    keys: Array, marks: Array, span: Any, offsets: Array, area: int, work: Array
-) -> None:
-    """Lower every peak to the level at which it has `area` pixels.
-
-    A flood takes the highest pixel on its rim until it is large enough, or until it
-    meets higher ground, whose own flood will cover both. `marks` starts as zeros, and
-    `offsets` is sorted and symmetric.
-    """
-    for i in range(span[0], span[1], LANES):
-        own = load(keys, i)
-        before, after = full(own, MISSING), own
-        for k in range(len(offsets) // 2):
-            before = maximum(before, load(keys, i + at(offsets, k)))
-            after = maximum(after, load(keys, i - at(offsets, k)))
-        # Of a plateau, only the pixels that it reaches first start a flood.
-        peaks = bits_of((own > before) & (own == after) & (load(marks, i) >= 0))
-        while peaks:
-            peak = i + trailing_zeros(peaks)
-            peaks &= peaks - 1
-            if at(marks, peak) >= 0:
-                _flood(keys, marks, peak, offsets, area, work)
-
-
-@inline
-def _flood(keys: Array, marks: Array, peak: int, offsets: Array, area: int, work: Array) -> None:
-    # `work` holds the flooded pixels, then the rim as key * 2^32 + pixel.
-    count, rim_end = 0, area
-    pixel: Any = peak
-    level = np.int64(at(keys, peak))
-    put(marks, peak, peak)
-    while True:
-        put(work, count, pixel)
-        count += 1
-        if count == area:
-            break
-        for k in range(len(offsets)):
-            neighbour = pixel + at(offsets, k)
-            mark = at(marks, neighbour)
-            put(work, rim_end, (np.int64(at(keys, neighbour)) << 32) + neighbour)
-            # No branch: a neighbour that this flood has met is simply written over.
-            rim_end += mark != peak
-            put(marks, neighbour, peak)
-        best, place = np.int64(MISSING) << 32, 0
-        for k in range(area, rim_end):
-            higher = at(work, k) > best
-            place = k if higher else place
-            best = max(best, at(work, k))
-        key = best >> 32
-        if key > level or key == MISSING:
-            break
-        rim_end -= 1
-        put(work, place, at(work, rim_end))
-        pixel, level = best & _LOW_BITS, key
-    for k in range(count):
-        put(keys, at(work, k), level)
-        put(marks, at(work, k), _FLOODED)
 
 
 @kernel
