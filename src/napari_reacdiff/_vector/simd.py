@@ -122,6 +122,16 @@ _define(operator.rshift, lambda builder, a, b: builder.ashr(a, b))
 _define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 
 
+@type_callable(len)
+def _infer_length(_context: Any) -> Any:
+    return lambda value: types.intp if isinstance(value, Vector) else None
+
+
+@lower_builtin(len, Vector)
+def _length(context: Any, _builder: Any, signature: Any, _values: Any) -> Any:
+    return context.get_constant(types.intp, signature.args[0].count)
+
+
 def _call(builder: Any, name: str, value: Any) -> Any:
     bits = 32 if isinstance(value.type.element, ir.FloatType) else 64
     function = cgutils.get_or_insert_function(
@@ -189,7 +199,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Ve
     return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
-def _loader(count: int) -> Any:
+def loader(count: int) -> Any:
     def load(_context: Any, array: Any, index: Any) -> Any:
         """Read a vector from a contiguous array, at a flat index."""
         vector = Vector(array.dtype, count)
@@ -202,7 +212,25 @@ def _loader(count: int) -> Any:
     return intrinsic(load)
 
 
-load, load_narrow = _loader(LANES), _loader(NARROW)
+load, load_narrow = loader(LANES), loader(NARROW)
+
+
+@intrinsic
+def load_like(_context: Any, array: Any, index: Any, like: Any) -> Any:
+    """Read a vector as long as another."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, like), align=1)
+
+    return like(array, types.intp, like), lower
+
+
+class _VolatileStore(ir.StoreInstr):
+    """A plain `store(where(c, x, load))` becomes a masked one, on which AMD's cores stall."""
+
+    def descr(self, buf: list[str]) -> None:
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("store", "store volatile", 1)
 
 
 @intrinsic
@@ -211,7 +239,8 @@ def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         widened = widen(context, builder, values[2], value, vector)
-        builder.store(widened, _address(context, builder, signature, values, vector), align=1)
+        address = _address(context, builder, signature, values, vector)
+        builder.store(widened, address, align=1).__class__ = _VolatileStore
 
     return types.void(array, types.intp, value), lower
 

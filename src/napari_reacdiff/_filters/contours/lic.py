@@ -82,6 +82,7 @@ def _plan_smooth(settings: Smoothing, layout: Layout, dtype: np.dtype) -> Plan:
         partial(_smooth, steering, lines, settings.angle_step),
         layout.each_axis(steering.reach + lines.reach(steering.largest_weight)),
         float_type(dtype),
+        core_halos=4 if layout.rank == 3 else 8,
     )
     return Plan.of(stage, settings.num_iter, joint_channels=True)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -67,33 +68,38 @@ class Lines:
     ) -> None:
         """Replace the vectors at `starts` by their mean along the lines of all fields."""
         from .kernels import streamlines as kernels
+        from .kernels.cells import store_means
 
         dtype, lanes = channels[0].dtype, kernels.NARROW
         starts = np.add.outer(starts, np.arange(0, VECTOR, lanes)).ravel()
-        image, weight_rows = _interleave(grid, channels)
-        sums = np.zeros((len(starts), 4 * len(image), lanes), dtype)
+        # The lines of a square bundle keep reading each other's cells, whichever way they go.
+        band, column = starts // (grid.row * kernels.BUNDLE), starts % grid.row
+        starts = starts[np.argsort(band * grid.row + column, kind="stable")]
+        cells, weight_rows = _as_cells(grid, channels)
+        groups, _, rows, _ = cells.shape
+        sums = np.zeros((len(starts), groups, lanes // 4, rows, 4), dtype)
         constants = np.array([self.length, self.step, *1 / self.layout.ratios], dtype)
-        integrate = kernels.integrator(self.layout.rank == 3)
+        integrate = kernels.integrator(self.layout.rank == 3, rows)
+
+        scratch = threading.local()
 
         def follow(field: Array, part: slice) -> None:
-            state = aligned(kernels.BUNDLE * kernels.STATE, dtype)
-            places = aligned(kernels.BUNDLE * 2 * VECTOR, np.int32)
-            integrate(
-                image, field, sums[part], starts[part], grid.strides, constants, state, places
-            )
+            if not hasattr(scratch, "work"):
+                scratch.work = (
+                    aligned(2 * kernels.BUNDLE * kernels.STATE, dtype),
+                    aligned(kernels.BUNDLE * lanes * cells[:, 0].size, dtype),
+                    aligned((4 * kernels.BUNDLE + 1) * lanes, np.int32),
+                )
+            integrate(cells, field, sums[part], starts[part], grid.strides, constants, scratch.work)
 
-        work = 12 * lanes * (1 + len(image)) * (1 + _WIDTHS * self.length / self.step)
+        work = 6 * lanes * (1 + groups) * (1 + _WIDTHS * self.length / self.step)
         for field in fields:
             block.split(len(starts), work, partial(follow, field))
-        rows = starts // lanes
         for index, (u, weight_row) in enumerate(zip(channels, weight_rows, strict=True)):
-            mean = sums[:, index] / sums[:, weight_row]
             # Rounding must not leave the range, nor ripple a flat image.
             known = u + 0 * u
-            low, high = np.fmin.reduce(known), np.fmax.reduce(known)
-            vectors = u.reshape(-1, lanes)
-            before = vectors[rows]
-            vectors[rows] = np.where(np.isfinite(before), mean.clip(low, high), before)
+            limits = np.fmin.reduce(known), np.fmax.reduce(known)
+            store_means(sums, (index, weight_row), starts, limits, u)
 
     def smooth(
         self,
@@ -119,15 +125,17 @@ class Lines:
         self.average(block, grid, channels, fields(), starts)
 
 
-def _interleave(grid: Padded, channels: list[Array]) -> tuple[Array, list[int]]:
-    """Pack the channels, then where they are known, four numbers to a pixel."""
-    masks = [np.isfinite(u) for u in channels]
-    shared = all(np.array_equal(mask, masks[0]) for mask in masks[1:])
-    rows = [np.where(mask, u, 0) for u, mask in zip(channels, masks, strict=True)]
-    rows += masks[:1] if shared else masks
-    groups = math.ceil(len(rows) / 4)
-    image = aligned(groups * grid.size * 4, channels[0].dtype).reshape(groups, -1, 4)
-    for index in range(4 * groups):
-        image[index // 4, :, index % 4] = rows[index] if index < len(rows) else 0
-    count = len(channels)
-    return image.reshape(groups, -1), [count + (0 if shared else c) for c in range(count)]
+def _as_cells(grid: Padded, channels: list[Array]) -> tuple[Array, list[int]]:
+    """Pack the channels, then where they are known. Return that, and each channel's mask row."""
+    from .kernels.cells import fill
+
+    known, count = np.isfinite(channels[0]), len(channels)
+    shared = all(np.array_equal(np.isfinite(u), known) for u in channels[1:])
+    sources = channels + channels[: 1 if shared else count]
+    rows = 2 if len(sources) == 2 else 4
+    groups, down = math.ceil(len(sources) / rows), int(grid.strides[1])
+    cells = aligned(groups * grid.size * rows * 4, channels[0].dtype).reshape(groups, -1, rows, 4)
+    cells[:, -down - 8 :] = 0
+    for group, first in enumerate(range(0, len(sources), rows)):
+        fill(tuple((sources * rows)[first : first + rows]), count - first, down, cells[group])
+    return cells, [count + (0 if shared else c) for c in range(count)]

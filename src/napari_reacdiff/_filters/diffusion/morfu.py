@@ -189,20 +189,27 @@ def _take_steps(
     contrast = of_channel(settings.contrast, channel)
     if conductance == kernels.LORENTZ and not pooled and 1 / _SQUARABLE < contrast < _SQUARABLE:
         conductance, speed = kernels.PLAIN_LORENTZ, speed * contrast**2
-    rate = grid.empty(u.dtype)
-    if pooled:
-        rate.fill(speed / (2 * weights.sum()))
-    else:
-        kernels.neighbour_rates(u, rate, (grid.start, grid.stop), grid.strides, weights, speed)
     deeper, down, _ = grid.strides.tolist()
     planes = (grid.stop - grid.start) // deeper if deeper else 1
     rows, band = (grid.stop - grid.start) // (planes * grid.row), max(2, _BAND // grid.row)
+    starts, patterns = (
+        np.zeros(planes * rows + n, np.int64) for n in (0, 2 * deeper // grid.row + 4)
+    )
+    rates = (grid.empty(u.dtype), starts, patterns)
+    if pooled:
+        rates[0][: grid.row] = speed / (2 * weights.sum())
+    else:
+        geometry = (grid.start, grid.row, grid.shape[3])
+        kernels.neighbour_rates(u, rates, geometry, grid.strides, weights, speed)
+    finite = not pooled and patterns.max() <= 1 and dt * settings.beta <= 0.5
+    reaction = kernels.FINITE_REACTION if finite else kernels.ANY_REACTION
+    reaction = reaction if settings.beta else kernels.NO_REACTION
     inflow = aligned(count * (planes + band) * grid.row, u.dtype)
     inflow.fill(0)
-    kernels.stepper(conductance, pooled, settings.beta > 0, guide is not u, deeper > 0)(
+    kernels.stepper(conductance, pooled, reaction, guide is not u, deeper > 0)(
         u,
         guide,
-        rate,
+        rates,
         inflow,
         (grid.start, planes, rows, grid.row, down, deeper, count, band),
         _constants(settings, channel, layout, dt, u.dtype),
@@ -220,8 +227,8 @@ def _constants(
         *1 / layout.ratios**2,
         1 / (high - low),
         low / (high - low),
-        beta * (high - low),
-        beta * (level - low),
+        beta,
+        beta * level,
     ]
     largest = np.finfo(dtype).max
     return np.clip(constants, -largest, largest).astype(dtype)

@@ -184,15 +184,17 @@ def _advance(settings: System, layout: Layout, real: np.dtype, steps: Any, block
         # w carries a missing pixel's own value through to the result.
         fields = [np.where(missing, np.nan, u), np.where(missing, np.nan, v)]
         fields.append(np.where(missing, pixels, w))
-    grid = Padded(pixels.shape, layout.each_axis(1))
+    # The margin holds the mirrored ends of two rows.
+    grid = Padded(pixels.shape, (0, 0, 2))
     w, state = grid.place(fields[2], real), grid.empty(real, 4)
     grid.fill_margins(state, np.nan)
     grid.inside(state)[0], grid.inside(state)[1] = fields[:2]
+    holes = bool(np.isnan(grid.inside(state[0]).min()))
     own = settings.constants().values()
     spread = np.outer([settings.diffusivity_u, settings.diffusivity_v], layout.weights)
     constants = np.array([*spread.ravel(), *own, 0, 0], real)
-    kernels.stepper(getattr(kernels, settings.kernel), layout.rank == 3)(
-        state, w, (grid.start, grid.stop), grid.strides, constants, np.array(steps, real)
+    kernels.stepper(getattr(kernels, settings.kernel), layout.rank == 3, holes)(
+        state, w, (grid.start, grid.row, *grid.shape), constants, np.array(steps, real)
     )
     state = state[2:] if len(steps) % 2 else state[:2]
     core = (..., *block.core)

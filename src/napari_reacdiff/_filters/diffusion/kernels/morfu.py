@@ -12,9 +12,11 @@ from ...._vector.simd import (
     finite,
     full,
     known,
+    lane_sum,
     load,
     load_narrow,
     maximum,
+    put,
     shifted,
     store,
     where,
@@ -26,20 +28,49 @@ Array = np.ndarray
 
 # PLAIN_LORENTZ leaves the contrast squared, a factor of every flux, to the rates.
 CONSTANT, LORENTZ, EXPONENTIAL, TUKEY, PLAIN_LORENTZ = range(5)
+# FINITE_REACTION saves an operation, but would turn an infinite term into NaN.
+NO_REACTION, ANY_REACTION, FINITE_REACTION = range(3)
+# A float32 counts exactly up to here.
+_COUNTABLE = 1 << 24
+
+
+@inline
+def _pattern(u: Array, first: int, row: int, width: int) -> int:
+    """Return 0 for a row with no known pixel, 1 for a whole one, and else a number of its own."""
+    count = full(u, 0)
+    for i in range(first, first + row, LANES):
+        count += where(finite(load(u, i)), full(u, 1), 0)
+    total = lane_sum(count)
+    return 0 if total == 0 else 1 if total == width < _COUNTABLE else first
 
 
 @kernel
 def neighbour_rates(
-    u: Array, rate: Array, span: Any, strides: Array, weights: Array, speed: float
+    u: Array, rates: Any, geometry: Any, strides: Array, weights: Array, speed: float
 ) -> None:
-    """Store speed / |N(p)|, where |N(p)| weighs the neighbours that exist."""
-    for i in range(span[0], span[1], LANES):
-        count = full(u, 0)
-        for axis in range(3):
-            weight, stride = full(u, at(weights, axis)), at(strides, axis)
-            count += where(finite(load(u, i - stride)), weight, 0)
-            count += where(finite(load(u, i + stride)), weight, 0)
-        store(rate, i, where(count > 0, speed / count, 0))
+    """Store speed / |N(p)|, where |N(p)| weighs the neighbours that exist.
+
+    Most rows have the rates of the row before, and share them, which spares the cache. `rates`
+    is (the rates, where each row's start, zeros for each row and for a plane on either side).
+    """
+    (rate, starts, patterns), (start, row, width), to = rates, geometry, 0
+    border = (len(patterns) - len(starts)) // 2
+    for r in range(len(starts)):
+        put(patterns, border + r, _pattern(u, start + r * row, row, width))
+    for r in range(len(starts)):
+        same = r > 0
+        for away in (0, 1, -1, at(strides, 0) // row, -at(strides, 0) // row):
+            same &= at(patterns, border + r + away) == at(patterns, border + r + away - 1)
+        if not same:
+            for i in range(start + r * row, start + (r + 1) * row, LANES):
+                count = full(u, 0)
+                for axis in range(3):
+                    weight, stride = full(u, at(weights, axis)), at(strides, axis)
+                    count += where(finite(load(u, i - stride)), weight, 0)
+                    count += where(finite(load(u, i + stride)), weight, 0)
+                store(rate, to, where(count > 0, speed / count, 0))
+                to += LANES
+        put(starts, r, to - row)
 
 
 @inline
@@ -70,7 +101,7 @@ def _conductance(squared: Any, conductance: int) -> Any:
 
 
 @variants
-def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: bool) -> Any:
+def stepper(conductance: int, pooled: bool, reaction: int, guided: bool, volume: bool) -> Any:
     """Return the kernel that takes equal steps in place, reading edges from `guide`.
 
     Each flux is computed once and kept in `inflow` for the pixel across the edge. Rows
@@ -79,10 +110,10 @@ def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: 
     """
 
     def diffuse(
-        u: Array, guide: Array, rate: Array, inflow: Array, geometry: Any, constants: Array
+        u: Array, guide: Array, rates: Any, inflow: Array, geometry: Any, constants: Array
     ) -> None:
         start, planes, rows, row, down, deeper, steps, band = geometry
-        like = load_narrow(u, 0)
+        (rate, rate_starts, _), like = rates, load_narrow(u, 0)
         k = full(like, constants[0])
         wz, wy, wx = full(like, constants[1]), full(like, constants[2]), full(like, constants[3])
         az, ay, ax = 1 / wz, 1 / wy, 1 / wx
@@ -99,6 +130,7 @@ def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: 
                         first = start + z * deeper + y * row
                         above = (step * (planes + band) + z) * row - first
                         behind = above + (planes - z + y - top + step) * row
+                        shared = at(rate_starts, z * rows + y) - first
                         left = fz = dz = sz = full(like, 0)
                         for i in range(first, first + row, NARROW):
                             here = load_narrow(u, i)
@@ -127,12 +159,15 @@ def stepper(conductance: int, pooled: bool, reacts: bool, guided: bool, volume: 
                             if volume:
                                 net += fz - load_narrow(inflow, behind + i)
                                 store(inflow, behind + i, fz)
-                            if reacts:
+                            if reaction:
                                 x = here * to_unit - low
                                 # x (1 - x) is positive inside the range alone.
-                                bump = x - x * x
-                                here = where(bump > 0, here + bump * (gain * x - bias), here)
-                            store(u, i, here + net * load_narrow(rate, i))
+                                bump, push = x - x * x, gain * here - bias
+                                if reaction == FINITE_REACTION:
+                                    here += maximum(bump, 0) * push
+                                else:
+                                    here = where(bump > 0, here + bump * push, here)
+                            store(u, i, here + net * load_narrow(rate, shared + i))
         swap_control(control)
 
     return diffuse

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...._vector.jit import inline, variants
-from ...._vector.simd import LANES, NARROW, full, load_narrow, maximum, store, where
+from ...._vector.simd import NARROW, at, full, load_narrow, maximum, put, store, where
 from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
 
 Array = np.ndarray
 
 FITZHUGH_NAGUMO, BRUSSELATOR, OREGONATOR = range(3)
-_PIECE = 1024
+# The pixels in a band of rows, which stays in cache from one step to the next.
+_BAND = 2048
 
 
 @inline
@@ -37,59 +38,77 @@ def _oregonator(u: Any, v: Any, c: Any) -> Any:
 
 
 @inline
-def _curvatures(state: Array, i: int, n: int, stride: int, u: Any, v: Any) -> Any:
-    # With no flux to a missing pixel, which is NaN in both species, the border is a mirror.
-    ahead, behind = load_narrow(state, i + stride), load_narrow(state, i - stride)
-    has_ahead, has_behind = ahead == ahead, behind == behind
-    return (
-        where(has_ahead, ahead - u, 0) + where(has_behind, behind - u, 0),
-        where(has_ahead, load_narrow(state, n + i + stride) - v, 0)
-        + where(has_behind, load_narrow(state, n + i - stride) - v, 0),
-    )
+def _curvatures(state: Array, ahead: int, behind: int, n: int, u: Any, v: Any, holes: bool) -> Any:
+    u1, v1 = load_narrow(state, ahead), load_narrow(state, n + ahead)
+    u0, v0 = load_narrow(state, behind), load_narrow(state, n + behind)
+    if holes:
+        # Nothing flows to a missing pixel, which is NaN in both species.
+        u1, v1 = where(u1 == u1, u1, u), where(u1 == u1, v1, v)
+        u0, v0 = where(u0 == u0, u0, u), where(u0 == u0, v0, v)
+    return (u0 + u1) - 2 * u, (v0 + v1) - 2 * v
+
+
+@inline
+def _mirror(state: Array, first: int, width: int, n: int) -> None:
+    for start in (first, first + n):
+        put(state, start - 1, at(state, start))
+        put(state, start + width, at(state, start + width - 1))
+
+
+@inline
+def _neighbours(index: int, length: int, stride: int) -> tuple[int, int]:
+    """Return the steps ahead and behind. At a border a pixel is its own neighbour."""
+    return stride * (index + 1 < length), -stride * (index > 0)
 
 
 @variants
-def stepper(model: int, volume: bool) -> Any:
-    def take_steps(
-        state: Array, w: Array, span: Any, strides: Array, c: Array, steps: Array
-    ) -> None:
+def stepper(model: int, volume: bool, holes: bool) -> Any:
+    def take_steps(state: Array, w: Array, geometry: Any, c: Array, steps: Array) -> None:
         """Steps go back and forth between the rows (u, v) and (u', v') of `state`.
 
-        Each trails the one before it, so that all pass over a piece while it is in cache.
+        Each trails the one before it, so that all pass over a band while it is in cache.
         `c` is Du and Dv times the weights of z, y and x, then the model's constants.
         """
-        n, deeper, down = state.shape[1], strides[0], strides[1]
-        like = load_narrow(state, 0)
+        start, row, planes, depth, height, width = geometry
+        n, rows, like = state.shape[1], planes * depth * height, load_narrow(state, 0)
         uz, uy, ux = full(like, c[0]), full(like, c[1]), full(like, c[2])
         vz, vy, vx = full(like, c[3]), full(like, c[4]), full(like, c[5])
         constants = full(like, c[6]), full(like, c[7]), full(like, c[8])
-        lag = max(deeper, down, LANES)
+        lag, band = height if volume else 1, 1 + _BAND // row
+        for r in range(rows):
+            _mirror(state, start + r * row, width, n)
         control = swap_control(FLUSH_SUBNORMALS)
-        for front in range(span[0], span[1] + lag * len(steps), _PIECE):
+        for front in range(0, rows + lag * len(steps), band):
             for step in range(len(steps)):
-                dt, first = full(like, steps[step]), front - step * lag
+                dt, top = full(like, steps[step]), front - step * lag
                 old, new = 2 * n * (step % 2), 2 * n * (1 - step % 2)
-                for i in range(max(first, span[0]), min(first + _PIECE, span[1]), NARROW):
-                    u, v = load_narrow(state, old + i), load_narrow(state, old + n + i)
-                    if model == FITZHUGH_NAGUMO:
-                        f, g = _fitzhugh_nagumo(u, v, constants)
-                    elif model == BRUSSELATOR:
-                        f, g = _brusselator(u, v, load_narrow(w, i), constants)
-                    else:
-                        f, g = _oregonator(u, v, constants)
-                    du, dv = _curvatures(state, old + i, n, 1, u, v)
-                    f, g = f + ux * du, g + vx * dv
-                    du, dv = _curvatures(state, old + i, n, down, u, v)
-                    f, g = f + uy * du, g + vy * dv
-                    if volume:
-                        du, dv = _curvatures(state, old + i, n, deeper, u, v)
-                        f, g = f + uz * du, g + vz * dv
-                    u += dt * f
-                    store(state, new + i, u)
-                    store(state, new + n + i, v + dt * g)
-                    if model == OREGONATOR:
-                        # w is the highest u so far, which marks the swept region.
-                        store(w, i, maximum(u, load_narrow(w, i)))
+                for r in range(max(top, 0), min(top + band, rows)):
+                    down, up = _neighbours(r % height, height, row)
+                    far, near = _neighbours(r // height % depth, depth, height * row)
+                    first = start + r * row
+                    for i in range(first, first + width, NARROW):
+                        j = old + i
+                        u, v = load_narrow(state, j), load_narrow(state, n + j)
+                        if model == FITZHUGH_NAGUMO:
+                            f, g = _fitzhugh_nagumo(u, v, constants)
+                        elif model == BRUSSELATOR:
+                            f, g = _brusselator(u, v, load_narrow(w, i), constants)
+                        else:
+                            f, g = _oregonator(u, v, constants)
+                        du, dv = _curvatures(state, j + 1, j - 1, n, u, v, holes)
+                        f, g = f + ux * du, g + vx * dv
+                        du, dv = _curvatures(state, j + down, j + up, n, u, v, holes)
+                        f, g = f + uy * du, g + vy * dv
+                        if volume:
+                            du, dv = _curvatures(state, j + far, j + near, n, u, v, holes)
+                            f, g = f + uz * du, g + vz * dv
+                        u += dt * f
+                        store(state, new + i, u)
+                        store(state, new + n + i, v + dt * g)
+                        if model == OREGONATOR:
+                            # w is the highest u so far, which marks the swept region.
+                            store(w, i, maximum(u, load_narrow(w, i)))
+                    _mirror(state, new + first, width, n)
         swap_control(control)
 
     return take_steps
