@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,17 @@ class _Batch:
     companions: tuple[Array, ...]
     results: list[Array]
     spare: Array | None = None
+    states: list[Array] = field(default_factory=list)
 
     def target(self, plan: Plan, stage: Stage, advances_left: int) -> Array:
         if stage.slot is not None:
             return self.results[stage.slot]
         if stage.dtype != plan.dtype:
-            return np.empty(self.state.shape, stage.dtype)
+            # No result can hold such a state, so two of their own take turns.
+            self.states.reverse()
+            if len(self.states) < 2:
+                self.states.insert(0, np.empty(self.state.shape, stage.dtype))
+            return self.states[0]
         # States alternate between one spare and the result that is written last.
         if advances_left % 2 == 0:
             return self.results[plan.stages[-1].slot or 0]

@@ -10,6 +10,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
+import numpy as np
+
+from .arrays import Array
+
 Progress = Callable[[int, int], object]
 
 TOTAL = 1000
@@ -59,6 +63,7 @@ class Team:
         self._owner = threading.get_ident()
         self._idle = threading.Semaphore(self.size - 1)
         self._lock = threading.Lock()
+        self._memory = threading.local()
         self._done = 0.0
         self._reported = -_REPORT_SECONDS
         self._failure: BaseException | None = None
@@ -76,6 +81,12 @@ class Team:
         if due and threading.get_ident() == self._owner:
             self._reported = now
             self._progress(min(int(self._done * TOTAL), TOTAL - 1), TOTAL)
+
+    def scratch(self, count: int) -> Array:
+        """Return so many bytes of this thread's working memory, which is cheaper than new pages."""
+        if len(getattr(self._memory, "bytes", ())) < count:
+            self._memory.bytes = np.empty(count, np.uint8)
+        return self._memory.bytes[:count]
 
     def finish(self) -> None:
         if self._progress is not None:

@@ -6,6 +6,7 @@ and no kernel tests for a border: the margin just holds missing pixels.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,14 @@ _CACHE_LINE = 64
 EVERYTHING: Box = (slice(None), slice(None), slice(None))
 
 
-def aligned(size: int, dtype: DTypeLike) -> Array:
+def _new_bytes(count: int) -> Array:
+    return np.empty(count, np.uint8)
+
+
+def aligned(size: int, dtype: DTypeLike, memory: Callable[[int], Array] = _new_bytes) -> Array:
     """Return an uninitialised flat array that starts on a cache line."""
     itemsize = np.dtype(dtype).itemsize
-    raw = np.empty(size * itemsize + _CACHE_LINE, np.uint8)
+    raw = memory(size * itemsize + _CACHE_LINE)
     skip = -raw.__array_interface__["data"][0] % _CACHE_LINE
     return raw[skip : skip + size * itemsize].view(dtype)
 

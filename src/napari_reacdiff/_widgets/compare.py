@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import itertools
 import time
 from collections.abc import Iterator
@@ -255,9 +254,6 @@ class CompareFilters(Dock):
         show_plot(viewer, shapes)
         yield
         if not viewer.canvas.grid.enabled:
-            # A full collection is due after so many new layers, and would double the next step.
-            gc.collect()
-            yield
             viewer.canvas.grid.enabled = True
             yield
         viewer.reset_view()

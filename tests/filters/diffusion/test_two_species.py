@@ -118,3 +118,11 @@ def test_wild_constants_give_numbers_or_a_clear_error(function):
         assert outcome, constants
     with pytest.raises(ValueError, match="dt=1 is unstable"):
         function(image, dt=1)
+
+
+@pytest.mark.parametrize("function", [rd.fitzhugh_nagumo, rd.brusselator, rd.oregonator])
+def test_a_wall_of_missing_pixels_is_a_border_to_the_last_bit(function):
+    image = rng().random((20, 37), np.float32)
+    walled = np.pad(image, [(0, 3), (0, 5)], constant_values=np.nan)
+    results = [evolve(function, a, 90, 0.0005, (1, 1))[:20, :37] for a in (image, walled)]
+    np.testing.assert_array_equal(*results)

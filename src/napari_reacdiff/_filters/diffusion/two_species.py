@@ -19,7 +19,7 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
-from ..._vector.padded import Padded
+from ..._vector.padded import Padded, aligned
 from ..common.levels import two_levels
 
 # No model's concentrations come near this unless they are blowing up.
@@ -104,7 +104,7 @@ class Brusselator(System):
 
     def start(self, unit: Array, block: Block) -> tuple[Any, Any, Any]:
         b = self.b * (1 + self.steering * (unit.clip(0, 1) - 0.5))
-        noise = _noise(self.seed, block.origin, unit.shape[1:])
+        noise = _noise(self.seed, block.origin, unit[0])
         return self.a * (1 + 0.05 * noise), b / self.a, b
 
     def stiffness(self) -> float:
@@ -169,27 +169,36 @@ def _plan(settings: System, layout: Layout, dtype: np.dtype) -> Plan:
     return evolution(settings.time, settings.dt, 4 if layout.rank == 3 else 40, make_round)
 
 
+def _begin(settings: System, block: Block, fields: list[Array]) -> None:
+    """Store (u, v, w) for the image. At a missing pixel, w carries its own value to the result."""
+    pixels, (low, high) = block.pixels[:, 0], of_channel(settings.value_range, block.channel)
+    unit = np.subtract(pixels, low, dtype=np.float64)
+    unit /= high - low
+    starts = settings.start(unit.astype(fields[0].dtype, copy=False), block)
+    missing = ~np.isfinite(pixels)
+    fillers: tuple[Any, ...] = (np.nan, np.nan, pixels)
+    for field, start, otherwise in zip(fields, starts, fillers, strict=True):
+        field[...] = start
+        np.copyto(field, otherwise, where=missing)
+
+
 def _advance(settings: System, layout: Layout, real: np.dtype, steps: Any, block: Block) -> None:
     from .kernels import two_species as kernels
 
     pixels = block.pixels[:, 0]
-    if pixels.dtype.names:
-        fields = [pixels[name] for name in "uvw"]
-        before = pixels["w"]
-    else:
-        low, high = of_channel(settings.value_range, block.channel)
-        before, missing = pixels, ~np.isfinite(pixels)
-        unit = (pixels.astype(np.float64) - low) / (high - low)
-        u, v, w = settings.start(unit, block)
-        # w carries a missing pixel's own value through to the result.
-        fields = [np.where(missing, np.nan, u), np.where(missing, np.nan, v)]
-        fields.append(np.where(missing, pixels, w))
     # The margin holds the mirrored ends of two rows.
     grid = Padded(pixels.shape, (0, 0, 2))
-    w, state = grid.place(fields[2], real), grid.empty(real, 4)
-    grid.fill_margins(state, np.nan)
-    grid.inside(state)[0], grid.inside(state)[1] = fields[:2]
-    holes = bool(np.isnan(grid.inside(state[0]).min()))
+    flat = aligned(5 * grid.size, real, block.team.scratch).reshape(5, -1)
+    grid.fill_margins(flat, np.nan)
+    state, w, fields = flat[:4], flat[4], [grid.inside(flat[row]) for row in (0, 1, 4)]
+    if pixels.dtype.names:
+        before = pixels["w"]
+        for field, name in zip(fields, "uvw", strict=True):
+            field[...] = pixels[name]
+    else:
+        before = pixels
+        _begin(settings, block, fields)
+    holes = bool(np.isnan(fields[0].min()))
     own = settings.constants().values()
     spread = np.outer([settings.diffusivity_u, settings.diffusivity_v], layout.weights)
     constants = np.array([*spread.ravel(), *own, 0, 0], real)
@@ -215,15 +224,13 @@ def _advance(settings: System, layout: Layout, real: np.dtype, steps: Any, block
         out[...] = np.where(calm, settings.result(u, w), w)
 
 
-def _noise(seed: int, origin: tuple[int, ...], shape: tuple[int, ...]) -> Array:
+def _noise(seed: int, origin: tuple[int, ...], like: Array) -> Array:
     """Return numbers in -1..1 that depend on the seed and the pixel's place alone."""
-    # It grows by broadcasting, so only the last axis is mixed in at full size.
-    bits = np.full((1,) * len(shape), seed, np.uint64)
-    for start, index in zip(origin, np.indices(shape, np.uint64, sparse=True), strict=True):
-        for addend in (index + np.uint64(start + 1), np.uint64(0)):
-            bits = (bits + addend) * np.uint64(0x9E3779B97F4A7C15)
-            bits ^= bits >> np.uint64(31)
-    return bits / 2.0**63 - 1
+    from .kernels.two_species import fill_with_noise
+
+    noise = np.empty(like.shape, like.dtype)
+    fill_with_noise(noise, np.uint64(seed), origin)
+    return noise
 
 
 @define(

@@ -13,6 +13,8 @@ from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QMainWindow
 from vispy.gloo import gl
 
+from .collector import put_off_full_collection
+
 _PAUSE_MS = 10
 _canvases: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
 
@@ -65,6 +67,7 @@ def drawn_between(viewer: Any, steps: Iterator[None]) -> Iterator[None]:
         yield from steps
         return
     while True:
+        put_off_full_collection()
         canvas.setUpdatesEnabled(False)
         try:
             if next(steps, True):

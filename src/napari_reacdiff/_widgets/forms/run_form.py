@@ -178,7 +178,9 @@ class RunForm(Host):
         ]
         made, remarks = [], []
         for source, done in pairs:
-            made.append(self._add(source, done))
+            made.append(result_layer(self.viewer, source, done.result))
+            yield
+            self._add(source, made[-1], done)
             remarks.append(self.after_run(source, made[-1], done.result, done.findings))
             yield
         self._running_on = []
@@ -187,15 +189,15 @@ class RunForm(Host):
             return
         lazy = " It is computed as you browse." * is_lazy(pairs[0][1].result.levels[0])
         line = ensure_line(self.viewer, pairs[0][0]) if self.profile_box.isChecked() else None
+        yield
         select_results(self.viewer, [x for x in made if x in self.viewer.layers])
         names = ", ".join(layer.name for layer in made)
         self.say(f"Added {names}.{lazy} {remarks[0] * (len(made) == 1)}".strip())
         yield
         show_plot(self.viewer, line)
 
-    def _add(self, source: Any, done: _Done) -> Any:
+    def _add(self, source: Any, made: Any, done: _Done) -> None:
         viewer, result = self.viewer, done.result
-        made = result_layer(viewer, source, result)
         for array in done.companion.values():
             made.metadata[COMPANION_KEY] = array
         # In a blend a result takes its source's place, or the two would be summed.
@@ -207,7 +209,6 @@ class RunForm(Host):
         self.inspection.add_views(source, made, result, done.extra)
         if source is self.source.choice.layer:
             self.show_automatic(result.job)
-        return made
 
     def hideEvent(self, event: Any) -> None:
         if not event.spontaneous():

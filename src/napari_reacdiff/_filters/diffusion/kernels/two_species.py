@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._vector.jit import inline, variants
+from ...._vector.jit import inline, kernel, variants
 from ...._vector.simd import NARROW, at, full, load_narrow, maximum, put, store, where
 from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
 
@@ -16,6 +16,23 @@ Array = np.ndarray
 FITZHUGH_NAGUMO, BRUSSELATOR, OREGONATOR = range(3)
 # The pixels in a band of rows, which stays in cache from one step to the next.
 _BAND = 2048
+
+
+@inline
+def _stir(bits: Any, index: int) -> Any:
+    bits += np.uint64(index + 1)
+    for _ in range(2):
+        bits *= np.uint64(0x9E3779B97F4A7C15)
+        bits ^= bits >> np.uint64(31)
+    return bits
+
+
+@kernel
+def fill_with_noise(out: Array, seed: Any, origin: tuple[int, int, int]) -> None:
+    for z, y in np.ndindex(out.shape[:2]):
+        row = _stir(_stir(seed, origin[0] + z), origin[1] + y)
+        for x in range(out.shape[2]):
+            out[z, y, x] = _stir(row, origin[2] + x) / 2.0**63 - 1
 
 
 @inline
