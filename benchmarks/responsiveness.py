@@ -65,9 +65,8 @@ def _stalls():
     for title in ("Restore", "Denoise", "Reaction-diffusion", "Compare filters"):
         with tempfile.TemporaryDirectory() as cache:
             code = f"from benchmarks.stalls import longest; print(*longest({title!r}))"
-            cold, warm = (
-                in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache}) for _ in "12"
-            )
+            caches = dict.fromkeys(("NUMBA_CACHE_DIR", "MESA_SHADER_CACHE_DIR"), cache)
+            cold, warm = (in_new_process(code, os.environ | caches) for _ in "12")
         for case, value, most in (
             ("first Run, cold", cold[0], 1500),
             ("first Run, warm", warm[0], 300),

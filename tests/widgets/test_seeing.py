@@ -111,7 +111,7 @@ def test_depth_is_named_and_can_be_chosen(viewer, dock):
 
 def state(viewer):
     layers = [(layer.name, layer.visible, layer.name_overlay.visible) for layer in viewer.layers]
-    view = (viewer.dims.ndisplay, viewer.canvas.grid.enabled, viewer.scene.camera.zoom)
+    view = (viewer.dims.ndisplay, viewer.canvas.grid.model_dump(), viewer.scene.camera.zoom)
     return layers, view, viewer.scene.camera.center, viewer.layers.selection.active
 
 

@@ -1,5 +1,6 @@
 """What only a real window can show."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from skimage import data
 
 import napari_reacdiff as rd
 from napari_reacdiff._widgets.demo import fill_viewer
+from napari_reacdiff._widgets.docks import collector
 
 
 def open_dock(window, title):
@@ -22,7 +24,7 @@ def open_dock(window, title):
 
 def test_the_demo_restores_the_sample_and_plots_it(window):
     form = fill_viewer(window)
-    until(lambda: len(window.layers) == 3)
+    until(lambda: len(window.layers) == 3 and not form.runner.busy)
     plot = open_dock(window, "Line profile")
     until(lambda: len(plot.curves) == 2)
     expected = rd.suggest(window.layers[0].data).apply(window.layers[0].data)
@@ -144,3 +146,14 @@ def test_the_divider_can_be_dragged(window, qtbot):
     assert at == pytest.approx(shot.shape[1] / 2 + 90, abs=3)
     left, right = (shot[200:400, at + side].std() for side in (-10, 10))
     assert left > 4 * right
+
+
+def test_a_run_leaves_the_collector_and_the_caption_as_it_found_them(window):
+    until(lambda: not collector._holds)
+    caption, seen = window.canvas.overlays.text, []
+    before = gc.get_threshold(), caption.model_dump()
+    window.add_image(data.camera()[:64, :64])
+    window.layers.events.inserted.connect(lambda _: seen.append(gc.get_threshold()[2]))
+    run(open_dock(window, "Perona-Malik"))
+    assert min(seen) > 1000 * before[0][2], "no full collection while a layer is added"
+    until(lambda: (gc.get_threshold(), caption.model_dump()) == before)

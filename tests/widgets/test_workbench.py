@@ -155,7 +155,8 @@ def test_comparing_on_the_current_slice(viewer, dock, tmp_path):
     # A second run refills the same layers.
     assert not press(widget)
     assert len(viewer.layers) == 8
-    assert viewer.canvas.grid.enabled
+    cells = [viewer.canvas.grid.position(n, viewer.layers) for n in range(1, 8)]
+    assert cells == [*np.ndindex(2, 3), (0, 0)], "the line lies over the source"
     assert np.array_equal(results[2].data[0], rd.perona_malik(PLANE))
     assert results[2].translate[0] == 1
     widget.save_csv(tmp_path / "table.csv")

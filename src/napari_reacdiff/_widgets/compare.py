@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,7 +25,7 @@ from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
 from .docks.export import ask_where, write_csv
 from .docks.layer_choice import LayerChoice
 from .docks.table import add_row, table_of
-from .docks.window import drawn_between
+from .docks.window import drawn_between, loading_font
 from .layers import geometry
 from .layers.descriptions import FORMS, PAPER, black_and_white
 from .layers.earlier_view import EarlierView
@@ -201,19 +202,19 @@ class CompareFilters(Dock):
         return geometry.levels(layer)[0], box
 
     def _show(self, source: Any, *details: Any) -> Iterator[None]:
-        layers = [source]
+        needed = [source]
         for _ in itertools.chain(
-            [None], drawn_between(self.viewer, self._showing(layers, *details))
+            [None], drawn_between(self.viewer, self._showing(needed, *details))
         ):
             yield
-            if any(layer not in self.viewer.layers for layer in layers):
+            if any(layer not in self.viewer.layers for layer in needed):
                 self.say("Cancelled, as the layer was removed.")
                 return
 
     def _showing(
-        self, layers: list[Any], box: Any, paper: bool, results: list[Result], rows: list[list[Any]]
+        self, needed: list[Any], box: Any, paper: bool, results: list[Result], rows: list[list[Any]]
     ) -> Iterator[None]:
-        viewer, source = self.viewer, layers[0]
+        viewer, source = self.viewer, needed[0]
         earlier = self._earlier = self._earlier or EarlierView(viewer)
         earlier.added.discard(source)
         self.back_button.setEnabled(True)
@@ -224,6 +225,15 @@ class CompareFilters(Dock):
         ]
         if not reused:
             yield from earlier.removing_added()
+        for layer in viewer.layers:
+            if layer.visible != (layer is source or layer in earlier.added):
+                layer.visible = not layer.visible
+        if not viewer.canvas.grid.enabled:
+            # A fixed shape is built once. Where the images fill it, the line joins the source.
+            columns = math.ceil((len(results) + 1) ** 0.5)
+            viewer.canvas.grid.shape = math.ceil((len(results) + 1) / columns), columns
+            viewer.canvas.grid.enabled = True
+            yield
         for number, result in enumerate(results):
             made = result_layer(viewer, source, result, [span.start for span in box])
             if reused:
@@ -233,14 +243,15 @@ class CompareFilters(Dock):
                 # The grid shows a layer's name, and has room for no more than this.
                 made.name = FORMS[result.job.filter.name].title
                 earlier.added.add(add_quietly(viewer, made))
-            layers.append(made)
+            needed.append(made)
             yield
+        yield from loading_font(viewer)
+        layers = list(needed)
         had_line = any(map(is_profile_line, viewer.layers))
         shapes = ensure_line(viewer, source, _PAPER_ROW if paper else None)
         earlier.added.update([shapes] * (not had_line))
-        for layer in viewer.layers:
-            if layer.visible != (layer in layers or layer is shapes):
-                layer.visible = not layer.visible
+        needed.append(shapes)
+        yield
         world = geometry.world_points(viewer, shapes, line_in(shapes))
         curves = [curve for layer in layers for curve in sampler(viewer, layer, world, 1)()]
         widths = np.array([edge_width(curve.distance, curve.values) for curve in curves])
@@ -253,14 +264,16 @@ class CompareFilters(Dock):
         yield
         show_plot(viewer, shapes)
         yield
-        if not viewer.canvas.grid.enabled:
-            viewer.canvas.grid.enabled = True
-            yield
         viewer.reset_view()
         for layer in layers:
             yield
             layer.name_overlay.font_size, layer.name_overlay.visible = 8, True
         self.say("The other layers are hidden until you press Back.")
+
+    def shut_down(self) -> None:
+        if self._earlier:
+            self._earlier.restore_grid_shape()
+        super().shut_down()
 
     def go_back(self) -> None:
         self.runner.start(lambda _: None, lambda _: self._going_back())

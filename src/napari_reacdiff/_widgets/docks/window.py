@@ -81,3 +81,22 @@ def drawn_between(viewer: Any, steps: Iterator[None]) -> Iterator[None]:
         while not canvas.updatesEnabled():
             yield
         yield
+
+
+_lettered: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def loading_font(viewer: Any) -> Iterator[None]:
+    """Draw a blank caption, in a step of its own.
+
+    The first Shapes layer would load the font, which takes as long as the rest of its drawing.
+    """
+    caption = viewer.canvas.overlays.text
+    if viewer in _lettered or caption.visible or caption.text or canvas_of(viewer) is None:
+        return
+    _lettered.add(viewer)
+    box, caption.box, caption.text, caption.visible = caption.box, False, " ", True
+    try:
+        yield
+    finally:
+        caption.visible, caption.text, caption.box = False, "", box

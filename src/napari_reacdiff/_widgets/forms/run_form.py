@@ -15,7 +15,7 @@ from ..._catalog.pipeline import part_of
 from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly, form_layout, row, tipped
-from ..docks.window import drawn_between
+from ..docks.window import drawn_between, loading_font
 from ..layers import geometry
 from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.results import Result, compute, result_layer
@@ -177,6 +177,8 @@ class RunForm(Host):
             if not isinstance(done, str)
         ]
         made, remarks = [], []
+        if self.profile_box.isChecked():
+            yield from loading_font(self.viewer)
         for source, done in pairs:
             made.append(result_layer(self.viewer, source, done.result))
             yield
@@ -188,8 +190,10 @@ class RunForm(Host):
             self.say(str(outcomes[0]))
             return
         lazy = " It is computed as you browse." * is_lazy(pairs[0][1].result.levels[0])
-        line = ensure_line(self.viewer, pairs[0][0]) if self.profile_box.isChecked() else None
-        yield
+        line = None
+        if self.profile_box.isChecked():
+            line = ensure_line(self.viewer, pairs[0][0])
+            yield
         select_results(self.viewer, [x for x in made if x in self.viewer.layers])
         names = ", ".join(layer.name for layer in made)
         self.say(f"Added {names}.{lazy} {remarks[0] * (len(made) == 1)}".strip())

@@ -17,6 +17,7 @@ class EarlierView:
         self._camera = {key: getattr(camera, key) for key in ("center", "zoom", "angles")}
         self._named = weakref.WeakKeyDictionary({x: x.name_overlay.visible for x in viewer.layers})
         self._grid, self._ndisplay = viewer.canvas.grid.enabled, viewer.dims.ndisplay
+        self._grid_shape = viewer.canvas.grid.shape
         self._order, self._point = viewer.dims.order, viewer.dims.point
         # What was added for the other view, and goes with it.
         self.added: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -29,9 +30,13 @@ class EarlierView:
             self._viewer.layers.remove(found[-1])
             yield
 
+    def restore_grid_shape(self) -> None:
+        self._viewer.canvas.grid.shape = self._grid_shape
+
     def restoring(self) -> Iterator[None]:
         viewer = self._viewer
         yield from self.removing_added()
+        self.restore_grid_shape()
         viewer.canvas.grid.enabled = self._grid
         for place, layer in enumerate(
             sorted(viewer.layers, key=lambda x: self._places.get(x, math.inf))

@@ -113,7 +113,9 @@ def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
             add_quietly(viewer, shapes)
     # A new result would cover the line.
     viewer.layers.move(viewer.layers.index(shapes), len(viewer.layers))
-    shapes.visible = True
+    if not shapes.visible:
+        # In a grid even a needless assignment lays out every cell again.
+        shapes.visible = True
     return shapes
 
 

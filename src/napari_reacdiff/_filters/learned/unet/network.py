@@ -21,8 +21,8 @@ from .weights import blocks, weights
 Box = tuple[slice, slice]
 
 _LEVELS = 3
-# Multiply-adds in one task: a few milliseconds, so that threads end together.
-_TASK = 4e8
+# Multiply-adds in one task: about a millisecond, so that threads end together.
+_TASK = 1.5e8
 _scratch = threading.local()
 
 
@@ -32,7 +32,7 @@ def _empty(*shape: int) -> Array:
 
 def _share(team: Team, count: int, work: float, task: Callable[..., object], unit: int = 1) -> None:
     """Call `task` on spans of range(count), which start at multiples of `unit`."""
-    parts = team.size * math.ceil(work / _TASK / team.size) if work > _TASK / 50 else 1
+    parts = team.size * math.ceil(work / _TASK / team.size) if work > _TASK / 20 else 1
     size = unit * math.ceil(count / parts / unit)
     team.map(task, [(at, min(count, at + size)) for at in range(0, count, size)])
 
