@@ -15,7 +15,6 @@ from skimage import data
 
 import napari_reacdiff as rd
 from napari_reacdiff._widgets.demo import fill_viewer
-from napari_reacdiff._widgets.docks import collector
 
 
 def open_dock(window, title):
@@ -149,11 +148,11 @@ def test_the_divider_can_be_dragged(window, qtbot):
 
 
 def test_a_run_leaves_the_collector_and_the_caption_as_it_found_them(window):
-    until(lambda: not collector._holds)
+    until(lambda: gc.get_threshold()[2] < 1000)
     caption, seen = window.canvas.overlays.text, []
     before = gc.get_threshold(), caption.model_dump()
     window.add_image(data.camera()[:64, :64])
     window.layers.events.inserted.connect(lambda _: seen.append(gc.get_threshold()[2]))
     run(open_dock(window, "Perona-Malik"))
-    assert min(seen) > 1000 * before[0][2], "no full collection while a layer is added"
+    assert min(seen) > 1000, "no full collection while a layer is added"
     until(lambda: (gc.get_threshold(), caption.model_dump()) == before)

@@ -20,13 +20,17 @@ def plateaus(plane: Array) -> Array | None:
     ]
     if not ((cells[0] == cells[1]) & (cells[0] == cells[2]) & (cells[0] == cells[3])).any():
         return None
-    flat = np.ones(plane.shape, bool)
-    for _ in range(2):
-        same = (plane[1:] == plane[:-1]) & flat[1:] & flat[:-1]
-        count = len(plane) - _SIDE + 1
-        flat = np.logical_and.reduce([same[k : k + count] for k in range(_SIDE - 1)]).T
-        plane = plane[:count].T
-    for _ in range(2):
-        wide = np.pad(flat, [(_SIDE - 1,) * 2, (0, 0)])
-        flat = np.logical_or.reduce([wide[k : k + len(flat) + _SIDE - 1] for k in range(_SIDE)]).T
-    return flat
+    level = _runs(plane[:, 1:] == plane[:, :-1], _SIDE - 1, np.logical_and)
+    upright = _runs((plane[1:] == plane[:-1]).T, _SIDE - 1, np.logical_and).T
+    corners = _runs(level.T, _SIDE, np.logical_and).T & upright[:, : 1 - _SIDE]
+    wide = _runs(np.pad(corners, _SIDE - 1), _SIDE, np.logical_or)
+    return _runs(wide.T, _SIDE, np.logical_or).T
+
+
+def _runs(marks: Array, length: int, join: np.ufunc) -> Array:
+    """Join each run of so many marks along the rows, doubling its length as far as that goes."""
+    done = 1
+    while done < length:
+        step = min(done, length - done)
+        marks, done = join(marks[:, step:], marks[:, :-step]), done + step
+    return marks

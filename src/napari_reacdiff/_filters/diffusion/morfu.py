@@ -20,6 +20,7 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
+from ..._vector.caches import rows_in_cache
 from ..._vector.padded import Padded, aligned
 from ..common.gaussian import Gaussian
 from ..common.levels import Levels
@@ -32,8 +33,6 @@ _CONTRAST_SCALES = {"lorentz": 1.0, "exponential": math.sqrt(2), "tukey": math.s
 _AUTOMATIC_DT = 0.25
 # Contrasts up to this far from one can be squared in float32 with room to spare.
 _SQUARABLE = 1e9
-# The pixels in a band of rows, which stays in cache from one step to the next.
-_BAND = 6144
 
 PARAMETERS = (
     TIME,
@@ -191,7 +190,8 @@ def _take_steps(
         conductance, speed = kernels.PLAIN_LORENTZ, speed * contrast**2
     deeper, down, _ = grid.strides.tolist()
     planes = (grid.stop - grid.start) // deeper if deeper else 1
-    rows, band = (grid.stop - grid.start) // (planes * grid.row), max(2, _BAND // grid.row)
+    rows = (grid.stop - grid.start) // (planes * grid.row)
+    band = rows_in_cache(grid.row, u.itemsize)
     starts, patterns = (
         np.zeros(planes * rows + n, np.int64) for n in (0, 2 * deeper // grid.row + 4)
     )

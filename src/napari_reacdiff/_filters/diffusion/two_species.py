@@ -19,6 +19,7 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
+from ..._vector.caches import rows_in_cache
 from ..._vector.padded import Padded, aligned
 from ..common.levels import two_levels
 
@@ -199,11 +200,12 @@ def _advance(settings: System, layout: Layout, real: np.dtype, steps: Any, block
         before = pixels
         _begin(settings, block, fields)
     holes = bool(np.isnan(fields[0].min()))
+    band = rows_in_cache(grid.row, 2 * real.itemsize)
     own = settings.constants().values()
     spread = np.outer([settings.diffusivity_u, settings.diffusivity_v], layout.weights)
     constants = np.array([*spread.ravel(), *own, 0, 0], real)
     kernels.stepper(getattr(kernels, settings.kernel), layout.rank == 3, holes)(
-        state, w, (grid.start, grid.row, *grid.shape), constants, np.array(steps, real)
+        state, w, (grid.start, grid.row, *grid.shape, band), constants, np.array(steps, real)
     )
     state = state[2:] if len(steps) % 2 else state[:2]
     core = (..., *block.core)

@@ -3,30 +3,34 @@
 from __future__ import annotations
 
 import gc
-
-from qtpy.QtCore import QTimer
+import threading
 
 # Longer than a step and its drawing take.
-_HOLD_MS = 1000
+_HOLD_SECONDS = 1
 _NEVER = 1 << 30
-_holds = 0
+_lock = threading.Lock()
+_timer: threading.Timer | None = None
 _usual = 0
 
 
 def put_off_full_collection() -> None:
     """In napari one takes as long as adding a layer, and new layers are what sets it off."""
-    global _holds, _usual
-    young, middle, old = gc.get_threshold()
-    if not _holds:
-        _usual = old
-        gc.set_threshold(young, middle, _NEVER)
-    _holds += 1
-    QTimer.singleShot(_HOLD_MS, _release)
+    global _timer, _usual
+    with _lock:
+        young, middle, old = gc.get_threshold()
+        if old != _NEVER:
+            _usual = old
+            gc.set_threshold(young, middle, _NEVER)
+        if _timer:
+            _timer.cancel()
+        # Not one of Qt's timers, since the event loop may end first.
+        _timer = threading.Timer(_HOLD_SECONDS, _release)
+        _timer.daemon = True
+        _timer.start()
 
 
 def _release() -> None:
-    global _holds
-    _holds -= 1
-    young, middle, old = gc.get_threshold()
-    if not _holds and old == _NEVER:
-        gc.set_threshold(young, middle, _usual)
+    with _lock:
+        young, middle, old = gc.get_threshold()
+        if old == _NEVER and threading.current_thread() is _timer:
+            gc.set_threshold(young, middle, _usual)

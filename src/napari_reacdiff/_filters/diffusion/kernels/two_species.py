@@ -14,8 +14,6 @@ from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
 Array = np.ndarray
 
 FITZHUGH_NAGUMO, BRUSSELATOR, OREGONATOR = range(3)
-# The pixels in a band of rows, which stays in cache from one step to the next.
-_BAND = 2048
 
 
 @inline
@@ -86,12 +84,12 @@ def stepper(model: int, volume: bool, holes: bool) -> Any:
         Each trails the one before it, so that all pass over a band while it is in cache.
         `c` is Du and Dv times the weights of z, y and x, then the model's constants.
         """
-        start, row, planes, depth, height, width = geometry
+        start, row, planes, depth, height, width, band = geometry
         n, rows, like = state.shape[1], planes * depth * height, load_narrow(state, 0)
         uz, uy, ux = full(like, c[0]), full(like, c[1]), full(like, c[2])
         vz, vy, vx = full(like, c[3]), full(like, c[4]), full(like, c[5])
         constants = full(like, c[6]), full(like, c[7]), full(like, c[8])
-        lag, band = height if volume else 1, 1 + _BAND // row
+        lag = height if volume else 1
         for r in range(rows):
             _mirror(state, start + r * row, width, n)
         control = swap_control(FLUSH_SUBNORMALS)

@@ -1,0 +1,60 @@
+"""Results do not depend on the width of the processor's registers, or on its caches."""
+
+import numpy as np
+import pytest
+from pictures import rng
+from processes import run_python
+
+import napari_reacdiff as rd
+from napari_reacdiff._vector import caches
+from napari_reacdiff._vector.simd import NARROW
+
+_CALLS = """[
+    rd.reaction_diffusion(image), rd.brusselator(image, 0.1), rd.susan(image),
+    rd.lic_smooth(image), rd.lic_smooth(image, axes=(0, 1, 2), channel_axis=None),
+    rd.lic_smooth(image, channel_axis=0), rd.denoise(image[0], noise=0.3),
+]"""
+# LLVM splits or joins the vectors, so either layout runs on any processor.
+_WITH_OTHER_REGISTERS = """
+    import os, tempfile
+    cache = tempfile.TemporaryDirectory()
+    os.environ.update(NUMBA_CACHE_DIR=cache.name)
+    from unittest import mock
+    import numba, numpy as np, napari_reacdiff as rd
+    # The compiler is set up for the real processor first.
+    numba.njit(lambda: 0)()
+    with mock.patch("numba.core.config.CPU_FEATURES", {features!r}):
+        from napari_reacdiff._vector import simd
+    image = np.load({given!r})
+    np.save({found!r}, [np.resize(a, image.shape) for a in eval({calls!r})])
+    print(simd.NARROW)
+"""
+
+
+def test_the_layouts_for_avx2_and_for_avx512_agree(tmp_path):
+    image = rng().random((3, 37, 50), np.float32)
+    given, found = (str(tmp_path / f"{name}.npy") for name in ("given", "found"))
+    np.save(given, image)
+    features = "+avx512f" if NARROW == 8 else ""
+    code = _WITH_OTHER_REGISTERS.format(features=features, given=given, found=found, calls=_CALLS)
+    assert {int(run_python(code)), NARROW} == {8, 16}
+    for theirs, ours in zip(np.load(found), eval(_CALLS), strict=True):
+        np.testing.assert_allclose(theirs, np.resize(ours, image.shape), rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("function", [rd.reaction_diffusion, rd.fitzhugh_nagumo])
+@pytest.mark.parametrize("axes", [(1, 2), (0, 1, 2)])
+def test_the_cache_changes_no_bit(monkeypatch, function, axes):
+    image, results = rng().random((5, 70, 90), np.float32), []
+    for size in (1 << 10, 1 << 13, 1 << 20):
+        monkeypatch.setattr(caches, "nearest_cache", lambda size=size: size)
+        results.append(function(image, 2, axes=axes))
+    assert all(np.array_equal(results[0], other) for other in results[1:])
+
+
+@pytest.mark.parametrize(("text", "size"), [("48K\n", 48 << 10), ("", 32 << 10), ("0K", 32 << 10)])
+def test_the_cache_is_read_from_linux(monkeypatch, tmp_path, text, size):
+    (path := tmp_path / "size").write_text(text)
+    monkeypatch.setattr(caches, "_LINUX", path)
+    monkeypatch.setattr(caches.sys, "platform", "linux")
+    assert caches.nearest_cache.__wrapped__() == size
