@@ -43,19 +43,25 @@ def _windows():
         form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
         yield f"Opening {title}", 1e3 * (time.perf_counter() - started), None
         form.preview_box.setChecked(True)
-        default, times = form.fields[field].value(), []
+        default, times, firsts = form.fields[field].value(), [], []
         for change in range(15):
-            started = time.perf_counter()
+            old = getattr(form.preview.layer, "data", None)
+            started, first = time.perf_counter(), np.nan
             form.fields[field].set_value(default + change % 2)
             while form.preview.runner.busy:
                 QApplication.processEvents()
+                if np.isnan(first) and getattr(form.preview.layer, "data", None) is not old:
+                    first = time.perf_counter() - started
                 time.sleep(0.001)
             times.append(time.perf_counter() - started)
+            firsts.append(first)
             for _ in range(20):
                 QApplication.processEvents()
                 time.sleep(0.005)
         assert form.preview.layer.data.shape == (1024, 1024)
         yield f"{title}, 1024² preview after a change", 1e3 * np.median(times), most
+        if np.nanmedian(firsts) < 0.9 * np.median(times):
+            yield "The same, until its middle is new", 1e3 * np.nanmedian(firsts), None
         viewer.window.remove_dock_widget(form)
     viewer.close()
 

@@ -64,6 +64,24 @@ def test_the_preview_follows_changes_and_only_changes(viewer, dock, monkeypatch)
     assert len(viewer.layers) == 1
 
 
+@pytest.mark.parametrize("shape", [(200, 260), (2, 200, 260), (200, 260, 3)])
+def test_a_slow_preview_shows_its_middle_first(viewer, dock, monkeypatch, shape):
+    monkeypatch.setattr("napari_reacdiff._widgets.forms.preview._SLOW_SECONDS", 0)
+    viewer.add_image(np.random.default_rng(0).random(shape, np.float32))
+    form = dock("Linear diffusion")
+    form.preview_box.setChecked(True)
+    layer = until(lambda: form.preview.layer)
+    seen = [layer.data]
+    layer.events.data.connect(lambda event: seen.append(event.value))
+    form.fields["time"].set_value(4)
+    until(lambda: len(seen) == 3)
+    old, mixed, new = (pixels.reshape(200, 260, -1) for pixels in seen)
+    assert (old != new).mean() > 0.9
+    expected = old.copy()
+    expected[66:-66, 86:-86] = new[66:-66, 86:-86]
+    assert np.array_equal(mixed, expected)
+
+
 def test_the_preview_reads_little_and_names_a_coarser_level(viewer, dock):
     finest = Counting((60_000, 60_000))
     levels = [finest.lazily(512), da.ones((600, 600), dtype="u2")]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,8 @@ from .host import Host
 _WATCH_MS = 30
 MAX_PREVIEW_PIXELS = 1 << 26
 _HELD_PIXELS = 1 << 22
+# A view that has taken so long shows its middle first, if that reads under this share as much.
+_SLOW_SECONDS, _MIDDLE_COST = 0.25, 0.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,22 @@ class _Request:
     steps: tuple[Recipe, ...]
     level: int
     bounds: tuple[tuple[int, int], ...]
+
+    @property
+    def view(self) -> Any:
+        """What must stay the same for new pixels to fit among the old."""
+        steps = [(step.filter, step.params.get("factor")) for step in self.steps]
+        return self.layer, self.level, self.bounds, steps
+
+
+def _middle(region: tuple[slice, ...], axes: tuple[int, ...]) -> tuple[slice, ...]:
+    insets = [(s.stop - s.start) // 3 * (axis in axes) for axis, s in enumerate(region)]
+    return tuple(slice(s.start + n, s.stop - n) for s, n in zip(region, insets, strict=True))
+
+
+def _pixels_read(job: Job, region: tuple[slice, ...]) -> int:
+    read = with_halo(job.plan, job.layout, job.image.shape, region)
+    return math.prod(span.stop - span.start for span in read)
 
 
 def _last_time(step: Recipe) -> Recipe:
@@ -92,6 +111,8 @@ class Preview(QObject):
         self.layer: Any = None
         self._request: _Request | None = None
         self._complaint = ""
+        # What the layer shows, if that was slow to make.
+        self._slow_view: Any = None
         # Blended layers that make way for the preview, with their opacities. Hidden, they would
         # not tell what is on the screen.
         self._covered: list[tuple[Any, float]] = []
@@ -120,7 +141,7 @@ class Preview(QObject):
             self.form.preview_box.setChecked(False)
 
     def _remove(self) -> None:
-        layer, self.layer = self.layer, None
+        layer, self.layer, self._slow_view = self.layer, None, None
         self._uncover()
         if layer is not None and layer in self.viewer.layers:
             self.viewer.layers.remove(layer)
@@ -176,21 +197,40 @@ class Preview(QObject):
         levels, companion = geometry.levels(request.layer), self.form.companion(request.layer)
         grown = zip(request.bounds, growth(request.layer, request.steps[:-1]), strict=True)
         region = tuple(slice(*(round(factor * end) for end in span)) for span, factor in grown)
-        region += (slice(None),) * request.layer.rgb
-        samples = self.form.samples
-        self._request, self._complaint = request, ""
+        region += (slice(0, levels[0].shape[-1]),) * request.layer.rgb
+        samples, shown = self.form.samples, geometry.shown_axes(self.viewer, request.layer)
+        self._request, self._complaint, middle = request, "", _middle(region, shown)
 
-        def work(progress: Progress) -> tuple[Job, Job, Any]:
-            whole, job = _last_jobs(request, levels, companion, samples, Team(progress=progress))
-            read = with_halo(job.plan, job.layout, job.image.shape, region)
-            size = math.prod(span.stop - span.start for span in read)
-            if size * job.plan.factor**job.layout.rank > MAX_PREVIEW_PIXELS:
+        def jobs(team: Team) -> tuple[Job, Job]:
+            whole, job = _last_jobs(request, levels, companion, samples, team)
+            if _pixels_read(job, region) * job.plan.factor**job.layout.rank > MAX_PREVIEW_PIXELS:
                 raise ValueError("this view needs too many pixels for a preview; zoom in")
-            return whole, job, job.run_region(region, Team(progress=progress))
+            return whole, job
 
-        self.runner.start(work, lambda done: self._show(request, *done))
+        def glimpse(progress: Progress) -> Any:
+            job = jobs(team := Team(progress=progress))[1]
+            cheap = _pixels_read(job, middle) < _MIDDLE_COST * _pixels_read(job, region)
+            return job.run_region(middle, team) if cheap and job.plan.factor == 1 else None
 
-    def _show(self, request: _Request, whole: Job, job: Job, pixels: Any) -> None:
+        def work(progress: Progress) -> tuple[Job, Job, Any, float]:
+            (whole, job), started = jobs(Team(progress=progress)), time.perf_counter()
+            pixels = job.run_region(region, Team(progress=progress))
+            return whole, job, pixels, time.perf_counter() - started
+
+        def finish(patch: Any = None) -> None:
+            if patch is not None and self.layer is not None and patch.dtype == self.layer.dtype:
+                pixels = self.layer.data.copy()
+                pixels[_middle(tuple(slice(0, n) for n in pixels.shape), shown)] = patch
+                self.layer.data = pixels
+                self.form.say("The middle is new, and the rest follows.")
+            self.runner.start(work, lambda done: self._show(request, *done))
+
+        if self._slow_view == request.view:
+            self.runner.start(glimpse, finish)
+        else:
+            finish()
+
+    def _show(self, request: _Request, whole: Job, job: Job, pixels: Any, seconds: float) -> None:
         source = request.layer
         if source not in self.viewer.layers:
             return
@@ -218,6 +258,7 @@ class Preview(QObject):
             for key in ("scale", "translate", "contrast_limits"):
                 if not np.array_equal(getattr(old, key), options[key]):
                     setattr(old, key, options[key])
+        self._slow_view = request.view if seconds > _SLOW_SECONDS else None
         self.form.show_automatic(whole)
         coarse = (
             f"Previewing a coarser level ({step.max():.3g} times); zoom in for the exact result."
