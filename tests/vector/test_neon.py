@@ -16,6 +16,7 @@ _CODE = """
         for function in (rd.perona_malik, rd.susan, rd.lic_smooth, rd.brusselator):
             function(image)
         rd.deconvolve(image, fwhm=2)
+        rd.deconvolve(image, image[:5, :5], method="richardson_lucy")
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     triple = "arm64-apple-macosx"
@@ -32,7 +33,7 @@ _CODE = """
             found[kernel.__name__] = len(re.findall(r"fml[as]\\.4s", assembly))
     print(json.dumps(found))
 """
-WANTED = {"diffuse", "susan", "integrate", "take_steps", "convolve", "slide", "advance"}
+WANTED = {"diffuse", "susan", "integrate", "take_steps", "convolve", "slide", "advance", "mix"}
 
 
 def test_the_hot_kernels_use_fused_vector_instructions():

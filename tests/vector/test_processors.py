@@ -13,6 +13,7 @@ _CALLS = """[
     rd.reaction_diffusion(image), rd.brusselator(image, 0.1), rd.susan(image),
     rd.lic_smooth(image), rd.lic_smooth(image, axes=(0, 1, 2), channel_axis=None),
     rd.lic_smooth(image, channel_axis=0), rd.denoise(image[0], noise=0.3),
+    rd.deconvolve(image, image[0, :5, :7], method="richardson_lucy", num_iter=2),
 ]"""
 # LLVM splits or joins the vectors, so either layout runs on any processor.
 _WITH_OTHER_REGISTERS = """

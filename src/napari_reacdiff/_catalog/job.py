@@ -111,6 +111,7 @@ def prepare(
     spacing: Any = None,
     alpha: bool = False,
     samples: Samples | None = None,
+    team: Team | None = None,
 ) -> Job:
     """Check everything and resolve the automatic parameters. Nothing is filtered."""
     entry = find_filter(function)
@@ -129,7 +130,9 @@ def prepare(
     companions = _companions(entry, companion, layout, image)
     survey = Survey(image, layout, samples)
     with np.errstate(all="ignore"):
-        settings = entry.resolve(entry.record(**values), survey)
+        settings = entry.resolve(
+            entry.record(**values), Survey(image, layout, survey.samples, team)
+        )
     plan = entry.plan(settings, layout, image.dtype)
     return Job(entry, settings, layout, plan, survey, companions, opacity)
 
@@ -139,7 +142,7 @@ def call(function: Any, arguments: dict[str, Any]) -> Any:
     given = dict(arguments)
     team = Team(given.pop("workers"), given.pop("progress"))
     where = {name: given.pop(name) for name in ("axes", "channel_axis", "spacing")}
-    return prepare(function, given.pop("image"), given, **where).warn(3).run(team)
+    return prepare(function, given.pop("image"), given, **where, team=team).warn(3).run(team)
 
 
 def _check_channel_counts(

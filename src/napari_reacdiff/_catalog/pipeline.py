@@ -70,7 +70,7 @@ class Pipeline:
         Team(workers, progress)
         for number, (step, own) in enumerate(zip(self.steps, shares, strict=True)):
             team = Team(workers, part_of(progress, number, len(self.steps)))
-            image = job_for(step, image, own).warn(2).run(team)
+            image = job_for(step, image, own, team=team).warn(2).run(team)
         return image if self.steps else as_image(image).copy()
 
     def to_json(self) -> str:

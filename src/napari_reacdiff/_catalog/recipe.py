@@ -85,7 +85,7 @@ class Recipe:
     ) -> Any:
         """Filter an image. Pass `mask` or `field` here: a recipe holds no arrays."""
         team = Team(workers, progress)
-        return job_for(self, image, companion).warn(2).run(team)
+        return job_for(self, image, companion, team=team).warn(2).run(team)
 
     def to_json(self) -> str:
         """Return the recipe as text, with its format version."""
@@ -172,6 +172,7 @@ def job_for(
     image: Any,
     companion: dict[str, Any] | None = None,
     samples: Samples | None = None,
+    team: Team | None = None,
 ) -> Job:
     return prepare(
         recipe.filter,
@@ -182,6 +183,7 @@ def job_for(
         spacing=recipe.spacing,
         alpha=recipe.alpha,
         samples=samples,
+        team=team,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Array, is_lazy
 from .layout import Layout
+from .team import Team
 
 # More planes than this would make a lazy stack read more than it should.
 _PLANE_PIXELS = 1 << 14
@@ -23,10 +24,14 @@ Samples = dict[Any, Any]
 class Survey:
     """Reads nothing until a parameter is left automatic, and then only once."""
 
-    def __init__(self, image: Any, layout: Layout, samples: Samples | None = None) -> None:
+    def __init__(
+        self, image: Any, layout: Layout, samples: Samples | None = None, team: Team | None = None
+    ) -> None:
         self.image = image
         self.layout = layout
         self.samples = {} if samples is None else samples
+        # For a measurement so long that it needs threads, and a way to be cancelled.
+        self.team = team
 
     def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
         """Return about `pixels` pixels, as float64 (channels, patches, z, y, x)."""

@@ -151,11 +151,10 @@ class Batch:
         done, noise = [], ["It is too weak to need denoising."]
         for number, step in enumerate(wanted.steps):
             picture, recipe, assumed = place(step, picture, self.overrides)
-            job, part = (
-                job_for(recipe, picture.data, arrays[number]),
-                part_of(progress, number, len(arrays)),
-            )
-            result = job.run(Team(self.workers, None if is_lazy(picture.data) else part))
+            part = part_of(progress, number, len(arrays))
+            team = Team(self.workers, None if is_lazy(picture.data) else part)
+            job = job_for(recipe, picture.data, arrays[number], team=team)
+            result = job.run(team)
             picture = describe_result(picture, job, result)
             done.append(recipe_of(job))
             notes += [*assumed, *job.settings.cautions]

@@ -331,14 +331,3 @@ def lane_sum(_context: Any, value: Any) -> Any:
         return builder.extract_element(vector, _I32(0))
 
     return value.lane(value), lower
-
-
-@intrinsic
-def swapped(_context: Any, value: Any) -> Any:
-    """Exchange each even lane with the next, as for the parts of complex numbers."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = _lane_numbers(lane ^ 1 for lane in range(value.count))
-        return builder.shuffle_vector(values[0], values[0], order)
-
-    return value(value), lower

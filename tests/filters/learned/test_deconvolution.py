@@ -16,6 +16,7 @@ import napari_reacdiff as rd
 from benchmarks.blurs import best_richardson_lucy, blurred, gain
 from napari_reacdiff._engine.team import Team
 from napari_reacdiff._filters.learned.deconvolution import deconvolve as module
+from napari_reacdiff._filters.learned.deconvolution import waves
 from napari_reacdiff._filters.learned.deconvolution.blur import Blur
 from napari_reacdiff._filters.learned.deconvolution.psf import gaussian
 from napari_reacdiff._filters.learned.deconvolution.solver import TINY, Solver
@@ -63,6 +64,33 @@ def test_the_solver_equals_the_literal_one(separable, variance, trust, depth, sl
         solver.iterate(trust)
     expected = literal_solver(image, weight, psf, variance, 1, 0.5, trust, 6)
     assert_allclose(solver.result, expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_blur_and_its_transpose_equal_plain_convolutions(monkeypatch, seed):
+    monkeypatch.setattr(waves, "_TASK", 1 << (8 + seed))
+    shape = tuple(rng(seed).integers(1, (12, 90, 90)).tolist())
+    psf = rng(seed).random([2 * rng(seed + n).integers(n) + 1 for n in shape])
+    blur = Blur(Team(), psf := psf / psf.sum(), shape)
+    image, light = rng().random(shape), rng().random(np.add(shape, psf.shape) - 1)
+    field, out, box = blur.zeros(), blur.zeros(), tuple(map(slice, light.shape))
+    blur.view(field)[box] = light
+    blur.forward(field, out)
+    assert_allclose(blur.view(out)[blur.inside], signal.convolve(light, psf, "valid"), atol=2e-6)
+    blur.backward(blur.placed(image), out)
+    assert_allclose(blur.view(out)[box], signal.convolve(image, np.flip(psf)), atol=2e-6)
+
+
+def test_the_search_for_a_count_can_be_cancelled(monkeypatch):
+    steps = []
+    monkeypatch.setattr(Solver, "iterate", lambda solver: steps.append(solver))
+
+    def cancel(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        rd.deconvolve(rng().poisson(50, (40, 40)), FLAT, method="richardson_lucy", progress=cancel)
+    assert not steps
 
 
 def test_a_photograph_beats_the_best_stopped_richardson_lucy():

@@ -13,6 +13,7 @@ from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe, job_for
 from ..._catalog.registry import find_filter
 from ..._engine.arrays import as_image, is_lazy
+from ..._engine.team import Team
 from ..docks.dock import combo, form_layout, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
@@ -119,7 +120,8 @@ class FilterWidget(RunForm):
         if not is_lazy(image) and not self.preview_box.isChecked():
             samples = self.samples
             self._resolver.start(
-                lambda _: job_for(recipe, image, None, samples), self.show_automatic
+                lambda progress: job_for(recipe, image, None, samples, Team(progress=progress)),
+                self.show_automatic,
             )
 
     def show_automatic(self, job: Job) -> None:

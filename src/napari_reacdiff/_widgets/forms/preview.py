@@ -82,7 +82,7 @@ def _last_jobs(
             _, fine, shown, samples = samples[key]
             continue
         source = fine if last else _lazily_if_large(fine, step)
-        whole = job = job_for(step, source, own, samples)
+        whole = job = job_for(step, source, own, samples, team)
         if request.level:
             job = coarse_job(whole, fine, shown if last else _lazily_if_large(shown, step), own)
         if not last:

@@ -139,7 +139,7 @@ def compute(
 
 def _compute(levels: list[Any], recipe: Recipe, companion: dict[str, Any], team: Team) -> Result:
     """Filter the finest level, and make the coarser ones that a pyramid needs."""
-    job = job_for(recipe, levels[0], companion)
+    job = job_for(recipe, levels[0], companion, team=team)
     results = [job.run(team)]
     for level in levels[1:]:
         if is_lazy(results[0]):

@@ -8,13 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from ...._engine.arrays import Array
 from ...._engine.team import Team
 from ...._vector.padded import VECTOR, whole_vectors
 from ...common.kernels.slide import slide
-from .waves import Waves
+from .waves import Waves, half_row
 
 _PIECE = 1 << 17
 # With more taps than this over all axes, Fourier transforms are quicker.
@@ -36,14 +35,12 @@ class Blur:
         self.shape = tuple(n + 2 * r for r, n in zip(reach, shape, strict=True))
         # How well the finest checkerboard passes, which is usually the worst of all waves.
         self.weakest = abs(float((psf * (-1.0) ** np.indices(psf.shape).sum(axis=0)).sum()))
-        self._taps, self._guard = _factors(psf), 0
-        if self._taps:
-            self._guard = whole_vectors(int(np.ravel_multi_index(reach, self.shape))) + VECTOR
-        else:
-            self._first = first = int(shape[0] == 1)
-            plane = tuple(fft.next_fast_len(n, real=True) for n in self.shape[first + 1 :])
-            self.shape = (*self.shape[: first + 1], *plane)
-            self._waves = Waves(team, psf.reshape(psf.shape[first:]), shape[first], plane)
+        self._taps, self._reach = _factors(psf), reach[2]
+        self._guard = whole_vectors(int(np.ravel_multi_index(reach, self.shape))) + VECTOR
+        if not self._taps:
+            self.shape = (*self.shape[:2], 2 * half_row(self.shape[2]))
+            self._guard = whole_vectors(reach[2]) + VECTOR
+            self._waves = Waves(team, psf, self.shape, self.inside)
         self.size = whole_vectors(math.prod(self.shape))
         self._spare = [self.zeros(), self.zeros()] if self._taps else []
 
@@ -75,24 +72,24 @@ class Blur:
         if self._taps:
             self._slide(source, out, -1)
         else:
-            self._waves.forward(self._slabs(source), self._slabs(out))
+            self._waves.forward(self._earlier(source, self._reach), out)
 
     def backward(self, source: Array, out: Array) -> None:
         """Apply the transpose to what is zero outside the image."""
         if self._taps:
             self._slide(source, out, 1)
         else:
-            self._waves.backward(self._slabs(source), self._slabs(out))
+            self._waves.backward(self._earlier(source, self._reach), out)
 
-    def _slabs(self, flat: Array) -> Array:
-        return self.view(flat).reshape(self.shape[self._first :])
+    def _earlier(self, flat: Array, count: int) -> Array:
+        assert flat.base is not None
+        return flat.base[self._guard - count :]
 
     def _slide(self, source: Array, out: Array, way: int) -> None:
         for number, (axis, taps) in enumerate(self._taps):
             target = out if number == len(self._taps) - 1 else self._spare[number % 2]
             stride = math.prod(self.shape[axis + 1 :])
-            assert source.base is not None
-            wide = source.base[self._guard - len(taps) // 2 * stride :]
+            wide = self._earlier(source, len(taps) // 2 * stride)
             self.in_pieces(
                 functools.partial(_slide_piece, wide, taps[::way].copy(), stride, target)
             )

@@ -18,7 +18,7 @@ from ...._engine.cells import Cells
 from ...._engine.layout import Layout
 from ...._engine.plan import Block, Plan
 from ...._engine.survey import Survey
-from ...._engine.team import Progress
+from ...._engine.team import Progress, Team
 from ...._noise.estimation import certain_noise
 from ...._noise.model import NoiseModel, split_channels
 from . import psf as psfs
@@ -147,7 +147,8 @@ def _count(settings: Deconvolving, survey: Survey) -> int:
     channel, number = np.unravel_index(scores.std(axis=(2, 3, 4)).argmax(), patches.shape[:2])
     floor = of_channel(settings.background, int(channel))
     data = patches[channel, number]
-    return best_count(settings.kernel, data - (_floor(data) if floor is None else floor))
+    light = data - (_floor(data) if floor is None else floor)
+    return best_count(survey.team or Team(), settings.kernel, light)
 
 
 def _resolve(settings: Deconvolving, survey: Survey) -> Deconvolving:

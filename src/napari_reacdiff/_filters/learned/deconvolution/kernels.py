@@ -1,55 +1,10 @@
-"""The passes over the pixels in a blur, and between one and the next."""
-
-from typing import Any
+"""The passes over the pixels between one blur and the next."""
 
 import numpy as np
 
 from ...._engine.arrays import Array
 from ...._vector.jit import kernel
-from ...._vector.simd import (
-    LANES,
-    NARROW,
-    full,
-    lane_sum,
-    load,
-    load_narrow,
-    maximum,
-    store,
-    swapped,
-)
-
-# `mix` computes this many rows at once, and needs as many rows of zeros around its arrays.
-ROWS = 4
-
-
-@kernel
-def mix(source: Array, taps: Array, out: Array, shift: int, rows: Any, columns: Any) -> None:
-    """Store in each row j the sum of taps[k] * source[j + k - shift], for complex numbers.
-
-    The parts of a number alternate. taps[0] has each real part twice, and taps[1] the
-    imaginary part and its negative.
-    """
-    count, width = taps.shape[1], source.shape[1]
-    for j in range(rows[0], rows[1], ROWS):
-        for i in range(columns[0], columns[1], NARROW):
-            a = b = c = d = e = f = g = h = full(load_narrow(taps, 0), 0)
-            first = j - shift + ROWS
-            for k in range(max(0, 1 - first), min(count, len(source) - ROWS - first)):
-                real = load_narrow(taps, k * width + i)
-                imaginary = load_narrow(taps, (count + k) * width + i)
-                place = (first + k) * width + i
-                x, y = load_narrow(source, place), load_narrow(source, place + width)
-                a, b, c, d = a + x * real, b + x * imaginary, c + y * real, d + y * imaginary
-                x, y = (
-                    load_narrow(source, place + 2 * width),
-                    load_narrow(source, place + 3 * width),
-                )
-                e, f, g, h = e + x * real, f + x * imaginary, g + y * real, h + y * imaginary
-            place = (j + ROWS) * width + i
-            store(out, place, a + swapped(b))
-            store(out, place + width, c + swapped(d))
-            store(out, place + 2 * width, e + swapped(f))
-            store(out, place + 3 * width, g + swapped(h))
+from ...._vector.simd import LANES, full, lane_sum, load, maximum, store
 
 
 @kernel

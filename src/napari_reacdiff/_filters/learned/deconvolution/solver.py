@@ -79,14 +79,14 @@ def _spread(volume: Array) -> Array:
     return volume
 
 
-def best_count(psf: Array, data: Array) -> int:
+def best_count(team: Team, psf: Array, data: Array) -> int:
     """Return the iterations after which pixels that were held out are predicted best."""
     known = np.isfinite(data)
     data = np.where(known, data, 0).clip(0)
     held = known & (np.random.default_rng(0).random(data.shape) < _HELD_OUT)
     if not data[held].any():
         return 1
-    blur = Blur(Team(), psf, data.shape)
+    blur = Blur(team, psf, data.shape)
     solver, predicted = Solver(blur, data / data.mean(), known & ~held), blur.zeros()
     errors: list[float] = []
     wanted = data[held] / data.mean()
