@@ -181,13 +181,23 @@ def test_noise_that_slices_share_does_no_harm_in_3d():
 
 
 @pytest.mark.parametrize("noise", [None, 12])
-@pytest.mark.parametrize("level", [18, 30, 90])
+@pytest.mark.parametrize("level", [12, 18, 30, 90])
 def test_the_rician_floor_goes(level, noise):
     truth = np.pad(np.full((96, 96), float(level)), 48)
     image = np.hypot(noisy(truth, 12), noisy(0 * truth, 12, 1))
     result = rd.denoise(image, rician=True, noise=noise)
     assert result[60:-60, 60:-60].mean() == pytest.approx(level, abs=1.5)
     assert 0 <= result.min() <= result[:30].mean() < 3.5
+
+
+def test_uneven_noise_in_air_is_not_taken_for_tissue():
+    image = np.abs(rng().normal(size=(96, 256, 2)) @ (1, 1j)) * np.linspace(6, 18, 256)
+    assert rd.denoise(image, rician=True)[:, 128:].mean() < 0.2 * image[:, 128:].mean()
+
+
+def test_negative_values_are_no_magnitude():
+    with pytest.warns(UserWarning, match="negative"):
+        rd.denoise(noisy(CELLS * 100 - 50, 5), rician=True)
 
 
 def mosaic(shape=(255, 253)):

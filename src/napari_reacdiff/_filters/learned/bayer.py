@@ -22,7 +22,7 @@ class SiteSurvey(Survey):
             )
         if whole.image.size and min(shape[axis] for axis in layout.axes) < 2:
             raise ValueError(f"bayer=True needs at least 2 x 2 pixels, and the shape is {shape}")
-        super().__init__(whole.image, layout, whole.samples)
+        super().__init__(whole.image, layout, whole.samples, whole.team)
 
     def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
         found = []

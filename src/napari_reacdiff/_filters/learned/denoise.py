@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._catalog.job import Axes, Spacing, call
+from ..._catalog.job import Axes, Spacing, call, prepare
 from ..._catalog.parameters import INTENSITY, Parameter
 from ..._catalog.registry import Automatic, Settings, define
 from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.team import Progress, Team
 from ..._noise.model import NoiseModel
 from .channels import mixing_matrix
-from .diagnosis import channel_survey, diagnose
+from .diagnosis import Diagnosis, channel_survey, diagnose
 from .models import ANY, MODELS, Name
 from .movies.grid import Movie
 from .tiles import Denoiser
@@ -26,6 +26,11 @@ from .tiles import Denoiser
 if TYPE_CHECKING:
     from .volumes import Estimate
 
+_SENSED = {"pixels": 1 << 16, "side": 96}
+_NO_MAGNITUDE = (
+    "the image has negative values, which no magnitude has and which become zero; "
+    "if it is none, turn off the option rician"
+)
 PARAMETERS = (
     Parameter(
         "strength",
@@ -85,6 +90,31 @@ def _denoised(magnitude: bool, estimate: Estimate, channel: int) -> Array:
     return estimate.source.result(*estimate.of(channel), magnitude)
 
 
+def on_sample(function: Any, survey: Survey, channel: int) -> Array:
+    """Return what `denoise` or `noise_map` makes of a few patches, sensing their noise."""
+    key = (function.__name__, type(survey), survey.layout.axes, survey.layout.channel_axis, channel)
+    if key not in survey.samples:
+        patches = survey.patches(**_SENSED)[channel]
+        job = prepare(function, patches[:, patches.shape[1] // 2], {"model": ANY.name})
+        survey.samples[key] = job.run(Team(survey.team and survey.team.size))
+    return survey.samples[key]
+
+
+def _as_magnitude(found: Diagnosis, survey: Survey) -> Diagnosis:
+    from .rician import common_sigma
+
+    sample = survey.patches(**_SENSED)
+    known = sample[np.isfinite(sample)]
+    # Interpolation rings a little below zero.
+    if len(known) and np.quantile(known, 0.02) < -0.05 * np.quantile(known, 0.98):
+        found = replace(found, cautions=(*found.cautions, _NO_MAGNITUDE))
+    sigmas = {
+        channel: common_sigma(*(on_sample(f, survey, channel) for f in (denoise, noise_map)))
+        for channel in range(len(sample) if found.model is ANY else 0)
+    }
+    return replace(found, sigmas=sigmas)
+
+
 def _resolve(settings: Denoising, survey: Survey) -> Denoising:
     layout, shape = survey.layout, survey.image.shape
     survey, model = channel_survey(survey, settings.bayer), settings.model
@@ -92,6 +122,7 @@ def _resolve(settings: Denoising, survey: Survey) -> Denoising:
         # The camera model would take the weaker noise of air for that of few photons.
         model = model or ANY.name
     found = diagnose(survey, settings.noise, model)
+    found = _as_magnitude(found, survey) if settings.rician else found
     mixing = mixing_matrix(survey, found.units, found.model is not ANY)
     finish = partial(_denoised, settings.rician)
     denoiser = Denoiser(found, finish, mixing, settings.bayer, settings.strength)

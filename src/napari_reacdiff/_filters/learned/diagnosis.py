@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ class Diagnosis:
     # No noise is taken to be stronger than this many units.
     ceiling: float
     cautions: tuple[str, ...] = ()
+    # Of a magnitude's channels, the noise of the complex parts where that is the same everywhere.
+    sigmas: dict[int, float | None] = field(default_factory=dict)
 
 
 def channel_survey(survey: Survey, bayer: bool) -> Survey:

@@ -7,11 +7,9 @@ import numpy as np
 from ..._engine.survey import Survey
 from ..._noise.estimation import SAMPLE
 from ..._noise.model import split_channels
-from .denoise import Denoising, noise_map
+from .denoise import Denoising, noise_map, on_sample
 from .diagnosis import channel_survey, examined, typical_level
 from .models import ANY
-
-_MAPPED = {"pixels": 1 << 16, "side": 96}
 
 
 def noise_report(settings: Denoising, survey: Survey) -> list[str]:
@@ -33,8 +31,7 @@ def noise_report(settings: Denoising, survey: Survey) -> list[str]:
 
 
 def _sensed(survey: Survey, channel: int) -> str:
-    character, patches = examined(survey)[1][channel], survey.patches(**_MAPPED)[channel]
-    stds = noise_map(patches[:, patches.shape[1] // 2], model=ANY.name)
+    character, stds = examined(survey)[1][channel], on_sample(noise_map, survey, channel)
     stds = stds[stds > 0]
     if not len(stds):
         return "none"

@@ -164,7 +164,9 @@ class Slice:
         pixels, unit = self.pixels[channel][frame.core], frame.dtype.type(stabiliser.std)
         change, std = self._finished(channel, added, sensed)
         if sensed is not None:
-            level = stabiliser.level(self.stabilised[channel][frame.box])
-            std = rician.channel_noise(level + change + stabiliser.origin / stabiliser.std, std)
+            level = stabiliser.level(self.stabilised[channel][frame.box]) + change
+            level += stabiliser.origin / stabiliser.std
+            common = frame.diagnosis.sigmas.get(channel)
+            std = rician.channel_noise(level, std, common and common / stabiliser.std)
         signal = rician.unbiased(pixels / unit + self.cut(change), self.cut(std)) * unit
         return np.where(np.isfinite(pixels), signal, pixels)

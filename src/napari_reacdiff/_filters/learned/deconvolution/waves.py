@@ -47,10 +47,10 @@ class Waves:
         self._wide, self._near = _tasks(sizes, max(1, _TASK // (2 * half)))
         places = np.full((2, *sizes), -1)
         starts = np.arange(0, math.prod(shape), shape[2]).reshape(shape[:2])
-        places[0, : shape[0], : shape[1]], places[1, *inside[:2]] = starts, starts[inside[:2]]
+        places[0][: shape[0], : shape[1]], places[1][inside[:2]] = starts, starts[inside[:2]]
         self._field, self._image = places.reshape(2, count)
         transfer = self._transformed(psf, sizes)
-        conjugate = transfer * np.float32([[1], [-1]])
+        conjugate = transfer * np.array([[1], [-1]], np.float32)
         self._taps = transfer[..., ::-1].copy(), conjugate
 
     def _transformed(self, psf: Array, sizes: list[int]) -> Array:

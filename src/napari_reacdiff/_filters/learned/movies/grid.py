@@ -112,7 +112,9 @@ class _Task:
         known = np.isfinite(exposures.pixels)
         if (strength := self.movie.denoiser.strength) < 1:
             result = exposures.pixels + strength**2 * (result - exposures.pixels)
+        found = self.movie.denoiser.diagnosis
         for index in np.ndindex(result.shape[:3]) if self.movie.magnitude else ():
-            senses = self.movie.denoiser.diagnosis.model is ANY
-            result[index] = rician.signal_of(result[index], exposures.std[index], senses)
+            result[index] = rician.signal_of(
+                result[index], exposures.std[index], found.model is ANY, found.sigmas.get(index[1])
+            )
         return np.where(known, result, exposures.pixels)
