@@ -86,7 +86,7 @@ contributions:
       python_name: napari_reacdiff._samples:impulse_noise
     - id: napari-reacdiff.get_reader
       title: Open an image with its calibration
-      python_name: napari_reacdiff._io.reader:get_reader
+      python_name: napari_reacdiff._widgets.files:get_reader
     - id: napari-reacdiff.open_folder
       title: Open DICOM or OME-Zarr folder...
       python_name: napari_reacdiff._widgets.files:open_folder

@@ -54,6 +54,7 @@ def test_a_width_is_given_only_for_one_peak():
     x = np.linspace(0, 60, 601)
     one, other = (np.exp(-0.5 * ((x - at) / 2) ** 2) for at in (17, 40))
     rough = one + np.random.default_rng(0).normal(0, 0.03, x.shape)
-    assert full_width_at_half_maximum(x, rough + 0.3 * other) == pytest.approx(4.7, rel=0.1)
+    assert full_width_at_half_maximum(x, rough + 0.1 * other) == pytest.approx(4.7, rel=0.1)
+    assert np.isnan(full_width_at_half_maximum(x, rough + 0.4 * other))
     assert np.isnan(full_width_at_half_maximum(x, one + 0.8 * other + 1e-3 * np.sin(x)))
     assert np.isnan(full_width_at_half_maximum(x, rough - one))

@@ -9,7 +9,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 from astropy.wcs import WCS
-from docks import PLUGIN
+from docks import PLUGIN, until
 from napari.settings import get_settings
 from npe2 import PluginManager
 from pictures import noisy, rng
@@ -163,3 +163,46 @@ def test_layers_that_are_no_channels_of_one_image_are_refused(viewer):
     layers = [viewer.add_image(np.eye(n)).as_layer_data_tuple() for n in (4, 5)]
     with pytest.raises(OSError, match="one by one"):
         files.write_tiff("out.tif", layers)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".ome.zarr", ".fits", ".nii.gz", ".mrc"])
+def test_each_channel_keeps_its_own_recipe(viewer, suffix):
+    layers = [viewer.add_image(STACK[:, 0])]
+    layers += [viewer.add_layer(rd.filter_layer(layers[0], rd.susan, sigma=n)) for n in (1, 2)]
+    viewer.layers.save(f"out{suffix}", plugin=PLUGIN)
+    again = viewer.open(f"out{suffix}" + "/.zattrs" * ("zarr" in suffix), plugin=PLUGIN)
+    before, after = (
+        [json.loads(x.metadata.get("reacdiff", "0")) for x in each] for each in (layers, again)
+    )
+    assert before == after
+
+
+def test_the_main_image_is_selected_and_its_slider_reaches_the_stars(window):
+    write_sky()
+    fits.append("sky.fits", noisy(np.full((64, 64), 70.0), 1), fits.Header({"EXTNAME": "VAR"}))
+    form = window.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
+    main, further = window.open("sky.fits", plugin=PLUGIN)
+    until(lambda: window.layers.selection.active is main)
+    assert (form.source.layer, further.visible) == (main, False)
+    assert main.contrast_limits[1] < 620 < 60000 <= main.contrast_limits_range[1]
+    assert 60 < further.contrast_limits[0] < 70 < further.contrast_limits[1] < 80
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr"])
+def test_a_pixel_size_that_was_left_out_is_noticed(viewer, dock, name):
+    viewer.add_image(STACK[:, 0], **PLACED).save(name, plugin=PLUGIN)
+    viewer.open(name, plugin="napari")
+    form = dock("SUSAN")
+    assert "pixel size" in until(form.misread.label.text)
+    form.misread.reopen_button.click()
+    assert form.source.layer.scale.tolist() == [2, 0.5, 0.25]
+
+
+def test_the_form_knows_a_mosaic_by_its_header(viewer, dock):
+    fits.writeto("raw.fits", STACK[0, 0], fits.Header({"BAYERPAT": "RGGB"}))
+    viewer.open("raw.fits", plugin=PLUGIN)
+    form = dock("Denoise")
+    assert form.recipe().params["bayer"]
+    viewer.add_image(STACK[0, 0])
+    assert not form.recipe().params["bayer"]

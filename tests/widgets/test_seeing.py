@@ -93,6 +93,9 @@ def test_what_was_removed_can_be_shown_afterwards(viewer, dock):
     assert np.array_equal(removed.data, PLANE - result.data)
     form.removed_button.click()
     assert removed not in viewer.layers
+    press(form, form.removed_button)
+    result = run(form, sigma=3)
+    assert np.array_equal(press(form, form.removed_button)[0].data, PLANE - result.data)
 
 
 def test_depth_is_named_and_can_be_chosen(viewer, dock):
@@ -115,7 +118,8 @@ def state(viewer):
     return layers, view, viewer.scene.camera.center, viewer.layers.selection.active
 
 
-def test_compare_and_the_surfaces_have_a_way_back(viewer, dock):
+@pytest.mark.parametrize("reopened", [False, True])
+def test_compare_and_the_surfaces_have_a_way_back(viewer, dock, reopened):
     viewer.add_image(PLANE, name="hidden", visible=False)
     viewer.add_image(PLANE)
     run(form := dock("SUSAN"))
@@ -124,11 +128,18 @@ def test_compare_and_the_surfaces_have_a_way_back(viewer, dock):
     before, compare = state(viewer), dock("Compare filters")
     compare.choice.choose(viewer.layers[1])
     assert "Denoise" in [layer.name for layer in press(compare) + press(compare)]
+    if reopened:
+        compare.close()
+        compare = dock("Compare filters")
     compare.back_button.click()
     until(lambda: not compare.runner.busy)
     assert state(viewer) == before
     form.inspection.show_surfaces()
     assert state(viewer) != before
+    if reopened:
+        form.close()
+        form = dock("SUSAN")
+    assert not form.inspection.back_button.isHidden()
     form.inspection.back_button.click()
     assert state(viewer) == before
 
@@ -140,6 +151,16 @@ def test_curves_have_their_layers_colours(viewer, dock):
     for green.colormap, hue in (("green", 120), ("magenta", 300)):
         idle()
         assert plot.plot.lines[0].opts["pen"].color().hue() == pytest.approx(hue, abs=2)
+
+
+def test_curves_of_one_colormap_can_be_told_apart(viewer, dock):
+    for name in ("cells one", "cells two", "cells three"):
+        viewer.add_image(PLANE, colormap="green", name=name)
+    plot = dock("Line profile")
+    plot.new_line()
+    idle()
+    assert len({line.opts["pen"].color().hue() for line in plot.plot.lines}) == 3
+    assert [plot.legend.topLevelItem(n).text(0) for n in range(3)] == ["one", "two", "three"]
 
 
 def test_inpaint_says_when_there_is_nothing_to_fill(viewer, dock):

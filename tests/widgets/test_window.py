@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from docks import PLUGIN, TITLES, idle, run, until
+from docks import PLUGIN, TITLES, idle, press, run, until
 from pictures import rng
 from processes import run_python
 from qtpy.QtCore import QPoint, Qt
@@ -156,3 +156,26 @@ def test_a_run_leaves_the_collector_and_the_caption_as_it_found_them(window):
     run(open_dock(window, "Perona-Malik"))
     assert min(seen) > 1000, "no full collection while a layer is added"
     until(lambda: (gc.get_threshold(), caption.model_dump()) == before)
+
+
+def test_the_key_works_straight_after_run_and_on_the_line(window, qtbot):
+    window.add_image(rng().random((60, 60)))
+    form = open_dock(window, "Perona-Malik")
+    form.fields["time"].editor.native.setFocus()
+    result = run(form)
+    for layer in (result, window.layers["Profile line"]):
+        window.layers.selection.active = layer
+        qtbot.keyPress(form.window().focusWidget(), Qt.Key.Key_B)
+        assert not result.visible
+        qtbot.keyRelease(form.window().focusWidget(), Qt.Key.Key_B)
+        assert result.visible
+
+
+def test_compare_draws_a_line_that_shows_across_the_source(window):
+    window.add_image(rng().random((256, 256)), scale=(0.3, 0.3))
+    idle(0.2)
+    press(open_dock(window, "Compare filters"))
+    idle(0.2)
+    red, green, blue, _ = window.screenshot(flash=False).T.astype(int)
+    assert window.layers["Profile line"].data[0][:, 1].tolist() == [0, 255]
+    assert ((red > green) & (green > blue + 60)).sum() > 150

@@ -245,6 +245,9 @@ def test_the_batch_widget(dock, tmp_path):
     assert listed(widget.table)["bad.npy"].startswith("Failed. It cannot be read")
     press(widget)
     assert listed(widget.table)["good.npy"].endswith("exists; set Existing to Skip or Overwrite.")
+    widget.output_folder.value = tmp_path / "in"
+    press(widget)
+    assert "is the input itself; choose another Output" in listed(widget.table)["good.npy"]
 
 
 def listed(table):

@@ -115,6 +115,10 @@ def _crossing(distance: Array, values: Array, before: int, level: float) -> floa
     return float(distance[before] + share * (distance[before + 1] - distance[before]))
 
 
+def _tallest_rise(values: Array) -> float:
+    return float(np.max(values - np.minimum.accumulate(values)))
+
+
 def full_width_at_half_maximum(distance: Array, values: Array) -> float:
     """Measure the one peak above the lowest value, or the one dip. NaN if there are more."""
     distance, values = distance[np.isfinite(values)], values[np.isfinite(values)]
@@ -126,7 +130,9 @@ def full_width_at_half_maximum(distance: Array, values: Array) -> float:
             continue
         first, last = valleys[valleys < peak][-1], valleys[valleys > peak][0]
         high = np.flatnonzero(signed >= half)
-        if first < high[0] and high[-1] < last:
+        beyond = max(_tallest_rise(signed[first::-1]), _tallest_rise(signed[last:]))
+        noise = np.median(np.abs(np.diff(signed)))
+        if first < high[0] and high[-1] < last and beyond < np.ptp(signed) / 4 + 5 * noise:
             ends = [_crossing(distance, signed, at, half) for at in (high[0] - 1, high[-1])]
             return ends[1] - ends[0]
     return np.nan

@@ -96,7 +96,7 @@ def _print_picture(picture: Picture) -> None:
         say(f"  channels {', '.join(picture.channels)}")
     for line in noise_report(job.settings, job.survey):
         say(f"  noise    {line}")
-    if picture.recipe:
-        say("  recipe   " + re.sub(r'"[^"]{200,}"', '"..."', json.dumps(picture.recipe)))
+    for recipe in picture.channel_recipes or filter(None, [picture.recipe]):
+        say("  recipe   " + re.sub(r'"[^"]{200,}"', '"..."', json.dumps(recipe)))
     for note in (*picture.notes, *job.settings.cautions):
         say(f"  note: {note}")

@@ -32,6 +32,10 @@ def check_replaceable(
             raise FileError(f"{path} holds the input {source}, so it is not replaced")
     if not os.path.lexists(path):
         return
+    if not overwrite and path.resolve() in map(Path.resolve, sources):
+        raise FileError(
+            f"{path} is the input itself; name another output, or add --overwrite to lose it"
+        )
     if not overwrite:
         raise FileError(f"{path} exists; add --overwrite to replace it, or --skip-existing")
     if path.is_dir() and not table.is_zarr(path):

@@ -110,7 +110,8 @@ class Batch:
         picture = table.load(items, each.series)
         atomic.check_replaceable(output, self.overwrite, picture, [own, *self.companions.values()])
         messages, account = self._filter(picture, output, progress, str(each.path))
-        return Outcome(each.path, output, "written", messages, account)
+        lone = each.path.is_dir() and len(files) == 1
+        return Outcome(files[0] if lone else each.path, output, "written", messages, account)
 
     def examine(self, picture: Picture) -> tuple[Pipeline, list[str]]:
         """Return what an image needs, and what was assumed about its axes."""
@@ -168,7 +169,8 @@ class Batch:
         figures = report.figures(*map(report.middle, (source, picture))) if self.reporting else ""
         result = sink.convert(picture.data, self.dtype or picture.data.dtype)
         stored = json.loads(Pipeline(done).to_json())
-        save(replace(picture, data=result, recipe=stored), output, sink, self.overwrite)
+        picture = replace(picture, data=result, recipe=stored, channel_recipes=())
+        save(picture, output, sink, self.overwrite)
         if self.dtype or sink.clipped:
             notes.append(
                 f"{int(sink.clipped):,} pixels clipped to fit {self.dtype or 'the format'}"

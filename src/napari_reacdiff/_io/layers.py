@@ -35,16 +35,16 @@ class Provenance:
     lazy: bool
 
 
-def layers_of(picture: Picture, path: Path, name: str, visible: bool) -> list[LayerData]:
-    """Return one layer, or one for each channel."""
+def layers_of(
+    picture: Picture, path: Path, name: str, visible: bool, sampled: bool
+) -> list[LayerData]:
+    """Return one layer, or one for each channel. Contrast limits need a sample of the pixels."""
     blank = np.broadcast_to(np.zeros((), picture.data.dtype), picture.data.shape)
     metadata: dict[str, Any] = {
         FILE_KEY: Provenance(
             path.absolute(), replace(picture, data=blank, levels=()), is_lazy(picture.data)
         )
     }
-    if picture.recipe:
-        metadata[RECIPE_KEY] = json.dumps(picture.recipe, indent=2)
     levels, axes = [picture.data, *picture.levels], picture.axes
     rgb = picture.length("S") in (3, 4)
     if rgb:
@@ -70,10 +70,16 @@ def layers_of(picture: Picture, path: Path, name: str, visible: bool) -> list[La
             [list(picture.channels[n : n + 1]) for n in range(count)],
         )
     layers = []
-    for (pyramid, look), own in zip(parts, names, strict=True):
-        options = _placement(picture, axes) | look | {"rgb": rgb, "visible": visible}
+    apart = len(picture.channel_recipes) == len(parts)
+    recipes = picture.channel_recipes if apart else [picture.recipe] * len(parts)
+    for (pyramid, look), own, recipe in zip(parts, names, recipes, strict=True):
+        options: dict[str, Any] = (
+            _placement(picture, axes) | look | {"rgb": rgb, "visible": visible}
+        )
         options["metadata"] = metadata | ({CHANNELS_KEY: own} if own else {})
-        if visible and not (rgb and picture.data.dtype == np.uint8):
+        if recipe:
+            options["metadata"][RECIPE_KEY] = json.dumps(recipe, indent=2)
+        if sampled and not (rgb and picture.data.dtype == np.uint8):
             options["contrast_limits"] = contrast_limits(pyramid[-1], rgb, picture.format)
         options["multiscale"] = len(pyramid) > 1
         layers.append((pyramid if len(pyramid) > 1 else pyramid[0], options, "image"))
@@ -126,12 +132,12 @@ def picture_of(layers: list[LayerData], notes: list[str]) -> Picture:
             (o.get("metadata", {}).get(CHANNELS_KEY) or [o.get("name", "")])[0]
             for _, o, _ in layers
         )
-    recipes = {(other.get("metadata") or {}).get(RECIPE_KEY) for _, other, _ in layers}
-    if len(recipes) > 1:
-        notes.append("the layers' recipes differ, and the first is stored")
-    recipe = json.loads(metadata[RECIPE_KEY]) if RECIPE_KEY in metadata else None
+    texts = [(other.get("metadata") or {}).get(RECIPE_KEY, "null") for _, other, _ in layers]
+    recipes = tuple(map(json.loads, texts))
     alpha = rgb and data.shape[-1] == 4
-    picture = Picture(data, axes + "S" * rgb, steps, alpha, recipe=recipe, channels=channels)
+    picture = Picture(data, axes + "S" * rgb, steps, alpha, recipe=recipes[0], channels=channels)
+    if len(set(texts)) > 1:
+        picture = replace(picture, channel_recipes=recipes)
     picture = _with_header(picture, source, notes) if source else picture
     if picture.format in ("", "zarr"):
         picture = replace(picture, format="zarr", native=(picture.native or {}) | {"shift": shift})

@@ -15,6 +15,9 @@ from .core.picture import Item, Picture
 from .formats import dicom, table
 from .layers import LayerData, layers_of
 
+# Of a file with more images, the hidden ones are not read for their contrast limits.
+_MOST_SAMPLED = 16
+
 
 def _paths(given: str | Path | list[str]) -> list[Path]:
     """A Zarr store also opens by any of the files that describe it."""
@@ -53,6 +56,13 @@ def _stacked(paths: list[Path]) -> Picture:
     return Picture(data, "Q" + first.axes, first.steps, first.alpha, channels=first.channels)
 
 
+def _hidden(picture: Picture, path: Path, name: str, sampled: bool) -> list[LayerData]:
+    """Damage to a further image must not keep the first from opening."""
+    with contextlib.suppress(FileError), table.reading():
+        return layers_of(picture, path, name, False, sampled)
+    return layers_of(picture, path, name, False, False)
+
+
 def _layers(path: Path, stem: str, items: list[Item]) -> list[LayerData]:
     shown, layers = table.choose(items, None), []
     for index in sorted(range(len(items)), key=lambda index: index != shown):
@@ -61,11 +71,15 @@ def _layers(path: Path, stem: str, items: list[Item]) -> list[LayerData]:
             picture = table.load(items, index)
         # napari shows no signal, such as a table of wavelengths.
         if picture.data.ndim > 1:
-            name = stem + f" [{items[index].name or index}]" * (index != shown)
+            label = items[index].name.removeprefix(stem).strip(" _") or index
+            name = stem + f" [{label}]" * (index != shown)
             picture = replace(
                 picture, format=picture.format or "dicom" * (table.format_of(path) == "dicom")
             )
-            layers += layers_of(picture, path, name, index == shown)
+            if index == shown:
+                layers += layers_of(picture, path, name, visible=True, sampled=True)
+            else:
+                layers += _hidden(picture, path, name, len(items) <= _MOST_SAMPLED)
     if not layers:
         raise FileError("it holds only signals of one axis, which napari cannot show")
     return layers

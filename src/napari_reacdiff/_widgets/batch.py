@@ -24,10 +24,12 @@ from .layers.descriptions import FORMS
 _KEEP = "Automatic"
 # What the command line's advice becomes here, by a flag that it names. The first match counts.
 _ADVICE = {
+    "--overwrite to lose": "choose another Output, or set Existing to Overwrite to lose it",
     "--overwrite": "set Existing to Skip or Overwrite",
     "--series": "tick Every image in a file to take them all",
     "--dtype": "choose another Format, or a Type to round to",
     "--no-bayer": "",
+    "with --channel-axis": "",
     "--3d": "tick 3-D if it is a volume",
     "--": "to say otherwise, save the recipe from a form with such a layer",
 }
@@ -43,7 +45,7 @@ def in_dock_words(message: str) -> str:
 
 
 def _sentence(words: str) -> str:
-    return words[0].upper() + words[1:] if re.match("(it|its|the|this) ", words) else words
+    return words[0].upper() + words[1:] if re.match("(it|its|the|this|left) ", words) else words
 
 
 def _path_field(mode: Any, tip: str, **options: Any) -> Any:
@@ -86,7 +88,7 @@ class BatchWidget(Dock):
         )
         self.table = table_of(["File", "Outcome"], "What happened to each file.", wide=1)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self._outcomes: deque[Outcome] = deque()
+        self._outcomes: deque[Outcome | str] = deque()
         body = QWidget()
         layout = form_layout(body)
         layout.addRow(plain_label("Apply a saved recipe to every image in a folder."))
@@ -127,6 +129,8 @@ class BatchWidget(Dock):
         dtype, suffix = (
             box.currentText() if box.currentIndex() else None for box in (self.dtype, self.format)
         )
+        if not (self._handed or recipe.is_file()):
+            raise ValueError(f"there is no recipe at {recipe}")
         batch = Batch(
             self._handed or Pipeline.from_json(recipe.read_bytes()),
             Overrides(volume=self.volume_box.isChecked()),
@@ -140,7 +144,7 @@ class BatchWidget(Dock):
 
         def work(progress: Progress) -> Counter[str]:
             outputs, notes = batch.outputs([source], f"{target}{os.sep}")
-            outcomes.extend(Outcome(source, target, "skipped", [note]) for note in notes)
+            outcomes.extend(notes)
             counts: Counter[str] = Counter()
 
             def report(_file: Path, done: int, total: int) -> None:
@@ -160,6 +164,9 @@ class BatchWidget(Dock):
     def _list_outcomes(self) -> None:
         while self._outcomes:
             outcome = self._outcomes.popleft()
+            if isinstance(outcome, str):
+                add_row(self.table, ["Other files", _sentence(outcome) + "."])
+                continue
             status = outcome.status.capitalize()
             if outcome.status == "written":
                 status += f" as {outcome.output.name}"

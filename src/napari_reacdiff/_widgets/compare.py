@@ -28,7 +28,7 @@ from .docks.table import add_row, table_of
 from .docks.window import drawn_between, loading_font
 from .layers import geometry
 from .layers.descriptions import FORMS, PAPER, black_and_white
-from .layers.earlier_view import EarlierView
+from .layers.earlier_view import EarlierView, left_behind
 from .layers.origins import ORIGINS, remember, source_of
 from .layers.results import LOOK, Result, layer_recipe, result_layer
 from .profile.line import ensure_line, is_profile_line, line_in, sampler
@@ -48,6 +48,7 @@ _OFFERED = (
 )
 _PAPER_TIMES, _PAPER_ROW = [2.0, 6.0], 50
 _MOST_PIXELS = 1 << 25
+_VIEW = "comparison"
 _COLUMNS = {
     "Filter": "filter",
     "ms": "time taken (ms)",
@@ -83,7 +84,7 @@ class CompareFilters(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.rows: list[list[Any]] = []
-        self._earlier: EarlierView | None = None
+        self._earlier = left_behind(self.viewer, _VIEW)
         self._unit = "px"
         self.choice = LayerChoice(self, "The image whose current slice is filtered.")
         self.reference = LayerChoice(self, "A clean version, for PSNR and SSIM.", nothing="None")
@@ -123,7 +124,7 @@ class CompareFilters(Dock):
         self.back_button = self.button(
             "Back", "Remove the results, and return to the earlier view.", self.go_back
         )
-        self.back_button.setEnabled(False)
+        self.back_button.setEnabled(self._earlier is not None)
         save = self.button("Save CSV", "Save the table.", self._ask_csv)
         self.lay_out(body, row(save, self.back_button, self.run_button))
         self.runner.busy_changed.connect(self.run_button.setDisabled)
@@ -215,7 +216,7 @@ class CompareFilters(Dock):
         self, needed: list[Any], box: Any, paper: bool, results: list[Result], rows: list[list[Any]]
     ) -> Iterator[None]:
         viewer, source = self.viewer, needed[0]
-        earlier = self._earlier = self._earlier or EarlierView(viewer)
+        earlier = self._earlier = self._earlier or EarlierView(viewer, _VIEW)
         earlier.added.discard(source)
         self.back_button.setEnabled(True)
         shown = [x for x in viewer.layers if x in earlier.added and x in ORIGINS]
@@ -234,6 +235,8 @@ class CompareFilters(Dock):
             viewer.canvas.grid.shape = math.ceil((len(results) + 1) / columns), columns
             viewer.canvas.grid.enabled = True
             yield
+            # The line spans what is visible of the source.
+            viewer.reset_view()
         for number, result in enumerate(results):
             made = result_layer(viewer, source, result, [span.start for span in box])
             if reused:

@@ -1,20 +1,21 @@
-"""Saving layers, and opening the images that are folders."""
+"""Opening and saving, as napari calls for them."""
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._engine.team import Progress, usable_cores
-from .._io import atomic
+from .._io import atomic, reader
 from .._io.core.checks import FileError
 from .._io.core.sink import Sink
 from .._io.formats import table
 from .._io.layers import FILE_KEY, LayerData, picture_of
 from .._io.naming import check_suffix
-from .._io.reader import read_layers
 from .._io.saving import save
 
 _PATIENCE_MS = 400
@@ -93,6 +94,39 @@ def _wait_for(work: Callable[[Progress], None], words: str) -> None:
     return None
 
 
+def get_reader(path: str | list[str]) -> Any:
+    return _read if reader.get_reader(path) else None
+
+
+def _read(path: str | list[str]) -> list[LayerData]:
+    layers = reader.read_layers(path)
+    if (qt := sys.modules.get("qtpy.QtCore")) and qt.QCoreApplication.instance():
+        files = [options["metadata"][FILE_KEY] for _, options, _ in layers]
+        qt.QTimer.singleShot(0, partial(_settle, files))
+    return layers
+
+
+def _settle(files: list[Any]) -> None:
+    """Do for the new layers what a reader cannot ask napari for."""
+    import napari
+
+    if (viewer := napari.current_viewer()) is None:
+        return
+    opened = set(map(id, files))
+    new = [x for x in viewer.layers if id(x.metadata.get(FILE_KEY)) in opened]
+    shown = [x for x in new if x.visible]
+    for layer in shown:
+        # Given contrast limits also end the slider.
+        limits = layer.contrast_limits
+        layer.reset_contrast_limits()
+        ends = (*layer.contrast_limits, *limits)
+        layer.contrast_limits_range, layer.contrast_limits = (min(ends), max(ends)), limits
+    # napari selects the last layer, and the images after a file's main one are hidden.
+    active = viewer.layers.selection.active
+    if shown and active in new and not active.visible:
+        viewer.layers.selection.active = shown[-1]
+
+
 def open_folder() -> None:
     """Ask for a DICOM series or an OME-Zarr store, and add its layers."""
     import napari
@@ -102,5 +136,5 @@ def open_folder() -> None:
     title = "Open a DICOM series or an OME-Zarr store"
     viewer: Any = napari.current_viewer()
     if folder := QFileDialog.getExistingDirectory(QApplication.activeWindow(), title):
-        for layer in read_layers(folder):
+        for layer in _read(folder):
             viewer.add_layer(Layer.create(*layer))

@@ -44,6 +44,8 @@ class Picture:
     levels: tuple[Any, ...] = ()
     # How many times finer each axis has become since it was read.
     zoom: dict[str, float] = field(default_factory=dict)
+    # One for each channel, where they were filtered apart; `recipe` is then the first one's.
+    channel_recipes: tuple[dict[str, Any] | None, ...] = ()
 
     def __post_init__(self) -> None:
         if self.data.dtype.kind not in "biuf" or not self.data.size or not self.axes:
@@ -76,7 +78,8 @@ class Picture:
             "steps": self.steps,
             "alpha": self.alpha,
         }
-        stored |= {key: value for key in ("channels", "bayer") if (value := getattr(self, key))}
+        optional = ("channels", "bayer", "channel_recipes")
+        stored |= {key: value for key in optional if (value := getattr(self, key))}
         return json.dumps(stored, separators=(",", ":"))
 
     def stamped(self, text: str | bytes | None, rounding: float = 1e-4) -> Picture:
@@ -101,6 +104,7 @@ class Picture:
                 notes=tuple(note for note in self.notes if "--axes" not in note or "Q" in axes),
                 channels=self.channels or stored.get("channels", ()),
                 bayer=stored.get("bayer", self.bayer),
+                channel_recipes=tuple(stored.get("channel_recipes", ())),
                 **{key: stored[key] for key in ("recipe", "alpha")},
             )
         except (ValueError, KeyError, TypeError, AttributeError):

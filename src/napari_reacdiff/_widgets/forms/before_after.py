@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -44,6 +45,16 @@ def _peek(viewer: Any) -> Iterator[None]:
 def bind_key(viewer: Any) -> None:
     if KEY not in map(str, viewer.keymap):
         viewer.bind_key(KEY, _peek)
+
+
+def lend_key(viewer: Any, line: Any) -> None:
+    """A Shapes layer has a use of its own for the key, which would come first."""
+    weak = weakref.ref(viewer)
+
+    def peek(_line: Any) -> Iterator[None]:
+        yield from _peek(weak())
+
+    line.bind_key(KEY, peek, overwrite=True)
 
 
 class _Handle(QWidget):

@@ -12,15 +12,30 @@ from ..docks.dock import add_quietly, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.results import HELPER_KEY, Result, compute, result_layer
+from .fields import LABELS
 from .filter_widget import FilterWidget
 
 
 def _in_words(job: Job) -> str:
-    return f"Noise: {'; '.join([*noise_report(job.settings, job.survey), *job.settings.cautions])}."
+    words = "; ".join([*noise_report(job.settings, job.survey), *job.settings.cautions])
+    for name in ("bayer", "rician"):
+        words = words.replace(f"the option {name}", LABELS[name])
+    return f"Noise: {words}."
 
 
 class Denoise(FilterWidget):
     filters = ("denoise",)
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._told_mosaic = False
+        self.source.layer_changed.connect(self._follow_file)
+        self._follow_file()
+
+    def _follow_file(self) -> None:
+        if self.source.is_mosaic or self._told_mosaic:
+            self._told_mosaic = self.source.is_mosaic
+            self.fields["bayer"].set_value(self._told_mosaic)
 
     def add_extras(self, rows: Any) -> None:
         self.noise_label, self._describer = plain_label(), Runner(self)

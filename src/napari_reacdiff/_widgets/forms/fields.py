@@ -14,7 +14,7 @@ from .field import Field
 from .psf import PsfChoice
 from .source import Source
 
-_LABELS = {
+LABELS = {
     "num_iter": "Passes",
     "max_num_iter": "Most passes",
     "dt": "Time step",
@@ -46,7 +46,7 @@ class Fields(dict[str, Field]):
         for key, parameter in entry.parameters.items():
             if key not in elsewhere:
                 self[key] = Field(parameter, entry.defaults[key], sliding=key in main)
-                label = _LABELS.get(key, key.replace("_", " ").capitalize())
+                label = LABELS.get(key, key.replace("_", " ").capitalize())
                 (shown if key in main else folded).addRow(label, self[key])
         self.on_change(self._disable_idle)
         self._disable_idle()

@@ -19,7 +19,7 @@ from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.export import ask_where
 from ..layers import geometry, views
 from ..layers.descriptions import FORMS
-from ..layers.earlier_view import EarlierView
+from ..layers.earlier_view import EarlierView, left_behind
 from ..layers.origins import ORIGINS, source_of
 from ..layers.results import HELPER_KEY, Result
 from .host import Host
@@ -28,6 +28,7 @@ from .host import Host
 COMPANION_KEY = "reacdiff_companion"
 RECIPE_FILES = "Recipes (*.json)"
 _SNAPSHOTS = 5
+_VIEW = "surfaces"
 
 
 def _script(pipeline: Pipeline, name: str, multiscale: bool, holder: str | None) -> str:
@@ -67,11 +68,12 @@ class Inspection(QWidget):
             "Shapes layer.",
             self.show_surfaces,
         )
-        self._earlier: EarlierView | None = None
+        self._earlier = left_behind(self.viewer, _VIEW)
         self.back_button = form.button(
             "Back", "Remove the surfaces, and return to the earlier view.", self.go_back
         )
-        self.back_button.hide()
+        self.back_button.setParent(self)
+        self.back_button.setHidden(self._earlier is None)
         copy = form.button(
             "Copy as Python", "Copy code that recreates the result.", self.copy_script
         )
@@ -161,7 +163,7 @@ class Inspection(QWidget):
             views.height_surface(self.viewer, layer, corners, layer, place)
             for place, layer in enumerate((source, made))
         ]
-        self._earlier = EarlierView(self.viewer)
+        self._earlier = EarlierView(self.viewer, _VIEW)
         self._earlier.added.update(add_quietly(self.viewer, relief) for relief in reliefs)
         self.back_button.show()
         for layer in self.viewer.layers:
@@ -179,11 +181,13 @@ class Inspection(QWidget):
 
     def toggle_removed(self) -> None:
         """Show what the last or the selected result has lost, or take that view away."""
-        if shown := [x for x in self.viewer.layers if x.metadata.get(HELPER_KEY) == views.REMOVED]:
+        made, layers = self._result(), self.viewer.layers
+        # The view of an earlier result lies hidden under this one.
+        above = list(layers)[0 if made is None else layers.index(made) :]
+        if shown := [x for x in above if x.metadata.get(HELPER_KEY) == views.REMOVED]:
             for layer in shown:
-                self.viewer.layers.remove(layer)
+                layers.remove(layer)
             return
-        made = self._result()
         if made is None or (source := source_of(self.viewer, made)) is None:
             raise ValueError("press Run first; this shows a source minus its result")
         result, levels = ORIGINS[made].result, geometry.levels(source)

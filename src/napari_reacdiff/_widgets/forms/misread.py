@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from ..._io.core.checks import FileError
+from ..._io.core.large import all_lazy
 from ..._io.formats import table
 from ..docks.dock import PLUGIN, plain_label, row
+from ..docks.runner import Runner
 from .host import Host
 
 _FAULTS = {
@@ -17,19 +21,28 @@ _FAULTS = {
     "dicom": "napari's own reader has opened this DICOM file. It may misread the values, and "
     "ignores the pixel size.",
 }
+# These it reads rightly, so only a file that has a pixel size is worth a notice.
+_UNSCALED = ("tiff", "omezarr")
+_NO_SIZE = "napari's own reader has opened this file, and has left out its pixel size."
 
 
 def _format_misread(layer: Any) -> str:
     if layer is None or layer.source.reader_plugin != "napari" or not layer.source.path:
         return ""
-    name = table.SUFFIXES.get(table.suffix_of(Path(layer.source.path)), "")
-    return name if name in _FAULTS else ""
+    return table.SUFFIXES.get(table.suffix_of(Path(layer.source.path)), "")
+
+
+def _lost_size(path: Path) -> str:
+    with contextlib.suppress(FileError), all_lazy():
+        if any(unit for _, unit in table.read(path).steps.values()):
+            return _NO_SIZE
+    return ""
 
 
 class MisreadNotice(QWidget):
     def __init__(self, form: Host) -> None:
         super().__init__(form)
-        self.form, self.label = form, plain_label()
+        self.form, self.label, self._checker = form, plain_label(), Runner(self)
         self.reopen_button = form.button(
             "Reopen", "Open the file again, with reacdiff.", self.reopen
         )
@@ -43,13 +56,24 @@ class MisreadNotice(QWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        name = _format_misread(self.form.source.choice.layer)
-        self.label.setText(_FAULTS.get(name, ""))
-        self.setVisible(bool(name))
+        name = _format_misread(layer := self.form.source.choice.layer)
+        self._checker.cancel()
+        self._show(_FAULTS.get(name, ""))
+        if name in _UNSCALED and all(layer.scale == 1):
+            path = Path(layer.source.path)
+            self._checker.start(lambda _: _lost_size(path), self._show)
+
+    def _show(self, fault: str) -> None:
+        self.label.setText(fault)
+        self.setVisible(bool(fault))
+        self.prefer_button.setHidden(_format_misread(self.form.source.choice.layer) == "omezarr")
 
     def reopen(self) -> None:
         misread = self.form.source.layer
-        first, *_ = self.form.viewer.open(misread.source.path, plugin=PLUGIN)
+        path = Path(misread.source.path)
+        # The plugin claims no folder, but the file that describes a store.
+        marks = filter(Path.is_file, (path / "zarr.json", path / ".zattrs"))
+        first, *_ = self.form.viewer.open(str(next(marks, path)), plugin=PLUGIN)
         misread.visible = False
         self.form.source.choice.choose(first)
         self.form.say(f"Opened {first.name}. The misread layer is hidden.")

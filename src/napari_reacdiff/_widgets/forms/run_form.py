@@ -15,13 +15,13 @@ from ..._catalog.pipeline import part_of
 from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly, form_layout, row, tipped
-from ..docks.window import drawn_between, loading_font
+from ..docks.window import canvas_of, drawn_between, loading_font
 from ..layers import geometry
 from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.results import Result, compute, result_layer
 from ..profile.line import ensure_line
 from ..profile.widget import prepare_profile, show_plot
-from .before_after import KEY, Divider, bind_key
+from .before_after import KEY, Divider, bind_key, lend_key
 from .host import Host
 from .inspection import COMPANION_KEY, Inspection
 from .misread import MisreadNotice
@@ -154,6 +154,9 @@ class RunForm(Host):
                 prepare_profile()
             return done
 
+        if canvas := canvas_of(self.viewer):
+            # Else the disabled button hands the keyboard to a field, which would take the key.
+            canvas.setFocus()
         self._running_on = layers
         self.say("Running...")
         self.runner.start(
@@ -193,6 +196,7 @@ class RunForm(Host):
         line = None
         if self.profile_box.isChecked():
             line = ensure_line(self.viewer, pairs[0][0])
+            lend_key(self.viewer, line)
             yield
         select_results(self.viewer, [x for x in made if x in self.viewer.layers])
         names = ", ".join(layer.name for layer in made)

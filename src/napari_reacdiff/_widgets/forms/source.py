@@ -10,6 +10,7 @@ from superqt.utils import signals_blocked
 
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import Values, find_filter
+from ..._io.layers import FILE_KEY
 from ..docks.dock import Dock, combo, tipped
 from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
@@ -62,6 +63,13 @@ class Source(QObject):
         if self.choice.layer is None:
             raise ValueError("there is no image layer; open one, or use File > Open Sample")
         return self.choice.layer
+
+    @property
+    def is_mosaic(self) -> bool:
+        """Whether the layer's file says that it is a raw colour mosaic."""
+        layer = self.choice.layer
+        found = layer.metadata.get(FILE_KEY) if layer is not None else None
+        return bool(found and found.picture.bayer and not layer.rgb)
 
     def _follow_data(self, event: Any) -> None:
         layer = self.choice.layer

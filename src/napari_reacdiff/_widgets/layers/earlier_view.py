@@ -7,10 +7,20 @@ import weakref
 from collections.abc import Iterator
 from typing import Any
 
+# A view outlasts the dock that has made it, so the way back must too.
+_OPEN: weakref.WeakKeyDictionary[Any, dict[str, EarlierView]] = weakref.WeakKeyDictionary()
+
+
+def left_behind(viewer: Any, kind: str) -> EarlierView | None:
+    """Return the way back from a kind of view, if the viewer still shows that."""
+    earlier = _OPEN.get(viewer, {}).get(kind)
+    return earlier if earlier and any(x in earlier.added for x in viewer.layers) else None
+
 
 class EarlierView:
-    def __init__(self, viewer: Any) -> None:
-        self._viewer, camera = viewer, viewer.scene.camera
+    def __init__(self, viewer: Any, kind: str) -> None:
+        _OPEN.setdefault(viewer, {})[kind] = self
+        self._viewer, camera = weakref.proxy(viewer), viewer.scene.camera
         self._visible = weakref.WeakKeyDictionary({x: x.visible for x in viewer.layers})
         self._places = weakref.WeakKeyDictionary({x: n for n, x in enumerate(viewer.layers)})
         self._selected = weakref.WeakSet(viewer.layers.selection)

@@ -97,7 +97,8 @@ def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
         left, right = (left, right) if close else (0, box[across].stop)
         inset = close * (right - left) // 12
         ends[:, across] = left + inset, right - 1 - inset
-        width = max(0.2, (right - left) / 250)
+        columns = viewer.canvas.grid.actual_shape(viewer.layers)[1]
+        width = max(0.2, columns * (right - left) / 250)
         if shapes is not None and shapes.ndim == 2 and down == image.ndim - 2:
             # The user's own lines stay; the new one joins them.
             world = geometry.world_points(viewer, image, ends)

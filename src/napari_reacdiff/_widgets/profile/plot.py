@@ -40,11 +40,13 @@ class ProfilePlot(pg.PlotWidget):
             self.getAxis(side).setPen(theme.text.as_hex())
             self.getAxis(side).setTextPen(theme.text.as_hex())
 
-    def ink_for(self, layer: Any, number: int, faint: bool) -> Callable[[Curve], QColor]:
-        """Colour curves as their layer is coloured; grey layers take turns in the palette."""
+    def ink_for(
+        self, layer: Any, number: int, faint: bool, repeated: bool
+    ) -> Callable[[Curve], QColor]:
+        """Colour curves as their layer is coloured; grey and repeats take turns in the palette."""
         samples = layer.colormap.map(np.linspace(0.3, 1, 8))[:, :3]
         own = QColor.fromRgbF(*samples[np.ptp(samples, axis=1).argmax()].tolist())
-        if own.hsvSaturationF() < 0.2:
+        if repeated or own.hsvSaturationF() < 0.2:
             own = QColor(PALETTE[number % len(PALETTE)])
             faint &= bool(layer.rgb)
         else:

@@ -264,13 +264,12 @@ class LineProfile(Dock):
                 self._numbers.setdefault(
                     layer, next(n for n in itertools.count() if n not in taken)
                 )
-            readers = [
-                (
-                    reader_for(layer),
-                    self.plot.ink_for(layer, self._numbers[layer], layer in sources),
-                )
-                for layer in layers
-            ]
+            readers, used = [], set()
+            for layer in layers:
+                look = layer.colormap.name, layer in sources
+                ink = self.plot.ink_for(layer, self._numbers[layer], layer in sources, look in used)
+                readers.append((reader_for(layer), ink))
+                used.add(look)
 
             def read(progress: Any = None) -> list[tuple[Curve, QColor]]:
                 return [(curve, ink(curve)) for reader, ink in readers for curve in reader()]
@@ -301,12 +300,13 @@ class LineProfile(Dock):
         self.legend.blockSignals(True)
         while self.legend.topLevelItemCount() > len(coloured):
             self.legend.takeTopLevelItem(len(coloured))
+        labels = _short_names([curve.name for curve, _ in coloured])
         for number, (curve, colour) in enumerate(coloured):
             item = self.legend.topLevelItem(number) or QTreeWidgetItem(self.legend)
             swatch = QPixmap(14, 6)
             swatch.fill(colour)
             item.setIcon(0, QIcon(swatch))
-            item.setText(0, curve.name.removeprefix(f"{coloured[0][0].name} "))
+            item.setText(0, labels[number])
             item.setToolTip(0, f"<p>{html.escape(curve.name)}</p>")
             ticked = curve.name not in self._unticked
             item.setCheckState(0, Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
@@ -366,6 +366,15 @@ class LineProfile(Dock):
 
     def _ask_png(self) -> None:
         self._ask("profile.png", self.save_png)
+
+
+def _short_names(names: list[str]) -> list[str]:
+    """Leave out the words that all begin with, or else the first name where others repeat it."""
+    columns = zip(*(name.split(" ")[:-1] for name in names), strict=False)
+    shared = " ".join(c[0] for c in itertools.takewhile(lambda c: len(set(c)) == 1, columns))
+    if all(name.startswith(names[0]) for name in names) or not shared:
+        return [name.removeprefix(f"{names[0]} ") for name in names]
+    return [name.removeprefix(f"{shared} ") for name in names]
 
 
 def _number(value: float) -> str:

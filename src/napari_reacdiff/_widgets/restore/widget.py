@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtWidgets import QVBoxLayout, QWidget
+from superqt.utils import signals_blocked
 
 from ..._analysis.suggestions import suggest
 from ..._catalog.job import Job
@@ -78,6 +79,10 @@ class Restore(RunForm):
 
     def _show_findings(self, found: Pipeline) -> None:
         self._set_steps(found)
+        for step in self.steps if self.source.is_mosaic else ():
+            if "bayer" in step.fields:
+                with signals_blocked(step):
+                    step.fields["bayer"].set_value(True)
         self.notes.setText("\n\n".join([NOTHING] * (not found.steps) + list(found.notes)))
         if self._run_when_examined:
             self._run_when_examined = False
