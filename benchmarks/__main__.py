@@ -15,6 +15,7 @@ SECTIONS = [
     "artifacts",
     "deconvolution",
     "two_species",
+    "haswell",
     "scaling",
     "large_data",
     "responsiveness",

@@ -75,13 +75,11 @@ def _stripes():
         yield [*row, goal(min(row[1:]), 1), (rd.destripe(clean) - clean).std() / 3]
 
 
-def tables(data):
-    header = ["Stars", "Method", "Hit pixels mended, %", "Stars harmed, %"]
-    yield table([*header, "Changed in 10,000, no hits", "Targets"], list(_outliers()))
+def speeds():
     rng = np.random.default_rng(12)
     frame = strike(rng, star_field(rng, 2048, 2.2, 2400)[0], 2000)
     striped = frame + rng.normal(0, 8, 2048).astype(np.float32)
-    yield races(
+    return [
         race(
             "`remove_outliers`, 2048²",
             lambda: rd.remove_outliers(frame),
@@ -93,7 +91,13 @@ def tables(data):
             ("algotom, sorting", lambda: removal.remove_stripe_based_sorting(striped)),
             ("algotom, normalisation", lambda: removal.remove_stripe_based_normalization(striped)),
         ),
-    )
+    ]
+
+
+def tables(data):
+    header = ["Stars", "Method", "Hit pixels mended, %", "Stars harmed, %"]
+    yield table([*header, "Changed in 10,000, no hits", "Targets"], list(_outliers()))
+    yield races(speeds())
     cases = [f"{line} {kind}" for line in ("Column", "Row") for kind in ("offsets", "gains")]
     header = ["dB above algotom", *cases, "Target", "Change with no stripes, over the noise"]
     yield table(header, list(_stripes()))

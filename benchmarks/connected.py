@@ -71,7 +71,7 @@ def _astronomy(data):
     yield _kept("GMOS, cosmic-ray tracks", spectrum, _brightest(spectrum - lines, 2))
 
 
-def tables(data):
+def speeds():
     image, small = scene(1024, 1024), scene(512, 512).astype(np.uint8)
     kinds = {"uint8": image.astype(np.uint8), "uint16": (image * 200).astype(np.uint16)}
     kinds["float32"] = image
@@ -79,7 +79,7 @@ def tables(data):
         ("scikit-image", lambda: morphology.area_opening(kinds["uint8"], 10)),
         ("Higra", lambda: _higra(kinds["uint8"], 10)),
     ]
-    yield races(
+    return [
         *(
             race(
                 f"Area opening, 1024² {kind}, area {area:,}",
@@ -109,7 +109,11 @@ def tables(data):
             lambda: rd.disk_median(image, 3),
             ("SciPy", lambda: ndimage.median_filter(image, footprint=morphology.disk(3)), 1),
         ),
-    )
+    ]
+
+
+def tables(data):
+    yield races(speeds())
     filters = {
         "Grains, area 10": rd.grain_filter,
         "Grains, area 50,000": partial(rd.grain_filter, area=50_000),

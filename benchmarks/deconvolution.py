@@ -60,12 +60,10 @@ def _race(name, image, psf):
     )
 
 
-def tables(data):
-    header = ["dB above the best-stopped", "`learned`", "Target", "`richardson_lucy`", "Flux, %"]
-    yield table(header, [*_photographs(data), *_volumes()])
+def speeds():
     plane, volume = scene(1024, 1024), scene(32, 256, 256)
     airy = rd.microscope_psf((25, 25), **_OPTICS | {"spacing": 0.08})
-    yield races(
+    return [
         _race("1024², Gaussian", plane, gaussian(np.array([4.0, 4.0]))),
         _race("1024², Airy", plane, airy),
         _race("32 x 256², Gaussian", volume, gaussian(np.array([5.0, 3.0, 3.0]))),
@@ -75,4 +73,10 @@ def tables(data):
             lambda: rd.deconvolve(plane, airy),
             ("`denoise`", lambda: rd.denoise(plane)),
         ),
-    )
+    ]
+
+
+def tables(data):
+    header = ["dB above the best-stopped", "`learned`", "Target", "`richardson_lucy`", "Flux, %"]
+    yield table(header, [*_photographs(data), *_volumes()])
+    yield races(speeds())

@@ -22,12 +22,12 @@ def _itk(image, steps):
     )
 
 
-def tables(data):
+def speeds():
     plane, volume = scene(2048, 2048), scene(64, 256, 256)
     colour = np.dstack([plane] * 3)
     bytes_ = colour.astype(np.uint8)
     diplib_malik = partial(diplib.PeronaMalikDiffusion, K=20, g="quadratic")
-    yield races(
+    return [
         race(
             "Perona-Malik, 2048², 20 steps",
             lambda: malik(plane),
@@ -45,7 +45,12 @@ def tables(data):
             lambda: malik(volume, time=2.5, axes=(0, 1, 2)),
             ("DIPlib", lambda: diplib_malik(diplib.Image(volume, None), 10), 15),
         ),
-    )
+    ]
+
+
+def tables(data):
+    plane = scene(2048, 2048)
+    yield races(speeds())
     large, small, holed = scene(6476, 6476), scene(4096, 32, 32), plane.copy()
     holed[::37, ::41] = np.nan
     reaction = partial(rd.reaction_diffusion, plane, 5, dt=0.25)

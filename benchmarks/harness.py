@@ -34,11 +34,14 @@ def peak_bytes(call):
     return peak
 
 
+def printed_by(code, environment=None):
+    command = [sys.executable, "-X", "utf8", "-c", textwrap.dedent(code)]
+    return subprocess.check_output(command, env=environment, encoding="utf-8").strip()
+
+
 def in_new_process(code, environment=None):
     """Return the numbers on the last line that the code prints."""
-    command = [sys.executable, "-c", textwrap.dedent(code)]
-    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
-    return [float(word) for word in done.stdout.splitlines()[-1].split()]
+    return [float(word) for word in printed_by(code, environment).splitlines()[-1].split()]
 
 
 def noisy(image, sigma, seed=0):
@@ -74,18 +77,19 @@ def table(header, rows):
 
 
 def race(case, ours, *peers):
-    """Return rows for `races`. A peer is (name, call) or (name, call, least ratio)."""
-    own, rows = seconds(ours), []
-    for name, call, *least in peers:
-        ratio = (other := seconds(call)) / own
-        shown = f"{ratio:.3g}" if ratio < 999 else f"{ratio:,.0f}"
-        rows.append([case, duration(own), name, duration(other), shown, goal(ratio, *least)])
-    return rows
+    """Describe a row of `races`. A peer is (name, call) or (name, call, least ratio)."""
+    return case, ours, peers
 
 
-def races(*groups):
-    header = ["Case", "Ours", "Peer", "Peer's time", "Times faster", "Target"]
-    return table(header, [row for group in groups for row in group])
+def races(entries):
+    rows = []
+    for case, ours, peers in entries:
+        own = seconds(ours)
+        for name, call, *least in peers:
+            ratio = (other := seconds(call)) / own
+            shown = f"{ratio:.3g}" if ratio < 999 else f"{ratio:,.0f}"
+            rows.append([case, duration(own), name, duration(other), shown, goal(ratio, *least)])
+    return table(["Case", "Ours", "Peer", "Peer's time", "Times faster", "Target"], rows)
 
 
 def bounds(header, rows):

@@ -103,10 +103,9 @@ def _wobble(slope):
         yield f"{np.std(found - slope * y[15:-15, 0]):.3f}"
 
 
-def tables(data):
-    clean, plane = samples.astronaut(), scene(1024, 1024)
-    image = noisy(clean, 25)
-    yield races(
+def speeds():
+    image, plane = noisy(samples.astronaut(), 25), scene(1024, 1024)
+    return [
         race(
             "`lic_smooth`, 512² RGB",
             lambda: smooth(image),
@@ -117,11 +116,16 @@ def tables(data):
             lambda: rd.inpaint(plane, HOLE),
             ("Biharmonic", lambda: inpaint_biharmonic(plane, HOLE), 1),
         ),
-    )
+    ]
+
+
+def tables(data):
+    clean = samples.astronaut()
+    yield races(speeds())
     memory = [f"{_inpainting_megabytes(f):.0f} MB" for f in ("rd.inpaint", "inpaint_biharmonic")]
     yield table(["Peak memory", "Ours", "Biharmonic"], [["That hole", *memory]])
     header = ["Astronaut, noise 25", "`time`", "PSNR", "Takes", "Relative to LIC"]
-    yield table(header, list(_equal_quality(clean, image)))
+    yield table(header, list(_equal_quality(clean, noisy(clean, 25))))
     rows = [[f"{slope:g}", *_wobble(slope)] for slope in (0.08, 0.15, 0.3, 0.45, 0.6, 0.8)]
     yield table(["Slope of an edge", "Wobble after `upscale`, pixels", "After bicubic"], rows)
     if data:

@@ -1,24 +1,12 @@
-"""The same work compiled for another processor, and at ten times the size."""
+"""The same work at ten times the size."""
 
-import platform
-import tempfile
 from functools import partial
 
 import numpy as np
 
 import napari_reacdiff as rd
 
-from .harness import (
-    duration,
-    for_haswell,
-    goal,
-    in_new_process,
-    noisy,
-    peak_bytes,
-    scene,
-    seconds,
-    table,
-)
+from .harness import goal, noisy, peak_bytes, scene, seconds, table
 
 # Each filter, and its usual shape.
 CASES = {
@@ -40,12 +28,6 @@ CASES = {
 }
 
 
-def times():
-    # Compiling may take so long that `seconds` would not try again.
-    rd.denoise(scene(64, 64))
-    return [seconds(partial(function, scene(*shape))) for function, shape in CASES.values()]
-
-
 def _image(name, shape):
     """A tiled photograph repeats, which `destripe` would take for ripple at one size only."""
     if name != "`destripe`":
@@ -61,20 +43,13 @@ def _growth():
             else (*shape[:-2], *(round(n * 10**0.5) for n in shape[-2:]))
         )
         usual, large = (partial(function, _image(name, each)) for each in (shape, larger))
+        # Compiling may take so long that `seconds` would not try again.
+        usual()
         time, memory = (measure(large) / measure(usual) / 10 for measure in (seconds, peak_bytes))
         yield [name, time, memory, goal(max(time, memory), most=1.3)]
 
 
 def tables(data):
-    if platform.machine().lower() in ("x86_64", "amd64"):
-        with tempfile.TemporaryDirectory() as cache:
-            code = "from benchmarks.scaling import times; print(*times())"
-            both = np.transpose([in_new_process(code, each) for each in (None, for_haswell(cache))])
-        rows = [
-            [name, " x ".join(map(str, shape)), *map(duration, pair)]
-            for (name, (_, shape)), pair in zip(CASES.items(), both, strict=True)
-        ]
-        yield table(["Filter", "Shape", "As found", "`haswell`"], rows)
     yield table(
         ["For each pixel, at ten times the size", "Time", "Memory", "Target"], list(_growth())
     )

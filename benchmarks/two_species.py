@@ -39,19 +39,25 @@ def _edges(image):
     return strength > strength.max() / 4
 
 
-def tables(data):
-    shapes = ndimage.gaussian_filter(noisy(np.zeros((512, 512)), 1, seed=1), 8) > 0.01
-    image = noisy(shapes, 0.1)
-    yield races(
-        *(
-            race(
-                f"`{name}`, 512² float32, {STEPS} steps",
-                partial(getattr(rd, name), image, STEPS * dt, dt=dt),
-                ("NumPy", partial(_numpy, image, dt, kinetics, rd.Recipe(name).params), 10),
-            )
-            for name, (dt, kinetics) in MODELS.items()
+def _shapes():
+    return ndimage.gaussian_filter(noisy(np.zeros((512, 512)), 1, seed=1), 8) > 0.01
+
+
+def speeds():
+    image = noisy(_shapes(), 0.1)
+    return [
+        race(
+            f"`{name}`, 512² float32, {STEPS} steps",
+            partial(getattr(rd, name), image, STEPS * dt, dt=dt),
+            ("NumPy", partial(_numpy, image, dt, kinetics, rd.Recipe(name).params), 10),
         )
-    )
+        for name, (dt, kinetics) in MODELS.items()
+    ]
+
+
+def tables(data):
+    image = noisy(shapes := _shapes(), 0.1)
+    yield races(speeds())
     contour = shapes & ~ndimage.binary_erosion(shapes, border_value=1)
     rows = []
     for name, find in (("`fitzhugh_nagumo`", _edges), ("Canny, sigma 2", partial(canny, sigma=2))):
