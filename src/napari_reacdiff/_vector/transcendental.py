@@ -44,24 +44,32 @@ def _exp_series(degree: int) -> list[float]:
     return [1.0, *polyfit(x, np.expm1(x) / x, degree - 1)]
 
 
+def _power(builder: Any, x: Any, doubling: float) -> Any:
+    """Emit 2^(x / doubling)."""
+    a = _Arithmetic(builder, x.type)
+    # At this floor the exponent's bits are zero, and so is the result.
+    floor = a.number(-a.bias * doubling)
+    x = builder.select(builder.fcmp_ordered(">", x, floor), x, floor)
+    # Adding this rounds x / doubling and leaves the biased exponent in the low bits.
+    magic = a.number(1.5 * 2**a.mantissa + a.bias)
+    rounded = a.fma(x, a.number(1 / doubling), magic)
+    rest = a.fma(builder.fsub(rounded, magic), a.number(-doubling), x)
+    bits = builder.shl(builder.bitcast(rounded, a.whole), a.integer(a.mantissa))
+    terms = enumerate(_exp_series(5 if a.single else 11))
+    series = [term * (math.log(2) / doubling) ** n for n, term in terms]
+    return builder.fmul(a.polynomial(rest, series), builder.bitcast(bits, a.real))
+
+
 @intrinsic
 def exp(_context: Any, value: Any) -> Any:
     """Return e^x, and zero where that is too small to hold or x is NaN."""
+    return value(value), lambda c, builder, s, values: _power(builder, values[0], math.log(2))
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a = _Arithmetic(builder, values[0].type)
-        # At this floor the exponent's bits are zero, and so is the result.
-        floor = a.number(-a.bias * math.log(2))
-        x = builder.select(builder.fcmp_ordered(">", values[0], floor), values[0], floor)
-        # Adding this rounds x / ln 2 and leaves the biased exponent in the low bits.
-        magic = a.number(1.5 * 2**a.mantissa + a.bias)
-        rounded = a.fma(x, a.number(1 / math.log(2)), magic)
-        rest = a.fma(builder.fsub(rounded, magic), a.number(-math.log(2)), x)
-        bits = builder.shl(builder.bitcast(rounded, a.whole), a.integer(a.mantissa))
-        series = _exp_series(5 if a.single else 11)
-        return builder.fmul(a.polynomial(rest, series), builder.bitcast(bits, a.real))
 
-    return value(value), lower
+@intrinsic
+def exp2(_context: Any, value: Any) -> Any:
+    """Return 2^x likewise, with two products fewer."""
+    return value(value), lambda c, builder, s, values: _power(builder, values[0], 1.0)
 
 
 @intrinsic

@@ -17,7 +17,7 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
-from ..._vector.padded import Padded, whole_vectors
+from ..._vector.padded import VECTOR, Padded, aligned, whole_vectors
 from ..common.levels import Levels
 from .keys import MISSING, Keys
 from .window import MAX_WINDOW, Disk
@@ -27,6 +27,7 @@ _VALUE_SCALES = 2.0
 # SUSAN's weights have vanished when they sum to less than this.
 # Pairs of pixels in one call of the kernel.
 _SUSAN_WORK = 1 << 24
+_LOG2_E = math.log2(math.e)
 _VANISHED = 1e-6
 
 RADIUS = Parameter(
@@ -233,24 +234,25 @@ def _susan(settings: Susan, layout: Layout, disk: Disk, halo: Any, block: Block)
     from .kernels import windows as kernels
 
     dtype, grid = block.out.dtype, Padded(block.pixels.shape, halo)
-    u, sums = grid.place(block.pixels[:, 0], dtype), grid.zeros(dtype, 2)
+    u, sums = grid.place(block.pixels[:, 0], dtype), grid.empty(dtype, 2)
     offsets, largest = disk.offsets(grid), float(np.finfo(dtype).max)
-    nearness = (-0.5 * disk.squared / settings.sigma / settings.sigma).astype(dtype)
-    sharpness = np.clip(1 / of_channel(settings.contrast, block.channel), 100 / largest, largest)
-    # A store is slow to read back from a place that overlaps it, so rows take turns.
-    half = np.argsort(disk.steps[:, 2], kind="stable")
-    half, values = half[offsets[half] > 0], u.copy()
-    values[~np.isfinite(u)] = largest / 2
+    nearness = (-0.5 * _LOG2_E * disk.squared / settings.sigma / settings.sigma).astype(dtype)
+    sharpness = math.sqrt(_LOG2_E) / of_channel(settings.contrast, block.channel)
+    sharpness = np.clip(sharpness, 100 / largest, largest)
+    window = offsets[offsets > 0], nearness[offsets > 0]
+    values, own_sums = grid.empty(dtype), aligned(2 * kernels.RUN, dtype)
+    kernels.start_susan(u, values, sums, largest / 2)
     piece = whole_vectors(_SUSAN_WORK // len(offsets) + 1) if len(offsets) else grid.size
-    for start in range(grid.start, grid.stop, piece):
-        span = (start, min(start + piece, grid.stop))
-        kernels.susan(values, sums, span, offsets[half], nearness[half], float(sharpness))
+    # Offsets point forward, so no pair that starts after the core reaches it.
+    stop = int(grid.vectors(block.core)[-1]) + VECTOR
+    for start in range(grid.start, stop, piece):
+        span = (start, min(start + piece, stop))
+        kernels.susan(values, sums, span, window, float(sharpness), own_sums)
         block.tick(piece / grid.size / 2)
     box = (slice(None), *block.core)
-    own, (total, weight) = grid.inside(u)[box], grid.inside(sums)[(slice(None), *box)]
-    weight += not settings.exclude_center
-    np.divide(total, weight, out=total, where=weight > 0)
-    np.add(own, total, out=block.out[:, 0])
+    kernels.finish_susan(u, sums, float(not settings.exclude_center))
+    own, (mean, weight) = grid.inside(u)[box], grid.inside(sums)[(slice(None), *box)]
+    block.out[:, 0] = mean
     if settings.exclude_center and (lost := (weight < _VANISHED) & np.isfinite(own)).any():
         np.copyto(block.out[:, 0], _nearest_median(block, layout, grid, u), where=lost)
 

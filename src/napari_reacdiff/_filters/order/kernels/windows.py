@@ -18,12 +18,13 @@ from ...._vector.simd import (
     where,
 )
 from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
-from ...._vector.transcendental import exp
+from ...._vector.transcendental import exp2
 
 Array = np.ndarray
 
 HIGHEST = 2**31 - 1
 MEDIAN, MIN, MAX = range(3)
+RUN = 16 * LANES
 
 
 @inline
@@ -123,33 +124,55 @@ def bounded_mean(
 
 
 @kernel
-def susan(
-    values: Array,
-    sums: Array,
-    span: Any,
-    offsets: Array,
-    log_nearness: Array,
-    sharpness: float,
-) -> None:
-    """Add up differences and their weights, exp(log_nearness - (difference * sharpness)^2).
+def start_susan(u: Array, values: Array, sums: Array, far: float) -> None:
+    """Give missing pixels a number so far off that their weight is zero, and clear the sums."""
+    for i in range(0, len(u), LANES):
+        own = load(u, i)
+        store(values, i, where(finite(own), own, far))
+        store(sums, i, 0)
+        store(sums, len(u) + i, 0)
 
-    `offsets` has one of each opposite pair, as a weight serves both of its pixels. Missing
-    pixels hold a number so far off that their weight is zero.
+
+@kernel
+def susan(
+    values: Array, sums: Array, span: Any, window: Any, sharpness: float, own_sums: Array
+) -> None:
+    """Add up differences and their weights, 2^(log_nearness - (difference * sharpness)^2).
+
+    `window` has the offset and log_nearness of one of each opposite pair, as a weight serves
+    both of its pixels. A store is slow to read back from a place that overlaps it, so each
+    offset passes over a run of pixels before the next.
     """
     control, weights = swap_control(FLUSH_SUBNORMALS), sums.shape[1]
-    k = full(values, sharpness)
-    for i in range(span[0], span[1], LANES):
-        own = load(values, i)
-        total = weight = full(values, 0)
+    (offsets, log_nearness), k = window, full(values, sharpness)
+    for first in range(span[0], span[1], RUN):
+        count = min(RUN, span[1] - first)
+        for m in range(0, 2 * RUN, LANES):
+            store(own_sums, m, 0)
         for n in range(len(offsets)):
-            j = i + at(offsets, n)
-            difference = load(values, j) - own
-            s = difference * k
-            w = exp(at(log_nearness, n) - s * s)
-            pull = w * difference
-            total, weight = total + pull, weight + w
-            store(sums, j, load(sums, j) - pull)
-            store(sums, weights + j, load(sums, weights + j) + w)
-        store(sums, i, load(sums, i) + total)
-        store(sums, weights + i, load(sums, weights + i) + weight)
+            other, near = first + at(offsets, n), full(values, at(log_nearness, n))
+            for m in range(0, count, LANES):
+                difference = load(values, other + m) - load(values, first + m)
+                s = difference * k
+                w = exp2(near - s * s)
+                store(sums, other + m, load(sums, other + m) - w * difference)
+                _add(sums, weights + other + m, w)
+                _add(own_sums, m, w * difference)
+                _add(own_sums, RUN + m, w)
+        for m in range(0, count, LANES):
+            _add(sums, first + m, load(own_sums, m))
+            _add(sums, weights + first + m, load(own_sums, RUN + m))
     swap_control(control)
+
+
+@inline
+def _add(sums: Array, i: int, term: Any) -> None:
+    store(sums, i, load(sums, i) + term)
+
+
+@kernel
+def finish_susan(u: Array, sums: Array, own_weight: float) -> None:
+    """Replace the sums of differences with the weighted means."""
+    for i in range(0, len(u), LANES):
+        weight = load(sums, len(u) + i) + own_weight
+        store(sums, i, load(u, i) + where(weight > 0, load(sums, i) / weight, 0))
