@@ -5,7 +5,7 @@ from skimage import data
 from spies import Counting
 
 import napari_reacdiff as rd
-from napari_reacdiff._analysis.tuning import TUNABLE
+from napari_reacdiff._analysis.tuning import TUNABLE, _search
 
 CLEAN = data.camera()[64:256, 160:352].astype(np.float32)
 NOISY = noisy(CLEAN, 20).astype(np.float32)
@@ -24,6 +24,18 @@ def test_the_choice_is_near_the_best(name):
         for factor in (0.4, 0.7, 1.5, 2.5):
             other = rd.Recipe(name, recipe.params | {key: factor * recipe.params[key]})
             assert score(other.apply(NOISY)) < chosen + 0.5
+
+
+@pytest.mark.parametrize("best", [(1, 3), (0.9, 3.5), (0.5, 3.7), (-1.4, -2), (2, 1)])
+def test_the_search_stops_at_a_bound_only_if_the_best_lies_beyond(best):
+    lowest, highest = np.array([-1.6, -3]), np.array([1.2, 4])
+
+    def cost(point):
+        assert np.all((lowest <= point) & (point <= highest))
+        return -np.exp(-np.sum((point - best) ** 2) / 8)
+
+    found = _search(cost, lowest, highest)
+    assert found == pytest.approx(np.clip(best, lowest, highest), abs=0.15)
 
 
 def test_fixed_parameters_are_held():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +29,8 @@ TUNABLE = {
 }
 _SAMPLE = {"pixels": 1 << 17, "side": 64}
 _TRIALS = 40
+# The cost of a unit step out of bounds, in variances of the noise.
+_WALL = 1e-3
 # The probe's size, in standard deviations of the noise.
 _PROBE = 0.2
 
@@ -68,8 +71,6 @@ def tune(
     >>> bool(tune(linear_diffusion, image).apply(image).std() < 1)
     True
     """
-    from scipy.optimize import minimize
-
     team = Team(workers, progress)
     job = prepare(function, image, fixed, axes=axes, channel_axis=channel_axis, spacing=spacing)
     if job.filter.name not in TUNABLE:
@@ -94,19 +95,26 @@ def tune(
         return values
 
     risk = _Risk(job, team)
-    best = np.array([bounds[name][0] for name in free])
+    best, highest = (np.array([bounds[name][end] for name in free]) for end in (0, 1))
     if free and risk.scale > 0:
-        simplex = np.vstack([np.zeros(len(free)), 0.7 * np.eye(len(free))])
-        options = {"initial_simplex": simplex, "maxfev": _TRIALS, "xatol": 0.05, "fatol": 1e-4}
-        best = minimize(
-            lambda logs: risk(values_at(logs)),
-            simplex[0],
-            method="Nelder-Mead",
-            bounds=[bounds[name] for name in free],
-            options=options,
-        ).x
+        best = _search(lambda logs: risk(values_at(logs)), best, highest)
     team.finish()
     return replace(recipe_of(job), params=values_at(best))
+
+
+def _search(cost: Callable[[Array], float], lowest: Array, highest: Array) -> Array:
+    """Return the point of least cost in a box, starting from the origin."""
+    from scipy.optimize import minimize
+
+    # SciPy's own bounds flatten the simplex against a wall, and it never comes off again.
+    def with_walls(point: Array) -> float:
+        inside = point.clip(lowest, highest)
+        return cost(inside) + _WALL * float(np.abs(point - inside).sum())
+
+    simplex = np.vstack([np.zeros(len(lowest)), 0.7 * np.eye(len(lowest))])
+    options = {"initial_simplex": simplex, "maxfev": _TRIALS, "xatol": 0.05, "fatol": 1e-4}
+    found = minimize(with_walls, simplex[0], method="Nelder-Mead", options=options)
+    return np.asarray(found.x).clip(lowest, highest)
 
 
 class _Risk:
