@@ -29,11 +29,17 @@ def test_colours_gain_from_being_decorrelated():
 
 
 def test_a_volume_beats_its_slices():
-    seeds = rng().random((20, 96, 96)) < 2e-3
-    clean = 3 + 1500 * ndimage.gaussian_filter(1.0 * seeds, (1, 2, 2))
-    image = photons(clean)
-    volume = rd.denoise(image, axes=(0, 1, 2), spacing=(3, 1, 1))
-    assert psnr(volume, clean) > psnr(rd.denoise(image), clean) + 0.2
+    where, gains = {"axes": (0, 1, 2), "spacing": (3, 1, 1)}, []
+    # One draw's gain varies by a tenth of a decibel.
+    for seed in range(4):
+        spots = rng(seed).random((20, 96, 96)) < 2e-3
+        clean = 3 + 1500 * ndimage.gaussian_filter(1.0 * spots, (1, 2, 2))
+        image = photons(clean, seed=seed)
+        volume = psnr(rd.denoise(image, **where), clean)
+        assert volume > psnr(rd.denoise(image, model="reaction1", **where), clean) + 0.5
+        gains.append(volume - psnr(rd.denoise(image), clean))
+    assert min(gains) > 0
+    assert np.mean(gains) > 0.2
 
 
 @pytest.mark.parametrize("name", ["camera", "coins", "moon", "shepp_logan_phantom"])
