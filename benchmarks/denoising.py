@@ -132,7 +132,10 @@ def _speed():
         code = f"""
             import numpy as np, napari_reacdiff as rd
             from benchmarks.harness import seconds
-            print(*(seconds(lambda: rd.denoise(a)) for a in np.load({folder + "/images.npy"!r})))
+            images = np.load({folder + "/images.npy"!r})
+            for image in images:
+                rd.denoise(image)  # Compiling can take so long that it would pass for a slow call.
+            print(*(seconds(lambda: rd.denoise(a)) for a in images))
         """
         for processor, settings in (("as found", None), ("`haswell`", for_haswell(folder))):
             times = in_new_process(code, settings)

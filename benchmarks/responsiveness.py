@@ -42,6 +42,9 @@ def _windows():
         started = time.perf_counter()
         form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
         yield f"Opening {title}", 1e3 * (time.perf_counter() - started), None
+        # The dock narrows the canvas, and the whole image must stay in view.
+        QApplication.processEvents()
+        viewer.reset_view()
         form.preview_box.setChecked(True)
         default, times, firsts = form.fields[field].value(), [], []
         for change in range(15):
