@@ -66,6 +66,15 @@ def test_correlated_noise_and_single_photons_gain_too():
     )
 
 
+@pytest.mark.parametrize("width", [0.6, 1.2])
+def test_texture_that_only_the_mean_of_the_frames_shows_is_kept(width):
+    texture = ndimage.gaussian_filter(rng(1).normal(size=(96, 96)), width)
+    truth = 10 + texture / texture.std()
+    movie = rng().poisson(truth, (48, *truth.shape))
+    result = rd.denoise(movie, time_axis=0, model="unet1-any")
+    assert psnr(result[24], truth) > psnr(movie.mean(axis=0), truth)
+
+
 def test_pure_noise_adds_up_to_no_structure():
     assert rd.denoise(rng().normal(size=(32, 96, 96)), time_axis=0).std() < 0.03
 

@@ -23,6 +23,8 @@ from .planes import bell, smoothed
 _LARGEST = 1e6
 # In cells. A frame's own mean is kept over this reach; a shorter one would bring back its noise.
 _OWN_MEAN = 10
+# Two estimates of one variance may differ so much. More would let fine texture go as noise.
+_LEEWAY = 1.4
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def _template(
     if denoiser.diagnosis.model is ANY:
         result, sensed = denoiser.for_mean_of(most).whole(team, given)
         # Texture would pass for noise, but the frames have told how much of that there can be.
-        possible = 4 * np.abs(canvas.mean(np.square(std))[0]) / count
+        possible = _LEEWAY * np.abs(canvas.mean(np.square(std))[0]) / count
         share = np.fmin(possible / np.square(sensed / scale.unit), 1)
         template = mean + share * (scale.forward(result) - mean)
     else:
