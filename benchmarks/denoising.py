@@ -23,9 +23,9 @@ from .harness import (
     in_new_process,
     noisy,
     peak_bytes,
+    peer_seconds,
     psnr,
     scene,
-    seconds,
     table,
 )
 from .instruments import INSTRUMENTS
@@ -126,16 +126,13 @@ def _spots():
 def _speed():
     image = noisy(samples.camera(), 25)
     grainy = samples.camera() + 25 * _noise(np.random.default_rng(0), 0.8, 512).astype("f4")
-    theirs, rows = seconds(lambda: _bm3d(image, 25)), []
+    theirs, rows = peer_seconds(lambda: _bm3d(image, 25)), []
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/images.npy", [image, grainy])
         code = f"""
             import numpy as np, napari_reacdiff as rd
             from benchmarks.harness import seconds
-            images = np.load({folder + "/images.npy"!r})
-            for image in images:
-                rd.denoise(image)  # Compiling can take so long that it would pass for a slow call.
-            print(*(seconds(lambda: rd.denoise(a)) for a in images))
+            print(*(seconds(lambda: rd.denoise(a)) for a in np.load({folder + "/images.npy"!r})))
         """
         for processor, settings in (("as found", None), ("`haswell`", for_haswell(folder))):
             times = in_new_process(code, settings)

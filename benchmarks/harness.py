@@ -13,16 +13,21 @@ from skimage import data
 _SECONDS_EACH = 1.0
 
 
-def seconds(call):
+def seconds(call, once_above=np.inf):
     """Return the best time of whole calls: one to warm up, then more for about a second."""
     times = []
     while len(times) < 2 or (sum(times[1:]) < _SECONDS_EACH and len(times) < 50):
         started = time.perf_counter()
         call()
         times.append(time.perf_counter() - started)
-        if times[0] > 8:
+        if times[0] > once_above:
             break
     return min(times)
+
+
+def peer_seconds(call):
+    """A slow peer is timed once. Our own first call may be slow only because it compiles."""
+    return seconds(call, once_above=8)
 
 
 def peak_bytes(call):
@@ -86,7 +91,7 @@ def races(entries):
     for case, ours, peers in entries:
         own = seconds(ours)
         for name, call, *least in peers:
-            ratio = (other := seconds(call)) / own
+            ratio = (other := peer_seconds(call)) / own
             shown = f"{ratio:.3g}" if ratio < 999 else f"{ratio:,.0f}"
             rows.append([case, duration(own), name, duration(other), shown, goal(ratio, *least)])
     return table(["Case", "Ours", "Peer", "Peer's time", "Times faster", "Target"], rows)

@@ -11,8 +11,6 @@ def _with_targets():
     for section in (diffusion, connected, line_integrals, two_species, artifacts, deconvolution):
         for case, ours, peers in section.speeds():
             if targets := [peer for peer in peers if len(peer) == 3]:
-                # Compiling may take so long that `seconds` would not try again.
-                ours()
                 yield race(case, ours, *targets)
 
 
