@@ -6,7 +6,7 @@ from skimage import data as samples
 from skimage import restoration
 
 import napari_reacdiff as rd
-from napari_reacdiff._filters.learned.deconvolution.psf import gaussian
+from napari_reacdiff._filters.deconvolution.psf import gaussian
 from napari_reacdiff._samples import fluorescence_scene
 
 from .blurs import best_richardson_lucy, blurred, gain

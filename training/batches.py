@@ -10,7 +10,7 @@ from generated import Array, Random, log_uniform
 from images import CONTEXT
 from instruments import unknown_noise, white_noise
 
-from napari_reacdiff._filters.learned.unet.cells import CELL, Cells
+from napari_reacdiff._filters.networks.unet.cells import CELL, Cells
 
 CROP = 96
 # For each kind of scene: its share of the crops with known noise, and with unknown noise.

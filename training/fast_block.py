@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from napari_reacdiff._filters.learned.unet.kernels import winograd
-from napari_reacdiff._filters.learned.unet.kernels.winograd import BATCH, POINTS, SPAN, TILE
-from napari_reacdiff._filters.learned.unet.weights import TO_POINTS
+from napari_reacdiff._filters.networks.unet.kernels import winograd
+from napari_reacdiff._filters.networks.unet.kernels.winograd import BATCH, POINTS, SPAN, TILE
+from napari_reacdiff._filters.networks.unet.weights import TO_POINTS
 from napari_reacdiff._vector.jit import inline, kernel
 from napari_reacdiff._vector.product import product
 from napari_reacdiff._vector.simd import LANES, full, load, store, where

@@ -23,7 +23,7 @@ from torch import Tensor
 from torch.nn import functional
 
 ROOT = Path(__file__).resolve().parents[1]
-WEIGHTS = ROOT / "src" / "napari_reacdiff" / "_filters" / "learned" / "unet" / "unet_1.npz"
+WEIGHTS = ROOT / "src" / "napari_reacdiff" / "_filters" / "networks" / "unet" / "unet_1.npz"
 # The batch is cut in two fixed halves, one a core, so that sums have a fixed order.
 # Each has this many crops with unknown noise, and with known noise.
 HALF_BATCH, POLISHING_BATCH = (3, 3), (2, 4)

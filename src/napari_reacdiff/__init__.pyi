@@ -9,13 +9,13 @@ from ._widgets.layers.results import filter_layer as filter_layer
 
 # The registry loads the filters from here, and lists them in this order.
 # isort: off
-from ._filters.learned.denoise import denoise as denoise
-from ._filters.learned.denoise import noise_map as noise_map
-from ._filters.artifacts.outliers import remove_outliers as remove_outliers
-from ._filters.artifacts.stripes import destripe as destripe
-from ._filters.learned.deconvolution.deconvolve import deconvolve as deconvolve
-from ._filters.learned.deconvolution.optics import microscope_psf as microscope_psf
-from ._filters.learned.deconvolution.beads import measure_psf as measure_psf
+from ._filters.denoising.denoise import denoise as denoise
+from ._filters.denoising.denoise import noise_map as noise_map
+from ._filters.outliers.outliers import remove_outliers as remove_outliers
+from ._filters.stripes.stripes import destripe as destripe
+from ._filters.deconvolution.deconvolve import deconvolve as deconvolve
+from ._filters.deconvolution.optics import microscope_psf as microscope_psf
+from ._filters.deconvolution.beads import measure_psf as measure_psf
 from ._filters.diffusion.morfu import linear_diffusion as linear_diffusion
 from ._filters.diffusion.morfu import fisher_diffusion as fisher_diffusion
 from ._filters.diffusion.morfu import perona_malik as perona_malik

@@ -10,9 +10,9 @@ from .._catalog.registry import Values
 from .._engine.arrays import Array, is_lazy
 from .._engine.layout import Layout
 from .._engine.survey import Survey
-from .._filters.artifacts.outliers import remove_outliers
-from .._filters.artifacts.stripes import destripe
-from .._filters.learned.denoise import noise_map
+from .._filters.denoising.denoise import noise_map
+from .._filters.outliers.outliers import remove_outliers
+from .._filters.stripes.stripes import destripe
 from .._noise.estimation import certain_noise, examine
 from .._noise.model import NoiseModel, split_channels
 

@@ -11,9 +11,9 @@ from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe
 from .._engine.arrays import as_image
 from .._engine.layout import Layout
+from .._engine.mosaic import looks_like_a_mosaic
 from .._engine.survey import Survey
 from .._engine.team import Progress, Team
-from .._filters.learned.bayer import looks_like_a_mosaic
 from .._noise.estimation import SAMPLE
 from . import evidence
 

@@ -12,9 +12,9 @@ from .._catalog.job import Axes, Job, Spacing, prepare
 from .._catalog.recipe import Recipe, recipe_of
 from .._engine.arrays import Array
 from .._engine.team import Progress, Team
-from .._filters.learned.denoise import denoise
-from .._filters.learned.diagnosis import diagnose
-from .._filters.learned.models import ANY
+from .._filters.denoising.denoise import denoise
+from .._filters.denoising.diagnosis import diagnose
+from .._filters.networks.models import ANY
 
 # The parameter that sets how much each filter smooths, and the values that are tried.
 _TIME = ("time", 0.1, 100.0)

@@ -80,7 +80,7 @@ def print_findings(batch: Batch, each: Input) -> int:
 
 def _print_picture(picture: Picture) -> None:
     from .._catalog.recipe import Recipe, job_for
-    from .._filters.learned.report import noise_report
+    from .._filters.denoising.report import noise_report
     from .._io.formats.table import reading
     from .._io.placement import Overrides, place
 

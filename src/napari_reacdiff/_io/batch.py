@@ -17,7 +17,7 @@ from .._catalog.recipe import Recipe, job_for, recipe_of
 from .._catalog.registry import find_filter
 from .._engine.arrays import is_lazy
 from .._engine.team import Progress, Team
-from .._filters.learned.report import noise_report
+from .._filters.denoising.report import noise_report
 from . import atomic, naming, report
 from .core.checks import FileError, one_line
 from .core.large import chunk_shape, is_small

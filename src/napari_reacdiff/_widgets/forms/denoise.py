@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._catalog.job import Job
 from ..._catalog.pipeline import Pipeline
-from ..._filters.learned.report import noise_report
+from ..._filters.denoising.report import noise_report
 from ..docks.dock import add_quietly, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry

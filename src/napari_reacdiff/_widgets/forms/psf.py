@@ -17,8 +17,8 @@ from ..._catalog.registry import Values, find_filter
 from ..._catalog.stored_array import StoredArray
 from ..._engine.arrays import Array, as_image
 from ..._engine.layout import Layout
-from ..._filters.learned.deconvolution.deconvolve import kernel_of
-from ..._filters.learned.deconvolution.optics import microscope_psf
+from ..._filters.deconvolution.deconvolve import kernel_of
+from ..._filters.deconvolution.optics import microscope_psf
 from ..._io.core.optics import Optics
 from ..._io.layers import CHANNELS_KEY, FILE_KEY
 from ..docks.dock import Dock, combo, form_layout, plain_label, row

@@ -16,7 +16,7 @@ from ..._catalog.registry import find_filter
 from ..._engine.arrays import as_image, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.team import Progress, Team
-from ..._filters.learned.models import REACTION
+from ..._filters.networks.models import REACTION
 from ..._io.layers import CHANNELS_KEY, FILE_KEY, RECIPE_KEY
 from . import geometry
 from .descriptions import FORMS

@@ -1,1 +1,0 @@
-"""Filters for what is not noise: hot pixels, cosmic rays, stripes and ripple."""

@@ -1,0 +1,60 @@
+"""Shifting and smoothing of float32 frames."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..._vector.padded import VECTOR
+from .kernels.slide import slide
+
+_LOBES = 4
+
+
+def correlated(frame: Array, taps: list[Array | None], border: str) -> Array:
+    """Filter each axis with its own taps, of which there is an odd number, or None."""
+    reach = [0 if each is None else len(each) // 2 for each in taps]
+    padded = np.pad(frame, [(n, n) for n in reach], border)  # type: ignore[call-overload]
+    source, target = np.zeros((2, padded.size + VECTOR), np.float32)
+    source[: padded.size], count = padded.ravel(), padded.size
+    for axis, each in enumerate(taps):
+        if each is not None:
+            stride = math.prod(padded.shape[axis + 1 :])
+            count -= (len(each) - 1) * stride
+            slide(source, each.astype(np.float32), stride, count, target)
+            source, target = target, source
+    return source[: padded.size].reshape(padded.shape)[tuple(map(slice, frame.shape))]
+
+
+def shifted(frame: Array, fractions: Array) -> Array:
+    """Sample the last axes at each pixel plus a fraction of one."""
+    if not fractions.any():
+        return frame
+    taps: list[Array | None] = [None] * (frame.ndim - len(fractions))
+    for fraction in fractions:
+        x = np.arange(-_LOBES, _LOBES + 1) - fraction
+        window = np.sinc(x) * np.sinc(x / (_LOBES + 0.5))
+        taps.append(window / window.sum() if fraction else None)
+    return correlated(frame, taps, "edge")
+
+
+def bell(width: float) -> Array:
+    """Return a Gaussian whose squares sum to one, so that it leaves white noise its strength."""
+    reach = math.ceil(2.5 * width)
+    taps = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / width))
+    return taps / np.linalg.norm(taps)
+
+
+def smoothed(frame: Array, taps: Array, border: str = "constant") -> Array:
+    """Filter the last two axes with the same taps."""
+    return correlated(frame, [*[None] * (frame.ndim - 2), taps, taps], border)
+
+
+def blurred(frame: Array, width: float) -> Array:
+    return smoothed(frame, bell(width) / bell(width).sum(), "symmetric")
+
+
+def ramp(values: Array, low: float, high: float) -> Array:
+    return ((values - low) / (high - low)).clip(0, 1)

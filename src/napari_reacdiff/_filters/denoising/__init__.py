@@ -1,0 +1,1 @@
+"""Removing noise with a trained model: from slices, volumes, channels and movies."""

@@ -1,0 +1,120 @@
+"""A movie as cells of space and windows of time, placed by its shape alone."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...._engine import mosaic as bayer
+from ...._engine.arrays import Array, float_type
+from ...._engine.cells import Cells
+from ...._engine.layout import Layout
+from ...._engine.plan import Block, Plan
+from ...._engine.tiles import cuts
+from ...networks.models import ANY
+from ..tiles import Denoiser
+
+if TYPE_CHECKING:
+    from .window import Exposures
+
+# Windows start about this many frames apart, and fade into each other over twice the next.
+_HOP, _FADE = 48, 8
+# The largest cell and its margin, along (depth, y, x).
+_PLANE = (1, 512, 512), (0, 32, 32)
+_VOLUME = (24, 192, 192), (2, 16, 16)
+
+
+def windows(count: int) -> list[tuple[range, Array]]:
+    """Return each window's frames and their weights, which sum to one over the windows."""
+    found = []
+    for start, stop in itertools.pairwise(cuts(count, max(1, round(count / _HOP)))):
+        frames = range(max(0, start - _FADE), min(count, stop + _FADE))
+        rise = (np.array(frames) + 0.5 - start) / (2 * _FADE) + 0.5 if start else 1
+        fall = (stop - 0.5 - np.array(frames)) / (2 * _FADE) + 0.5 if stop < count else 1
+        found.append((frames, np.minimum(np.ones(len(frames)), np.minimum(rise, fall))))
+    return found
+
+
+@dataclass(frozen=True)
+class Movie:
+    denoiser: Denoiser
+    shape: tuple[int, ...]
+    magnitude: bool
+
+    def plan(self, layout: Layout, dtype: np.dtype) -> Plan:
+        assert layout.time_axis is not None
+        across = layout.across
+        order = [across, *(axis for axis in range(3) if axis != across)]
+        sites = np.array([1, 2, 2]) if self.denoiser.mosaic else 1
+        sizes = np.array(_VOLUME if layout.rank == 3 else _PLANE) * sites
+        largest, margin = sizes[:, np.argsort(order)]
+        cells = Cells.of(layout, self.shape, largest, margin, margin.clip(1))
+        spans = windows(self.shape[layout.time_axis])
+        longest = max(len(frames) for frames, _ in spans)
+        task = _Task(self, order, cells, spans)
+        return cells.plan(task, float_type(dtype), joint_channels=True, frames=longest)
+
+
+@dataclass(frozen=True)
+class _Task:
+    movie: Movie
+    # The block's axes as (depth, y, x).
+    order: list[int]
+    cells: Cells
+    windows: list[tuple[range, Array]]
+
+    def __call__(self, block: Block) -> None:
+        axes, cells = (0, 1, *(2 + axis for axis in self.order)), self.cells.within(block)
+        for done, cell in enumerate(cells):
+            pixels, out = block.pixels[:, :, *cell.read], block.out[:, :, *cell.written]
+            kept = tuple(cell.kept[axis] for axis in self.order)
+            self._cell(block, pixels.transpose(axes), kept, out.transpose(axes), len(cells) - done)
+
+    def _cell(
+        self, block: Block, pixels: Array, kept: tuple[slice, ...], out: Array, cells_left: int
+    ) -> None:
+        from .window import Exposures, denoise_window
+
+        wanted, first, denoiser = block.wanted_frames, block.first_frame, self.movie.denoiser
+        needed = [w for w in self.windows if w[0][0] < wanted.stop and wanted.start <= w[0][-1]]
+        steps = 2 * sum(len(frames) for frames, _ in needed)
+        share = block.unreported / cells_left / steps
+        block.unreported -= share * steps
+        full = replace(denoiser, strength=max(denoiser.strength, 1))
+        alone: dict[int, tuple[Array, ...]] = {}
+
+        def denoise_alone(t: int) -> None:
+            if t not in alone:
+                frame = pixels[t - first].astype(out.dtype)
+                frame = bayer.split(frame[0, 0])[:, None] if denoiser.mosaic else frame
+                alone[t] = frame, *full.whole(block.team, frame)
+            block.team.tick(share)
+
+        for frames, weights in needed:
+            # The frames that are still here have begun to fade in.
+            begun = {t for t in alone if t in frames}
+            block.team.map(denoise_alone, frames)
+            exposures = Exposures(*(np.stack([alone[t][k] for t in frames]) for k in range(3)))
+            alone = {t: alone[t] for t in frames[-2 * _FADE :]}
+            result = self._finished(denoise_window(block.team, full, exposures), exposures)
+            for t, weight, frame in zip(frames, weights.tolist(), result, strict=True):
+                if t in wanted:
+                    part = bayer.weave(frame[:, 0])[None, None] if denoiser.mosaic else frame
+                    out[t - first] = weight * part[:, *kept] + (out[t - first] if t in begun else 0)
+            block.team.tick(share * len(frames))
+
+    def _finished(self, result: Array, exposures: Exposures) -> Array:
+        from .. import rician
+
+        known = np.isfinite(exposures.pixels)
+        if (strength := self.movie.denoiser.strength) < 1:
+            result = exposures.pixels + strength**2 * (result - exposures.pixels)
+        found = self.movie.denoiser.diagnosis
+        for index in np.ndindex(result.shape[:3]) if self.movie.magnitude else ():
+            result[index] = rician.signal_of(
+                result[index], exposures.std[index], found.model is ANY, found.sigmas.get(index[1])
+            )
+        return np.where(known, result, exposures.pixels)

@@ -1,1 +1,0 @@
-"""The denoiser and its networks."""

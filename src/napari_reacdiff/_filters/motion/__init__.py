@@ -1,0 +1,1 @@
+"""Following a scene from frame to frame."""

@@ -1,0 +1,1 @@
+"""The trained models, and the kernels that run them."""

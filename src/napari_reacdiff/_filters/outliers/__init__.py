@@ -1,0 +1,1 @@
+"""Hot pixels and cosmic rays."""

@@ -1,0 +1,47 @@
+"""Saturated stars, whose flat cores and bleed trails are sharp but real."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from .plane import REACH, Field
+
+LONGEST_BLEED = 96
+_CLEAR, _BRIGHT = 5, 30
+
+
+def is_saturated(field: Field, at: Array, ground: Array) -> Array:
+    around = field.square(at, 1)
+    top = around[np.arange(len(at)), np.nanargmax(field.u[around], axis=1)]
+    found = field.significance(field.u[top], ground) > _BRIGHT
+    at, top, ground = at[found], top[found], ground[found]
+    found[found] = _is_core(field, top, ground) | _bleeds(field, top, ground)
+    return found
+
+
+def _is_core(field: Field, at: Array, ground: Array) -> Array:
+    """A top flatter than its noise allows, with light all round it."""
+    values, level = field.u[field.square(at, 2)], field.u[at, None]
+    flat = np.abs(values - level) <= 0.05 * field.std(level)
+    lit = ~flat & (field.significance(values, ground[:, None]) > _CLEAR)
+    return (flat.sum(axis=1) >= 3) & (lit.sum(axis=1) >= 6) & ((flat | lit).sum(axis=1) >= 14)
+
+
+def _bleeds(field: Field, at: Array, ground: Array) -> Array:
+    """A level run along a row or a column that leads into something wide."""
+    found = np.zeros(len(at), bool)
+    level, corners = field.u[at], 2 * np.concatenate([field.steps[2:], -field.steps[2:]])
+    glow = ground + np.maximum(_CLEAR * field.std(ground), 0.002 * (level - ground))
+    for step in (*field.steps[:2], *-field.steps[:2]):
+        going = np.arange(len(at))
+        for distance in range(1, LONGEST_BLEED - REACH):
+            there = at[going] + distance * step
+            even = np.abs(field.u[there] - level[going]) < 0.05 * (level - ground)[going]
+            going, there = going[even], there[even]
+            if not len(going):
+                break
+            wide = (field.u[there[:, None] + corners] > glow[going, None]).all(axis=1)
+            found[going[wide]] = True
+            going = going[~wide]
+    return found

@@ -1,0 +1,1 @@
+"""Stripes, dead lines and ripple."""

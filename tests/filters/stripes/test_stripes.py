@@ -1,0 +1,152 @@
+"""`destripe` removes stripes, and nothing else."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pictures import cells, noisy, rng, with_holes
+from scipy import ndimage
+from skimage import data
+
+import napari_reacdiff as rd
+from napari_reacdiff._filters.stripes.bands import bands_of
+from napari_reacdiff._filters.stripes.kernels.bands import correct
+
+CLEAN = noisy(50 + 150 * cells(), 3)
+Y, X = np.indices(CLEAN.shape)
+PATTERN = rng(5).normal(size=256)
+each_direction = pytest.mark.parametrize("direction", [None, "vertical"])
+
+
+def left_of(image, clean=CLEAN, **options):
+    """Return the share of the error that remains."""
+    return np.std(rd.destripe(image, **options) - clean) / np.std(image - clean)
+
+
+def test_the_kernels_average_bands_and_undo_a_line():
+    plane = with_holes(CLEAN[:60, :40])
+    plane[np.isinf(plane)] = np.nan
+    assert_allclose(bands_of(plane, 6), np.nanmean(plane.reshape(6, 10, 40), axis=1))
+    offsets, gains = rng().normal(size=(6, 40)), rng(1).random(40)
+    each_row = [np.interp(np.arange(60), 4.5 + 10 * np.arange(6), column) for column in offsets.T]
+    expected = (plane - np.transpose(each_row)) / (1 + gains)
+    correct(plane, offsets, gains)
+    assert_allclose(plane, expected)
+
+
+@pytest.mark.parametrize(("offset", "gain"), [(6, 0), (0, 0.06), (4, 0.04)])
+def test_offsets_and_gains_go_either_way(offset, gain):
+    image = CLEAN * (1 + gain * PATTERN) + offset * PATTERN[::-1]
+    assert left_of(image) < 0.35
+    assert_allclose(rd.destripe(image.T), rd.destripe(image).T, atol=1e-6)
+    assert_array_equal(rd.destripe(image, direction="horizontal"), image)
+
+
+def test_both_ways_at_once():
+    assert left_of(CLEAN + 5 * PATTERN + 5 * PATTERN[::-1, None]) < 0.25
+
+
+def test_long_edges_are_not_taken_for_stripes():
+    clean = noisy(data.brick()[:256, :256], 3)
+    assert left_of(clean + 6 * PATTERN, clean) < 0.6
+
+
+@each_direction
+def test_a_ramp_stays_out_to_the_border(direction):
+    clean = noisy(X * 1.0, 2)
+    errors = (rd.destripe(clean + 4 * PATTERN, direction=direction) - clean).mean(axis=0)
+    assert np.abs(errors - errors.mean()).max() < 1.5
+
+
+@each_direction
+@pytest.mark.parametrize(
+    "scene",
+    [
+        500 * (np.hypot(Y - 100, X - 120) < 40),
+        200 * np.exp(-(((X - 90) / 1.2) ** 2)) * (np.abs(Y - 100) < 50),
+        300 * ((X == 90) & (Y < 110)),
+        300 * (X > 100),
+        data.camera()[::2, ::2],
+    ],
+    ids=["disc", "fibre", "thin fibre", "edge", "camera"],
+)
+def test_an_image_without_stripes_stays(scene, direction):
+    image = noisy(scene + 20.0, 3)
+    assert np.abs(rd.destripe(image, direction=direction) - image).max() < 0.3
+
+
+def test_nothing_turns_negative_behind_an_opaque_disc():
+    clean = rng().poisson(np.where(np.hypot(Y - 128, X - 128) < 70, 3, 5000))
+    image = clean * (1 + 0.05 * PATTERN)
+    assert rd.destripe(image).min() >= 0
+    assert left_of(image, clean) < 0.2
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [lambda c: 0 * c, lambda c: 0 * c + 4095, lambda c: 0.5 * c, lambda c: (c - 90) ** 2 / 20],
+    ids=["dead", "stuck", "dim", "not linear"],
+)
+def test_one_bad_column_is_mended_and_no_other_changes(fault):
+    clean = noisy(120 + 300 * ndimage.gaussian_filter(rng(2).normal(size=(256, 256)), 3), 2)
+    image = clean.copy()
+    image[:, 77] = fault(clean[:, 77])
+    result = rd.destripe(image)
+    assert np.sqrt(np.mean(np.square(result - clean)[:, 77])) < 4
+    assert_allclose(np.delete(result, 77, 1), np.delete(image, 77, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize("rows", [np.s_[:128], np.s_[70:170]])
+def test_stripes_that_run_part_of_the_way(rows):
+    image = CLEAN.copy()
+    image[rows] += 8 * PATTERN
+    assert left_of(image) < 0.5
+    assert left_of(image, length=256) > 0.65
+
+
+def test_stripes_that_each_start_and_end_somewhere():
+    starts = rng(7).integers(-60, 200, 256)
+    assert left_of(CLEAN + 8 * PATTERN * ((starts < Y) & (starts + 130 > Y))) < 0.7
+
+
+@pytest.mark.parametrize("lean", [0, 0.03])
+def test_soft_curtains(lean):
+    curtains = ndimage.gaussian_filter(rng(3).normal(size=(256, 256)), (60, 1))
+    curtains = ndimage.map_coordinates(curtains, [Y, X + lean * Y], mode="wrap")
+    image = CLEAN + 8 * curtains / curtains.std()
+    assert left_of(image) < 0.6
+    # The cells cast no shadows.
+    assert np.abs(rd.destripe(image) - CLEAN).max() < np.abs(image - CLEAN).max()
+
+
+def test_emission_lines_are_no_curtains():
+    lines = ndimage.gaussian_filter1d(300 * (rng().random(256) < 0.08) * rng(1).random(256), 1.5)
+    image = noisy(np.tile(lines, (256, 1)), 2)
+    assert np.std(rd.destripe(image) - image) < 0.3
+
+
+@pytest.mark.parametrize(
+    "phase", [0, 0.7 * Y, rng().uniform(0, 7, (256, 1))], ids=["upright", "slanted", "jittered"]
+)
+def test_ripple_goes_whatever_its_phase(phase):
+    image = CLEAN + 6 * np.sin(X / 1.37 + phase)
+    assert left_of(image) < 0.25
+
+
+def test_a_lattice_in_part_of_the_field_stays_unless_asked():
+    image = CLEAN + 20 * np.sin(X / 1.37 + 0.7 * Y) * (Y < 100)
+    assert_array_equal(rd.destripe(image), image)
+    assert left_of(image, periodic=True) < 0.4
+
+
+def test_slices_share_their_stripes():
+    clean = noisy(np.array([50 + 150 * cells(96, seed) for seed in range(12)]), 12)
+    image = clean + 1.5 * PATTERN[:96]
+    assert left_of(image, clean, axes=(0, 1, 2)) < 0.6 * left_of(image, clean)
+
+
+def test_padding_and_missing_pixels_stay():
+    image = np.pad(CLEAN + 6 * PATTERN, 20)
+    image[100:140, 100:140] = np.nan
+    result = rd.destripe(image)
+    assert not result[image == 0].any()
+    assert np.nanstd(result[20:-20, 20:-20] - CLEAN) < 1.5
