@@ -65,9 +65,9 @@ def prepare_display() -> list[str]:
     """Install what a window needs on Linux, and return the prefix that gives it a screen."""
     if sys.platform != "linux":
         return []
-    tools = ["xvfb-run", "xauth"] * is_headless()
+    tools = ["xvfb-run", "xauth"] if is_headless() else []
     if not all([*map(ctypes.util.find_library, _LIBRARIES), *map(shutil.which, tools)]):
-        packages = _SYSTEM_PACKAGES.split() + ["xvfb", "xauth"] * is_headless()
+        packages = _SYSTEM_PACKAGES.split() + (["xvfb", "xauth"] if is_headless() else [])
         sudo = [] if os.geteuid() == 0 else ["sudo", "-n"]
         apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
         possible = all(map(shutil.which, ["apt-get", *sudo[:1]]))

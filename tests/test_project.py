@@ -1,6 +1,5 @@
 """The shape of the project, and the interface that it has released."""
 
-import inspect
 import json
 import runpy
 import sys
@@ -9,14 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import typer
 from command_line import reacdiff
 from docks import COMMANDS, MANIFEST, TITLES
 from npe2.manifest.utils import import_python_name
 from processes import run_python
+from released import interface
 
 import napari_reacdiff as rd
-from napari_reacdiff._cli.app import build
 from napari_reacdiff._io.formats import table
 
 PACKAGE, STORED = Path(rd.__file__).parent, Path(__file__).parent / "stored"
@@ -78,25 +76,6 @@ def test_samples_are_images(sample):
     ((pixels, options, _),) = import_python_name(COMMANDS[sample.command].python_name)()
     assert pixels.std() > 0
     assert sample.display_name.lower().startswith(options["name"])
-
-
-def interface():
-    methods = [
-        f"{kind}.{n}"
-        for kind in ("Recipe", "Pipeline")
-        for n in ("apply", "to_json", "from_json", "to_python")
-    ]
-    for name in [*rd.__all__, *methods, "NoiseModel.std"]:
-        words = []
-        for at, p in enumerate(inspect.signature(eval(f"rd.{name}")).parameters.values()):
-            place = f"{at}:" * (p.kind is p.POSITIONAL_OR_KEYWORD)
-            words.append(place + "**" * (p.kind is p.VAR_KEYWORD) + p.name)
-        yield name, words
-    root = typer.main.get_command(build(["run"]))
-    for name, command in {"": root, **root.commands}.items():
-        yield f"reacdiff/{name}", [o for p in command.params for o in p.opts if o.startswith("-")]
-    yield "manifest", list(COMMANDS)
-    yield "samples", [sample.key for sample in MANIFEST.contributions.sample_data]
 
 
 def test_the_released_interface_is_exactly_what_is_listed():

@@ -10,7 +10,7 @@ from generated import Array, Random, log_uniform
 from images import CONTEXT
 from instruments import unknown_noise, white_noise
 
-from napari_reacdiff._filters.networks.unet.cells import CELL, Cells
+from napari_reacdiff._filters.networks.unet.cells import CELL, CellFeatures
 
 CROP = 96
 # For each kind of scene: its share of the crops with known noise, and with unknown noise.
@@ -37,9 +37,9 @@ class Batch:
     # The logarithm of the noise's deviation, at half the resolution.
     log_std: torch.Tensor
     # The whole context, and the cell of it at which each crop starts.
-    traits: torch.Tensor
+    features: torch.Tensor
     level: torch.Tensor
-    heard: torch.Tensor
+    has_energy: torch.Tensor
     log_scale: torch.Tensor
     corners: list[tuple[int, int]]
 
@@ -95,9 +95,9 @@ def draw_batch(
         noisy, noise = (truth + noise).astype(np.float32), noise.astype(np.float32)
         variance = (frame.variance / unit**2).astype(np.float32)
         _mirror_ends(rng, noisy, noise, variance)
-        cells = Cells.of(noisy)
+        cells = CellFeatures.of(noisy)
         log_scale = _means(np.log(variance + (frame.quantum / unit) ** 2 / 4), CELL) / 2
-        sensed.append((cells.traits, cells.level, cells.heard, log_scale))
+        sensed.append((cells.features, cells.level, cells.has_energy, log_scale))
         room = (CONTEXT - CROP) // CELL
         y, x = rng.integers(-2, room + 3, 2).clip(0, room).tolist()
         box = np.s_[CELL * y : CELL * y + CROP, CELL * x : CELL * x + CROP]

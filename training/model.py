@@ -15,7 +15,7 @@ Weights = dict[str, Tensor]
 WIDTHS = (48, 64, 96)
 # Residual blocks at each level on the way down, and on the way up.
 DOWN, UP = (1, 2, 2), (2, 2, 0)
-TRAITS, HIDDEN, CODE = 48, 64, 32
+FEATURES, HIDDEN, CODE = 48, 64, 32
 # The radii, in cells, over which the sensor gathers its evidence.
 REACHES = (2, 7)
 PATCH, INPUTS, OUTPUTS = 6, 40, 16
@@ -32,7 +32,7 @@ def initial_weights() -> Weights:
         return gain * torch.randn(shape) / (torch.Size(shape[:-1]).numel()) ** 0.5
 
     weights = {
-        "sense.cell": matrix(TRAITS, HIDDEN),
+        "sense.cell": matrix(FEATURES, HIDDEN),
         "sense.evidence": matrix(HIDDEN, HIDDEN, gain=0.5),
         "sense.judge": matrix(2 * HIDDEN, HIDDEN),
         "sense.bias": torch.zeros(HIDDEN),
@@ -64,13 +64,15 @@ def pool(cells: Tensor, radius: int) -> Tensor:
     return (_window(height, radius) @ (_window(width, radius) @ cells).flatten(2)).view_as(cells)
 
 
-def sense(weights: Weights, traits: Tensor, level: Tensor, heard: Tensor) -> tuple[Tensor, Tensor]:
+def sense(
+    weights: Weights, features: Tensor, level: Tensor, has_energy: Tensor
+) -> tuple[Tensor, Tensor]:
     """Return, for each cell, the logarithm of the noise's scale and a code for its kind.
 
     Each cell rates how well it shows the noise, and neighbours' evidence counts by that.
     """
-    level, heard = level[..., None], heard[..., None]
-    hidden = (traits @ weights["sense.cell"]).relu()
+    level, has_energy = level[..., None], has_energy[..., None]
+    hidden = (features @ weights["sense.cell"]).relu()
     gathered, levels, ratings = [hidden], [], []
     for radius, evidence in zip(
         REACHES, (hidden @ weights["sense.evidence"]).chunk(2, -1), strict=True
@@ -79,7 +81,7 @@ def sense(weights: Weights, traits: Tensor, level: Tensor, heard: Tensor) -> tup
         inside = pool(torch.ones_like(level), radius)
         sums = pool(
             rating
-            * (heard + 1e-12)
+            * (has_energy + 1e-12)
             * torch.cat([torch.ones_like(level), level, evidence[..., 2:]], -1),
             radius,
         )

@@ -39,7 +39,7 @@ def losses(weights: Weights, points: dict, batch: Batch) -> Tensor:
 
     unknown, side = len(batch.corners), CROP // 8
     known = len(batch.noisy) - unknown
-    log_scale, code = model.sense(weights, batch.traits, batch.level, batch.heard)
+    log_scale, code = model.sense(weights, batch.features, batch.level, batch.has_energy)
     miss = functional.smooth_l1_loss(log_scale, batch.log_scale, reduction="none", beta=0.2)
 
     def under_crops(cells: Tensor) -> Tensor:
@@ -64,7 +64,7 @@ def losses(weights: Weights, points: dict, batch: Batch) -> Tensor:
         [
             torch.log(error[:unknown] + 0.02).mean(),
             torch.log(error[unknown:] + 0.04).mean(),
-            (miss * batch.heard).mean(),
+            (miss * batch.has_energy).mean(),
             functional.smooth_l1_loss(answer[:unknown, ..., 4], wanted, beta=0.2),
         ]
     )

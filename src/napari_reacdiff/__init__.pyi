@@ -3,7 +3,7 @@ from ._analysis.suggestions import suggest as suggest
 from ._analysis.tuning import tune as tune
 from ._catalog.pipeline import Pipeline as Pipeline
 from ._catalog.recipe import Recipe as Recipe
-from ._noise.estimation import estimate_noise as estimate_noise
+from ._noise.account import estimate_noise as estimate_noise
 from ._noise.model import NoiseModel as NoiseModel
 from ._widgets.layers.results import filter_layer as filter_layer
 

@@ -11,7 +11,7 @@ contributions:
       python_name: napari_reacdiff._widgets.forms.denoise:Denoise
     - id: napari-reacdiff.remove_outliers
       title: Remove outliers
-      python_name: napari_reacdiff._widgets.forms.outliers:RemoveOutliers
+      python_name: napari_reacdiff._widgets.forms.plain:remove_outliers
     - id: napari-reacdiff.destripe
       title: Destripe
       python_name: napari_reacdiff._widgets.forms.plain:destripe
@@ -41,7 +41,7 @@ contributions:
       python_name: napari_reacdiff._widgets.forms.filter_docks:GrainFilter
     - id: napari-reacdiff.connected_median
       title: Connected median
-      python_name: napari_reacdiff._widgets.forms.filter_docks:ConnectedMedian
+      python_name: napari_reacdiff._widgets.forms.plain:connected_median
     - id: napari-reacdiff.disk_median
       title: Disk median
       python_name: napari_reacdiff._widgets.forms.plain:disk_median

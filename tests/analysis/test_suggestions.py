@@ -98,3 +98,14 @@ def test_odd_shapes(shape):
     image = rng().random(shape)
     assert rd.suggest(image).apply(image).shape == shape
     assert not rd.suggest(image * np.nan).steps
+
+
+@pytest.mark.parametrize(
+    ("shape", "named", "other"), [(200, "columns", "rows"), ((200, 1), "rows", "columns")]
+)
+def test_the_evidence_names_the_lines_that_carry_stripes(shape, named, other):
+    random = np.random.default_rng(0)
+    found = rd.suggest(random.normal(100, 3, (200, 200)) + random.normal(0, 4, shape))
+    assert f"The {named} carry stripes" in found.reasons[0]
+    assert other not in found.reasons[0]
+    assert float(found.reasons[0].split(" of ")[1].split()[0]) == pytest.approx(4, rel=0.15)

@@ -104,3 +104,10 @@ def test_what_is_no_recipe(text):
 def test_a_version_1_noise_model_still_loads():
     stored = (STORED / "noise_recipe_v1.json").read_bytes()
     assert rd.Recipe.from_json(stored).params["noise"] == rd.NoiseModel((2, 3), (9, -4), 1, 1)
+
+
+@pytest.mark.parametrize("name", ["noise", "strength"])
+def test_deep_nesting_is_refused(name):
+    params = f'{{"{name}": {"[" * 700}1{"]" * 700}}}'
+    with pytest.raises(ValueError, match=f"{name}=|must be JSON"):
+        rd.Pipeline.from_json(f'{{"version": 1, "filter": "denoise", "params": {params}}}')

@@ -59,3 +59,13 @@ def test_the_cache_is_read_from_linux(monkeypatch, tmp_path, text, size):
     monkeypatch.setattr(caches, "_LINUX", path)
     monkeypatch.setattr(caches.sys, "platform", "linux")
     assert caches.nearest_cache.__wrapped__() == size
+
+
+def test_each_kind_of_processor_has_cache_files_of_its_own(tmp_path):
+    (tmp_path / "one.py").write_text(
+        "from napari_reacdiff._vector.jit import kernel\n@kernel\ndef one(): return 1\n"
+    )
+    code = f"import sys; sys.path.append({str(tmp_path)!r}); import one; one.one()"
+    run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    run_python(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+    assert len(list(tmp_path.rglob("*.nbi"))) == 2

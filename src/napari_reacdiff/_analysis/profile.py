@@ -18,6 +18,9 @@ def line_profile(
 ) -> tuple[Array, Array]:
     """Sample an image along a line or a polyline, about once a pixel.
 
+    Each sample is a linear interpolation of the pixels around it. Morfu (2009) compares
+    filters by such profiles.
+
     Parameters
     ----------
     image
@@ -26,8 +29,8 @@ def line_profile(
         Two or more vertices in pixels, one a row. They index the image's first
         axes; any further axes, such as colours, are kept.
     width
-        Number of parallel lines that are averaged, one pixel apart. They lie in
-        the plane of the points' last two coordinates.
+        Number of parallel lines that are averaged, one pixel apart; more is less
+        noisy. They lie in the plane of the points' last two coordinates.
     spacing
         Pixel size along each coordinate of the points.
 
@@ -37,6 +40,10 @@ def line_profile(
         From the first vertex, in the units of `spacing`. Every vertex is sampled.
     values
         Interpolated linearly; NaN outside the image and at missing pixels.
+
+    References
+    ----------
+    Morfu S (2009). On some applications of diffusion processes for image processing.
 
     Examples
     --------

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._catalog.job import Axes, Spacing
 from .._catalog.pipeline import Pipeline
-from .._catalog.recipe import Recipe
-from .._engine.arrays import as_image
+from .._catalog.recipe import Recipe, recipe_for
+from .._catalog.registry import all_filters
+from .._engine.arrays import Pixels, as_image
 from .._engine.layout import Layout
 from .._engine.mosaic import looks_like_a_mosaic
 from .._engine.survey import Survey
 from .._engine.team import Progress, Team
-from .._noise.estimation import SAMPLE
-from . import evidence
+from .._noise.account import SAMPLE
+from .sample import beyond_repair, sample_planes
 
 _MOSAIC = "It looks like a raw colour mosaic, so it was not tested for hits or stripes."
 
@@ -32,8 +34,9 @@ def suggest(
 ) -> Pipeline:
     """Test an image for hits, stripes and noise, and propose only the steps that it needs.
 
-    It reads a bounded sample, however large the image is, and never proposes
-    to deconvolve.
+    Each filter that can be proposed tries itself on a bounded sample, as the steps
+    before it would leave that sample. It is proposed if what it removes is large
+    against the noise and the image's range. Deconvolution is never proposed.
 
     Parameters
     ----------
@@ -49,6 +52,10 @@ def suggest(
     A `Pipeline`. Its `reasons` give the evidence for each step, and its `notes` what
     no step can mend. Print it to read both.
 
+    References
+    ----------
+    The methods are those of `remove_outliers`, `destripe` and `denoise`.
+
     Examples
     --------
     >>> image = np.random.default_rng(0).poisson(50, (128, 128))
@@ -58,37 +65,32 @@ def suggest(
     """
     image, team = as_image(image), Team(workers, progress)
     layout = Layout.of(image.ndim, axes, channel_axis, spacing, time_axis)
-    found: list[tuple[str, dict[str, Any], str]] = []
-    notes: list[str] = []
-    if image.size:
-        with np.errstate(all="ignore"):
-            _examine(Survey(image, layout), team, found, notes)
+    return suggest_for(image, layout, team)
+
+
+def suggest_for(image: Pixels, layout: Layout, team: Team) -> Pipeline:
+    with np.errstate(all="ignore"):
+        found = _examine(Survey(image, layout, team=team)) if image.size else Pipeline([])
     team.finish()
-
-    def from_end(axis: int | None) -> Any:
-        return None if axis is None else axis - image.ndim
-
-    where = tuple(map(from_end, layout.axes)), from_end(layout.channel_axis), layout.spacing
-    timed = {"denoise": {"time_axis": from_end(layout.time_axis)}}
-    steps = [Recipe(name, params | timed.get(name, {}), *where) for name, params, _ in found]
-    return Pipeline(steps, reasons=[reason for *_, reason in found], notes=notes)
+    return found
 
 
-def _examine(
-    survey: Survey, team: Team, found: list[tuple[str, dict[str, Any], str]], notes: list[str]
-) -> None:
-    """Each test sees the sample as the steps before it would leave it."""
-    layout, planes = survey.layout, evidence.sample_planes(survey)
-    notes += evidence.beyond_repair(planes)
+def _examine(survey: Survey) -> Pipeline:
+    """Each detector sees the sample as the steps before it would leave it."""
+    layout, planes = survey.layout, sample_planes(survey)
+    notes, steps, reasons = beyond_repair(planes), list[Recipe](), []
     single = layout.rank == 2 and layout.channel_axis is None
-    if mosaic := single and looks_like_a_mosaic(survey.patches(**SAMPLE)[0]):
+    if single and looks_like_a_mosaic(survey.patches(**SAMPLE)[0]):
+        layout = replace(layout, mosaic=True)
+        survey = Survey(survey.image, layout, survey.samples, survey.team)
         notes.append(_MOSAIC)
-    else:
-        planes, params, reason = evidence.hits(planes, survey, team.size)
-        found += [("remove_outliers", params, reason)] * bool(reason)
-        team.tick(0.3)
-        planes, reason = evidence.stripes(planes, team.size)
-        found += [("destripe", {}, reason)] * bool(reason)
-        team.tick(0.4)
-    if reason := evidence.noise(planes, mosaic, team.size):
-        found.append(("denoise", {"bayer": mosaic}, reason))
+    detectors = [(entry.detector, entry) for entry in all_filters().values() if entry.detector]
+    for detector, entry in sorted(detectors, key=lambda pair: pair[0].order):
+        if layout.mosaic and not entry.parameter_for("mosaic"):
+            continue
+        if finding := detector.examine(planes, survey):
+            planes = finding.planes
+            steps.append(recipe_for(entry.name, finding.params, layout))
+            reasons.append(finding.reason)
+        survey.team.tick(1 / len(detectors))
+    return Pipeline(steps, reasons=reasons, notes=notes)

@@ -14,7 +14,6 @@ from .._engine.arrays import Array
 from .._engine.team import Progress, Team
 from .._filters.denoising.denoise import denoise
 from .._filters.denoising.diagnosis import diagnose
-from .._filters.networks.models import ANY
 
 # The parameter that sets how much each filter smooths, and the values that are tried.
 _TIME = ("time", 0.1, 100.0)
@@ -31,7 +30,8 @@ _SAMPLE = {"pixels": 1 << 17, "side": 64}
 _TRIALS = 40
 # The cost of a unit step out of bounds, in variances of the noise.
 _WALL = 1e-3
-# The probe's size, in standard deviations of the noise.
+# The probe's size, in standard deviations of the noise. Set by hand, and checked on
+# the real pairs of benchmarks/denoising.py.
 _PROBE = 0.2
 
 
@@ -65,6 +65,11 @@ def tune(
     -------
     A `Recipe` with every number resolved; call its ``apply(image)``.
 
+    References
+    ----------
+    Ramani S, Blu T, Unser M (2008). Monte-Carlo SURE: a black-box optimization of
+    regularization parameters for general denoising algorithms. IEEE Trans. Image Process. 17.
+
     Examples
     --------
     >>> image = np.random.default_rng(0).normal(100, 5, (64, 64))
@@ -81,12 +86,12 @@ def tune(
     if isinstance(job.params[main], list):
         raise ValueError(f"{main}={fixed[main]!r} must be one number, for tuning")
     free = [n for n in (main, "contrast") if n in job.params and fixed.get(n) is None]
-    start = job.params[main]
+    start = float(np.asarray(job.params[main]))
     # The search is over the logarithms of multiples of the defaults.
     bounds = {main: np.log([least, most]) - np.log(start or 1), "contrast": (-3, 4)}
 
     def values_at(logs: Array) -> dict[str, Any]:
-        values = dict(job.params)
+        values: dict[str, Any] = dict(job.params)
         for name, log in zip(free, logs, strict=True):
             values[name] = np.multiply(values[name], float(f"{np.exp(log):.3g}")).tolist()
         values[main] = float(f"{values[main]:.6g}")
@@ -123,7 +128,7 @@ class _Risk:
     def __init__(self, job: Job, team: Team) -> None:
         self.job, self.team = job, team
         survey, found = job.survey, diagnose(job.survey)
-        side = 48 if job.layout.rank == 3 else 128 if found.model is ANY else _SAMPLE["side"]
+        side = 48 if job.layout.rank == 3 else 128 if found.model.senses else _SAMPLE["side"]
         self.noisy = survey.patches(_SAMPLE["pixels"], side)
         pairs = zip(found.units, self.noisy, strict=True)
         self.variance = np.array([model.std(patches) ** 2 for model, patches in pairs])
@@ -137,8 +142,8 @@ class _Risk:
         self.scale = np.sqrt(self.variance[self.counted].mean()) if self.counted.any() else 0
         # The error is that from `target`, plus a term for the noise which a result shares with it.
         self.target, self.probe = self.noisy, None
-        if found.model is ANY:
-            given = {"noise": found.noise, "model": ANY.name}
+        if found.model.senses:
+            given = {"noise": found.noise, "model": found.model.name}
             self.target = self._run(denoise, self.noisy[None], given)[0]
         else:
             self.probe = np.random.default_rng(0).choice([-1.0, 1.0], self.noisy.shape)
@@ -146,8 +151,7 @@ class _Risk:
     def _run(self, function: Any, samples: Array, values: dict[str, Any]) -> Array:
         layout = self.job.layout
         where: Any = {"axes": range(-layout.rank, 0), "channel_axis": 1, "spacing": layout.spacing}
-        team = Team(self.team.size, lambda done, total: self.team.tick())
-        return prepare(function, samples, values, **where).run(team)
+        return np.asarray(prepare(function, samples, values, **where).run(self.team.helper()))
 
     def __call__(self, values: dict[str, Any]) -> float:
         name, nudge = self.job.filter.name, _PROBE * self.scale

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Generic
 
 import numpy as np
 
-from .._engine.arrays import Array, as_image, is_lazy, join
+from .._engine.arrays import Array, Pixels, as_image, is_lazy, join
 from .._engine.layout import Layout
 from .._engine.plan import Plan
 from .._engine.run import run, run_region
 from .._engine.survey import Samples, Survey
 from .._engine.team import Team
-from .registry import Filter, Record, Values, find_filter
+from .declarations import Record
+from .parameters import Values
+from .registry import Filter, find_filter
 
 # The types in the filters' signatures.
 Axes = Sequence[int] | int | None
@@ -37,12 +38,12 @@ class Job(Generic[Record]):
     layout: Layout
     plan: Plan
     survey: Survey
-    companions: tuple[Any, ...]
+    companions: tuple[Pixels, ...]
     # A last channel that passes through unfiltered.
-    alpha: Any = None
+    alpha: Pixels | None = None
 
     @property
-    def image(self) -> Any:
+    def image(self) -> Pixels:
         return self.survey.image
 
     @property
@@ -50,12 +51,8 @@ class Job(Generic[Record]):
         """The resolved parameters by name, for recipes and forms."""
         return {name: getattr(self.settings, name) for name in self.filter.parameters}
 
-    def warn(self, stacklevel: int) -> Job:
-        for caution in self.settings.cautions:
-            warnings.warn(caution, stacklevel=stacklevel + 1)
-        return self
-
-    def run(self, team: Team) -> Any:
+    def compute(self, team: Team) -> tuple[Pixels, dict[str, Pixels]]:
+        """Return the result without opacity, and the outputs that the plan makes beside it."""
         if is_lazy(self.image):
             from .._engine.lazy import run_lazily
 
@@ -63,14 +60,20 @@ class Job(Generic[Record]):
         else:
             self._check_size()
             beside = tuple(map(np.asarray, self.companions))
-            result = run(self.plan, self.layout, self.image, beside, team)
+            result = run(self.plan, self.layout, np.asarray(self.image), beside, team)
         team.finish()
-        return self._with_alpha(result, (slice(None),) * self.layout.ndim)
+        if not result.dtype.names:
+            return result, {}
+        fields = {name: result[name].copy() for name in result.dtype.names}
+        return fields.pop(result.dtype.names[0]), fields
+
+    def run(self, team: Team) -> Pixels:
+        return self.with_alpha(self.compute(team)[0])
 
     def run_region(self, region: tuple[slice, ...], team: Team) -> Array:
         """Return the part of the full result that lies over `region`."""
         result = run_region(self.plan, self.layout, self.image, self.companions, team, region)
-        return np.asarray(self._with_alpha(result, region))
+        return np.asarray(self.with_alpha(result, region))
 
     def _check_size(self) -> None:
         shape = self.plan.result_shape(self.layout, self.image.shape)
@@ -79,7 +82,7 @@ class Job(Generic[Record]):
             import psutil
 
             if needed > (memory := psutil.virtual_memory().total):
-                cause = "factor" if self.plan.factor > 1 else "time"
+                cause = self.filter.parameter_for("factor") or "time"
                 grown = shape != self.image.shape
                 advice = f"ask for less with {cause}, or " if grown else ""
                 raise ValueError(
@@ -88,7 +91,7 @@ class Job(Generic[Record]):
                     "Dask array"
                 )
 
-    def _with_alpha(self, result: Any, region: tuple[slice, ...]) -> Any:
+    def with_alpha(self, result: Pixels, region: tuple[slice, ...] = ()) -> Pixels:
         if self.alpha is None or self.layout.channel_axis is None:
             return result
         alpha = self.alpha[region]
@@ -101,48 +104,48 @@ class Job(Generic[Record]):
         return join([result, alpha], self.layout.channel_axis - self.layout.ndim)
 
 
+def layout_for(
+    entry: Filter, values: Values, ndim: int, axes: object, channel_axis: object, spacing: object
+) -> Layout:
+    """Gather all that a call says about its image's axes."""
+    time, mosaic = (values.get(entry.parameter_for(role) or "") for role in ("time axis", "mosaic"))
+    return Layout.of(ndim, axes, channel_axis, spacing, time, bool(mosaic))
+
+
 def prepare(
-    function: Any,
-    image: Any,
-    given: Mapping[str, Any],
+    function: object,
+    image: object,
+    given: Mapping[str, object],
     *,
-    axes: Any = None,
-    channel_axis: Any = None,
-    spacing: Any = None,
+    axes: object = None,
+    channel_axis: object = None,
+    spacing: object = None,
     alpha: bool = False,
     samples: Samples | None = None,
     team: Team | None = None,
+    outputs: Collection[str] = (),
 ) -> Job:
-    """Check everything and resolve the automatic parameters. Nothing is filtered."""
-    entry = find_filter(function)
-    image = as_image(image)
-    given = dict(given)
+    """Check everything, and fit the automatic parameters. Nothing is filtered."""
+    entry, pixels, given = find_filter(function), as_image(image), dict(given)
     companion = given.pop(entry.companion.name, None) if entry.companion else None
     values = entry.defaults | entry.check(given)
-    layout = Layout.of(image.ndim, axes, channel_axis, spacing, values.get("time_axis"))
-    if layout.time_axis is not None:
-        values["time_axis"] = layout.time_axis - image.ndim
+    layout = layout_for(entry, values, pixels.ndim, axes, channel_axis, spacing)
+    if time := entry.parameter_for("time axis"):
+        values[time] = layout.from_end(layout.time_axis)
     opacity = None
     if alpha and layout.channel_axis is not None:
         before = (slice(None),) * layout.channel_axis
-        image, opacity = image[(*before, np.s_[:-1])], image[(*before, np.s_[-1:])]
-    _check_channel_counts(entry, values, layout, image.shape)
-    companions = _companions(entry, companion, layout, image)
-    survey = Survey(image, layout, samples)
+        pixels, opacity = pixels[(*before, np.s_[:-1])], pixels[(*before, np.s_[-1:])]
+    _check_channel_counts(entry, values, layout, pixels.shape)
+    companions = _companions(entry, companion, layout, pixels)
+    fitting = Survey(pixels, layout, samples, team)
+    record = entry.record(**values, outputs=frozenset(outputs) & entry.outputs.keys())
     with np.errstate(all="ignore"):
-        settings = entry.resolve(
-            entry.record(**values), Survey(image, layout, survey.samples, team)
-        )
-    plan = entry.plan(settings, layout, image.dtype)
+        settings = entry.resolve(record, fitting)
+    plan = entry.plan(settings, layout, pixels.dtype)
+    # A job outlives its team, and may be pickled.
+    survey = Survey(pixels, layout, fitting.samples)
     return Job(entry, settings, layout, plan, survey, companions, opacity)
-
-
-def call(function: Any, arguments: dict[str, Any]) -> Any:
-    """Run a public filter function on its own `locals()`."""
-    given = dict(arguments)
-    team = Team(given.pop("workers"), given.pop("progress"))
-    where = {name: given.pop(name) for name in ("axes", "channel_axis", "spacing")}
-    return prepare(function, given.pop("image"), given, **where, team=team).warn(3).run(team)
 
 
 def _check_channel_counts(
@@ -150,15 +153,15 @@ def _check_channel_counts(
 ) -> None:
     count = layout.channels(shape)
     for name, value in values.items():
-        if entry.parameters[name].is_listed(value) and len(value) != count:
+        if (listed := entry.parameters[name].channels_in(value)) not in (None, count):
             raise ValueError(
-                f"{name}={value!r} has {len(value)} values for {count} channel(s); "
+                f"{name}={value!r} has {listed} values for {count} channel(s); "
                 "give one value, or set channel_axis and give one for each channel"
             )
 
 
-def _companions(entry: Filter, array: Any, layout: Layout, image: Any) -> tuple[Any, ...]:
-    if entry.companion is None:
+def _companions(entry: Filter, array: object, layout: Layout, image: Pixels) -> tuple[Pixels, ...]:
+    if entry.companion is None or (array is None and entry.companion.optional):
         return ()
     channel = layout.channel_axis
     plain = tuple(n for axis, n in enumerate(image.shape) if axis != channel)
@@ -172,7 +175,7 @@ def _companions(entry: Filter, array: Any, layout: Layout, image: Any) -> tuple[
             part = np.broadcast_to(part, plain)
         except ValueError:
             raise ValueError(
-                f"{entry.companion.name} of shape {np.shape(array)} does not "
+                f"{entry.companion.name} of shape {np.shape(as_image(array))} does not "
                 f"broadcast against {plain}, the image without its channel axis"
             ) from None
         if channel is not None:

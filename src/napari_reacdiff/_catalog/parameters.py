@@ -4,16 +4,36 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 
 from .._engine.evolution import MAX_SNAPSHOTS
 from .._noise.model import NoiseModel
+from .exact_array import ExactArray
 from .stored_array import StoredArray
 
-Kind = Literal["real", "whole", "flag", "choice", "times", "lengths", "range", "noise", "array"]
+T = TypeVar("T")
+
+# A checked value, as a recipe stores it.
+Value: TypeAlias = (
+    "bool | int | float | str | NoiseModel | StoredArray | ExactArray | Sequence[Value] | None"
+)
+# Parameters by name.
+Values = dict[str, Value]
+# One value for all channels, or a list with one for each.
+Each: TypeAlias = T | list[T]
+Noise = Each[NoiseModel | float]
+
+Kind = Literal[
+    "real", "whole", "flag", "choice", "times", "lengths", "range", "noise", "psf", "array"
+]
+# What a parameter says about the image's axes, so that other layers need not know its name.
+Role = Literal["", "time axis", "mosaic", "factor"]
+# What becomes of a value on a coarser level of a pyramid.
+Coarse = Literal["same", "length", "area", "time", "default"]
 INTENSITY = "intensity"
 
 
@@ -30,10 +50,19 @@ class Parameter:
     choices: tuple[str, ...] = ()
     # Whether None means "choose from the image".
     automatic: bool = False
+    role: Role = ""
+    # If None: "length" for a value in pixels, and else "same".
+    coarse: Coarse | None = None
+    # Another way to say the same thing; giving one clears the other.
+    replaces: str = ""
 
     @property
     def per_channel(self) -> bool:
         return self.unit == INTENSITY
+
+    @property
+    def holds_array(self) -> bool:
+        return self.kind in ("psf", "array")
 
     @property
     def allowed(self) -> str:
@@ -45,6 +74,8 @@ class Parameter:
         if self.kind == "range":
             return "two finite numbers, low then high"
         if self.kind == "array":
+            return "an array of real numbers"
+        if self.kind == "psf":
             return "an array of finite numbers with one to three axes, and some above zero"
         words = "a whole number" if self.kind == "whole" else "a finite number"
         if self.minimum > -math.inf:
@@ -54,7 +85,8 @@ class Parameter:
             words += f" and at most {self.maximum:,.10g}"
         if self.kind == "times":
             words += f", or a sequence of up to {MAX_SNAPSHOTS} of them"
-        words += ", or one for each filtered axis" * (self.kind == "lengths")
+        if self.kind == "lengths":
+            words += ", or one for each filtered axis"
         return "a NoiseModel, or " + words if self.kind == "noise" else words
 
     @property
@@ -62,28 +94,32 @@ class Parameter:
         unit = "the image's own units" if self.per_channel else self.unit
         return self.help + (f" In {unit}." if unit else "")
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> Value:
         """Return the value in plain Python types, or raise an error that names it."""
         if value is None and self.automatic:
             return None
-        if self.kind == "array":
+        if self.holds_array:
             try:
-                return StoredArray.of(value)
+                return StoredArray.of(value) if self.kind == "psf" else ExactArray.of(value)
             except (TypeError, ValueError) as error:
                 kind = TypeError if isinstance(error, TypeError) else ValueError
                 raise self._refusal(kind, value) from None
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
-        listed = isinstance(value, list | tuple | range)
-        if listed and self.kind == "range":
-            listed = len(value) > 0 and np.iterable(value[0])
-        if listed and (self.per_channel or self.kind in ("times", "lengths")):
+        if not isinstance(value, list | tuple | range):
+            return self._check_one(value)
+        one_range = self.kind == "range" and not (value and np.iterable(value[0]))
+        if not one_range and (self.per_channel or self.kind in ("times", "lengths")):
             if not value or (self.kind == "times" and len(value) > MAX_SNAPSHOTS):
                 raise self._refusal(ValueError, value)
             return [self._check_one(item) for item in value]
         return self._check_one(value)
 
-    def parse(self, text: str) -> Any:
+    def number(self, value: object) -> float:
+        """Check a parameter that takes one number."""
+        return self._check_number(value.item() if isinstance(value, np.generic) else value)
+
+    def parse(self, text: str) -> Value:
         """Read a value as it is typed in a form or a shell; `spell` is the reverse."""
         words = text.replace(",", " ").replace(";", " ").replace("\u2212", "-").split()
         if self.automatic and text.strip().lower() in ("", "auto", "none"):
@@ -91,14 +127,14 @@ class Parameter:
         if self.kind == "choice":
             return self.check(text.strip())
         try:
-            values: list[Any] = [float(word) for word in words]
+            values: list[object] = [float(word) for word in words]
         except ValueError:
             raise self._refusal(ValueError, text) from None
         if self.kind == "range" and len(values) > 2:
             values = [values[at : at + 2] for at in range(0, len(values), 2)]
         return self.check(values[0] if len(values) == 1 else values or text)
 
-    def _check_one(self, value: Any) -> Any:
+    def _check_one(self, value: object) -> Value:
         if self.kind == "choice":
             if not isinstance(value, str) or value not in self.choices:
                 raise self._refusal(ValueError, value)
@@ -108,7 +144,7 @@ class Parameter:
                 raise self._refusal(TypeError, value)
             return value
         if self.kind == "range":
-            pair = list(value) if np.iterable(value) else []
+            pair = list(value) if isinstance(value, Iterable) else []
             if len(pair) != 2 or not all(map(_is_number, pair)):
                 raise self._refusal(TypeError, value)
             if not -math.inf < pair[0] < pair[1] < math.inf:
@@ -118,7 +154,7 @@ class Parameter:
             return value
         return self._check_number(value)
 
-    def _check_number(self, value: Any) -> float:
+    def _check_number(self, value: object) -> float:
         if not _is_number(value):
             raise self._refusal(TypeError, value)
         inside = self.minimum <= value <= self.maximum and abs(value) < 1e308
@@ -130,22 +166,22 @@ class Parameter:
             raise self._refusal(ValueError, value)
         return int(value)
 
-    def _refusal(self, kind: type[Exception], value: Any) -> Exception:
+    def _refusal(self, kind: type[Exception], value: object) -> Exception:
         automatic = " (or None, for automatic)" if self.automatic else ""
         shown = " ".join(repr(value).split())
         shown = shown if len(shown) < 60 else shown[:56] + " ..."
         return kind(f"{self.name}={shown} must be {self.allowed}{automatic}")
 
-    def is_listed(self, value: Any) -> bool:
-        """Whether a checked value has one entry for each channel."""
-        return self.per_channel and isinstance(value, list)
+    def channels_in(self, value: Value) -> int | None:
+        """Return for how many channels a checked value is, unless it is for all alike."""
+        return len(value) if self.per_channel and isinstance(value, list) else None
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def spell(value: Any, digits: int | None = None) -> str:
+def spell(value: object, digits: int | None = None) -> str:
     """Write a value as `Parameter.parse` reads it, exactly unless `digits` is given."""
     if isinstance(value, list | tuple):
         separator = "; " if isinstance(value[0], tuple) else ", "
@@ -155,9 +191,20 @@ def spell(value: Any, digits: int | None = None) -> str:
     return "" if value is None else str(value)
 
 
-def of_channel(value: Any, channel: int) -> Any:
-    """Pick one channel's value of an intensity parameter."""
+def resolved(value: T | None) -> T:
+    """Return a setting that may be automatic, once `resolve` has settled it."""
+    assert value is not None, "an automatic value is resolved before it is used"
+    return value
+
+
+def given_for(value: Each[T] | None, channel: int) -> T | None:
+    """Pick one channel's value of an intensity parameter that may still be automatic."""
     return value[channel] if isinstance(value, list) else value
+
+
+def of_channel(value: Each[T] | None, channel: int) -> T:
+    """Pick one channel's value of a resolved intensity parameter."""
+    return resolved(given_for(value, channel))
 
 
 TIME = Parameter(
@@ -165,6 +212,7 @@ TIME = Parameter(
     "How long the image evolves; longer is smoother. Several times give one "
     "snapshot each, on a new leading axis.",
     "times",
+    coarse="time",
 )
 CONTRAST = Parameter(
     "contrast",
@@ -195,6 +243,23 @@ NOISE = Parameter(
     unit=INTENSITY,
     maximum=1e150,
     automatic=True,
+    coarse="default",
+)
+TIME_AXIS = Parameter(
+    "time_axis",
+    "The axis that holds a movie's frames, so that they help each other. None: each alone.",
+    "whole",
+    minimum=-64,
+    maximum=64,
+    automatic=True,
+    role="time axis",
+)
+BAYER = Parameter(
+    "bayer",
+    "The image is a raw colour mosaic: keep its four sites apart.",
+    "flag",
+    role="mosaic",
+    coarse="default",
 )
 NUM_ITER = Parameter(
     "num_iter", "Number of passes; more is smoother.", "whole", minimum=1, maximum=1000

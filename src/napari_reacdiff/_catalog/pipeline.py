@@ -11,8 +11,9 @@ from typing import Any
 from .._engine.arrays import as_image
 from .._engine.team import Progress, Team
 from . import recipe as recipes
-from .recipe import Recipe, job_for
-from .registry import find_filter
+from .recipe import Recipe
+from .runner import run_steps
+from .step import warn
 
 FORMAT_VERSION = 1
 NOTHING = "Nothing needs mending: it shows no hits, no stripes and hardly any noise."
@@ -54,24 +55,24 @@ class Pipeline:
         """List the steps with their reasons, and the notes."""
         reasons = self.reasons or ("",) * len(self.steps)
         pairs = enumerate(zip(self.steps, reasons, strict=False), 1)
-        lines = [f"{n}. {step.filter}{': ' * bool(why)}{why}" for n, (step, why) in pairs]
+        lines = [f"{n}. {s.filter}: {why}" if why else f"{n}. {s.filter}" for n, (s, why) in pairs]
         return "\n".join([*(lines or [NOTHING]), *self.notes])
 
     def apply(
         self,
-        image: Any,
+        image: object,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
-        **companion: Any,
+        **companion: object,
     ) -> Any:
         """Filter an image. A `mask` or a `field` goes to each step that takes one."""
-        shares = companions_of(self, companion)
         Team(workers, progress)
-        for number, (step, own) in enumerate(zip(self.steps, shares, strict=True)):
-            team = Team(workers, part_of(progress, number, len(self.steps)))
-            image = job_for(step, image, own, team=team).warn(2).run(team)
-        return image if self.steps else as_image(image).copy()
+        result = None
+        for step in run_steps(self.steps, image, companion, workers=workers, progress=progress):
+            warn(step.cautions, 2)
+            result = step.image
+        return as_image(image).copy() if result is None else result
 
     def to_json(self) -> str:
         """Return the pipeline as text, with its format version. One step is a plain recipe."""
@@ -101,19 +102,3 @@ class Pipeline:
         """Return code that turns an array named `image` into one named `result`."""
         calls = [recipes.statement(s, "result" if n else "image") for n, s in enumerate(self.steps)]
         return recipes.IMPORT + "".join(calls or ["result = image\n"])
-
-
-def companions_of(pipeline: Pipeline, given: dict[str, Any]) -> list[dict[str, Any]]:
-    """Share second arrays out among the steps."""
-    companions = [find_filter(step.filter).companion for step in pipeline.steps]
-    names = [companion and companion.name for companion in companions]
-    for name in given.keys() - set(names):
-        raise TypeError(f"no step takes the argument {name!r}")
-    return [{key: array for key, array in given.items() if key == name} for name in names]
-
-
-def part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
-    """Report the progress of one of several equal parts."""
-    if progress is None:
-        return None
-    return lambda done, total: progress(number * total + done, count * total)

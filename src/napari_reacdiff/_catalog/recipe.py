@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import operator
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsIndex
 
-from .._engine.layout import check_spacing
+from .._engine.layout import Layout, check_spacing
 from .._engine.survey import Samples
 from .._engine.team import Progress, Team
 from .._noise.model import NoiseModel
-from .job import Job, prepare
+from .job import Job, layout_for, prepare
+from .parameters import Values
 from .registry import find_filter
+from .step import run_job, warn
 
 FORMAT_VERSION = 1
 IMPORT = "import napari_reacdiff as rd\n\n"
@@ -44,7 +48,7 @@ class Recipe:
     """
 
     filter: str
-    params: dict[str, Any] = field(default_factory=dict)
+    params: Values = field(default_factory=dict)
     axes: tuple[int, ...] | None = None
     channel_axis: int | None = None
     spacing: tuple[float, ...] | None = None
@@ -60,9 +64,9 @@ class Recipe:
             raise ValueError("alpha=True needs a channel_axis")
         # Defaults are written out, so that a stored recipe outlives a change to them.
         params = entry.check(entry.defaults | self.params)
-        if params.get("time_axis") is not None:
-            _from_end("time_axis", params["time_axis"])
-        settled: dict[str, Any] = {"filter": entry.name, "params": params}
+        if (time := entry.parameter_for("time axis")) and params[time] is not None:
+            _from_end(time, params[time])
+        settled: dict[str, object] = {"filter": entry.name, "params": params}
         if self.axes is not None:
             if not isinstance(self.axes, list | tuple) or not 1 <= len(self.axes) <= 3:
                 raise ValueError(f"axes={self.axes!r} must list one to three axes")
@@ -77,15 +81,17 @@ class Recipe:
 
     def apply(
         self,
-        image: Any,
+        image: object,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
-        **companion: Any,
+        **companion: object,
     ) -> Any:
-        """Filter an image. Pass `mask` or `field` here: a recipe holds no arrays."""
+        """Filter an image. Pass `mask` or `field` here: a recipe does not hold them."""
         team = Team(workers, progress)
-        return job_for(self, image, companion, team=team).warn(2).run(team)
+        step = run_job(job_for(self, image, companion, team=team), team)
+        warn(step.cautions, 2)
+        return step.image
 
     def to_json(self) -> str:
         """Return the recipe as text, with its format version."""
@@ -106,7 +112,7 @@ class Recipe:
         return IMPORT + statement(self, "image")
 
 
-def to_stored(recipe: Recipe) -> dict[str, Any]:
+def to_stored(recipe: Recipe) -> dict[str, object]:
     return {"version": FORMAT_VERSION, **vars(recipe)}
 
 
@@ -158,6 +164,8 @@ def from_stored(stored: Any) -> Recipe:
 def statement(recipe: Recipe, source: str) -> str:
     """Return code that filters the array named `source` into `result`."""
     companion = find_filter(recipe.filter).companion
+    if companion and companion.optional:
+        companion = None
     if recipe.alpha:
         extra = f", {companion.name}={companion.name}" if companion else ""
         return _script("rd.Recipe", [], vars(recipe), f".apply({source}{extra})")
@@ -169,50 +177,83 @@ def statement(recipe: Recipe, source: str) -> str:
 
 def job_for(
     recipe: Recipe,
-    image: Any,
-    companion: dict[str, Any] | None = None,
+    image: object,
+    companion: Mapping[str, object] | None = None,
     samples: Samples | None = None,
     team: Team | None = None,
+    outputs: Collection[str] = (),
 ) -> Job:
     return prepare(
         recipe.filter,
         image,
-        recipe.params | (companion or {}),
+        {**recipe.params, **(companion or {})},
         axes=recipe.axes,
         channel_axis=recipe.channel_axis,
         spacing=recipe.spacing,
         alpha=recipe.alpha,
         samples=samples,
         team=team,
+        outputs=outputs,
+    )
+
+
+def layout_of(recipe: Recipe, ndim: int) -> Layout:
+    """Return all that a recipe says about the axes of an image that has so many."""
+    where = recipe.axes, recipe.channel_axis, recipe.spacing
+    return layout_for(find_filter(recipe.filter), recipe.params, ndim, *where)
+
+
+def recipe_for(function: object, params: Values, layout: Layout, alpha: bool = False) -> Recipe:
+    """Return a recipe for a layout. Time and a mosaic go to the filters that take them."""
+    entry, params = find_filter(function), dict(params)
+    if (time := entry.parameter_for("time axis")) and layout.time_axis is not None:
+        params[time] = layout.from_end(layout.time_axis)
+    if (mosaic := entry.parameter_for("mosaic")) and layout.mosaic:
+        params[mosaic] = True
+    axes = tuple(axis - layout.ndim for axis in layout.axes)
+    return Recipe(
+        entry.name, params, axes, layout.from_end(layout.channel_axis), layout.spacing, alpha
     )
 
 
 def recipe_of(job: Job) -> Recipe:
     """Return the recipe with every number that the job resolved."""
-    layout = job.layout
-    return Recipe(
-        job.filter.name,
-        job.params,
-        tuple(axis - layout.ndim for axis in layout.axes),
-        None if layout.channel_axis is None else layout.channel_axis - layout.ndim,
-        layout.spacing,
-        job.alpha is not None,
-    )
+    return recipe_for(job.filter.name, job.params, job.layout, job.alpha is not None)
 
 
-def _script(callee: str, arrays: list[str], keywords: dict[str, Any], tail: str) -> str:
+def time_axis_of(recipe: Recipe) -> int | None:
+    """Return the axis, counted from the end, along which a recipe uses time."""
+    axis = recipe.params.get(find_filter(recipe.filter).parameter_for("time axis") or "")
+    return axis if isinstance(axis, int) else None
+
+
+def growth_of(recipe: Recipe) -> float:
+    """Return how many times larger a recipe makes each filtered axis."""
+    factor = recipe.params.get(find_filter(recipe.filter).parameter_for("factor") or "")
+    return factor if isinstance(factor, float) else 1.0
+
+
+def snapshots_of(recipe: Recipe) -> tuple[str, list[float]] | None:
+    """Return the parameter that asks for several states of an evolution, and their times."""
+    for name, parameter in find_filter(recipe.filter).parameters.items():
+        if parameter.kind == "times" and isinstance(times := recipe.params[name], list):
+            return name, times
+    return None
+
+
+def _script(callee: str, arrays: list[str], keywords: Mapping[str, object], tail: str) -> str:
     arguments = arrays + [f"{name}={value!r}" for name, value in keywords.items()]
     body = "".join(f"    {argument},\n" for argument in arguments)
     body = body.replace("NoiseModel(", "rd.NoiseModel(")
     return f"result = {callee}(\n{body}){tail}\n"
 
 
-def _from_end(name: str, axis: Any) -> int:
-    if not hasattr(axis, "__index__") or axis >= 0:
+def _from_end(name: str, axis: object) -> int:
+    if not isinstance(axis, SupportsIndex) or operator.index(axis) >= 0:
         raise ValueError(
             f"{name} has {axis!r}; a recipe counts axes from the end, as -1, -2 and so on"
         )
-    return int(axis)
+    return operator.index(axis)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -224,7 +265,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _noise_from_json(stored: Any) -> Any:
-    if isinstance(stored, list):
-        return [_noise_from_json(item) for item in stored]
-    return NoiseModel(**stored) if isinstance(stored, dict) else stored
+def _noise_from_json(stored: object) -> object:
+    """Rebuild a model, or a list of them. Anything deeper is left for the check to refuse."""
+    items = stored if isinstance(stored, list) else [stored]
+    models = [NoiseModel(**item) if isinstance(item, dict) else item for item in items]
+    return models if isinstance(stored, list) else models[0]

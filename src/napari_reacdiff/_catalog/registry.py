@@ -7,49 +7,26 @@ import importlib
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from importlib import resources
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from .._engine.arrays import Array
 from .._engine.layout import Layout
 from .._engine.plan import Plan
 from .._engine.survey import Survey
-from .parameters import COMMON, Parameter
+from .declarations import Companion, Detector, Method, Output, Record, Run
+from .parameters import COMMON, Parameter, Role, Values
 
-# Parameters by name, as users give them and recipes store them.
-Values = dict[str, Any]
-# A field that is None until `resolve` settles it, to one value or to one for each channel.
-Automatic = Any
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Each filter extends this with its parameters, and whatever else its plan needs."""
-
-    # What `resolve` found out about the image that its user should know.
-    cautions: tuple[str, ...] = field(default=(), kw_only=True)
-
-
-Record = TypeVar("Record", bound=Settings)
-
-
-@dataclass(frozen=True)
-class Companion:
-    """An array that is tiled alongside the image."""
-
-    name: str
-    help: str
-    # Checks the array and returns its components, each to broadcast against the image.
-    components: Callable[[Any, Layout], list[Any]]
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 @dataclass(frozen=True)
 class Filter(Generic[Record]):
-    function: Callable[..., Any]
+    function: Callable[..., object]
     parameters: dict[str, Parameter]
     defaults: Values
     record: Callable[..., Record]
@@ -57,6 +34,12 @@ class Filter(Generic[Record]):
     plan: Callable[[Record, Layout, np.dtype], Plan]
     companion: Companion | None
     keeps_dtype: Callable[[Record], bool]
+    references: tuple[str, ...]
+    outputs: dict[str, Output[Record]]
+    describe: Callable[[Record], Method] | None
+    summarise: Callable[[Run[Record]], str] | None
+    detector: Detector | None
+    coarsen: Callable[[Record, Layout, Array], Values] | None
 
     @property
     def name(self) -> str:
@@ -66,7 +49,16 @@ class Filter(Generic[Record]):
     def summary(self) -> str:
         return (self.function.__doc__ or "").partition("\n")[0]
 
-    def check(self, given: Mapping[str, Any]) -> Values:
+    def parameter_for(self, role: Role) -> str | None:
+        """Return the name of the parameter that has a role, if the filter takes one."""
+        return next((name for name, each in self.parameters.items() if each.role == role), None)
+
+    def method(self, params: Values) -> Method:
+        if self.describe is None:
+            return Method(self.summary.rstrip("."), self.references)
+        return self.describe(self.record(**params))
+
+    def check(self, given: Mapping[str, object]) -> Values:
         for name in given:
             if name not in self.parameters:
                 raise ValueError(
@@ -85,15 +77,42 @@ def define(
     resolve: Callable[[Record, Survey], Record] = lambda settings, survey: settings,
     companion: Companion | None = None,
     keeps_dtype: Callable[[Record], bool] = lambda settings: False,
+    *,
+    references: tuple[str, ...] = (),
+    outputs: tuple[Output[Record], ...] = (),
+    describe: Callable[[Record], Method] | None = None,
+    summarise: Callable[[Run[Record]], str] | None = None,
+    detector: Detector | None = None,
+    coarsen: Callable[[Record, Layout, Array], Values] | None = None,
 ) -> Callable[[Function], Function]:
-    """Register a filter. Its signature picks from `parameters` and sets the defaults."""
+    """Register a filter. Its signature picks from `parameters` and sets the defaults.
+
+    `describe` words a call for a paper, and `summarise` a finished run for its user. `detector`
+    lets `suggest` propose the filter. `coarsen` gets how many times coarser each axis of a
+    pyramid's level is, and returns the values that `Parameter.coarse` cannot give.
+    """
 
     def register(function: Function) -> Function:
         known = {parameter.name: parameter for parameter in parameters}
         signature = inspect.signature(function).parameters
         own = {name: known[name] for name in signature if name in known}
         defaults = {name: signature[name].default for name in own}
-        entry = Filter(function, own, defaults, record, resolve, plan, companion, keeps_dtype)
+        entry = Filter(
+            function,
+            own,
+            defaults,
+            record,
+            resolve,
+            plan,
+            companion,
+            keeps_dtype,
+            references,
+            {output.name: output for output in outputs},
+            describe,
+            summarise,
+            detector,
+            coarsen,
+        )
         function.__doc__ = _document(entry)
         _filters[entry.name] = entry
         return function
@@ -102,7 +121,7 @@ def define(
 
 
 def _document(entry: Filter) -> str:
-    """Put a Parameters section ahead of the docstring's Returns section."""
+    """Put Parameters ahead of the docstring's Returns, and References ahead of its Examples."""
     texts = {"image": "Any real NumPy, Dask or Zarr array. It is not written to."}
     texts |= {
         name: f"{parameter.description} Takes {parameter.allowed}."
@@ -115,6 +134,11 @@ def _document(entry: Filter) -> str:
     for name in inspect.signature(entry.function).parameters:
         lines += [name, textwrap.indent(textwrap.fill(texts[name], 76), "    ")]
     docstring = inspect.cleandoc(entry.function.__doc__ or "")
+    if entry.references:
+        cited = "\n\n".join(textwrap.fill(paper, 80) for paper in entry.references)
+        docstring = docstring.replace(
+            "Examples\n---", f"References\n----------\n{cited}\n\nExamples\n---", 1
+        )
     return docstring.replace("Returns\n---", "\n".join([*lines, "", "Returns\n---"]), 1)
 
 
@@ -134,7 +158,7 @@ def all_filters() -> dict[str, Filter]:
     return {name: _filters[name] for name in _exported() if name in _filters} | _filters
 
 
-def find_filter(function: Any) -> Filter:
+def find_filter(function: object) -> Filter:
     """Look a filter up by its function or its name."""
     name = getattr(function, "__name__", function)
     if isinstance(name, str):

@@ -1,18 +1,15 @@
-"""A small array as a value, so that a recipe can carry it."""
+"""A PSF as a value, so that a recipe can carry it. Its shape is kept, and its scale is not."""
 
 from __future__ import annotations
 
-import base64
 import math
-import zlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._engine.arrays import Array
-
-MOST_VALUES = 1 << 26
+from .exact_array import MOST_VALUES, pack, unpack
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,7 @@ class StoredArray:
     float32: str
 
     @classmethod
-    def of(cls, value: Any) -> StoredArray:
+    def of(cls, value: object) -> StoredArray:
         """Take an array, or the stored form of one. The caller words any error."""
         if isinstance(value, StoredArray):
             return value
@@ -30,21 +27,15 @@ class StoredArray:
             stored = cls(tuple(value.get("shape", ())), value.get("float32", ""))
             _check(np.asarray(stored))
             return stored
-        if math.prod(np.shape(value)) > MOST_VALUES:
+        if math.prod(getattr(value, "shape", ())) > MOST_VALUES:
             raise ValueError
         array = _check(np.asarray(value))
         # Only the shape of the values matters, and they may lie beyond float32's range.
         scaled = array / (2.0 ** np.frexp(np.abs(array.astype(float)).max())[1])
-        packed = zlib.compress(scaled.astype("<f4").tobytes(), 1)
-        return cls(array.shape, base64.b64encode(packed).decode())
+        return cls(array.shape, pack(scaled.astype("<f4")))
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        size = 4 * min(math.prod(self.shape), MOST_VALUES)
-        try:
-            packed = zlib.decompressobj().decompress(base64.b64decode(self.float32), max(size, 1))
-        except zlib.error:
-            raise ValueError from None
-        return np.frombuffer(packed, "<f4").reshape(self.shape).astype(dtype or np.float32)
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return unpack(self.float32, "<f4", self.shape).astype(dtype or np.float32)
 
     def __repr__(self) -> str:
         return repr(vars(self))

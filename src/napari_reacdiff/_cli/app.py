@@ -41,6 +41,14 @@ Overwrite = Annotated[
 SkipExisting = Annotated[
     bool, _option("--skip-existing", help="Leave outputs that exist, to resume.", panel=_FILES)
 ]
+Also = Annotated[
+    str | None,
+    _option(
+        help="Outputs to write beside each result, with commas; `reacdiff list` names them.",
+        panel=_FILES,
+        metavar="NAMES",
+    ),
+]
 Volume = Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)]
 Movie = Annotated[
     bool, _option("--use-time", help="Denoise along the file's time axis.", panel=_AXES)
@@ -103,6 +111,7 @@ def run(
     dtype: Dtype = None,
     overwrite: Overwrite = False,
     skip_existing: SkipExisting = False,
+    also: Also = None,
     volume: Volume = False,
     movie: Movie = False,
     axes: Axes = None,
@@ -138,6 +147,7 @@ def restore(
     dtype: Dtype = None,
     overwrite: Overwrite = False,
     skip_existing: SkipExisting = False,
+    also: Also = None,
     volume: Volume = False,
     movie: Movie = False,
     time_axis: Annotated[
@@ -200,9 +210,7 @@ def _with_filter_flags(words: list[str]) -> Any:
         for name, parameter in entry.parameters.items():
             default = spell(entry.defaults[name])
             help = parameter.description + (f" Default: {default}." if default else "")
-            metavar = (
-                "FILE" if parameter.kind == "array" else "|".join(parameter.choices) or "VALUE"
-            )
+            metavar = "FILE" if parameter.holds_array else "|".join(parameter.choices) or "VALUE"
             if parameter.kind == "flag":
                 flags[name] = Annotated[bool | None, add(help=help)]
             else:

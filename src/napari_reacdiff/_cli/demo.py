@@ -36,7 +36,9 @@ def show_demo(output: Path | None) -> int:
             return 0
         say('napari needs Qt for a window: pip install "napari-reacdiff[all]"', errors)
     if output is None:
-        names = (Path(f"reacdiff-demo{f'-{n}' * bool(n)}.png") for n in itertools.count())
+        names = (
+            Path(f"reacdiff-demo-{n}.png" if n else "reacdiff-demo.png") for n in itertools.count()
+        )
         output = next(name for name in names if not name.exists())
     try:
         with output.open("xb") as file:

@@ -35,6 +35,8 @@ def print_filters() -> None:
         names = [*([entry.companion.name] if entry.companion else []), *entry.parameters]
         say(f"{name.replace('_', '-'):27}{entry.summary}")
         say("    " + " ".join(f"--{flag}" for flag in names).replace("_", "-"))
+        for output in entry.outputs.values():
+            say(f"    --also {output.name}: {output.help}")
 
 
 def parse_series(text: str | None) -> int | str | None:
@@ -51,7 +53,7 @@ def print_info(path: Path, series: str | None) -> int:
         items = table.contents(path)
         for chosen in range(len(items)) if series == ALL else [parse_series(series)]:
             picture = table.load(items, chosen)
-            say(str(path) + f", image {table.choose(items, chosen)}" * (len(items) > 1))
+            say(str(path) + (f", image {table.choose(items, chosen)}" if len(items) > 1 else ""))
             _print_picture(picture)
     except (FileError, ValueError) as error:
         say(f"error: {path}: {one_line(error)}", errors)
@@ -72,7 +74,7 @@ def print_findings(batch: Batch, each: Input) -> int:
     except (FileError, OSError, ValueError) as error:
         say(f"error: {each.path}: {one_line(error)}", errors)
         return 1
-    say(str(each.path) + f", image {each.series}" * (each.series is not None))
+    say(str(each.path) + (f", image {each.series}" if each.series is not None else ""))
     for line in (*str(found).splitlines(), *(f"note: {n}" for n in (*picture.notes, *notes))):
         say(f"  {line}")
     return 0
@@ -80,7 +82,7 @@ def print_findings(batch: Batch, each: Input) -> int:
 
 def _print_picture(picture: Picture) -> None:
     from .._catalog.recipe import Recipe, job_for
-    from .._filters.denoising.report import noise_report
+    from .._filters.denoising.denoise import noise_in_words
     from .._io.formats.table import reading
     from .._io.placement import Overrides, place
 
@@ -94,7 +96,7 @@ def _print_picture(picture: Picture) -> None:
         say(f"    {index} {axis}    {length}, {spacing}".rstrip())
     if picture.channels:
         say(f"  channels {', '.join(picture.channels)}")
-    for line in noise_report(job.settings, job.survey):
+    for line in noise_in_words(job.settings, job.survey):
         say(f"  noise    {line}")
     for recipe in picture.channel_recipes or filter(None, [picture.recipe]):
         say("  recipe   " + re.sub(r'"[^"]{200,}"', '"..."', json.dumps(recipe)))

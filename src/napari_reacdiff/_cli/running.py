@@ -38,7 +38,9 @@ def run_files(
         given = {name: value for name, value in parameters.items() if value is not None}
         timed = given.pop("time_axis", None) is not None or options["movie"]
         chosen = _pipeline(arguments, recipe, given)
-        if timed and not any("time_axis" in step.params for step in chosen[0].steps):
+        if timed and not any(
+            find_filter(step.filter).parameter_for("time axis") for step in chosen[0].steps
+        ):
             raise ValueError("this run cannot use time; only denoise can")
         return chosen
 
@@ -64,6 +66,7 @@ def _process(
     bayer: bool | None = None,
     dry_run: bool = False,
     report: Path | None = None,
+    also: str | None = None,
     **options: Any,
 ) -> int:
     with contextlib.ExitStack() as stack:
@@ -84,6 +87,7 @@ def _process(
                 companions,
                 parse_series(series),
                 reporting=bool(report),
+                also=_numbers("--also", also, str) or (),
                 **options,
             )
             if report:
@@ -164,13 +168,12 @@ def _pipeline(
     for key, value in given.items():
         number = _step_with(key, entries)
         parameter, params = entries[number].parameters[key], steps[number].params
-        if parameter.kind == "array":
+        if parameter.holds_array:
             value = np.squeeze(np.asarray(read_array(Path(value))))
         elif isinstance(value, str):
             value = parameter.parse(value)
-        # Either of these replaces the other in a recipe.
-        if "psf" in params and key in ("psf", "fwhm"):
-            params = params | dict.fromkeys({"psf", "fwhm"} - given.keys())
+        if parameter.replaces and parameter.replaces not in given:
+            params = params | {parameter.replaces: None}
         steps[number] = replace(steps[number], params=params | {key: value})
     return Pipeline(steps), [Path(p) for p in inputs], companions
 

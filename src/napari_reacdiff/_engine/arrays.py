@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+if TYPE_CHECKING:
+    import dask.array
+
 Array = np.ndarray
+# An image as the engine takes it: in memory, or lazy.
+Pixels: TypeAlias = "np.ndarray | dask.array.Array"
 Triple = tuple[int, int, int]
 
 
@@ -27,8 +32,6 @@ def as_image(image: Any, name: str = "image") -> Any:
         )
     if hasattr(image, "dims") and hasattr(image, "coords"):
         image = image.data
-    if np.ma.is_masked(image):
-        image = image.astype(float_type(image.dtype)).filled(np.nan)
     if not is_lazy(image):
         if getattr(image, "chunks", None):
             import dask.array
@@ -36,7 +39,7 @@ def as_image(image: Any, name: str = "image") -> Any:
             image = dask.array.from_array(image, chunks=image.chunks, name=False)
         else:
             try:
-                image = np.asarray(image)
+                image = _with_masks(image)
             except ValueError as error:
                 raise ValueError(f"{name} must be a rectangular array") from error
     if image.dtype.kind not in "biuf":
@@ -47,6 +50,26 @@ def as_image(image: Any, name: str = "image") -> Any:
         raise ValueError(f"{name} is a single number; it needs at least one axis")
     if np.isnan(image.shape).any():
         raise ValueError(f"{name} has unknown chunk sizes; call compute_chunk_sizes()")
+    return _masked_as_missing(image)
+
+
+def _with_masks(image: Any) -> Array:
+    """Return an array, which is masked if the image or any frame in a list is."""
+    if isinstance(image, list | tuple) and len(image) and np.ndim(image[0]):
+        parts = [_with_masks(part) for part in image]
+        return np.ma.stack(parts) if any(map(np.ma.is_masked, parts)) else np.asarray(parts)
+    # Astropy's CCDData hands over its mask in this way.
+    array = np.asanyarray(image)
+    return array if np.ma.is_masked(array) else np.asarray(array)
+
+
+def _masked_as_missing(image: Any) -> Any:
+    if is_lazy(image) and np.ma.isMaskedArray(image._meta):
+        import dask.array
+
+        return dask.array.ma.filled(image.astype(float_type(image.dtype)), np.nan)
+    if np.ma.isMaskedArray(image):
+        return np.ma.filled(image.astype(float_type(image.dtype)), np.nan)
     return image
 
 

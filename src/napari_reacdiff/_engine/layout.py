@@ -1,4 +1,4 @@
-"""Which axes are filtered, which holds channels, and how large a pixel is."""
+"""The one record of an image's axes: which are filtered, depth, time, channels and mosaic."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ class Layout:
     spacing: tuple[float, ...] | None
     # The one among the other axes whose frames are filtered together.
     time_axis: int | None = None
+    # Whether each plane is a raw colour mosaic, whose four sites count as channels.
+    mosaic: bool = False
 
     @classmethod
     def of(
@@ -33,6 +35,7 @@ class Layout:
         channel_axis: Any = None,
         spacing: Any = None,
         time_axis: Any = None,
+        mosaic: bool = False,
     ) -> Layout:
         if time_axis is not None:
             time_axis = _axis("time_axis", time_axis, time_axis, ndim)
@@ -54,11 +57,16 @@ class Layout:
                 f"time_axis={time_axis} must be an axis of its own, "
                 "not among axes and not channel_axis"
             )
+        if mosaic and (len(chosen) != 2 or channel_axis is not None):
+            raise ValueError(
+                "bayer=True needs two filtered axes and no channel_axis: "
+                "a raw mosaic holds its colours in one plane"
+            )
         sizes = None
         if spacing is not None:
             sizes = check_spacing(spacing, len(chosen))
             sizes = tuple(size for _, size in sorted(zip(chosen, sizes, strict=True)))
-        return cls(ndim, tuple(sorted(chosen)), channel_axis, sizes, time_axis)
+        return cls(ndim, tuple(sorted(chosen)), channel_axis, sizes, time_axis, mosaic)
 
     @property
     def rank(self) -> int:
@@ -107,10 +115,18 @@ class Layout:
     def channels(self, shape: tuple[int, ...]) -> int:
         return 1 if self.channel_axis is None else shape[self.channel_axis]
 
+    def from_end(self, axis: int | None) -> int | None:
+        """Return an axis as a recipe counts it."""
+        return None if axis is None else axis - self.ndim
+
+    def outer_axes(self, shape: tuple[int, ...]) -> list[int]:
+        """Return the independent axes in the order of `view`."""
+        # Time, or else the longest independent axis, comes last, where planes are batched.
+        return sorted(self.independent, key=lambda a: (a == self.time_axis, shape[a]))
+
     def view(self, image: Array) -> Array:
         """Return the same memory as (..., planes, channels, z, y, x)."""
-        # Time, or else the longest independent axis, comes last, where planes are batched.
-        outer = sorted(self.independent, key=lambda a: (a == self.time_axis, image.shape[a]))
+        outer = self.outer_axes(image.shape)
         channel = [] if self.channel_axis is None else [self.channel_axis]
         every: Any = slice(None)
         index = (

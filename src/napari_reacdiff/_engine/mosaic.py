@@ -1,40 +1,16 @@
-"""Raw colour mosaics, whose four sites are denoised as channels."""
+"""Raw colour mosaics, whose four sites are filtered as channels."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .arrays import Array
-from .survey import Survey
 
 SITES = ((0, 0), (0, 1), (1, 0), (1, 1))
-
-
-class SiteSurvey(Survey):
-    """A sample of a mosaic, with the sites as its channels."""
-
-    def __init__(self, whole: Survey) -> None:
-        layout, shape = whole.layout, whole.image.shape
-        if layout.rank != 2 or layout.channel_axis is not None:
-            raise ValueError(
-                "bayer=True needs two filtered axes and no channel_axis: "
-                "a raw mosaic holds its colours in one plane"
-            )
-        if whole.image.size and min(shape[axis] for axis in layout.axes) < 2:
-            raise ValueError(f"bayer=True needs at least 2 x 2 pixels, and the shape is {shape}")
-        super().__init__(whole.image, layout, whole.samples, whole.team)
-
-    def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
-        found = []
-        for site in SITES:
-            index = [slice(None)] * self.layout.ndim
-            for axis, first in zip(self.layout.axes, site, strict=True):
-                index[axis] = slice(first, self.image.shape[axis] // 2 * 2, 2)
-            samples = self.samples.setdefault(site, {})
-            found.append(
-                Survey(self.image[tuple(index)], self.layout, samples).patches(pixels, side)
-            )
-        return np.concatenate(found)
+# A pattern of period two counts if it passes both: so many standard errors, which noise never
+# does, and this share of the contrast. The share is set by hand, above a camera's fixed pattern,
+# which may have that period too but is faint.
+_STANDARD_ERRORS, _CONTRAST_SHARE = 6, 0.2
 
 
 def split(plane: Array) -> Array:
@@ -58,6 +34,5 @@ def looks_like_a_mosaic(patches: Array) -> bool:
     a, b, c, d = (patches[..., y:height:2, x:width:2] for y, x in SITES)
     checks = a - b - c + d
     error = checks.std(axis=(2, 3)) / np.sqrt(checks[0, 0].size)
-    # A camera's fixed pattern may have this period too, but it is faint.
-    least = np.maximum(6 * error, 0.2 * np.nan_to_num(patches).std())
+    least = np.maximum(_STANDARD_ERRORS * error, _CONTRAST_SHARE * np.nan_to_num(patches).std())
     return bool(np.mean(np.abs(checks.mean(axis=(2, 3))) > least) > 0.5)

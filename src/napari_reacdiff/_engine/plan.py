@@ -34,9 +34,16 @@ class Block:
     team: Team
     # The share of the run that this block has yet to report as done.
     unreported: float
+    # For each plane, its index along the whole image's independent axes, in their order.
+    places: Array
     # In a movie the planes are frames: where they start in it, and which of them are wanted.
     first_frame: int = 0
     wanted_frames: range = range(0)
+
+    @property
+    def outs(self) -> list[Array]:
+        """The result, and then each further output that the stage's dtype has a field for."""
+        return [self.out[name] for name in self.out.dtype.names or ()] or [self.out]
 
     def emit(self, result: Array) -> None:
         """Write out the core of a result that covers `pixels`."""

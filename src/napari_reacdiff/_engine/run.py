@@ -28,6 +28,7 @@ class _Batch:
     state: Array
     companions: tuple[Array, ...]
     results: list[Array]
+    places: Array
     spare: Array | None = None
     states: list[Array] = field(default_factory=list)
 
@@ -54,15 +55,18 @@ def run(
     image: Array,
     companions: tuple[Array, ...],
     team: Team,
-    origin: Origin = (0, 0, 0, 0),
+    starts: list[int] | None = None,
     wanted: Box | None = None,
     frames: tuple[int, range] | None = None,
 ) -> Array:
-    """Filter `image`, which starts at `origin` in the whole image.
+    """Filter `image`, which begins at `starts` in the whole image.
 
     `frames` has a movie's first frame and its wanted ones. What is not wanted may be left
     unwritten.
     """
+    starts = starts or [0] * image.ndim
+    first_channel = 0 if layout.channel_axis is None else starts[layout.channel_axis]
+    origin = (first_channel, *layout.triple(starts, 0))
     shape = list(plan.result_shape(layout, image.shape))
     for axis, start in zip(layout.axes, origin[-layout.rank :], strict=True):
         stop = start + image.shape[axis]
@@ -87,14 +91,24 @@ def run(
     # A group holds just enough planes to keep every thread busy, which bounds memory.
     per_plane = len(_tiles(plan, plan.stages[0], source.shape, tile))
     group = math.ceil(4 * team.size / per_plane)
+    places = _places(layout, image.shape, starts)
     for first in range(0, len(indices), group):
         batches = [
-            _Batch(source[i], tuple(c[i] for c in beside), [slot[i] for slot in slots])
+            _Batch(source[i], tuple(c[i] for c in beside), [slot[i] for slot in slots], places[i])
             for i in indices[first : first + group]
         ]
         share = len(batches) / len(indices) / len(plan.stages)
         _evolve(plan, layout, batches, tile, origin, wanted, frames, team, share)
     return result
+
+
+def _places(layout: Layout, shape: tuple[int, ...], starts: list[int]) -> Array:
+    """Return each plane's index along the independent axes, as (..., planes, axes)."""
+    outer = layout.outer_axes(shape)
+    if not outer:
+        return np.zeros((1, 0), int)
+    grid = np.indices([shape[axis] for axis in outer])
+    return np.stack([grid[outer.index(a)] + starts[a] for a in layout.independent], -1)
 
 
 def _tiles(
@@ -143,6 +157,7 @@ def _evolve(
             channel=origin[0] + channel,
             team=team,
             unreported=part,
+            places=batch.places,
             first_frame=frames[0],
             wanted_frames=frames[1],
         )
@@ -212,16 +227,14 @@ def run_part(
     bounds: list[tuple[int, int]],
 ) -> Array:
     """Return the result for the input range `bounds`, from pixels that begin at `starts`."""
-    channel = 0 if layout.channel_axis is None else starts[layout.channel_axis]
     own = [slice(bounds[a][0] - starts[a], bounds[a][1] - starts[a]) for a in layout.axes]
     z, y, x = [slice(0, 1)] * (3 - layout.rank) + own
-    origin = (channel, *layout.triple(starts, 0))
     kept: list[Any] = [slice(None)] * layout.ndim
     frames = None
     if (time := layout.time_axis) is not None:
         frames = starts[time], range(*bounds[time])
         kept[time] = slice(*(index - starts[time] for index in bounds[time]))
-    result = run(plan, layout, pixels, companions, team, origin, (z, y, x), frames)
+    result = run(plan, layout, pixels, companions, team, starts, (z, y, x), frames)
     for axis in layout.axes:
         first = plan.grown(starts[axis])
         kept[axis] = slice(*(plan.grown(index) - first for index in bounds[axis]))

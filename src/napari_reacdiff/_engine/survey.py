@@ -1,18 +1,26 @@
-"""A bounded sample of an image, placed by its shape alone."""
+"""What a filter may learn of an image before it runs: a bounded sample, or a pass over all."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
+from . import frames
 from .arrays import Array, is_lazy
 from .layout import Layout
+from .mosaic import SITES
 from .team import Team
 
+T = TypeVar("T")
+State = TypeVar("State")
+
+# A pass over all frames is taken to be this share of what is left of a run.
+_PASS_SHARE = 0.3
 # More planes than this would make a lazy stack read more than it should.
 _PLANE_PIXELS = 1 << 14
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -27,26 +35,67 @@ class Survey:
     def __init__(
         self, image: Any, layout: Layout, samples: Samples | None = None, team: Team | None = None
     ) -> None:
+        if layout.mosaic and image.size and min(image.shape[a] for a in layout.axes) < 2:
+            raise ValueError(
+                f"bayer=True needs at least 2 x 2 pixels, and the shape is {image.shape}"
+            )
         self.image = image
         self.layout = layout
         self.samples = {} if samples is None else samples
         # For a measurement so long that it needs threads, and a way to be cancelled.
-        self.team = team
+        self._team = team
 
-    def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
-        """Return about `pixels` pixels, as float64 (channels, patches, z, y, x)."""
-        key = (self.layout.axes, self.layout.channel_axis, pixels, side)
+    @property
+    def team(self) -> Team:
+        return self._team or Team()
+
+    @property
+    def channels(self) -> int:
+        return len(SITES) if self.layout.mosaic else self.layout.channels(self.image.shape)
+
+    def remembered(self, subject: object, measure: Callable[[], T]) -> T:
+        """Measure something once for these axes. A form asks again at each change."""
+        key = (subject, self.layout.axes, self.layout.channel_axis, self.layout.mosaic)
         if key not in self.samples:
-            self.samples[key] = self._read(pixels, side)
+            self.samples[key] = measure()
         return self.samples[key]
 
-    def per_channel(self, measure: Callable[[Array], Any], **sample: int) -> Any:
+    def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
+        """Return about `pixels` pixels a channel, as float64 (channels, patches, z, y, x).
+
+        They are placed by the image's shape alone. A mosaic's sites are its channels.
+        """
+        read = self._read_sites if self.layout.mosaic else self._read
+        return self.remembered((pixels, side), lambda: read(pixels, side))
+
+    def per_channel(self, measure: Callable[[Array], T], **sample: int) -> T | list[T]:
         """Measure each channel's patches; the answer is a list if there are channels."""
         return self.as_parameter([measure(patches) for patches in self.patches(**sample)])
 
-    def as_parameter(self, each: list[Any]) -> Any:
+    def as_parameter(self, each: list[T]) -> T | list[T]:
         """Return one value for each channel in the form that a parameter takes."""
         return each[0] if self.layout.channel_axis is None and len(each) == 1 else each
+
+    def map_frames(self, measure: Callable[[Array, int], T]) -> list[T]:
+        """Stream over the whole image, and measure each frame (channels, z, y, x)."""
+        with (team := self.team).phase(_PASS_SHARE):
+            return frames.map_frames(self.image, self.layout, team, measure)
+
+    def reduce_frames(
+        self, measure: Callable[[Array, int], T], combine: Callable[[State, T], State], start: State
+    ) -> State:
+        """Stream over the whole image, and fold what is measured of each frame into a state."""
+        with (team := self.team).phase(_PASS_SHARE):
+            return frames.reduce_frames(self.image, self.layout, team, measure, combine, start)
+
+    def _read_sites(self, pixels: int, side: int) -> Array:
+        found, plain = [], replace(self.layout, mosaic=False)
+        for site in SITES:
+            index = [slice(None)] * plain.ndim
+            for axis, first in zip(plain.axes, site, strict=True):
+                index[axis] = slice(first, self.image.shape[axis] // 2 * 2, 2)
+            found.append(Survey(self.image[tuple(index)], plain).patches(pixels, side))
+        return np.concatenate(found)
 
     def _read(self, pixels: int, side: int) -> Array:
         image, layout = self.image, self.layout

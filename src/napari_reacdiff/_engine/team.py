@@ -6,7 +6,7 @@ import contextlib
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
@@ -65,6 +65,8 @@ class Team:
         self._lock = threading.Lock()
         self._memory = threading.local()
         self._done = 0.0
+        # The share of the run that a tick of one stands for.
+        self._weight = 1.0
         self._reported = -_REPORT_SECONDS
         self._failure: BaseException | None = None
 
@@ -75,12 +77,26 @@ class Team:
         if self._progress is None:
             return
         with self._lock:
-            self._done += share
+            self._done += share * self._weight
         now = time.monotonic()
         due = now - self._reported >= _REPORT_SECONDS
         if due and threading.get_ident() == self._owner:
             self._reported = now
             self._progress(min(int(self._done * TOTAL), TOTAL - 1), TOTAL)
+
+    @contextlib.contextmanager
+    def phase(self, share: float) -> Iterator[None]:
+        """Give a share of what is left to work whose own ticks sum to one, such as a fit."""
+        weight, done = self._weight, self._done
+        self._weight = share * weight
+        try:
+            yield
+        finally:
+            self._done, self._weight = done + share * weight, (1 - share) * weight
+
+    def helper(self) -> Team:
+        """Return a team for a side task: it stops with this one, and counts no progress."""
+        return Team(self.size, lambda done, total: self.tick())
 
     def scratch(self, count: int) -> Array:
         """Return so many bytes of this thread's working memory, which is cheaper than new pages."""

@@ -58,10 +58,10 @@ def _surplus(path: Path, picture: Picture) -> str:
         raise
     except FileError:
         # A file that is no image cannot hold several, but a folder may hold anything.
-        return "a store that cannot be read" * path.is_dir()
+        return "a store that cannot be read" if path.is_dir() else ""
     if any(item.files for item in items):
         return "a part of a set of files"
-    return f"{len(items)} images" * (len(items) > 1)
+    return f"{len(items)} images" if len(items) > 1 else ""
 
 
 def _put_back(folder: Path) -> bool:

@@ -11,13 +11,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._analysis.suggestions import suggest
-from .._catalog.pipeline import Pipeline, companions_of, part_of
-from .._catalog.recipe import Recipe, job_for, recipe_of
-from .._catalog.registry import find_filter
+from .._analysis.suggestions import suggest_for
+from .._catalog.pipeline import Pipeline
+from .._catalog.recipe import Recipe, layout_of, recipe_of
+from .._catalog.registry import all_filters, find_filter
+from .._catalog.runner import check_outputs, outputs_of, run_steps
 from .._engine.arrays import is_lazy
 from .._engine.team import Progress, Team
-from .._filters.denoising.report import noise_report
 from . import atomic, naming, report
 from .core.checks import FileError, one_line
 from .core.large import chunk_shape, is_small
@@ -28,6 +28,7 @@ from .naming import Input
 from .placement import Overrides, describe_result, place
 from .report import Account
 from .saving import save
+from .side_outputs import SideOutput, path_beside
 
 DTYPES = (
     *(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", "")),
@@ -42,6 +43,16 @@ class Outcome:
     status: Literal["written", "skipped", "failed"]
     messages: list[str] = field(default_factory=list)
     account: Account | None = None
+
+
+@dataclass
+class _Made:
+    """What the steps have made of one image so far."""
+
+    picture: Picture
+    recipes: list[Recipe] = field(default_factory=list)
+    sides: dict[str, SideOutput] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -62,11 +73,15 @@ class Batch:
     client: Any = None
     # Whether each outcome comes with its part of a report.
     reporting: bool = False
+    # The named outputs to write beside each result.
+    also: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.dtype not in (None, *DTYPES):
             raise ValueError(f"dtype={self.dtype!r} must be one of " + ", ".join(DTYPES))
         Team(self.workers)
+        proposed = [Recipe(name) for name, entry in all_filters().items() if entry.detector]
+        check_outputs(proposed if self.recipe is None else _steps_of(self.recipe), self.also)
 
     def outputs(self, paths: Sequence[Path], output: str) -> tuple[dict[Input, Path], list[str]]:
         """Return each image's output, and notes on what is left out."""
@@ -108,8 +123,11 @@ class Batch:
         if own in files and (first := next(path for path in files if path in paths)) != own:
             return Outcome(each.path, output, "skipped", [f"it is one image with {first.name}"])
         picture = table.load(items, each.series)
-        atomic.check_replaceable(output, self.overwrite, picture, [own, *self.companions.values()])
-        messages, account = self._filter(picture, output, progress, str(each.path))
+        sources = [own, *self.companions.values()]
+        atomic.check_replaceable(output, self.overwrite, picture, sources)
+        messages, account = self._filter(
+            picture, output, progress, each.path, paths | {p.resolve() for p in sources}
+        )
         lone = each.path.is_dir() and len(files) == 1
         return Outcome(files[0] if lone else each.path, output, "written", messages, account)
 
@@ -119,12 +137,10 @@ class Batch:
         image = picture.data
         if placed.alpha:
             image = np.delete(image, -1, placed.channel_axis)
-        where = {name: getattr(placed, name) for name in ("axes", "channel_axis", "spacing")}
+        layout = layout_of(placed, image.ndim)
         with table.reading():
-            found = suggest(
-                image, time_axis=placed.params["time_axis"], workers=self.workers, **where
-            )
-        if "T" in picture.axes and placed.params["time_axis"] is None:
+            found = suggest_for(image, replace(layout, mosaic=False), Team(self.workers))
+        if "T" in picture.axes and layout.time_axis is None:
             notes.append("it is a movie, and --use-time would let its frames help each other")
         steps = [replace(step, alpha=placed.alpha) for step in found.steps]
         return Pipeline(steps, reasons=found.reasons, notes=found.notes), notes
@@ -139,44 +155,78 @@ class Batch:
             return dask.array.from_array(image, chunk_shape(image.shape), name=False)
         return image
 
+    def _sink(self, path: Path, progress: Progress) -> Sink:
+        if self.client is None:
+            return Sink(table.suffix_of(path), progress, num_workers=Team(self.workers).size)
+        return Sink(table.suffix_of(path), scheduler=self.client)
+
+    def _run(
+        self, wanted: Pipeline, picture: Picture, progress: Progress, notes: list[str]
+    ) -> _Made:
+        made = _Made(picture)
+
+        def placed(step: Recipe, image: object) -> tuple[Recipe, object]:
+            made.picture, recipe, assumed = place(step, made.picture, self.overrides)
+            notes.extend(assumed)
+            return recipe, image
+
+        for step in run_steps(
+            wanted.steps,
+            picture.data,
+            {key: read_array(path) for key, path in self.companions.items()},
+            outputs=set(self.also) & set(outputs_of(wanted.steps)),
+            workers=self.workers,
+            progress=_cancel_only(progress) if is_lazy(picture.data) else progress,
+            adapt=placed,
+        ):
+            made.picture = describe_result(made.picture, step.job, step.image)
+            made.recipes.append(recipe_of(step.job))
+            notes += step.cautions
+            for name, data in step.outputs.items():
+                made.sides[name] = SideOutput(step.job.filter.outputs[name], data, made.picture)
+            if self.reporting:
+                made.remarks += filter(None, [step.summary(), *step.cautions])
+        return made
+
     def _filter(
-        self, picture: Picture, output: Path, progress: Progress, name: str
+        self, picture: Picture, output: Path, progress: Progress, path: Path, inputs: set[Path]
     ) -> tuple[list[str], Account | None]:
-        source = picture = replace(picture, data=self._loaded(picture.data))
+        source = replace(picture, data=self._loaded(picture.data))
         if self.recipe is None:
-            wanted, notes = self.examine(picture)
+            wanted, notes = self.examine(source)
             notes = [*str(wanted).splitlines(), *notes]
         else:
             wanted, notes = Pipeline(_steps_of(self.recipe)), []
-        arrays = companions_of(wanted, {key: read_array(p) for key, p in self.companions.items()})
-        done, noise = [], ["It is too weak to need denoising."]
-        for number, step in enumerate(wanted.steps):
-            picture, recipe, assumed = place(step, picture, self.overrides)
-            part = part_of(progress, number, len(arrays))
-            team = Team(self.workers, None if is_lazy(picture.data) else part)
-            job = job_for(recipe, picture.data, arrays[number], team=team)
-            result = job.run(team)
-            picture = describe_result(picture, job, result)
-            done.append(recipe_of(job))
-            notes += [*assumed, *job.settings.cautions]
-            if self.reporting and step.filter == "denoise":
-                noise = noise_report(job.settings, job.survey)
-        if self.client is None:
-            sink = Sink(table.suffix_of(output), progress, num_workers=Team(self.workers).size)
-        else:
-            sink = Sink(table.suffix_of(output), scheduler=self.client)
-        # The output may replace its own input, so both are looked at before it is written.
-        figures = report.figures(*map(report.middle, (source, picture))) if self.reporting else ""
+        made = self._run(wanted, source, progress, notes)
+        picture, done, sink = made.picture, Pipeline(made.recipes), self._sink(output, progress)
+        sides = {path_beside(output, side.output): side for side in made.sides.values()}
+        for beside, side in sides.items():
+            if beside.resolve() in inputs:
+                raise FileError(f"its {side.output.name} would replace the input {beside}")
+            side.check(beside, self.overwrite, list(inputs))
+        # The output may replace its own input, so all else is made before it is written.
+        figures = report.figures(source, picture, made.sides.values()) if self.reporting else ""
+        stored = json.loads(done.to_json())
+        for beside, side in sides.items():
+            side.write(beside, self._sink(beside, progress), self.overwrite, stored)
+            notes.append(f"{beside.name} holds {side.output.title}")
+        notes += [f"no step made {name}" for name in self.also if name not in made.sides]
         result = sink.convert(picture.data, self.dtype or picture.data.dtype)
-        stored = json.loads(Pipeline(done).to_json())
         picture = replace(picture, data=result, recipe=stored, channel_recipes=())
         save(picture, output, sink, self.overwrite)
         if self.dtype or sink.clipped:
             notes.append(
                 f"{int(sink.clipped):,} pixels clipped to fit {self.dtype or 'the format'}"
             )
-        account = Account(name, wanted, Pipeline(done), noise, figures) if self.reporting else None
+        account = (
+            Account(str(path), wanted, done, made.remarks, figures) if self.reporting else None
+        )
         return list(dict.fromkeys([*picture.notes, *notes, *sink.notes])), account
+
+
+def _cancel_only(progress: Progress) -> Progress:
+    """A lazy image's progress is that of writing it, but a fit before that must stop too."""
+    return lambda done, total: progress(0, total)
 
 
 def _steps_of(recipe: Recipe | Pipeline) -> tuple[Recipe, ...]:

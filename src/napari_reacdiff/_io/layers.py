@@ -135,7 +135,9 @@ def picture_of(layers: list[LayerData], notes: list[str]) -> Picture:
     texts = [(other.get("metadata") or {}).get(RECIPE_KEY, "null") for _, other, _ in layers]
     recipes = tuple(map(json.loads, texts))
     alpha = rgb and data.shape[-1] == 4
-    picture = Picture(data, axes + "S" * rgb, steps, alpha, recipe=recipes[0], channels=channels)
+    picture = Picture(
+        data, axes + ("S" if rgb else ""), steps, alpha, recipe=recipes[0], channels=channels
+    )
     if len(set(texts)) > 1:
         picture = replace(picture, channel_recipes=recipes)
     picture = _with_header(picture, source, notes) if source else picture
@@ -186,9 +188,8 @@ def _with_header(picture: Picture, source: Picture, notes: list[str]) -> Picture
         if picture.length(axis) != source.length(axis):
             zoom[axis] = float(f"{before / after:.10g}")
             if picture.length(axis) != round(source.length(axis) * zoom[axis]):
-                notes += ["the layer is a part of its file, whose header is not stored"] * bool(
-                    source.format
-                )
+                if source.format:
+                    notes.append("the layer is a part of its file, whose header is not stored")
                 return picture
     kept = {key: getattr(source, key) for key in ("format", "native", "affine")}
-    return replace(picture, **kept, zoom=zoom, bayer=source.bayer * (not zoom))
+    return replace(picture, **kept, zoom=zoom, bayer="" if zoom else source.bayer)

@@ -67,13 +67,13 @@ def _inside(folder: Path, notes: list[str]) -> list[Path]:
         elif kind:
             images.append(path)
         else:
-            others.append(path.name + "/" * path.is_dir())
+            others.append(path.name + ("/" if path.is_dir() else ""))
     if not images and not has_dicom:
         raise FileError(f"{folder} holds no image that can be read")
     if others:
-        more = f" and {len(others) - 5} more" * (len(others) > 5)
+        more = f" and {len(others) - 5} more" if len(others) > 5 else ""
         notes.append(f"left out of {folder}, as no images: {', '.join(others[:5])}{more}")
-    return [folder] * has_dicom + images
+    return ([folder] if has_dicom else []) + images
 
 
 def _each_series(path: Path) -> list[Input]:
@@ -85,7 +85,7 @@ def _each_series(path: Path) -> list[Input]:
     inputs = []
     for index, item in enumerate(items):
         label = re.sub(r"[^\w.-]+", "_", f"{index} {item.name}".strip())[:80]
-        stem = f"{table.stem_of(path)}_{label}" * (len(items) > 1)
+        stem = f"{table.stem_of(path)}_{label}" if len(items) > 1 else ""
         if path.is_dir() and len(item.files) == 1:
             stem = table.stem_of(item.files[0])
         # Each file of a set lists the images of all.
@@ -154,7 +154,7 @@ def _names(inputs: Sequence[Input], suffix: str | None, fits_png: bool) -> dict[
     for each in [each for each in inputs if taken["".join(names[each]).casefold()] > 1]:
         path, ending = each.path, names[each][1]
         stem = f"{path.resolve().parent.name}_{path.name.replace('.', '_')}"
-        stem += f"_{each.series}" * bool(each.stem)
+        stem += f"_{each.series}" if each.stem else ""
         while taken[(stem + ending).casefold()]:
             stem += "_"
         taken[(stem + ending).casefold()] += 1

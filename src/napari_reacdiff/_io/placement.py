@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from .._catalog.job import Job
-from .._catalog.recipe import Recipe
-from .._catalog.registry import Values
+from .._catalog.recipe import Recipe, recipe_for, time_axis_of
+from .._catalog.registry import find_filter
 from .._engine.layout import Layout
 from .core.checks import FileError
 from .core.picture import Picture
@@ -62,17 +62,15 @@ def place(recipe: Recipe, picture: Picture, given: Overrides) -> tuple[Picture, 
     picture = _renamed(replace(picture, alpha=alpha), layout, given)
     if given.spacing:
         picture = _respaced(picture, layout, notes)
-    params = _with_mosaic(recipe, picture, layout, given, notes)
-    if time is not None and "time_axis" in params:
-        params = params | {"time_axis": time - ndim}
-    axes = tuple(axis - ndim for axis in layout.axes)
-    channel = None if channel is None else channel % ndim - ndim
-    return picture, Recipe(recipe.filter, params, axes, channel, spacing, alpha), notes
+    layout = replace(
+        layout, spacing=spacing, mosaic=_is_mosaic(recipe, picture, layout, given, notes)
+    )
+    return picture, recipe_for(recipe.filter, recipe.params, layout, alpha), notes
 
 
 def _time(recipe: Recipe, letters: str, given: Overrides, notes: list[str]) -> int | None:
     """A file that names its time axis outranks the recipe, but not the user."""
-    stored = recipe.params.get("time_axis")
+    stored = time_axis_of(recipe)
     if given.time_axis is not None:
         return Layout.of(len(letters), time_axis=given.time_axis).time_axis
     if stored is None and not given.movie:
@@ -126,18 +124,19 @@ def _respaced(picture: Picture, layout: Layout, notes: list[str]) -> Picture:
     return replace(picture, steps=picture.steps | steps, notes=kept)
 
 
-def _with_mosaic(
+def _is_mosaic(
     recipe: Recipe, picture: Picture, layout: Layout, given: Overrides, notes: list[str]
-) -> Values:
+) -> bool:
     """Keep the colours of a raw mosaic apart where the filter can, and else say so."""
-    if not picture.bayer or given.bayer is not None or recipe.params.get("bayer"):
-        return recipe.params
+    flag = find_filter(recipe.filter).parameter_for("mosaic")
+    if not picture.bayer or given.bayer is not None or (flag and recipe.params[flag]):
+        return False
     found = f"it is a raw colour mosaic (Bayer pattern {picture.bayer})"
-    if "bayer" in recipe.params and layout.rank == 2 and layout.channel_axis is None:
+    if flag and layout.rank == 2 and layout.channel_axis is None:
         notes.append(f"{found}, so its colours are kept apart; override with --no-bayer")
-        return recipe.params | {"bayer": True}
+        return True
     notes.append(f"{found}, and this run mixes its colours")
-    return recipe.params
+    return False
 
 
 def _suits(recipe: Recipe, letters: str, given: Overrides) -> bool:
@@ -195,5 +194,5 @@ def describe_result(picture: Picture, job: Job, data: object) -> Picture:
         steps=steps,
         zoom=zoom,
         levels=(),
-        bayer=picture.bayer * (not zoom),
+        bayer="" if zoom else picture.bayer,
     )

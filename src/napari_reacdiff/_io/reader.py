@@ -72,9 +72,10 @@ def _layers(path: Path, stem: str, items: list[Item]) -> list[LayerData]:
         # napari shows no signal, such as a table of wavelengths.
         if picture.data.ndim > 1:
             label = items[index].name.removeprefix(stem).strip(" _") or index
-            name = stem + f" [{label}]" * (index != shown)
+            name = stem + (f" [{label}]" if index != shown else "")
             picture = replace(
-                picture, format=picture.format or "dicom" * (table.format_of(path) == "dicom")
+                picture,
+                format=picture.format or ("dicom" if table.format_of(path) == "dicom" else ""),
             )
             if index == shown:
                 layers += layers_of(picture, path, name, visible=True, sampled=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -12,12 +13,15 @@ import numpy as np
 from PIL import Image
 
 from .._analysis.methods import methods
+from .._catalog.declarations import Table
+from .._catalog.parameters import spell
 from .._catalog.pipeline import NOTHING, Pipeline
 from .._engine.arrays import Array
 from . import atomic
 from .core.picture import Picture
+from .side_outputs import SideOutput
 
-_SIDE = 512
+_SIDE, _ROWS = 512, 20
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 h2, p { overflow-wrap: anywhere } .row { display: flex; gap: 8px } figure { margin: 0; flex: 1 }
@@ -33,7 +37,8 @@ class Account:
     # The suggestion with its reasons, and the same with the numbers that were used.
     found: Pipeline
     done: Pipeline
-    noise: list[str]
+    # What the steps said of their runs.
+    remarks: list[str]
     figures: str
 
 
@@ -60,20 +65,34 @@ def _figure(plane: Array, low: float, high: float, caption: str) -> str:
     )
 
 
-def figures(before: Array, after: Array) -> str:
-    def limits(values: Array) -> list[float]:
-        known = values[np.isfinite(values)]
-        return np.quantile(known, [0.005, 0.995]).tolist() if len(known) else [0, 1]
+def _limits(values: Array) -> list[float]:
+    known = values[np.isfinite(values)]
+    return np.quantile(known, [0.005, 0.995]).tolist() if len(known) else [0, 1]
 
-    with np.errstate(invalid="ignore"):
-        removed = before - after
-    (low, high), most = limits(before), limits(np.abs(removed))[1] or 1
-    parts = [
-        (before, low, high, "Before"),
-        (after, low, high, "After"),
-        (removed, -most, most, "Removed"),
-    ]
-    return "".join(_figure(*part) for part in parts)
+
+def _side(side: SideOutput) -> str:
+    caption = side.output.title.capitalize()
+    if isinstance(side.data, Table):
+        rows = [side.data.columns, *side.data.rows[:_ROWS]]
+        cells = ("".join(f"<td>{escape(spell(cell, 4))}</td>" for cell in row) for row in rows)
+        body = "".join(f"<tr>{row}</tr>" for row in cells)
+        return f"<figure><table>{body}</table><figcaption>{caption}</figcaption></figure>"
+    plane = middle(side.picture(side.data))
+    low, high = (0, 1) if side.output.kind == "labels" else _limits(plane)
+    return _figure(plane, low, high, caption)
+
+
+def figures(source: Picture, result: Picture, sides: Iterable[SideOutput]) -> str:
+    before, after = middle(source), middle(result)
+    low, high = _limits(before)
+    parts = [_figure(before, low, high, "Before"), _figure(after, low, high, "After")]
+    if before.shape == after.shape:
+        with np.errstate(invalid="ignore"):
+            removed = before - after
+        most = _limits(np.abs(removed))[1] or 1
+        parts.append(_figure(removed, -most, most, "Removed"))
+    rows = filter(None, ["".join(parts), "".join(map(_side, sides))])
+    return "".join(f'<div class="row">{row}</div>' for row in rows)
 
 
 def _section(account: Account) -> str:
@@ -83,12 +102,12 @@ def _section(account: Account) -> str:
     found, (paragraph, references) = account.found, methods(account.done)
     steps = [f"{step.filter}: {why}" for step, why in zip(found.steps, found.reasons, strict=True)]
     return (
-        f'{tags("h2", [account.name])}<div class="row">{account.figures}</div>'
+        f"{tags('h2', [account.name])}{account.figures}"
         f"<small>The middle of the middle slice, of at most {_SIDE} pixels a side. "
         "What was removed should show no structure of the sample.</small>"
         f"<h3>Findings</h3><ol>{tags('li', steps)}</ol>"
-        f"{tags('p', [NOTHING] * (not steps) + list(found.notes))}"
-        f"<h3>Noise</h3>{tags('p', account.noise)}"
+        f"{tags('p', found.notes if steps else [NOTHING, *found.notes])}"
+        f"<h3>Remarks</h3>{tags('p', account.remarks or ['None.'])}"
         f"<h3>Methods</h3>{tags('p', [paragraph])}{tags('small', references)}"
         f"<details><summary>Recipe</summary>{tags('pre', [account.done.to_json()])}</details>"
     )

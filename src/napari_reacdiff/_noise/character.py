@@ -16,12 +16,23 @@ from .model import NoiseModel
 from .spectra import Spectra, cut_blocks
 from .stabilise import Stabiliser
 
-_SIDE = 16
-_FEWEST_BLOCKS = 8
-# The limits of what counts as white, even and Gaussian, besides the sample's own scatter.
-_TILT, _UNEVENNESS, _KURTOSIS = 1.15, 1.2, 3.6
-_LEAK, _SHIFT, _LIKENESS = 0.35, 0.1, 0.025
-_UNDERRATED, _FEWEST_PHOTONS = 3, 1.5
+# Blocks have this side, and fewer than so many refute nothing.
+_SIDE, _FEWEST_BLOCKS = 16, 8
+# The limits below are set by hand, and checked on benchmarks/instruments.py and on
+# photographs with white noise. They err toward "not explained", which costs tenths of a dB,
+# where the other mistake costs several. The sample's own scatter is allowed for besides.
+# The ratio of one band's power to the mean, and of one block's to the model's.
+_TILT, _UNEVENNESS = 1.15, 1.2
+# Gaussian noise has 3.
+_KURTOSIS = 3.6
+# The share of ordinary blocks' texture that is taken to be in the flattest ones too.
+_LEAK = 0.35
+# The logarithm of the median block's power over the model's; the correlation of neighbours.
+_SHIFT, _CORRELATION = 0.1, 0.025
+# A block with so many times the model's power shows that the gain is wrong.
+_UNDERRATED = 3
+# Cited: below about this mean, Anscombe's transform fails (Mäkitalo and Foi 2013).
+_FEWEST_PHOTONS = 1.5
 
 
 @dataclass(frozen=True)
@@ -68,8 +79,8 @@ def characterise(patches: Array, model: NoiseModel) -> Character:
         return power[:, modes].mean(axis=1)
 
     fine = upper | outer
-    busy = np.log(energy(picking & (radius > 1.5))).round(4)
-    flat = np.argsort(busy, kind="stable")[: max(_FEWEST_BLOCKS, len(busy) // 5)]
+    activity = np.log(energy(picking & (radius > 1.5))).round(4)
+    flat = np.argsort(activity, kind="stable")[: max(_FEWEST_BLOCKS, len(activity) // 5)]
     coarse, lines = (radius > 1.5) & (radius < 5), [(y == 0) & outer, (x == 0) & upper]
     bands = [modes & ~picking for modes in (coarse, *quadrants, *lines)]
     levels = np.array([energy(modes)[flat].mean() for modes in bands])
@@ -83,11 +94,11 @@ def characterise(patches: Array, model: NoiseModel) -> Character:
     for index in (y, x):
         # The correlation of neighbours, which shows a gentle slope best.
         wave = np.cos(np.pi * index[measured] / _SIDE)
-        likeness = (power[:, measured] * (wave - wave.mean())).mean(axis=1)
-        near = likeness[flat].mean() / total
-        ordinary = np.quantile(likeness / energy(measured), 0.6)
+        covariance = (power[:, measured] * (wave - wave.mean())).mean(axis=1)
+        near = covariance[flat].mean() / total
+        ordinary = np.quantile(covariance / energy(measured), 0.6)
         limit = (
-            _LIKENESS
+            _CORRELATION
             + 2.5 / math.sqrt(len(flat) * measured.sum())
             + _LEAK * max(0, ordinary - near - 0.02)
         )
@@ -98,9 +109,9 @@ def characterise(patches: Array, model: NoiseModel) -> Character:
     least = each[1:].min(axis=0)
     plain = (each[1:].max(axis=0) < 1.8 * least) & (each[0] < 4 * least)
     strengths = np.log(energy(fine)[plain])
-    strays = np.abs(strengths) > math.log(_UNEVENNESS) + 2.5 * math.sqrt(2 / fine.sum())
+    deviant = np.abs(strengths) > math.log(_UNEVENNESS) + 2.5 * math.sqrt(2 / fine.sum())
     shifted = len(strengths) > 0 and np.median(strengths) > _SHIFT + 0.2 / math.sqrt(len(strengths))
-    uneven = shifted or np.count_nonzero(strays) > 2 + 0.03 * len(strays)
+    uneven = shifted or np.count_nonzero(deviant) > 2 + 0.03 * len(deviant)
     squares = np.square(np.diff(blocks[flat], axis=2)).reshape(len(flat), -1)
     # The difference of two pixels has half of their excess kurtosis.
     kurtosis = 2 * np.mean(np.square(squares).mean(axis=1) / squares.mean(axis=1) ** 2) - 3

@@ -6,60 +6,30 @@ White noise leaves the two independent, so picking does not bias the measure.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.arrays import Array, as_image
-from .._engine.layout import Layout
-from .._engine.survey import Survey
-from .character import Character, characterise
-from .model import NoiseModel, join_channels
+from .._engine.arrays import Array
+from .model import NoiseModel
 from .spectra import Spectra, cut_blocks
 
-SAMPLE = {"pixels": 1 << 18, "side": 32}
-HIGH = 0.55
-_MIDDLE = 0.3
-_BINS = 14
-_BLOCKS_PER_BIN = 24
-# Correlated noise above this share of the image's contrast may be the image itself.
+# Where the high and the middle band begin, on the scale of `Spectra.frequency`. Set by hand:
+# little of a scene lies above the first. test_estimation.py checks them on photographs.
+HIGH, _MIDDLE = 0.55, 0.3
+# Levels are split into at most so many bins, of at least so many blocks. Derived: the flattest
+# quarter of 24 blocks gives a variance to about a tenth.
+_BINS, _BLOCKS_PER_BIN = 14, 24
+# Correlated noise above this share of the image's contrast may be the image itself. Set by hand,
+# and checked on the clean photographs and the correlated noise of test_denoise.py.
 _CLEARLY_NOISE = 0.3
-_CLEAR_GRAIN = 1.3
-_MAY_BE_TEXTURE = (
-    "the noise is spatially correlated, as after interpolation or reconstruction, and cannot "
-    "be told from texture, so only its finest part is removed; raise strength to remove more"
-)
-
-
-def estimate_noise(image: Any, *, axes: Any = None, channel_axis: int | None = None) -> NoiseModel:
-    """Measure the noise of an image, from the image alone.
-
-    Parameters
-    ----------
-    image
-        Any real NumPy, Dask or Zarr array. Only a bounded sample is read.
-    axes
-        The spatial axes. Default: the last two that are not channels.
-    channel_axis
-        The axis that holds channels, if any; each gets its own numbers.
-
-    Returns
-    -------
-    A `NoiseModel`; its ``std(level)`` is the noise at an intensity.
-
-    Examples
-    --------
-    >>> image = np.random.default_rng(0).normal(100, 5, (256, 256))
-    >>> round(estimate_noise(image).std(100))
-    5
-    """
-    image = as_image(image)
-    return examine(Survey(image, Layout.of(image.ndim, axes, channel_axis)))[0]
+# Derived: for Gaussian noise the range of 64 pixels passes so many interquartile ranges in far
+# less than one block of a million.
+_OUTLIER_RANGE = 12.3
 
 
 @dataclass(frozen=True)
-class _Fit:
+class NoiseFit:
     # From the finest frequencies, which is all there is to white noise.
     white: NoiseModel
     # From the whole spectrum, where that falls. It may have counted texture.
@@ -67,51 +37,17 @@ class _Fit:
     may_be_texture: bool = False
 
 
-def _fits(survey: Survey) -> list[_Fit]:
-    with np.errstate(all="ignore"):
-        return [_fit_channel(patches) for patches in survey.patches(**SAMPLE)]
-
-
-def joined(survey: Survey, models: list[NoiseModel]) -> NoiseModel:
-    """Return the channels' models as one, in the form that a parameter takes."""
-    found = survey.as_parameter(models)
-    return join_channels(found) if isinstance(found, list) else found
-
-
-def examine(survey: Survey) -> tuple[NoiseModel, list[Character]]:
-    """Return the model of the noise, and how far it explains each channel."""
-    models, characters = [], []
-    for fit, patches in zip(_fits(survey), survey.patches(**SAMPLE), strict=True):
-        model = fit.white
-        with np.errstate(all="ignore"):
-            character = characterise(patches, model)
-        if fit.correlated and (character.correlated or not fit.may_be_texture):
-            model, character = fit.correlated, replace(character, correlated=True)
-        elif character.correlated and character.grain > _CLEAR_GRAIN:
-            parts = np.multiply([model.gain, model.offset, model.floor], character.excess)
-            model = NoiseModel(parts[0], parts[1], parts[2], character.grain)
-        models.append(model)
-        characters.append(character)
-    return joined(survey, models), characters
-
-
-def certain_noise(survey: Survey) -> tuple[NoiseModel, tuple[str, ...]]:
-    """Count as noise nothing that may be texture, and return a caution if some is left."""
-    fits = _fits(survey)
-    models = [fit.white if fit.may_be_texture else fit.correlated or fit.white for fit in fits]
-    return joined(survey, models), (_MAY_BE_TEXTURE,) * any(fit.may_be_texture for fit in fits)
-
-
-def _fit_channel(patches: Array) -> _Fit:
+def fit_noise(patches: Array) -> NoiseFit:
+    """Fit ``variance = gain * level + offset`` to one channel's patches (after Foi et al. 2008)."""
     blocks = _complete(cut_blocks(patches))
     pixels = np.sort(blocks.reshape(len(blocks), -1))
     darkest, brightest = pixels[:, 0], pixels[:, -1]
     # Constant blocks are padding or saturation, and NaN fails this test too.
     varied = brightest > darkest
     if not varied.any() or pixels.shape[1] < 4:
-        return _Fit(NoiseModel())
-    if (calm := varied & ~_has_outlier(pixels)).any():
-        varied = calm
+        return NoiseFit(NoiseModel())
+    if (without_outlier := varied & ~_has_outlier(pixels)).any():
+        varied = without_outlier
     low, high = darkest[varied].min(), brightest[varied].max()
     # Working from 0 to 1 keeps squares finite at any scale.
     blocks = (blocks[varied] - low) / (high - low)
@@ -123,7 +59,7 @@ def _fit_channel(patches: Array) -> _Fit:
     ties = np.count_nonzero(pixels[:, 1:] == pixels[:, :-1], axis=1) / pixels.shape[1]
     usable = (ties < 0.5) | (coarse < 2 * fine)
     if usable.mean() < 0.25 or np.count_nonzero(usable) < 0.01 * len(varied):
-        return _Fit(NoiseModel())
+        return NoiseFit(NoiseModel())
     unclipped = usable & ~_clipped(pixels, fine)
     if np.count_nonzero(unclipped) >= max(_BLOCKS_PER_BIN, 0.03 * len(level)):
         usable = unclipped
@@ -135,10 +71,10 @@ def _fit_channel(patches: Array) -> _Fit:
     span = high - low
     white = NoiseModel(gain * span, (offset * span - gain * low) * span, floor * span**2)
     if not _is_correlated(spectra, coarse, middle, fine):
-        return _Fit(white)
+        return NoiseFit(white)
     model = _correlated(spectra, coarse, span)
     coarse_noise = model.std(0) * np.sqrt(model.grain) / span
-    return _Fit(white, model, not coarse_noise < _CLEARLY_NOISE * pixels.std())
+    return NoiseFit(white, model, not coarse_noise < _CLEARLY_NOISE * pixels.std())
 
 
 def _complete(blocks: Array) -> Array:
@@ -161,7 +97,7 @@ def _has_outlier(ordered: Array) -> Array:
     """Mark blocks whose range is far more than noise gives: hot pixels, stars, corners."""
     quarter = ordered.shape[1] // 4
     middle_half = ordered[:, -1 - quarter] - ordered[:, quarter]
-    return (middle_half > 0) & (ordered[:, -1] - ordered[:, 0] > 12.3 * middle_half)
+    return (middle_half > 0) & (ordered[:, -1] - ordered[:, 0] > _OUTLIER_RANGE * middle_half)
 
 
 def _clipped(pixels: Array, variance: Array) -> Array:
@@ -197,21 +133,26 @@ def _flat_blocks_by_level(level: Array, coarse: Array, fine: Array) -> list[Arra
 def _fit_line(
     bins: list[Array], level: Array, middle: Array, fine: Array
 ) -> tuple[float, float, float]:
-    """Return gain, offset and floor, trusting a bin less the more texture it shows."""
+    """Return gain, offset and floor by Cauchy-weighted least squares on the bins' variances.
+
+    A bin's error has three parts: its sampling error (derived), 2 % for any camera, and 30 % of
+    the texture that it shows. Those two, and the cost that a slope must save, are set by hand,
+    and checked on the simulated cameras of test_estimation.py.
+    """
     x, textured, y = np.array([[part[b].mean() for b in bins] for part in (level, middle, fine)])
     y = np.maximum(y, 1e-100)
     excess = np.clip(textured / y - 1, 0, 5)
-    doubt = np.sqrt(0.08 / np.array([len(b) for b in bins]) + 0.02**2 + (0.3 * excess) ** 2)
+    log_error = np.sqrt(0.08 / np.array([len(b) for b in bins]) + 0.02**2 + (0.3 * excess) ** 2)
     fits = []
     for columns in ([np.ones_like(x)], [np.ones_like(x), x - x.mean()]):
-        design, expected, trust = np.transpose(columns), y, np.ones_like(y)
+        design, expected, robust_weight = np.transpose(columns), y, np.ones_like(y)
         for _ in range(8):
-            weight = trust / (doubt * expected)
+            weight = robust_weight / (log_error * expected)
             solution = np.linalg.lstsq(design * weight[:, None], y * weight)[0]
             expected = np.maximum(design @ solution, y.min() / 2)
-            miss = np.log(y / expected) / doubt
-            trust = 1 / np.sqrt(1 + (miss / 2.5) ** 2)
-        fits.append((solution, np.log1p((miss / 2.5) ** 2).sum()))
+            residual = np.log(y / expected) / log_error
+            robust_weight = 1 / np.sqrt(1 + (residual / 2.5) ** 2)
+        fits.append((solution, np.log1p((residual / 2.5) ** 2).sum()))
     ((constant,), flat_cost), ((centre, gain), line_cost) = fits
     if gain <= 0 or flat_cost - line_cost < 2:
         return 0.0, float(constant), 0.0
@@ -221,7 +162,8 @@ def _fit_line(
 def _is_correlated(spectra: Spectra, coarse: Array, middle: Array, fine: Array) -> bool:
     """Tell noise whose spectrum falls from texture and shading, whose spectra do too.
 
-    Noise is about as strong in every flat block, and it has a limit to its fall.
+    Noise is about as strong in every flat block, and it has a limit to its fall. The limits are
+    set by hand, and checked on benchmarks/instruments.py.
     """
     if len(fine) < 4 * _BLOCKS_PER_BIN:
         return False

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-PerChannel = float | tuple[float, ...]
+Numbers = float | tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class NoiseModel:
     5.0
     """
 
-    gain: PerChannel = 0.0
-    offset: PerChannel = 0.0
-    floor: PerChannel = 0.0
-    grain: PerChannel = 1.0
+    gain: Numbers = 0.0
+    offset: Numbers = 0.0
+    floor: Numbers = 0.0
+    grain: Numbers = 1.0
 
     def __post_init__(self) -> None:
         for name, least in (("gain", 0), ("offset", -np.inf), ("floor", 0), ("grain", 1)):
@@ -66,8 +66,9 @@ def _lengths(model: NoiseModel) -> set[int]:
     return {len(value) for value in vars(model).values() if isinstance(value, tuple)}
 
 
-def split_channels(noise: NoiseModel | float | list[Any], count: int) -> list[NoiseModel]:
+def split_channels(noise: NoiseModel | float | list[Any] | None, count: int) -> list[NoiseModel]:
     """Return one model for each channel, from a model or a standard deviation."""
+    assert noise is not None, "noise is resolved before it is used"
     if isinstance(noise, list):
         return [split_channels(each, 1)[0] for each in noise]
     if not isinstance(noise, NoiseModel):

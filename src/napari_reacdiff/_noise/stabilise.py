@@ -12,7 +12,9 @@ from .model import NoiseModel
 
 # In noise units. Beyond this float32 cannot tell noise, and pixels pass through.
 _LARGEST = 1e6
+# Cited: from about so many photons on, the transform gives unit variance (Anscombe 1948).
 _FEW_PHOTONS = 3
+# Derived: the transform of zero photons.
 _ROOT_OF_NONE = 2 * math.sqrt(3 / 8)
 
 

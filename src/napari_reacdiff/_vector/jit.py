@@ -1,11 +1,13 @@
 """The compiler settings that every kernel shares."""
 
 import functools
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event
+from llvmlite import binding
+from numba.core import codegen, event
 
 # Never `parallel`: Numba's workqueue layer aborts when two threads enter it.
 # Of the fastmath flags only fused multiply-add, since NaN marks missing pixels.
@@ -34,8 +36,20 @@ compilations = _Compilations()
 event.register("numba:compile", compilations)
 
 
+@functools.cache
+def _processor() -> str:
+    """Return a short code for the kind of processor that Numba compiles for."""
+    name = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    features = codegen.get_host_cpu_features() if features is None else features
+    return f"{zlib.crc32(f'{name} {features}'.encode()):08x}"
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile an entry point, cached on disk where a folder is writable."""
+    # Cache files are named after this. Two kinds of node that share a home folder would
+    # otherwise race for one file, and one could load the other's machine code.
+    function.__qualname__ += f"_{_processor()}"
     try:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:

@@ -173,4 +173,4 @@ class BatchWidget(Dock):
             words = ". ".join([status, *(_sentence(in_dock_words(m)) for m in outcome.messages)])
             source = outcome.source
             dicom = outcome.status != "skipped" and source.is_dir() and not is_zarr(source)
-            add_row(self.table, ["DICOM in " * dicom + source.name, words + "."])
+            add_row(self.table, [("DICOM in " if dicom else "") + source.name, words + "."])

@@ -18,11 +18,12 @@ from qtpy.QtWidgets import (
 
 from .._analysis.profile import edge_width
 from .._analysis.quality import noise_left, similarity
-from .._catalog.recipe import job_for
+from .._catalog.recipe import job_for, snapshots_of
 from .._catalog.registry import find_filter
 from .._engine.team import Progress, Team
+from .._io.tables import write_csv
 from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
-from .docks.export import ask_where, write_csv
+from .docks.export import ask_where
 from .docks.layer_choice import LayerChoice
 from .docks.table import add_row, table_of
 from .docks.window import drawn_between, loading_font
@@ -172,10 +173,10 @@ class CompareFilters(Dock):
                 job_for(recipe, plane).run_region(tuple(slice(0, 4) for _ in plane.shape), team)
                 started = time.perf_counter()
                 job = job_for(recipe, plane)
-                results.append(Result(job, [pixels := job.run(team)], []))
+                results.append(Result(job, [pixels := job.run(team)]))
                 seconds, title = time.perf_counter() - started, FORMS[recipe.filter].title
-                if job.plan.snapshots:
-                    states = zip(job.params["time"], pixels, strict=True)
+                if snapshots := snapshots_of(recipe):
+                    states = zip(snapshots[1], pixels, strict=True)
                     rows += [measured(f"{title}, t = {t:g}", seconds, state) for t, state in states]
                 else:
                     rows.append(measured(title, seconds, pixels))
@@ -252,7 +253,8 @@ class CompareFilters(Dock):
         layers = list(needed)
         had_line = any(map(is_profile_line, viewer.layers))
         shapes = ensure_line(viewer, source, _PAPER_ROW if paper else None)
-        earlier.added.update([shapes] * (not had_line))
+        if not had_line:
+            earlier.added.add(shapes)
         needed.append(shapes)
         yield
         world = geometry.world_points(viewer, shapes, line_in(shapes))

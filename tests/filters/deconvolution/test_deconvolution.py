@@ -16,7 +16,7 @@ import napari_reacdiff as rd
 from benchmarks.blurs import best_richardson_lucy, blurred, gain
 from napari_reacdiff._engine.team import Team
 from napari_reacdiff._filters.deconvolution import deconvolve as module
-from napari_reacdiff._filters.deconvolution import fft_convolver as waves
+from napari_reacdiff._filters.deconvolution import fft_convolver
 from napari_reacdiff._filters.deconvolution.blur import Blur
 from napari_reacdiff._filters.deconvolution.psf import gaussian
 from napari_reacdiff._filters.deconvolution.solver import TINY, Solver
@@ -68,7 +68,7 @@ def test_the_solver_equals_the_literal_one(separable, variance, trust, depth, sl
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_blur_and_its_transpose_equal_plain_convolutions(monkeypatch, seed):
-    monkeypatch.setattr(waves, "_TASK", 1 << (8 + seed))
+    monkeypatch.setattr(fft_convolver, "_TASK", 1 << (8 + seed))
     shape = tuple(rng(seed).integers(1, (12, 90, 90)).tolist())
     psf = rng(seed).random([2 * rng(seed + n).integers(n) + 1 for n in shape])
     blur = Blur(Team(), psf := psf / psf.sum(), shape)

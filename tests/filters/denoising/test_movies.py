@@ -14,7 +14,7 @@ import napari_reacdiff as rd
 from benchmarks.recordings import MOTIONS, filmed, firing, height_kept
 from napari_reacdiff._catalog.recipe import job_for
 from napari_reacdiff._engine.team import Team
-from napari_reacdiff._filters.common import frames as planes
+from napari_reacdiff._filters.common import frames
 from napari_reacdiff._filters.denoising.movies import grid
 from napari_reacdiff._io.formats import table
 
@@ -34,14 +34,14 @@ def test_the_kernel_correlates_each_axis():
     expected = frame.astype(float)
     for axis, each in enumerate(taps):
         expected = ndimage.correlate1d(expected, each, axis, mode="nearest")
-    assert_allclose(planes.correlated(frame, taps, "edge"), expected, rtol=1e-5)
+    assert_allclose(frames.correlated(frame, taps, "edge"), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("count", [2, 71, 72, 200])
 def test_the_windows_weights_sum_to_one(count):
     total = np.zeros(count)
-    for frames, weights in grid.windows(count):
-        total[frames] += weights
+    for window, weights in grid.windows(count):
+        total[window] += weights
     assert_allclose(total, 1)
 
 
@@ -186,3 +186,10 @@ def test_the_command_takes_time_from_the_file(tmp_path):
     assert "--time-axis" in reacdiff(*command, "--use-time", expect=1).err
     reacdiff(*command, "--time-axis", 0)
     assert_array_equal(table.read(tmp_path / "b.tif").data, result.data)
+
+
+def test_each_frame_keeps_its_own_mean():
+    # Flicker of a twentieth of the noise is too faint for any one patch to show.
+    flicker = rng(1).normal(0, 0.15, (24, 1, 1))
+    movie = noisy(SCENE[:128, :128] + flicker, 3)
+    assert_allclose(rd.denoise(movie, time_axis=0).mean((1, 2)), movie.mean((1, 2)), atol=0.005)

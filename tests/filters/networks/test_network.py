@@ -13,8 +13,8 @@ from skimage import data
 
 import napari_reacdiff as rd
 from napari_reacdiff._engine.team import Team
-from napari_reacdiff._filters.networks.unet import network
-from napari_reacdiff._filters.networks.unet.cells import Cells
+from napari_reacdiff._filters.networks.models import MODELS
+from napari_reacdiff._filters.networks.unet.cells import CellFeatures
 
 PLANE = noisy(data.camera()[80:176, 180:340] / 12, 1).astype(np.float32)
 WHOLE = np.s_[0:96, 0:160]
@@ -22,9 +22,10 @@ WHOLE = np.s_[0:96, 0:160]
 
 @pytest.mark.parametrize("white", [True, False])
 def test_the_unet_equals_plain_numpy(white):
-    found = network.predict(Team(), PLANE, WHOLE, None if white else network.Sensing())
-    for ours, plain in zip(found, literal_unet.predict(PLANE.astype(float), white), strict=True):
-        assert_allclose(ours, plain, atol=2e-4)
+    noise, std = MODELS["unet1-white" if white else "unet1-any"].predict(Team(), PLANE, WHOLE)
+    plain_noise, plain_std = literal_unet.predict(PLANE.astype(float), white)
+    assert_allclose(noise, plain_noise, atol=2e-4)
+    assert_allclose(1 if white else std, plain_std, atol=2e-4)
 
 
 def test_reaction1_equals_its_equation():
@@ -57,12 +58,14 @@ def test_the_unet_equals_the_trainings_forward_pass():
     import torch
 
     weights = {name: torch.from_numpy(w).float() for name, w in literal_unet.WEIGHTS.items()}
-    cells = (torch.from_numpy(array).float()[None] for array in vars(Cells.of(PLANE)).values())
+    cells = (
+        torch.from_numpy(array).float()[None] for array in vars(CellFeatures.of(PLANE)).values()
+    )
     log_scale, code = model.sense(weights, *cells)
     inputs, scale, _ = model.describe(torch.from_numpy(PLANE)[None], log_scale.exp())
     noise = model.unfold(model.predict(weights, inputs, code)[..., :4] * scale[..., None])
     assert_allclose(
-        network.predict(Team(), PLANE, WHOLE, network.Sensing())[0], noise[0, ..., 0], atol=2e-4
+        MODELS["unet1-any"].predict(Team(), PLANE, WHOLE)[0], noise[0, ..., 0], atol=2e-4
     )
 
 

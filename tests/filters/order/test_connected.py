@@ -99,7 +99,7 @@ def test_convergence_equals_single_passes_on_a_large_image():
     image = rng().integers(0, 200, (150, 170)).astype(np.uint8)
     team = Team()
     result = prepare(rd.connected_median, image, {"area": 8}).run(team)
-    (note,) = team.notes
+    (note,) = (each.convergence for each in team.notes)
     for _ in range(note.passes):
         image = rd.connected_median(image, 8, max_num_iter=1)
     assert note.outcome != "limit"

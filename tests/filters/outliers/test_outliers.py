@@ -10,7 +10,7 @@ from scipy import ndimage
 import napari_reacdiff as rd
 from benchmarks.star_fields import draw_star, star_field, strike
 from napari_reacdiff._filters.outliers.kernels.screen import screen
-from napari_reacdiff._filters.outliers.plane import Field
+from napari_reacdiff._filters.outliers.plane import NoisyPlane
 
 
 def sky(level=200, side=128):
@@ -23,7 +23,7 @@ def mended(result, clean, where):
 
 def test_the_screen_is_the_larger_second_difference_over_the_noise():
     plane, noise = with_holes(sky(side=24)), rd.NoiseModel(gain=1, offset=25)
-    field = Field(plane, noise)
+    field = NoisyPlane(plane, noise)
     found = np.zeros(len(field.u), bool)
     screen(field.u, field.width, *field.line, 3.0, found)
     for at in np.flatnonzero(np.isfinite(field.u)):

@@ -254,7 +254,7 @@ def test_directions_run_along_stripes(viewer, dock):
 def test_edges_as_labels(viewer, dock):
     viewer.add_image(PLANE)
     form = dock("Activator-inhibitor")
-    form.labels_box.setChecked(True)
+    form.outputs.boxes["edges"].setChecked(True)
     strength, labels, _ = press(form)
     assert isinstance(labels, Labels)
     assert np.array_equal(labels.data, strength.data > strength.data.max() / 4)
@@ -278,7 +278,7 @@ def test_changed_pixels_as_labels_with_their_count(viewer, dock, wrap):
     image[[7, 30], [9, 50]], image[3, 3] = 40, np.nan
     viewer.add_image(wrap(image), scale=(2, 3))
     form = dock("Remove outliers")
-    form.labels_box.setChecked(True)
+    form.outputs.boxes["outliers"].setChecked(True)
     _, labels, _ = press(form)
     assert np.argwhere(np.asarray(labels.data)).tolist() == [[7, 9], [30, 50]]
     assert tuple(labels.scale) == (2, 3)

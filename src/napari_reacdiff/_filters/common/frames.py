@@ -10,6 +10,7 @@ from ..._engine.arrays import Array
 from ..._vector.padded import VECTOR
 from .kernels.slide import slide
 
+# Of Lanczos' window. Set by hand, and checked on the drifting scene of benchmarks/movies.py.
 _LOBES = 4
 
 
@@ -40,7 +41,7 @@ def shifted(frame: Array, fractions: Array) -> Array:
     return correlated(frame, taps, "edge")
 
 
-def bell(width: float) -> Array:
+def unit_gaussian(width: float) -> Array:
     """Return a Gaussian whose squares sum to one, so that it leaves white noise its strength."""
     reach = math.ceil(2.5 * width)
     taps = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / width))
@@ -53,7 +54,7 @@ def smoothed(frame: Array, taps: Array, border: str = "constant") -> Array:
 
 
 def blurred(frame: Array, width: float) -> Array:
-    return smoothed(frame, bell(width) / bell(width).sum(), "symmetric")
+    return smoothed(frame, unit_gaussian(width) / unit_gaussian(width).sum(), "symmetric")
 
 
 def ramp(values: Array, low: float, high: float) -> Array:

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.survey import Survey
+from ..._noise.robust import MAD_TO_STD
 
-_MAD_TO_STD = 1.4826
 # Without noise, differences below this share of the range count as none.
 _NOISELESS = 1e-3
+# A defect below this share of the range is too faint to propose a step for. Set by eye on
+# real frames.
+FAINTEST = 0.002
 _BINS = 1000
-# Between these ratios the foreground's differences take over from the whole image's.
-_SHINING = (1.45, 1.7)
+# Between these ratios the foreground's differences take over from the whole image's. Set by eye
+# on confocal frames, whose dark background would otherwise set the scale.
+_FOREGROUND_RATIOS = (1.45, 1.7)
 _FEWEST_PAIRS = 1000
 # This many values settle a mean or a median well enough.
 _PLENTY = 16_000
@@ -154,7 +157,9 @@ class Levels:
         if len(sizes) > 0.01 * patches.size and (median := _median_size(sizes)) > 0:
             bright = _foreground_size(varied, fine[-1], median)
             # Photon noise is far stronger in what shines than in the dark that most pixels show.
-            return _MAD_TO_STD * float(np.interp(bright / median, _SHINING, (median, bright)))
+            return MAD_TO_STD * float(
+                np.interp(bright / median, _FOREGROUND_RATIOS, (median, bright))
+            )
         low, high = full_range(patches)
         return _NOISELESS * (high - low)
 
@@ -183,7 +188,14 @@ def two_levels(patches: Array) -> tuple[float, float]:
     return low + dark * (high - low), low + bright * (high - low)
 
 
-def shared_contrast(survey: Survey, scales: float) -> Any:
+def shared_contrast(survey: Survey, scales: float) -> float | list[float]:
     """Return each channel's contrast for a structure tensor that sums over them all."""
     scales *= math.sqrt(len(survey.patches()))
     return survey.per_channel(lambda p: scales * Levels(p).difference_scale(survey.layout))
+
+
+def intensity_span(values: Array) -> float:
+    """Return the range of the intensities, without the rarest."""
+    known = values.ravel()[:: 1 + values.size // 200_001]
+    known = known[np.isfinite(known)]
+    return float(np.ptp(np.quantile(known, [0.005, 0.995]))) if len(known) else 0.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 
+# Derived: even at a tenth of a photon a pixel, under 1 % of such squares are constant by chance.
 _SIDE = 7
 
 

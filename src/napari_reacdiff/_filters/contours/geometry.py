@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from ..._catalog.parameters import CONTRAST, PRESMOOTH, Parameter, of_channel
-from ..._catalog.registry import Automatic, Settings
+from ..._catalog.declarations import Settings
+from ..._catalog.parameters import CONTRAST, PRESMOOTH, Each, Parameter, of_channel
 from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block
@@ -61,7 +61,7 @@ PARAMETERS = (
 
 @dataclass(frozen=True)
 class Steered(Settings):
-    contrast: Automatic
+    contrast: Each[float] | None
     tensor: str
     presmooth: float
     rho: float
@@ -73,7 +73,7 @@ class Steered(Settings):
 @dataclass
 class Geometry:
     layout: Layout
-    contrast: Any
+    contrast: Each[float] | None
     tensor: str = "contour"
     presmooth: float = 0.0
     rho: float = 1.0

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._catalog.job import Axes, Spacing, call
+from ..._catalog import references
+from ..._catalog.declarations import Companion, Settings
+from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import NUM_ITER
-from ..._catalog.registry import Companion, Settings, define
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import Array, as_image, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -22,6 +25,7 @@ from .geometry import Geometry, place_channels
 from .lines import Lines
 from .smooth_fill import fill_smoothly
 
+# `_P_ACROSS` is the paper's; the rest are set by hand, and checked on benchmarks/line_integrals.py.
 # As a share of the range of the known pixels round the holes.
 _CONTRAST = 0.01
 _LENGTH, _STEP, _ANGLE_STEP = 2.0, 1.0, 45.0
@@ -32,7 +36,7 @@ MASK = Companion(
     "mask",
     "Nonzero where the image is to be filled. It broadcasts against the image without "
     "its channel axis. Pixels that are not finite are always filled.",
-    lambda mask, layout: [np.False_ if mask is None else as_image(mask, "mask")],
+    lambda mask, layout: [np.zeros((), bool) if mask is None else as_image(mask, "mask")],
 )
 PASSES = replace(
     NUM_ITER,
@@ -155,7 +159,7 @@ class _Patches:
         new[target] = np.where(holes[target], smoothed, pixels[(..., *core)])
 
 
-@define((PASSES,), Inpainting, _plan, companion=MASK)
+@define((PASSES,), Inpainting, _plan, companion=MASK, references=(references.TSCHUMPERLE,))
 def inpaint(
     image: Any,
     mask: Any = None,

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._catalog.job import Axes, Intensity, Spacing, call
+from ..._catalog import references
+from ..._catalog.declarations import Companion, Settings
+from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import NUM_ITER, Parameter
-from ..._catalog.registry import Companion, Settings, define
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import as_image, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -22,6 +25,7 @@ from . import geometry
 from .geometry import Geometry, Steered, Tensor, place_channels
 from .lines import Lines
 
+# In scales of neighbour differences. Set by hand, and checked on benchmarks/line_integrals.py.
 _CONTRAST_SCALES = 0.5
 
 PARAMETERS = (
@@ -46,6 +50,7 @@ PARAMETERS = (
         unit="pixels",
         minimum=0.05,
         maximum=5,
+        coarse="same",
     ),
 )
 
@@ -134,7 +139,7 @@ def _follow(lines: Lines, block: Block) -> None:
     _emit(block, grid, channels)
 
 
-@define(PARAMETERS, Smoothing, _plan_smooth, _resolve)
+@define(PARAMETERS, Smoothing, _plan_smooth, _resolve, references=(references.TSCHUMPERLE,))
 def lic_smooth(
     image: Any,
     length: float = 4.5,
@@ -174,7 +179,7 @@ def lic_smooth(
     return call(lic_smooth, locals())
 
 
-@define(PARAMETERS, Following, _plan_field, companion=FIELD)
+@define(PARAMETERS, Following, _plan_field, companion=FIELD, references=(references.CABRAL_LEEDOM,))
 def line_integral_convolution(
     image: Any,
     field: Any,

@@ -9,9 +9,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._catalog.job import Axes, Intensity, Spacing, Times, call
-from ..._catalog.parameters import DT, TIME, Parameter
-from ..._catalog.registry import Automatic, define
+from ..._catalog import references
+from ..._catalog.job import Axes, Intensity, Spacing, Times
+from ..._catalog.parameters import DT, TIME, Parameter, resolved
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import float_type
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
@@ -23,7 +25,9 @@ from ..common.levels import shared_contrast
 from . import geometry
 from .geometry import ROW_AXES, Geometry, Steered, Tensor, place_channels
 
+# In scales of neighbour differences. Set by hand, and checked on benchmarks/line_integrals.py.
 _CONTRAST_SCALES = 0.32
+# Derived: half of the largest stable step.
 _AUTOMATIC_DT = 0.5
 
 PARAMETERS = (
@@ -42,7 +46,7 @@ PARAMETERS = (
 @dataclass(frozen=True)
 class TensorFlow(Steered):
     time: float | list[float]
-    dt: Automatic
+    dt: float | None
     form: str
 
 
@@ -68,7 +72,7 @@ def _plan(settings: TensorFlow, layout: Layout, dtype: np.dtype) -> Plan:
             tile_pixels=1 << 19 if layout.rank == 3 else 1 << 17,
         )
 
-    return evolution(settings.time, settings.dt, 1, make_round, joint_channels=True)
+    return evolution(settings.time, resolved(settings.dt), 1, make_round, joint_channels=True)
 
 
 def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
@@ -101,7 +105,13 @@ def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
         block.tick()
 
 
-@define(PARAMETERS, TensorFlow, _plan, _resolve)
+@define(
+    PARAMETERS,
+    TensorFlow,
+    _plan,
+    _resolve,
+    references=(references.WEICKERT, references.TSCHUMPERLE),
+)
 def tensor_diffusion(
     image: Any,
     time: Times = 8.0,

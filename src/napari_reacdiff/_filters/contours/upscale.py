@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._catalog.job import Axes, Spacing, call
-from ..._catalog.parameters import Parameter
-from ..._catalog.registry import Automatic, Settings, define
+from ..._catalog import references
+from ..._catalog.declarations import Settings
+from ..._catalog.job import Axes, Spacing
+from ..._catalog.parameters import Each, Parameter
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -23,6 +26,7 @@ from .lines import Lines
 
 # A tile's work and memory grow with the number of output pixels to each input pixel.
 MAX_GROWTH = 1024
+# These are set by hand, and checked on benchmarks/line_integrals.py.
 # As a share of the image's range.
 _CONTRAST = 0.01
 # In input pixels.
@@ -30,14 +34,18 @@ _LENGTH, _STEP, _PRESMOOTH, _RHO = 1.0, 0.5, 0.3, 0.7
 _TAPS = np.arange(-2, 4)
 
 FACTOR = Parameter(
-    "factor", "How many times larger each filtered axis becomes.", minimum=1, maximum=32
+    "factor",
+    "How many times larger each filtered axis becomes.",
+    minimum=1,
+    maximum=32,
+    role="factor",
 )
 
 
 @dataclass(frozen=True)
 class Upscaling(Settings):
     factor: float
-    contrast: Automatic = None
+    contrast: Each[float] | None = None
 
 
 def _resolve(settings: Upscaling, survey: Survey) -> Upscaling:
@@ -149,7 +157,7 @@ class _Enlarger:
         return np.stack([grid.inside(channel) for channel in channels], axis=1)
 
 
-@define((FACTOR,), Upscaling, _plan, _resolve)
+@define((FACTOR,), Upscaling, _plan, _resolve, references=(references.TSCHUMPERLE,))
 def upscale(
     image: Any,
     factor: float = 2,

@@ -41,6 +41,11 @@ def measure_psf(image: Any, *, shape: Any = None, axes: Any = None) -> Array:
     -------
     A float32 array of sum one, centred on its middle pixel.
 
+    References
+    ----------
+    Stetson PB (1987). DAOPHOT: a computer program for crowded-field stellar photometry.
+    PASP 99.
+
     Examples
     --------
     >>> y, x = np.indices((64, 64))
@@ -61,7 +66,7 @@ def measure_psf(image: Any, *, shape: Any = None, axes: Any = None) -> Array:
     )
     pixels = np.moveaxis(np.asarray(image[middle]), layout.axes, range(-layout.rank, 0))
     if shape is not None:
-        sizes = [Parameter("shape", "", "whole", minimum=1).check(n) for n in np.ravel(shape)]
+        sizes = [Parameter("shape", "", "whole", minimum=1).number(n) for n in np.ravel(shape)]
         if len(sizes) not in (1, layout.rank):
             raise ValueError(f"shape={shape!r} must be one size, or {layout.rank}")
         reach = np.broadcast_to(sizes, layout.rank) // 2

@@ -13,7 +13,7 @@ from ..._engine.arrays import Array
 from ..._engine.team import Team
 from ..._vector.padded import VECTOR, whole_vectors
 from ..common.kernels.slide import slide
-from .fft_convolver import Waves, half_row
+from .fft_convolver import FFTConvolver, half_row
 
 _PIECE = 1 << 17
 # With more taps than this over all axes, Fourier transforms are quicker.
@@ -40,7 +40,7 @@ class Blur:
         if not self._taps:
             self.shape = (*self.shape[:2], 2 * half_row(self.shape[2]))
             self._guard = whole_vectors(reach[2]) + VECTOR
-            self._waves = Waves(team, psf, self.shape, self.inside)
+            self._convolver = FFTConvolver(team, psf, self.shape, self.inside)
         self.size = whole_vectors(math.prod(self.shape))
         self._spare = [self.zeros(), self.zeros()] if self._taps else []
 
@@ -72,14 +72,14 @@ class Blur:
         if self._taps:
             self._slide(source, out, -1)
         else:
-            self._waves.forward(self._earlier(source, self._reach), out)
+            self._convolver.forward(self._earlier(source, self._reach), out)
 
     def backward(self, source: Array, out: Array) -> None:
         """Apply the transpose to what is zero outside the image."""
         if self._taps:
             self._slide(source, out, 1)
         else:
-            self._waves.backward(self._earlier(source, self._reach), out)
+            self._convolver.backward(self._earlier(source, self._reach), out)
 
     def _earlier(self, flat: Array, count: int) -> Array:
         assert flat.base is not None

@@ -9,17 +9,29 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._catalog.job import Axes, Intensity, Spacing, call
-from ..._catalog.parameters import INTENSITY, NOISE, Parameter, of_channel
-from ..._catalog.registry import Automatic, Settings, define
+from ..._catalog import references
+from ..._catalog.declarations import Settings
+from ..._catalog.job import Axes, Intensity, Spacing
+from ..._catalog.parameters import (
+    INTENSITY,
+    NOISE,
+    Each,
+    Noise,
+    Parameter,
+    Values,
+    given_for,
+    resolved,
+)
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._catalog.stored_array import StoredArray
 from ..._engine.arrays import Array, float_type
 from ..._engine.cells import Cells
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan
 from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
-from ..._noise.estimation import certain_noise
+from ..._engine.team import Progress
+from ..._noise.account import noise_of
 from ..._noise.model import NoiseModel, split_channels
 from . import psf as psfs
 from .beads import average_bead
@@ -36,8 +48,9 @@ PARAMETERS = (
         "psf",
         "The point spread function, with one axis for each filtered one and in the same pixels. "
         "Automatic: a Gaussian if fwhm is given, and else from the image's beads or stars.",
-        "array",
+        "psf",
         automatic=True,
+        replaces="fwhm",
     ),
     Parameter(
         "fwhm",
@@ -46,6 +59,7 @@ PARAMETERS = (
         unit="pixels",
         maximum=100,
         automatic=True,
+        replaces="psf",
     ),
     Parameter(
         "method",
@@ -83,14 +97,14 @@ PARAMETERS = (
 @dataclass(frozen=True)
 class Deconvolving(Settings):
     psf: StoredArray | None
-    fwhm: Any
+    fwhm: float | list[float] | None
     method: str
-    num_iter: Automatic
-    background: Intensity
+    num_iter: int | None
+    background: Each[float] | None
     strength: float
-    noise: Automatic
+    noise: Noise | None
     # The PSF as it is used, along (z, y, x).
-    kernel: Automatic = field(default=None, kw_only=True)
+    kernel: Array = field(default_factory=lambda: np.ones((1, 1, 1)), kw_only=True)
     shape: tuple[int, ...] = field(default=(), kw_only=True)
 
 
@@ -145,10 +159,10 @@ def _count(settings: Deconvolving, survey: Survey) -> int:
     patches = survey.patches(pixels=1 << 19, side=128 if survey.layout.rank == 3 else 256)
     scores = np.nan_to_num(patches - np.fmin.reduce(patches, (2, 3, 4), keepdims=True))
     channel, number = np.unravel_index(scores.std(axis=(2, 3, 4)).argmax(), patches.shape[:2])
-    floor = of_channel(settings.background, int(channel))
+    floor = given_for(settings.background, int(channel))
     data = patches[channel, number]
     light = data - (_floor(data) if floor is None else floor)
-    return best_count(survey.team or Team(), settings.kernel, light)
+    return best_count(survey.team.helper(), settings.kernel, light)
 
 
 def _resolve(settings: Deconvolving, survey: Survey) -> Deconvolving:
@@ -163,7 +177,7 @@ def _resolve(settings: Deconvolving, survey: Survey) -> Deconvolving:
     settings = replace(settings, kernel=kernel, shape=survey.image.shape)
     if settings.method == CLASSICAL:
         return replace(settings, num_iter=settings.num_iter or _count(settings, survey))
-    noise = certain_noise(survey)[0] if settings.noise is None else settings.noise
+    noise = noise_of(survey).certain if settings.noise is None else settings.noise
     split_channels(noise, survey.layout.channels(survey.image.shape))
     return replace(settings, noise=noise)
 
@@ -174,7 +188,7 @@ def _restored(
     from .blur import Blur
     from .solver import Solver
 
-    known, floor = np.isfinite(volume), of_channel(settings.background, channel)
+    known, floor = np.isfinite(volume), given_for(settings.background, channel)
     floor = _floor(volume) if floor is None else floor
     data = np.where(known, volume - floor, 0)
     if not (unit := float(np.abs(data).mean(dtype=float) / known.mean())) > 0:
@@ -183,9 +197,9 @@ def _restored(
     blur = Blur(block.team, settings.kernel, volume.shape)
     if settings.method == CLASSICAL:
         solver = Solver(blur, data.clip(0), known)
-        for done in range(settings.num_iter):
+        for done in range(count := resolved(settings.num_iter)):
             solver.iterate()
-            block.tick(share / (settings.num_iter - done + 1))
+            block.tick(share / (count - done + 1))
     else:
         from .prior import restore
 
@@ -219,7 +233,25 @@ def _plan(settings: Deconvolving, layout: Layout, dtype: np.dtype) -> Plan:
     return cells.plan(partial(_deconvolve, settings, cells), float_type(dtype), joint_channels=True)
 
 
-@define(PARAMETERS, Deconvolving, _plan, _resolve)
+def _coarsen(settings: Deconvolving, layout: Layout, steps: Array) -> Values:
+    """Gather the PSF into the larger pixels."""
+    if settings.psf is None:
+        return {}
+    psf = settings.kernel.reshape(settings.kernel.shape[-layout.rank :])
+    for k, axis in enumerate(layout.axes):
+        bins = ((np.arange(psf.shape[k]) - psf.shape[k] // 2) / steps[axis]).round()
+        psf = np.add.reduceat(psf, np.unique(bins, return_index=True)[1], k)
+    return {"psf": StoredArray.of(psf)}
+
+
+@define(
+    PARAMETERS,
+    Deconvolving,
+    _plan,
+    _resolve,
+    references=(references.RICHARDSON, references.LUCY, references.BIGGS_ANDREWS),
+    coarsen=_coarsen,
+)
 def deconvolve(
     image: Any,
     psf: Any = None,

@@ -31,7 +31,7 @@ class _Passes:
         butterflies(back)(spectrum, self.steps[back], self.factors[back], length)
 
 
-class Waves:
+class FFTConvolver:
     """Works on flat fields of `shape`, whose rows have an even number of whole vectors."""
 
     def __init__(

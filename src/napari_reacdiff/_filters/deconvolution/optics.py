@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..._catalog.exact_array import MOST_VALUES
 from ..._catalog.parameters import Parameter
-from ..._catalog.stored_array import MOST_VALUES
 from ..._engine.arrays import Array
 from ..._engine.layout import check_spacing
 
@@ -19,7 +19,7 @@ _STOKES_SHIFT = 0.94
 
 
 def _length(name: str, value: Any, zero: bool = False) -> float:
-    return float(Parameter(name, "", above_minimum=not zero).check(value))
+    return Parameter(name, "", above_minimum=not zero).number(value)
 
 
 def microscope_psf(
@@ -61,6 +61,11 @@ def microscope_psf(
     Returns
     -------
     A float32 array of sum one, with its peak at ``n // 2`` along each axis.
+
+    References
+    ----------
+    Gibson SF, Lanni F (1992). Experimental test of an analytical model of aberration in an
+    oil-immersion objective lens used in three-dimensional light microscopy. J. Opt. Soc. Am. A 9.
 
     Examples
     --------
@@ -141,7 +146,7 @@ def _sizes(shape: Any, lens: _Lens, steps: Array, confocal: bool) -> Array:
             *[(14 if deep else 4) / lens.aperture] * 2,
         ]
         return 2 * np.ceil(reach[-len(steps) :] / steps).clip(2, 96).astype(int) + 1
-    sizes = np.array([Parameter("shape", "", "whole", minimum=1).check(n) for n in shape])
+    sizes = np.array([Parameter("shape", "", "whole", minimum=1).number(n) for n in shape])
     if math.prod(sizes.tolist()) > MOST_VALUES:
         raise ValueError(f"shape={shape!r} must have at most {MOST_VALUES:,} voxels")
     return sizes

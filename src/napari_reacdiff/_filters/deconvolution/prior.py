@@ -13,8 +13,8 @@ from ..._engine.team import Team
 from ..._noise.model import NoiseModel
 from ..._noise.spectra import dct_matrix
 from ..._noise.stabilise import Stabiliser
-from ..networks.models import DEPTH, WHITE
-from ..networks.unet import network
+from ..denoising.diagnosis import DEPTH
+from ..networks.models import WHITE
 from .solver import Solver
 
 _ROUNDS, _STEPS = 6, 25
@@ -94,7 +94,7 @@ def _denoised(team: Team, volume: Array, noise: NoiseModel, level: float, turn: 
     box = slice(0, planes.shape[1]), slice(0, planes.shape[2])
 
     def denoise(plane: Array) -> None:
-        plane -= network.predict(team, plane, box, None)[0]
+        plane -= WHITE.predict(team, plane, box)[0]
 
     team.map(denoise, list(planes))
     for group in groups:

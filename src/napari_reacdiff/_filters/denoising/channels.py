@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.survey import Survey
-from ..._noise.estimation import HIGH, SAMPLE
+from ..._noise.account import SAMPLE
+from ..._noise.estimation import HIGH
 from ..._noise.model import NoiseModel
 from ..._noise.spectra import Spectra, cut_blocks
 from ..._noise.stabilise import Stabiliser

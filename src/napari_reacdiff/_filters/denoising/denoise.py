@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..._catalog.job import Axes, Spacing, call, prepare
-from ..._catalog.parameters import INTENSITY, Parameter
-from ..._catalog.registry import Automatic, Settings, define
+from ..._catalog import references
+from ..._catalog.declarations import Detector, Method, Output, Run, Settings
+from ..._catalog.job import Axes, Spacing
+from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, Values, resolved
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
+from ..._engine.team import Progress
 from ..._noise.model import NoiseModel
-from ..networks.models import ANY, MODELS, Name
+from ..networks.models import MODELS, SENSING, WHITE, Name
 from .channels import mixing_matrix
-from .diagnosis import Diagnosis, channel_survey, diagnose
+from .detection import find_noise
+from .diagnosis import Diagnosis, diagnose
 from .movies.grid import Movie
-from .tiles import Denoiser
+from .report import noise_report
+from .sample import SENSED, sensed_sample
+from .tiles import Denoiser, Product
 
-if TYPE_CHECKING:
-    from .volumes import Estimate
-
-_SENSED = {"pixels": 1 << 16, "side": 96}
 _NO_MAGNITUDE = (
     "the image has negative values, which no magnitude has and which become zero; "
     "if it is none, turn off the option rician"
@@ -37,33 +38,22 @@ PARAMETERS = (
         "Scales the assumed noise: above 1 is smoother, below 1 keeps more grain.",
         maximum=100,
     ),
-    Parameter(
-        "noise",
-        "White noise that you know, as a NoiseModel or a standard deviation. Automatic: "
-        "any noise, found in the image.",
-        "noise",
-        unit=INTENSITY,
-        maximum=1e150,
-        automatic=True,
+    replace(
+        NOISE,
+        help="White noise that you know, as a NoiseModel or a standard deviation. More is "
+        "smoother. Automatic: any noise, found in the image.",
     ),
-    Parameter(
-        "time_axis",
-        "The axis that holds a movie's frames, so that they help each other. None: each alone.",
-        "whole",
-        minimum=-64,
-        maximum=64,
-        automatic=True,
-    ),
+    TIME_AXIS,
     Parameter(
         "rician",
         "The image is a magnitude, as in MRI: also remove the floor that noise adds to dim tissue.",
         "flag",
     ),
-    Parameter("bayer", "The image is a raw colour mosaic: keep its four sites apart.", "flag"),
+    BAYER,
     Parameter(
         "model",
-        "unet1-any senses any noise for itself, unet1-white takes it to be white and as given, "
-        "and reaction1 is the model of results that name none. Automatic: by the noise.",
+        "The trained model. One whose name ends in any senses the noise for itself; the others "
+        "take it to be white. Automatic: chosen from the estimated noise.",
         "choice",
         choices=tuple(MODELS),
         automatic=True,
@@ -72,85 +62,119 @@ PARAMETERS = (
 
 
 @dataclass(frozen=True)
-class Sensing(Settings):
+class NoiseMapping(Settings):
     bayer: bool
-    model: Automatic
-    denoiser: Automatic = field(default=None, kw_only=True)
+    model: Name | None
+    denoiser: Denoiser | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
-class Denoising(Sensing):
+class Denoising(NoiseMapping):
     strength: float
-    noise: Automatic
+    noise: Noise | None
     time_axis: int | None
     rician: bool
-
-
-def _denoised(magnitude: bool, estimate: Estimate, channel: int) -> Array:
-    return estimate.source.result(*estimate.of(channel), magnitude)
-
-
-def on_sample(function: Any, survey: Survey, channel: int) -> Array:
-    """Return what `denoise` or `noise_map` makes of a few patches, sensing their noise."""
-    key = (function.__name__, type(survey), survey.layout.axes, survey.layout.channel_axis, channel)
-    if key not in survey.samples:
-        patches = survey.patches(**_SENSED)[channel]
-        job = prepare(function, patches[:, patches.shape[1] // 2], {"model": ANY.name})
-        survey.samples[key] = job.run(Team(survey.team and survey.team.size))
-    return survey.samples[key]
+    shape: tuple[int, ...] = field(default=(), kw_only=True)
 
 
 def _as_magnitude(found: Diagnosis, survey: Survey) -> Diagnosis:
     from .rician import common_sigma
 
-    sample = survey.patches(**_SENSED)
+    sample = survey.patches(**SENSED)
     known = sample[np.isfinite(sample)]
     # Interpolation rings a little below zero.
     if len(known) and np.quantile(known, 0.02) < -0.05 * np.quantile(known, 0.98):
         found = replace(found, cautions=(*found.cautions, _NO_MAGNITUDE))
-    sigmas = {
-        channel: common_sigma(*(on_sample(f, survey, channel) for f in (denoise, noise_map)))
-        for channel in range(len(sample) if found.model is ANY else 0)
-    }
+    if not found.model.senses:
+        return found
+    sigmas = {c: common_sigma(*sensed_sample(survey, c)) for c in range(len(sample))}
     return replace(found, sigmas=sigmas)
 
 
 def _resolve(settings: Denoising, survey: Survey) -> Denoising:
-    layout, shape = survey.layout, survey.image.shape
-    survey, model = channel_survey(survey, settings.bayer), settings.model
+    model = MODELS[settings.model] if settings.model else None
     if settings.rician and settings.noise is None:
         # The camera model would take the weaker noise of air for that of few photons.
-        model = model or ANY.name
+        model = model or SENSING
     found = diagnose(survey, settings.noise, model)
-    found = _as_magnitude(found, survey) if settings.rician else found
-    mixing = mixing_matrix(survey, found.units, found.model is not ANY)
-    finish = partial(_denoised, settings.rician)
-    denoiser = Denoiser(found, finish, mixing, settings.bayer, settings.strength)
-    movie = layout.time_axis is not None and shape[layout.time_axis] > 1
+    if settings.rician:
+        found = _as_magnitude(found, survey)
+    mixing = mixing_matrix(survey, found.units, not found.model.senses)
+    products: tuple[Product, ...] = (
+        ("image", "noise") if "noise" in settings.outputs else ("image",)
+    )
     return replace(
         settings,
         noise=found.noise,
         model=found.model.name,
-        denoiser=Movie(denoiser, shape, settings.rician) if movie else denoiser,
+        denoiser=Denoiser(found, mixing, settings.strength, settings.rician, products),
+        shape=survey.image.shape,
         cautions=found.cautions,
     )
 
 
-def _deviation(estimate: Estimate, channel: int) -> Array:
-    return estimate.source.noise_map(*estimate.of(channel))
+def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
+    denoiser = resolved(settings.denoiser)
+    if layout.time_axis is not None and settings.shape[layout.time_axis] > 1:
+        return Movie(denoiser, settings.shape).plan(layout, dtype)
+    return denoiser.plan(layout, dtype)
 
 
-def _resolve_map(settings: Sensing, survey: Survey) -> Sensing:
-    found = diagnose(channel_survey(survey, settings.bayer), None, settings.model)
-    denoiser = Denoiser(found, _deviation, np.eye(len(found.units)), settings.bayer, deep=False)
+def _resolve_map(settings: NoiseMapping, survey: Survey) -> NoiseMapping:
+    found = diagnose(survey, None, MODELS[settings.model] if settings.model else None)
+    denoiser = Denoiser(found, np.eye(len(found.units)), products=("noise",), deep=False)
     return replace(settings, model=found.model.name, denoiser=denoiser, cautions=found.cautions)
 
 
-def _plan(settings: Sensing, layout: Layout, dtype: np.dtype) -> Plan:
-    return settings.denoiser.plan(layout, dtype)
+def _plan_map(settings: NoiseMapping, layout: Layout, dtype: np.dtype) -> Plan:
+    return resolved(settings.denoiser).plan(layout, dtype)
 
 
-@define(PARAMETERS, Denoising, _plan, _resolve)
+def _coarsen(settings: NoiseMapping, layout: Layout, steps: Array) -> Values:
+    """Shrinking changes the kind of the noise, so the network is chosen anew."""
+    return {"model": None} if MODELS[resolved(settings.model)].is_network else {}
+
+
+def _describe(settings: Denoising) -> Method:
+    model = MODELS[settings.model] if settings.model else WHITE
+    sentence = f"Noise was stabilised (Mäkitalo and Foi 2013) and removed by {model.words}"
+    cited = [references.ANSCOMBE_INVERSE, model.reference]
+    if model.is_network:
+        sentence += ", with the local mean conserved"
+    if settings.rician:
+        sentence += "; the bias of the magnitude was corrected (Koay and Basser 2006)"
+        cited.append(references.KOAY_BASSER)
+    return Method(sentence, tuple(cited), unused=("noise",) if model.senses else ())
+
+
+def noise_in_words(settings: Denoising, survey: Survey) -> list[str]:
+    """Describe each channel's noise, as a resolved call has found it."""
+    return noise_report(resolved(settings.denoiser).diagnosis, survey)
+
+
+def _summarise(run: Run[Denoising]) -> str:
+    return f"Noise: {'; '.join(noise_in_words(run.settings, run.survey))}."
+
+
+@define(
+    PARAMETERS,
+    Denoising,
+    _plan,
+    _resolve,
+    references=(
+        references.ANSCOMBE_INVERSE,
+        references.UNET,
+        references.CHEN_POCK,
+        references.KOAY_BASSER,
+    ),
+    outputs=(
+        Output("noise", "image", "the noise map", "The noise's standard deviation at each pixel."),
+    ),
+    describe=_describe,
+    summarise=_summarise,
+    detector=Detector(30, find_noise),
+    coarsen=_coarsen,
+)
 def denoise(
     image: Any,
     *,
@@ -189,7 +213,14 @@ def denoise(
     return call(denoise, locals())
 
 
-@define(PARAMETERS, Sensing, _plan, _resolve_map)
+@define(
+    PARAMETERS,
+    NoiseMapping,
+    _plan_map,
+    _resolve_map,
+    references=(references.ANSCOMBE_INVERSE, references.UNET),
+    coarsen=_coarsen,
+)
 def noise_map(
     image: Any,
     *,

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.mosaic import SiteSurvey, looks_like_a_mosaic
+from ..._catalog.parameters import Noise
+from ..._engine.mosaic import looks_like_a_mosaic
 from ..._engine.survey import Survey
-from ..._noise.character import Character
-from ..._noise.counts import Counts, sparse_counts
-from ..._noise.estimation import SAMPLE, certain_noise, examine, joined
+from ..._noise.account import MAY_BE_TEXTURE, ChannelNoise, noise_of
+from ..._noise.counts import Counts
 from ..._noise.model import NoiseModel, split_channels
-from ..networks.models import ANY, MODELS, REACTION, WHITE, Model
+from ..networks.models import SENSING, WHITE, Model
 
 # Seen alone, grass or gravel is noise. Where the flat parts of an image have less noise than
-# this share of its contrast, what is many times stronger elsewhere counts as texture.
+# this share of its contrast, what is so many times stronger elsewhere counts as texture. Both
+# are set by hand, and checked on the clean photographs of test_denoise.py.
 _CLEAN, _CEILING = 0.02, 4
+# In 3-D, so many slices are transformed together, in windows that overlap by half. The networks
+# were trained on cosine modes of this length.
+DEPTH = 8
 _MOSAIC = (
     "the image looks like a raw colour mosaic, whose colours this mixes; "
     "if it is one, turn on the option bayer"
@@ -30,7 +32,7 @@ _MOSAIC = (
 class Diagnosis:
     model: Model
     # As a recipe stores it.
-    noise: Any
+    noise: Noise
     # What stabilises each channel. The model for any noise needs it only roughly.
     units: list[NoiseModel]
     counts: list[Counts | None]
@@ -41,57 +43,37 @@ class Diagnosis:
     sigmas: dict[int, float | None] = field(default_factory=dict)
 
 
-def channel_survey(survey: Survey, bayer: bool) -> Survey:
-    return SiteSurvey(survey) if bayer else survey
-
-
-def typical_level(patches: Array) -> float:
-    known = patches[np.isfinite(patches)]
-    return float(known.mean()) if len(known) else 0.0
-
-
-def examined(survey: Survey) -> Any:
-    """A form asks again at each change, and the answer is the same."""
-    key = (type(survey), survey.layout.axes, survey.layout.channel_axis)
-    if key not in survey.samples:
-        survey.samples[key] = examine(survey)
-    return survey.samples[key]
-
-
-def _without_false_gain(
-    survey: Survey, noise: NoiseModel, characters: list[Character]
-) -> NoiseModel:
+def _without_false_gain(channel: ChannelNoise) -> NoiseModel:
     """Stabilising by a gain that is too low would skew the noise, so take one level for all."""
-    models = split_channels(noise, len(characters))
-    for channel, patches in enumerate(survey.patches(**SAMPLE)):
-        if characters[channel].underrated:
-            std = models[channel].std(typical_level(patches))
-            models[channel] = replace(models[channel], gain=0, offset=std * std, floor=0)
-    return joined(survey, models)
+    if not channel.character.underrated:
+        return channel.model
+    std = channel.model.std(channel.level)
+    return replace(channel.model, gain=0, offset=std * std, floor=0)
 
 
-def _is_clean(noise: NoiseModel, patches: Array) -> bool:
-    known = patches[np.isfinite(patches)]
+def _is_clean(noise: NoiseModel, channel: ChannelNoise) -> bool:
+    known = channel.patches[np.isfinite(channel.patches)]
     return bool(len(known) and noise.std(known.mean()) < _CLEAN * known.std())
 
 
-def diagnose(survey: Survey, noise: Any = None, name: str | None = None) -> Diagnosis:
+def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = None) -> Diagnosis:
     """Complete what the user has said. In doubt the noise is sensed, which costs little."""
-    cautions: tuple[str, ...] = ()
-    sample, explained = survey.patches(**SAMPLE), True
-    if noise is None and name in (REACTION.name, WHITE.name):
-        noise, cautions = certain_noise(survey)
+    account, cautions, explained = noise_of(survey), [], True
+    channels = account.channels
+    if noise is None and model and not model.senses:
+        noise = account.certain
+        if account.may_be_texture:
+            cautions.append(MAY_BE_TEXTURE)
     elif noise is None:
-        noise, characters = examined(survey)
-        explained = all(character.explained for character in characters)
-        noise = _without_false_gain(survey, noise, characters)
-    if len(sample) == 1 and survey.layout.rank == 2 and looks_like_a_mosaic(sample[0]):
-        cautions += (_MOSAIC,)
-    units = split_channels(noise, len(sample))
+        explained = all(channel.character.explained for channel in channels)
+        noise = account.joined(list(map(_without_false_gain, channels)))
+    if len(channels) == 1 and survey.layout.rank == 2 and looks_like_a_mosaic(channels[0].patches):
+        cautions.append(_MOSAIC)
+    units = split_channels(noise, len(channels))
     explained &= all(unit.grain == 1 for unit in units)
-    model = MODELS[name] if name else WHITE if explained else ANY
-    if model is ANY:
+    model = model or (WHITE if explained else SENSING)
+    if model.senses:
         units = [replace(unit, grain=1) for unit in units]
-    counts = [sparse_counts(part) if model is ANY else None for part in sample]
-    clean = model is ANY and not any(counts) and all(map(_is_clean, units, sample))
-    return Diagnosis(model, noise, units, counts, _CEILING if clean else math.inf, cautions)
+    counts = [channel.counts if model.senses else None for channel in channels]
+    clean = model.senses and not any(counts) and all(map(_is_clean, units, channels))
+    return Diagnosis(model, noise, units, counts, _CEILING if clean else math.inf, tuple(cautions))

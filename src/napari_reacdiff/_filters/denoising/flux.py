@@ -7,9 +7,11 @@ import numpy as np
 from ..._engine.arrays import Array
 from ..networks.unet.cells import CELL, cell_means, enlarge, pool, soften
 
-# In cells. Used twice, it is about a Gaussian of 18 pixels.
+# In cells. Used twice, it is about a Gaussian of 18 pixels. Set by hand: a shorter reach
+# brings back more noise.
 _RADIUS = 3
 # In deviations of the noise: how far a cell stands above those around it, to count as a spot.
+# Set by hand, and checked on the spots of benchmarks/denoising.py.
 _SPOT = (0.05, 0.15)
 
 

@@ -10,10 +10,11 @@ from ..._engine.arrays import Array
 from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 
 # Pure noise has a mean of 1.91 deviations. Up to the first of these ratios the mean alone
-# gives sigma, which it does more precisely; from the second on the deviation does.
+# gives sigma, which it does more precisely; from the second on the deviation does. These and
+# the next two are set by hand, and checked on the magnitudes of test_instruments.py.
 _AIR = (2.1, 2.5)
 # How far off a sensed deviation may be; and the share of cells that must agree on one sigma.
-_DOUBT, _MOST = 0.08, 0.4
+_SENSOR_ERROR, _AGREEING_SHARE = 0.08, 0.4
 
 
 @cache
@@ -41,24 +42,24 @@ def _sigma_as_if_air(mean: Array, std: Array) -> Array:
 
 def common_sigma(mean: Array, std: Array) -> float | None:
     """Return the one sigma that explains a sample of denoised pixels, if there is one."""
-    heard = (std > 0) & np.isfinite(mean)
-    if not heard.any():
+    noisy = (std > 0) & np.isfinite(mean)
+    if not noisy.any():
         return None
-    sigmas = _sigma_as_if_air(mean[heard], std[heard])
+    sigmas = _sigma_as_if_air(mean[noisy], std[noisy])
     sigma = float(np.quantile(sigmas, 0.25))
     for _ in range(3):
-        near = sigmas[np.abs(sigmas - sigma) <= _DOUBT * sigma]
+        near = sigmas[np.abs(sigmas - sigma) <= _SENSOR_ERROR * sigma]
         sigma = float(np.median(near)) if len(near) else sigma
-    return sigma if len(near) > _MOST * len(sigmas) else None
+    return sigma if len(near) > _AGREEING_SHARE * len(sigmas) else None
 
 
 def channel_noise(mean: Array, std: Array, common: float | None) -> Array:
     """Return sigma at each pixel: the common one, as far as the pixels around allow that."""
     mean, std = cell_means(mean), cell_means(std)
-    heard, sigma = std > 0, _sigma_as_if_air(mean, std)
+    noisy, sigma = std > 0, _sigma_as_if_air(mean, std)
     if common is not None:
-        sigma = np.minimum(sigma, np.maximum(common, _sigma_of(mean, (1 - _DOUBT) * std)))
-    total, share = local_means(2, sigma * heard, heard)
+        sigma = np.minimum(sigma, np.maximum(common, _sigma_of(mean, (1 - _SENSOR_ERROR) * std)))
+    total, share = local_means(2, sigma * noisy, noisy)
     return enlarge(total / np.maximum(share, 1e-9), CELL)
 
 

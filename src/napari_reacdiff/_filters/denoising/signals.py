@@ -8,6 +8,7 @@ from ..._engine.arrays import Array
 
 # An image narrower than this is a signal.
 THIN = 4
+# A time of 4, set by hand.
 _STEPS, _DT = 16, 0.25
 
 

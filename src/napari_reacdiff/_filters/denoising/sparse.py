@@ -9,6 +9,7 @@ from ..._engine.arrays import Array
 # Widths of Gaussians, in pixels.
 _WIDTHS = (1, 2, 4, 8)
 # A Gaussian that holds fewer photons than the first of these hides nothing; from the second, much.
+# Set by hand, and checked on the few-photon instrument of benchmarks/instruments.py.
 _PHOTONS = (1.5, 5)
 
 

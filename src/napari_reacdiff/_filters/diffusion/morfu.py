@@ -11,9 +11,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._catalog.job import Axes, Intensity, Range, Spacing, Times, call
-from ..._catalog.parameters import CONTRAST, DT, INTENSITY, PRESMOOTH, TIME, Parameter, of_channel
-from ..._catalog.registry import Automatic, Settings, define
+from ..._catalog import references
+from ..._catalog.declarations import Settings
+from ..._catalog.job import Axes, Intensity, Range, Spacing, Times
+from ..._catalog.parameters import (
+    CONTRAST,
+    DT,
+    INTENSITY,
+    PRESMOOTH,
+    TIME,
+    Each,
+    Parameter,
+    given_for,
+    of_channel,
+    resolved,
+)
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import Array, float_type
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
@@ -28,8 +42,10 @@ from ..common.levels import Levels
 Conductance = Literal["lorentz", "exponential", "tukey"]
 Scheme = Literal["neighbors", "divergence"]
 
-# The contrast, in noise scales, that puts the peak of the flux at the noise scale.
+# The contrast, in noise scales, that puts the peak of the flux at the noise scale
+# (Black et al. 1998).
 _CONTRAST_SCALES = {"lorentz": 1.0, "exponential": math.sqrt(2), "tukey": math.sqrt(5)}
+# Derived: with the reaction too it is half of the stable step or less.
 _AUTOMATIC_DT = 0.25
 # Contrasts up to this far from one can be squared in float32 with room to spare.
 _SQUARABLE = 1e9
@@ -85,14 +101,14 @@ class Diffusion(Settings):
 
     time: float | list[float]
     diffusivity: float
-    dt: Automatic
-    contrast: Automatic = 1
+    dt: float | None
+    contrast: Each[float] | None = 1
     conductance: str = "constant"
     scheme: str = "neighbors"
     presmooth: float = 0
     beta: float = 0
-    threshold: Automatic = 0
-    value_range: Automatic = (0, 1)
+    threshold: Each[float] | None = 0
+    value_range: Each[tuple[float, float]] | None = (0, 1)
 
 
 def _resolve(settings: Diffusion, survey: Survey) -> Diffusion:
@@ -127,8 +143,8 @@ def _resolve(settings: Diffusion, survey: Survey) -> Diffusion:
 def _reaction_levels(
     settings: Diffusion, levels: Callable[[int], Levels], channel: int
 ) -> tuple[tuple[float, float], float]:
-    level = of_channel(settings.threshold, channel)
-    span = of_channel(settings.value_range, channel)
+    level = given_for(settings.threshold, channel)
+    span = given_for(settings.value_range, channel)
     if span is None:
         span = levels(channel).robust_range()
         if level is not None:
@@ -153,7 +169,7 @@ def _plan(settings: Diffusion, layout: Layout, dtype: np.dtype) -> Plan:
         )
 
     per_round = 1 if gaussian.radius.any() else 12 if layout.rank == 3 else 24
-    return evolution(settings.time, settings.dt, per_round, make_round)
+    return evolution(settings.time, resolved(settings.dt), per_round, make_round)
 
 
 def _diffuse(
@@ -234,7 +250,7 @@ def _constants(
     return np.clip(constants, -largest, largest).astype(dtype)
 
 
-@define(PARAMETERS, Diffusion, _plan, _resolve)
+@define(PARAMETERS, Diffusion, _plan, _resolve, references=(references.MORFU,))
 def linear_diffusion(
     image: Any,
     time: Times = 2.0,
@@ -264,7 +280,7 @@ def linear_diffusion(
     return call(linear_diffusion, locals())
 
 
-@define(PARAMETERS, Diffusion, _plan, _resolve)
+@define(PARAMETERS, Diffusion, _plan, _resolve, references=(references.MORFU,))
 def fisher_diffusion(
     image: Any,
     time: Times = 2.0,
@@ -298,7 +314,9 @@ def fisher_diffusion(
     return call(fisher_diffusion, locals())
 
 
-@define(PARAMETERS, Diffusion, _plan, _resolve)
+@define(
+    PARAMETERS, Diffusion, _plan, _resolve, references=(references.PERONA_MALIK, references.MORFU)
+)
 def perona_malik(
     image: Any,
     time: Times = 3.0,
@@ -333,7 +351,7 @@ def perona_malik(
     return call(perona_malik, locals())
 
 
-@define(PARAMETERS, Diffusion, _plan, _resolve)
+@define(PARAMETERS, Diffusion, _plan, _resolve, references=(references.MORFU,))
 def reaction_diffusion(
     image: Any,
     time: Times = 3.0,

@@ -10,10 +10,21 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from ..._catalog.job import Axes, Range, Spacing, Times, call
-from ..._catalog.parameters import DT, INTENSITY, TIME, Parameter, of_channel
-from ..._catalog.registry import Automatic, Settings, define
-from ..._engine.arrays import Array, float_type
+from ..._catalog import references
+from ..._catalog.declarations import Output, Run, Settings
+from ..._catalog.job import Axes, Range, Spacing, Times
+from ..._catalog.parameters import (
+    DT,
+    INTENSITY,
+    TIME,
+    Each,
+    Parameter,
+    of_channel,
+    resolved,
+)
+from ..._catalog.registry import define
+from ..._catalog.step import call
+from ..._engine.arrays import Array, Pixels, float_type, is_lazy
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -32,7 +43,11 @@ def _constant(name: str, help: str, maximum: float = 1e6, **limits: Any) -> Para
 
 
 SHARED = (
-    replace(TIME, help="How long the system evolves. Several times give one snapshot each."),
+    replace(
+        TIME,
+        help="How long the system evolves. Several times give one snapshot each.",
+        coarse="same",
+    ),
     DT,
     _constant("diffusivity_u", "Diffusivity of the activator, Du."),
     _constant("diffusivity_v", "Diffusivity of the inhibitor, Dv."),
@@ -51,10 +66,10 @@ SHARED = (
 class System(Settings, ABC):
     kernel: ClassVar[str]
     time: float | list[float]
-    dt: Automatic
+    dt: float | None
     diffusivity_u: float
     diffusivity_v: float
-    value_range: Automatic
+    value_range: Each[tuple[float, float]] | None
 
     @abstractmethod
     def constants(self) -> dict[str, float]:
@@ -167,7 +182,9 @@ def _plan(settings: System, layout: Layout, dtype: np.dtype) -> Plan:
             tile_pixels=1 << 20,
         )
 
-    return evolution(settings.time, settings.dt, 4 if layout.rank == 3 else 40, make_round)
+    return evolution(
+        settings.time, resolved(settings.dt), 4 if layout.rank == 3 else 40, make_round
+    )
 
 
 def _begin(settings: System, block: Block, fields: list[Array]) -> None:
@@ -213,7 +230,7 @@ def _advance(settings: System, layout: Layout, real: np.dtype, steps: Any, block
     calm = np.abs(u) < _BLOWN_UP
     if not calm.all() and np.isfinite(before[core][~calm]).any():
         named = ", ".join(
-            f"{n}={x:g}" for n, x in (settings.constants() | {"dt": settings.dt}).items()
+            f"{n}={x:g}" for n, x in (settings.constants() | {"dt": resolved(settings.dt)}).items()
         )
         raise ValueError(
             f"the system blows up with {named}; choose a smaller dt, or constants "
@@ -235,6 +252,13 @@ def _noise(seed: int, origin: tuple[int, ...], like: Array) -> Array:
     return noise
 
 
+def _edges(run: Run[FitzHughNagumo]) -> Pixels:
+    u = run.result
+    # A lazy result is not read; its edges, like all others, come near 1.
+    top = 1 if is_lazy(u) else np.max(u, where=np.isfinite(u), initial=0.1)
+    return (u > top / 4) & np.isfinite(u)
+
+
 @define(
     (
         *SHARED,
@@ -245,6 +269,16 @@ def _noise(seed: int, origin: tuple[int, ...], like: Array) -> Array:
     FitzHughNagumo,
     _plan,
     _resolve,
+    references=(references.MORFU_SYSTEMS,),
+    outputs=(
+        Output(
+            "edges",
+            "labels",
+            "the edges",
+            "Marks the pixels above a quarter of the strongest edge.",
+            _edges,
+        ),
+    ),
 )
 def fitzhugh_nagumo(
     image: Any,
@@ -291,6 +325,7 @@ def fitzhugh_nagumo(
     Brusselator,
     _plan,
     _resolve,
+    references=(references.MORFU_SYSTEMS,),
 )
 def brusselator(
     image: Any,
@@ -338,6 +373,7 @@ def brusselator(
     Oregonator,
     _plan,
     _resolve,
+    references=(references.MORFU_SYSTEMS,),
 )
 def oregonator(
     image: Any,

@@ -12,11 +12,12 @@ from ..._engine.team import Team
 from ..common.frames import blurred, shifted
 from ..common.missing import fill_from_nearest
 
+# The numbers in this module are set by hand, and checked on benchmarks/movies.py.
 # In pixels: from one frame to the next, and over a window.
-_STEP, _TRAVEL = 48, 256
+_LARGEST_STEP, _LARGEST_TRAVEL = 48, 256
 _ROUNDS, _THINNEST = 3, 8
 # In deviations of the noise: a misfit beyond this is a change, and counts little.
-_CHANGE = 0.5
+_CAUCHY_SCALE = 0.5
 
 
 class Canvas:
@@ -66,7 +67,7 @@ def _detail(guide: Array) -> Array:
 
 
 def _tracked(team: Team, details: Array, axes: list[int]) -> Array:
-    """Correlate each frame with a fading memory of those before it."""
+    """Correlate each frame with a running mean of those before it."""
     shape = details.shape[1:]
     sizes = [fft.next_fast_len(n, real=True) for n in shape]
     taper = np.ones(shape, np.float32)
@@ -80,18 +81,18 @@ def _tracked(team: Team, details: Array, axes: list[int]) -> Array:
 
     team.map(transform, range(len(details)))
     waves = np.ix_(*map(fft.fftfreq, sizes[:2]), fft.rfftfreq(sizes[2]))
-    reach = [min(_STEP, shape[axis] // 3) * (axis in axes) for axis in range(3)]
+    reach = [min(_LARGEST_STEP, shape[axis] // 3) * (axis in axes) for axis in range(3)]
     lags = np.ix_(*(np.arange(-n, n + 1) for n in reach))
-    offsets, memory = np.zeros((len(details), 3)), spectra[0]
+    offsets, reference = np.zeros((len(details), 3)), spectra[0]
     for t in range(1, len(details)):
-        likeness = fft.irfftn(memory * spectra[t].conj(), sizes)[lags]
-        most = 2 * np.linalg.norm(memory) * np.linalg.norm(spectra[t]) / np.prod(sizes)
-        step = _peak(likeness) - reach if likeness.max() > 0.2 * most else np.zeros(3)
+        correlation = fft.irfftn(reference * spectra[t].conj(), sizes)[lags]
+        most = 2 * np.linalg.norm(reference) * np.linalg.norm(spectra[t]) / np.prod(sizes)
+        step = _peak(correlation) - reach if correlation.max() > 0.2 * most else np.zeros(3)
         offsets[t] = offsets[t - 1] + step
         for wave, distance in zip(waves, step, strict=True):
-            memory = memory * np.exp(2j * np.pi * wave * distance).astype(np.complex64)
-        memory = 0.7 * memory + spectra.pop(t)
-    limit = np.minimum(_TRAVEL / 2, shape)
+            reference = reference * np.exp(2j * np.pi * wave * distance).astype(np.complex64)
+        reference = 0.7 * reference + spectra.pop(t)
+    limit = np.minimum(_LARGEST_TRAVEL / 2, shape)
     return (offsets - (offsets.max(axis=0) + offsets.min(axis=0)) / 2).clip(-limit, limit)
 
 
@@ -112,14 +113,16 @@ def _refined(team: Team, details: Array, canvas: Canvas, axes: list[int]) -> tup
 
     def fit(t: int) -> None:
         expected = canvas.view(mean, t)
-        rest = (details[t] - expected).ravel()
-        doubt = 1 + np.square(rest / _CHANGE)
-        misfits[t] = _CHANGE**2 * np.log(doubt).sum()
+        residual = (details[t] - expected).ravel()
+        cauchy = 1 + np.square(residual / _CAUCHY_SCALE)
+        misfits[t] = _CAUCHY_SCALE**2 * np.log(cauchy).sum()
         if axes:
             slopes = np.array([np.gradient(expected, axis=axis).ravel() for axis in axes])
-            weighted = slopes / doubt
-            knowledge = np.einsum("an,bn->ab", weighted, slopes) + np.eye(len(axes))
-            steps[t, axes] = np.linalg.solve(knowledge, np.einsum("an,n->a", weighted, rest))
+            weighted = slopes / cauchy
+            normal_matrix = np.einsum("an,bn->ab", weighted, slopes) + np.eye(len(axes))
+            steps[t, axes] = np.linalg.solve(
+                normal_matrix, np.einsum("an,n->a", weighted, residual)
+            )
 
     team.map(fit, range(len(details)))
     return 0.9 * np.nan_to_num(steps).clip(-1.5, 1.5), float(misfits.sum())

@@ -9,9 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._catalog.job import Axes, Spacing, call
+from ..._catalog import references
+from ..._catalog.declarations import Output, Run, Settings, Table
+from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
-from ..._catalog.registry import Settings, define
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import Array, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -20,12 +23,17 @@ from ..._engine.team import Progress
 from ..._vector.padded import Padded
 from .components import BRIGHT, DARK, without_grains
 from .keys import MISSING, Keys
-from .median import ConnectedMedian
+from .median import ConnectedMedian, Convergence
 from .window import MAX_WINDOW, Disk
 
 # Kernels index pixels with 31 bits.
 MAX_CONNECTED_PIXELS = 2**31 - 1
 MAX_MEDIAN_AREA = 1000
+_OUTCOMES = {
+    "fixed point": "reached a fixed point",
+    "cycle": "entered a cycle",
+    "limit": "was stopped by the limit",
+}
 
 PARAMETERS = (
     Parameter(
@@ -35,6 +43,7 @@ PARAMETERS = (
         unit="pixels",
         minimum=1,
         maximum=1e12,
+        coarse="area",
     ),
     Parameter(
         "polarity",
@@ -85,6 +94,13 @@ class Connected(Settings):
     max_num_iter: int | None = None
 
 
+@dataclass(frozen=True)
+class _Ending:
+    # Along the independent axes, and then the channel.
+    place: tuple[int, ...]
+    convergence: Convergence
+
+
 def _check(settings: Connected, survey: Survey) -> Connected:
     rank = survey.layout.rank
     if settings.connectivity > rank:
@@ -129,21 +145,24 @@ def _filter(settings: Connected, layout: Layout, before: Disk, after: Disk, bloc
         if len(before.steps) > 1:
             keys = before.order_statistic(block, grid, keys)
         start = keys.copy() if len(after.steps) > 1 else None
-        keys = _connect(settings, layout, block, grid, keys)
+        keys = _connect(settings, layout, block, grid, keys, planes.start)
         if start is not None:
             np.copyto(keys, after.order_statistic(block, grid, keys), where=keys != start)
         box = (slice(None), *block.core)
         block.out[planes, 0] = coded.decode(grid.inside(keys)[box], box)
 
 
-def _connect(settings: Connected, layout: Layout, block: Block, grid: Padded, keys: Array) -> Array:
+def _connect(
+    settings: Connected, layout: Layout, block: Block, grid: Padded, keys: Array, plane: int
+) -> Array:
     square = Layout(layout.ndim, layout.axes, layout.channel_axis, None)
     offsets = Disk.of(math.sqrt(settings.connectivity), square).offsets(grid)
     offsets = offsets[offsets != 0]
     area = min(settings.area, grid.size)
     if settings.max_num_iter:
         median = ConnectedMedian(block, grid, keys, offsets, area)
-        block.team.notes.append(median.converge(settings.max_num_iter))
+        place = (*block.places[plane].tolist(), block.channel)
+        block.team.notes.append(_Ending(place, median.converge(settings.max_num_iter)))
         return keys
     for polarity, sign in (("bright", BRIGHT), ("dark", DARK)):
         if settings.polarity in (polarity, "both"):
@@ -151,7 +170,34 @@ def _connect(settings: Connected, layout: Layout, block: Block, grid: Padded, ke
     return keys
 
 
-@define(PARAMETERS, Connected, _plan, _check, keeps_dtype=lambda settings: True)
+def _endings(run: Run[Connected]) -> list[_Ending]:
+    return sorted((note for note in run.notes if isinstance(note, _Ending)), key=lambda n: n.place)
+
+
+def _passes(run: Run[Connected]) -> Table:
+    axes = [f"axis {axis}" for axis in run.survey.layout.independent]
+    rows = [(*e.place, e.convergence.passes, e.convergence.outcome) for e in _endings(run)]
+    return Table((*axes, "channel", "passes", "ending"), rows)
+
+
+def _summarise(run: Run[Connected]) -> str:
+    sentences, endings = [], [each.convergence for each in _endings(run)]
+    for outcome, words in _OUTCOMES.items():
+        if passes := sorted(each.passes for each in endings if each.outcome == outcome):
+            who = "It" if len(endings) == 1 else f"On {len(passes)} of {len(endings)} slices it"
+            count = f"{passes[0]} to {passes[-1]}" if passes[0] < passes[-1] else passes[0]
+            sentences.append(f"{who} {words} after {count} {'pass' if count == 1 else 'passes'}.")
+    return " ".join(sentences)
+
+
+@define(
+    PARAMETERS,
+    Connected,
+    _plan,
+    _check,
+    keeps_dtype=lambda settings: True,
+    references=(references.MASNOU_MOREL,),
+)
 def grain_filter(
     image: Any,
     area: int = 10,
@@ -186,7 +232,24 @@ def grain_filter(
     return call(grain_filter, locals())
 
 
-@define(PARAMETERS, Connected, _plan, _check, keeps_dtype=lambda settings: True)
+@define(
+    PARAMETERS,
+    Connected,
+    _plan,
+    _check,
+    keeps_dtype=lambda settings: True,
+    references=(references.MASNOU_MOREL,),
+    outputs=(
+        Output(
+            "passes",
+            "table",
+            "the passes",
+            "For each slice: how many passes were made, and why they ended.",
+            _passes,
+        ),
+    ),
+    summarise=_summarise,
+)
 def connected_median(
     image: Any,
     area: int = 10,

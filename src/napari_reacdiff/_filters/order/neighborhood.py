@@ -9,9 +9,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._catalog.job import Axes, Intensity, Spacing, call
-from ..._catalog.parameters import CONTRAST, INTENSITY, NUM_ITER, Parameter, of_channel
-from ..._catalog.registry import Automatic, Settings, define
+from ..._catalog import references
+from ..._catalog.declarations import Settings
+from ..._catalog.job import Axes, Intensity, Spacing
+from ..._catalog.parameters import (
+    CONTRAST,
+    INTENSITY,
+    NUM_ITER,
+    Each,
+    Parameter,
+    of_channel,
+    resolved,
+)
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import Array, float_type, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -24,10 +35,10 @@ from .window import MAX_WINDOW, Disk
 
 # In scales of neighbour differences: wide enough to take in nearly all of the noise.
 _VALUE_SCALES = 2.0
-# SUSAN's weights have vanished when they sum to less than this.
 # Pairs of pixels in one call of the kernel.
 _SUSAN_WORK = 1 << 24
 _LOG2_E = math.log2(math.e)
+# SUSAN's weights have vanished when they sum to less than this.
 _VANISHED = 1e-6
 
 RADIUS = Parameter(
@@ -101,17 +112,17 @@ class Yaroslavsky(Settings):
     radius: float
     neighborhood: str
     operator: str
-    below: Automatic
-    above: Automatic
-    num_below: Automatic
-    num_above: Automatic
+    below: Each[float] | None
+    above: Each[float] | None
+    num_below: int | None
+    num_above: int | None
 
 
 @dataclass(frozen=True)
 class Susan(Settings):
     sigma: float
-    contrast: Automatic
-    radius: Automatic
+    contrast: Each[float] | None
+    radius: float | None
     exclude_center: bool
 
 
@@ -137,7 +148,7 @@ def _median(layout: Layout, disk: Disk, block: Block) -> None:
     _emit_keys(block, grid, coded, disk.order_statistic(block, grid, keys, box=block.core))
 
 
-def _noise_band(survey: Survey) -> Any:
+def _noise_band(survey: Survey) -> Each[float]:
     return survey.per_channel(
         lambda patches: _VALUE_SCALES * Levels(patches).difference_scale(survey.layout)
     )
@@ -145,8 +156,8 @@ def _noise_band(survey: Survey) -> Any:
 
 def _resolve_yaroslavsky(settings: Yaroslavsky, survey: Survey) -> Yaroslavsky:
     kind = settings.neighborhood
-    used = {"below": settings.below, "above": settings.above}
-    unused = {"num_below": settings.num_below, "num_above": settings.num_above}
+    used: dict[str, object] = {"below": settings.below, "above": settings.above}
+    unused: dict[str, object] = {"num_below": settings.num_below, "num_above": settings.num_above}
     if kind == "rank":
         used, unused = unused, used
     for name, value in unused.items():
@@ -155,13 +166,11 @@ def _resolve_yaroslavsky(settings: Yaroslavsky, survey: Survey) -> Yaroslavsky:
                 f"{name}={value!r} does not apply to neighborhood={kind!r}, "
                 f"which takes {' and '.join(used)}"
             )
-    half = (len(Disk.of(settings.radius, survey.layout).steps) + 1) // 2
-    low, high = (
-        (half if kind == "rank" else _noise_band(survey)) if value is None else value
-        for value in used.values()
-    )
     if kind == "rank":
-        return replace(settings, num_below=low, num_above=high)
+        half = (len(Disk.of(settings.radius, survey.layout).steps) + 1) // 2
+        fewer, more = (half if n is None else n for n in (settings.num_below, settings.num_above))
+        return replace(settings, num_below=fewer, num_above=more)
+    low, high = (_noise_band(survey) if x is None else x for x in (settings.below, settings.above))
     return replace(settings, below=low, above=high)
 
 
@@ -215,14 +224,14 @@ def _yaroslavsky(settings: Yaroslavsky, layout: Layout, disk: Disk, block: Block
 def _resolve_susan(settings: Susan, survey: Survey) -> Susan:
     if settings.radius is None:
         settings = replace(settings, radius=max(1.0, 3 * settings.sigma))
-        Disk.of(settings.radius, survey.layout, "sigma")
+        Disk.of(resolved(settings.radius), survey.layout, "sigma")
     if settings.contrast is None:
         settings = replace(settings, contrast=_noise_band(survey))
     return settings
 
 
 def _plan_susan(settings: Susan, layout: Layout, dtype: np.dtype) -> Plan:
-    disk = Disk.of(settings.radius, layout)
+    disk = Disk.of(resolved(settings.radius), layout)
     halo = layout.each_axis(np.maximum(disk.reach, 1))
     if settings.exclude_center:
         disk = Disk(disk.steps[disk.squared > 0], disk.squared[disk.squared > 0])
@@ -269,7 +278,13 @@ def _nearest_median(block: Block, layout: Layout, grid: Padded, u: Array) -> Arr
     return coded.decode(grid.inside(found)[box], box)
 
 
-@define((RADIUS, NUM_ITER), Median, _plan_median, keeps_dtype=lambda settings: True)
+@define(
+    (RADIUS, NUM_ITER),
+    Median,
+    _plan_median,
+    keeps_dtype=lambda settings: True,
+    references=(references.MASNOU_MOREL,),
+)
 def disk_median(
     image: Any,
     radius: float = 1.5,
@@ -298,7 +313,14 @@ def disk_median(
     return call(disk_median, locals())
 
 
-@define(YAROSLAVSKY, Yaroslavsky, _plan_yaroslavsky, _resolve_yaroslavsky, keeps_dtype=_selects)
+@define(
+    YAROSLAVSKY,
+    Yaroslavsky,
+    _plan_yaroslavsky,
+    _resolve_yaroslavsky,
+    keeps_dtype=_selects,
+    references=(references.MASNOU_MOREL,),
+)
 def yaroslavsky(
     image: Any,
     radius: float = 3.0,
@@ -333,7 +355,13 @@ def yaroslavsky(
     return call(yaroslavsky, locals())
 
 
-@define(SUSAN, Susan, _plan_susan, _resolve_susan)
+@define(
+    SUSAN,
+    Susan,
+    _plan_susan,
+    _resolve_susan,
+    references=(references.SMITH_BRADY, references.MASNOU_MOREL),
+)
 def susan(
     image: Any,
     sigma: float = 1.5,

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from .plane import REACH, Field, quantiles
+from .plane import REACH, NoisyPlane, quantiles
 from .saturation import LONGEST_BLEED, is_saturated
 
 # The deviations of noise that a neighbour is given the benefit of: for a seed, and beside a hit.
@@ -26,7 +26,7 @@ def share_of(fwhm: float) -> float:
     return 0.5 ** (4 / fwhm**2)
 
 
-def find_hits(field: Field, threshold: float, fwhm: float) -> Array:
+def find_hits(field: NoisyPlane, threshold: float, fwhm: float) -> Array:
     """Return a flat mask: the seeds, and what they grow into."""
     from .kernels.screen import screen
 
@@ -48,7 +48,7 @@ def find_hits(field: Field, threshold: float, fwhm: float) -> Array:
 
 
 def _confirmed(
-    field: Field, hits: Array, at: Array, threshold: float, share: float, nearby: bool
+    field: NoisyPlane, hits: Array, at: Array, threshold: float, share: float, nearby: bool
 ) -> Array:
     window = field.square(at, REACH)
     low, median = quantiles(np.where(hits[window], np.nan, field.u[window]), 0.25, 0.5)
@@ -66,7 +66,7 @@ def _confirmed(
 
 
 def _too_sharp(
-    field: Field, hits: Array, at: Array, ground: Array, share: float, doubt: float
+    field: NoisyPlane, hits: Array, at: Array, ground: Array, share: float, doubt: float
 ) -> Array:
     """A neighbour that is a hit says nothing, like one that is missing."""
     sides = at + np.multiply.outer([-1, 1], field.steps[:2])[..., None]
@@ -84,7 +84,7 @@ def _too_sharp(
     return paired.any(axis=0) | lone.any(axis=0) | (total / 4 < share * (level - ground))
 
 
-def _enclosed(field: Field, hits: Array, at: Array) -> Array:
+def _enclosed(field: NoisyPlane, hits: Array, at: Array) -> Array:
     """The inside of a wide track has hits on two opposite sides."""
     before, after = (
         hits[at + sign * field.steps[:, None]] | hits[at + 2 * sign * field.steps[:, None]]
@@ -93,7 +93,7 @@ def _enclosed(field: Field, hits: Array, at: Array) -> Array:
     return (before & after).any(axis=0)
 
 
-def _is_fringe(field: Field, hits: Array, at: Array, median: Array, share: float) -> Array:
+def _is_fringe(field: NoisyPlane, hits: Array, at: Array, median: Array, share: float) -> Array:
     """Charge leaks from a hit into the next pixel, and no further."""
     steps = np.concatenate([field.steps[:2], -field.steps[:2]])[:, None]
     level, inner = field.u[at], at + steps
@@ -101,7 +101,7 @@ def _is_fringe(field: Field, hits: Array, at: Array, median: Array, share: float
     return (hits[inner] & (field.u[inner] > level) & ends).any(axis=0)
 
 
-def donors(field: Field, hits: Array, at: Array, parity: int) -> Array:
+def donors(field: NoisyPlane, hits: Array, at: Array, parity: int) -> Array:
     """Return for each hit the median of the nearest sound pixels, as its index."""
     found = at.copy()
     waiting = np.arange(len(at))

@@ -8,18 +8,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._catalog.job import Axes, Spacing, call
-from ..._catalog.parameters import NOISE, Parameter
-from ..._catalog.registry import Automatic, Settings, define
-from ..._engine.arrays import Array, native_type
+from ..._catalog import references
+from ..._catalog.declarations import Detector, Method, Output, Run, Settings
+from ..._catalog.job import Axes, Spacing
+from ..._catalog.parameters import NOISE, Noise, Parameter, resolved
+from ..._catalog.registry import define
+from ..._catalog.step import call
+from ..._engine.arrays import Array, Pixels, is_lazy, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
-from ..._noise.estimation import SAMPLE, certain_noise
+from ..._noise.account import SAMPLE, noise_of
 from ..._noise.model import NoiseModel, split_channels
+from .detection import find_outliers
 from .hits import HALO, donors, find_hits
-from .plane import Field
+from .plane import NoisyPlane
 from .sharpness import sharpest_width
 
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
@@ -49,12 +53,12 @@ PARAMETERS = (
 class Mending(Settings):
     threshold: float
     polarity: str
-    fwhm: Automatic
-    noise: Automatic
+    fwhm: float | None
+    noise: Noise | None
 
 
 def _resolve(settings: Mending, survey: Survey) -> Mending:
-    noise = certain_noise(survey)[0] if settings.noise is None else settings.noise
+    noise = noise_of(survey).certain if settings.noise is None else settings.noise
     models = split_channels(noise, survey.layout.channels(survey.image.shape))
     fwhm = settings.fwhm or min(map(sharpest_width, survey.patches(**SAMPLE), models))
     return replace(settings, noise=noise, fwhm=fwhm)
@@ -64,8 +68,8 @@ def _mended(plane: Array, settings: Mending, noise: NoiseModel, parity: int) -> 
     hits: Any = False
     with np.errstate(all="ignore"):
         for sign in _SIGNS[settings.polarity]:
-            field = Field(plane, noise, sign)
-            hits = hits | find_hits(field, settings.threshold, settings.fwhm)
+            field = NoisyPlane(plane, noise, sign)
+            hits = hits | find_hits(field, settings.threshold, resolved(settings.fwhm))
     at, result = np.flatnonzero(hits), plane.copy()
     result[field.position(at)] = plane[field.position(donors(field, hits, at, parity))]
     return result
@@ -91,7 +95,44 @@ def _plan(settings: Mending, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(stage, joint_channels=True)
 
 
-@define(PARAMETERS, Mending, _plan, _resolve, keeps_dtype=lambda settings: True)
+def _changed(run: Run[Mending]) -> Pixels:
+    before = run.survey.image
+    return (before != run.result) & (before == before)
+
+
+def _summarise(run: Run[Mending]) -> str:
+    if is_lazy(run.result):
+        return ""
+    return f"It changed {np.count_nonzero(_changed(run)):,} of {run.result.size:,} pixels."
+
+
+_METHOD = Method(
+    "Pixels that were both improbable under the noise and sharper than the optics allow were "
+    "replaced by the median of their neighbours (after van Dokkum 2001)",
+    (references.VAN_DOKKUM,),
+)
+
+
+@define(
+    PARAMETERS,
+    Mending,
+    _plan,
+    _resolve,
+    keeps_dtype=lambda settings: True,
+    references=_METHOD.references,
+    outputs=(
+        Output(
+            "outliers",
+            "labels",
+            "the changed pixels",
+            "Marks each pixel that was replaced.",
+            _changed,
+        ),
+    ),
+    describe=lambda settings: _METHOD,
+    summarise=_summarise,
+    detector=Detector(10, find_outliers),
+)
 def remove_outliers(
     image: Any,
     threshold: float = 5.0,

@@ -10,7 +10,7 @@ from ..._noise.model import NoiseModel
 REACH = 3
 
 
-class Field:
+class NoisyPlane:
     """With a sign of -1 the plane is turned over, so that dark outliers stand up."""
 
     def __init__(self, plane: Array, noise: NoiseModel, sign: int = 1) -> None:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from .plane import REACH, Field
+from .plane import REACH, NoisyPlane
 
 LONGEST_BLEED = 96
 _CLEAR, _BRIGHT = 5, 30
 
 
-def is_saturated(field: Field, at: Array, ground: Array) -> Array:
+def is_saturated(field: NoisyPlane, at: Array, ground: Array) -> Array:
     around = field.square(at, 1)
     top = around[np.arange(len(at)), np.nanargmax(field.u[around], axis=1)]
     found = field.significance(field.u[top], ground) > _BRIGHT
@@ -20,7 +20,7 @@ def is_saturated(field: Field, at: Array, ground: Array) -> Array:
     return found
 
 
-def _is_core(field: Field, at: Array, ground: Array) -> Array:
+def _is_core(field: NoisyPlane, at: Array, ground: Array) -> Array:
     """A top flatter than its noise allows, with light all round it."""
     values, level = field.u[field.square(at, 2)], field.u[at, None]
     flat = np.abs(values - level) <= 0.05 * field.std(level)
@@ -28,7 +28,7 @@ def _is_core(field: Field, at: Array, ground: Array) -> Array:
     return (flat.sum(axis=1) >= 3) & (lit.sum(axis=1) >= 6) & ((flat | lit).sum(axis=1) >= 14)
 
 
-def _bleeds(field: Field, at: Array, ground: Array) -> Array:
+def _bleeds(field: NoisyPlane, at: Array, ground: Array) -> Array:
     """A level run along a row or a column that leads into something wide."""
     found = np.zeros(len(at), bool)
     level, corners = field.u[at], 2 * np.concatenate([field.steps[2:], -field.steps[2:]])

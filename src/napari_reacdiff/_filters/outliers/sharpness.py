@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._noise.model import NoiseModel
-from .plane import REACH, Field, quantiles
+from .plane import REACH, NoisyPlane, quantiles
 
 # A sample may miss the sharpest source, so no image is taken to be blurrier than the last.
 _SHARPEST, _USUAL, _BLURRIEST = 1.0, 1.4, 1.75
@@ -18,7 +18,7 @@ def sharpest_width(patches: Array, noise: NoiseModel) -> float:
     """Return a full width at half maximum that is safely below that of the round peaks."""
     planes = patches.reshape(-1, *patches.shape[-2:])
     apart = np.pad(planes, [(0, 0), (0, REACH), (0, 0)], constant_values=np.nan)
-    field = Field(apart.reshape(-1, planes.shape[-1]), noise)
+    field = NoisyPlane(apart.reshape(-1, planes.shape[-1]), noise)
     u, width = field.u, field.width
     centre = u[width:-width]
     peak = (centre > u[: -2 * width]) & (centre > u[2 * width :])

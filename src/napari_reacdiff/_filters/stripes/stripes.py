@@ -8,15 +8,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._catalog.job import Axes, Spacing, call
+from ..._catalog import references
+from ..._catalog.declarations import Detector, Method, Settings
+from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
-from ..._catalog.registry import Settings, define
+from ..._catalog.registry import define
+from ..._catalog.step import call
 from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.team import Progress
 from ..common.plateaus import plateaus
 from .curtains import remove_curtains
+from .detection import find_stripes
 from .ripple import remove_ripple
 from .vertical import remove_stripes
 
@@ -109,7 +113,20 @@ def _plan(settings: Destriping, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(Stage(partial(_destripe, settings, across), None, float_type(dtype)))
 
 
-@define(PARAMETERS, Destriping, _plan)
+_METHOD = Method(
+    "Stripes and periodic ripple were estimated from the steps between neighbouring lines, "
+    "and removed"
+)
+
+
+@define(
+    PARAMETERS,
+    Destriping,
+    _plan,
+    references=(references.VO,),
+    describe=lambda settings: _METHOD,
+    detector=Detector(20, find_stripes),
+)
 def destripe(
     image: Any,
     *,

@@ -48,7 +48,7 @@ def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True)
-class Source:
+class PlaneSource:
     """An array that is read on demand. It pickles, so other processes can read it."""
 
     shape: tuple[int, ...]
@@ -96,8 +96,8 @@ class Raw:
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
-    def source(self) -> Source:
-        return Source(self.shape, native_type(self.dtype), self.__getitem__)
+    def source(self) -> PlaneSource:
+        return PlaneSource(self.shape, native_type(self.dtype), self.__getitem__)
 
     def open(self) -> Any:
         return self.source().open()

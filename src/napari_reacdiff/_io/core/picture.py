@@ -150,7 +150,7 @@ class Item:
 def guessed(data: Any, **known: Any) -> Picture:
     """Describe an array whose file does not name its axes."""
     axes = ("Q" * data.ndim + "YX")[2:] if data.ndim else ""
-    return Picture(data, axes, notes=(UNNAMED,) * (data.ndim > 2), **known)
+    return Picture(data, axes, notes=((UNNAMED,) if data.ndim > 2 else ()), **known)
 
 
 def letters(names: Any) -> str:

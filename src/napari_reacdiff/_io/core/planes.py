@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from .checks import check_claim
-from .large import Source, chunk_shape
+from .large import PlaneSource, chunk_shape
 
 
 class Handle:
@@ -59,5 +59,5 @@ class _Planes:
 def lazy_planes(shape: tuple[int, ...], dtype: Any, rank: int, read: Callable[..., Array]) -> Any:
     """Return a Dask array whose last `rank` axes are planes. `read` must pickle."""
     check_claim(shape, dtype)
-    source = Source(shape, np.dtype(dtype), _Planes(shape, np.dtype(dtype), rank, read))
+    source = PlaneSource(shape, np.dtype(dtype), _Planes(shape, np.dtype(dtype), rank, read))
     return source.lazily((1,) * (len(shape) - rank) + chunk_shape(shape[-rank:]))

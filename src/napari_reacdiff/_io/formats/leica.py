@@ -31,7 +31,7 @@ def contents(path: Path) -> list[Item]:
         for index, image in enumerate(file.images):
             # Lifetime data are lists of photons, and no pictures.
             for tile in range(0 if image.is_flim else image.sizes.get(_TILES, 1)):
-                name = image.path + f" {tile}" * (_TILES in image.sizes)
+                name = image.path + (f" {tile}" if _TILES in image.sizes else "")
                 items.append(Item(partial(_load, handle, path, index, tile), name))
     if not items:
         raise FileError("it holds no image, or is incomplete")

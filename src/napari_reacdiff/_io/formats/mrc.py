@@ -57,7 +57,7 @@ def _load(path: Path) -> Picture:
             data = Raw(path, offset, shape, dtype).open()
     stack = header.ispg == 0 and (header.mz == 1 or path.suffix.lower() in _STACKS)
     axes = ("QQYX" if stack else "QZYX")[-data.ndim :]
-    notes = (UNNAMED,) * ("Q" in axes)
+    notes = (UNNAMED,) if "Q" in axes else ()
     picture = Picture(
         data, axes, _steps(header), notes=notes, format="mrc", native=(header, extended)
     )

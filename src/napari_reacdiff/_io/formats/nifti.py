@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
-from ..core.large import Source
+from ..core.large import PlaneSource
 from ..core.picture import Item, Picture
 from ..core.sink import Sink, gzip_in_place, widened
 from ..core.units import convert
@@ -39,7 +39,7 @@ def _load(path: Path) -> Picture:
         data = data.astype(data.dtype.newbyteorder("="))
     else:
         dtype = stored[(slice(0, 1),) * len(shape)].dtype.newbyteorder("=")
-        data = Source(shape, dtype, partial(_read_part, stored)).open()
+        data = PlaneSource(shape, dtype, partial(_read_part, stored)).open()
     if data.dtype.names:
         data, axes = structured_to_unstructured(data), axes + "S"
     alpha = axes[-1] == "S" and data.shape[-1] == 4
@@ -130,7 +130,7 @@ def _calibrate(header: Any, picture: Picture) -> None:
         header.set_qform(affine, "scanner" if square else "unknown")
         sizes = _voxel(affine)
     header["pixdim"][1:5] = *sizes, interval
-    named = {space * bool(convert(1, given, space)), time}
+    named = {space if convert(1, given, space) else "", time}
     header["xyzt_units"] = sum(code for code, unit in (_SPACE | _TIME).items() if unit in named)
 
 

@@ -60,7 +60,7 @@ def _load(path: Path) -> Picture:
             data = (codecs.apng_decode if count > 1 else codecs.png_decode)(path.read_bytes())
         else:
             data, delay = _frames(image, count)
-    axes = ("T" * (count > 1) + "YXS")[: data.ndim]
+    axes = (("T" if count > 1 else "") + "YXS")[: data.ndim]
     # The other formats' densities are advice to printers.
     dots = zip("XY", info.get("dpi", ()) if is_png else (), strict=False)
     steps = {axis: from_dots(float(density), "in") for axis, density in dots}
@@ -74,7 +74,7 @@ def _netpbm(stored: bytes) -> Picture:
     if not (header := _NETPBM.match(stored)):
         raise FileError("the file is damaged: its header is incomplete")
     kind, width, height, top = map(int, header.groups())
-    shape = (height, width) + (3,) * (kind in (3, 6))
+    shape = (height, width) + ((3,) if kind in (3, 6) else ())
     dtype = np.dtype(np.uint8 if top < 256 else np.uint16)
     check_claim(shape, dtype, MAX_DECODED_BYTES)
     if kind < 5:

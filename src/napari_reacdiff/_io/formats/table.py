@@ -99,7 +99,7 @@ def choose(items: list[Item], series: int | str | None) -> int:
     if isinstance(series, str) or not 0 <= series < len(items):
         raise FileError(
             f"--series {series} is out of range: it has images 0 to {len(items) - 1}"
-            + ", which `reacdiff info` lists by name" * any(names)
+            + (", which `reacdiff info` lists by name" if any(names) else "")
         )
     return series
 
@@ -111,7 +111,7 @@ def load(items: list[Item], series: int | str | None = None) -> Picture:
         picture = items[index].load()
     if series is not None or len(items) == 1:
         return picture
-    name = f" ({items[index].name})" * bool(items[index].name)
+    name = f" ({items[index].name})" if items[index].name else ""
     note = (
         f"it has {len(items)} images and number {index}{name} is used; "
         "choose with --series, or take each with --series all"

@@ -122,7 +122,7 @@ def _load(handle: Handle, root: Any, blocks: list[_Block]) -> Picture:
         ends.append(np.add(corner, block.shape[:2]))
         at = tuple(rank[block.start.get(name, 0)] for name, rank in zip(names, ranks, strict=True))
         planes[at].append((block, corner))
-    lead, colours = [len(rank) for rank in ranks], first.shape[2:] * (first.shape[2] > 1)
+    lead, colours = [len(rank) for rank in ranks], first.shape[2:] if first.shape[2] > 1 else ()
     dtype = np.result_type(*{block.dtype for block in blocks})
     shape = (*lead, *np.max(ends, axis=0).tolist(), *colours)
     notes = []

@@ -1,28 +1,10 @@
-"""Saving from a dock: asking where, and CSV files that spreadsheets read as meant."""
+"""Asking where to save."""
 
 from __future__ import annotations
 
-import csv
-import math
-from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QWidget
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        # A spreadsheet would run text that starts like a formula.
-        risky = value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r\n"))
-        return f"'{value}" if risky else value
-    return "" if value is None or math.isnan(value) else float(value)
-
-
-def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
-    # The byte-order mark tells Excel that "µm" is UTF-8.
-    with path.open("w", newline="", encoding="utf-8-sig") as file:
-        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
 
 
 def ask_where(parent: QWidget, suggestion: str) -> Path | None:

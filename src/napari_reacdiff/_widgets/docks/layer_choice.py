@@ -52,7 +52,7 @@ class LayerChoice(QComboBox):
         self.currentIndexChanged.connect(self._take_current)
 
     def refresh(self) -> None:
-        optional = [None] * (self._nothing is not None)
+        optional = [None] if self._nothing is not None else []
         self._listed = optional + [layer for layer in self._layers if self._accepts(layer)]
         self.blockSignals(True)
         self.clear()

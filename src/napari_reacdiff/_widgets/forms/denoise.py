@@ -7,35 +7,22 @@ from typing import Any
 
 from ..._catalog.job import Job
 from ..._catalog.pipeline import Pipeline
-from ..._filters.denoising.report import noise_report
+from ..._filters.denoising.denoise import noise_in_words
 from ..docks.dock import add_quietly, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.results import HELPER_KEY, Result, compute, result_layer
-from .fields import LABELS
+from .fields import in_form_words
 from .filter_widget import FilterWidget
 
 
 def _in_words(job: Job) -> str:
-    words = "; ".join([*noise_report(job.settings, job.survey), *job.settings.cautions])
-    for name in ("bayer", "rician"):
-        words = words.replace(f"the option {name}", LABELS[name])
-    return f"Noise: {words}."
+    noise = f"Noise: {'; '.join(noise_in_words(job.settings, job.survey))}."
+    return " ".join([noise, *map(in_form_words, job.settings.cautions)])
 
 
 class Denoise(FilterWidget):
     filters = ("denoise",)
-
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
-        self._told_mosaic = False
-        self.source.layer_changed.connect(self._follow_file)
-        self._follow_file()
-
-    def _follow_file(self) -> None:
-        if self.source.is_mosaic or self._told_mosaic:
-            self._told_mosaic = self.source.is_mosaic
-            self.fields["bayer"].set_value(self._told_mosaic)
 
     def add_extras(self, rows: Any) -> None:
         self.noise_label, self._describer = plain_label(), Runner(self)
@@ -58,11 +45,8 @@ class Denoise(FilterWidget):
             self._described = subject
             self._describer.start(lambda _: _in_words(job), self.noise_label.setText)
 
-    def findings(self, result: Result) -> str:
-        return _in_words(result.job)
-
-    def after_run(self, source: Any, made: Any, result: Result, findings: str) -> str:
-        return "" if findings == self.noise_label.text() else findings
+    def remarks_on(self, result: Result) -> list[str]:
+        return [each for each in super().remarks_on(result) if each not in self.noise_label.text()]
 
     def show_map(self) -> None:
         layer, recipe = self.source.layer, self.recipe()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 from qtpy.QtWidgets import QFormLayout
 
 from ..._catalog.job import Job
-from ..._catalog.registry import Values, find_filter
+from ..._catalog.parameters import Values
+from ..._catalog.registry import find_filter
 from ..docks.dock import Dock
 from ..layers.descriptions import FORMS
 from .field import Field
@@ -29,6 +31,14 @@ LABELS = {
 }
 
 
+def in_form_words(caution: str) -> str:
+    """Make a sentence of a caution, with each option under its label."""
+    named = re.sub(
+        r"the option (\w+)", lambda found: LABELS.get(found[1], found[1].capitalize()), caution
+    )
+    return f"Caution: {named}."
+
+
 class Fields(dict[str, Field]):
     """The main fields go into one layout, and the rest into another."""
 
@@ -38,11 +48,11 @@ class Fields(dict[str, Field]):
         entry, main = find_filter(name), FORMS[name].main
         self.filter_name, self.psf = name, None
         # The source has the row for time.
-        elsewhere = {"time_axis"}
-        if "psf" in entry.parameters:
+        elsewhere = {entry.parameter_for("time axis")}
+        for psf in (each for each in entry.parameters.values() if each.kind == "psf"):
             self.psf = PsfChoice(dock, source)
             shown.addRow(self.psf)
-            elsewhere |= {"psf", "fwhm"}
+            elsewhere |= {psf.name, psf.replaces}
         for key, parameter in entry.parameters.items():
             if key not in elsewhere:
                 self[key] = Field(parameter, entry.defaults[key], sliding=key in main)
@@ -60,6 +70,10 @@ class Fields(dict[str, Field]):
             self[name].setEnabled(applies := self[other].value() == choice)
             if not applies:
                 self[name].set_value(self[name].default)
+
+    def set_mosaic(self, is_mosaic: bool) -> None:
+        if name := find_filter(self.filter_name).parameter_for("mosaic"):
+            self[name].set_value(is_mosaic)
 
     def read(self) -> Values:
         values = {name: field.value() for name, field in self.items()}

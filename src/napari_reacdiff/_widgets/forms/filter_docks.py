@@ -8,25 +8,19 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Shapes, Vectors
-from qtpy.QtWidgets import QCheckBox
 
 from ..._analysis.directions import smoothing_directions
 from ..._catalog.recipe import job_for
 from ..._engine.arrays import as_image, is_lazy
 from ..._engine.team import Progress, Team
-from ..docks.dock import add_quietly, plain_label, tipped
+from ..docks.dock import add_quietly, plain_label
 from ..docks.layer_choice import LayerChoice
 from ..layers import geometry
 from ..layers.masks import blank_mask, mask_on
-from ..layers.results import HELPER_KEY, Result
+from ..layers.results import HELPER_KEY
 from ..profile.line import is_profile_line
 from .filter_widget import FilterWidget
 
-_ENDINGS = {
-    "fixed point": "reached a fixed point",
-    "cycle": "entered a cycle",
-    "limit": "was stopped by the limit",
-}
 _MOST_DIRECTION_PIXELS = 1 << 24
 
 
@@ -42,27 +36,10 @@ class GrainFilter(FilterWidget):
         with contextlib.suppress(TypeError, ValueError):
             layer, recipe = self.source.layer, self.recipe()
             axes = [axis + layer.rgb for axis in recipe.axes or ()]
-            size = recipe.params["area"] * np.prod(np.abs(layer.scale[axes]))
+            size = np.asarray(recipe.params["area"]) * np.prod(np.abs(layer.scale[axes]))
             powers = Counter(geometry.unit_symbol(layer.units[axis]) for axis in axes)
             unit = " ".join(name + ("", "²", "³")[n - 1] for name, n in powers.items())
             self.area_label.setText(f"Removes spots below {size:.4g} {unit}.")
-
-
-class ConnectedMedian(FilterWidget):
-    filters = ("connected_median",)
-
-    def findings(self, result: Result) -> str:
-        sentences = []
-        for outcome, words in _ENDINGS.items():
-            if passes := [note.passes for note in result.notes if note.outcome == outcome]:
-                who = (
-                    "It"
-                    if len(result.notes) == 1
-                    else f"On {len(passes)} of {len(result.notes)} slices it"
-                )
-                count = f"{min(passes)} to " * (min(passes) < max(passes)) + str(max(passes))
-                sentences.append(f"{who} {words} after {count} pass{'es' * (max(passes) != 1)}.")
-        return " ".join(sentences)
 
 
 class LicSmoothing(FilterWidget):
@@ -153,25 +130,3 @@ class Inpaint(FilterWidget):
 
 class ActivatorInhibitor(FilterWidget):
     filters = ("fitzhugh_nagumo", "brusselator", "oregonator")
-
-    def add_extras(self, rows: Any) -> None:
-        tip = "Run also adds the pixels above a quarter of the strongest edge as Labels."
-        self.labels_box = tipped(QCheckBox("Add the edges as Labels"), tip)
-        rows.addRow(self.labels_box)
-
-    def describe_form(self) -> None:
-        self.labels_box.setHidden(self.filter_name != "fitzhugh_nagumo")
-
-    def after_run(self, source: Any, made: Any, result: Result, findings: str) -> str:
-        if self.labels_box.isChecked() and result.job.filter.name == "fitzhugh_nagumo":
-            levels = [u[..., :3].max(axis=-1) if made.rgb else u for u in result.levels]
-            # A lazy result is not read; its edges, like all others, come near 1.
-            top = (
-                1
-                if is_lazy(levels[0])
-                else levels[0].max(where=np.isfinite(levels[0]), initial=0.1)
-            )
-            edges = [((u > top / 4) & np.isfinite(u)).astype(np.uint8) for u in levels]
-            options = geometry.placement(made) | {"name": f"{made.name} edges"}
-            add_quietly(self.viewer, Labels(edges if made.multiscale else edges[0], **options))
-        return ""

@@ -40,6 +40,8 @@ class FilterWidget(RunForm):
         self._resolver, self._settle = Runner(self), self.timer(self._resolve)
         self._build()
         self._use_model()
+        self._told_mosaic = False
+        self._follow_file()
         self.model.currentIndexChanged.connect(self._use_model)
         self.preset.currentIndexChanged.connect(self._use_preset)
         self.source.layer_changed.connect(self._use_layer)
@@ -63,7 +65,7 @@ class FilterWidget(RunForm):
 
     @property
     def uses_time(self) -> bool:
-        return "time_axis" in find_filter(self.filter_name).parameters
+        return bool(find_filter(self.filter_name).parameter_for("time axis"))
 
     @property
     def filter_name(self) -> str:
@@ -82,6 +84,7 @@ class FilterWidget(RunForm):
         self.preset.blockSignals(False)
         self.summary.setText(entry.summary)
         self.inspection.offer_for(entry.name)
+        self.outputs.offer_for([entry.name])
         self._edited()
 
     def _use_preset(self) -> None:
@@ -98,8 +101,14 @@ class FilterWidget(RunForm):
 
     def _use_layer(self) -> None:
         self.fields.forget_layer()
+        self._follow_file()
         if self.preset.currentIndex():
             self._use_preset()
+
+    def _follow_file(self) -> None:
+        if self.source.is_mosaic or self._told_mosaic:
+            self._told_mosaic = self.source.is_mosaic
+            self.fields.set_mosaic(self._told_mosaic)
 
     def forget_pixels(self) -> None:
         super().forget_pixels()
@@ -154,7 +163,9 @@ class FilterWidget(RunForm):
         layer = self.source.layer
         recipe = self.source.recipe(self.filter_name, self.fields.read())
         free = (TUNABLE[recipe.filter][0], "contrast")
-        fixed = {name: value for name, value in recipe.params.items() if name not in free}
+        fixed: dict[str, Any] = {
+            name: value for name, value in recipe.params.items() if name not in free
+        }
         where = {key: getattr(recipe, key) for key in ("axes", "channel_axis", "spacing")}
         image = as_image(geometry.levels(layer)[0])
         image = image[..., :-1] if recipe.alpha else image

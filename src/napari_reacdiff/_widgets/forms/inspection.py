@@ -35,9 +35,10 @@ def _script(pipeline: Pipeline, name: str, multiscale: bool, holder: str | None)
     """Return code for the console. Names go in through `repr`, so they stay text."""
     lines = [
         "# In a script, load the image from its file instead.",
-        f"image = viewer.layers[{name!r}].data" + "[0]" * multiscale,
+        f"image = viewer.layers[{name!r}].data" + ("[0]" if multiscale else ""),
     ]
-    for companion in filter(None, {find_filter(s.filter).companion for s in pipeline.steps}):
+    companions = {find_filter(step.filter).companion for step in pipeline.steps}
+    for companion in (each for each in companions if each and not each.optional):
         kept = f"viewer.layers[{holder!r}].metadata[{COMPANION_KEY!r}]" if holder else "None"
         lines.append(f"{companion.name} = {kept}")
     imports, _, call = pipeline.to_python().partition("\n\n")
@@ -49,6 +50,8 @@ class Inspection(QWidget):
         super().__init__()
         self.form, self.viewer = form, form.viewer
         self._last: Callable[[], Any] = lambda: None
+        # The parameter that takes several times, if the form's filter has one.
+        self._time = ""
         self.removed_box = tipped(
             QCheckBox("Add what was removed"),
             "Run also adds source minus result: red was taken away, blue was added.",
@@ -90,15 +93,19 @@ class Inspection(QWidget):
             layout.addRow(widget)
 
     def offer_for(self, name: str) -> None:
-        self.removed_box.setHidden(name == "upscale" or not FORMS[name].comparable)
-        self.snapshots_box.setHidden("time" not in find_filter(name).parameters)
+        entry = find_filter(name)
+        self.removed_box.setHidden(
+            bool(entry.parameter_for("factor")) or not FORMS[name].comparable
+        )
+        self._time = next((p.name for p in entry.parameters.values() if p.kind == "times"), "")
+        self.snapshots_box.setHidden(not self._time)
 
     def with_snapshots(self, params: dict[str, Any]) -> dict[str, Any]:
-        time = params.get("time")
+        time = params.get(self._time)
         if not self.snapshots_box.isChecked() or not isinstance(time, float):
             return params
         earlier = [float(f"{time * k / _SNAPSHOTS:.6g}") for k in range(1, _SNAPSHOTS)]
-        return params | {"time": [*earlier, time]}
+        return params | {self._time: [*earlier, time]}
 
     def extra_work(self, levels: list[Any]) -> Callable[[Result, Team], dict[str, Any]]:
         """Return what the worker should compute besides the result."""

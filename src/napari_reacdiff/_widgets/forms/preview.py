@@ -12,9 +12,10 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer
 
+from ..._catalog.coarse import coarse_job
 from ..._catalog.job import Job
-from ..._catalog.recipe import Recipe, job_for, recipe_of
-from ..._catalog.registry import find_filter
+from ..._catalog.recipe import Recipe, growth_of, job_for, recipe_of, snapshots_of
+from ..._catalog.runner import run_steps, samples_after, share_companions
 from ..._engine.arrays import as_image, is_lazy
 from ..._engine.run import with_halo
 from ..._engine.survey import Samples
@@ -23,7 +24,8 @@ from ..docks.dock import add_quietly
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.origins import is_blended, stand_ins
-from ..layers.results import HELPER_KEY, coarse_job, growth, look_of, placed
+from ..layers.results import HELPER_KEY, growth, look_of, placed
+from .fields import in_form_words
 from .host import Host
 
 # The visible region has no event, so it is compared this often.
@@ -47,7 +49,7 @@ class _Request:
     @property
     def view(self) -> Any:
         """What must stay the same for new pixels to fit among the old."""
-        steps = [(step.filter, step.params.get("factor")) for step in self.steps]
+        steps = [(step.filter, growth_of(step)) for step in self.steps]
         return self.layer, self.level, self.bounds, steps
 
 
@@ -62,35 +64,47 @@ def _pixels_read(job: Job, region: tuple[slice, ...]) -> int:
 
 
 def _last_time(step: Recipe) -> Recipe:
-    if isinstance(times := step.params.get("time"), list):
-        return dataclasses.replace(step, params=step.params | {"time": max(times)})
+    if snapshots := snapshots_of(step):
+        return dataclasses.replace(step, params=step.params | {snapshots[0]: max(snapshots[1])})
     return step
 
 
 def _last_jobs(
-    request: _Request, levels: list[Any], companion: dict[str, Any], samples: Samples, team: Team
-) -> tuple[Job, Job]:
-    """Return the last step's job on the finest level, and on the one that is shown.
+    request: _Request,
+    levels: list[Any],
+    companion: dict[str, Any],
+    samples: Samples,
+    progress: Progress,
+) -> tuple[Job, Job, list[str]]:
+    """Return the last step's job on the finest level and on the one shown, and all cautions.
 
     Earlier steps are kept with the samples: in memory if they are small, and else lazily.
     """
-    fine, shown = levels[0], levels[request.level]
-    for count, step in enumerate(request.steps, 1):
-        own = companion if find_filter(step.filter).companion else {}
-        last, key = count == len(request.steps), ("after", count)
-        if not last and samples.get(key, [None])[0] == request.steps[:count]:
-            _, fine, shown, samples = samples[key]
-            continue
-        source = fine if last else _lazily_if_large(fine, step)
-        whole = job = job_for(step, source, own, samples, team)
+    (*earlier, last), fine, shown = request.steps, levels[0], levels[request.level]
+    *shares, own = share_companions(request.steps, companion)
+    team, cautions = Team(progress=progress), list[str]()
+    for count, step in enumerate(
+        run_steps(
+            earlier,
+            fine,
+            {name: array for share in shares for name, array in share.items()},
+            progress=progress,
+            adapt=lambda recipe, image: (recipe, _lazily_if_large(image, recipe)),
+            memory=samples,
+        ),
+        1,
+    ):
         if request.level:
-            job = coarse_job(whole, fine, shown if last else _lazily_if_large(shown, step), own)
-        if not last:
-            fine = whole.run(team)
-            shown = job.run(team) if request.level else fine
-            later: Samples = {}
-            samples[key], samples = (request.steps[:count], fine, shown, later), later
-    return whole, job
+            kept = samples_after(samples, count)
+            if (key := ("level", request.level)) not in kept:
+                source = _lazily_if_large(shown, earlier[count - 1])
+                kept[key] = coarse_job(step.job, fine.shape, source, companion).run(team)
+            shown = kept[key]
+        fine = step.image
+        cautions += step.cautions
+    whole = job_for(last, fine, own, samples_after(samples, len(earlier)), team)
+    job = coarse_job(whole, fine.shape, shown, own) if request.level else whole
+    return whole, job, list(dict.fromkeys([*cautions, *whole.settings.cautions]))
 
 
 def _lazily_if_large(image: Any, step: Recipe) -> Any:
@@ -197,25 +211,25 @@ class Preview(QObject):
         levels, companion = geometry.levels(request.layer), self.form.companion(request.layer)
         grown = zip(request.bounds, growth(request.layer, request.steps[:-1]), strict=True)
         region = tuple(slice(*(round(factor * end) for end in span)) for span, factor in grown)
-        region += (slice(0, levels[0].shape[-1]),) * request.layer.rgb
+        region += (slice(0, levels[0].shape[-1]),) if request.layer.rgb else ()
         samples, shown = self.form.samples, geometry.shown_axes(self.viewer, request.layer)
         self._request, self._complaint, middle = request, "", _middle(region, shown)
 
-        def jobs(team: Team) -> tuple[Job, Job]:
-            whole, job = _last_jobs(request, levels, companion, samples, team)
+        def jobs(progress: Progress) -> tuple[Job, Job, list[str]]:
+            whole, job, cautions = _last_jobs(request, levels, companion, samples, progress)
             if _pixels_read(job, region) * job.plan.factor**job.layout.rank > MAX_PREVIEW_PIXELS:
                 raise ValueError("this view needs too many pixels for a preview; zoom in")
-            return whole, job
+            return whole, job, cautions
 
         def glimpse(progress: Progress) -> Any:
-            job = jobs(team := Team(progress=progress))[1]
+            job, team = jobs(progress)[1], Team(progress=progress)
             cheap = _pixels_read(job, middle) < _MIDDLE_COST * _pixels_read(job, region)
             return job.run_region(middle, team) if cheap and job.plan.factor == 1 else None
 
-        def work(progress: Progress) -> tuple[Job, Job, Any, float]:
-            (whole, job), started = jobs(Team(progress=progress)), time.perf_counter()
+        def work(progress: Progress) -> tuple[Job, Any, float, list[str]]:
+            (whole, job, cautions), started = jobs(progress), time.perf_counter()
             pixels = job.run_region(region, Team(progress=progress))
-            return whole, job, pixels, time.perf_counter() - started
+            return whole, pixels, time.perf_counter() - started, cautions
 
         def finish(patch: Any = None) -> None:
             if patch is not None and self.layer is not None and patch.dtype == self.layer.dtype:
@@ -230,7 +244,9 @@ class Preview(QObject):
         else:
             finish()
 
-    def _show(self, request: _Request, whole: Job, job: Job, pixels: Any, seconds: float) -> None:
+    def _show(
+        self, request: _Request, whole: Job, pixels: Any, seconds: float, cautions: list[str]
+    ) -> None:
         source = request.layer
         if source not in self.viewer.layers:
             return
@@ -263,4 +279,5 @@ class Preview(QObject):
         coarse = (
             f"Previewing a coarser level ({step.max():.3g} times); zoom in for the exact result."
         )
-        self.form.say(coarse if request.level else "Previewing the visible part.")
+        state = coarse if request.level else "Previewing the visible part."
+        self.form.say(" ".join([state, *map(in_form_words, cautions)]))

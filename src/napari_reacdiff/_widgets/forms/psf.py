@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QLabel, QWidget
 
 from ..._analysis.profile import full_width_at_half_maximum
 from ..._catalog.job import Job
-from ..._catalog.parameters import Parameter
-from ..._catalog.registry import Values, find_filter
+from ..._catalog.parameters import Parameter, Values
+from ..._catalog.registry import find_filter
 from ..._catalog.stored_array import StoredArray
 from ..._engine.arrays import Array, as_image
 from ..._engine.layout import Layout
@@ -73,9 +73,13 @@ def _stated(layer: Any) -> Values:
     }
 
 
+def _as_psf(value: object) -> StoredArray | None:
+    return value if isinstance(value, StoredArray) else None
+
+
 def _picture(kernel: Array) -> QPixmap:
     """Return the PSF from above and from the side, with its faint parts brought out."""
-    views = [kernel.max(axis=0), *[kernel.max(axis=1)] * (len(kernel) > 1)]
+    views = [kernel.max(axis=0), *([kernel.max(axis=1)] if len(kernel) > 1 else [])]
     height = max(len(view) for view in views)
     padded = [
         np.pad(v, [((height - len(v)) // 2, (height - len(v) + 1) // 2), (0, 1)]) for v in views
@@ -96,7 +100,7 @@ class PsfChoice(QWidget):
         super().__init__()
         self.source = source
         self._stored: StoredArray | None = None
-        self._made: tuple[Any, StoredArray] | None = None
+        self._made: tuple[Any, StoredArray | None] | None = None
         self.origin = combo(
             "Where the point spread function comes from.", WIDTH, LAYER, OPTICS, BEADS
         )
@@ -165,7 +169,7 @@ class PsfChoice(QWidget):
                 self.words.setText("It is measured on the layer's own beads or stars.")
             else:
                 layout = Layout.of(9, recipe.axes, None, recipe.spacing)
-                self._show(kernel_of(recipe.params["psf"], recipe.params["fwhm"], layout))
+                self._show(kernel_of(_as_psf(recipe.params["psf"]), recipe.params["fwhm"], layout))
         except (TypeError, ValueError) as error:
             self.words.setText(f"No PSF yet: {error}.")
 
@@ -195,7 +199,7 @@ class PsfChoice(QWidget):
                 if origin == LAYER
                 else microscope_psf(**key)
             )
-            self._made = key, find_filter("deconvolve").parameters["psf"].check(psf)
+            self._made = key, _as_psf(find_filter("deconvolve").parameters["psf"].check(psf))
         return {"psf": self._made[1], "fwhm": None}
 
     def _lens(self) -> Values:
@@ -212,7 +216,7 @@ class PsfChoice(QWidget):
     def fill(self, values: Values) -> None:
         if "psf" not in values:
             return
-        self._stored = values["psf"]
+        self._stored = _as_psf(values["psf"])
         if self._stored and self.origin.findText(RECIPE) < 0:
             self.origin.addItem(RECIPE)
         if values["fwhm"] is not None:

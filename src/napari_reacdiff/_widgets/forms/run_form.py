@@ -11,7 +11,7 @@ from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-from ..._catalog.pipeline import part_of
+from ..._catalog.runner import outputs_of, part_of
 from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly, form_layout, row, tipped
@@ -22,9 +22,11 @@ from ..layers.results import Result, compute, result_layer
 from ..profile.line import ensure_line
 from ..profile.widget import prepare_profile, show_plot
 from .before_after import KEY, Divider, bind_key, lend_key
+from .fields import in_form_words
 from .host import Host
 from .inspection import COMPANION_KEY, Inspection
 from .misread import MisreadNotice
+from .outputs import Outputs
 from .preview import Preview
 from .source import Source
 
@@ -34,7 +36,6 @@ class _Done:
     result: Result
     companion: dict[str, Any]
     extra: dict[str, Any]
-    findings: Any
 
 
 def section(title: str, *parts: QWidget) -> QCollapsible:
@@ -70,6 +71,7 @@ class RunForm(Host):
         self.all_box.setChecked(True)
         self.inspection, self.preview, self.divider = Inspection(self), Preview(self), Divider(self)
         self.inspect = section("Inspect and reuse", self.inspection)
+        self.outputs = Outputs(self)
         self.misread = MisreadNotice(self)
         self.divider_button = self.button(
             "Before | after",
@@ -94,7 +96,7 @@ class RunForm(Host):
         """Lay the form out, and begin to listen."""
         column = QVBoxLayout(body := QWidget())
         column.setContentsMargins(0, 0, 2, 0)
-        for part in (self.misread, *parts, self.inspect):
+        for part in (self.misread, *parts, self.outputs, self.inspect):
             column.addWidget(part)
         column.addStretch()
         looks = row(self.divider_button, self.removed_button, self.inspection.back_button)
@@ -138,7 +140,7 @@ class RunForm(Host):
             tasks.append(
                 (levels, pipeline, self.companion(layer), self.inspection.extra_work(levels))
             )
-        plot = self.profile_box.isChecked()
+        plot, asked = self.profile_box.isChecked(), self.outputs.wanted
 
         def work(progress: Progress) -> list[_Done | str]:
             done: list[_Done | str] = []
@@ -147,9 +149,17 @@ class RunForm(Host):
                 if excuse := self.nothing_to_do(levels[0], companion):
                     done.append(excuse)
                     continue
-                result = compute(levels, pipeline, companion, progress=part)
+                outputs = asked & set(outputs_of(pipeline.steps))
+                result = compute(
+                    levels,
+                    pipeline,
+                    companion,
+                    outputs=outputs,
+                    summarise=len(tasks) == 1,
+                    progress=part,
+                )
                 extra = extra_work(result, Team(progress=part))
-                done.append(_Done(result, companion, extra, self.findings(result)))
+                done.append(_Done(result, companion, extra))
             if plot:
                 prepare_profile()
             return done
@@ -179,20 +189,24 @@ class RunForm(Host):
             for x, done in zip(sources, outcomes, strict=True)
             if not isinstance(done, str)
         ]
-        made, remarks = [], []
+        made, remarks = [], list[str]()
         if self.profile_box.isChecked():
             yield from loading_font(self.viewer)
         for source, done in pairs:
             made.append(result_layer(self.viewer, source, done.result))
             yield
             self._add(source, made[-1], done)
-            remarks.append(self.after_run(source, made[-1], done.result, done.findings))
+            remarks += self.remarks_on(done.result)
             yield
+            for output in done.result.outputs:
+                self.outputs.show_output(source, made[-1].name, output)
+                yield
         self._running_on = []
         if not pairs:
             self.say(str(outcomes[0]))
             return
-        lazy = " It is computed as you browse." * is_lazy(pairs[0][1].result.levels[0])
+        if is_lazy(pairs[0][1].result.levels[0]):
+            remarks.insert(0, "It is computed as you browse.")
         line = None
         if self.profile_box.isChecked():
             line = ensure_line(self.viewer, pairs[0][0])
@@ -200,7 +214,7 @@ class RunForm(Host):
             yield
         select_results(self.viewer, [x for x in made if x in self.viewer.layers])
         names = ", ".join(layer.name for layer in made)
-        self.say(f"Added {names}.{lazy} {remarks[0] * (len(made) == 1)}".strip())
+        self.say(" ".join([f"Added {names}.", *dict.fromkeys(remarks)]))
         yield
         show_plot(self.viewer, line)
 
@@ -239,10 +253,5 @@ class RunForm(Host):
         """Say why a run would change nothing. It is called off the GUI thread."""
         return ""
 
-    def findings(self, result: Result) -> Any:
-        """Work out, off the GUI thread, what `after_run` may say or show."""
-        return ""
-
-    def after_run(self, source: Any, made: Any, result: Result, findings: Any) -> str:
-        """Add further layers, and return a sentence about the run."""
-        return findings
+    def remarks_on(self, result: Result) -> list[str]:
+        return [*result.summaries, *map(in_form_words, result.cautions)]

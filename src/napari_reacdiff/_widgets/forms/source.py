@@ -8,8 +8,9 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QCheckBox
 from superqt.utils import signals_blocked
 
-from ..._catalog.recipe import Recipe
-from ..._catalog.registry import Values, find_filter
+from ..._catalog.parameters import Values
+from ..._catalog.recipe import Recipe, time_axis_of
+from ..._catalog.registry import find_filter
 from ..._io.layers import FILE_KEY
 from ..docks.dock import Dock, combo, tipped
 from ..docks.layer_choice import LayerChoice, is_picture
@@ -151,17 +152,19 @@ class Source(QObject):
     def recipe(self, function: str, params: Values, layer: Any = None) -> Recipe:
         """Return the recipe for the source, or for another layer that is filtered with it."""
         layer, channel = self.layer if layer is None else layer, self.channels.currentData()
-        if timed := self.time_box.isChecked() and "time_axis" in find_filter(function).parameters:
-            params = params | {"time_axis": self.time.currentData()}
+        timed = self.time_box.isChecked() and find_filter(function).parameter_for("time axis")
+        time = self.time.currentData() if timed else None
         if layer.ndim != self.layer.ndim or layer.rgb != self.layer.rgb:
             if self.mode.currentIndex() or channel is not None or timed:
                 raise ValueError(
                     f"{layer.name} has other axes than {self.layer.name}; filter it apart"
                 )
         elif pinned := self._pinned:
-            return layer_recipe(layer, function, params, pinned.axes, channel, pinned.spacing)
-        depth = [self.depth.currentData()] * self.mode.currentIndex()
-        return layer_recipe(layer, function, params, [*depth, *self._order(layer)[-2:]], channel)
+            return layer_recipe(layer, function, params, pinned.axes, channel, pinned.spacing, time)
+        depth = [self.depth.currentData()] if self.mode.currentIndex() else []
+        return layer_recipe(
+            layer, function, params, [*depth, *self._order(layer)[-2:]], channel, None, time
+        )
 
     def adopt(self, recipe: Recipe) -> str:
         """Take a recipe's axes if they suit the layer; otherwise say what differs."""
@@ -174,12 +177,14 @@ class Source(QObject):
         self.mode.setCurrentIndex(int(len(recipe.axes or ()) == 3))
         self._edited()
         remark = "" if recipe.axes is None else self._adopt_axes(recipe, index)
-        pinned, time = self._pinned, recipe.params.get("time_axis")
+        pinned, time = self._pinned, time_axis_of(recipe)
         index = -1 if time is None else self.time.findData(time + ndim + layer.rgb)
         self.time.setCurrentIndex(max(index, 0))
         self.time_box.setChecked(index >= 0)
         self._pinned = pinned
-        return remark or " This layer has no such time axis." * (time is not None and index < 0)
+        return remark or (
+            " This layer has no such time axis." if time is not None and index < 0 else ""
+        )
 
     def _adopt_axes(self, recipe: Recipe, index: int) -> str:
         assert recipe.axes is not None

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..._catalog.registry import Values, find_filter
+from ..._catalog.parameters import Values
+from ..._catalog.registry import find_filter
 
 # Gives a preset's values, for the intensities that stand for black and white.
 Preset = Callable[[float, float], Values]

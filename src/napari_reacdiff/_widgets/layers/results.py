@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import dataclasses
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
 
+from ..._catalog.coarse import coarse_job
+from ..._catalog.declarations import Table
 from ..._catalog.job import Job
-from ..._catalog.pipeline import Pipeline, companions_of, part_of
-from ..._catalog.recipe import Recipe, job_for, recipe_of
+from ..._catalog.pipeline import Pipeline
+from ..._catalog.recipe import Recipe, growth_of, recipe_for, recipe_of, snapshots_of
 from ..._catalog.registry import find_filter
-from ..._engine.arrays import as_image, is_lazy
+from ..._catalog.runner import run_steps
+from ..._catalog.step import StepResult, run_job, warn
+from ..._engine.arrays import Pixels, as_image, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.team import Progress, Team
-from ..._filters.networks.models import REACTION
 from ..._io.layers import CHANNELS_KEY, FILE_KEY, RECIPE_KEY
 from . import geometry
 from .descriptions import FORMS
@@ -28,14 +31,26 @@ LOOK = ("colormap", "gamma", "blending", "interpolation2d", "rendering", "opacit
 
 
 @dataclass(frozen=True)
+class NamedOutput:
+    # The steps up to the one that made it.
+    steps: tuple[Recipe, ...]
+    name: str
+    # A table, or an array for each level.
+    data: Table | list[Pixels]
+
+
+@dataclass(frozen=True)
 class Result:
     """What a run has made, ready to become a layer on the GUI thread."""
 
     job: Job
     levels: list[Any]
-    notes: list[Any]
     # The steps before the job's, with the numbers that they resolved.
     earlier: tuple[Recipe, ...] = ()
+    # Those of all steps.
+    cautions: tuple[str, ...] = ()
+    summaries: tuple[str, ...] = ()
+    outputs: tuple[NamedOutput, ...] = ()
 
     @property
     def pipeline(self) -> Pipeline:
@@ -44,8 +59,7 @@ class Result:
     @property
     def comparable(self) -> bool:
         """Whether it has its source's pixels and units."""
-        names = {*(step.filter for step in self.earlier), self.job.filter.name}
-        return "upscale" not in names and all(FORMS[name].comparable for name in names)
+        return all(growth_of(s) == 1 and FORMS[s.filter].comparable for s in self.pipeline.steps)
 
 
 def layer_recipe(
@@ -55,103 +69,68 @@ def layer_recipe(
     axes: Any = None,
     channel_axis: int | None = None,
     spacing: Any = None,
+    time_axis: int | None = None,
 ) -> Recipe:
     """Complete a call with the layer's colours and pixel size. Axes count its data's."""
     shape = geometry.levels(layer)[0].shape
-    channel_axis = -1 if layer.rgb else channel_axis
-    layout = Layout.of(len(shape), axes, channel_axis, spacing, params.get("time_axis"))
-    if layout.time_axis is not None:
-        params = params | {"time_axis": layout.time_axis - len(shape)}
-    return Recipe(
-        function,
-        params,
-        tuple(axis - len(shape) for axis in layout.axes),
-        None if layout.channel_axis is None else layout.channel_axis - len(shape),
-        layout.spacing or geometry.pixel_sizes(layer, layout.axes),
-        alpha=bool(layer.rgb and shape[-1] == 4),
-    )
-
-
-def _binned(psf: Any, layout: Layout, steps: Any) -> Any:
-    """Gather a PSF along (z, y, x) into pixels that are so many times larger."""
-    psf = psf.reshape(psf.shape[-layout.rank :])
-    for k, axis in enumerate(layout.axes):
-        bins = ((np.arange(psf.shape[k]) - psf.shape[k] // 2) / steps[axis]).round()
-        psf = np.add.reduceat(psf, np.unique(bins, return_index=True)[1], k)
-    return psf
-
-
-def coarse_job(job: Job, finest: Any, level: Any, companion: dict[str, Any]) -> Job:
-    """Return a job that does to a coarser level roughly what `job` does to the finest."""
-    steps = np.divide(finest.shape, level.shape)
-    shrink = float(min(steps[list(job.layout.axes)]))
-    recipe = recipe_of(job)
-    params = dict(recipe.params)
-    for name, parameter in job.filter.parameters.items():
-        if name == "area":
-            params[name] = max(1, round(params[name] / shrink**job.layout.rank))
-        elif name == "noise":
-            params[name] = None
-        elif name == "psf" and params[name] is not None:
-            params[name] = _binned(job.settings.kernel, job.layout, steps)
-        elif name == "bayer":
-            params[name] = False
-        elif name == "model" and params[name] != REACTION.name:
-            params[name] = None
-        elif name == "time" and FORMS[job.filter.name].comparable:
-            params[name] = np.divide(params[name], shrink**2).tolist()
-        elif parameter.unit == "pixels" and name != "step" and params[name] is not None:
-            length = np.maximum(np.divide(params[name], shrink), parameter.minimum).tolist()
-            params[name] = round(length) if parameter.kind == "whole" else length
-    channel = job.layout.channel_axis
-    picks = [(np.arange(n) * step).astype(int) for n, step in zip(level.shape, steps, strict=True)]
-    picks = [pick for axis, pick in enumerate(picks) if axis != channel]
-    thinned = {}
-    for name, array in companion.items():
-        for axis in range(-min(np.ndim(array), len(picks)), 0):
-            if array.shape[axis] > picks[axis][-1] > 0:
-                array = np.take(array, picks[axis], axis)
-        thinned[name] = array
-    spacing = np.multiply(recipe.spacing or 1, steps[list(job.layout.axes)])
-    coarse = dataclasses.replace(recipe, params=params, spacing=tuple(spacing))
-    return job_for(coarse, level, thinned)
+    if name := find_filter(function).parameter_for("time axis"):
+        time_axis = params.get(name) if time_axis is None else time_axis
+    layout = Layout.of(len(shape), axes, -1 if layer.rgb else channel_axis, spacing, time_axis)
+    layout = replace(layout, spacing=layout.spacing or geometry.pixel_sizes(layer, layout.axes))
+    return recipe_for(function, params, layout, alpha=bool(layer.rgb and shape[-1] == 4))
 
 
 def compute(
     levels: list[Any],
     pipeline: Pipeline,
-    companion: dict[str, Any],
+    companion: Mapping[str, object],
+    *,
+    outputs: Collection[str] = (),
+    summarise: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    steps, earlier = pipeline.steps, []
+    steps = pipeline.steps
     if not steps:
         raise ValueError("there is no step to run; tick one, or add a filter")
-    if any(isinstance(step.params.get("time"), list) for step in steps[:-1]):
+    if any(map(snapshots_of, steps[:-1])):
         raise ValueError("only the last step of a layer's pipeline can keep several times")
-    for number, own in enumerate(companions_of(pipeline, companion)):
-        team = Team(workers, part_of(progress, number, len(steps)))
-        result = _compute(levels, steps[number], own, team)
-        levels = result.levels
-        earlier.append(recipe_of(result.job))
-    return dataclasses.replace(result, earlier=tuple(earlier[:-1]))
+    done, cautions, summaries, named = list[Recipe](), list[str](), list[str](), list[NamedOutput]()
+    options: dict[str, Any] = {"outputs": outputs, "workers": workers, "progress": progress}
+    for step in run_steps(steps, levels[0], companion, **options):
+        done.append(recipe_of(step.job))
+        cautions += step.cautions
+        if summarise:
+            summaries += filter(None, [step.summary()])
+        levels, beside = _pyramids(step, levels, companion, Team(workers))
+        named += [NamedOutput(tuple(done), name, data) for name, data in beside.items()]
+    said = tuple(dict.fromkeys(cautions)), tuple(summaries)
+    return Result(step.job, levels, tuple(done[:-1]), *said, tuple(named))
 
 
-def _compute(levels: list[Any], recipe: Recipe, companion: dict[str, Any], team: Team) -> Result:
-    """Filter the finest level, and make the coarser ones that a pyramid needs."""
-    job = job_for(recipe, levels[0], companion, team=team)
-    results = [job.run(team)]
-    for level in levels[1:]:
-        if is_lazy(results[0]):
-            # Thinning a lazy result would filter all of it to show one overview.
-            coarse = coarse_job(job, levels[0], level, companion).run(team)
-            results.append(coarse.astype(results[0].dtype))
-        else:
-            steps = np.divide(levels[0].shape, level.shape).round().astype(int)
-            thinned = results[0][(..., *(slice(None, None, step) for step in steps))]
-            if thinned.size < results[-1].size:
-                results.append(thinned)
-    return Result(job, results, team.notes)
+def _pyramids(
+    step: StepResult, sources: list[Any], companion: Mapping[str, object], team: Team
+) -> tuple[list[Pixels], dict[str, Table | list[Pixels]]]:
+    """Return the levels of a step's result, and of each of its outputs."""
+    finest = sources[0].shape
+    # Thinning a lazy result would filter all of it to show one overview.
+    lazy_levels = sources[1:] if is_lazy(step.image) else []
+    coarse = [run_job(coarse_job(step.job, finest, x, companion), team) for x in lazy_levels]
+
+    def pyramid(fine: Pixels, filtered: list[Any]) -> list[Pixels]:
+        found = [fine, *(level.astype(fine.dtype) for level in filtered)]
+        for level in () if coarse else sources[1:]:
+            strides = np.divide(finest, level.shape).round().astype(int)
+            every: Any = (..., *(slice(None, None, stride) for stride in strides))
+            thinned = fine[every]
+            if thinned.size < found[-1].size:
+                found.append(thinned)
+        return found
+
+    return pyramid(step.image, [each.image for each in coarse]), {
+        name: data if isinstance(data, Table) else pyramid(data, [c.outputs[name] for c in coarse])
+        for name, data in step.outputs.items()
+    }
 
 
 def look_of(layer: Any, steps: tuple[Recipe, ...]) -> Options:
@@ -167,7 +146,7 @@ def growth(layer: Any, steps: tuple[Recipe, ...]) -> Any:
     """Return how many times finer some steps make each of a layer's axes."""
     finer = np.ones(layer.ndim + layer.rgb)
     for step in steps:
-        finer[list(step.axes or ())] *= step.params["factor"] if step.filter == "upscale" else 1
+        finer[list(step.axes or ())] *= growth_of(step)
     return finer[: layer.ndim]
 
 
@@ -178,17 +157,21 @@ def placed(layer: Any, steps: tuple[Recipe, ...], start: Any = 0, step: Any = 1)
     return geometry.regridded(geometry.placement(layer), start, np.divide(step, finer))
 
 
+def placed_in(viewer: Any, layer: Any, steps: tuple[Recipe, ...], start: Any = 0) -> Options:
+    """Place a result as `placed` does, with a slider for its snapshots if it has any."""
+    options = placed(layer, steps, start)
+    if not snapshots_of(steps[-1]):
+        return options
+    # Another unit than the viewer has on that axis would turn all units off.
+    units = (viewer and viewer.dims.units) or ()
+    unit = units[-layer.ndim - 1] if len(units) > layer.ndim else "pixel"
+    return geometry.with_leading_axis(options, "snapshot", unit)
+
+
 def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Image:
     job, steps = result.job, result.pipeline.steps
-    options, suffix = (
-        placed(layer, steps, start),
-        "restored" if result.earlier else FORMS[job.filter.name].suffix,
-    )
-    if job.plan.snapshots:
-        # Another unit than the viewer has on that axis would turn all units off.
-        units = (viewer and viewer.dims.units) or ()
-        unit = units[-layer.ndim - 1] if len(units) > layer.ndim else "pixel"
-        options = geometry.with_leading_axis(options, "snapshot", unit)
+    options = placed_in(viewer, layer, steps, start)
+    suffix = "restored" if result.earlier else FORMS[job.filter.name].suffix
     inherited = {
         key: layer.metadata[key] for key in (FILE_KEY, CHANNELS_KEY) if key in layer.metadata
     }
@@ -215,8 +198,8 @@ def steps_in(layer: Any) -> tuple[Recipe, ...]:
 
 def snapshot_times(layer: Any) -> list[float] | None:
     """Return the times on a result's leading axis, if it has one."""
-    times = next((step.params.get("time") for step in reversed(steps_in(layer))), None)
-    return times if isinstance(times, list) and len(times) == layer.data.shape[0] else None
+    found = next(map(snapshots_of, reversed(steps_in(layer))), None)
+    return found[1] if found and len(found[1]) == layer.data.shape[0] else None
 
 
 def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
@@ -265,5 +248,5 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
         else:
             steps.append(layer_recipe(layer, step, params, **where))
     result = compute(geometry.levels(layer), Pipeline(steps), companion, **running)
-    result.job.warn(2)
+    warn(result.cautions, 2)
     return result_layer(None, layer, result)

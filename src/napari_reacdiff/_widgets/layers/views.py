@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Image, Shapes, Surface
 from napari.utils import Colormap
 
+from ..._catalog.recipe import snapshots_of
 from ..._engine.arrays import Array, as_image, float_type, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -24,8 +25,8 @@ _LAZY_PEEK = 256
 
 def _last_state(result: Result, level: int) -> Any:
     data = result.levels[level]
-    if result.job.plan.snapshots:
-        data = data[int(np.argmax(result.job.params["time"]))]
+    if snapshots := snapshots_of(result.pipeline.steps[-1]):
+        data = data[int(np.argmax(snapshots[1]))]
     return data
 
 

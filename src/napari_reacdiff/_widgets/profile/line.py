@@ -133,7 +133,7 @@ def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], l
     points, shape = geometry.data_points(viewer, layer, world), geometry.spatial_shape(layer)
     index: list[Any] = geometry.current_index(viewer, layer).tolist()
     stacked = times is not None and 0 not in shown
-    for axis in (*shown, *[0] * stacked):
+    for axis in (*shown, *([0] if stacked else [])):
         index[axis] = slice(None)
     if any(isinstance(i, int) and not 0 <= i < n for i, n in zip(index, shape, strict=True)):
         return list

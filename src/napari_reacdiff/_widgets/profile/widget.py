@@ -28,8 +28,9 @@ from qtpy.QtWidgets import (
 
 from ..._analysis.profile import edge_width, full_width_at_half_maximum
 from ..._engine.arrays import as_image, is_lazy
+from ..._io.tables import write_csv
 from ..docks.dock import PLUGIN, Dock, combo, row, tipped
-from ..docks.export import ask_where, write_csv
+from ..docks.export import ask_where
 from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
 from ..layers.origins import source_of

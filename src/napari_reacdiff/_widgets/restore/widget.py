@@ -10,8 +10,10 @@ from superqt.utils import signals_blocked
 
 from ..._analysis.suggestions import suggest
 from ..._catalog.job import Job
+from ..._catalog.parameters import Values
 from ..._catalog.pipeline import NOTHING, Pipeline
-from ..._catalog.registry import Values, all_filters
+from ..._catalog.recipe import time_axis_of
+from ..._catalog.registry import all_filters
 from ..._engine.arrays import as_image
 from ..docks.dock import combo, plain_label, row
 from ..docks.runner import Runner
@@ -80,10 +82,9 @@ class Restore(RunForm):
     def _show_findings(self, found: Pipeline) -> None:
         self._set_steps(found)
         for step in self.steps if self.source.is_mosaic else ():
-            if "bayer" in step.fields:
-                with signals_blocked(step):
-                    step.fields["bayer"].set_value(True)
-        self.notes.setText("\n\n".join([NOTHING] * (not found.steps) + list(found.notes)))
+            with signals_blocked(step):
+                step.fields.set_mosaic(True)
+        self.notes.setText("\n\n".join(found.notes if found.steps else [NOTHING, *found.notes]))
         if self._run_when_examined:
             self._run_when_examined = False
             with self.reporting():
@@ -111,6 +112,7 @@ class Restore(RunForm):
         step.remove_button.clicked.connect(self._edited)
         self.steps.append(step)
         self._column.addWidget(step)
+        self._offer_outputs()
         return step
 
     def _remove(self, step: Step) -> None:
@@ -120,6 +122,10 @@ class Restore(RunForm):
         self.stop_listening(step)
         step.hide()
         step.deleteLater()
+        self._offer_outputs()
+
+    def _offer_outputs(self) -> None:
+        self.outputs.offer_for(step.filter_name for step in self.steps if step.box.isChecked())
 
     def _move(self, step: Step, by: int) -> None:
         index = min(max(self.steps.index(step) + by, 0), len(self.steps) - 1)
@@ -138,6 +144,7 @@ class Restore(RunForm):
         if self._is_examining or self.notes.text() == NOTHING:
             self.notes.clear()
         self._own = True
+        self._offer_outputs()
         self._settle.stop()
         self.examiner.cancel()
         self.preview.update()
@@ -155,7 +162,7 @@ class Restore(RunForm):
             if step.filter in _NOT_OFFERED:
                 raise ValueError(f"{step.filter} cannot be a step here; run it from the console")
         # The steps share the form's axes, and only denoise knows of time.
-        lead = sorted(pipeline.steps, key=lambda step: step.params.get("time_axis") is None)[:1]
+        lead = sorted(pipeline.steps, key=lambda step: time_axis_of(step) is None)[:1]
         remark = "".join(map(self.source.adopt, lead))
         if len({step.axes for step in pipeline.steps}) > 1:
             remark += " Its steps had different axes, and now share the form's."

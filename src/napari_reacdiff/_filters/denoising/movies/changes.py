@@ -1,6 +1,6 @@
-"""What changes in a registered movie, as a few time courses for each patch.
+"""What changes in a registered movie, as a few temporal components for each patch.
 
-Mixing frames orthogonally keeps their noise as it is, so each course's picture is one more
+Mixing frames orthogonally keeps their noise as it is, so each component's picture is one more
 image for the network.
 """
 
@@ -15,13 +15,14 @@ from ...._engine.arrays import Array
 from ...common.frames import ramp
 from ...networks.unet.cells import enlarge
 
+# The numbers in this module are set by hand, and checked on benchmarks/movies.py.
 # Patches are two blocks wide, and start at every block.
 BLOCK, _SIDE = 16, 32
-# Courses are sought in squares of these sides, with these weights: most change is smooth.
+# Components are sought in squares of these sides, with these weights: most change is smooth.
 BINS, _WEIGHTS = (2, 4), (0.3, 1.0)
-# Between these shares of the frames, so many courses are no better than the frames alone.
+# Between these shares of the frames, so many components are no better than the frames alone.
 _RANKS = (0.12, 0.3)
-# Between these, what no course explains is too strong to be noise.
+# Between these, what no component explains is too strong to be noise.
 _EXCESS = (1.25, 1.7)
 _PER_ROW = 16
 _TAPER = np.square(np.sin(np.pi * (np.arange(_SIDE, dtype=np.float32) + 0.5) / _SIDE))
@@ -48,26 +49,28 @@ def _in_patches(blocks: Array) -> Array:
 
 
 def find_changes(
-    rest: Array, variance: Array, gains: Array, denoise: Callable[[Array], Array]
+    residual: Array, variance: Array, gains: Array, denoise: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
     """Return the changes in (t, y, x), and where frames are better off alone.
 
     The sides are whole blocks, and the variance is about one. `gains` says how much stronger
     than white noise the noise is in each size of square.
     """
-    courses, alone = _courses(rest, variance, gains)
-    changes, pictures, stds = np.zeros_like(rest), [], []
+    components, alone = _temporal_components(residual, variance, gains)
+    changes, pictures, stds = np.zeros_like(residual), [], []
     boxes = {
         (i, j): np.s_[:, BLOCK * i : BLOCK * i + _SIDE, BLOCK * j : BLOCK * j + _SIDE]
-        for i, j in courses
+        for i, j in components
     }
-    for place, basis in courses.items():
-        own, spread = (each[boxes[place]].reshape(len(rest), -1) for each in (rest, variance))
+    for place, basis in components.items():
+        own, spread = (
+            each[boxes[place]].reshape(len(residual), -1) for each in (residual, variance)
+        )
         stds.append(np.sqrt(np.maximum(np.square(basis) @ spread, 0.1)))
         pictures.append(basis @ own / stds[-1])
-    if courses:
+    if components:
         cleaned, first = _in_one_picture(np.concatenate(pictures), denoise), 0
-        for ((i, j), basis), std in zip(courses.items(), stds, strict=True):
+        for ((i, j), basis), std in zip(components.items(), stds, strict=True):
             part = basis.T @ (cleaned[first : (first := first + len(basis))] * std)
             taper = np.outer(_taper(i, alone.shape[0]), _taper(j, alone.shape[1]))
             changes[boxes[i, j]] += part.reshape(-1, _SIDE, _SIDE) * taper
@@ -81,13 +84,13 @@ def _taper(index: int, count: int) -> Array:
     return taper
 
 
-def _courses(
-    rest: Array, variance: Array, gains: Array
+def _temporal_components(
+    residual: Array, variance: Array, gains: Array
 ) -> tuple[dict[tuple[int, int], Array], Array]:
-    """Return orthonormal courses, a row each, for the patches that have any."""
-    count, gram = len(rest), np.zeros((), np.float32)
+    """Return orthonormal components, a row each, for the patches that have any."""
+    count, gram = len(residual), np.zeros((), np.float32)
     for side, weight, gain in zip(BINS, _WEIGHTS, gains.tolist(), strict=True):
-        blocks = _blocks(binned(rest, side), BLOCK // side)
+        blocks = _blocks(binned(residual, side), BLOCK // side)
         gram = gram + (blocks @ blocks.swapaxes(2, 3)) * (weight / gain**2)
     levels = _in_patches(_blocks(binned(variance, BLOCK), 1))[..., 0] / (4 * BLOCK)
     stds = np.sqrt(np.maximum(levels, 0.4))
@@ -104,19 +107,19 @@ def _courses(
     left = np.where(values > edge, 0, values).sum(axis=-1) / np.maximum(count - 1 - ranks, 1)
     chance = 3 * np.sqrt(2 * square / count) / mean
     alone = np.maximum(ramp(ranks / count, *_RANKS), ramp(left / mean - chance, *_EXCESS))
-    courses = {}
+    components = {}
     for i, j in np.argwhere((ranks > 0) & (alone < 1)).tolist():
         strong = count - ranks[i, j], count - 1
         sizes, vectors = linalg.eigh(gram[i, j], subset_by_index=strong, check_finite=False)
-        found = _cleaned((vectors * np.sqrt(sizes / top)).T[::-1])
-        courses[i, j] = np.linalg.qr((found * stds[i, j]).T)[0].T
-    return courses, alone.astype(np.float32)
+        found = _haar_shrunk((vectors * np.sqrt(sizes / top)).T[::-1])
+        components[i, j] = np.linalg.qr((found * stds[i, j]).T)[0].T
+    return components, alone.astype(np.float32)
 
 
-def _cleaned(courses: Array) -> Array:
+def _haar_shrunk(components: Array) -> Array:
     """Shrink Haar's details of rows whose noise is one, at every shift. Steps and spikes stay."""
-    count = courses.shape[1]
-    smooth, details = np.concatenate([courses, courses[:, ::-1]], axis=1), []
+    count = components.shape[1]
+    smooth, details = np.concatenate([components, components[:, ::-1]], axis=1), []
     for level in range(count.bit_length() - 2):
         later = np.roll(smooth, -(1 << level), axis=1)
         smooth, detail = (smooth + later) / 2, (smooth - later) / 2

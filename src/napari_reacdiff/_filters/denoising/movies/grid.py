@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...._engine import mosaic as bayer
-from ...._engine.arrays import Array, float_type
+from ...._engine import mosaic
+from ...._engine.arrays import Array
 from ...._engine.cells import Cells
 from ...._engine.layout import Layout
 from ...._engine.plan import Block, Plan
 from ...._engine.tiles import cuts
-from ...networks.models import ANY
 from ..tiles import Denoiser
 
 if TYPE_CHECKING:
     from .window import Exposures
 
 # Windows start about this many frames apart, and fade into each other over twice the next.
+# Set by hand: longer windows cost more memory.
 _HOP, _FADE = 48, 8
 # The largest cell and its margin, along (depth, y, x).
 _PLANE = (1, 512, 512), (0, 32, 32)
@@ -42,25 +42,25 @@ def windows(count: int) -> list[tuple[range, Array]]:
 class Movie:
     denoiser: Denoiser
     shape: tuple[int, ...]
-    magnitude: bool
 
     def plan(self, layout: Layout, dtype: np.dtype) -> Plan:
         assert layout.time_axis is not None
         across = layout.across
         order = [across, *(axis for axis in range(3) if axis != across)]
-        sites = np.array([1, 2, 2]) if self.denoiser.mosaic else 1
+        sites = np.array([1, 2, 2]) if layout.mosaic else 1
         sizes = np.array(_VOLUME if layout.rank == 3 else _PLANE) * sites
         largest, margin = sizes[:, np.argsort(order)]
         cells = Cells.of(layout, self.shape, largest, margin, margin.clip(1))
         spans = windows(self.shape[layout.time_axis])
         longest = max(len(frames) for frames, _ in spans)
-        task = _Task(self, order, cells, spans)
-        return cells.plan(task, float_type(dtype), joint_channels=True, frames=longest)
+        task = _Task(self, layout.mosaic, order, cells, spans)
+        return cells.plan(task, self.denoiser.dtype_for(dtype), joint_channels=True, frames=longest)
 
 
 @dataclass(frozen=True)
 class _Task:
     movie: Movie
+    is_mosaic: bool
     # The block's axes as (depth, y, x).
     order: list[int]
     cells: Cells
@@ -69,12 +69,18 @@ class _Task:
     def __call__(self, block: Block) -> None:
         axes, cells = (0, 1, *(2 + axis for axis in self.order)), self.cells.within(block)
         for done, cell in enumerate(cells):
-            pixels, out = block.pixels[:, :, *cell.read], block.out[:, :, *cell.written]
+            pixels = block.pixels[:, :, *cell.read].transpose(axes)
+            outs = [out[:, :, *cell.written].transpose(axes) for out in block.outs]
             kept = tuple(cell.kept[axis] for axis in self.order)
-            self._cell(block, pixels.transpose(axes), kept, out.transpose(axes), len(cells) - done)
+            self._cell(block, pixels, kept, outs, len(cells) - done)
 
     def _cell(
-        self, block: Block, pixels: Array, kept: tuple[slice, ...], out: Array, cells_left: int
+        self,
+        block: Block,
+        pixels: Array,
+        kept: tuple[slice, ...],
+        outs: list[Array],
+        cells_left: int,
     ) -> None:
         from .window import Exposures, denoise_window
 
@@ -88,8 +94,8 @@ class _Task:
 
         def denoise_alone(t: int) -> None:
             if t not in alone:
-                frame = pixels[t - first].astype(out.dtype)
-                frame = bayer.split(frame[0, 0])[:, None] if denoiser.mosaic else frame
+                frame = pixels[t - first].astype(outs[0].dtype)
+                frame = mosaic.split(frame[0, 0])[:, None] if self.is_mosaic else frame
                 alone[t] = frame, *full.whole(block.team, frame)
             block.team.tick(share)
 
@@ -100,10 +106,14 @@ class _Task:
             exposures = Exposures(*(np.stack([alone[t][k] for t in frames]) for k in range(3)))
             alone = {t: alone[t] for t in frames[-2 * _FADE :]}
             result = self._finished(denoise_window(block.team, full, exposures), exposures)
-            for t, weight, frame in zip(frames, weights.tolist(), result, strict=True):
-                if t in wanted:
-                    part = bayer.weave(frame[:, 0])[None, None] if denoiser.mosaic else frame
-                    out[t - first] = weight * part[:, *kept] + (out[t - first] if t in begun else 0)
+            products = denoiser.chosen(exposures.pixels, result, exposures.std)
+            for out, product in zip(outs, products, strict=True):
+                for t, weight, frame in zip(frames, weights.tolist(), product, strict=True):
+                    if t in wanted:
+                        part = mosaic.weave(frame[:, 0])[None, None] if self.is_mosaic else frame
+                        out[t - first] = weight * part[:, *kept] + (
+                            out[t - first] if t in begun else 0
+                        )
             block.team.tick(share * len(frames))
 
     def _finished(self, result: Array, exposures: Exposures) -> Array:
@@ -113,8 +123,8 @@ class _Task:
         if (strength := self.movie.denoiser.strength) < 1:
             result = exposures.pixels + strength**2 * (result - exposures.pixels)
         found = self.movie.denoiser.diagnosis
-        for index in np.ndindex(result.shape[:3]) if self.movie.magnitude else ():
+        for index in np.ndindex(result.shape[:3]) if self.movie.denoiser.magnitude else ():
             result[index] = rician.signal_of(
-                result[index], exposures.std[index], found.model is ANY, found.sigmas.get(index[1])
+                result[index], exposures.std[index], found.model.senses, found.sigmas.get(index[1])
             )
         return np.where(known, result, exposures.pixels)

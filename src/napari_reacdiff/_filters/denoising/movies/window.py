@@ -9,22 +9,26 @@ import numpy as np
 
 from ...._engine.arrays import Array
 from ...._engine.team import Team
-from ...common.frames import bell, smoothed
+from ...common.frames import smoothed, unit_gaussian
 from ...common.missing import fill_from_nearest
 from ...motion.tracking import Canvas, find_motion
-from ...networks.models import ANY
-from ...networks.unet import network
+from ...networks.models import WHITE, Model, SensorOptions
 from ...networks.unet.cells import CELL
 from .. import flux
 from ..tiles import Denoiser
 from . import events
 from .changes import BINS, BLOCK, binned, find_changes
 
+# In units of the noise. Derived: beyond this float32 cannot tell noise.
 _LARGEST = 1e6
+# The numbers in this module are set by hand, and checked on benchmarks/movies.py.
 # In cells. A frame's own mean is kept over this reach; a shorter one would bring back its noise.
-_OWN_MEAN = 10
+_FRAME_MEAN_RADIUS = 10
 # Two estimates of one variance may differ so much. More would let fine texture go as noise.
-_LEEWAY = 1.4
+# Tuned on that benchmark, five other scenes and a generated texture.
+_NOISE_MARGIN = 1.4
+# A component's picture has noise of one, so no more than this is sensed in it.
+_CEILING = 1.3
 
 
 @dataclass(frozen=True)
@@ -73,10 +77,11 @@ def denoise_window(team: Team, denoiser: Denoiser, exposures: Exposures) -> Arra
     template = _template(team, denoiser, canvas, pixels, known, std, scale)
     result = np.empty_like(pixels)
     team.map(lambda t: np.copyto(result[t], canvas.view(template, t)), range(len(result)))
-    senses = denoiser.diagnosis.model is ANY
+    # The components' pictures need a network, whichever model has denoised the frames.
+    model = denoiser.diagnosis.model if denoiser.diagnosis.model.is_network else WHITE
     for channel, z in np.ndindex(pixels.shape[1:3]):
         planes = (each[:, channel, z] for each in (pixels, alone, std, result))
-        _add_changes(team, canvas, senses, *planes)
+        _add_changes(team, canvas, model, *planes)
     result = exposures.alone + (result - alone) * scale.unit
     least = np.min(exposures.pixels, (0, 2, 3, 4), where=known, initial=np.inf)
     return np.maximum(result, least[:, None, None, None], out=result)
@@ -94,28 +99,27 @@ def _template(
     """Denoise the mean of the frames. Toward the canvas's rim it rests on ever fewer."""
     mean, count = canvas.mean(pixels, known)
     given, most = scale.origin + scale.unit * mean, max(1.0, float(count.max()))
-    if denoiser.diagnosis.model is ANY:
+    if denoiser.diagnosis.model.senses:
         result, sensed = denoiser.for_mean_of(most).whole(team, given)
         # Texture would pass for noise, but the frames have told how much of that there can be.
-        possible = _LEEWAY * np.abs(canvas.mean(np.square(std))[0]) / count
+        possible = _NOISE_MARGIN * np.abs(canvas.mean(np.square(std))[0]) / count
         share = np.fmin(possible / np.square(sensed / scale.unit), 1)
         template = mean + share * (scale.forward(result) - mean)
     else:
-        template, rung = np.zeros_like(mean), np.log(most / count.clip(1)) / np.log(3)
-        for step in range(int(np.ceil(rung[count > 0].max(initial=0))) + 1):
+        template, log_count_ratio = np.zeros_like(mean), np.log(most / count.clip(1)) / np.log(3)
+        for step in range(int(np.ceil(log_count_ratio[count > 0].max(initial=0))) + 1):
             result = denoiser.for_mean_of(most / 3**step).whole(team, given)[0]
-            template += (1 - np.abs(rung - step)).clip(0) * scale.forward(result)
+            template += (1 - np.abs(log_count_ratio - step)).clip(0) * scale.forward(result)
     return np.nan_to_num([fill_from_nearest(each) for each in template])
 
 
-def _network(team: Team, senses: bool, plane: Array) -> Array:
-    sensing = network.Sensing(ceiling=1.3) if senses else None
+def _network(team: Team, model: Model, plane: Array) -> Array:
     box = slice(0, plane.shape[0]), slice(0, plane.shape[1])
-    return plane - network.predict(team, plane, box, sensing)[0]
+    return plane - model.predict(team, plane, box, SensorOptions(ceiling=_CEILING))[0]
 
 
 def _add_changes(
-    team: Team, canvas: Canvas, senses: bool, pixels: Array, alone: Array, std: Array, result: Array
+    team: Team, canvas: Canvas, model: Model, pixels: Array, alone: Array, std: Array, result: Array
 ) -> None:
     """Turn (t, y, x) of `result` from views of the template into the denoised frames."""
     if not std.any():
@@ -123,21 +127,21 @@ def _add_changes(
         return
     boxes = [box[1:] for box in canvas.boxes]
     shape = [max(2 * BLOCK, n + -n % BLOCK) for n in canvas.shape[1:]]
-    rest, seen, variance = np.zeros((3, len(pixels), *shape), np.float32)
+    residual, seen, variance = np.zeros((3, len(pixels), *shape), np.float32)
     count = np.zeros(shape, np.float32)
     for t, box in enumerate(boxes):
-        rest[t][box], variance[t][box] = pixels[t] - result[t], np.square(std[t])
+        residual[t][box], variance[t][box] = pixels[t] - result[t], np.square(std[t])
         seen[t][box] = alone[t] - result[t]
         count[box] += 1
     usual = np.maximum(variance.sum(axis=0) / count.clip(1), 1e-4)
     # One frame's estimate of its noise scatters, most of all where photons are few.
     own = np.sqrt([np.maximum(variance[t][box], 0.7 * usual[box]) for t, box in enumerate(boxes)])
-    gains = _gains((pixels - result) / own, (pixels - alone) / own) if senses else np.ones(6)
+    gains = _gains((pixels - result) / own, (pixels - alone) / own) if model.senses else np.ones(6)
     typical = np.sqrt(usual)
-    rest /= typical
+    residual /= typical
     variance /= usual
-    changes, fallback = find_changes(rest, variance, gains[:2], partial(_network, team, senses))
-    changes += events.confirmed(rest - changes, seen / typical - changes, float(gains[2]))
+    changes, fallback = find_changes(residual, variance, gains[:2], partial(_network, team, model))
+    changes += events.confirmed(residual - changes, seen / typical - changes, float(gains[2]))
     changes *= typical
 
     lasting = np.abs(changes).mean(axis=0)
@@ -146,10 +150,10 @@ def _add_changes(
         frame = result[t] + changes[t][boxes[t]]
         share = events.unexplained((pixels[t] - frame) / own[t], gains[2:])
         frame += share * (alone[t] - frame)
-        rest, change = (pixels[t] - frame) / own[t], (frame - result[t]) / own[t]
+        residual, change = (pixels[t] - frame) / own[t], (frame - result[t]) / own[t]
         # What lasts has been seen in many frames, and has lost nothing.
         brief = np.sign(change) * (np.abs(change) - lasting[boxes[t]] / own[t]).clip(0)
-        frame += own[t] * events.lost_height(rest, brief, float(gains[3]))
+        frame += own[t] * events.lost_height(residual, brief, float(gains[3]))
         result[t] = frame + np.maximum(fallback[boxes[t]], std[t] == 0) * (alone[t] - frame)
         result[t] += _lost_mean(result[t] - pixels[t], std[t])
 
@@ -159,22 +163,22 @@ def _add_changes(
 def _lost_mean(change: Array, std: Array) -> Array:
     padding = [(0, -n % CELL) for n in change.shape]
     kept = np.pad(change, padding)
-    flux.conserve(kept, np.pad(np.square(std), padding), _OWN_MEAN)
+    flux.conserve(kept, np.pad(np.square(std), padding), _FRAME_MEAN_RADIUS)
     return kept[: change.shape[0], : change.shape[1]] - change
 
 
-def _gains(rest: Array, removed: Array) -> Array:
+def _gains(residual: Array, removed: Array) -> Array:
     """Return how much stronger than white noise the noise is, in each bin and matched filter.
 
     Steps from frame to frame show it, unless the scene changes everywhere. What was removed from
     single frames bounds it then.
     """
-    picked = np.linspace(1, len(rest) - 1, min(6, len(rest) - 1)).astype(int)
-    whole = np.s_[:, : rest.shape[1] // 4 * 4, : rest.shape[2] // 4 * 4]
+    picked = np.linspace(1, len(residual) - 1, min(6, len(residual) - 1)).astype(int)
+    whole = np.s_[:, : residual.shape[1] // 4 * 4, : residual.shape[2] // 4 * 4]
     found = []
-    for sample in ((rest[picked] - rest[picked - 1]) / 2**0.5, removed[picked]):
+    for sample in ((residual[picked] - residual[picked - 1]) / 2**0.5, removed[picked]):
         filtered = [binned(sample[whole], side) for side in BINS]
-        filtered += [smoothed(sample, bell(width)) for width in events.WIDTHS]
+        filtered += [smoothed(sample, unit_gaussian(width)) for width in events.WIDTHS]
         sizes = (np.abs(each[each != 0][::3]) for each in filtered)
         found.append([np.quantile(each, 0.8) / 1.28 if len(each) else 1 for each in sizes])
     steps, bound = np.array(found)

@@ -23,9 +23,9 @@ Term = tuple[Array, Array, Array]
 
 
 @cache
-def stages() -> list[tuple[list[Term], float, float]]:
+def stages(file_name: str) -> list[tuple[list[Term], float, float]]:
     """Return each stage's terms, fine to coarse, its reaction and its inertia."""
-    path = resources.files(__package__) / "reaction_1.npz"
+    path = resources.files(__package__) / file_name
     with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
         terms = zip(
             stored["analysis"].transpose(0, 2, 3, 1).copy(),
@@ -67,7 +67,7 @@ def _band(task: tuple[_Level, Term, int, int]) -> None:
     kernels.term(level.u, level.update, first, last, weights, work)
 
 
-def evolve(team: Team, plane: Array) -> Array:
+def evolve(team: Team, weights: str, plane: Array) -> Array:
     """Return what denoising adds to a plane."""
     rows, columns = plane.shape
     height, width = (max(SMALLEST, -(-n // ALIGNMENT) * ALIGNMENT) for n in plane.shape)
@@ -77,14 +77,14 @@ def evolve(team: Team, plane: Array) -> Array:
     top = levels[0]
     top.u[_PAD:-_PAD, _PAD : _PAD + width] = plane
     noisy, before, line = top.u.copy(), top.u.copy(), _zeros(top.u.shape[1])
-    for terms, reaction, inertia in stages():
+    for terms, reaction, inertia in stages(weights):
         used = levels[: len(terms)]
         for finer, level in itertools.pairwise(used):
             kernels.halve(finer.u, level.u, level.height, level.width)
         tasks = []
-        for level, weights in zip(used, terms, strict=True):
+        for level, term in zip(used, terms, strict=True):
             kernels.mirror(level.u, level.height, level.width)
-            tasks += [(level, weights, *band) for band in level.bands(team.size)]
+            tasks += [(level, term, *band) for band in level.bands(team.size)]
         team.map(_band, tasks)
         for level, finer in itertools.pairwise(reversed(used)):
             kernels.add_doubled(level.update, finer.update, level.height, level.width, line)

@@ -1,4 +1,7 @@
-"""What the network is told about each cell of 8 x 8 pixels. Training uses the same code."""
+"""What the network is told about each cell of 8 x 8 pixels.
+
+Training uses the same code, so the weights depend on every number here.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from ...._engine.arrays import Array
 from .kernels import cells as kernels
 
 CELL = 8
-TRAITS = 48
+FEATURES = 48
 # The least energy that counts, on planes whose typical noise is about one.
 _SILENCE = 1e-24
 # No band is taken to be fainter than this share of the mean band.
@@ -44,15 +47,15 @@ def soften(grid: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellFeatures:
     # Nothing in these depends on the plane's scale or offset.
-    traits: Array
+    features: Array
     # The logarithm of the energy near each cell, and whether there is any.
     level: Array
-    heard: Array
+    has_energy: Array
 
     @classmethod
-    def of(cls, plane: Array) -> Cells:
+    def of(cls, plane: Array) -> CellFeatures:
         """Describe a contiguous float32 plane, whose sides are whole cells."""
         grid = (plane.shape[0] // CELL, plane.shape[1] // CELL)
         energies, means = np.empty((*grid, 32), np.float32), np.empty(grid, np.float32)
@@ -64,28 +67,29 @@ class Cells:
         nearly_live, inside = local_means(1, live)[0], np.pad(np.ones(grid, np.float32), 1)
         near = pool(energies, 1) / soften(inside)[1:-1, 1:-1, None]
         total = near.mean(-1) + _SILENCE
-        heard, level = total > 2 * _SILENCE, np.log(total)
+        has_energy, level = total > 2 * _SILENCE, np.log(total)
         wide_level, share, wide_total, wide_mean = local_means(
-            3, level * heard, heard, total, means
+            3, level * has_energy, has_energy, total, means
         )
         wide_level = np.where(share > 0, wide_level / np.maximum(share, 1e-9), level)
 
-        traits = np.zeros((*grid, TRAITS), np.float32)
-        traits[..., :32] = np.log(near / total[..., None] + _FAINTEST) / 2
+        features = np.zeros((*grid, FEATURES), np.float32)
+        features[..., :32] = np.log(near / total[..., None] + _FAINTEST) / 2
         others = (
             np.log(own / total + _FAINTEST) / 2,
             np.log(finest / total + _FAINTEST) / 2,
             (level - wide_level).clip(-10, 10) / 2,
             (np.log(wide_total) - level).clip(-10, 10) / 2,
-            np.arcsinh(((means - wide_mean) * np.exp(-wide_level / 2)).clip(-100, 100)) * heard,
+            np.arcsinh(((means - wide_mean) * np.exp(-wide_level / 2)).clip(-100, 100))
+            * has_energy,
             1 - live.astype(np.float32),
             1 - nearly_live,
             1 - share,
             1,
         )
         for index, values in enumerate(others, 32):
-            traits[..., index] = values
-        return cls(traits, level, heard)
+            features[..., index] = values
+        return cls(features, level, has_energy)
 
 
 def cell_means(plane: Array, side: int = CELL) -> Array:

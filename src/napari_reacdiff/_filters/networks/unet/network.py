@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,12 +12,11 @@ import numpy as np
 from ...._engine.arrays import Array
 from ...._engine.team import Team
 from ...._vector.padded import VECTOR, aligned
+from ..models import Box, SensorOptions
 from .cells import CELL, cell_means, enlarge, soften
 from .kernels import rows, winograd
 from .sensor import dense, sense
-from .weights import blocks, weights
-
-Box = tuple[slice, slice]
+from .weights import Weights, blocks
 
 _LEVELS = 3
 # Multiply-adds in one task: about a millisecond, so that threads end together.
@@ -39,8 +37,8 @@ def _share(team: Team, count: int, work: float, task: Callable[..., object], uni
 
 def _convolve(team: Team, source: Array, layer: tuple[Array, Array], out: Array, add: bool) -> None:
     def task(tiles: tuple[int, int]) -> None:
-        if not hasattr(_scratch, "work"):
-            widest = weights()[f"steer{_LEVELS - 1}"].shape[1]
+        if getattr(_scratch, "widest", 0) < source.shape[3]:
+            widest = _scratch.widest = source.shape[3]
             sizes = ((winograd.POINTS + 1) * (winograd.BATCH * widest + VECTOR), 42 * VECTOR)
             _scratch.work = tuple(map(_empty, sizes))
         winograd.convolve(source, layer, out, add, tiles, _scratch.work)
@@ -49,16 +47,16 @@ def _convolve(team: Team, source: Array, layer: tuple[Array, Array], out: Array,
     _share(team, count, 9 * source.size * source.shape[3], task, winograd.BATCH)
 
 
-def _refine(team: Team, x: Array, spare: Array, way: str, level: int) -> None:
+def _refine(team: Team, stored: Weights, x: Array, spare: Array, way: str, level: int) -> None:
     """Run one level's residual blocks in place."""
     hidden = spare[: x.size].reshape(x.shape)
-    for first, bias, second in blocks(way, level):
+    for first, bias, second in blocks(stored, way, level):
         _convolve(team, x, (first, bias), hidden, False)
         _convolve(team, hidden, (second, np.zeros_like(bias)), x, True)
 
 
-def _features(team: Team, phases: Array, wide: Array, code: Array) -> Array:
-    stored, (_, height, width) = weights(), wide.shape
+def _features(team: Team, stored: Weights, phases: Array, wide: Array, code: Array) -> Array:
+    _, height, width = wide.shape
     biases = [dense(code, stored[f"steer{level}"]) for level in range(_LEVELS)]
     levels = [_empty(1, height >> n, width >> n, bias.shape[2]) for n, bias in enumerate(biases)]
     spare = _empty(levels[0].size)
@@ -74,43 +72,34 @@ def _features(team: Team, phases: Array, wide: Array, code: Array) -> Array:
     for n, x in enumerate(levels):
         if n:
             by_rows(x, partial(rows.shrink, levels[n - 1], stored[f"shrink{n}"], biases[n], x))
-        _refine(team, x, spare, "down", n)
+        _refine(team, stored, x, spare, "down", n)
     for n in reversed(range(_LEVELS - 1)):
         by_rows(levels[n], partial(rows.grow, levels[n + 1], stored[f"grow{n + 1}"], levels[n]))
-        _refine(team, levels[n], spare, "up", n)
+        _refine(team, stored, levels[n], spare, "up", n)
     return levels[0]
 
 
-@dataclass(frozen=True)
-class Sensing:
-    """How to sense noise that is not known."""
-
-    # The cells that show it, if not all do.
-    known: Array | None = None
-    # Its scale is cut at the ceiling, and then multiplied by the boost.
-    ceiling: float = math.inf
-    boost: float = 1
-
-
-def predict(team: Team, plane: Array, box: Box, sensing: Sensing | None) -> tuple[Array, Array]:
+def predict(
+    team: Team, stored: Weights, plane: Array, box: Box, sensing: SensorOptions | None
+) -> tuple[Array, Array | None]:
     """Return the noise in a box of a float32 plane, and its deviation at half the resolution.
 
     The plane's sides and the box are whole tiles of 32 pixels. Without `sensing` the noise is
     white, with a variance of one.
     """
-    stored, means = weights(), cell_means(plane)
+    means = cell_means(plane)
     cells = tuple(slice(span.start // CELL, span.stop // CELL) for span in box)
     if sensing is None:
         scale = np.ones_like(means)
         code = np.broadcast_to(stored["white"], (*means.shape, len(stored["white"])))
     else:
-        scale, code = sense(plane, sensing.known)
+        scale, code = sense(stored, plane, sensing.known)
         scale = np.minimum(scale, sensing.ceiling) * sensing.boost
     maps = np.stack([scale, means, soften(means)])
     wide = np.ascontiguousarray(enlarge(maps, CELL // 2, (cells[0], cells[1])))
     padded = np.pad(plane[box], 2, "reflect")
     phases = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
-    features = _features(team, phases, wide, code[cells].copy())
+    features = _features(team, stored, phases, wide, code[cells].copy())
     results = (_empty(*plane[box].shape), _empty(*wide.shape[1:]))
 
     def leave(span: tuple[int, int]) -> None:
@@ -118,4 +107,4 @@ def predict(team: Team, plane: Array, box: Box, sensing: Sensing | None) -> tupl
         rows.leave(features, stored["tail"], wide, results, span, row)
 
     _share(team, wide.shape[1], 100 * features.size, leave)
-    return results[0], wide[0] if sensing is None else wide[0] * np.exp(results[1].clip(-4, 4))
+    return results[0], None if sensing is None else wide[0] * np.exp(results[1].clip(-4, 4))

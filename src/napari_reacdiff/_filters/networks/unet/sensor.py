@@ -6,10 +6,11 @@ import numpy as np
 
 from ...._engine.arrays import Array
 from ...._vector.product import product
-from .cells import Cells, pool
-from .weights import weights
+from .cells import CellFeatures, pool
+from .weights import Weights
 
-# The radii, in cells, over which evidence is gathered.
+# The radii, in cells, over which evidence is gathered. The weights were trained with them,
+# as with every number in this folder that shapes a feature.
 _REACHES = (2, 7)
 
 
@@ -28,30 +29,32 @@ def _coverage(length: int, radius: int) -> Array:
     return np.convolve(np.ones(length), window)[radius:-radius].astype(np.float32)
 
 
-def sense(plane: Array, known: Array | None = None) -> tuple[Array, Array]:
+def sense(stored: Weights, plane: Array, known: Array | None = None) -> tuple[Array, Array]:
     """Return, for each cell, the noise's scale and a code for its kind.
 
     Each cell rates how well it shows the noise, and neighbours' evidence counts by that.
-    Cells that are not `known` give none.
+    CellFeatures that are not `known` give none.
     """
-    stored, cells = weights(), Cells.of(plane)
-    heard = cells.heard if known is None else cells.heard & known
-    level, heard = cells.level[..., None], heard[..., None] + np.float32(1e-12)
-    hidden = np.maximum(dense(cells.traits, stored["sense.cell"]), 0)
-    gathered, levels, ratings = [hidden], [], []
+    cells = CellFeatures.of(plane)
+    has_energy = cells.has_energy if known is None else cells.has_energy & known
+    level, has_energy = cells.level[..., None], has_energy[..., None] + np.float32(1e-12)
+    hidden = np.maximum(dense(cells.features, stored["sense.cell"]), 0)
+    gathered, levels, confidences = [hidden], [], []
     halves = np.split(dense(hidden, stored["sense.evidence"]), 2, -1)
     for radius, evidence in zip(_REACHES, halves, strict=True):
-        rating = np.exp(6 * np.tanh(evidence[..., :1] / 6)) * heard
+        confidence = np.exp(6 * np.tanh(evidence[..., :1] / 6)) * has_energy
         evidence[..., :1], evidence[..., 1:2] = 1, level
-        sums = pool(rating * evidence, radius)
+        sums = pool(confidence * evidence, radius)
         inside = np.outer(*(_coverage(n, radius) for n in level.shape[:2]))[..., None]
         gathered.append(sums[..., 2:] / sums[..., :1])
         levels.append(sums[..., 1:2] / sums[..., :1])
-        ratings.append(np.maximum(np.log(sums[..., :1] / inside), -10) / 2)
+        confidences.append(np.maximum(np.log(sums[..., :1] / inside), -10) / 2)
     contrasts = [(other - levels[1]).clip(-10, 10) / 2 for other in (level, levels[0])]
-    judged = dense(np.concatenate([*gathered, *contrasts, *ratings], -1), stored["sense.judge"])
-    judged += stored["sense.bias"]
-    code = dense(np.maximum(judged, 0, out=judged), stored["sense.code"])
+    combined = dense(
+        np.concatenate([*gathered, *contrasts, *confidences], -1), stored["sense.judge"]
+    )
+    combined += stored["sense.bias"]
+    code = dense(np.maximum(combined, 0, out=combined), stored["sense.code"])
     scale = np.exp(levels[1][..., 0] / 2 + code[..., 0].clip(-8, 8))
     code[..., 0] = 0
     return scale, np.tanh(code)

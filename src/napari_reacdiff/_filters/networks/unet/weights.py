@@ -15,11 +15,14 @@ _LINE = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [
 TO_POINTS = np.kron(_LINE, _LINE)
 
 
+Weights = dict[str, Array]
+
+
 @cache
-def weights() -> dict[str, Array]:
+def load(file_name: str) -> Weights:
     """Return matrices as (in, out), and convolutions as (points, in, out)."""
     found = {}
-    with (resources.files(__package__) / "unet_1.npz").open("rb") as file, np.load(file) as stored:
+    with (resources.files(__package__) / file_name).open("rb") as file, np.load(file) as stored:
         for name, array in stored.items():
             if array.ndim == 4:
                 taps = array.reshape(9, *array.shape[2:]).astype(float)
@@ -29,10 +32,8 @@ def weights() -> dict[str, Array]:
     return found
 
 
-@cache
-def blocks(way: str, level: int) -> list[tuple[Array, Array, Array]]:
+def blocks(stored: Weights, way: str, level: int) -> list[tuple[Array, Array, Array]]:
     """Return each residual block's first convolution, its bias and its second convolution."""
-    stored = weights()
     names = [n for n in stored if n.startswith(f"{way}{level}.") and n.endswith(".bias")]
     stems = sorted(name.removesuffix("bias") for name in names)
     return [(stored[f"{s}first"], stored[f"{s}bias"], stored[f"{s}second"]) for s in stems]

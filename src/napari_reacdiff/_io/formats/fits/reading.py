@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
-from ...core.large import Source
+from ...core.large import PlaneSource
 from ...core.picture import Item, Picture
 
 STAMP_KEY = "REACDIFF"
@@ -78,7 +78,7 @@ def _load(path: Path, index: int) -> Picture:
         if path.suffix.lower() == ".gz" or hasattr(unit, "compression_type"):
             check_claim(unit.shape, f"u{abs(header['BITPIX']) // 8}", MAX_DECODED_BYTES)
         dtype = unit.section[(slice(0, 1),) * len(unit.shape)].dtype.newbyteorder("=")
-        data = Source(unit.shape, dtype, partial(_read_part, path, index)).open()
+        data = PlaneSource(unit.shape, dtype, partial(_read_part, path, index)).open()
     axes, notes = ("Q" * data.ndim + "ZYX")[3:], []
     third = str(header.get("CTYPE3", "")).strip().upper()
     if data.ndim > 2 and (

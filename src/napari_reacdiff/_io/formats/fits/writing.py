@@ -56,7 +56,7 @@ def surplus(path: Path, picture: Picture) -> str:
     if filled > 1:
         return f"{filled} images or tables"
     with opened(path) as units:
-        return "a table" * any(unit.size > 0 and not unit.is_image for unit in units)
+        return "a table" if any(unit.size > 0 and not unit.is_image for unit in units) else ""
 
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
@@ -107,7 +107,7 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
         if picture.bayer:
             header["BAYERPAT"] = picture.bayer
     summed = "CHECKSUM" in header
-    for key in _STALE + ("BAYERPAT",) * bool(picture.zoom):
+    for key in _STALE + (("BAYERPAT",) if picture.zoom else ()):
         header.remove(key, ignore_missing=True, remove_all=True)
     if picture.zoom and picture.format == "fits":
         notes += refine(header, [picture.zoom.get(axis, 1) for axis in reversed(picture.axes)])

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, require
-from ...core.large import Source, chunk_shape
+from ...core.large import PlaneSource, chunk_shape
 from ...core.picture import UNNAMED, Item, Picture, guessed
 
 TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
@@ -96,7 +96,7 @@ def _load(path: Path, index: int) -> Picture:
         data,
         axes,
         steps,
-        notes=(UNNAMED,) * ("Q" in axes),
+        notes=((UNNAMED,) if "Q" in axes else ()),
         format="zarr",
         native=native,
         channels=tuple(channel.get("label") or "" for channel in omero.get("channels", ())),
@@ -139,5 +139,5 @@ def _pixels(array: Any, lazily: bool = False) -> Any:
     chunks = tuple(max(1, size // stored) * stored for size, stored in wanted)
     if math.prod(chunks) > 4 * max(math.prod(array.chunks), math.prod(chunk_shape(array.shape))):
         chunks = array.chunks
-    source = Source(array.shape, array.dtype, array.__getitem__)
+    source = PlaneSource(array.shape, array.dtype, array.__getitem__)
     return source.lazily(chunks) if lazily else source.open(chunks)

@@ -31,7 +31,7 @@ def surplus(path: Path, picture: Picture) -> str:
         return f"{len(pyramids)} images"
     own |= {each["path"].split("/")[0] for pyramid in pyramids for each in pyramid["datasets"]}
     others = sorted(p.name for p in path.iterdir() if p.name not in own and p.name[0] != ".")
-    return ", ".join(others[:4]) + " and more" * (len(others) > 4)
+    return ", ".join(others[:4]) + (" and more" if len(others) > 4 else "")
 
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:

@@ -36,7 +36,7 @@ def resolution_tags(picture: Picture) -> dict[str, Any]:
     if not {"X", "Y"} <= picture.steps.keys():
         return {}
     own = picture.steps["X"][1]
-    for unit, code in (("in", 2),) * (own == "in") + (("cm", 3), (own, 1)):
+    for unit, code in ((("in", 2),) if own == "in" else ()) + (("cm", 3), (own, 1)):
         sizes = [convert(*picture.steps[axis], unit) or 0 for axis in "XY"]
         if 1e-9 < min(sizes) <= max(sizes) < 1e9:
             return {"resolution": [1 / size for size in sizes], "resolutionunit": code}

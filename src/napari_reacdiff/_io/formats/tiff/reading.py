@@ -18,7 +18,7 @@ import tifffile
 
 from ...._engine.arrays import is_lazy
 from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
-from ...core.large import Raw, Source, is_small
+from ...core.large import PlaneSource, Raw, is_small
 from ...core.orientation import ORIENTATION, upright
 from ...core.picture import UNNAMED, Item, Picture, letters
 from ...core.planes import Handle
@@ -176,7 +176,7 @@ def _pixels(handle: Handle, index: int, level: int) -> Any:
                 raise FileError(f"its metadata says {image.shape}, and its pages {pixels.shape}")
             return pixels
     stored = Handle(partial(_Stored, handle, index, level))
-    return Source(image.shape, image.dtype, partial(_read_part, stored)).lazily()
+    return PlaneSource(image.shape, image.dtype, partial(_read_part, stored)).lazily()
 
 
 class _Stored:

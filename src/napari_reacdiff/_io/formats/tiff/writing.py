@@ -26,7 +26,8 @@ def _samples(picture: Picture) -> dict[str, Any]:
     return {
         "photometric": "rgb" if colours == 3 else "minisblack",
         "planarconfig": "contig" if picture.axes[-1] == "S" else "separate",
-        "extrasamples": [0] * (picture.length("S") - colours - picture.alpha) + [2] * picture.alpha,
+        "extrasamples": [0] * (picture.length("S") - colours - picture.alpha)
+        + ([2] if picture.alpha else []),
     }
 
 

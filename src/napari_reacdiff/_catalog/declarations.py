@@ -1,0 +1,102 @@
+"""What a filter declares besides its pixels, so that no other layer needs to know its name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, Literal, TypeVar
+
+from .._engine.arrays import Array, Pixels
+from .._engine.layout import Layout
+from .._engine.survey import Survey
+from .parameters import Values
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each filter extends this with its parameters, and whatever else its plan needs."""
+
+    # What `resolve` found out about the image that its user should know.
+    cautions: tuple[str, ...] = field(default=(), kw_only=True)
+    # The named outputs that the caller wants.
+    outputs: frozenset[str] = field(default=frozenset(), kw_only=True)
+
+
+Record = TypeVar("Record", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A note from a block, which reaches the user as one of `Settings.cautions` would."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Companion:
+    """An array that is tiled alongside the image."""
+
+    name: str
+    help: str
+    # Checks the array and returns its components, each to broadcast against the image.
+    components: Callable[[object, Layout], list[Pixels]]
+    # Whether it is a keyword that most calls leave out.
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Run(Generic[Record]):
+    """A finished run, as a filter's own declarations see it. Opacity is left out."""
+
+    settings: Record
+    survey: Survey
+    result: Pixels
+    # What its blocks had to tell. A lazy run has none.
+    notes: list[object]
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: tuple[str, ...]
+    rows: Sequence[tuple[float | str, ...]]
+
+
+@dataclass(frozen=True)
+class Output(Generic[Record]):
+    """A result besides the filtered image. An image or labels have that image's shape."""
+
+    name: str
+    kind: Literal["image", "labels", "table"]
+    # As in "Add the changed pixels".
+    title: str
+    help: str
+    # If None, the plan computes it along with the image, as a field of its dtype.
+    derive: Callable[[Run[Record]], Pixels | Table] | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a paper would describe one call."""
+
+    sentence: str
+    references: tuple[str, ...] = ()
+    # Parameters that had no effect on the result.
+    unused: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A defect that a filter has found in a sample, and how it would correct it."""
+
+    params: Values
+    reason: str
+    # The sample as this step would leave it, for the detectors that follow.
+    planes: Array
+
+
+@dataclass(frozen=True)
+class Detector:
+    # Steps are tested, and proposed, from the lowest order to the highest.
+    order: int
+    # Takes float64 (channels, planes, y, x), and the survey of the whole image.
+    examine: Callable[[Array, Survey], Finding | None]

@@ -1,0 +1,68 @@
+"""An array as a value, bit for bit, so that a recipe can carry what a fit has found."""
+
+from __future__ import annotations
+
+import base64
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._engine.arrays import Array
+
+# A recipe that held more would be too large for a file's header. It bounds unpacking too.
+MOST_VALUES = 1 << 26
+
+
+def pack(array: Array) -> str:
+    return base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()
+
+
+def unpack(text: str, dtype: DTypeLike, shape: tuple[int, ...]) -> Array:
+    """Undo `pack`, and raise a `ValueError` if the text is not that of such an array."""
+    size = np.dtype(dtype).itemsize * min(math.prod(shape), MOST_VALUES)
+    try:
+        packed = zlib.decompressobj().decompress(base64.b64decode(text), max(size, 1))
+    except zlib.error:
+        raise ValueError from None
+    return np.frombuffer(packed, dtype).reshape(shape)
+
+
+@dataclass(frozen=True)
+class ExactArray:
+    shape: tuple[int, ...]
+    # NumPy's name for the type, such as float32.
+    dtype: str
+    # Little-endian and in C order, compressed with zlib and written in base64.
+    data: str
+
+    @classmethod
+    def of(cls, value: object) -> ExactArray:
+        """Take an array, or the stored form of one. The caller words any error."""
+        if isinstance(value, ExactArray):
+            return value
+        if isinstance(value, dict):
+            stored = cls(
+                tuple(value.get("shape", ())), value.get("dtype", ""), value.get("data", "")
+            )
+            _check(np.asarray(stored))
+            return stored
+        if math.prod(getattr(value, "shape", ())) > MOST_VALUES:
+            raise ValueError
+        array = _check(np.asarray(value))
+        return cls(array.shape, array.dtype.name, pack(array.astype(array.dtype.newbyteorder("<"))))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        stored = unpack(self.data, np.dtype(self.dtype).newbyteorder("<"), self.shape)
+        return stored.astype(dtype or self.dtype)
+
+    def __repr__(self) -> str:
+        return repr(vars(self))
+
+
+def _check(array: Array) -> Array:
+    if array.dtype.kind not in "biuf" or not array.size:
+        raise TypeError
+    return array

@@ -1,0 +1,60 @@
+"""The papers that docstrings and the methods text cite."""
+
+ANSCOMBE_INVERSE = (
+    "Mäkitalo M, Foi A (2013). Optimal inversion of the generalized Anscombe transformation for "
+    "Poisson-Gaussian noise. IEEE Trans. Image Process. 22, 91."
+)
+BERTERO_BOCCACCI = (
+    "Bertero M, Boccacci P (2005). A simple method for the reduction of boundary effects in the "
+    "Richardson-Lucy approach to image deconvolution. Astron. Astrophys. 437."
+)
+BIGGS_ANDREWS = (
+    "Biggs DSC, Andrews M (1997). Acceleration of iterative image restoration algorithms. "
+    "Appl. Opt. 36."
+)
+CABRAL_LEEDOM = (
+    "Cabral B, Leedom LC (1993). Imaging vector fields using line integral convolution. SIGGRAPH."
+)
+CHEN_POCK = (
+    "Chen Y, Pock T (2017). Trainable nonlinear reaction diffusion: a flexible framework for fast "
+    "and effective image restoration. IEEE Trans. Pattern Anal. Mach. Intell. 39."
+)
+KOAY_BASSER = (
+    "Koay CG, Basser PJ (2006). Analytically exact correction scheme for signal extraction from "
+    "noisy magnitude MR signals. J. Magn. Reson. 179."
+)
+LUCY = (
+    "Lucy LB (1974). An iterative technique for the rectification of observed distributions. "
+    "Astron. J. 79."
+)
+MASNOU_MOREL = "Masnou S, Morel JM. Restauration d'images et filtres de Yaroslavsky."
+MORFU = "Morfu S (2009). On some applications of diffusion processes for image processing."
+MORFU_SYSTEMS = "Morfu S. Traitement d'images inspiré des processus de réaction-diffusion."
+PERONA_MALIK = (
+    "Perona P, Malik J (1990). Scale-space and edge detection using anisotropic diffusion. "
+    "IEEE Trans. Pattern Anal. Mach. Intell. 12."
+)
+RICHARDSON = (
+    "Richardson WH (1972). Bayesian-based iterative method of image restoration. "
+    "J. Opt. Soc. Am. 62."
+)
+SMITH_BRADY = (
+    "Smith SM, Brady JM (1997). SUSAN: a new approach to low level image processing. "
+    "Int. J. Comput. Vis. 23."
+)
+TSCHUMPERLE = (
+    "Tschumperlé D (2005). Régularisation d'images multi-valuées par convolutions de lignes "
+    "intégrales. TAIMA, 8."
+)
+UNET = (
+    "Ronneberger O, Fischer P, Brox T (2015). U-Net: convolutional networks for biomedical image "
+    "segmentation. MICCAI, 234."
+)
+VAN_DOKKUM = (
+    "van Dokkum PG (2001). Cosmic-ray rejection by Laplacian edge detection. PASP 113, 1420."
+)
+VO = (
+    "Vo NT, Atwood RC, Drakopoulos M (2018). Superior techniques for eliminating ring artifacts "
+    "in X-ray micro-tomography. Opt. Express 26."
+)
+WEICKERT = "Weickert J (1998). Anisotropic diffusion in image processing. Teubner."

@@ -1,0 +1,57 @@
+"""Running one job, and the record of what it made."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from .._engine.arrays import Pixels
+from .._engine.team import Team
+from .declarations import Caution, Run, Table
+from .job import Job, prepare
+
+
+@dataclass(frozen=True)
+class StepResult:
+    job: Job
+    image: Pixels
+    # The named outputs that were asked for. `job.filter.outputs` says what each is.
+    outputs: dict[str, Pixels | Table]
+    run: Run
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        noted = [note.text for note in self.run.notes if isinstance(note, Caution)]
+        return tuple(dict.fromkeys([*self.job.settings.cautions, *noted]))
+
+    def summary(self) -> str:
+        """Return what the filter has to say of its run. This may take a moment."""
+        return self.job.filter.summarise(self.run) if self.job.filter.summarise else ""
+
+
+def run_job(job: Job, team: Team) -> StepResult:
+    result, computed = job.compute(team)
+    run = Run(job.settings, job.survey, result, team.notes)
+    outputs = {
+        name: output.derive(run) if output.derive else computed[name]
+        for name, output in job.filter.outputs.items()
+        if name in job.settings.outputs
+    }
+    return StepResult(job, job.with_alpha(result), outputs, run)
+
+
+def warn(cautions: Iterable[str], stacklevel: int) -> None:
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=stacklevel + 1)
+
+
+def call(function: object, arguments: dict[str, Any]) -> Pixels:
+    """Run a public filter function on its own `locals()`, which are not yet checked."""
+    given = dict(arguments)
+    team = Team(given.pop("workers"), given.pop("progress"))
+    where = {name: given.pop(name) for name in ("axes", "channel_axis", "spacing")}
+    step = run_job(prepare(function, given.pop("image"), given, **where, team=team), team)
+    warn(step.cautions, 3)
+    return step.image

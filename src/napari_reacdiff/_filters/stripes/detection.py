@@ -1,0 +1,40 @@
+"""Whether an image has stripes, for `suggest`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._catalog.declarations import Finding
+from ..._catalog.recipe import Recipe
+from ..._engine.arrays import Array
+from ..._engine.survey import Survey
+from ..common.levels import FAINTEST, intensity_span
+
+
+def find_stripes(planes: Array, survey: Survey) -> Finding | None:
+    """Return the destriped planes and the evidence."""
+    if min(planes.shape[2:]) < 16:
+        return None
+    cleaned = Recipe("destripe", channel_axis=-4).apply(planes, workers=survey.team.size)
+    best, words = 0.15, ""
+    # Many sound images have a dark line at their very border.
+    for before, after in zip(planes[..., 2:-2, 2:-2], cleaned[..., 2:-2, 2:-2], strict=True):
+        change = np.nan_to_num(before - after)
+        if not change.any():
+            continue
+        bends = np.abs(np.diff(np.diff(after), axis=1))
+        std = max(
+            0.74 * np.median(np.append(bends[bends == bends], 0)), FAINTEST * intensity_span(after)
+        )
+        size = np.median(np.sqrt(np.square(change).mean(axis=(1, 2))))
+        if size > best * std and size > FAINTEST * intensity_span(after):
+            across, down = (np.abs(np.diff(change, axis=axis)).mean() for axis in (2, 1))
+            lines = (["columns"] if 2 * across > down else []) + (
+                ["rows"] if 2 * down > across else []
+            )
+            best = size / std
+            words = (
+                f"The {' and '.join(lines)} carry stripes or ripple of {size:.3g} "
+                f"(root mean square), {best:.2g} times the noise."
+            )
+    return Finding({}, words, cleaned) if words else None

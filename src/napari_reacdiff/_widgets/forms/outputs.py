@@ -1,0 +1,87 @@
+"""The named outputs of a form's steps: a box to ask for each, and a layer or a table to show it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from napari.utils import DirectLabelColormap
+from qtpy.QtWidgets import QCheckBox, QWidget
+
+from ..._catalog.declarations import Output, Table
+from ..._catalog.parameters import spell
+from ..._catalog.registry import find_filter
+from ..._io.tables import write_csv
+from ..docks.dock import Dock, add_quietly, form_layout, tipped
+from ..docks.export import ask_where
+from ..docks.table import add_row, table_of
+from ..layers.results import HELPER_KEY, NamedOutput, placed_in
+
+# Longer tables are cut in the dock, and whole in the file.
+_SHOWN_ROWS = 200
+
+
+def _layer(viewer: Any, source: Any, name: str, output: Output, made: NamedOutput) -> Any:
+    assert not isinstance(made.data, Table)
+    options = placed_in(viewer, source, made.steps)
+    options |= {"name": name, "metadata": {HELPER_KEY: True}, "multiscale": len(made.data) > 1}
+    if output.kind == "labels":
+        levels = [(x.any(axis=-1) if source.rgb else x).astype(np.uint8) for x in made.data]
+        red = DirectLabelColormap(color_dict={1: "red", None: "transparent"})
+        return Labels(levels if len(levels) > 1 else levels[0], colormap=red, **options)
+    levels = [x.mean(axis=-1) if source.rgb else x for x in made.data]
+    return Image(levels if len(levels) > 1 else levels[0], colormap="viridis", rgb=False, **options)
+
+
+class Outputs(QWidget):
+    def __init__(self, dock: Dock) -> None:
+        super().__init__()
+        self.dock = dock
+        self.boxes: dict[str, QCheckBox] = {}
+        self._offered: set[str] = set()
+        self._rows = form_layout(self)
+        self._tables: dict[str, QWidget] = {}
+
+    def offer_for(self, filters: Iterable[str]) -> None:
+        outputs = [output for name in filters for output in find_filter(name).outputs.values()]
+        for output in outputs:
+            if output.name not in self.boxes:
+                form = {"labels": " as Labels", "table": " as a table"}.get(output.kind, "")
+                box = tipped(QCheckBox(f"Add {output.title}{form}"), output.help)
+                self.boxes[output.name] = box
+                self._rows.insertRow(len(self.boxes) - 1, box)
+        self._offered = {output.name for output in outputs}
+        for name, box in self.boxes.items():
+            self._rows.setRowVisible(box, name in self._offered)
+
+    @property
+    def wanted(self) -> set[str]:
+        return {name for name in self._offered if self.boxes[name].isChecked()}
+
+    def show_output(self, source: Any, result_name: str, made: NamedOutput) -> None:
+        output, viewer = find_filter(made.steps[-1].filter).outputs[made.name], self.dock.viewer
+        if isinstance(made.data, Table):
+            self._show_table(output, made.data)
+        else:
+            add_quietly(
+                viewer, _layer(viewer, source, f"{result_name} {output.name}", output, made)
+            )
+
+    def _show_table(self, output: Output, data: Table) -> None:
+        def save() -> None:
+            if path := ask_where(self, f"{output.name}.csv"):
+                write_csv(path, [data.columns, *data.rows])
+                self.dock.say(f"Saved {path.name}.")
+
+        table = table_of(list(data.columns), output.help, wide=len(data.columns) - 1)
+        for row in data.rows[:_SHOWN_ROWS]:
+            add_row(table, [spell(cell, 4) for cell in row])
+        if output.name in self._tables:
+            self._rows.removeRow(self._tables[output.name])
+        holder = self._tables[output.name] = QWidget()
+        rows = form_layout(holder)
+        rows.addRow(table)
+        rows.addRow(self.dock.button("Save CSV", f"Save {output.title}.", save))
+        self._rows.addRow(holder)
