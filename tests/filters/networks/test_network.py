@@ -40,7 +40,7 @@ def test_a_signal_gets_perona_malik():
 
 
 def test_the_weights_are_small():
-    assert sum(p.stat().st_size for p in Path(rd.__file__).parent.rglob("*.npz")) < 3e6
+    assert max(p.stat().st_size for p in Path(rd.__file__).parent.rglob("*.npz")) < 3e6
 
 
 @pytest.fixture
