@@ -15,7 +15,7 @@ RELEASE = Path(__file__).parent / "stored" / "152d2e5"
 with np.load(RELEASE / "results.npz") as stored:
     RESULTS = dict(stored)
 # Recipes whose wrong results have since been corrected. They must still open and run.
-CORRECTED = ()
+CORRECTED = ("deconvolve", "denoise_movie")
 
 
 def test_its_interface_is_still_there():

@@ -10,21 +10,27 @@ from generated import Array, Random, log_uniform
 from images import CONTEXT
 from instruments import unknown_noise, white_noise
 
+from napari_reacdiff._filters.networks.unet import texture
 from napari_reacdiff._filters.networks.unet.cells import CELL, CellFeatures
 
 CROP = 96
 # For each kind of scene: its share of the crops with known noise, and with unknown noise.
 SHARES = {
-    "photographs": (0.55, 0.16),
-    "leaves": (0.12, 0.04),
-    "defocused": (0.02, 0.06),
-    "science": (0.05, 0.16),
-    "fluorescence": (0.11, 0.26),
-    "spots": (0.065, 0.14),
-    "tissues": (0.02, 0.08),
-    "modes": (0.05, 0.05),
-    "empty": (0.015, 0.05),
+    "photographs": (0.56, 0.11),
+    "leaves": (0.10, 0.02),
+    "defocused": (0.01, 0.05),
+    "science": (0.04, 0.12),
+    "fluorescence": (0.09, 0.19),
+    "spots": (0.05, 0.10),
+    "tissues": (0.015, 0.06),
+    "modes": (0.035, 0.04),
+    "empty": (0.01, 0.03),
+    "crowded": (0.035, 0.12),
+    "lattices": (0.035, 0.07),
+    "textures": (0.015, 0.05),
+    "bodies": (0.005, 0.04),
 }
+_FINE = ("crowded", "lattices", "textures")
 _SHARP = ("photographs", "leaves")
 
 
@@ -65,7 +71,11 @@ def _scene(
     else:
         low, high = (7, 60) if rng.random() < 0.7 else (0.7, 10)
     sigma = log_uniform(rng, low, high)
-    if kind not in (*_SHARP, "empty", "spots") and rng.random() < 0.8:
+    if kind in _FINE:
+        # The harm is greatest where the structure is far stronger than the noise.
+        spread = float(np.subtract(*np.quantile(crop[::3, ::3], [0.84, 0.16]))) / 2
+        sigma = max(0.3, spread * log_uniform(rng, 0.1 if known else 0.02, 2.5))
+    elif kind not in (*_SHARP, "empty", "spots", "bodies") and rng.random() < 0.8:
         # A crop that drowns in its noise teaches little.
         sigma = min(sigma, max(2.0, float(crop.std()) * log_uniform(rng, 0.4, 3)))
     return np.ascontiguousarray(crop - min(0, crop.min())), sigma, kind
@@ -78,6 +88,12 @@ def _mirror_ends(rng: Random, *planes: Array) -> None:
             count = rng.integers(1, 32)
             for view in views:
                 view[-count:] = view[-count - 2 : -2 * count - 2 : -1]
+
+
+def _turned(rng: Random, *planes: Array) -> list[Array]:
+    """Flip and transpose, so that no instrument has a direction of its own."""
+    transposed, quarters = rng.random() < 0.5, rng.integers(4)
+    return [np.rot90(plane.T if transposed else plane, quarters).copy() for plane in planes]
 
 
 def _means(plane: Array, side: int) -> Array:
@@ -94,8 +110,13 @@ def draw_batch(
         truth, noise = (frame.truth - np.median(frame.truth[::8, ::8])) / unit, frame.noise / unit
         noisy, noise = (truth + noise).astype(np.float32), noise.astype(np.float32)
         variance = (frame.variance / unit**2).astype(np.float32)
+        noisy, noise, variance = _turned(rng, noisy, noise, variance)
+        if rng.random() < 0.06:
+            # A principal component has either sign.
+            noisy, noise = -noisy, -noise
         _mirror_ends(rng, noisy, noise, variance)
         cells = CellFeatures.of(noisy)
+        cells.features[..., -texture.COUNT :] = texture.texture_features(noisy)
         log_scale = _means(np.log(variance + (frame.quantum / unit) ** 2 / 4), CELL) / 2
         sensed.append((cells.features, cells.level, cells.has_energy, log_scale))
         room = (CONTEXT - CROP) // CELL

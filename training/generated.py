@@ -69,16 +69,16 @@ def dead_leaves(rng: Random, textures: list[Array]) -> Array:
     return rng.uniform(0.5, 1) * transform.downscale_local_mean(canvas, 2)
 
 
-def _blur(scene: Array, width: float | tuple[float, float]) -> Array:
+def blur(scene: Array, width: float | tuple[float, float]) -> Array:
     return fft.irfft2(ndimage.fourier_gaussian(fft.rfft2(scene), width, SIDE))
 
 
-def _smooth_field(rng: Random, width: float) -> Array:
-    field = _blur(rng.normal(size=(SIDE, SIDE)), width)
+def smooth_field(rng: Random, width: float) -> Array:
+    field = blur(rng.normal(size=(SIDE, SIDE)), width)
     return (field - field.mean()) / field.std()
 
 
-def _clouds(rng: Random) -> Array:
+def clouds(rng: Random) -> Array:
     """A field with structure at every scale."""
     frequency = np.hypot(fft.fftfreq(SIDE)[:, None], fft.rfftfreq(SIDE)) + 1 / SIDE
     field = fft.irfft2(
@@ -87,7 +87,7 @@ def _clouds(rng: Random) -> Array:
     return (field - field.mean()) / field.std()
 
 
-def _deposit(points: Array, fluxes: Array | float) -> Array:
+def deposit(points: Array, fluxes: Array | float) -> Array:
     """Share out fluxes among the pixels around (2, count) places."""
     scene, (low, part) = np.zeros((SIDE, SIDE)), np.divmod(points, 1)
     for step in np.ndindex(2, 2):
@@ -104,7 +104,7 @@ def _filaments(rng: Random, count: int) -> Array:
         bend = rng.normal(0, stiffness, int(rng.uniform(0.2, 1) * longest))
         heading = rng.normal(course, spread) + np.cumsum(bend)
         path = np.cumsum([np.sin(heading), np.cos(heading)], axis=1) / 2
-        scene += _deposit(path + rng.uniform(0, SIDE, (2, 1)), rng.lognormal(3, 0.6))
+        scene += deposit(path + rng.uniform(0, SIDE, (2, 1)), rng.lognormal(3, 0.6))
     return scene
 
 
@@ -113,20 +113,20 @@ def fluorescence(rng: Random) -> Array:
     psf = log_uniform(rng, 0.6, 3.2)
     peak = 2 * np.pi * psf**2
     count = int(log_uniform(rng, 1, 900))
-    scene = _deposit(rng.uniform(0, SIDE, (2, count)), peak * rng.lognormal(np.log(50), 0.9, count))
+    scene = deposit(rng.uniform(0, SIDE, (2, count)), peak * rng.lognormal(np.log(50), 0.9, count))
     if rng.random() < 0.65:
         strands = np.sqrt(peak) * _filaments(rng, int(log_uniform(rng, 3, 400)))
-        scene = scene * rng.random() ** 2 + strands * np.exp(rng.uniform(0, 0.5) * _clouds(rng))
-    outline = _smooth_field(rng, rng.uniform(4, 30)) - rng.uniform(-0.8, 1.0)
+        scene = scene * rng.random() ** 2 + strands * np.exp(rng.uniform(0, 0.5) * clouds(rng))
+    outline = smooth_field(rng, rng.uniform(4, 30)) - rng.uniform(-0.8, 1.0)
     if rng.random() < 0.4:
         scene *= 0.03 + (outline > 0)
     if rng.random() < 0.7:
-        texture = _clouds(rng) if rng.random() < 0.6 else _smooth_field(rng, rng.uniform(0.7, 4))
+        texture = clouds(rng) if rng.random() < 0.6 else smooth_field(rng, rng.uniform(0.7, 4))
         scene += (outline > 0) * log_uniform(rng, 8, 160) * np.exp(rng.uniform(0, 0.7) * texture)
     if rng.random() < 0.25:
         rim = np.hypot(*np.gradient(1.0 * (outline > 0)))
-        scene += np.sqrt(peak) * rng.uniform(30, 150) * rim * np.exp(0.4 * _clouds(rng))
-    haze = _blur(scene, rng.uniform(3, 8) * psf) * rng.uniform(0, 2)
+        scene += np.sqrt(peak) * rng.uniform(30, 150) * rim * np.exp(0.4 * clouds(rng))
+    haze = blur(scene, rng.uniform(3, 8) * psf) * rng.uniform(0, 2)
     scene = (ndimage.gaussian_filter(scene, psf, mode="wrap") + haze).clip(0)
     return 255 * scene / np.quantile(scene, 0.999)
 
@@ -137,18 +137,18 @@ def spots(rng: Random) -> Array:
     heights = 40 * (1 + rng.pareto(rng.uniform(0.6, 2.5), count)).clip(0, 3000)
     if rng.random() < 0.4:
         heights = rng.lognormal(np.log(130), rng.uniform(0.1, 0.6), count)
-    scene = _deposit(rng.uniform(0, SIDE, (2, count)), 2 * np.pi * psf**2 * heights)
+    scene = deposit(rng.uniform(0, SIDE, (2, count)), 2 * np.pi * psf**2 * heights)
     scene = ndimage.gaussian_filter(scene, psf * rng.uniform(0.9, 1.1, 2), mode="wrap", truncate=6)
-    scene += _blur(scene, 3 * psf) * rng.uniform(0, 0.5) * (rng.random() < 0.5)
+    scene += blur(scene, 3 * psf) * rng.uniform(0, 0.5) * (rng.random() < 0.5)
     if rng.random() < 0.5:
-        scene += log_uniform(rng, 2, 50) * _blur(np.exp(rng.uniform(0.3, 1.2) * _clouds(rng)), psf)
+        scene += log_uniform(rng, 2, 50) * blur(np.exp(rng.uniform(0.3, 1.2) * clouds(rng)), psf)
     return scene.clip(0)
 
 
 def tissues(rng: Random) -> Array:
     """Regions or strata of even brightness with a few lesions, as a scanner sees a body."""
     y, x = np.indices((SIDE, SIDE))
-    field = _smooth_field(rng, log_uniform(rng, 3, 40))
+    field = smooth_field(rng, log_uniform(rng, 3, 40))
     if rng.random() < 0.4:
         field = log_uniform(rng, 0.02, 0.5) * field + (y + rng.normal(0, 0.3) * x) / 50 - 2
     edges = np.sort(rng.normal(0, 1, rng.integers(1, 12)))
@@ -157,29 +157,29 @@ def tissues(rng: Random) -> Array:
         centre, radii = rng.uniform(0, SIDE, 2), log_uniform(rng, 1.5, 25) * rng.uniform(0.6, 1, 2)
         inside = np.hypot((y - centre[0]) / radii[0], (x - centre[1]) / radii[1]) < 1
         scene[inside] += rng.normal() * log_uniform(rng, 0.05, 1)
-    scene = scene.clip(0) * np.exp(log_uniform(rng, 0.005, 0.25) * _clouds(rng))
+    scene = scene.clip(0) * np.exp(log_uniform(rng, 0.005, 0.25) * clouds(rng))
     if rng.random() < 0.4:
-        scene *= _smooth_field(rng, 40) > -0.7
+        scene *= smooth_field(rng, 40) > -0.7
     return 200 * ndimage.gaussian_filter(scene, log_uniform(rng, 0.5, 2.2))
 
 
 def empty_field(rng: Random) -> Array:
     """Next to nothing, from which the network learns to invent nothing."""
-    return 40 * np.exp(rng.uniform(0, 0.3) ** 2 * _smooth_field(rng, rng.uniform(20, 60)))
+    return 40 * np.exp(rng.uniform(0, 0.3) ** 2 * smooth_field(rng, rng.uniform(20, 60)))
 
 
 def depth_mode(rng: Random) -> Array:
     """One cosine mode across eight slices of a volume or frames of a movie, as 3-D runs see it."""
     phases = np.linspace(-1, 1, 8) * log_uniform(rng, 0.1, 1.2)
     if rng.random() < 0.5:
-        width, level, blur = (
+        width, level, softness = (
             log_uniform(rng, 3, 16),
             rng.uniform(-0.5, 1.2),
             log_uniform(rng, 0.5, 2),
         )
-        a, b = _smooth_field(rng, width), _smooth_field(rng, width)
+        a, b = smooth_field(rng, width), smooth_field(rng, width)
         fields = [a * np.cos(phase) + b * np.sin(phase) for phase in phases]
-        slices = [ndimage.gaussian_filter(150.0 * (field > level), blur) for field in fields]
+        slices = [ndimage.gaussian_filter(150.0 * (field > level), softness) for field in fields]
     else:
         drift, scenes = rng.normal(0, 3, 2), [fluorescence(rng) for _ in range(3)]
         fades = np.exp(-np.square(2 * phases[:, None] - rng.normal(0, 1, 3)))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import generated
 import numpy as np
+import textures
 from generated import Array, Random
 from PIL import Image
 from scipy import ndimage
@@ -70,5 +71,9 @@ def clean_images(folder: Path, seed: int) -> dict[str, list[Array]]:
         "tissues": [generated.tissues(rng) for _ in range(800)],
         "empty": [generated.empty_field(rng) for _ in range(50)],
         "modes": [generated.depth_mode(rng) for _ in range(400)],
+        "crowded": [textures.crowded_stars(rng) for _ in range(900)],
+        "lattices": [textures.lattice(rng) for _ in range(700)],
+        "textures": [textures.fine_texture(rng) for _ in range(500)],
+        "bodies": [textures.uniform_body(rng) for _ in range(200)],
     }
     return {kind: [a.astype(np.float32) for a in images] for kind, images in kinds.items()}

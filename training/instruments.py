@@ -5,15 +5,25 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import reconstruction
 from generated import Array, Random, log_uniform
 from images import CONTEXT
-from scipy import fft, special, stats
+from scipy import fft, ndimage, special, stats
 
 SHAPE = (CONTEXT, CONTEXT)
 _FY, _FX = fft.fftfreq(CONTEXT)[:, None].astype("f4"), fft.rfftfreq(CONTEXT).astype("f4")
 _Y, _X = np.indices(SHAPE, np.float32) / CONTEXT - 0.5
 _ROOTS = np.linspace(0, 8, 200) ** 2
 _MEAN_ROOTS = stats.poisson.pmf(np.arange(200), _ROOTS[:, None]) @ np.sqrt(4 * np.arange(200) + 1.5)
+# How often a scene meets additive noise, photons, speckle and a reconstruction.
+_USUAL_ODDS = (0.31, 0.46, 0.08, 0.15)
+_OPTICAL = ("crowded", "lattices", "textures")
+_ODDS = {
+    "modes": (0.85, 0, 0, 0.15),
+    "spots": (0.5, 0.5, 0, 0),
+    "tissues": (0.35, 0.2, 0.1, 0.35),
+    "bodies": (0.2, 0.15, 0.05, 0.6),
+} | dict.fromkeys(_OPTICAL, (0.3, 0.67, 0, 0.03))
 
 
 @dataclass
@@ -88,6 +98,67 @@ def _speckle(rng: Random, scene: Array, sigma: float) -> Exposure:
     return Exposure(scene, noise, np.full(SHAPE, sigma**2, np.float32))
 
 
+def _grain(rng: Random, width: float) -> Array:
+    grain = _filtered(_normal(rng), np.exp(-2 * (np.pi * width) ** 2 * (_FY**2 + _FX**2)))
+    return grain / grain.std()
+
+
+def _emission_tomography(rng: Random, scene: Array, sigma: float) -> Exposure:
+    """An iterative reconstruction, whose grain is skewed and grows with the activity."""
+    scene = scene + log_uniform(rng, 2, 60)
+    for _ in range(rng.integers(5)):
+        # A lesion's uptake is uneven, and may be hollow. That is no grain.
+        (y, x), radius = rng.uniform(-0.4, 0.4, 2), log_uniform(rng, 2, 12) / CONTEXT
+        distance = np.hypot(_Y - y, _X - x) / radius
+        uptake = (distance < 1) * (1 - rng.uniform(0, 1) * (distance < rng.uniform(0, 0.7)))
+        uptake = uptake * np.exp(rng.uniform(0, 3) * _grain(rng, rng.uniform(1, 2.5)) / 6)
+        scene = scene + scene.mean() * log_uniform(rng, 1, 10) * ndimage.gaussian_filter(
+            uptake, 0.9
+        )
+    # Mostly the deviation grows with about the root of the activity.
+    power = rng.uniform(0.3, 0.55) if rng.random() < 0.8 else rng.uniform(0, 0.3)
+    grain = _grain(rng, log_uniform(rng, 0.4, 1.3))
+    spread = log_uniform(rng, 0.08, 0.55) * (np.median(scene) / scene) ** power
+    spread = np.minimum(spread, 0.65)
+    noise = scene * np.expm1(spread * grain - spread**2 / 2)
+    return Exposure(scene, noise, scene**2 * np.expm1(spread**2))
+
+
+def _shaped(rng: Random, scene: Array, sigma: float, pattern: Array) -> Exposure:
+    """Noise with the grain of a pattern, which may be stronger where the scene is brighter."""
+    std = sigma * ((scene + 30) / (scene.mean() + 30)) ** (
+        rng.uniform(0, 0.5) * (rng.random() < 0.5)
+    )
+    return Exposure(scene, std * pattern / pattern.std(), std**2)
+
+
+def _developed(rng: Random, scene: Array, sigma: float, pattern: Array) -> Exposure:
+    """A dark picture, cut off at black and then given a display's gamma."""
+    pattern, gamma = pattern / pattern.std(), rng.uniform(0.4, 0.7)
+    snr = (scene + 5) / (np.median(scene) + 5) * log_uniform(rng, 0.15, 4)
+    grid, draws = np.geomspace(0.01, 400, 50), np.sort(pattern.ravel())[50::100]
+    shown = np.maximum(grid[:, None] + draws, 0) ** gamma
+    truth, variance = (np.interp(snr, grid, each) for each in (shown.mean(1), shown.var(1)))
+    unit = sigma / np.sqrt(variance.mean())
+    noise = np.maximum(snr.clip(0.01, 400) + pattern, 0) ** gamma - truth
+    return Exposure(unit * truth, unit * noise, unit**2 * variance)
+
+
+def _resample(rng: Random, frame: Exposure, factor: float) -> None:
+    """Shift by a part of a pixel, and enlarge by a factor."""
+    kernel = rng.choice(3, p=[0.6, 0.3, 0.1])
+    down, across = (reconstruction.interpolation(rng, factor, kernel) for _ in range(2))
+    frame.noise, frame.truth = (down @ a @ across.T for a in (frame.noise, frame.truth))
+    power = np.square(down).sum(1).mean() * np.square(across).sum(1).mean()
+    down, across = (np.square(m) / np.square(m).sum(1, keepdims=True) for m in (down, across))
+    frame.variance = power * (down @ frame.variance @ across.T)
+    frame.quantum *= float(power) ** 0.5
+
+
+def _kurtosis(frame: Exposure) -> float:
+    return float(np.mean((frame.noise**2 / frame.variance) ** 2))
+
+
 def _spectrum(rng: Random, spiky: bool) -> tuple[Array, Array]:
     """Return the transfer functions of the noise and of the scene."""
     angle, stretch = rng.uniform(0, np.pi), log_uniform(rng, 1, 2.5) if rng.random() < 0.35 else 1
@@ -142,7 +213,7 @@ def _filtered(image: Array, transfer: Array) -> Array:
 
 
 def _correlate(rng: Random, frame: Exposure, keep_strength: bool) -> None:
-    spiky = np.mean((frame.noise**2 / frame.variance) ** 2) > 4.5
+    spiky = _kurtosis(frame) > 4.5
     of_noise, of_scene = (np.broadcast_to(t, (CONTEXT, _FX.size)) for t in _spectrum(rng, spiky))
     response = fft.irfft2(of_noise.astype(np.complex64))
     power = float(np.square(response).sum())
@@ -193,21 +264,38 @@ def _clip(rng: Random, frame: Exposure) -> None:
     frame.variance = frame.variance * np.maximum(special.ndtr(room) ** 1.5, 0.05)
 
 
+def _reconstructed(rng: Random, scene: Array, sigma: float) -> Exposure:
+    """The noise of a scanner or a colour camera, which comes with its own grain."""
+    choice = rng.random()
+    if choice < 0.25:
+        return _emission_tomography(rng, scene, sigma)
+    if choice < 0.55:
+        return _shaped(rng, scene, sigma, reconstruction.back_projected(rng))
+    pattern = reconstruction.colour_camera(rng)
+    return (_shaped if choice < 0.8 else _developed)(rng, scene, sigma, pattern)
+
+
 def unknown_noise(rng: Random, scene: Array, sigma: float, kind: str) -> Exposure:
     """Expose a kind of scene on a random instrument, with noise of about `sigma`."""
-    odds = {"modes": [1, 0, 0], "spots": [0.55, 0.45, 0]}.get(kind, [0.4, 0.5, 0.1])
-    make = (_additive, _photons, _speckle)[rng.choice(3, p=odds)]
+    make = (_additive, _photons, _speckle, _reconstructed)[
+        rng.choice(4, p=_ODDS.get(kind, _USUAL_ODDS))
+    ]
     frame = make(rng, scene, sigma)
     if rng.random() < 0.25:
         place = _place(rng)
         frame.noise, frame.variance = frame.noise * place, frame.variance * place**2
-    grain = rng.random()
-    if grain < 0.54:
+    grain = 1 if make is _reconstructed else rng.random()
+    if grain < (0.15 if kind in _OPTICAL else 0.38):
         _correlate(rng, frame, make is _additive)
-    elif grain < 0.59:
+    elif 0.38 < grain < 0.55:
+        # A lone photon that is enlarged would be a star, and the network must never remove those.
+        enlarged = grain < 0.45 and _kurtosis(frame) < 9
+        factors = (2, 2, rng.uniform(1.05, 3)) if enlarged else (1, 1, rng.uniform(0.95, 1.05))
+        _resample(rng, frame, rng.choice(factors))
+    elif 0.55 < grain < 0.59:
         _demosaic(rng, frame)
     typical = float(np.sqrt(np.median(frame.variance[::8, ::8])))
-    if grain < 0.59 and rng.random() < 0.35:
+    if grain < 0.38 and rng.random() < 0.35:
         floor = typical * log_uniform(rng, 0.03, 1)
         frame.noise, frame.variance = frame.noise + floor * _normal(rng), frame.variance + floor**2
     if rng.random() < 0.12:

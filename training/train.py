@@ -1,6 +1,7 @@
 """Train the denoiser: `python training/train.py --data FOLDER`.
 
-An interrupted run goes on from its checkpoint. `--start` goes on from stored weights.
+An interrupted run goes on from its checkpoint. `--start` goes on from stored weights. The
+shipped weights are replaced only if `--output` names them.
 """
 
 from __future__ import annotations
@@ -22,12 +23,15 @@ from skimage import data
 from torch import Tensor
 from torch.nn import functional
 
+from napari_reacdiff._filters.networks.unet import texture
+
 ROOT = Path(__file__).resolve().parents[1]
-WEIGHTS = ROOT / "src" / "napari_reacdiff" / "_filters" / "networks" / "unet" / "unet_1.npz"
 # The batch is cut in two fixed halves, one a core, so that sums have a fixed order.
 # Each has this many crops with unknown noise, and with known noise.
-HALF_BATCH, POLISHING_BATCH = (3, 3), (2, 4)
+HALF_BATCH, POLISHING_BATCH = (4, 2), (3, 3)
 _WARM_UP = 200
+# The last share of the steps favours fine detail in known noise.
+_POLISHED = 0.2
 
 
 def losses(weights: Weights, points: dict, batch: Batch) -> Tensor:
@@ -40,7 +44,7 @@ def losses(weights: Weights, points: dict, batch: Batch) -> Tensor:
     unknown, side = len(batch.corners), CROP // 8
     known = len(batch.noisy) - unknown
     log_scale, code = model.sense(weights, batch.features, batch.level, batch.has_energy)
-    miss = functional.smooth_l1_loss(log_scale, batch.log_scale, reduction="none", beta=0.2)
+    scale_error = functional.smooth_l1_loss(log_scale, batch.log_scale, reduction="none", beta=0.2)
 
     def under_crops(cells: Tensor) -> Tensor:
         return torch.stack(
@@ -54,17 +58,19 @@ def losses(weights: Weights, points: dict, batch: Batch) -> Tensor:
     noise = model.fold(batch.noise[..., None])
     # Weights that depend on the noisy pixels alone leave the best answer unbiased.
     typical = scale.square().flatten(1).median(1).values[:, None, None]
-    doubt = scale.square() + typical + 0.01
-    doubt[:unknown] += (contrast * scale.square())[:unknown] / 150
-    error = ((answer[..., :4] * scale[..., None] - noise).square().mean(-1) / doubt).mean((1, 2))
-    error = error / (noise.square().mean(-1) / doubt).mean((1, 2)).clamp(min=1e-3)
+    tolerance = scale.square() + typical + 0.01
+    tolerance[:unknown] += (contrast * scale.square())[:unknown] / 150
+    error = ((answer[..., :4] * scale[..., None] - noise).square().mean(-1) / tolerance).mean(
+        (1, 2)
+    )
+    error = error / (noise.square().mean(-1) / tolerance).mean((1, 2)).clamp(min=1e-3)
     wanted = (batch.log_std - scale.log())[:unknown].clamp(-4, 4)
     # The logarithm makes these mean PSNRs; the constants keep flat crops from ruling.
     return torch.stack(
         [
-            torch.log(error[:unknown] + 0.02).mean(),
+            torch.log(error[:unknown] + 0.008).mean(),
             torch.log(error[unknown:] + 0.04).mean(),
-            (miss * batch.has_energy).mean(),
+            (scale_error * batch.has_energy).mean(),
             functional.smooth_l1_loss(answer[:unknown, ..., 4], wanted, beta=0.2),
         ]
     )
@@ -99,11 +105,12 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--steps", type=int, default=28_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--pace", type=float, default=1, help="scales the learning rates")
-    parser.add_argument("--polish", action="store_true", help="favour fine detail in known noise")
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "training")
-    parser.add_argument("--output", type=Path, default=WEIGHTS)
-    return parser.parse_args()
+    parser.add_argument("--output", type=Path, help="default: weights.npz in the work folder")
+    options = parser.parse_args()
+    options.output = options.output or options.work / "weights.npz"
+    return options
 
 
 def _initial_state(options: argparse.Namespace) -> dict:
@@ -112,6 +119,9 @@ def _initial_state(options: argparse.Namespace) -> dict:
     if options.start:
         with np.load(options.start) as stored:
             weights = {name: torch.from_numpy(stored[name]).float() for name in weights}
+        if options.start.name == "unet_1.npz":
+            # That sensor never saw the features of texture, so its weights for them are chance.
+            weights["sense.cell"][-texture.COUNT :] = 0
     moments = {name: torch.zeros(2, *weight.shape) for name, weight in weights.items()}
     return {"step": 0, "weights": weights, "moments": moments}
 
@@ -145,9 +155,9 @@ def main() -> None:
 
     def half_step(half: int) -> tuple[Tensor, list[Tensor]]:
         rng = np.random.default_rng([options.seed, state["step"], half])
-        counts = POLISHING_BATCH if options.polish else HALF_BATCH
-        batch = draw_batch(rng, images, *counts, options.polish)
-        return gradients(weights, points, batch, 5 if options.polish else 2)
+        polish = state["step"] > (1 - _POLISHED) * options.steps
+        batch = draw_batch(rng, images, *(POLISHING_BATCH if polish else HALF_BATCH), polish)
+        return gradients(weights, points, batch, 3 if polish else 1.5)
 
     def move(name: str, a: Tensor, b: Tensor) -> None:
         step = state["step"]
@@ -163,7 +173,7 @@ def main() -> None:
             parts, slopes = zip(*pool.map(half_step, (0, 1)), strict=True)
             list(pool.map(move, names, *slopes))
             history += parts
-            if state["step"] % 500 == 0 or state["step"] == options.steps:
+            if state["step"] % 250 == 0 or state["step"] == options.steps:
                 _save(state, checkpoint)
                 np.savez(
                     options.output, **{n: w.detach().half().numpy() for n, w in weights.items()}

@@ -46,9 +46,12 @@ def coarse_job(
     if entry.coarsen:
         params |= entry.coarsen(job.settings, layout, steps)
     picks = [(np.arange(n) * step).astype(int) for n, step in zip(level.shape, steps, strict=True)]
-    picks = [pick for axis, pick in enumerate(picks) if axis != layout.channel_axis]
+    plain = [pick for axis, pick in enumerate(picks) if axis != layout.channel_axis]
     own = {
-        name: _thinned(as_image(array), picks)
+        name: _thinned(
+            pixels := as_image(array),
+            picks if pixels.ndim == len(picks) and entry.companion.per_channel else plain,
+        )
         for name, array in companions.items()
         if entry.companion and name == entry.companion.name
     }

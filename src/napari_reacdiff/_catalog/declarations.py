@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeVar
 
-from .._engine.arrays import Array, Pixels
+from .._engine.arrays import Array, Pixels, as_image
 from .._engine.layout import Layout
 from .._engine.survey import Survey
 from .parameters import Values
@@ -42,6 +42,18 @@ class Companion:
     components: Callable[[object, Layout], list[Pixels]]
     # Whether it is a keyword that most calls leave out.
     optional: bool = False
+    # Whether it may also have the image's channel axis.
+    per_channel: bool = False
+
+
+VARIANCE = Companion(
+    "variance",
+    "The known variance of each pixel, which replaces `noise`. It broadcasts against the image, "
+    "with or without its channel axis. Where it is NaN, the typical variance is taken.",
+    lambda variance, layout: [as_image(variance, "variance")],
+    optional=True,
+    per_channel=True,
+)
 
 
 @dataclass(frozen=True)

@@ -138,13 +138,14 @@ def prepare(
         pixels, opacity = pixels[(*before, np.s_[:-1])], pixels[(*before, np.s_[-1:])]
     _check_channel_counts(entry, values, layout, pixels.shape)
     companions = _companions(entry, companion, layout, pixels)
-    fitting = Survey(pixels, layout, samples, team)
+    named = {entry.companion.name: companions[0]} if entry.companion and companions else {}
+    fitting = Survey(pixels, layout, samples, team, named)
     record = entry.record(**values, outputs=frozenset(outputs) & entry.outputs.keys())
     with np.errstate(all="ignore"):
         settings = entry.resolve(record, fitting)
     plan = entry.plan(settings, layout, pixels.dtype)
     # A job outlives its team, and may be pickled.
-    survey = Survey(pixels, layout, fitting.samples)
+    survey = Survey(pixels, layout, fitting.samples, None, named)
     return Job(entry, settings, layout, plan, survey, companions, opacity)
 
 
@@ -171,14 +172,16 @@ def _companions(entry: Filter, array: object, layout: Layout, image: Pixels) -> 
             import dask.array
 
             part = dask.array.from_array(part)
+        has_channels = entry.companion.per_channel and part.ndim == image.ndim
         try:
-            part = np.broadcast_to(part, plain)
+            part = np.broadcast_to(part, image.shape if has_channels else plain)
         except ValueError:
             raise ValueError(
                 f"{entry.companion.name} of shape {np.shape(as_image(array))} does not "
-                f"broadcast against {plain}, the image without its channel axis"
+                f"broadcast against {image.shape if has_channels else plain}, the image"
+                + ("" if has_channels else " without its channel axis")
             ) from None
-        if channel is not None:
+        if channel is not None and not has_channels:
             part = part[(slice(None),) * channel + (None,)]
         spread.append(np.broadcast_to(part, image.shape))
     return tuple(spread)

@@ -73,7 +73,8 @@ def _chunks(plan: Plan, layout: Layout, image: Any) -> Chunks:
         count = max(1, shape[time] // max(1, 2 * plan.frames))
         chunks[time] = tuple(np.diff(cuts(shape[time], count)).tolist())
     if layout.channel_axis is not None and plan.joint_channels:
-        chunks[layout.channel_axis] = (shape[layout.channel_axis],)
+        groups = plan.channel_groups(0, shape[layout.channel_axis])
+        chunks[layout.channel_axis] = tuple(group.stop - group.start for group in groups)
     elif layout.channel_axis is not None:
         free.append(layout.channel_axis)
     if tuple(chunks) != image.chunks:

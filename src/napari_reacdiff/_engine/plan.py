@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -92,6 +93,8 @@ class Plan:
     # The number of results on a new leading axis, if there is one.
     snapshots: int | None = None
     joint_channels: bool = False
+    # Where groups of joint channels begin and end. If empty, all channels are one group.
+    channel_cuts: tuple[int, ...] = ()
     # The halo along the layout's time axis. A block then has all frames as its planes.
     frames: int = 0
     # Whether the stage cuts its blocks into `Cells` itself, whose pitch is the alignment.
@@ -115,6 +118,13 @@ class Plan:
             return None
         z, y, x = np.sum(np.array(halos), axis=0).tolist()
         return z, y, x
+
+    def channel_groups(self, first: int, count: int) -> list[slice]:
+        """Return the channels that share a block, among so many from `first` on."""
+        if not self.joint_channels:
+            return [slice(channel, channel + 1) for channel in range(count)]
+        inner = [cut - first for cut in self.channel_cuts if first < cut < first + count]
+        return list(itertools.starmap(slice, itertools.pairwise([0, *inner, count])))
 
     def grown(self, index: int) -> int:
         """Return where an input index lies in the output."""

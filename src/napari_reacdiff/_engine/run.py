@@ -134,7 +134,7 @@ def _evolve(
 ) -> None:
     advances_left = sum(stage.slot is None for stage in plan.stages)
     shape = batches[0].state.shape
-    width = shape[1] if plan.joint_channels else 1
+    groups = plan.channel_groups(origin[0], shape[1])
 
     def grown(core: Box) -> tuple[slice, ...]:
         return tuple(
@@ -144,9 +144,9 @@ def _evolve(
             for s, at, present in zip(core, origin[1:], layout.present, strict=True)
         )
 
-    def filter_tile(task: tuple[Stage, _Batch, Array, int, Box, Box, float]) -> None:
-        stage, batch, target, channel, core, padded, part = task
-        lead = (slice(None), slice(channel, channel + width))
+    def filter_tile(task: tuple[Stage, _Batch, Array, slice, Box, Box, float]) -> None:
+        stage, batch, target, group, core, padded, part = task
+        lead = (slice(None), group)
         z, y, x = (at + span.start for at, span in zip(origin[1:], padded, strict=True))
         block = Block(
             pixels=batch.state[(*lead, *padded)],
@@ -154,7 +154,7 @@ def _evolve(
             out=target[(*lead, *(core if plan.factor == 1 else grown(core)))],
             core=within(core, padded),
             origin=(z, y, x),
-            channel=origin[0] + channel,
+            channel=origin[0] + group.start,
             team=team,
             unreported=part,
             places=batch.places,
@@ -171,11 +171,11 @@ def _evolve(
         if wanted and stage.slot is not None and stage.halo:
             boxes = meeting(boxes, wanted)
         targets = [batch.target(plan, stage, advances_left) for batch in batches]
-        part = share * width / (len(batches) * shape[1] * max(1, len(boxes)))
+        part = share / (len(batches) * len(groups) * max(1, len(boxes)))
         tasks = [
-            (stage, batch, target, channel, core, padded, part)
+            (stage, batch, target, group, core, padded, part)
             for batch, target in zip(batches, targets, strict=True)
-            for channel in range(0, shape[1], width)
+            for group in groups
             for core, padded in boxes
         ]
         team.map(filter_tile, tasks)

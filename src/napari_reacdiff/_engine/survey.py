@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from . import frames
-from .arrays import Array, is_lazy
+from .arrays import Array, Pixels, is_lazy
 from .layout import Layout
 from .mosaic import SITES
 from .team import Team
@@ -21,6 +21,8 @@ State = TypeVar("State")
 
 # A pass over all frames is taken to be this share of what is left of a run.
 _PASS_SHARE = 0.3
+# Slices this far apart share little of the noise that a reconstruction spreads. Set by hand.
+_PAIR_LAG = 4
 # More planes than this would make a lazy stack read more than it should.
 _PLANE_PIXELS = 1 << 14
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -33,7 +35,12 @@ class Survey:
     """Reads nothing until a parameter is left automatic, and then only once."""
 
     def __init__(
-        self, image: Any, layout: Layout, samples: Samples | None = None, team: Team | None = None
+        self,
+        image: Any,
+        layout: Layout,
+        samples: Samples | None = None,
+        team: Team | None = None,
+        companions: dict[str, Pixels] | None = None,
     ) -> None:
         if layout.mosaic and image.size and min(image.shape[a] for a in layout.axes) < 2:
             raise ValueError(
@@ -44,6 +51,8 @@ class Survey:
         self.samples = {} if samples is None else samples
         # For a measurement so long that it needs threads, and a way to be cancelled.
         self._team = team
+        # Arrays of the image's shape that came with it, by their arguments' names.
+        self.companions = companions or {}
 
     @property
     def team(self) -> Team:
@@ -55,7 +64,13 @@ class Survey:
 
     def remembered(self, subject: object, measure: Callable[[], T]) -> T:
         """Measure something once for these axes. A form asks again at each change."""
-        key = (subject, self.layout.axes, self.layout.channel_axis, self.layout.mosaic)
+        key = (
+            subject,
+            self.layout.axes,
+            self.layout.channel_axis,
+            self.layout.mosaic,
+            *self.companions,
+        )
         if key not in self.samples:
             self.samples[key] = measure()
         return self.samples[key]
@@ -67,6 +82,26 @@ class Survey:
         """
         read = self._read_sites if self.layout.mosaic else self._read
         return self.remembered((pixels, side), lambda: read(pixels, side))
+
+    def pairs(self, pixels: int, side: int) -> tuple[Array, Array] | None:
+        """Return patches, and the same places some frames or slices later, if there are any.
+
+        They lie along time, or else along the longest axis that is not in the plane.
+        """
+        layout, shape = self.layout, self.image.shape
+        depth = [layout.axes[layout.across]] if layout.rank == 3 else []
+        others = sorted(
+            [*layout.independent, *depth], key=lambda a: (a == layout.time_axis, shape[a])
+        )
+        if not others or shape[axis := others[-1]] < 2:
+            return None
+        lag, before = min(_PAIR_LAG, shape[axis] // 2), (slice(None),) * axis
+
+        def read() -> tuple[Array, Array]:
+            a, b = (self.image[(*before, span)] for span in (np.s_[:-lag], np.s_[lag:]))
+            return Survey(a, layout).patches(pixels, side), Survey(b, layout).patches(pixels, side)
+
+        return self.remembered(("pairs", axis, pixels, side), read)
 
     def per_channel(self, measure: Callable[[Array], T], **sample: int) -> T | list[T]:
         """Measure each channel's patches; the answer is a list if there are channels."""
@@ -114,8 +149,8 @@ class Survey:
             None if layout.channel_axis is None else layout.channel_axis + 1,
             None,
         )
-        viewed = spare.view(np.array(parts, np.float64))
-        sample = viewed.reshape(-1, *viewed.shape[-4:]).swapaxes(0, 1).copy()
+        viewed = spare.view(np.array(parts))
+        sample = viewed.reshape(-1, *viewed.shape[-4:]).swapaxes(0, 1).astype(np.float64, "C")
         sample[np.isinf(sample)] = np.nan
         return sample
 

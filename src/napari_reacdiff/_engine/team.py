@@ -109,7 +109,7 @@ class Team:
             self._progress(TOTAL, TOTAL)
 
     def map(self, function: Callable[[Any], object], items: Sequence[Any]) -> None:
-        waiting = list(reversed(items))
+        waiting, errors = list(reversed(items)), np.geterr()
 
         def work() -> None:
             while True:
@@ -121,7 +121,9 @@ class Team:
                 function(item)
 
         def help_out() -> None:
-            self._guarded(work)
+            # A new thread would not otherwise treat floating-point errors as its caller does.
+            with np.errstate(**errors):
+                self._guarded(work)
             self._idle.release()
 
         helpers: list[Future[None]] = []

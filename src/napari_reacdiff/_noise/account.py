@@ -14,10 +14,20 @@ from .._engine.survey import Survey
 from .character import Character, characterise
 from .counts import Counts, sparse_counts
 from .estimation import NoiseFit, fit_noise
-from .model import NoiseModel, join_channels
+from .model import NoiseModel, join_channels, scaled
+from .repeats import green_sites, unshared_variance
 
 # The sample on which noise is measured. Derived: 4096 blocks of 8 x 8 fill every bin of the fit.
 SAMPLE = {"pixels": 1 << 18, "side": 32}
+# Many channels share this many values, which bounds time and memory, but each gets the least.
+_SHARED_VALUES, _LEAST_PIXELS = 1 << 20, 1 << 13
+# Two patches of each repeat, wide enough for a network to judge.
+_REPEAT_PIXELS, _REPEAT_SIDE = 1 << 14, 96
+# Beyond this the noise's variance would not fit a float.
+_LARGEST = 1e150
+# Repeats overrule the fit if they show less than this share of its variance. Derived: the fit
+# itself may be off by a tenth of its deviation, which is a fifth of the variance.
+_REFUTED = 0.75
 # A correlation area above this many pixels goes into the model. Set by hand.
 _CLEAR_GRAIN = 1.3
 MAY_BE_TEXTURE = (
@@ -31,11 +41,22 @@ class ChannelNoise:
     """What one channel's patches show. Each part is worked out when it is first asked for."""
 
     patches: Array
+    # The same places in two frames, slices or green sites, if the image has any.
+    repeats: tuple[Array, Array] | None = None
+    # The typical variance, if the user has given it.
+    variance: float | None = None
 
     @cached_property
     def _fit(self) -> NoiseFit:
+        if np.max(np.abs(self.patches), where=~np.isnan(self.patches), initial=0) > _LARGEST:
+            raise ValueError(
+                f"the image has values beyond {_LARGEST:g}, whose noise cannot be measured; "
+                "divide it by a constant"
+            )
         with np.errstate(all="ignore"):
-            return fit_noise(self.patches)
+            fit = fit_noise(self.patches)
+            share = unshared_variance(*self.repeats, fit.white) if self.repeats else 1
+        return replace(fit, white=scaled(fit.white, share)) if share < _REFUTED else fit
 
     @cached_property
     def _tested(self) -> tuple[NoiseModel, Character]:
@@ -45,14 +66,13 @@ class ChannelNoise:
         if fit.correlated and (character.correlated or not fit.may_be_texture):
             return fit.correlated, replace(character, correlated=True)
         if character.correlated and character.grain > _CLEAR_GRAIN:
-            parts = np.multiply([model.gain, model.offset, model.floor], character.excess)
-            model = NoiseModel(parts[0], parts[1], parts[2], character.grain)
+            model = replace(scaled(model, character.excess), grain=character.grain)
         return model, character
 
     @property
     def model(self) -> NoiseModel:
         """The best estimate, which may have counted fine texture as correlated noise."""
-        return self._tested[0]
+        return self._tested[0] if self.variance is None else NoiseModel(offset=self.variance)
 
     @property
     def character(self) -> Character:
@@ -65,8 +85,15 @@ class ChannelNoise:
     @property
     def certain(self) -> NoiseModel:
         """The noise without anything that may be texture."""
+        if self.variance is not None:
+            return self.model
         fit = self._fit
         return fit.white if fit.may_be_texture else fit.correlated or fit.white
+
+    @property
+    def white(self) -> NoiseModel:
+        """The noise at the finest frequencies, where a scene has least."""
+        return self._fit.white
 
     @cached_property
     def counts(self) -> Counts | None:
@@ -102,12 +129,44 @@ class NoiseAccount:
         return any(channel.may_be_texture for channel in self.channels)
 
 
+def sample_size(survey: Survey) -> dict[str, int]:
+    """Return the arguments of `Survey.patches` for the sample on which noise is measured."""
+    pixels = max(_SHARED_VALUES // max(1, survey.channels), _LEAST_PIXELS)
+    return SAMPLE | {"pixels": min(pixels, SAMPLE["pixels"])}
+
+
+def _typical_variances(survey: Survey, size: dict[str, int]) -> list[float | None]:
+    if "variance" not in survey.companions:
+        return [None] * survey.channels
+    sample = Survey(survey.companions["variance"], survey.layout).patches(**size)
+    if (sample < 0).any():
+        raise ValueError(f"variance has the value {np.nanmin(sample):g}; none may be negative")
+    return [float(np.median(v[v > 0])) if (v > 0).any() else 0.0 for v in sample]
+
+
+def _repeats(survey: Survey, pixels: int, side: int) -> list[tuple[Array, Array] | None]:
+    """Return for each channel two sets of patches that may show one scene under other noise."""
+    if survey.layout.mosaic:
+        sites = survey.patches(pixels, side)
+        a, b = green_sites(sites)
+        return [(sites[a], sites[b]) if site in (a, b) else None for site in range(len(sites))]
+    pairs = survey.pairs(pixels, side)
+    return list(zip(*pairs, strict=True)) if pairs else [None] * survey.channels
+
+
 def noise_of(survey: Survey) -> NoiseAccount:
+    size = sample_size(survey)
+
     def measure() -> NoiseAccount:
-        channels = tuple(map(ChannelNoise, survey.patches(**SAMPLE)))
+        parts = (
+            survey.patches(**size),
+            _repeats(survey, min(size["pixels"], _REPEAT_PIXELS), _REPEAT_SIDE),
+        )
+        channels = tuple(map(ChannelNoise, *parts, _typical_variances(survey, size)))
         return NoiseAccount(channels, survey.layout.channel_axis is not None or len(channels) > 1)
 
-    return survey.remembered("noise", measure)
+    # A given variance may change while the image stays.
+    return measure() if "variance" in survey.companions else survey.remembered("noise", measure)
 
 
 def estimate_noise(

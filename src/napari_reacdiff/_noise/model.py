@@ -85,3 +85,9 @@ def split_channels(noise: NoiseModel | float | list[Any] | None, count: int) -> 
 def join_channels(models: list[NoiseModel]) -> NoiseModel:
     names = [item.name for item in fields(NoiseModel)]
     return NoiseModel(*(tuple(getattr(m, name) for m in models) for name in names))
+
+
+def scaled(model: NoiseModel, factor: float) -> NoiseModel:
+    """Return the model whose variance is so many times as large."""
+    gain, offset, floor = np.multiply([model.gain, model.offset, model.floor], factor)
+    return NoiseModel(gain, offset, floor, model.grain)

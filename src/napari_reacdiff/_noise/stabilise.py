@@ -79,8 +79,11 @@ class Stabiliser:
         """Return the noise at transformed levels, over the noise at the origin."""
         return np.maximum(1 + (self.gain * self.scale / 2) * transformed, self.least_std)
 
-    def change(self, before: Array, added: Array) -> Array:
-        """Return, in noise at the origin, what adding to transformed pixels does."""
+    def change(self, before: Array, added: Array, variance: Array | np.float32) -> Array:
+        """Return, in noise at the origin, what adding to transformed pixels does.
+
+        `variance` is that of the transformed noise, from which a gentle inverse takes its bias.
+        """
         added = added * self.scale
         if not self.gain:
             return added
@@ -93,7 +96,7 @@ class Stabiliser:
         if self.gentle:
             # The plain inverse loses a quarter of a photon, where the noise is on the curve.
             above = (0.5 + 0.4 * (before + added - knee)).clip(0, 1)
-            return change + above * (self.gain / 4)
+            return change + above * variance * (self.gain / 4)
         inverse_root = 1 / np.maximum(start + curved + 2 / self.gain, _ROOT_OF_NONE)
         lost = np.polyval(_bias_polynomial().astype(np.float32), inverse_root)
         # A weak filter leaves the noise in, and with it no bias to mend.

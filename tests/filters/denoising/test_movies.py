@@ -72,7 +72,7 @@ def test_texture_that_only_the_mean_of_the_frames_shows_is_kept(width):
     texture = ndimage.gaussian_filter(rng(1).normal(size=(96, 96)), width)
     truth = 10 + texture / texture.std()
     movie = rng().poisson(truth, (48, *truth.shape))
-    result = rd.denoise(movie, time_axis=0, model="unet1-any")
+    result = rd.denoise(movie, time_axis=0, model="unet2-any")
     assert psnr(result[24], truth) > psnr(movie.mean(axis=0), truth)
 
 
@@ -193,3 +193,31 @@ def test_each_frame_keeps_its_own_mean():
     flicker = rng(1).normal(0, 0.15, (24, 1, 1))
     movie = noisy(SCENE[:128, :128] + flicker, 3)
     assert_allclose(rd.denoise(movie, time_axis=0).mean((1, 2)), movie.mean((1, 2)), atol=0.005)
+
+
+WILD = {
+    "saturated": lambda frame: 0 * frame + 65535,
+    "dropped": lambda frame: 0 * frame,
+    "flash": lambda frame: rng(1).poisson(20 * FRAME),
+    "row": lambda frame: np.where(np.arange(64)[:, None] == 40, 60000, frame),
+    "hits": lambda frame: frame + 5000 * (rng(1).random(frame.shape) < 0.003),
+}
+
+
+@pytest.mark.parametrize("spoil", WILD.values(), ids=WILD)
+def test_a_wild_frame_spoils_no_other(spoil):
+    movie, others = rng().poisson(FRAME, (24, 64, 64)).astype(np.uint16), np.arange(24) != 10
+    sound = psnr(rd.denoise(movie, time_axis=0)[others], FRAME)
+    movie[10] = spoil(movie[10])
+    result = rd.denoise(movie, time_axis=0)
+    assert psnr(result[others], FRAME) > sound - 0.6
+    assert result[10].mean() == pytest.approx(movie[10].mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_a_short_still_series_gains_as_much_as_its_mean(count):
+    truth = SCENE[:128, :128]
+    movie = rng().poisson(truth, (count, *truth.shape))
+    assert (
+        psnr(rd.denoise(movie, time_axis=0), truth) > psnr(rd.denoise(movie.mean(0)), truth) - 0.25
+    )

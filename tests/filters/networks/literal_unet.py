@@ -6,9 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-PATH = resources.files("napari_reacdiff") / "_filters" / "networks" / "unet" / "unet_1.npz"
-with PATH.open("rb") as file, np.load(file) as stored:
-    WEIGHTS = {name: array.astype(float) for name, array in stored.items()}
+
+def load(generation):
+    folder = resources.files("napari_reacdiff") / "_filters" / "networks" / "unet"
+    with (folder / f"unet_{generation}.npz").open("rb") as file, np.load(file) as stored:
+        return {name: array.astype(float) for name, array in stored.items()}
 
 
 def squares(plane, side):
@@ -61,10 +63,50 @@ def traits(plane):
     return np.dstack(columns), level
 
 
-def sense(plane):
+def peakedness(window):
+    hann, rise = (np.sin(np.pi * (np.arange(32) + shift) / 32) ** 2 for shift in (0.5, 0))
+    power = np.abs(fft.fft2((window - window.mean()) * np.outer(hann, hann))) ** 2
+    power *= np.add.outer(rise, rise)
+    return (
+        2 * np.log(np.sum(power**2) / np.sum(ndimage.uniform_filter(power, 5, mode="wrap") ** 2))
+        - 1
+    )
+
+
+def texture(plane):
+    def cells(values, side=8):
+        return squares(values, side).mean(axis=(2, 3))
+
+    def zoomed(values, factor):
+        return ndimage.zoom(values, factor, order=1, mode="nearest", grid_mode=True)
+
+    fine = plane - zoomed(cells(plane), 8)
+    coarse = cells(plane, 2) - zoomed(pool(cells(plane), 1, "nearest"), 4)
+    energy, coarse_energy = cells(fine**2), cells(coarse**2, 4)
+    skewness, kurtosis = cells(fine**3) / energy**1.5, cells(fine**4) / energy**2
+    corner = ndimage.correlate(plane, np.outer(*[[1, -4, 6, -4, 1]] * 2) / 70, mode="mirror")
+    unevenness = np.log(local_mean(energy, 3)) - local_mean(np.log(energy), 3)
+    coarse_skew = local_mean(cells(coarse**3, 4) / coarse_energy**0.5, 3)
+    peaks = [[peakedness(window) for window in row] for row in squares(plane, 32)]
+    return np.dstack(
+        [
+            np.log(local_mean(cells(corner**2), 1) / local_mean(energy, 1) + 1e-6) / 3 + 1,
+            local_mean(skewness, 1).clip(-4, 4),
+            2 * (local_mean(np.log(kurtosis + 1), 1) - 1.3),
+            2 * np.sqrt(unevenness.clip(1e-3, 9)) - 1,
+            2 * np.arcsinh(local_mean(skewness * energy, 3) / local_mean(energy, 3)),
+            2 * np.arcsinh(coarse_skew / local_mean(coarse_energy, 3)),
+            np.kron(peaks, np.ones((4, 4))),
+        ]
+    )
+
+
+def sense(weights, plane, generation):
     described, level = traits(plane)
-    hidden = np.maximum(described @ WEIGHTS["sense.cell"], 0)
-    halves = np.split(hidden @ WEIGHTS["sense.evidence"], 2, axis=2)
+    if generation > 1:
+        described[..., -7:] = texture(plane)
+    hidden = np.maximum(described @ weights["sense.cell"], 0)
+    halves = np.split(hidden @ weights["sense.evidence"], 2, axis=2)
     gathered, levels, ratings = [], [], []
     for radius, evidence in zip((2, 7), halves, strict=True):
         rating = np.exp(6 * np.tanh(evidence[..., :1] / 6))
@@ -72,8 +114,8 @@ def sense(plane):
         levels.append(pool(rating[..., 0] * level, radius) / pool(rating[..., 0], radius))
         ratings.append(np.log(local_mean(rating, radius)) / 2)
     contrasts = [(other - levels[1]).clip(-10, 10) / 2 for other in (level, levels[0])]
-    judged = np.dstack([hidden, *gathered, *contrasts, *ratings]) @ WEIGHTS["sense.judge"]
-    code = np.maximum(judged + WEIGHTS["sense.bias"], 0) @ WEIGHTS["sense.code"]
+    judged = np.dstack([hidden, *gathered, *contrasts, *ratings]) @ weights["sense.judge"]
+    code = np.maximum(judged + weights["sense.bias"], 0) @ weights["sense.code"]
     scale = np.exp(levels[1] / 2 + code[..., 0].clip(-8, 8))
     return scale, np.tanh(code) * (np.arange(32) > 0)
 
@@ -83,10 +125,10 @@ def convolve(x, taps):
     return np.einsum("yxiab,abio->yxo", windows, taps, optimize=True)
 
 
-def refine(x, stage):
-    for name in sorted(n[:-4] for n in WEIGHTS if n.startswith(stage) and n.endswith("bias")):
-        hidden = np.maximum(convolve(x, WEIGHTS[name + "first"]) + WEIGHTS[name + "bias"], 0)
-        x = x + convolve(hidden, WEIGHTS[name + "second"])
+def refine(weights, x, stage):
+    for name in sorted(n[:-4] for n in weights if n.startswith(stage) and n.endswith("bias")):
+        hidden = np.maximum(convolve(x, weights[name + "first"]) + weights[name + "bias"], 0)
+        x = x + convolve(hidden, weights[name + "second"])
     return x
 
 
@@ -94,11 +136,13 @@ def enlarge(cells):
     return ndimage.zoom(cells, 4, order=1, mode="nearest", grid_mode=True)[..., None]
 
 
-def predict(plane, white):
+def predict(plane, white, generation):
     """Return the noise, and its deviation at half the resolution."""
     means = squares(plane, 8).mean(axis=(2, 3))
-    ones = np.ones(means.shape)
-    scale, code = (ones, ones[..., None] * WEIGHTS["white"]) if white else sense(plane)
+    ones, weights = np.ones(means.shape), load(generation)
+    scale, code = (
+        (ones, ones[..., None] * weights["white"]) if white else sense(weights, plane, generation)
+    )
     scale = enlarge(scale)
     patches = sliding_window_view(np.pad(plane, 2, "reflect"), (6, 6))[::2, ::2]
     patches = patches.reshape(*scale.shape[:2], 36)
@@ -107,15 +151,15 @@ def predict(plane, white):
     gain = 1 / np.sqrt(1 + (patches**2).mean(axis=2, keepdims=True) / 36)
     slopes = (mean - np.dstack([enlarge(means), enlarge(pool(means, 1, "nearest"))])) / scale
     inputs = [patches * gain, 2 * slopes / np.hypot(1, slopes), 2 * (1 - gain), 1 + 0 * gain]
-    x, levels = np.dstack(inputs) @ WEIGHTS["head"], []
+    x, levels = np.dstack(inputs) @ weights["head"], []
     for level in range(3):
         if level:
-            x = squares(x, 2).reshape(len(x) // 2, x.shape[1] // 2, -1) @ WEIGHTS[f"shrink{level}"]
-        bias = (code @ WEIGHTS[f"steer{level}"]).repeat(4 >> level, 0).repeat(4 >> level, 1)
-        levels.append(x := refine(x + bias, f"down{level}"))
+            x = squares(x, 2).reshape(len(x) // 2, x.shape[1] // 2, -1) @ weights[f"shrink{level}"]
+        bias = (code @ weights[f"steer{level}"]).repeat(4 >> level, 0).repeat(4 >> level, 1)
+        levels.append(x := refine(weights, x + bias, f"down{level}"))
     for level in (1, 0):
-        grown = (x @ WEIGHTS[f"grow{level + 1}"]).reshape(*x.shape[:2], 2, 2, -1)
-        x = refine(levels[level] + unsquare(grown), f"up{level}")
-    answer = x @ WEIGHTS["tail"]
+        grown = (x @ weights[f"grow{level + 1}"]).reshape(*x.shape[:2], 2, 2, -1)
+        x = refine(weights, levels[level] + unsquare(grown), f"up{level}")
+    answer = x @ weights["tail"]
     noise = unsquare((scale * answer[..., :4]).reshape(*x.shape[:2], 2, 2))
     return noise, scale[..., 0] * (1 if white else np.exp(answer[..., 4].clip(-4, 4)))

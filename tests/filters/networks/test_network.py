@@ -1,5 +1,6 @@
 """The kernels against plain versions of the same networks."""
 
+import hashlib
 import sys
 from pathlib import Path
 
@@ -21,9 +22,12 @@ WHOLE = np.s_[0:96, 0:160]
 
 
 @pytest.mark.parametrize("white", [True, False])
-def test_the_unet_equals_plain_numpy(white):
-    noise, std = MODELS["unet1-white" if white else "unet1-any"].predict(Team(), PLANE, WHOLE)
-    plain_noise, plain_std = literal_unet.predict(PLANE.astype(float), white)
+@pytest.mark.parametrize("generation", [1, 2])
+def test_the_unet_equals_plain_numpy(white, generation):
+    noise, std = MODELS[f"unet{generation}-{'white' if white else 'any'}"].predict(
+        Team(), PLANE, WHOLE
+    )
+    plain_noise, plain_std = literal_unet.predict(PLANE.astype(float), white, generation)
     assert_allclose(noise, plain_noise, atol=2e-4)
     assert_allclose(1 if white else std, plain_std, atol=2e-4)
 
@@ -57,7 +61,7 @@ def test_the_unet_equals_the_trainings_forward_pass():
     import model
     import torch
 
-    weights = {name: torch.from_numpy(w).float() for name, w in literal_unet.WEIGHTS.items()}
+    weights = {name: torch.from_numpy(w).float() for name, w in literal_unet.load(1).items()}
     cells = (
         torch.from_numpy(array).float()[None] for array in vars(CellFeatures.of(PLANE)).values()
     )
@@ -83,3 +87,14 @@ def test_the_trainings_fast_block_has_the_plain_ones_slopes():
     slopes = (torch.autograd.grad(result.square().sum(), given) for result in (fast, plain))
     for ours, expected in zip(*slopes, strict=True):
         assert_allclose(ours, expected, atol=1e-4 * float(expected.abs().max()))
+
+
+def test_released_weights_never_change():
+    found = {
+        path.name: hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+        for path in Path(rd.__file__).parent.rglob("*.npz")
+    }
+    assert (
+        found.items()
+        >= {"unet_1.npz": "3012df83289795a0", "reaction_1.npz": "aeab59b5d411d31c"}.items()
+    )

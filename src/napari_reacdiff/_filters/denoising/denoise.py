@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Detector, Method, Output, Run, Settings
+from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Run, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, Values, resolved
 from ..._catalog.registry import define
@@ -18,14 +18,14 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
+from ..._noise.account import noise_of
 from ..._noise.model import NoiseModel
 from ..networks.models import MODELS, SENSING, WHITE, Name
-from .channels import mixing_matrix
 from .detection import find_noise
-from .diagnosis import Diagnosis, diagnose
+from .diagnosis import Diagnosis, diagnose, with_one_noise
 from .movies.grid import Movie
 from .report import noise_report
-from .sample import SENSED, sensed_sample
+from .sample import sensed_sample, wide_planes
 from .tiles import Denoiser, Product
 
 _NO_MAGNITUDE = (
@@ -51,6 +51,15 @@ PARAMETERS = (
     ),
     BAYER,
     Parameter(
+        "protect",
+        "A disc this wide, or wider, keeps 80 % of its contrast however faint it is. Smaller "
+        "leaves more noise. None: nothing is protected.",
+        unit="pixels",
+        minimum=1,
+        maximum=1e6,
+        automatic=True,
+    ),
+    Parameter(
         "model",
         "The trained model. One whose name ends in any senses the noise for itself; the others "
         "take it to be white. Automatic: chosen from the estimated noise.",
@@ -74,32 +83,59 @@ class Denoising(NoiseMapping):
     noise: Noise | None
     time_axis: int | None
     rician: bool
+    protect: float | None
     shape: tuple[int, ...] = field(default=(), kw_only=True)
 
 
-def _as_magnitude(found: Diagnosis, survey: Survey) -> Diagnosis:
-    from .rician import common_sigma
+def _as_magnitude(found: Diagnosis, survey: Survey, reduced: set[int]) -> Diagnosis:
+    from .corrections.rician import common_sigma
 
-    sample = survey.patches(**SENSED)
+    sample = noise_of(survey).channels[0].patches
     known = sample[np.isfinite(sample)]
     # Interpolation rings a little below zero.
     if len(known) and np.quantile(known, 0.02) < -0.05 * np.quantile(known, 0.98):
         found = replace(found, cautions=(*found.cautions, _NO_MAGNITUDE))
-    if not found.model.senses:
+    if not found.model.senses or "variance" in survey.companions:
         return found
-    sigmas = {c: common_sigma(*sensed_sample(survey, c)) for c in range(len(sample))}
+    # Dropped components show their channels' noise better than one channel's patches can.
+    sigmas = [
+        None if c in reduced else common_sigma(*sensed_sample(survey, c))
+        for c in range(survey.channels)
+    ]
     return replace(found, sigmas=sigmas)
 
 
+def _with_peaks(found: Diagnosis, survey: Survey) -> Diagnosis:
+    from .corrections.periodic import has_peaks
+
+    planes = (wide_planes(survey, c) for c in range(0, survey.channels, 1 + survey.channels // 4))
+    return replace(found, is_periodic=any(map(has_peaks, planes)))
+
+
 def _resolve(settings: Denoising, survey: Survey) -> Denoising:
-    model = MODELS[settings.model] if settings.model else None
-    if settings.rician and settings.noise is None:
+    from .channels.groups import fit_bases
+    from .corrections.protect import protecting_blur
+    from .verification import pooled, verified
+
+    model, is_told = MODELS[settings.model] if settings.model else None, bool(survey.companions)
+    if settings.rician and settings.noise is None and not is_told:
         # The camera model would take the weaker noise of air for that of few photons.
         model = model or SENSING
     found = diagnose(survey, settings.noise, model)
+    if settings.rician and found.model == SENSING and not is_told:
+        found = with_one_noise(found, survey)
+    bases = fit_bases(survey, found, settings.rician)
+    # Many related channels show their noise apart from their scene, which is better evidence.
+    has_witness = any(basis.reduction or basis.witnesses for basis in bases.values())
+    is_automatic = settings.model is None and settings.noise is None and not is_told
+    if is_automatic and not has_witness and (tested := verified(survey, found)) is not found:
+        found, bases = tested, fit_bases(survey, tested, settings.rician)
+    if found.model.generation > 1:
+        found = _with_peaks(found if is_told else pooled(survey, found), survey)
     if settings.rician:
-        found = _as_magnitude(found, survey)
-    mixing = mixing_matrix(survey, found.units, not found.model.senses)
+        reduced = {n + c for n, b in bases.items() if b.reduction for c in b.reduction.channels}
+        found = _as_magnitude(found, survey, reduced)
+    protect = protecting_blur(settings.protect, survey.layout) if settings.protect else None
     products: tuple[Product, ...] = (
         ("image", "noise") if "noise" in settings.outputs else ("image",)
     )
@@ -107,7 +143,7 @@ def _resolve(settings: Denoising, survey: Survey) -> Denoising:
         settings,
         noise=found.noise,
         model=found.model.name,
-        denoiser=Denoiser(found, mixing, settings.strength, settings.rician, products),
+        denoiser=Denoiser(found, bases, settings.strength, settings.rician, protect, products),
         shape=survey.image.shape,
         cautions=found.cautions,
     )
@@ -122,7 +158,7 @@ def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
 
 def _resolve_map(settings: NoiseMapping, survey: Survey) -> NoiseMapping:
     found = diagnose(survey, None, MODELS[settings.model] if settings.model else None)
-    denoiser = Denoiser(found, np.eye(len(found.units)), products=("noise",), deep=False)
+    denoiser = Denoiser(found, products=("noise",), deep=False)
     return replace(settings, model=found.model.name, denoiser=denoiser, cautions=found.cautions)
 
 
@@ -141,10 +177,16 @@ def _describe(settings: Denoising) -> Method:
     cited = [references.ANSCOMBE_INVERSE, model.reference]
     if model.is_network:
         sentence += ", with the local mean conserved"
+    if settings.protect:
+        sentence += "; what was removed was blurred and added back, to keep faint objects"
     if settings.rician:
         sentence += "; the bias of the magnitude was corrected (Koay and Basser 2006)"
         cited.append(references.KOAY_BASSER)
-    return Method(sentence, tuple(cited), unused=("noise",) if model.senses else ())
+    return Method(
+        sentence,
+        tuple(cited),
+        unused=(*(["noise"] if model.senses else []), *([] if settings.protect else ["protect"])),
+    )
 
 
 def noise_in_words(settings: Denoising, survey: Survey) -> list[str]:
@@ -161,6 +203,7 @@ def _summarise(run: Run[Denoising]) -> str:
     Denoising,
     _plan,
     _resolve,
+    VARIANCE,
     references=(
         references.ANSCOMBE_INVERSE,
         references.UNET,
@@ -184,6 +227,8 @@ def denoise(
     rician: bool = False,
     bayer: bool = False,
     model: Name | None = None,
+    protect: float | None = None,
+    variance: Any = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -192,13 +237,18 @@ def denoise(
 ) -> Any:
     """Remove an instrument's noise, with nothing to set.
 
-    A small network senses the noise's spectrum and local strength, and removes
-    it. The mean over any few dozen pixels is kept, and so is the flux of spots
-    that stand clear of the noise. Hot pixels count as structure: remove them
-    first with `remove_outliers`.
+    The noise is stabilised by the generalised Anscombe transform, and a small
+    U-Net predicts it. Noise that no camera model explains is sensed locally, and
+    that claim is tested on a sample before it is believed.
 
-    With `time_axis`, each frame gains from all that show the same thing, even if
-    the scene drifts or shakes. Every frame stays where it was.
+    The image's sum is kept, and so is the flux of spots that stand clear of the
+    noise. An object that is fainter than the noise in each pixel may go, even if it
+    is dozens of pixels large; `protect` keeps those of a given size. Hot pixels
+    count as structure: remove them first with `remove_outliers`.
+
+    With `channel_axis`, related channels are denoised through their principal
+    components. With `time_axis`, each frame gains from all that show the same thing,
+    even if the scene drifts or shakes. Every frame stays where it was.
 
     Returns
     -------
@@ -234,8 +284,9 @@ def noise_map(
 ) -> Any:
     """Map the noise's standard deviation at each pixel.
 
-    This is the noise that `denoise` finds. It follows the brightness, and any
-    change across the field or along a stack. Padding has none.
+    This is the noise that `denoise` finds. It follows the brightness by the camera
+    model ``variance = gain * level + offset``, and a sensor follows any change
+    across the field or along a stack. Padding has none.
 
     Returns
     -------

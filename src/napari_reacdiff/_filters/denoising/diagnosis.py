@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,8 @@ _CLEAN, _CEILING = 0.02, 4
 # In 3-D, so many slices are transformed together, in windows that overlap by half. The networks
 # were trained on cosine modes of this length.
 DEPTH = 8
+# Among many channels, this share may fail the test of the camera model. Set by hand.
+_REFUTED_BY_CHANCE = 0.2
 _MOSAIC = (
     "the image looks like a raw colour mosaic, whose colours this mixes; "
     "if it is one, turn on the option bayer"
@@ -38,9 +40,18 @@ class Diagnosis:
     counts: list[Counts | None]
     # No noise is taken to be stronger than this many units.
     ceiling: float
-    cautions: tuple[str, ...] = ()
     # Of a magnitude's channels, the noise of the complex parts where that is the same everywhere.
-    sigmas: dict[int, float | None] = field(default_factory=dict)
+    sigmas: list[float | None]
+    cautions: tuple[str, ...] = ()
+    # What the slices of a stack agree on: no noise is taken to be weaker than this many units.
+    floor: float = 0
+    # Whether the image has sharp spectral peaks, as a lattice does.
+    is_periodic: bool = False
+
+    def of_channels(self, group: slice) -> Diagnosis:
+        return replace(
+            self, units=self.units[group], counts=self.counts[group], sigmas=self.sigmas[group]
+        )
 
 
 def _without_false_gain(channel: ChannelNoise) -> NoiseModel:
@@ -60,12 +71,21 @@ def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = N
     """Complete what the user has said. In doubt the noise is sensed, which costs little."""
     account, cautions, explained = noise_of(survey), [], True
     channels = account.channels
-    if noise is None and model and not model.senses:
+    if "variance" in survey.companions:
+        noise = account.model
+        explained = not any(
+            channel.character.correlated for channel in channels[:: 1 + len(channels) // 8]
+        )
+    elif noise is None and model and not model.senses:
         noise = account.certain
         if account.may_be_texture:
             cautions.append(MAY_BE_TEXTURE)
     elif noise is None:
-        explained = all(channel.character.explained for channel in channels)
+        refuted = 0
+        for channel in channels:
+            survey.team.tick()
+            refuted += not channel.character.explained
+        explained = refuted <= _REFUTED_BY_CHANCE * len(channels)
         noise = account.joined(list(map(_without_false_gain, channels)))
     if len(channels) == 1 and survey.layout.rank == 2 and looks_like_a_mosaic(channels[0].patches):
         cautions.append(_MOSAIC)
@@ -75,5 +95,31 @@ def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = N
     if model.senses:
         units = [replace(unit, grain=1) for unit in units]
     counts = [channel.counts if model.senses else None for channel in channels]
-    clean = model.senses and not any(counts) and all(map(_is_clean, units, channels))
-    return Diagnosis(model, noise, units, counts, _CEILING if clean else math.inf, tuple(cautions))
+    clean = (
+        model.senses
+        and "variance" not in survey.companions
+        and not any(counts)
+        and all(map(_is_clean, units, channels))
+    )
+    return Diagnosis(
+        model,
+        noise,
+        units,
+        counts,
+        _CEILING if clean else math.inf,
+        [None] * len(units),
+        tuple(cautions),
+    )
+
+
+def with_one_noise(found: Diagnosis, survey: Survey) -> Diagnosis:
+    """Give all volumes of an MRI series one noise, which does not depend on the signal.
+
+    Fine anatomy only ever adds to an estimate, so a low one is taken.
+    """
+    if len(found.units) < 2:
+        return found
+    pairs = zip(found.units, noise_of(survey).channels, strict=True)
+    stds = [std for unit, channel in pairs if (std := unit.std(channel.level))] or [0]
+    unit = NoiseModel(offset=float(np.quantile(stds, 0.25)) ** 2)
+    return replace(found, units=[unit] * len(found.units), counts=[None] * len(found.units))

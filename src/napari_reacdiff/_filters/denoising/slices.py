@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,15 +12,24 @@ from ..._noise.stabilise import Stabiliser
 from ..common.missing import fill_from_nearest
 from ..common.plateaus import plateaus
 from ..common.reflection import fill_with_reflection
-from ..networks.models import NETWORK_HALO, TILE, Box, SensorOptions
-from ..networks.unet.cells import cell_means, enlarge
-from . import rician
-from .corrections import CORRECTIONS, Residual
+from ..networks.models import NETWORK_HALO, TILE, Box, NoiseHints, Sensed, UNet
+from ..networks.unet.cells import CELL, cell_means, enlarge
+from .channels.basis import ChannelBasis, combined
+from .channels.dropped import Dropped
+from .corrections import rician
+from .corrections.protect import Taps, protected
+from .corrections.sequence import CORRECTIONS, Residual
 from .diagnosis import Diagnosis
 from .signals import THIN, denoise_signal
+from .variance import even_out, relative_variance
 
 # A cell shows the noise if this share of its pixels is known. Set by hand.
 _KNOWN_SHARE = 0.4
+# A component's noise may pass that of its cluster's weakest by this factor, as both are sensed
+# with some error. Set by hand.
+_WITNESS_MARGIN = 1.15
+# Dropped components with less grain than this show white noise. Set by hand.
+_WHITE_GRAIN = 1.1
 
 
 @dataclass(frozen=True)
@@ -28,8 +37,11 @@ class Tile:
     """What the slices of one tile share. The work is done in `box`, around the `core`."""
 
     diagnosis: Diagnosis
+    basis: ChannelBasis
     stabilisers: list[Stabiliser]
     strength: float
+    magnitude: bool
+    protect: Taps | None
     shape: tuple[int, int]
     core: Box
     dtype: np.dtype
@@ -37,7 +49,7 @@ class Tile:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the planes go to a method that takes them whole, and needs no finishing."""
+        """Whether the planes go to a method that takes them whole, and needs no corrections."""
         return not self.diagnosis.model.is_network or min(self.shape) < THIN
 
     @property
@@ -50,108 +62,210 @@ class Tile:
 
     @property
     def box(self) -> Box:
-        step, margin = TILE, max(self.shape) if self.is_plain else NETWORK_HALO
+        margin = max(self.shape) if self.is_plain else NETWORK_HALO
         y, x = (
             slice(
-                max(0, (s.start - margin) // step * step),
-                min(n + more, -(-(s.stop + margin) // step) * step),
+                max(0, (s.start - margin) // TILE * TILE),
+                min(n + more, -(-(s.stop + margin) // TILE) * TILE),
             )
             for s, n, (_, more) in zip(self.core, self.shape, self.padding, strict=True)
         )
         return y, x
 
-    def denoise(self, plane: Array, known: Array | None) -> tuple[Array, Array | None]:
-        """Return what denoising adds in the box, and the noise's deviation if that is sensed."""
+    @property
+    def share_removed(self) -> float:
+        """Told of less noise than it sees, a sensor would not believe it, so less is removed."""
+        return min(1, self.strength) ** 2
+
+    def denoise(self, plane: Array, hints: NoiseHints) -> tuple[Array, Array | None]:
+        """Return what denoising adds in the box, and the noise's deviation if it is not one."""
         if min(self.shape) < THIN:
             return denoise_signal(plane) - plane, None
         if not plane.any():
             return np.zeros_like(plane[self.box]), None
-        model = self.diagnosis.model
-        options = SensorOptions(known, self.diagnosis.ceiling, max(1, self.strength))
-        noise, std = model.predict(self.team, plane, self.box, options)
-        # Told of less noise than it sees, a model that senses would not believe it.
-        noise *= -(min(1, self.strength) ** 2) if model.senses else -1
+        noise, std = self.diagnosis.model.predict(self.team, plane, self.box, hints)
+        noise *= -self.share_removed if self.senses else -1
         return noise, std
 
 
 class Slice:
-    """Channels (c, y, x), stabilised and made up to whole tiles."""
+    """Channels (c, y, x), stabilised, made up to whole tiles and turned into components."""
 
-    def __init__(self, tile: Tile, pixels: Array) -> None:
-        self.tile, self.pixels = tile, pixels.astype(tile.dtype, copy=False)
-        self.stabilised = np.array([self._forward(c) for c in range(len(pixels))])
-        self.finite = np.isfinite(self.pixels)
-        # The cells that are mostly known, unless all are.
-        self.known = None
-        if tile.senses and not self.finite.all():
-            finite = np.pad(self.finite.any(axis=0), tile.padding, "reflect")
-            self.known = cell_means(finite.astype(np.float32)) > _KNOWN_SHARE
+    def __init__(self, tile: Tile, pixels: Array, variance: Array | None = None) -> None:
+        self.tile, self.pixels, self.given_variance = tile, pixels, variance
+        shape = [n + more for n, (_, more) in zip(tile.shape, tile.padding, strict=True)]
+        self.stabilised = np.empty((len(pixels), *shape), np.float32)
+        # Of each channel at half the resolution, if it is given; and what evening it out has added.
+        self._variances: list[Array] = [np.empty(0)] * len(pixels)
+        self._evened: dict[int, Array] = {}
+        tile.team.map(self._stabilise, range(len(pixels)))
+        analysis = tile.basis.analysis
+        self.components: list[Array] = [np.empty(0)] * len(analysis)
 
-    def _forward(self, channel: int) -> Array:
-        tile, plane = self.tile, self.pixels[channel]
-        if tile.stabilisers[channel].silent:
-            plane = np.zeros(plane.shape, np.float32)
-        else:
+        def project(row: int) -> None:
+            self.components[row] = combined(analysis[row], self.stabilised)
+
+        tile.team.map(project, range(len(analysis)))
+        self.variances = None
+        if variance is not None and not tile.is_plain:
+            self.variances = np.array([combined(row**2, self._variances) for row in analysis])
+        self._hints = NoiseHints(
+            self._known_cells(), tile.diagnosis.floor, tile.diagnosis.ceiling, max(1, tile.strength)
+        )
+        self._probed = self._hints
+        self._dropped: Dropped | None = None
+        if tile.basis.reduction:
+            self._drop(tile.basis.reduction.probe, tile.basis.reduction.grain < _WHITE_GRAIN)
+        self._ceilings = {
+            row: self._sensed(self.components[row], 1) for row in set(tile.basis.witnesses.values())
+        }
+
+    def _stabilise(self, channel: int) -> None:
+        tile, stabiliser = self.tile, self.tile.stabilisers[channel]
+        plane = np.zeros(tile.shape, np.float32)
+        if not stabiliser.silent:
+            given = self.pixels[channel].astype(tile.dtype, copy=False)
             filled = (
-                fill_from_nearest(plane[None])[0] if tile.is_plain else fill_with_reflection(plane)
+                fill_from_nearest(given[None])[0] if tile.is_plain else fill_with_reflection(given)
             )
-            plane = tile.stabilisers[channel].forward(filled)
-        return np.pad(plane, tile.padding, "reflect")
+            plane = stabiliser.forward(filled)
+        plane = np.pad(plane, tile.padding, "reflect")
+        if self.given_variance is not None and not tile.is_plain:
+            ratio = relative_variance(self.given_variance[channel], stabiliser.std**2 or 1)
+            even, ratio = even_out(plane, np.pad(ratio, tile.padding, "reflect"))
+            if even is not plane:
+                self._evened[channel], plane = (even - plane)[tile.box], even
+            self._variances[channel] = cell_means(ratio, 2)
+        self.stabilised[channel] = plane
+
+    def _known_cells(self) -> Array | None:
+        """Mark the cells that are mostly known, unless all are."""
+        if not self.tile.senses or (finite := np.isfinite(self.pixels).any(axis=0)).all():
+            return None
+        finite = np.pad(finite, self.tile.padding, "reflect")
+        return cell_means(finite.astype(np.float32)) > _KNOWN_SHARE
+
+    def _sensed(self, plane: Array, boost: float) -> Sensed | None:
+        model = self.tile.diagnosis.model
+        if not (isinstance(model, UNet) and self.tile.senses):
+            return None
+        return model.sense(plane, NoiseHints(self._hints.known, boost=boost))
+
+    def _drop(self, probe: Array, is_white: bool) -> None:
+        tile = self.tile
+        sensed = self._sensed(combined(probe, self.stabilised), self._hints.boost)
+        if sensed and is_white and not any(tile.diagnosis.counts):
+            # Told that the noise is white, the network need not doubt any smooth texture.
+            sensed = replace(sensed, code=None)
+        self._probed = replace(self._hints, sensed=sensed)
+        quanta = [
+            (counts.quantum / each.std if counts else each.gain) / each.scale
+            if not each.silent
+            else 0
+            for each, counts in zip(tile.stabilisers, tile.diagnosis.counts, strict=True)
+        ]
+        components = np.array([each[tile.box] for each in self.components])
+        channels = self.stabilised[:, *tile.box]
+        self._dropped = Dropped(tile.team, tile.basis, channels, components, np.array(quanta))
+
+    def hints(self, component: int) -> NoiseHints:
+        basis = self.tile.basis
+        if basis.reduction and component in basis.reduction.components:
+            return self._probed
+        if witness := self._ceilings.get(basis.witnesses.get(component, -1)):
+            ceiling = np.minimum(self._hints.ceiling, _WITNESS_MARGIN * witness.scale)
+            return replace(self._hints, ceiling=ceiling)
+        return self._hints
+
+    def _std(self, channel: int, sensed: Array | None) -> Array | None:
+        """Return a channel's noise at half the resolution, unless it is the stabiliser's."""
+        tile, reduction = self.tile, self.tile.basis.reduction
+        if self.variances is not None:
+            return np.sqrt(
+                self._variances[channel][*(slice(s.start // 2, s.stop // 2) for s in tile.box)]
+            )
+        if self._probed.sensed and reduction and channel in reduction.channels:
+            y, x = (slice(span.start // CELL, span.stop // CELL) for span in tile.box)
+            scale = self._probed.sensed.scale / float(
+                reduction.weights[reduction.channels.index(channel)]
+            )
+            return enlarge(scale, CELL // 2, (y, x))
+        if sensed is None:
+            return None
+        return np.sqrt(combined(tile.basis.synthesis[channel] ** 2, np.square(sensed)))
 
     def _has_noise(self, channel: int) -> Array:
         """Mark the pixels in the box that have noise."""
-        noisy = self.finite[channel]
+        noisy = np.isfinite(self.pixels[channel])
+        if self.given_variance is not None:
+            noisy &= self.given_variance[channel] != 0
         if not self.tile.diagnosis.counts[channel]:
             flat = plateaus(self.pixels[channel])
             noisy = noisy if flat is None else noisy & ~flat
         return np.pad(noisy, self.tile.padding)[self.tile.box]
 
-    def _corrected(self, channel: int, added: Array, sensed: Array | None) -> tuple[Array, Array]:
-        """Return the change in the box and the noise's deviation, in the stabiliser's unit."""
+    def _residual(self, channel: int, components: Array, sensed: Array | None) -> Residual:
+        """Return one channel's change and noise in the box, given those of the components."""
         tile, stabiliser = self.tile, self.tile.stabilisers[channel]
         before = self.stabilised[channel][tile.box]
-        change, std = stabiliser.change(before, added), stabiliser.relative_std(before + added)
-        if sensed is not None:
-            std *= enlarge(sensed, 2)
+        added = combined(tile.basis.synthesis[channel], components)
+        dropped = self._dropped.noise(channel) if self._dropped else None
+        if dropped is not None:
+            added = added - tile.share_removed * dropped
+        std, variance = stabiliser.relative_std(before + added), np.float32(1)
+        if (relative := self._std(channel, sensed)) is not None:
+            std *= (relative := enlarge(relative, 2))
+            if tile.diagnosis.model.generation > 1 and stabiliser.gain:
+                # A gain that fine structure has inflated must not inflate the bias too.
+                variance = np.minimum(np.square(relative), 1)
         elif stabiliser.gain:
             # The transform counts 3/8 of a photon that is not there.
             std = np.sqrt(np.maximum(std * std - 3 / 8 * stabiliser.gain**2, 1e-6))
-        if tile.is_plain:
-            return change, std
+        change = stabiliser.change(before, added, variance)
+        counts, level = tile.diagnosis.counts[channel], stabiliser.level(before)
         residual = Residual(
             change,
             std,
-            stabiliser.level(before),
+            level,
             self._has_noise(channel),
             stabiliser,
-            tile.diagnosis.counts[channel],
+            counts,
             tile.strength,
+            dropped is not None,
+            tile.diagnosis.is_periodic,
+            tile.diagnosis.model.generation,
         )
-        for correct in CORRECTIONS:
+        for correct in () if tile.is_plain else CORRECTIONS:
             correct(residual)
-        return residual.change, residual.std
+        if tile.protect:
+            residual.change = protected(residual.change, residual.has_noise, tile.protect)
+        if channel in self._evened:
+            # The noise of such pixels is given back nowhere.
+            residual.change += self._evened[channel] * (stabiliser.scale * tile.share_removed)
+        return residual
 
-    def cut(self, boxed: Array) -> Array:
+    def _cut(self, boxed: Array) -> Array:
         """Return the core of something that covers the box."""
         spans = zip(self.tile.core, self.tile.box, strict=True)
         return boxed[tuple(slice(s.start - b.start, s.stop - b.start) for s, b in spans)]
 
-    def result(
-        self, channel: int, added: Array, sensed: Array | None, magnitude: bool
-    ) -> tuple[Array, Array]:
-        """Return one channel's core and the noise that it had, given what denoising has added."""
+    def result(self, channel: int, components: Array, sensed: Array | None) -> tuple[Array, Array]:
+        """Return one channel's core and its noise, given what denoising adds to the components."""
         tile, stabiliser = self.tile, self.tile.stabilisers[channel]
-        pixels, unit = self.pixels[channel][tile.core], tile.dtype.type(stabiliser.std)
+        pixels = self.pixels[channel][tile.core].astype(tile.dtype, copy=False)
         if stabiliser.silent:
             return pixels, np.zeros_like(pixels)
-        change, std = self._corrected(channel, added, sensed)
-        if not magnitude:
-            return pixels + self.cut(change) * unit, self.cut(std) * unit
-        sigma = std
-        if sensed is not None:
-            level = stabiliser.level(self.stabilised[channel][tile.box]) + change
-            level += stabiliser.origin / stabiliser.std
-            common = tile.diagnosis.sigmas.get(channel)
-            sigma = rician.channel_noise(level, std, common and common / stabiliser.std)
-        signal = rician.unbiased(pixels / unit + self.cut(change), self.cut(sigma)) * unit
-        return np.where(np.isfinite(pixels), signal, pixels), self.cut(std) * unit
+        residual, unit = (
+            self._residual(channel, components, sensed),
+            tile.dtype.type(stabiliser.std),
+        )
+        change, std = self._cut(residual.change), self._cut(residual.std)
+        if not tile.magnitude:
+            return pixels + change * unit, std * unit
+        sigma = residual.std
+        if tile.senses and self.given_variance is None:
+            level = residual.level + residual.change + stabiliser.origin / stabiliser.std
+            common = tile.diagnosis.sigmas[channel]
+            sigma = rician.channel_noise(level, residual.std, common and common / stabiliser.std)
+        signal = rician.unbiased(pixels / unit + change, self._cut(sigma)) * unit
+        return np.where(np.isfinite(pixels), signal, pixels), std * unit

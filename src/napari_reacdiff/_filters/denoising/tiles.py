@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -13,45 +15,60 @@ from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.team import Team
+from ..._noise.model import scaled
 from ..._noise.stabilise import Stabiliser
 from .diagnosis import DEPTH, Diagnosis
 
 if TYPE_CHECKING:
+    from .channels.basis import ChannelBasis
+    from .corrections.protect import Taps
     from .volumes import Estimate
 
 Product = Literal["image", "noise"]
 
-# A narrower core would be mostly halo. It sets the speed, and no result.
-_NARROWEST = 760
-_VARIANCES = ("gain", "offset", "floor")
+# These two set the speed and the memory, and no result. A narrower core would be mostly halo,
+# but all channels of the narrowest core may hold only so many values.
+_NARROWEST, _CORE_VALUES = 760, 1 << 22
 
 
 @dataclass(frozen=True)
 class Denoiser:
     diagnosis: Diagnosis
-    mixing: Array
+    # For each group of channels, by its first one. Without any, each channel is on its own.
+    bases: dict[int, ChannelBasis] = field(default_factory=dict)
     strength: float = 1.0
     # Whether the image is a magnitude, whose floor is removed.
     magnitude: bool = False
+    protect: Taps | None = None
     # What the plan makes: the denoised image, the noise's deviation, or both.
     products: tuple[Product, ...] = ("image",)
     # Whether neighbouring slices help each other.
     deep: bool = True
+
+    @property
+    def channel_cuts(self) -> tuple[int, ...]:
+        return tuple(self.bases or range(len(self.diagnosis.units)))
+
+    @property
+    def widest_group(self) -> int:
+        return max((len(basis.synthesis) for basis in self.bases.values()), default=1)
 
     def plan(self, layout: Layout, dtype: np.dtype) -> Plan:
         model, sites = self.diagnosis.model, 2 if layout.mosaic else 1
         across = layout.across
         halo, alignment = np.full(3, model.halo * sites), [model.alignment * sites] * 3
         halo[across], alignment[across] = (DEPTH, DEPTH // 2) if self.deep else (0, 1)
+        narrowest = min(_NARROWEST, math.isqrt(_CORE_VALUES // self.widest_group))
         stage = Stage(
             _Task(self, across, layout.mosaic),
             layout.each_axis(halo),
             self.dtype_for(dtype),
             tile_pixels=1 << 20,
-            core_halos=round(_NARROWEST / model.halo),
+            core_halos=max(1, round(narrowest / model.halo)),
         )
+        z, y, x = alignment
         return Plan.of(
-            stage, joint_channels=True, alignment=(alignment[0], alignment[1], alignment[2])
+            stage, joint_channels=True, channel_cuts=self.channel_cuts, alignment=(z, y, x)
         )
 
     def dtype_for(self, dtype: np.dtype) -> np.dtype:
@@ -65,15 +82,23 @@ class Denoiser:
             for name in self.products
         ]
 
+    def of_block(self, block: Block, is_mosaic: bool) -> Denoiser:
+        """Return the denoiser for a block's own channels, counted from zero."""
+        group = slice(block.channel, block.channel + (4 if is_mosaic else block.pixels.shape[1]))
+        bases = {0: self.bases[block.channel]} if self.bases else {}
+        return replace(self, diagnosis=self.diagnosis.of_channels(group), bases=bases)
+
     def estimates(
         self,
         team: Team,
         pixels: Array,
+        variance: Array | None,
         core: tuple[slice, ...],
         dtype: np.dtype,
         tick: Callable[[float], None],
     ) -> Iterator[Estimate]:
-        """Yield an estimate for each slice in the core of (channels, slices, y, x)."""
+        """Yield an estimate for each slice in the core of one group's (channels, slices, y, x)."""
+        from .channels.basis import ChannelBasis
         from .slices import Tile
         from .volumes import estimates
 
@@ -82,26 +107,36 @@ class Denoiser:
         strength = float(self.strength > 0) if senses else self.strength
         pairs = zip(self.diagnosis.units, pixels, strict=True)
         stabilisers = [Stabiliser(unit, strength, channel, senses) for unit, channel in pairs]
-        shape, box = pixels.shape[2:], (core[1], core[2])
-        tile = Tile(self.diagnosis, stabilisers, self.strength, shape, box, dtype, team)
-        return estimates(tile, self.mixing, pixels, core[0], tick)
+        basis = self.bases.get(0) or ChannelBasis.apart(len(pixels))
+        options = self.strength, self.magnitude, self.protect
+        tile = Tile(
+            self.diagnosis,
+            basis,
+            stabilisers,
+            *options,
+            pixels.shape[2:],
+            (core[1], core[2]),
+            dtype,
+            team,
+        )
+        return estimates(tile, pixels, variance, core[0], tick)
 
-    def whole(self, team: Team, pixels: Array) -> tuple[Array, Array]:
+    def whole(
+        self, team: Team, pixels: Array, variance: Array | None = None
+    ) -> tuple[Array, Array]:
         """Denoise float (channels, slices, y, x). Return that and the noise's deviation."""
         result, std = np.empty_like(pixels), np.empty_like(pixels)
         core = tuple(slice(0, n) for n in pixels.shape[1:])
-        for z, found in enumerate(self.estimates(team, pixels, core, pixels.dtype, lambda _: None)):
+        found = self.estimates(team, pixels, variance, core, pixels.dtype, lambda _: None)
+        for z, estimate in enumerate(found):
             for channel in range(len(pixels)):
-                result[channel, z], std[channel, z] = found.result(channel)
+                result[channel, z], std[channel, z] = estimate.result(channel)
         return result, std
 
     def for_mean_of(self, count: float) -> Denoiser:
         """Return the denoiser for the mean of so many exposures."""
         found = self.diagnosis
-        units = [
-            replace(unit, **{key: getattr(unit, key) / count for key in _VARIANCES})
-            for unit in found.units
-        ]
+        units = [scaled(unit, 1 / count) for unit in found.units]
         counts = [each and replace(each, quantum=each.quantum / count) for each in found.counts]
         return replace(self, diagnosis=replace(found, units=units, counts=counts))
 
@@ -113,51 +148,63 @@ class _Task:
     is_mosaic: bool
 
     def __call__(self, block: Block) -> None:
+        denoiser, wanted = self.denoiser.of_block(block, self.is_mosaic), block.core[self.across]
         y, x = (span for axis, span in enumerate(block.core) if axis != self.across)
-        wanted = block.core[self.across]
-        arrays = (np.moveaxis(a, 2 + self.across, 2) for a in (block.pixels, *block.outs))
-        volumes = [(pixels, outs) for pixels, *outs in zip(*arrays, strict=True)]
-        if not self.denoiser.deep:
-            volumes = [
-                (pixels[:, z : z + 1], [out[:, k : k + 1] for out in outs])
-                for pixels, outs in volumes
+        # The pixels and, if it is given, their variance.
+        inputs, outs = (
+            [np.moveaxis(array, 2 + self.across, 2) for array in arrays]
+            for arrays in ((block.pixels, *block.companions), block.outs)
+        )
+        parts = [([a[n] for a in inputs], [a[n] for a in outs]) for n in range(len(block.pixels))]
+        if not denoiser.deep:
+            parts = [
+                ([a[:, z : z + 1] for a in given], [a[:, k : k + 1] for a in made])
+                for given, made in parts
                 for k, z in enumerate(range(wanted.start, wanted.stop))
             ]
             wanted = slice(0, 1)
-        for done, (pixels, outs) in enumerate(volumes):
-            share = 1 / (len(volumes) - done)
+        for done, (given, made) in enumerate(parts):
+            share = 1 / (len(parts) - done)
             if self.is_mosaic:
-                self._mosaic(block, pixels[0, 0], [out[0, 0] for out in outs], (y, x))
+                _mosaic(denoiser, block, given, made, (y, x))
             else:
-                self._volume(block, pixels, outs, (wanted, y, x), share)
+                _volume(denoiser, block, given, made, (wanted, y, x), share)
             block.tick(share)
 
-    def _mosaic(
-        self, block: Block, pixels: Array, outs: list[Array], core: tuple[slice, slice]
-    ) -> None:
-        y, x = (slice(span.start // 2, -(-span.stop // 2)) for span in core)
-        sites = [np.empty((4, 1, y.stop - y.start, x.stop - x.start), out.dtype) for out in outs]
-        self._volume(block, mosaic.split(pixels)[:, None], sites, (slice(0, 1), y, x), 0)
-        top, left = (span.start % 2 for span in core)
-        for out, each in zip(outs, sites, strict=True):
-            out[...] = mosaic.weave(each[:, 0])[
-                top : top + out.shape[0], left : left + out.shape[1]
-            ]
 
-    def _volume(
-        self,
-        block: Block,
-        pixels: Array,
-        outs: list[Array],
-        core: tuple[slice, slice, slice],
-        share: float,
-    ) -> None:
-        denoiser = self.denoiser
-        found = denoiser.estimates(
-            block.team, pixels, core, outs[0].dtype, lambda part: block.tick(part * share)
-        )
-        for z, estimate in enumerate(found):
-            for channel, given in enumerate(pixels[:, *core][:, z]):
-                products = denoiser.chosen(given, *estimate.result(channel, denoiser.magnitude))
-                for out, product in zip(outs, products, strict=True):
-                    out[channel, z] = product
+def _mosaic(
+    denoiser: Denoiser,
+    block: Block,
+    inputs: list[Array],
+    outs: list[Array],
+    core: tuple[slice, slice],
+) -> None:
+    y, x = (slice(span.start // 2, -(-span.stop // 2)) for span in core)
+    sites = [np.empty((4, 1, y.stop - y.start, x.stop - x.start), out.dtype) for out in outs]
+    split = [mosaic.split(array[0, 0])[:, None] for array in inputs]
+    _volume(denoiser, block, split, sites, (slice(0, 1), y, x), 0)
+    top, left = (span.start % 2 for span in core)
+    for out, each in zip(outs, sites, strict=True):
+        out[0, 0] = mosaic.weave(each[:, 0])[top : top + out.shape[2], left : left + out.shape[3]]
+
+
+def _volume(
+    denoiser: Denoiser,
+    block: Block,
+    inputs: list[Array],
+    outs: list[Array],
+    core: tuple[slice, slice, slice],
+    share: float,
+) -> None:
+    pixels, variance = inputs[0], inputs[1] if len(inputs) > 1 else None
+
+    def write(estimate: Estimate, z: int, channel: int) -> None:
+        products = denoiser.chosen(pixels[channel][core][z], *estimate.result(channel))
+        for out, product in zip(outs, products, strict=True):
+            out[channel, z] = product
+
+    found = denoiser.estimates(
+        block.team, pixels, variance, core, outs[0].dtype, lambda part: block.tick(part * share)
+    )
+    for z, estimate in enumerate(found):
+        block.team.map(partial(write, estimate, z), range(len(pixels)))

@@ -13,19 +13,24 @@ from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 from .diagnosis import DEPTH
 from .slices import Slice, Tile
 
+# Slices so far apart share little of the noise that a reconstruction spreads. Set by hand.
+_DISTANT = 4
+# Two such slices may correlate this much by chance. Derived: three standard errors, for the 450
+# pixels of the window and grains of 5 pixels.
+_CHANCE = 0.3
+
 
 @dataclass
 class Estimate:
-    """What denoising adds to a slice's channels, and the noise that was sensed in each."""
+    """What denoising adds to a slice's components, and the noise that was sensed in each."""
 
     source: Slice
     added: Array = field(default_factory=lambda: np.empty(0))
     sensed: Array | None = None
 
-    def result(self, channel: int, magnitude: bool = False) -> tuple[Array, Array]:
+    def result(self, channel: int) -> tuple[Array, Array]:
         """Return one channel's core, and the noise that it had."""
-        sensed = None if self.sensed is None else self.sensed[channel]
-        return self.source.result(channel, self.added[channel], sensed, magnitude)
+        return self.source.result(channel, self.added, self.sensed)
 
 
 @dataclass
@@ -36,23 +41,26 @@ class _Held:
     weight: float = 0
 
 
-def _transform(matrix: Array, planes: Array, axis: int) -> Array:
-    if np.array_equal(matrix, np.eye(len(matrix))):
-        return planes
-    path = "ab,bzyx->azyx" if axis == 0 else "ab,cbyx->cayx"
-    return np.einsum(path, matrix.astype(np.float32), planes)
+def _along_depth(matrix: Array, planes: Array) -> Array:
+    return (
+        planes
+        if len(matrix) == 1
+        else np.einsum("ab,cbyx->cayx", matrix.astype(np.float32), planes)
+    )
 
 
-def _together(tile: Tile, mixing: Array, window: list[Slice]) -> tuple[Array, Array | None]:
-    """Denoise the planes of a transform across channels and slices."""
-    cosines = dct_matrix(len(window))
-    stacked = np.stack([each.stabilised for each in window], axis=1)
-    planes = _transform(cosines, _transform(mixing, stacked, 0), 1)
-    added = np.empty_like(planes[(..., *tile.box)])
+def _together(tile: Tile, window: list[Slice]) -> tuple[Array, Array | None]:
+    """Denoise the cosine modes across the slices of each component."""
+    cosines, middle = dct_matrix(len(window)), window[len(window) // 2]
+    planes = _along_depth(cosines, np.array([each.components for each in window]).swapaxes(0, 1))
+    variances = [each.variances for each in window if each.variances is not None]
+    stds = np.sqrt(_along_depth(cosines**2, np.stack(variances, 1))) if variances else None
+    added = np.empty(planes[..., *tile.box].shape, np.float32)
     sensed = np.zeros_like(added[..., ::2, ::2]) if tile.senses else None
 
     def denoise_plane(index: tuple[int, ...]) -> None:
-        added[index], std = tile.denoise(planes[index], window[len(window) // 2].known)
+        hints = replace(middle.hints(index[0]), std=None if stds is None else stds[index])
+        added[index], std = tile.denoise(planes[index], hints)
         if std is not None and sensed is not None:
             sensed[index] = std
 
@@ -62,24 +70,25 @@ def _together(tile: Tile, mixing: Array, window: list[Slice]) -> tuple[Array, Ar
     tile.team.map(denoise_plane, indices[:shared])
     for index in indices[shared:]:
         denoise_plane(index)
-    unmixing = np.linalg.inv(mixing)
-    if sensed is not None:
-        sensed = np.sqrt(_transform(unmixing**2, np.square(sensed), 0))
-    return _transform(unmixing, _transform(cosines.T, added, 1), 0), sensed
+    return _along_depth(cosines.T, added), sensed
 
 
-def _alone(tile: Tile, mixing: Array, source: Slice) -> Estimate:
-    added, sensed = _together(tile, mixing, [source])
+def _alone(tile: Tile, source: Slice) -> Estimate:
+    added, sensed = _together(tile, [source])
     return Estimate(source, added[:, 0], None if sensed is None else sensed[:, 0])
 
 
 def estimates(
-    tile: Tile, mixing: Array, pixels: Array, wanted: slice, tick: Callable[[float], None]
+    tile: Tile, pixels: Array, variance: Array | None, wanted: slice, tick: Callable[[float], None]
 ) -> Iterator[Estimate]:
     """Yield the wanted slices of (channels, slices, y, x), holding one window at a time."""
+
+    def slice_at(z: int) -> Slice:
+        return Slice(tile, pixels[:, z], None if variance is None else variance[:, z])
+
     count = pixels.shape[1]
     if count == 1:
-        yield _alone(tile, mixing, Slice(tile, pixels[:, 0]))
+        yield _alone(tile, slice_at(0))
         return
     depth = min(DEPTH, count)
     taper = np.sin(np.pi * (np.arange(depth) + 0.5) / depth).tolist()
@@ -90,12 +99,14 @@ def estimates(
         window = range(start, start + depth)
         for z in window:
             if z not in held:
-                source = Slice(tile, pixels[:, z])
-                held[z] = _Held(Estimate(source) if tile.is_plain else _alone(tile, mixing, source))
+                source = slice_at(z)
+                held[z] = _Held(Estimate(source) if tile.is_plain else _alone(tile, source))
         flat = [held[z].alone for z in window]
-        added = _together(tile, mixing, [each.source for each in flat])[0]
+        added = _together(tile, [each.source for each in flat])[0]
         if not tile.is_plain:
             _blend(tile, added, flat)
+            if tile.diagnosis.model.generation > 1:
+                _restore_shared(added)
         for k, z in enumerate(window):
             held[z].total += taper[k] * added[:, k]
             held[z].weight += taper[k]
@@ -113,9 +124,9 @@ def _blend(tile: Tile, deep: Array, flat: list[Estimate]) -> None:
     counts as far as it is smoother. Where slices really differ, both are equally rough. The
     weights are set by hand, and checked on the simulated stacks of benchmarks/denoising.py.
     """
-    for channel, joint in enumerate(deep):
-        apart = np.array([each.added[channel] for each in flat])
-        steps = np.diff([each.source.stabilised[channel][tile.box] for each in flat], axis=0)
+    for component, joint in enumerate(deep):
+        apart = np.array([each.added[component] for each in flat])
+        steps = np.diff([each.source.components[component][tile.box] for each in flat], axis=0)
         maps = [np.square(steps + np.diff(added, axis=0)) for added in (joint, apart)]
         maps += [apart[1:] * apart[:-1], np.square(apart[1:]) + np.square(apart[:-1])]
         smooth, rough, shared, removed = local_means(2, *(cell_means(m.sum(axis=0)) for m in maps))
@@ -123,3 +134,17 @@ def _blend(tile: Tile, deep: Array, flat: list[Estimate]) -> None:
         # Noise that slices share is not averaged away, only blurred with the structure.
         joint_weight *= (1 - 2 * shared / np.maximum(removed, 1e-20)).clip(0, 1)
         joint[...] = apart + enlarge(joint_weight, CELL) * (joint - apart)
+
+
+def _restore_shared(added: Array) -> None:
+    """Put back what distant slices of a window have all lost, which cannot be their noise."""
+    depth = added.shape[1]
+    pairs = [(a, b) for a in range(depth) for b in range(a + _DISTANT, depth)]
+    for planes in added if pairs else ():
+        mean = planes.mean(axis=0)
+        products = np.mean([planes[a] * planes[b] for a, b in pairs], axis=0)
+        maps = products, np.square(planes).mean(axis=0), np.square(mean)
+        shared, total, power = local_means(1, *map(cell_means, maps))
+        gain = (shared - _CHANCE * total / len(pairs) ** 0.5) / np.maximum(power, 1e-20)
+        if gain.max() > 0:
+            planes -= enlarge(gain.clip(0, 1), CELL) * mean

@@ -6,23 +6,39 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from ..._catalog import references
 from ..._engine.arrays import Array
 from ..._engine.team import Team
 
-Name = Literal["unet1-any", "unet1-white", "reaction1"]
+Name = Literal["unet2-any", "unet2-white", "unet1-any", "unet1-white", "reaction1"]
 Box = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
-class SensorOptions:
-    """What is known beforehand of noise that a model senses."""
+class Sensed:
+    """For each cell of 8 x 8 pixels: the noise's scale, and a code for its kind."""
+
+    scale: Array
+    # None stands for white, Gaussian noise.
+    code: Array | None
+
+
+@dataclass(frozen=True)
+class NoiseHints:
+    """What is known beforehand of a plane's noise."""
 
     # The cells that show it, if not all do.
     known: Array | None = None
-    # Its scale is cut at the ceiling, and then multiplied by the boost.
-    ceiling: float = math.inf
+    # A sensed scale is brought between these, and then multiplied by the boost.
+    floor: float = 0
+    ceiling: Array | float = math.inf
     boost: float = 1
+    # What was sensed in another plane with the same noise and no scene.
+    sensed: Sensed | None = None
+    # Its deviation at half the resolution, which overrules all else.
+    std: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,9 @@ class Model:
     alignment: int
     # Whether it finds the noise for itself. If not, the noise must be white with a variance of one.
     senses: bool = False
+    # The second reads the features of texture, and its results get further corrections. The first
+    # goes without, so that it gives the results that it has always given.
+    generation: int = 1
 
     @property
     def is_network(self) -> bool:
@@ -51,7 +70,7 @@ class Model:
         return references.CHEN_POCK
 
     def predict(
-        self, team: Team, plane: Array, box: Box, options: SensorOptions | None = None
+        self, team: Team, plane: Array, box: Box, hints: NoiseHints | None = None
     ) -> tuple[Array, Array | None]:
         """Return the noise in a box of a float32 plane.
 
@@ -77,19 +96,35 @@ class UNet(Model):
         return references.UNET
 
     def predict(
-        self, team: Team, plane: Array, box: Box, options: SensorOptions | None = None
+        self, team: Team, plane: Array, box: Box, hints: NoiseHints | None = None
     ) -> tuple[Array, Array | None]:
         from .unet import network, weights
 
-        sensor = (options or SensorOptions()) if self.senses else None
-        return network.predict(team, weights.load(self.weights), plane, box, sensor)
+        hints = hints or NoiseHints()
+        sensed = (hints.sensed or self.sense(plane, hints)) if self.senses else None
+        std = hints.std if hints.std is None or not self.senses else hints.std * hints.boost
+        return network.predict(team, weights.load(self.weights), plane, box, sensed, std)
+
+    def sense(self, plane: Array, hints: NoiseHints) -> Sensed:
+        from .unet import sensor, weights
+
+        scale, code, total = sensor.sense(
+            weights.load(self.weights), plane, hints.known, self.generation > 1
+        )
+        # Whatever other slices show, the noise is no more than all that varies here.
+        scale = np.maximum(scale, np.minimum(hints.floor, total)) if hints.floor else scale
+        return Sensed(np.minimum(scale, hints.ceiling) * hints.boost, code)
 
 
 # The U-Net's tiles: a cell of 8 pixels, times the 4 of its convolutions' own tiles.
 TILE = 32
 # How far its convolutions reach. The sensor reaches further, and needs no convolving there.
 NETWORK_HALO = 96
-SENSING = UNet("unet1-any", "unet_1.npz", 160, TILE, senses=True)
-WHITE = UNet("unet1-white", "unet_1.npz", NETWORK_HALO, TILE)
-REACTION = Model("reaction1", "reaction_1.npz", 100, 4)
-MODELS: dict[str, Model] = {model.name: model for model in (SENSING, WHITE, REACTION)}
+SENSING = UNet("unet2-any", "unet_2.npz", 160, TILE, senses=True, generation=2)
+WHITE = UNet("unet2-white", "unet_2.npz", NETWORK_HALO, TILE, generation=2)
+_EARLIER = (
+    UNet("unet1-any", "unet_1.npz", 160, TILE, senses=True),
+    UNet("unet1-white", "unet_1.npz", NETWORK_HALO, TILE),
+    Model("reaction1", "reaction_1.npz", 100, 4),
+)
+MODELS: dict[str, Model] = {model.name: model for model in (SENSING, WHITE, *_EARLIER)}

@@ -64,6 +64,10 @@ class FilterWidget(RunForm):
         self.auto_button.setHidden(self.filters[0] not in TUNABLE)
 
     @property
+    def joins_channels(self) -> bool:
+        return FORMS[self.filter_name].joins_channels
+
+    @property
     def uses_time(self) -> bool:
         return bool(find_filter(self.filter_name).parameter_for("time axis"))
 

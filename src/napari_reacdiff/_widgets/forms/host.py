@@ -30,6 +30,10 @@ class Host(Dock):
     def show_automatic(self, job: Job) -> None:
         raise NotImplementedError
 
+    def channel_layers(self) -> list[Any]:
+        """Return the layers that are filtered together as channels, if any are."""
+        return []
+
     def companion(self, layer: Any) -> dict[str, Any]:
         """Return the filter's second array for a layer, by its argument's name."""
         return {}

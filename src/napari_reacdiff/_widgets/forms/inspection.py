@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +31,13 @@ _SNAPSHOTS = 5
 _VIEW = "surfaces"
 
 
-def _script(pipeline: Pipeline, name: str, multiscale: bool, holder: str | None) -> str:
+def _script(pipeline: Pipeline, names: Sequence[str], multiscale: bool, holder: str | None) -> str:
     """Return code for the console. Names go in through `repr`, so they stay text."""
-    lines = [
-        "# In a script, load the image from its file instead.",
-        f"image = viewer.layers[{name!r}].data" + ("[0]" if multiscale else ""),
-    ]
+    data = ".data[0]" if multiscale else ".data"
+    arrays = [f"viewer.layers[{name!r}]{data}" for name in names]
+    lines = ["# In a script, load the image from its file instead.", f"image = {arrays[0]}"]
+    if len(arrays) > 1:
+        lines[1:] = ["import numpy as np", f"image = np.stack([{', '.join(arrays)}])"]
     companions = {find_filter(step.filter).companion for step in pipeline.steps}
     for companion in (each for each in companions if each and not each.optional):
         kept = f"viewer.layers[{holder!r}].metadata[{COMPANION_KEY!r}]" if holder else "None"
@@ -137,7 +138,12 @@ class Inspection(QWidget):
             origin = ORIGINS[made]
             name = getattr(origin.source(), "name", origin.name)
             holder = made.name if COMPANION_KEY in made.metadata else None
-            self._copy(_script(origin.result.pipeline, name, made.multiscale, holder), made.name)
+            self._copy(
+                _script(
+                    origin.result.pipeline, origin.result.members or [name], made.multiscale, holder
+                ),
+                made.name,
+            )
             return
         layer, wanted = self.form.source.layer, self.form.pipeline()
         if self.form.companion(layer):
@@ -149,7 +155,7 @@ class Inspection(QWidget):
                 [*(recipe_of(job_for(s, finest)) for s in wanted.steps[:1]), *wanted.steps[1:]]
             ),
             lambda found: self._copy(
-                _script(found, layer.name, layer.multiscale, None), "the form"
+                _script(found, [layer.name], layer.multiscale, None), "the form"
             ),
         )
 

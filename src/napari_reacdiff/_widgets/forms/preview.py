@@ -6,7 +6,7 @@ import dataclasses
 import math
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from napari.layers import Image
@@ -22,7 +22,7 @@ from ..._engine.survey import Samples
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly
 from ..docks.runner import Runner
-from ..layers import geometry
+from ..layers import geometry, together
 from ..layers.origins import is_blended, stand_ins
 from ..layers.results import HELPER_KEY, growth, look_of, placed
 from .fields import in_form_words
@@ -214,9 +214,23 @@ class Preview(QObject):
         region += (slice(0, levels[0].shape[-1]),) if request.layer.rgb else ()
         samples, shown = self.form.samples, geometry.shown_axes(self.viewer, request.layer)
         self._request, self._complaint, middle = request, "", _middle(region, shown)
+        # Layers that are filtered as channels are all read, and the source's own is shown.
+        members, asked = self.form.channel_layers(), request
+        pyramids, own = [geometry.levels(layer) for layer in members], cast(Any, ...)
+        if members:
+            asked = dataclasses.replace(
+                request, steps=together.joined(request.steps, request.layer.ndim)
+            )
+            own = members.index(request.layer)
+            region, middle = ((slice(0, len(members)), *each) for each in (region, middle))
 
         def jobs(progress: Progress) -> tuple[Job, Job, list[str]]:
-            whole, job, cautions = _last_jobs(request, levels, companion, samples, progress)
+            if members and "stacked" not in samples:
+                lazy = [[_lazily_if_large(x, request.steps[0]) for x in each] for each in pyramids]
+                samples["stacked"] = together.stacked(lazy)
+            whole, job, cautions = _last_jobs(
+                asked, samples.get("stacked", levels), companion, samples, progress
+            )
             if _pixels_read(job, region) * job.plan.factor**job.layout.rank > MAX_PREVIEW_PIXELS:
                 raise ValueError("this view needs too many pixels for a preview; zoom in")
             return whole, job, cautions
@@ -224,11 +238,11 @@ class Preview(QObject):
         def glimpse(progress: Progress) -> Any:
             job, team = jobs(progress)[1], Team(progress=progress)
             cheap = _pixels_read(job, middle) < _MIDDLE_COST * _pixels_read(job, region)
-            return job.run_region(middle, team) if cheap and job.plan.factor == 1 else None
+            return job.run_region(middle, team)[own] if cheap and job.plan.factor == 1 else None
 
         def work(progress: Progress) -> tuple[Job, Any, float, list[str]]:
             (whole, job, cautions), started = jobs(progress), time.perf_counter()
-            pixels = job.run_region(region, Team(progress=progress))
+            pixels = job.run_region(region, Team(progress=progress))[own]
             return whole, pixels, time.perf_counter() - started, cautions
 
         def finish(patch: Any = None) -> None:

@@ -11,12 +11,13 @@ from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
+from ..._catalog.pipeline import Pipeline
 from ..._catalog.runner import outputs_of, part_of
 from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.window import canvas_of, drawn_between, loading_font
-from ..layers import geometry
+from ..layers import geometry, together
 from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.results import Result, compute, result_layer
 from ..profile.line import ensure_line
@@ -69,6 +70,11 @@ class RunForm(Host):
         self.run_button = self.button("Run", "Filter the whole layer into a new one.", self.run)
         self.all_box = tipped(QCheckBox(), "Run filters each selected image, with these values.")
         self.all_box.setChecked(True)
+        self.together_box = tipped(
+            QCheckBox("Together, as channels"),
+            "Let the selected layers help each other. Unrelated stains stay apart.",
+        )
+        self._members: list[Any] = []
         self.inspection, self.preview, self.divider = Inspection(self), Preview(self), Divider(self)
         self.inspect = section("Inspect and reuse", self.inspection)
         self.outputs = Outputs(self)
@@ -87,6 +93,7 @@ class RunForm(Host):
         self.rows = form_layout(self.source_rows)
         self.rows.addRow("Layer", self.source.choice)
         self.rows.addRow(self.all_box)
+        self.rows.addRow(self.together_box)
         self.rows.addRow("Mode", self.source.mode)
         self.rows.addRow("Depth", self.source.depth)
         self.rows.addRow(self.source.time_box, self.source.time)
@@ -109,14 +116,28 @@ class RunForm(Host):
         self.runner.busy_changed.connect(self.run_button.setDisabled)
         self.listen(self.viewer.layers.events.removed, self._notice_removal)
         self.listen(self.viewer.layers.selection.events.changed, self._describe_source)
+        self.all_box.toggled.connect(self._describe_source)
+        self.together_box.toggled.connect(self._describe_source)
         self._describe_source()
 
     def _describe_source(self) -> None:
         count = len(self.source.selected)
         self.all_box.setText(f"All {count} selected layers")
         self.rows.setRowVisible(self.all_box, count > 1)
+        self.rows.setRowVisible(self.together_box, self._may_join())
+        if (members := self.channel_layers()) != self._members:
+            self._members, self.samples = members, {}
+            self.revision += 1
         self.rows.setRowVisible(self.source.depth, bool(self.source.mode.currentIndex()))
         self.rows.setRowVisible(self.source.time, self.uses_time and self.source.time.count() > 0)
+
+    def _may_join(self) -> bool:
+        plain = self.source.channels.currentData() is None and not self.source.is_mosaic
+        wanted = self.joins_channels and plain and self.all_box.isChecked()
+        return wanted and together.can_stack(self.source.selected)
+
+    def channel_layers(self) -> list[Any]:
+        return self.source.selected if self.together_box.isChecked() and self._may_join() else []
 
     def forget_pixels(self) -> None:
         self.samples = {}
@@ -142,24 +163,40 @@ class RunForm(Host):
             )
         plot, asked = self.profile_box.isChecked(), self.outputs.wanted
 
+        names = [layer.name for layer in self.channel_layers()]
+
+        def computed(
+            levels: list[Any],
+            pipeline: Pipeline,
+            companion: dict[str, Any],
+            progress: Progress | None,
+        ) -> Result:
+            outputs = asked & set(outputs_of(pipeline.steps))
+            return compute(
+                levels,
+                pipeline,
+                companion,
+                outputs=outputs,
+                summarise=len(tasks) == 1,
+                progress=progress,
+            )
+
         def work(progress: Progress) -> list[_Done | str]:
             done: list[_Done | str] = []
-            for levels, pipeline, companion, extra_work in tasks:
-                part = part_of(progress, len(done), len(tasks))
+            shares: list[Result] = []
+            if names:
+                levels, ndim = together.stacked([task[0] for task in tasks]), layers[0].ndim
+                pipeline = Pipeline(together.joined(tasks[0][1].steps, ndim))
+                shares = together.parted(
+                    computed(levels, pipeline, tasks[0][2], progress), names, ndim
+                )
+            for number, (levels, pipeline, companion, extra_work) in enumerate(tasks):
+                part = part_of(progress, number, len(tasks))
                 if excuse := self.nothing_to_do(levels[0], companion):
                     done.append(excuse)
                     continue
-                outputs = asked & set(outputs_of(pipeline.steps))
-                result = compute(
-                    levels,
-                    pipeline,
-                    companion,
-                    outputs=outputs,
-                    summarise=len(tasks) == 1,
-                    progress=part,
-                )
-                extra = extra_work(result, Team(progress=part))
-                done.append(_Done(result, companion, extra))
+                result = shares[number] if shares else computed(levels, pipeline, companion, part)
+                done.append(_Done(result, companion, extra_work(result, Team(progress=part))))
             if plot:
                 prepare_profile()
             return done
@@ -244,6 +281,10 @@ class RunForm(Host):
     def wake_up(self) -> None:
         super().wake_up()
         self.source.choice.refresh()
+
+    @property
+    def joins_channels(self) -> bool:
+        return True
 
     @property
     def uses_time(self) -> bool:

@@ -30,6 +30,8 @@ class Form:
     needs: dict[str, tuple[str, str]] = field(default_factory=dict)
     # What ends a result's name, if the title would read badly there.
     ending: str = ""
+    # Whether channels help each other, so that layers may be filtered together.
+    joins_channels: bool = False
 
     @property
     def comparable(self) -> bool:
@@ -66,7 +68,7 @@ class _Forms(dict[str, Form]):
 
 FORMS = _Forms(
     {
-        "denoise": Form("Denoise", ("strength", "rician", "bayer")),
+        "denoise": Form("Denoise", ("strength", "protect", "rician", "bayer"), joins_channels=True),
         "noise_map": Form("Noise map", (), limits=lambda values: None),
         "remove_outliers": Form(
             "Remove outliers", ("threshold", "polarity", "fwhm"), ending="mended"
@@ -102,8 +104,8 @@ FORMS = _Forms(
             | dict.fromkeys(("num_below", "num_above"), ("neighborhood", "rank")),
         ),
         "susan": Form("SUSAN", ("sigma", "contrast")),
-        "tensor_diffusion": Form("Tensor diffusion", ("time", "contrast")),
-        "lic_smooth": Form("LIC smoothing", ("length", "contrast")),
+        "tensor_diffusion": Form("Tensor diffusion", ("time", "contrast"), joins_channels=True),
+        "lic_smooth": Form("LIC smoothing", ("length", "contrast"), joins_channels=True),
         "line_integral_convolution": Form("Line integral", ("length",)),
         "fitzhugh_nagumo": Form(
             "FitzHugh-Nagumo",

@@ -51,6 +51,16 @@ class Result:
     cautions: tuple[str, ...] = ()
     summaries: tuple[str, ...] = ()
     outputs: tuple[NamedOutput, ...] = ()
+    # The names of the layers that the job took as channels, if this is one's share.
+    members: tuple[str, ...] = ()
+
+    @property
+    def layout(self) -> Layout:
+        """The axes of the source layer's own data."""
+        whole = self.job.layout
+        if not self.members:
+            return whole
+        return Layout(whole.ndim - 1, tuple(axis - 1 for axis in whole.axes), None, whole.spacing)
 
     @property
     def pipeline(self) -> Pipeline:

@@ -46,7 +46,7 @@ def removed(sources: list[Any], result: Result) -> tuple[list[Any], float]:
             )
     peek = parts[0]
     if is_lazy(peek):
-        sides = [_LAZY_PEEK if a in result.job.layout.axes[-2:] else 1 for a in range(peek.ndim)]
+        sides = [_LAZY_PEEK if a in result.layout.axes[-2:] else 1 for a in range(peek.ndim)]
         peek = peek[
             tuple(
                 slice(max(0, (n - s) // 2), (n + s) // 2)
@@ -95,7 +95,7 @@ def _sharpen(block: Block) -> None:
 
 def edge_enhanced(result: Result, team: Team) -> list[Any]:
     """Return u - Δu at each level, as Masnou and Morel show their results."""
-    layout: Layout = result.job.layout
+    layout: Layout = result.layout
     parts = []
     for level in range(len(result.levels)):
         u = _colours(result, _last_state(result, level))

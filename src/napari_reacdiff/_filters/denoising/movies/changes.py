@@ -103,10 +103,14 @@ def _temporal_components(
     edge = mean + 2 * np.sqrt(count * square) + count * top + 2 * np.sqrt(square)
     values = np.linalg.eigvalsh(gram)
     ranks = np.count_nonzero(values > edge, axis=-1)
-    # Taking the mean away has used up one frame.
-    left = np.where(values > edge, 0, values).sum(axis=-1) / np.maximum(count - 1 - ranks, 1)
+    # The template is denoised, so taking it away has used up next to none of the frames' noise.
+    left = np.where(values > edge, 0, values).sum(axis=-1) / np.maximum(count - ranks, 1)
     chance = 3 * np.sqrt(2 * square / count) / mean
-    alone = np.maximum(ramp(ranks / count, *_RANKS), ramp(left / mean - chance, *_EXCESS))
+    # One component is a large share of a short series, but leaves it most of its gain.
+    alone = np.maximum(
+        ramp((ranks - (2 < count < 1 / _RANKS[0])) / count, *_RANKS),
+        ramp(left / mean - chance, *_EXCESS),
+    )
     components = {}
     for i, j in np.argwhere((ranks > 0) & (alone < 1)).tolist():
         strong = count - ranks[i, j], count - 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -49,12 +50,20 @@ class Movie:
         order = [across, *(axis for axis in range(3) if axis != across)]
         sites = np.array([1, 2, 2]) if layout.mosaic else 1
         sizes = np.array(_VOLUME if layout.rank == 3 else _PLANE) * sites
+        # Many channels get smaller cells, which bounds the memory.
+        sizes[0, 1:] //= min(4, max(1, math.isqrt(self.denoiser.widest_group // 4)))
         largest, margin = sizes[:, np.argsort(order)]
         cells = Cells.of(layout, self.shape, largest, margin, margin.clip(1))
         spans = windows(self.shape[layout.time_axis])
         longest = max(len(frames) for frames, _ in spans)
         task = _Task(self, layout.mosaic, order, cells, spans)
-        return cells.plan(task, self.denoiser.dtype_for(dtype), joint_channels=True, frames=longest)
+        return cells.plan(
+            task,
+            self.denoiser.dtype_for(dtype),
+            joint_channels=True,
+            channel_cuts=self.denoiser.channel_cuts,
+            frames=longest,
+        )
 
 
 @dataclass(frozen=True)
@@ -69,43 +78,48 @@ class _Task:
     def __call__(self, block: Block) -> None:
         axes, cells = (0, 1, *(2 + axis for axis in self.order)), self.cells.within(block)
         for done, cell in enumerate(cells):
-            pixels = block.pixels[:, :, *cell.read].transpose(axes)
+            inputs = [
+                a[:, :, *cell.read].transpose(axes) for a in (block.pixels, *block.companions)
+            ]
             outs = [out[:, :, *cell.written].transpose(axes) for out in block.outs]
             kept = tuple(cell.kept[axis] for axis in self.order)
-            self._cell(block, pixels, kept, outs, len(cells) - done)
+            self._cell(block, inputs, kept, outs, len(cells) - done)
 
     def _cell(
         self,
         block: Block,
-        pixels: Array,
+        inputs: list[Array],
         kept: tuple[slice, ...],
         outs: list[Array],
         cells_left: int,
     ) -> None:
         from .window import Exposures, denoise_window
 
-        wanted, first, denoiser = block.wanted_frames, block.first_frame, self.movie.denoiser
+        wanted, first = block.wanted_frames, block.first_frame
+        denoiser = self.movie.denoiser.of_block(block, self.is_mosaic)
         needed = [w for w in self.windows if w[0][0] < wanted.stop and wanted.start <= w[0][-1]]
         steps = 2 * sum(len(frames) for frames, _ in needed)
         share = block.unreported / cells_left / steps
         block.unreported -= share * steps
-        full = replace(denoiser, strength=max(denoiser.strength, 1))
+        full = replace(denoiser, strength=max(denoiser.strength, 1), magnitude=False, protect=None)
         alone: dict[int, tuple[Array, ...]] = {}
 
         def denoise_alone(t: int) -> None:
             if t not in alone:
-                frame = pixels[t - first].astype(outs[0].dtype)
-                frame = mosaic.split(frame[0, 0])[:, None] if self.is_mosaic else frame
-                alone[t] = frame, *full.whole(block.team, frame)
+                given = [array[t - first].astype(outs[0].dtype) for array in inputs]
+                if self.is_mosaic:
+                    given = [mosaic.split(array[0, 0])[:, None] for array in given]
+                alone[t] = given[0], *full.whole(block.team, *given)
             block.team.tick(share)
 
         for frames, weights in needed:
             # The frames that are still here have begun to fade in.
             begun = {t for t in alone if t in frames}
             block.team.map(denoise_alone, frames)
-            exposures = Exposures(*(np.stack([alone[t][k] for t in frames]) for k in range(3)))
+            pixels, apart, std = (np.stack([alone[t][k] for t in frames]) for k in range(3))
+            exposures = Exposures(pixels, apart, std, has_variance=len(inputs) > 1)
             alone = {t: alone[t] for t in frames[-2 * _FADE :]}
-            result = self._finished(denoise_window(block.team, full, exposures), exposures)
+            result = _finished(denoiser, denoise_window(block.team, full, exposures), exposures)
             products = denoiser.chosen(exposures.pixels, result, exposures.std)
             for out, product in zip(outs, products, strict=True):
                 for t, weight, frame in zip(frames, weights.tolist(), product, strict=True):
@@ -116,15 +130,21 @@ class _Task:
                         )
             block.team.tick(share * len(frames))
 
-    def _finished(self, result: Array, exposures: Exposures) -> Array:
-        from .. import rician
 
-        known = np.isfinite(exposures.pixels)
-        if (strength := self.movie.denoiser.strength) < 1:
-            result = exposures.pixels + strength**2 * (result - exposures.pixels)
-        found = self.movie.denoiser.diagnosis
-        for index in np.ndindex(result.shape[:3]) if self.movie.denoiser.magnitude else ():
-            result[index] = rician.signal_of(
-                result[index], exposures.std[index], found.model.senses, found.sigmas.get(index[1])
-            )
-        return np.where(known, result, exposures.pixels)
+def _finished(denoiser: Denoiser, result: Array, exposures: Exposures) -> Array:
+    from ..corrections import rician
+    from ..corrections.protect import protected
+
+    pixels, found, known = exposures.pixels, denoiser.diagnosis, np.isfinite(exposures.pixels)
+    if denoiser.strength < 1:
+        result = pixels + denoiser.strength**2 * (result - pixels)
+    for index in np.ndindex(result.shape[:3]):
+        std = exposures.std[index]
+        if denoiser.protect and (unit := std.max()):
+            change = ((result[index] - pixels[index]) / unit).astype(np.float32)
+            kept = protected(change, known[index] & (std > 0), denoiser.protect)
+            result[index] = pixels[index] + kept * unit
+        if denoiser.magnitude:
+            sensed = found.model.senses and not exposures.has_variance
+            result[index] = rician.signal_of(result[index], std, sensed, found.sigmas[index[1]])
+    return np.where(known, result, pixels)

@@ -12,12 +12,13 @@ from ...._engine.team import Team
 from ...common.frames import smoothed, unit_gaussian
 from ...common.missing import fill_from_nearest
 from ...motion.tracking import Canvas, find_motion
-from ...networks.models import WHITE, Model, SensorOptions
+from ...networks.models import MODELS, Model, NoiseHints
 from ...networks.unet.cells import CELL
-from .. import flux
+from ..corrections import flux
 from ..tiles import Denoiser
 from . import events
 from .changes import BINS, BLOCK, binned, find_changes
+from .wild import tame, within_usual_range
 
 # In units of the noise. Derived: beyond this float32 cannot tell noise.
 _LARGEST = 1e6
@@ -39,6 +40,8 @@ class Exposures:
     # Each frame denoised alone, and the noise that this found.
     alone: Array
     std: Array
+    # Whether that noise was given, and not found.
+    has_variance: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,9 @@ class _Scale:
         ):
             levels, stds = (each[::3, :, ::5, ::5] for each in (alone, std))
             noisy = (stds > 0) & np.isfinite(levels)
-            found.append((np.median(levels[noisy]), stds[noisy].mean()) if noisy.any() else (0, 1))
+            found.append(
+                (np.median(levels[noisy]), np.median(stds[noisy])) if noisy.any() else (0, 1)
+            )
         return cls(*np.array(found, exposures.alone.dtype).T[..., None, None, None])
 
     def forward(self, pixels: Array) -> Array:
@@ -67,22 +72,26 @@ class _Scale:
 def denoise_window(team: Team, denoiser: Denoiser, exposures: Exposures) -> Array:
     scale, known = _Scale.of(exposures), np.isfinite(exposures.pixels)
     alone, pixels = scale.forward(exposures.alone), scale.forward(exposures.pixels)
-    std = (exposures.std / scale.unit).astype(np.float32, copy=False)
+    std = np.minimum(exposures.std / scale.unit, _LARGEST).astype(np.float32, copy=False)
     if not known.all():
         alone[~known] = np.nan
         for index in np.ndindex(alone.shape[:2]):
             alone[index] = np.nan_to_num(fill_from_nearest(alone[index]))
         pixels = np.where(known, pixels, alone)
-    canvas = find_motion(team, alone.mean(axis=1) * alone.shape[1] ** 0.5)
-    template = _template(team, denoiser, canvas, pixels, known, std, scale)
+    canvas = find_motion(team, within_usual_range(alone.mean(axis=1) * alone.shape[1] ** 0.5))
+    if (wild := tame(team, canvas, alone, std)).any():
+        known, pixels = known & ~wild, np.where(wild, alone, pixels)
+    template = _template(team, denoiser, canvas, pixels, known, std, scale, exposures.has_variance)
     result = np.empty_like(pixels)
     team.map(lambda t: np.copyto(result[t], canvas.view(template, t)), range(len(result)))
     # The components' pictures need a network, whichever model has denoised the frames.
-    model = denoiser.diagnosis.model if denoiser.diagnosis.model.is_network else WHITE
+    model = (
+        denoiser.diagnosis.model if denoiser.diagnosis.model.is_network else MODELS["unet1-white"]
+    )
     for channel, z in np.ndindex(pixels.shape[1:3]):
         planes = (each[:, channel, z] for each in (pixels, alone, std, result))
         _add_changes(team, canvas, model, *planes)
-    result = exposures.alone + (result - alone) * scale.unit
+    result = exposures.alone + np.where(wild, 0, result - alone) * scale.unit
     least = np.min(exposures.pixels, (0, 2, 3, 4), where=known, initial=np.inf)
     return np.maximum(result, least[:, None, None, None], out=result)
 
@@ -95,11 +104,15 @@ def _template(
     known: Array,
     std: Array,
     scale: _Scale,
+    has_variance: bool,
 ) -> Array:
     """Denoise the mean of the frames. Toward the canvas's rim it rests on ever fewer."""
     mean, count = canvas.mean(pixels, known)
     given, most = scale.origin + scale.unit * mean, max(1.0, float(count.max()))
-    if denoiser.diagnosis.model.senses:
+    if has_variance:
+        variance = np.abs(canvas.mean(np.square(std), known)[0]) / count * np.square(scale.unit)
+        template = scale.forward(denoiser.for_mean_of(most).whole(team, given, variance)[0])
+    elif denoiser.diagnosis.model.senses:
         result, sensed = denoiser.for_mean_of(most).whole(team, given)
         # Texture would pass for noise, but the frames have told how much of that there can be.
         possible = _NOISE_MARGIN * np.abs(canvas.mean(np.square(std))[0]) / count
@@ -115,7 +128,7 @@ def _template(
 
 def _network(team: Team, model: Model, plane: Array) -> Array:
     box = slice(0, plane.shape[0]), slice(0, plane.shape[1])
-    return plane - model.predict(team, plane, box, SensorOptions(ceiling=_CEILING))[0]
+    return plane - model.predict(team, plane, box, NoiseHints(ceiling=_CEILING))[0]
 
 
 def _add_changes(

@@ -39,6 +39,14 @@ def local_means(radius: int, *maps: Array) -> list[Array]:
     return [pooled[..., index] / pooled[..., -1] for index in range(len(maps))]
 
 
+def smooth_maps(maps: Array, radius: int) -> Array:
+    """Do as `local_means` does, to any number of maps (count, y, x)."""
+    stacked = np.ones((*maps.shape[1:], (len(maps) // 16 + 1) * 16), np.float32)
+    stacked[..., : len(maps)] = np.moveaxis(maps, 0, -1)
+    pooled = pool(stacked, radius)
+    return np.ascontiguousarray(np.moveaxis(pooled[..., : len(maps)] / pooled[..., -1:], -1, 0))
+
+
 def soften(grid: Array) -> Array:
     """Smooth a map with weights 1, 2, 1 each way, repeating its border."""
     grid = np.pad(grid, 1, "edge")

@@ -12,10 +12,10 @@ import numpy as np
 from ...._engine.arrays import Array
 from ...._engine.team import Team
 from ...._vector.padded import VECTOR, aligned
-from ..models import Box, SensorOptions
+from ..models import Box, Sensed
 from .cells import CELL, cell_means, enlarge, soften
 from .kernels import rows, winograd
-from .sensor import dense, sense
+from .sensor import dense
 from .weights import Weights, blocks
 
 _LEVELS = 3
@@ -80,23 +80,23 @@ def _features(team: Team, stored: Weights, phases: Array, wide: Array, code: Arr
 
 
 def predict(
-    team: Team, stored: Weights, plane: Array, box: Box, sensing: SensorOptions | None
+    team: Team, stored: Weights, plane: Array, box: Box, sensed: Sensed | None, std: Array | None
 ) -> tuple[Array, Array | None]:
     """Return the noise in a box of a float32 plane, and its deviation at half the resolution.
 
-    The plane's sides and the box are whole tiles of 32 pixels. Without `sensing` the noise is
-    white, with a variance of one.
+    The plane's sides and the box are whole tiles of 32 pixels. Unless something was `sensed`, the
+    noise is white. Unless its `std` is given too, it has a variance of one, and none is returned.
     """
     means = cell_means(plane)
     cells = tuple(slice(span.start // CELL, span.stop // CELL) for span in box)
-    if sensing is None:
-        scale = np.ones_like(means)
+    scale, code = (sensed.scale, sensed.code) if sensed else (np.ones_like(means), None)
+    is_white = code is None
+    if code is None:
         code = np.broadcast_to(stored["white"], (*means.shape, len(stored["white"])))
-    else:
-        scale, code = sense(stored, plane, sensing.known)
-        scale = np.minimum(scale, sensing.ceiling) * sensing.boost
     maps = np.stack([scale, means, soften(means)])
     wide = np.ascontiguousarray(enlarge(maps, CELL // 2, (cells[0], cells[1])))
+    if std is not None:
+        wide[0] = std[tuple(slice(span.start // 2, span.stop // 2) for span in box)]
     padded = np.pad(plane[box], 2, "reflect")
     phases = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
     features = _features(team, stored, phases, wide, code[cells].copy())
@@ -107,4 +107,6 @@ def predict(
         rows.leave(features, stored["tail"], wide, results, span, row)
 
     _share(team, wide.shape[1], 100 * features.size, leave)
-    return results[0], None if sensing is None else wide[0] * np.exp(results[1].clip(-4, 4))
+    if std is not None or (sensed and is_white):
+        return results[0], wide[0]
+    return results[0], None if sensed is None else wide[0] * np.exp(results[1].clip(-4, 4))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._engine.arrays import Array
 from ...._vector.product import product
+from . import texture
 from .cells import CellFeatures, pool
 from .weights import Weights
 
@@ -29,13 +30,17 @@ def _coverage(length: int, radius: int) -> Array:
     return np.convolve(np.ones(length), window)[radius:-radius].astype(np.float32)
 
 
-def sense(stored: Weights, plane: Array, known: Array | None = None) -> tuple[Array, Array]:
-    """Return, for each cell, the noise's scale and a code for its kind.
+def sense(
+    stored: Weights, plane: Array, known: Array | None, reads_texture: bool
+) -> tuple[Array, Array, Array]:
+    """Return, for each cell, the noise's scale, a code for its kind, and all that varies there.
 
     Each cell rates how well it shows the noise, and neighbours' evidence counts by that.
     CellFeatures that are not `known` give none.
     """
     cells = CellFeatures.of(plane)
+    if reads_texture:
+        cells.features[..., -texture.COUNT :] = texture.texture_features(plane)
     has_energy = cells.has_energy if known is None else cells.has_energy & known
     level, has_energy = cells.level[..., None], has_energy[..., None] + np.float32(1e-12)
     hidden = np.maximum(dense(cells.features, stored["sense.cell"]), 0)
@@ -57,4 +62,4 @@ def sense(stored: Weights, plane: Array, known: Array | None = None) -> tuple[Ar
     code = dense(np.maximum(combined, 0, out=combined), stored["sense.code"])
     scale = np.exp(levels[1][..., 0] / 2 + code[..., 0].clip(-8, 8))
     code[..., 0] = 0
-    return scale, np.tanh(code)
+    return scale, np.tanh(code), np.exp(cells.level / 2)

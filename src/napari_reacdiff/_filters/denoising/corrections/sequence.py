@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._noise.counts import Counts
-from ..._noise.stabilise import Stabiliser
-from . import flux, sparse
+from ...._engine.arrays import Array
+from ...._noise.counts import Counts
+from ...._noise.stabilise import Stabiliser
+from ...networks.unet.cells import CELL, cell_means, enlarge
+from . import flux, periodic, sparse
 
 
 @dataclass
@@ -27,6 +28,10 @@ class Residual:
     stabiliser: Stabiliser
     counts: Counts | None
     strength: float
+    # Whether the result rests on many channels, and so on far more photons than this one's.
+    is_pooled: bool = False
+    is_periodic: bool = False
+    generation: int = 2
 
 
 def smooth_sparse_counts(residual: Residual) -> None:
@@ -37,12 +42,20 @@ def smooth_sparse_counts(residual: Residual) -> None:
     quantum = counts.quantum / stabiliser.std
     given = (residual.level + (stabiliser.origin - counts.dark) / stabiliser.std) / quantum
     photons = given + residual.change / quantum
-    photons += min(1, residual.strength) ** 2 * (sparse.settle(photons) - photons)
+    if not residual.is_pooled:
+        photons += min(1, residual.strength) ** 2 * (sparse.settle(photons) - photons)
     photons = np.maximum(photons, np.minimum(given, 0))
     residual.change = (photons - given) * quantum
     # Below two photons the sensor reads the noise badly, and Poisson's law gives it instead.
     poisson = np.sqrt(np.maximum(photons, 1e-9)) * quantum
     residual.std += (2 - photons).clip(0, 1) * (poisson - residual.std)
+
+
+def restore_spectral_peaks(residual: Residual) -> None:
+    if residual.is_periodic:
+        # In units of the local noise, so that a bright part's noise does not drown the rest.
+        std = enlarge(cell_means(residual.std), CELL) + 1e-12
+        residual.change -= std * periodic.periodic_part(residual.change * residual.has_noise / std)
 
 
 def leave_noiseless_pixels(residual: Residual) -> None:
@@ -51,17 +64,19 @@ def leave_noiseless_pixels(residual: Residual) -> None:
 
 
 def conserve_spot_flux(residual: Residual) -> None:
-    if not residual.counts:
+    # Given back channel by channel, a spot's flux would bring its spectrum's noise with it.
+    if not residual.counts and not residual.is_pooled:
         result = (residual.level + residual.change) / residual.stabiliser.scale
         flux.conserve_spots(residual.change, result, residual.std)
 
 
 def conserve_local_mean(residual: Residual) -> None:
-    flux.conserve(residual.change, np.square(residual.std))
+    flux.conserve(residual.change, np.square(residual.std), exact=residual.generation > 1)
 
 
 CORRECTIONS: tuple[Callable[[Residual], None], ...] = (
     smooth_sparse_counts,
+    restore_spectral_peaks,
     leave_noiseless_pixels,
     conserve_spot_flux,
     conserve_local_mean,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..networks.unet.cells import CELL, cell_means, enlarge, pool, soften
+from ...._engine.arrays import Array
+from ...networks.unet.cells import CELL, cell_means, enlarge, pool, soften
 
 # In cells. Used twice, it is about a Gaussian of 18 pixels. Set by hand: a shorter reach
 # brings back more noise.
@@ -21,13 +21,17 @@ def _spread(radius: int, *maps: Array) -> Array:
     return pool(stacked, radius)
 
 
-def conserve(change: Array, variance: Array, radius: int = _RADIUS) -> None:
+def conserve(change: Array, variance: Array, radius: int = _RADIUS, exact: bool = True) -> None:
     """Take the slow part out of a change to whole cells, so that it sums to zero.
 
     Each pixel gives back in proportion to its noise's variance. So the dark around a
-    bright object gets no halo, and a pixel without noise stays as it is.
+    bright object gets no halo, and a pixel without noise stays as it is. Unless it is
+    `exact`, a little is lost at the borders, as the first generation of models lost it.
     """
-    sums = _spread(radius, cell_means(change), cell_means(variance))
+    means = cell_means(change)
+    if exact:
+        means = means / _spread(radius, np.ones_like(means))[..., 0]
+    sums = _spread(radius, means, cell_means(variance))
     shares = np.divide(
         sums[..., 0], sums[..., 1], np.zeros_like(sums[..., 0]), where=sums[..., 1] > 1e-20
     )

@@ -1,18 +1,22 @@
-"""Turning channels so that what they share is denoised once."""
+"""The rotation of channels that goes with `unet1` and `reaction1`.
+
+It is kept as it was released, so that their stored recipes give their results again.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
-from ..._noise.account import SAMPLE
-from ..._noise.estimation import HIGH
-from ..._noise.model import NoiseModel
-from ..._noise.spectra import Spectra, cut_blocks
-from ..._noise.stabilise import Stabiliser
+from ...._engine.arrays import Array
+from ...._engine.survey import Survey
+from ...._noise.account import sample_size
+from ...._noise.estimation import HIGH
+from ...._noise.model import NoiseModel
+from ...._noise.spectra import Spectra, cut_blocks
+from ...._noise.stabilise import Stabiliser
 
 # Channels that are colours of one scene have structure that agrees at least this well.
+# This and the other limits are set by hand.
 _ONE_SCENE = 0.6
 
 
@@ -24,7 +28,7 @@ def mixing_matrix(survey: Survey, models: list[NoiseModel], white: bool) -> Arra
     mixing = np.eye(len(models))
     if len(models) < 2:
         return mixing
-    pairs = zip(models, survey.patches(**SAMPLE), strict=True)
+    pairs = zip(models, survey.patches(**sample_size(survey)), strict=True)
     noisy = {
         channel: stabiliser.forward(patches)
         for channel, (model, patches) in enumerate(pairs)

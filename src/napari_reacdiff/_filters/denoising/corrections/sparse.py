@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ...._engine.arrays import Array
 
 # Widths of Gaussians, in pixels.
 _WIDTHS = (1, 2, 4, 8)

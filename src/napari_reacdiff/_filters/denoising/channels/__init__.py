@@ -1,0 +1,1 @@
+"""Denoising channels together, through their principal components."""

@@ -1,0 +1,135 @@
+"""Testing the sensing model's claim on a sample, before it is believed.
+
+It may take a field of fine structure for correlated noise. The white model cannot, so what the
+first removes beyond the second is in dispute, and must look like noise: nearly symmetric, and not
+shared with another frame, slice or green site.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..._engine.layout import Layout
+from ..._engine.run import run
+from ..._engine.survey import Survey
+from ..._engine.team import Team
+from ..._noise.account import noise_of
+from ..._noise.model import NoiseModel
+from ..._noise.stabilise import Stabiliser
+from ..common.frames import blurred
+from ..networks.models import WHITE
+from .diagnosis import Diagnosis
+from .sample import sensed_sample, wide_planes
+from .tiles import Denoiser
+
+# The sample is small, as both models run on it.
+_PIXELS = 40_000
+_MOST_CHANNELS, _NARROWEST = 3, 16
+# The claim is tested if the disputed part has this share of the power removed.
+_DISPUTED = 0.5
+# Measured: the part's skewness is under 0.5 for the correlated noises of
+# benchmarks/instruments.py, 1.1 for real photons that were enlarged, and 2 to 11 for crowded stars.
+_SKEWED = 1.5
+# Where this share of neighbours is equal, the image is clipped or padded. Set by hand.
+_TIED = 0.1
+# Two repeats show one scene if their results correlate so well. Set by hand.
+_SAME_SCENE = 0.7
+# Measured: noise correlates by up to 0.12 between real PET slices, and anatomy by 0.5 to 0.9
+# between real MRI volumes.
+_SHARED = 0.3
+_TEXTURE = (
+    "fine structure fills the image and could pass for correlated noise, so only white noise is "
+    "removed; if that structure is noise, choose the model {}"
+)
+# A stack has one level of noise if its sampled slices agree within this factor. No slice is then
+# taken to have less than the next share of it. Set by hand.
+_EVEN, _FLOOR = 1.6, 0.8
+
+
+def _removed(found: Diagnosis, planes: Array, team: Team) -> Array:
+    layout = Layout.of(3)
+    return np.nan_to_num(
+        planes - run(Denoiser(found).plan(layout, planes.dtype), layout, planes, (), team)
+    )
+
+
+def _locally_scaled(planes: Array) -> Array:
+    planes = (planes / (np.abs(planes).max() or 1)).astype(np.float32)
+    return planes / np.sqrt(blurred(np.square(planes), 8) + 1e-3 * np.square(planes).mean() + 1e-30)
+
+
+def _correlation(planes: Array) -> float:
+    """Return that between the first and the second half of some planes."""
+    first, second = np.array_split(planes, 2)
+    return float((first * second).mean() / max(np.square(planes).mean(), 1e-30))
+
+
+def _is_refuted(survey: Survey, found: Diagnosis, channel: int) -> bool:
+    repeats = noise_of(survey).channels[channel].repeats
+    if repeats and np.array_equal(*repeats, equal_nan=True):
+        repeats = None
+    planes, team = wide_planes(survey, channel), survey.team.helper()
+    if not repeats:
+        planes = planes[:: math.ceil(planes.size / _PIXELS)]
+    sensing = found.of_channels(slice(channel, channel + 1))
+    claimed = _removed(sensing, planes, team)
+    certain = _removed(_as_white(sensing, [noise_of(survey).channels[channel].white]), planes, team)
+    unit = np.abs(claimed).max() or 1
+    powers = [np.square(each / unit).sum() for each in (claimed, certain, claimed - certain)]
+    if powers[0] <= powers[1] or powers[2] < _DISPUTED * powers[0]:
+        return False
+    disputed = _locally_scaled(claimed - certain)
+    if repeats:
+        kept = np.nan_to_num((planes - claimed - np.nanmedian(planes)) / unit).astype(np.float32)
+        if _correlation(disputed) > _SHARED:
+            return True
+        if _correlation(kept - blurred(kept, 8)) > _SAME_SCENE:
+            return False
+    # Clipping skews noise too, and leaves equal neighbours.
+    ties = np.diff(planes, append=np.nan) == 0
+    free = disputed[blurred(ties.astype(np.float32), 3) < _TIED]
+    if len(free) < _TIED * disputed.size:
+        return False
+    return bool((free**3).mean() > _SKEWED * np.square(free).mean() ** 1.5)
+
+
+def _as_white(found: Diagnosis, units: list[NoiseModel]) -> Diagnosis:
+    return replace(found, model=WHITE, units=units, counts=[None] * len(units), ceiling=math.inf)
+
+
+def verified(survey: Survey, found: Diagnosis) -> Diagnosis:
+    """Return the diagnosis, or that of white noise if the sensing model's claim is refuted."""
+    account = noise_of(survey)
+    if not found.model.senses or min(account.channels[0].patches.shape[-2:]) < _NARROWEST:
+        return found
+    channels = range(0, len(found.units), math.ceil(len(found.units) / _MOST_CHANNELS))
+
+    def test() -> bool:
+        # Single photons are skewed too, and the white model is no fallback for them.
+        return any(_is_refuted(survey, found, c) for c in channels if not found.counts[c])
+
+    if not survey.remembered(("refuted", repr(found.units)), test):
+        return found
+    units = [channel.white for channel in account.channels]
+    cautions = (*found.cautions, _TEXTURE.format(found.model.name))
+    return replace(_as_white(found, units), noise=account.joined(units), cautions=cautions)
+
+
+def pooled(survey: Survey, found: Diagnosis) -> Diagnosis:
+    """Return the diagnosis with the level of noise that the slices of a stack agree on, if any."""
+    if not found.model.senses or len(found.units) > 1 or not noise_of(survey).channels[0].repeats:
+        return found
+    denoised, std = sensed_sample(survey, 0)
+    stabiliser = Stabiliser(found.units[0], 1, denoised, gentle=True)
+    if stabiliser.silent:
+        return found
+    ratios = std / stabiliser.std / stabiliser.relative_std(stabiliser.forward(denoised))
+    levels = [np.median(each[each > 0]) for each in ratios if (each > 0).any()]
+    if len(levels) < 2:
+        return found
+    low, middle, high = np.quantile(levels, [0.15, 0.5, 0.85])
+    return replace(found, floor=_FLOOR * float(middle)) if high < _EVEN * low else found

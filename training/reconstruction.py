@@ -1,0 +1,77 @@
+"""The grain that reconstruction and interpolation give to white noise."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from generated import Array, Random, log_uniform
+from images import CONTEXT
+from scipy import ndimage
+from skimage.transform import iradon
+
+_FILTERS = ("ramp", "shepp-logan", "shepp-logan", "cosine", "hamming", "hann")
+# Back-projecting is slow, so crops are cut from so many slices of this side.
+_SLICES, _SIDE = 36, 288
+
+
+@cache
+def _slice(number: int) -> Array:
+    rng = np.random.default_rng(number)
+    angles = np.linspace(0, 180, int(log_uniform(rng, 120, 600)), endpoint=False)
+    # Rays along the body's long axis are noisier.
+    std = np.exp(rng.uniform(0, 0.5) * np.cos(np.radians(2 * angles) + rng.uniform(0, 7)))
+    rays = std * rng.normal(size=(_SIDE, len(angles)))
+    return iradon(rays, angles, filter_name=_FILTERS[number % len(_FILTERS)]).astype(np.float32)
+
+
+def back_projected(rng: Random) -> Array:
+    """Noise after filtered back-projection, with the streaks of a finite number of views."""
+    top, left = (_SIDE - CONTEXT) // 2 + rng.integers(-20, 21, 2)
+    noise = _slice(int(rng.integers(_SLICES)))[top : top + CONTEXT, left : left + CONTEXT]
+    return noise * rng.choice([-1, 1])
+
+
+def colour_camera(rng: Random) -> Array:
+    """Noise in one colour, the brightness or a colour difference of a demosaicked picture."""
+    y, x = np.indices((CONTEXT, CONTEXT)) + rng.integers(2, size=(2, 1, 1))
+    raw = rng.standard_normal(y.shape, np.float32)
+    green = (y + x) % 2 == 1
+    cross = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
+    tent = np.outer([1, 2, 1], [1, 2, 1]) / 4
+    gains = np.exp(rng.uniform(0, 0.8, 2))
+    raw = raw * np.where(green, 1, gains[y % 2]).astype(np.float32)
+    full_green = ndimage.convolve(raw * green, cross, mode="mirror")
+    # Good converters take detail from the other colours (Malvar et al. 2004).
+    borrowed = rng.choice([0, 0.5, 1])
+    far = np.zeros((5, 5))
+    far[2, 2], far[2, ::4], far[::4, 2] = 1, -0.25, -0.25
+    full_green += borrowed / 2 * ~green * ndimage.convolve(raw, far, mode="mirror")
+    colours = [full_green]
+    for row in range(2):
+        sites = ~green & (y % 2 == row)
+        rest = ndimage.convolve((raw - borrowed * full_green) * sites, tent, mode="mirror")
+        colours.append(rest + borrowed * full_green)
+    mixes = rng.normal(size=3), np.ones(3) + rng.normal(0, 0.3, 3), np.eye(3)[rng.integers(3)] - 0.2
+    mix = mixes[rng.integers(3)]
+    if rng.random() < 0.35:
+        mix = mix - mix.mean() + 1e-3 * rng.normal(size=3)
+    noise = np.tensordot(mix, colours, 1).astype(np.float32)
+    return ndimage.gaussian_filter(noise, log_uniform(rng, 0.3, 1.5) * (rng.random() < 0.4))
+
+
+def interpolation(rng: Random, factor: float, kernel: int) -> Array:
+    """Return the matrix that enlarges a line: linearly, by Keys' cubic, or by Lanczos' window."""
+    start = rng.choice([0, 0.25, rng.random()]) if factor == 2 else rng.random()
+    x = np.abs(
+        (start + np.arange(CONTEXT) / factor).clip(0, CONTEXT - 1)[:, None] - np.arange(CONTEXT)
+    )
+    if kernel == 0:
+        taps = (1 - x).clip(0)
+    elif kernel == 1:
+        taps = np.where(
+            x < 1, (1.5 * x - 2.5) * x * x + 1, (((2.5 - 0.5 * x) * x - 4) * x + 2) * (x < 2)
+        )
+    else:
+        taps = np.sinc(x) * np.sinc(x / 3) * (x < 3)
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
