@@ -21,7 +21,8 @@ from napari_reacdiff._filters.denoising.corrections.periodic import periodic_par
 from napari_reacdiff._filters.denoising.diagnosis import diagnose
 from napari_reacdiff._filters.denoising.tiles import Denoiser
 from napari_reacdiff._filters.denoising.verification import verified
-from napari_reacdiff._filters.networks.models import MODELS, NoiseHints, UNet
+from napari_reacdiff._filters.networks.hints import NoiseHints
+from napari_reacdiff._filters.networks.models import MODELS, UNet
 
 CELLS = cells(192)
 
@@ -202,3 +203,15 @@ def test_a_wrong_variance_is_refused(variance, words):
 def test_values_too_large_for_their_variance_are_refused():
     with pytest.raises(ValueError, match="the image has values beyond"):
         rd.denoise(noisy(CELLS, 1) * 1e300)
+
+
+def test_the_photons_of_an_analogue_detector_are_not_taken_for_stars():
+    truth = 100 * (0.02 + ndimage.gaussian_filter(1.0 * (rng().random((256, 256)) < 1e-3), 5) * 100)
+    image = rng(1).gamma(rng(2).poisson(truth / 100) + 1e-9, 100) + rng(3).normal(0, 4, truth.shape)
+    assert np.std(rd.denoise(image) - truth) < 0.25 * np.std(image - truth)
+
+
+def test_a_small_plane_and_its_mirror_image_give_one_result():
+    grain = ndimage.gaussian_filter(rng().normal(size=(4, 46, 43)), (0, 0.7, 0.7))
+    image = (1 + 3 * (np.hypot(*(np.indices((46, 43)) - 20)) < 5)) * np.exp(grain)
+    assert np.abs(rd.denoise(image) - rd.denoise(image[:, ::-1])[:, ::-1]).max() < 0.1

@@ -28,6 +28,9 @@ from .report import noise_report
 from .sample import sensed_sample, wide_planes
 from .tiles import Denoiser, Product
 
+# In a plane up to this wide the sensor has few cells to go by, so its answer depends on how they
+# fall. Averaging over mirror images steadies it. Set by hand: this covers PET's usual matrix.
+_SMALL = 128
 _NO_MAGNITUDE = (
     "the image has negative values, which no magnitude has and which become zero; "
     "if it is none, turn off the option rician"
@@ -139,14 +142,26 @@ def _resolve(settings: Denoising, survey: Survey) -> Denoising:
     products: tuple[Product, ...] = (
         ("image", "noise") if "noise" in settings.outputs else ("image",)
     )
+    is_small = (
+        max(np.delete(survey.layout.triple(survey.image.shape), survey.layout.across)) <= _SMALL
+    )
+    mirrors = is_small and found.model == SENSING and survey.channels == 1
     return replace(
         settings,
         noise=found.noise,
         model=found.model.name,
-        denoiser=Denoiser(found, bases, settings.strength, settings.rician, protect, products),
+        denoiser=Denoiser(
+            found, bases, settings.strength, settings.rician, protect, products, mirrors=mirrors
+        ),
         shape=survey.image.shape,
         cautions=found.cautions,
     )
+
+
+def fit_denoiser(survey: Survey, noise: Noise | None, strength: float) -> Denoiser:
+    """Return what `denoise` would use, for a filter that denoises on its way."""
+    settings = Denoising(False, None, strength, noise, None, False, None)
+    return resolved(_resolve(settings, survey).denoiser)
 
 
 def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:

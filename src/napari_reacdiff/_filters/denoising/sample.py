@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._engine.arrays import Array
@@ -23,7 +25,12 @@ def sensed_sample(survey: Survey, channel: int) -> tuple[Array, Array]:
     """Return one channel's patches denoised, and their noise, as (patches, y, x)."""
 
     def measure() -> tuple[Array, Array]:
-        patches = survey.patches(**sensed_size(survey))[channel]
+        size, patches = sensed_size(survey), noise_of(survey).channels[channel].patches
+        if patches.shape[-2:] == survey.layout.triple(survey.image.shape)[-2:]:
+            # These are whole slices already, so nothing more need be read.
+            patches = patches[:: math.ceil(patches.size / size["pixels"])]
+        else:
+            patches = survey.patches(**size)[channel]
         planes, layout = patches[:, patches.shape[1] // 2], Layout.of(3)
         found = diagnose(Survey(planes, layout), None, SENSING)
         denoiser = Denoiser(found, products=("image", "noise"))

@@ -12,7 +12,8 @@ from ..._noise.stabilise import Stabiliser
 from ..common.missing import fill_from_nearest
 from ..common.plateaus import plateaus
 from ..common.reflection import fill_with_reflection
-from ..networks.models import NETWORK_HALO, TILE, Box, NoiseHints, Sensed, UNet
+from ..networks.hints import Box, NoiseHints, Sensed
+from ..networks.models import NETWORK_HALO, TILE, UNet
 from ..networks.unet.cells import CELL, cell_means, enlarge
 from .channels.basis import ChannelBasis, combined
 from .channels.dropped import Dropped

@@ -44,6 +44,8 @@ class Denoiser:
     products: tuple[Product, ...] = ("image",)
     # Whether neighbouring slices help each other.
     deep: bool = True
+    # Whether a plane's four mirror images are denoised, and averaged. A block must hold all of it.
+    mirrors: bool = False
 
     @property
     def channel_cuts(self) -> tuple[int, ...]:
@@ -167,6 +169,8 @@ class _Task:
             share = 1 / (len(parts) - done)
             if self.is_mosaic:
                 _mosaic(denoiser, block, given, made, (y, x))
+            elif denoiser.mirrors:
+                _mirrored(denoiser, block, given, made, (wanted, y, x))
             else:
                 _volume(denoiser, block, given, made, (wanted, y, x), share)
             block.tick(share)
@@ -186,6 +190,25 @@ def _mosaic(
     top, left = (span.start % 2 for span in core)
     for out, each in zip(outs, sites, strict=True):
         out[0, 0] = mosaic.weave(each[:, 0])[top : top + out.shape[2], left : left + out.shape[3]]
+
+
+def _mirrored(
+    denoiser: Denoiser,
+    block: Block,
+    inputs: list[Array],
+    outs: list[Array],
+    core: tuple[slice, slice, slice],
+) -> None:
+    height, width = inputs[0].shape[2:]
+    parts = [np.empty((*out.shape[:2], height, width), out.dtype) for out in outs]
+    sums = [np.zeros_like(part) for part in parts]
+    for axes in ((), (2,), (3,), (2, 3)):
+        turned = [np.flip(each, axes) for each in inputs]
+        _volume(denoiser, block, turned, parts, (core[0], slice(0, height), slice(0, width)), 0)
+        for total, part in zip(sums, parts, strict=True):
+            total += np.flip(part, axes) / 4
+    for out, total in zip(outs, sums, strict=True):
+        out[...] = total[..., core[1], core[2]]
 
 
 def _volume(

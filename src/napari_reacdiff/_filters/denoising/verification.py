@@ -1,8 +1,8 @@
 """Testing the sensing model's claim on a sample, before it is believed.
 
 It may take a field of fine structure for correlated noise. The white model cannot, so what the
-first removes beyond the second is in dispute, and must look like noise: nearly symmetric, and not
-shared with another frame, slice or green site.
+first removes beyond the second is in dispute, and must look like noise: not shared with another
+frame, slice or green site, and either nearly symmetric or independent between pixels.
 """
 
 from __future__ import annotations
@@ -34,6 +34,9 @@ _DISPUTED = 0.5
 # Measured: the part's skewness is under 0.5 for the correlated noises of
 # benchmarks/instruments.py, 1.1 for real photons that were enlarged, and 2 to 11 for crowded stars.
 _SKEWED = 1.5
+# Neighbours correlate by more than this in an image of points. Derived: 0.15 for a full width of
+# one pixel.
+_BLURRED = 0.1
 # Where this share of neighbours is equal, the image is clipped or padded. Set by hand.
 _TIED = 0.1
 # Two repeats show one scene if their results correlate so well. Set by hand.
@@ -89,6 +92,12 @@ def _is_refuted(survey: Survey, found: Diagnosis, channel: int) -> bool:
             return True
         if _correlation(kept - blurred(kept, 8)) > _SAME_SCENE:
             return False
+    # The single photons of an analogue detector are skewed too, but no optics have blurred them.
+    beside = min(
+        _correlation(np.stack([a[:, 1:], a[:, :-1]])) for a in (disputed, disputed.swapaxes(1, 2))
+    )
+    if beside < _BLURRED:
+        return False
     # Clipping skews noise too, and leaves equal neighbours.
     ties = np.diff(planes, append=np.nan) == 0
     free = disputed[blurred(ties.astype(np.float32), 3) < _TIED]

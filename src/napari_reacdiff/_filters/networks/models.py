@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,34 +10,9 @@ import numpy as np
 from ..._catalog import references
 from ..._engine.arrays import Array
 from ..._engine.team import Team
+from .hints import Box, NoiseHints, Sensed
 
 Name = Literal["unet2-any", "unet2-white", "unet1-any", "unet1-white", "reaction1"]
-Box = tuple[slice, slice]
-
-
-@dataclass(frozen=True)
-class Sensed:
-    """For each cell of 8 x 8 pixels: the noise's scale, and a code for its kind."""
-
-    scale: Array
-    # None stands for white, Gaussian noise.
-    code: Array | None
-
-
-@dataclass(frozen=True)
-class NoiseHints:
-    """What is known beforehand of a plane's noise."""
-
-    # The cells that show it, if not all do.
-    known: Array | None = None
-    # A sensed scale is brought between these, and then multiplied by the boost.
-    floor: float = 0
-    ceiling: Array | float = math.inf
-    boost: float = 1
-    # What was sensed in another plane with the same noise and no scene.
-    sensed: Sensed | None = None
-    # Its deviation at half the resolution, which overrules all else.
-    std: Array | None = None
 
 
 @dataclass(frozen=True)

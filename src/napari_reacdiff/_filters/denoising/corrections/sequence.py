@@ -74,10 +74,18 @@ def conserve_local_mean(residual: Residual) -> None:
     flux.conserve(residual.change, np.square(residual.std), exact=residual.generation > 1)
 
 
+def keep_counts_positive(residual: Residual) -> None:
+    """Conserving the mean may take a trace more from an empty pixel than it holds."""
+    if (counts := residual.counts) and residual.generation > 1:
+        dark = (counts.dark - residual.stabiliser.origin) / residual.stabiliser.std
+        np.maximum(residual.change, np.minimum(dark - residual.level, 0), out=residual.change)
+
+
 CORRECTIONS: tuple[Callable[[Residual], None], ...] = (
     smooth_sparse_counts,
     restore_spectral_peaks,
     leave_noiseless_pixels,
     conserve_spot_flux,
     conserve_local_mean,
+    keep_counts_positive,
 )

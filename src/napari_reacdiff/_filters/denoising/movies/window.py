@@ -12,7 +12,8 @@ from ...._engine.team import Team
 from ...common.frames import smoothed, unit_gaussian
 from ...common.missing import fill_from_nearest
 from ...motion.tracking import Canvas, find_motion
-from ...networks.models import MODELS, Model, NoiseHints
+from ...networks.hints import NoiseHints
+from ...networks.models import MODELS, Model
 from ...networks.unet.cells import CELL
 from ..corrections import flux
 from ..tiles import Denoiser

@@ -12,7 +12,7 @@ import numpy as np
 from ...._engine.arrays import Array
 from ...._engine.team import Team
 from ...._vector.padded import VECTOR, aligned
-from ..models import Box, Sensed
+from ..hints import Box, Sensed
 from .cells import CELL, cell_means, enlarge, soften
 from .kernels import rows, winograd
 from .sensor import dense
