@@ -11,6 +11,8 @@ SECTIONS = [
     "connected",
     "line_integrals",
     "denoising",
+    "channels",
+    "harm",
     "movies",
     "artifacts",
     "deconvolution",

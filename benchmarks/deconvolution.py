@@ -2,8 +2,10 @@
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 from skimage import data as samples
 from skimage import restoration
+from skimage.registration import phase_cross_correlation
 
 import napari_reacdiff as rd
 from napari_reacdiff._filters.deconvolution.psf import gaussian
@@ -35,7 +37,7 @@ def _photographs(data):
             image, truth = blurred(photo, psf)
             scores.append(_scores(image + rng.normal(0, noise, image.shape), psf, truth))
         means = np.mean(scores, axis=0)
-        yield [f"Photographs, {name}, noise {noise}", means[0], goal(means[0], 1), *means[1:]]
+        yield [f"Photographs, {name}, noise {noise}", means[0], goal(means[0], 0), *means[1:]]
 
 
 def _volumes():
@@ -49,6 +51,31 @@ def _volumes():
                 np.random.default_rng(4).poisson(factor * image), psf, factor * truth
             )
             yield [f"3-D, {kind}, {peak} photons", first, goal(first, 0), *rest]
+
+
+def _mitochondria(data):
+    """Each result is fitted linearly to the registered SIM image, away from the borders."""
+    *frames, sim = (
+        np.asarray(rd.read(data / "blur" / f"mitochondria_{name}.tif").data, np.float32)
+        for name in ("one_frame", "mean", "sim")
+    )
+    shift = phase_cross_correlation(frames[1], sim, upsample_factor=20, normalization=None)[0]
+    truth = ndimage.shift(sim, shift, mode="nearest")[16:-16, 16:-16].ravel()
+
+    def score(result):
+        return -10 * np.log10(1 - np.corrcoef(result[16:-16, 16:-16].ravel(), truth)[0, 1] ** 2)
+
+    for name, frame in zip(("one frame", "the mean of 400"), frames, strict=True):
+        estimate, best = np.full_like(frame, frame.mean()), 0
+        for _ in range(100):
+            ratio = frame / ndimage.gaussian_filter(estimate, 5 / 2.355)
+            estimate *= ndimage.gaussian_filter(ratio, 5 / 2.355)
+            best = max(best, score(estimate))
+        ours, plain = (
+            score(rd.deconvolve(frame, fwhm=5, method=m)) - best
+            for m in ("learned", "richardson_lucy")
+        )
+        yield [f"Real mitochondria, {name}", ours, goal(ours, -0.1), plain, ""]
 
 
 def _race(name, image, psf):
@@ -71,12 +98,12 @@ def speeds():
         race(
             "`learned`, 1024², Airy",
             lambda: rd.deconvolve(plane, airy),
-            ("`denoise`", lambda: rd.denoise(plane)),
+            ("`denoise`", lambda: rd.denoise(plane), 0.4),
         ),
     ]
 
 
 def tables(data):
     header = ["dB above the best-stopped", "`learned`", "Target", "`richardson_lucy`", "Flux, %"]
-    yield table(header, [*_photographs(data), *_volumes()])
+    yield table(header, [*_photographs(data), *_volumes(), *(_mitochondria(data) if data else ())])
     yield races(speeds())

@@ -1,8 +1,10 @@
 from ._analysis.profile import line_profile as line_profile
 from ._analysis.suggestions import suggest as suggest
 from ._analysis.tuning import tune as tune
+from ._catalog.per_channel import PerChannel as PerChannel
 from ._catalog.pipeline import Pipeline as Pipeline
 from ._catalog.recipe import Recipe as Recipe
+from ._io.reading import read as read
 from ._noise.account import estimate_noise as estimate_noise
 from ._noise.model import NoiseModel as NoiseModel
 from ._widgets.layers.results import filter_layer as filter_layer

@@ -30,11 +30,12 @@ SPOILT += 9 * np.sin(2 * np.arange(128) + rng(4).uniform(0, 7, (128, 1)))
 SPOILT[:, ::13, ::17] += rng(5).normal(0, 150, (10, 8))
 SPOILT[:, 60:66, 70:76] = np.nan
 
+LENS = {"aperture": 1.2, "emission": 500, "pixel_size": 0.1}
 # What a filter needs in order to run quickly, and a parameter in order to have any effect.
 NEEDS = {
     "deconvolve": {"fwhm": 2.5},
     "deconvolve.psf": {"psf": [[1, 2, 1]], "fwhm": None},
-    "deconvolve.num_iter": {"method": "richardson_lucy", "num_iter": 4},
+    "deconvolve.optics": {"optics": LENS, "fwhm": None},
     "line_integral_convolution": {"field": np.indices((128, 128)) - 50.0},
     "fitzhugh_nagumo": {"time": 2},
     "brusselator": {"time": 0.3},
@@ -48,6 +49,7 @@ OTHERS = {
     "time_axis": [0],
     "noise": [30],
     "psf": [[[1, 1, 1]]],
+    "optics": [LENS | {"emission": 600}],
     "background": [15],
     "value_range": [(-50, 400)],
     "max_num_iter": [1],

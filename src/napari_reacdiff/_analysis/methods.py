@@ -5,6 +5,7 @@ from __future__ import annotations
 from .. import __version__
 from .._catalog.exact_array import ExactArray
 from .._catalog.parameters import Value, spell
+from .._catalog.per_channel import PerChannel
 from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe, time_axis_of
 from .._catalog.registry import find_filter
@@ -17,6 +18,10 @@ def _value(value: Value) -> str:
         return f"of variance {spell(value.gain, 3)} x level + {spell(value.offset, 3)}"
     if isinstance(value, StoredArray | ExactArray):
         return f"of {' x '.join(map(str, value.shape))} values"
+    if isinstance(value, PerChannel):
+        return " / ".join(map(_value, value.values))
+    if isinstance(value, dict):
+        return f"({', '.join(f'{name} {_value(each)}' for name, each in value.items())})"
     return "automatic" if value is None else spell(value, 4)
 
 

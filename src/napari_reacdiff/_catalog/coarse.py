@@ -10,6 +10,7 @@ import numpy as np
 from .._engine.arrays import Array, Pixels, as_image
 from .job import Job
 from .parameters import Parameter, Value
+from .per_channel import PerChannel
 from .recipe import job_for, recipe_of
 
 
@@ -19,6 +20,8 @@ def _scaled(parameter: Parameter, value: Value, default: Value, shrink: float, r
         return default
     if rule == "same" or value is None:
         return value
+    if isinstance(value, PerChannel):
+        return PerChannel(_scaled(parameter, each, default, shrink, rank) for each in value.values)
     # A diffusion's reach grows with the root of its time.
     power = {"length": 1, "time": 2, "area": rank}[rule]
     scaled = np.maximum(np.asarray(value, float) / shrink**power, parameter.minimum).tolist()

@@ -16,7 +16,7 @@ from .._engine.run import run, run_region
 from .._engine.survey import Samples, Survey
 from .._engine.team import Team
 from .declarations import Record
-from .parameters import Values
+from .parameters import Parameter, Values
 from .registry import Filter, find_filter
 
 # The types in the filters' signatures.
@@ -136,7 +136,7 @@ def prepare(
     if alpha and layout.channel_axis is not None:
         before = (slice(None),) * layout.channel_axis
         pixels, opacity = pixels[(*before, np.s_[:-1])], pixels[(*before, np.s_[-1:])]
-    _check_channel_counts(entry, values, layout, pixels.shape)
+    _check_channel_counts(entry.parameters, values, layout.channels(pixels.shape))
     companions = _companions(entry, companion, layout, pixels)
     named = {entry.companion.name: companions[0]} if entry.companion and companions else {}
     fitting = Survey(pixels, layout, samples, team, named)
@@ -149,14 +149,15 @@ def prepare(
     return Job(entry, settings, layout, plan, survey, companions, opacity)
 
 
-def _check_channel_counts(
-    entry: Filter, values: Values, layout: Layout, shape: tuple[int, ...]
-) -> None:
-    count = layout.channels(shape)
+def _check_channel_counts(parameters: dict[str, Parameter], values: Values, count: int) -> None:
     for name, value in values.items():
-        if (listed := entry.parameters[name].channels_in(value)) not in (None, count):
+        parameter = parameters[name]
+        if isinstance(value, dict):
+            _check_channel_counts({each.name: each for each in parameter.fields}, value, count)
+        elif (listed := parameter.channels_in(value)) not in (None, count):
+            shown = name if parameter.holds_array else f"{name}={value!r}"
             raise ValueError(
-                f"{name}={value!r} has {listed} values for {count} channel(s); "
+                f"{shown} has {listed} values for {count} channel(s); "
                 "give one value, or set channel_axis and give one for each channel"
             )
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
@@ -13,13 +13,15 @@ import numpy as np
 from .._engine.evolution import MAX_SNAPSHOTS
 from .._noise.model import NoiseModel
 from .exact_array import ExactArray
+from .per_channel import PerChannel
 from .stored_array import StoredArray
 
 T = TypeVar("T")
 
 # A checked value, as a recipe stores it.
 Value: TypeAlias = (
-    "bool | int | float | str | NoiseModel | StoredArray | ExactArray | Sequence[Value] | None"
+    "bool | int | float | str | NoiseModel | StoredArray | ExactArray | Sequence[Value]"
+    " | PerChannel[Value] | dict[str, Value] | None"
 )
 # Parameters by name.
 Values = dict[str, Value]
@@ -28,7 +30,17 @@ Each: TypeAlias = T | list[T]
 Noise = Each[NoiseModel | float]
 
 Kind = Literal[
-    "real", "whole", "flag", "choice", "times", "lengths", "range", "noise", "psf", "array"
+    "real",
+    "whole",
+    "flag",
+    "choice",
+    "times",
+    "lengths",
+    "range",
+    "noise",
+    "psf",
+    "array",
+    "optics",
 ]
 # What a parameter says about the image's axes, so that other layers need not know its name.
 Role = Literal["", "time axis", "mosaic", "factor"]
@@ -53,12 +65,21 @@ class Parameter:
     role: Role = ""
     # If None: "length" for a value in pixels, and else "same".
     coarse: Coarse | None = None
-    # Another way to say the same thing; giving one clears the other.
-    replaces: str = ""
+    # Other ways to say the same thing; giving this one clears them.
+    replaces: tuple[str, ...] = ()
+    # Whether channels may differ in it, as they always may in an intensity.
+    by_channel: bool = False
+    # The keys of a value that is a dictionary.
+    fields: tuple[Parameter, ...] = ()
+
+    @property
+    def is_intensity(self) -> bool:
+        return self.unit == INTENSITY
 
     @property
     def per_channel(self) -> bool:
-        return self.unit == INTENSITY
+        """Whether a plain list holds one value for each channel."""
+        return self.is_intensity or (self.by_channel and self.kind not in ("lengths", "psf"))
 
     @property
     def holds_array(self) -> bool:
@@ -73,6 +94,8 @@ class Parameter:
             return "True or False"
         if self.kind == "range":
             return "two finite numbers, low then high"
+        if self.fields:
+            return "a dictionary with keys among " + ", ".join(each.name for each in self.fields)
         if self.kind == "array":
             return "an array of real numbers"
         if self.kind == "psf":
@@ -91,13 +114,23 @@ class Parameter:
 
     @property
     def description(self) -> str:
-        unit = "the image's own units" if self.per_channel else self.unit
+        unit = "the image's own units" if self.is_intensity else self.unit
         return self.help + (f" In {unit}." if unit else "")
 
     def check(self, value: object) -> Value:
         """Return the value in plain Python types, or raise an error that names it."""
         if value is None and self.automatic:
             return None
+        if self.fields:
+            return self._check_fields(value)
+        if self.by_channel and isinstance(value, dict) and list(value) == ["values"]:
+            value = PerChannel(value["values"])
+        if isinstance(value, PerChannel) and self.per_channel:
+            value = list(value.values)
+        elif isinstance(value, PerChannel) and self.by_channel:
+            return PerChannel(
+                map(replace(self, automatic=False, by_channel=False).check, value.values)
+            )
         if self.holds_array:
             try:
                 return StoredArray.of(value) if self.kind == "psf" else ExactArray.of(value)
@@ -112,7 +145,9 @@ class Parameter:
         if not one_range and (self.per_channel or self.kind in ("times", "lengths")):
             if not value or (self.kind == "times" and len(value) > MAX_SNAPSHOTS):
                 raise self._refusal(ValueError, value)
-            return [self._check_one(item) for item in value]
+            # In a record, a channel may leave its own value open.
+            is_open = self.automatic and self.by_channel and self.kind == "real"
+            return [None if is_open and item is None else self._check_one(item) for item in value]
         return self._check_one(value)
 
     def number(self, value: object) -> float:
@@ -125,7 +160,9 @@ class Parameter:
         if self.automatic and text.strip().lower() in ("", "auto", "none"):
             return None
         if self.kind == "choice":
-            return self.check(text.strip())
+            return self.check(words if self.by_channel and len(words) > 1 else text.strip())
+        if self.by_channel and "/" in text:
+            return self.check(PerChannel(map(self.parse, text.split("/"))))
         try:
             values: list[object] = [float(word) for word in words]
         except ValueError:
@@ -133,6 +170,12 @@ class Parameter:
         if self.kind == "range" and len(values) > 2:
             values = [values[at : at + 2] for at in range(0, len(values), 2)]
         return self.check(values[0] if len(values) == 1 else values or text)
+
+    def _check_fields(self, value: object) -> Values:
+        known = {each.name: each for each in self.fields}
+        if not isinstance(value, Mapping) or not set(value) <= set(known):
+            raise self._refusal(ValueError if isinstance(value, Mapping) else TypeError, value)
+        return {n: each.check(value[n]) for n, each in known.items() if value.get(n) is not None}
 
     def _check_one(self, value: object) -> Value:
         if self.kind == "choice":
@@ -174,6 +217,8 @@ class Parameter:
 
     def channels_in(self, value: Value) -> int | None:
         """Return for how many channels a checked value is, unless it is for all alike."""
+        if isinstance(value, PerChannel):
+            return len(value.values)
         return len(value) if self.per_channel and isinstance(value, list) else None
 
 
@@ -183,9 +228,11 @@ def _is_number(value: object) -> TypeGuard[float]:
 
 def spell(value: object, digits: int | None = None) -> str:
     """Write a value as `Parameter.parse` reads it, exactly unless `digits` is given."""
+    if isinstance(value, PerChannel):
+        return " / ".join(spell(item, digits) for item in value.values)
     if isinstance(value, list | tuple):
         separator = "; " if isinstance(value[0], tuple) else ", "
-        return separator.join(spell(item, digits) for item in value)
+        return separator.join(spell(item, digits) or "auto" for item in value)
     if isinstance(value, float):
         return repr(float(f"{value:.{digits or 17}g}")).removesuffix(".0")
     return "" if value is None else str(value)

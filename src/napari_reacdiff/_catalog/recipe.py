@@ -244,7 +244,7 @@ def snapshots_of(recipe: Recipe) -> tuple[str, list[float]] | None:
 def _script(callee: str, arrays: list[str], keywords: Mapping[str, object], tail: str) -> str:
     arguments = arrays + [f"{name}={value!r}" for name, value in keywords.items()]
     body = "".join(f"    {argument},\n" for argument in arguments)
-    body = body.replace("NoiseModel(", "rd.NoiseModel(")
+    body = body.replace("NoiseModel(", "rd.NoiseModel(").replace("PerChannel(", "rd.PerChannel(")
     return f"result = {callee}(\n{body}){tail}\n"
 
 

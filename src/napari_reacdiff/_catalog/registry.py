@@ -49,6 +49,11 @@ class Filter(Generic[Record]):
     def summary(self) -> str:
         return (self.function.__doc__ or "").partition("\n")[0]
 
+    @property
+    def flags(self) -> dict[str, Parameter]:
+        """The parameters as a shell takes them: a dictionary's keys stand in its place."""
+        return {f.name: f for each in self.parameters.values() for f in each.fields or (each,)}
+
     def parameter_for(self, role: Role) -> str | None:
         """Return the name of the parameter that has a role, if the filter takes one."""
         return next((name for name, each in self.parameters.items() if each.role == role), None)

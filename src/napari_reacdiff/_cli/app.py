@@ -11,7 +11,16 @@ import typer
 from .. import __version__
 
 _FILES, _AXES, _COMPUTING = "Files", "Axes (default: from the file)", "Computing"
-_LISTS = ("--axes", "--spacing", "--value-range", "--fwhm")
+_LISTS = (
+    "--axes",
+    "--spacing",
+    "--value-range",
+    "--fwhm",
+    "--pixel-size",
+    "--emission",
+    "--excitation",
+    "--pinhole",
+)
 
 
 def _option(*flags: str, help: str, panel: str, metavar: str | None = None) -> Any:
@@ -207,14 +216,17 @@ def _with_filter_flags(words: list[str]) -> Any:
         add = partial(
             typer.Option, hidden=entry is not named, rich_help_panel="Filter", show_default=False
         )
-        for name, parameter in entry.parameters.items():
-            default = spell(entry.defaults[name])
+        for name, parameter in entry.flags.items():
+            default = spell(entry.defaults.get(name))
             help = parameter.description + (f" Default: {default}." if default else "")
             metavar = "FILE" if parameter.holds_array else "|".join(parameter.choices) or "VALUE"
             if parameter.kind == "flag":
                 flags[name] = Annotated[bool | None, add(help=help)]
             else:
                 flags[name] = Annotated[str | None, add(help=help, metavar=metavar)]
+            if parameter.kind == "psf":
+                help = "Measure the PSF on the image's beads or stars, whatever optics it states."
+                flags["measure_psf"] = Annotated[bool | None, add("--measure-psf", help=help)]
         if entry.companion:
             option = add(help=entry.companion.help, metavar="FILE")
             flags[entry.companion.name] = Annotated[str | None, option]

@@ -32,7 +32,7 @@ def print_filters() -> None:
     from .._catalog.registry import all_filters
 
     for name, entry in all_filters().items():
-        names = [*([entry.companion.name] if entry.companion else []), *entry.parameters]
+        names = [*([entry.companion.name] if entry.companion else []), *entry.flags]
         say(f"{name.replace('_', '-'):27}{entry.summary}")
         say("    " + " ".join(f"--{flag}" for flag in names).replace("_", "-"))
         for output in entry.outputs.values():

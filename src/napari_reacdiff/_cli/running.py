@@ -8,15 +8,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from rich import progress as bars
 
+from .._catalog.parameters import Values
 from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe
 from .._catalog.registry import Filter, all_filters, find_filter
-from .._io.batch import Batch, Outcome, read_array
+from .._filters.deconvolution.microscope import OPTICS
+from .._io.batch import Batch, Outcome, read_array, read_picture
+from .._io.blur import PsfFile
 from .._io.core.checks import FileError, one_line, require
 from .._io.naming import Input
 from .._io.placement import Overrides
@@ -25,8 +28,8 @@ from .reports import errors, parse_series, print_findings, say
 
 _USAGE, _INTERRUPTED = 2, 130
 _CONNECT_SECONDS = 10
-# What to apply, to which files, and the files with its second arrays.
-_Choice = tuple[Pipeline | None, list[Path], dict[str, Path]]
+# What to apply, to which files, the files with its second arrays, and that with its PSF.
+_Choice = tuple[Pipeline | None, list[Path], dict[str, Path], PsfFile | None]
 
 
 def run_files(
@@ -49,7 +52,7 @@ def run_files(
 
 def restore_files(files: list[Path], **options: Any) -> int:
     """Return the exit status."""
-    return _process(lambda: (None, files, {}), **options)
+    return _process(lambda: (None, files, {}, None), **options)
 
 
 def _process(
@@ -71,7 +74,7 @@ def _process(
 ) -> int:
     with contextlib.ExitStack() as stack:
         try:
-            chosen, inputs, companions = choose()
+            chosen, inputs, companions, psf_file = choose()
             overrides = Overrides(
                 volume,
                 _numbers("--axes", axes, int),
@@ -88,6 +91,7 @@ def _process(
                 parse_series(series),
                 reporting=bool(report),
                 also=_numbers("--also", also, str) or (),
+                psf_file=psf_file,
                 **options,
             )
             if report:
@@ -144,7 +148,7 @@ def _numbers(flag: str, text: str | None, kind: Callable[[str], Any]) -> Any:
 
 def _pipeline(
     arguments: list[str], path: Path | None, given: dict[str, Any]
-) -> tuple[Pipeline, list[Path], dict[str, Path]]:
+) -> tuple[Pipeline, list[Path], dict[str, Path], PsfFile | None]:
     name, inputs = arguments[0].replace("-", "_"), arguments[1:]
     if path is not None:
         try:
@@ -165,17 +169,39 @@ def _pipeline(
     entries = [find_filter(step.filter) for step in steps]
     arrays = {entry.companion.name for entry in entries if entry.companion}
     companions = {key: Path(given.pop(key)) for key in arrays & given.keys()}
+    given, psf_file = _with_optics(given, steps, is_plain=path is None), None
     for key, value in given.items():
         number = _step_with(key, entries)
         parameter, params = entries[number].parameters[key], steps[number].params
-        if parameter.holds_array:
+        if parameter.kind == "psf" and value is not None:
+            value = (psf_file := PsfFile.of(read_picture(Path(value)))).value
+        elif parameter.holds_array and value is not None:
             value = np.squeeze(np.asarray(read_array(Path(value))))
         elif isinstance(value, str):
             value = parameter.parse(value)
-        if parameter.replaces and parameter.replaces not in given:
-            params = params | {parameter.replaces: None}
+        params = params | {other: None for other in parameter.replaces if other not in given}
         steps[number] = replace(steps[number], params=params | {key: value})
-    return Pipeline(steps), [Path(p) for p in inputs], companions
+    return Pipeline(steps), [Path(p) for p in inputs], companions, psf_file
+
+
+def _with_optics(given: dict[str, Any], steps: list[Recipe], is_plain: bool) -> dict[str, Any]:
+    """Gather the flags of the optics into their one parameter. Each file fills in the rest."""
+    flags = {
+        each.name: each.parse(given[each.name]) for each in OPTICS.fields if each.name in given
+    }
+    rest = {key: value for key, value in given.items() if key not in (*flags, "measure_psf")}
+    blurs = [step.params[OPTICS.name] or {} for step in steps if OPTICS.name in step.params]
+    sources = rest.keys() & set(OPTICS.replaces)
+    if not blurs and (flags or given.get("measure_psf")):
+        flag = next(iter(flags), "measure_psf").replace("_", "-")
+        raise ValueError(f"--{flag} describes a blur, and only deconvolve takes it")
+    if len(sources) + bool(flags) + bool(given.get("measure_psf")) > 1:
+        raise ValueError("give only one of --psf, --fwhm, --measure-psf and the optics")
+    if given.get("measure_psf"):
+        return rest | {"psf": None}
+    if flags or (blurs and is_plain and not sources):
+        return rest | {OPTICS.name: {**cast(Values, blurs[0]), **flags}}
+    return rest
 
 
 def _step_with(key: str, entries: list[Filter]) -> int:
@@ -183,7 +209,7 @@ def _step_with(key: str, entries: list[Filter]) -> int:
     if len(found) == 1:
         return found[0]
     names = ", ".join(entry.name for entry in entries)
-    flags = " ".join(f"--{name}" for entry in entries for name in entry.parameters)
+    flags = " ".join(f"--{name}" for entry in entries for name in entry.flags)
     problem = f"{names} has no --{key}; it takes {flags}"
     if found:
         problem = f"--{key} belongs to several steps; change it in the recipe instead"

@@ -19,6 +19,7 @@ from .._catalog.runner import check_outputs, outputs_of, run_steps
 from .._engine.arrays import is_lazy
 from .._engine.team import Progress, Team
 from . import atomic, naming, report
+from .blur import PsfFile, with_blur
 from .core.checks import FileError, one_line
 from .core.large import chunk_shape, is_small
 from .core.picture import Picture
@@ -75,6 +76,8 @@ class Batch:
     reporting: bool = False
     # The named outputs to write beside each result.
     also: tuple[str, ...] = ()
+    # The file that the recipe's PSF came from, whose pixels may differ from each image's.
+    psf_file: PsfFile | None = None
 
     def __post_init__(self) -> None:
         if self.dtype not in (None, *DTYPES):
@@ -168,7 +171,7 @@ class Batch:
         def placed(step: Recipe, image: object) -> tuple[Recipe, object]:
             made.picture, recipe, assumed = place(step, made.picture, self.overrides)
             notes.extend(assumed)
-            return recipe, image
+            return with_blur(recipe, made.picture, self.psf_file, notes), image
 
         for step in run_steps(
             wanted.steps,
@@ -239,7 +242,11 @@ def _keeps_dtype(recipe: Recipe) -> bool:
 
 
 def read_array(path: Path) -> Any:
+    return read_picture(path).data
+
+
+def read_picture(path: Path) -> Picture:
     try:
-        return table.read(path).data
+        return table.read(path)
     except FileError as error:
         raise FileError(f"{path}: {error}") from error

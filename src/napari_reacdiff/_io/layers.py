@@ -33,6 +33,8 @@ class Provenance:
     path: Path
     picture: Picture
     lazy: bool
+    # Which of the file's channels the layer is, if they were split into layers.
+    channel: int | None = None
 
 
 def layers_of(
@@ -72,11 +74,13 @@ def layers_of(
     layers = []
     apart = len(picture.channel_recipes) == len(parts)
     recipes = picture.channel_recipes if apart else [picture.recipe] * len(parts)
-    for (pyramid, look), own, recipe in zip(parts, names, recipes, strict=True):
+    for n, ((pyramid, look), own, recipe) in enumerate(zip(parts, names, recipes, strict=True)):
         options: dict[str, Any] = (
             _placement(picture, axes) | look | {"rgb": rgb, "visible": visible}
         )
         options["metadata"] = metadata | ({CHANNELS_KEY: own} if own else {})
+        if len(parts) > 1:
+            options["metadata"][FILE_KEY] = replace(metadata[FILE_KEY], channel=n)
         if recipe:
             options["metadata"][RECIPE_KEY] = json.dumps(recipe, indent=2)
         if sampled and not (rgb and picture.data.dtype == np.uint8):

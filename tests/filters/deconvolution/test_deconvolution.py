@@ -19,7 +19,7 @@ from napari_reacdiff._filters.deconvolution import deconvolve as module
 from napari_reacdiff._filters.deconvolution import fft_convolver
 from napari_reacdiff._filters.deconvolution.blur import Blur
 from napari_reacdiff._filters.deconvolution.psf import gaussian
-from napari_reacdiff._filters.deconvolution.solver import TINY, Solver
+from napari_reacdiff._filters.deconvolution.solver import SATURATED, TINY, Solver
 from napari_reacdiff._io.formats import table
 
 FLAT, DEEP = gaussian(np.array([4.0, 4.0])), gaussian(np.array([4.0, 3.0, 3.0]))
@@ -33,15 +33,17 @@ def bead(place=(10, 20, 20), shape=(20, 40, 40)):
     return signal.fftconvolve(truth, DEEP, "same").clip(0)
 
 
-def literal_solver(image, weight, psf, variance, prior, grip, trust, count):
-    seen, light = (signal.convolve(each, np.flip(psf)) for each in (weight, weight * image))
+def literal_solver(image, weight, psf, shift, count):
+    seen, light = (
+        signal.convolve(each, np.flip(psf)) for each in (abs(weight), abs(weight) * image)
+    )
     estimate = ahead = (light + 1e-5) / (seen + 1e-5)
     step, seen = 0 * ahead, np.maximum(seen, 0.1)
     for _ in range(count):
         level = signal.convolve(ahead, psf, "valid")
-        pull = signal.convolve(weight * (image - level) / np.polyval(variance, level), np.flip(psf))
-        move = np.polyval(variance, ahead) * pull + trust * grip * (prior - ahead)
-        move = np.maximum(move / (seen + trust * grip), -ahead)
+        excess = (image + shift) / (level + shift) - 1
+        excess = np.where(weight == SATURATED, excess.clip(0), weight * excess)
+        move = np.maximum((ahead + shift) * signal.convolve(excess, np.flip(psf)) / seen, -ahead)
         momentum = np.clip((move * step).sum() / max((step * step).sum(), 1e-30), 0, 0.97)
         new, step = ahead + move, move
         estimate, ahead = new, np.maximum(new + momentum * (new - estimate), new / 4)
@@ -51,19 +53,17 @@ def literal_solver(image, weight, psf, variance, prior, grip, trust, count):
 
 
 @pytest.mark.parametrize("separable", [False, True])
-@pytest.mark.parametrize(("variance", "trust"), [((1, TINY), 0.0), ((0.3, 0.2), 0.1)])
+@pytest.mark.parametrize("shift", [TINY, 0.3])
 @pytest.mark.parametrize(("depth", "slices"), [(3, 6), (1, 1), (9, 5)])
-def test_the_solver_equals_the_literal_one(separable, variance, trust, depth, slices):
+def test_the_solver_equals_the_literal_one(separable, shift, depth, slices):
     psf = rng().random((depth, 5, 7))
     psf = np.einsum("a,b,c", psf[:, 0, 0], psf[0, :, 1], psf[0, 2]) if separable else psf
     psf, image = psf / psf.sum(), 2 * rng(1).random((slices, 70, 18))
-    weight = 1.0 * (rng(2).random(image.shape) > 0.1)
-    solver = Solver(blur := Blur(Team(), psf, image.shape), image, weight, variance)
-    solver.prior, solver.grip = blur.zeros() + 1, blur.zeros() + 0.5
+    weight = rng(2).choice([1, 0, SATURATED], image.shape, p=[0.8, 0.1, 0.1])
+    solver = Solver(Blur(Team(), psf, image.shape), image, weight, shift)
     for _ in range(6):
-        solver.iterate(trust)
-    expected = literal_solver(image, weight, psf, variance, 1, 0.5, trust, 6)
-    assert_allclose(solver.result, expected, atol=2e-4)
+        solver.iterate()
+    assert_allclose(solver.result, literal_solver(image, weight, psf, shift, 6), atol=2e-4)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -192,7 +192,10 @@ def test_cells_leave_no_seam_and_dask_equals_memory(method, monkeypatch):
         ({"psf": 0 * FLAT}, "above zero"),
         ({"psf": {"shape": [3, 3], "float32": "AAAA"}}, "psf="),
         ({"fwhm": (1, 2, 3)}, "one for each"),
-        ({"fwhm": 2, "num_iter": 5}, "richardson_lucy"),
+        ({"fwhm": rd.PerChannel([2, 3])}, "2 values for 1 channel"),
+        ({"optics": {"aperture": 1.2}}, "must give emission and pixel_size"),
+        ({"optics": {"na": 1.2}}, "keys among"),
+        ({"optics": {"aperture": 1.2}, "fwhm": 2}, "only one"),
     ],
 )
 def test_bad_input_is_named(options, words):

@@ -89,3 +89,54 @@ def test_deconvolve_measures_the_psf_if_it_gets_none():
 def test_no_beads_is_an_error(image):
     with pytest.raises(ValueError, match="image"):
         rd.measure_psf(image)
+
+
+DEEP = {"numerical_aperture": 1.3, "wavelength": 0.52, "spacing": (0.1, 0.05, 0.05)}
+
+
+def test_planes_run_into_the_sample_unless_told_otherwise():
+    optics = DEEP | {"sample_index": 1.34, "depth": 8}
+    axis = rd.microscope_psf((61, 9, 9), **optics)[:, 4, 4]
+    # Steep rays are bent most, and meet nearer the coverslip than the others.
+    sines = 1.3 * (np.arange(999) + 0.5) / 999
+    z = np.arange(6, 16, 0.01)
+    paths = 8 * np.sqrt(1.34**2 - sines**2) - np.outer(z, np.sqrt(1.515**2 - sines**2))
+    model = np.abs(np.exp(2j * np.pi / 0.52 * paths) @ sines) ** 2
+    assert np.corrcoef(axis, model[model.argmax() + 10 * np.arange(-30, 31)])[0, 1] > 0.995
+    other = rd.microscope_psf((61, 9, 9), **optics, z_direction="toward_coverslip")
+    np.testing.assert_allclose(other[::-1, 4, 4], axis, rtol=1e-5)
+
+
+def test_light_beyond_the_critical_angle_fades_with_depth():
+    optics = DEEP | {"numerical_aperture": 1.45, "sample_index": 1.33}
+    at, near, far = (rd.microscope_psf((9, 9, 9), **optics, depth=d) for d in (0, 1e-4, 1))
+    assert np.abs(near - at).max() < 0.002 * at.max() < 0.1 * np.abs(far - at).max()
+
+
+def test_two_photons_give_the_square_of_the_lasers_focus():
+    fine = {"numerical_aperture": 1.0, "spacing": (0.3, 0.03, 0.03)}
+    psf = rd.microscope_psf((15, 31, 31), **fine, wavelength=0.5, kind="two_photon", excitation=0.9)
+    square = rd.microscope_psf((15, 31, 31), **fine, wavelength=0.9) ** 2
+    np.testing.assert_allclose(psf / psf.max(), square / square.max(), atol=0.01)
+
+
+def test_a_light_sheet_halves_the_light_at_its_edges():
+    sheet = rd.microscope_psf((11, 9, 9), **DEEP, kind="light_sheet", sheet_thickness=0.6)
+    ratios = (sheet / rd.microscope_psf((11, 9, 9), **DEEP))[:, 4, 4]
+    assert ratios[[2, 8]] / ratios[5] == pytest.approx(0.5, rel=1e-3)
+
+
+def test_stars_are_measured_among_more_galaxies_unless_others_are_picked():
+    y, x = np.indices((300, 300))
+    places = np.argwhere(np.ones((5, 5))) * 55 + 40
+    widths = np.r_[[2.5] * 5, np.linspace(3.4, 5, 20)]
+    spots = zip(places, widths, strict=True)
+    sky = sum(3000 * 0.5 ** (4 * ((y - a) ** 2 + (x - b) ** 2) / w**2) for (a, b), w in spots)
+    frames = rng().poisson(100 + np.stack([0 * sky, sky], 1))
+    psf, used = rd.measure_psf(frames, axes=(0, 2), return_objects=True)
+    assert np.sqrt(0.883 / psf.max()) == pytest.approx(2.5, rel=0.05)
+    assert {tuple(place) for place in used} <= {(a, 1, b) for a, b in places[:5]}
+    psf = rd.measure_psf(frames, axes=(0, 2), objects=[[261.4, 1, 259]])
+    assert np.sqrt(0.883 / psf.max()) == pytest.approx(5, rel=0.05)
+    with pytest.raises(ValueError, match="inside the image"):
+        rd.measure_psf(frames, axes=(0, 2), objects=[[400, 1, 3]])

@@ -64,3 +64,35 @@ def test_from_stars_also_in_a_lazy_pyramid(viewer, dock):
     until(lambda: "FWHM 4" in form.fields.psf.words.text())
     viewer.add_image([da.from_array(sky), da.from_array(sky[::2, ::2])], multiscale=True)
     assert run(form, **CLASSICAL).data[1].max().compute() > sky[::2, ::2].max()
+
+
+def test_each_selected_layer_has_a_row_and_its_own_psf(viewer, dock, tmp_path):
+    tifffile.imwrite(path := str(tmp_path / "a.ome.tif"), STACK, description=OME, metadata=None)
+    for pixels, options, _ in get_reader(path)(path):
+        viewer.add_image(pixels, **options)
+    viewer.layers.select_all()
+    form = dock("Deconvolve")
+    blue, red = (form.fields.psf.optics.channels[layer.unique_id, -1] for layer in viewer.layers)
+    assert (blue["emission"].value(), red["microscope"].value()) == (450, "confocal")
+    assert " nm" in form.fields.psf.words.text()
+    blue["emission"].set_value(470)
+    recipes = [form.recipe(layer).params["optics"] for layer in viewer.layers]
+    assert [each["emission"] for each in recipes] == [470, 600]
+
+
+def test_the_objects_are_points_that_the_user_edits(viewer, dock):
+    sky = star_field(rng(), 160, 4, 15)[0]
+    viewer.add_image(sky, scale=(2, 2))
+    form = dock("Deconvolve")
+    form.fields.psf.origin.setCurrentText("Beads or stars")
+    form.fields.psf.objects_button.click()
+    until(lambda: len(viewer.layers) == 2)
+    points = viewer.layers[1]
+    assert_array_equal(points.data, rd.measure_psf(sky, return_objects=True)[1])
+    assert tuple(points.scale) == (2, 2)
+    points.data = points.data[:1]
+    until(
+        lambda: "FWHM" in form.fields.psf.words.text() and not form.fields.psf.objects._runner.busy
+    )
+    psf = rd.measure_psf(sky, objects=points.data)
+    assert_array_equal(run(form, **CLASSICAL).data, rd.deconvolve(sky, psf, **CLASSICAL))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,32 @@ _PEAK, _BRIGHT = 6, 20
 _REACH = 2.5
 # A neighbour fainter than this share of a bead does not spoil it.
 _FAINT = 0.05
+# The widths of points agree within this share. A group needs so many members, and this share of the
+# largest one, to count as more than chance. All the numbers here are set by hand, and checked on the
+# beads, stars and galaxies of test_psfs.py.
+_ALIKE, _GROUP, _GROUP_SHARE = 0.1, 3, 0.15
 
 
-def measure_psf(image: Any, *, shape: Any = None, axes: Any = None) -> Array:
+@dataclass(frozen=True)
+class Measurement:
+    psf: Array
+    # For each object that was used: the number of its field, and its place there.
+    objects: Array
+
+
+def measure_psf(
+    image: Any,
+    *,
+    shape: Any = None,
+    axes: Any = None,
+    objects: Any = None,
+    return_objects: bool = False,
+) -> Any:
     """Measure the point spread function on an image of beads or stars.
 
-    Those that are crowded, saturated, cut by the border or unlike the rest are left
-    out. The others are centred to a fraction of a pixel, and averaged.
+    Nothing is narrower than a point, so the narrowest group of objects that agree is
+    taken, and not galaxies or clumps. Those that are crowded, saturated or cut by the
+    border are left out. The others are centred to a fraction of a pixel, and averaged.
 
     Parameters
     ----------
@@ -36,10 +56,16 @@ def measure_psf(image: Any, *, shape: Any = None, axes: Any = None) -> Array:
     axes
         The one to three axes of the PSF. Default: all, or the last three. Along the
         others lie more images of beads.
+    objects
+        The places of the objects to use, with one row each and one column for each
+        axis of the image. Each stands for the nearest peak. Default: chosen here.
+    return_objects
+        Whether to return the places of the objects that were used as well.
 
     Returns
     -------
-    A float32 array of sum one, centred on its middle pixel.
+    A float32 array of sum one, centred on its middle pixel. With `return_objects`,
+    that and an array of the form that `objects` takes.
 
     References
     ----------
@@ -72,10 +98,56 @@ def measure_psf(image: Any, *, shape: Any = None, axes: Any = None) -> Array:
         reach = np.broadcast_to(sizes, layout.rank) // 2
     if not pixels.size:
         raise ValueError("the image is empty")
-    return average_bead(pixels.reshape(-1, *pixels.shape[-layout.rank :]), reach)
+    outer, order = pixels.shape[: -layout.rank] or (1,), [*layout.independent, *layout.axes]
+    corner, picked = np.array([span.start for span in middle]), None
+    if objects is not None:
+        places = (_places(objects, image.shape) - corner)[:, order]
+        places = places[np.all((places >= 0) & (places < pixels.shape), axis=1)]
+        lead = places[:, : -layout.rank].T if layout.independent else [0 * places[:, 0]]
+        picked = np.c_[np.ravel_multi_index(tuple(lead), outer), places[:, -layout.rank :]]
+    found = average_bead(pixels.reshape(-1, *pixels.shape[-layout.rank :]), reach, picked)
+    used = np.c_[*np.unravel_index(found.objects[:, 0], outer), found.objects[:, 1:]]
+    used = used[:, -image.ndim :][:, np.argsort(order)] + corner
+    return (found.psf, used) if return_objects else found.psf
 
 
-def average_bead(fields: Array, reach: Array | None = None) -> Array:
+def _places(objects: Any, shape: tuple[int, ...]) -> Array:
+    places = np.asarray(objects, float)
+    if places.ndim != 2 or places.shape[1] != len(shape) or not len(places):
+        raise ValueError(f"objects must have one or more rows of {len(shape)} coordinates")
+    if not np.all((places >= -0.5) & (places < np.subtract(shape, 0.5))):
+        raise ValueError(f"objects must lie inside the image, whose shape is {shape}")
+    return places.round().astype(int)
+
+
+def _nearest(peaks: Array, picked: Array) -> Array:
+    """Return the numbers of the peaks that lie nearest to the picked places, in their fields."""
+    found = set()
+    for place in picked:
+        distances = np.where(peaks[:, 0] == place[0], np.linalg.norm(peaks - place, axis=1), np.inf)
+        if len(peaks) and distances.min() <= _PEAK:
+            found.add(int(distances.argmin()))
+    return np.array(sorted(found), int)
+
+
+def _narrowest_group(widths: Array) -> Array:
+    """Return the usual widths in the narrowest group of objects that agree."""
+    sizes = np.log(widths[:, -2:]).mean(axis=1)
+    apart = np.abs(np.log(widths[:, -2:] / widths[:, None, -2:]))
+    members = apart.max(axis=2) < _ALIKE
+    counts = members.sum(axis=1)
+    enough = counts >= min(max(_GROUP, _GROUP_SHARE * counts.max()), counts.max())
+    first = np.flatnonzero(enough)[sizes[enough].argmin()]
+    # The narrowest member lies in the group's tail, so shift toward its middle.
+    group = members[first]
+    for _ in range(4):
+        group = np.abs(sizes - np.quantile(sizes[group], 0.5, method="lower")) < _ALIKE
+    return np.median(widths[group], axis=0)
+
+
+def average_bead(
+    fields: Array, reach: Array | None = None, picked: Array | None = None
+) -> Measurement:
     """Return the PSF of the beads in several fields, which lie along the first axis."""
     from scipy import ndimage
 
@@ -89,27 +161,42 @@ def average_bead(fields: Array, reach: Array | None = None) -> Array:
     top = values == values.max()
     spoilt = ~known | (top & (np.count_nonzero(top) > 2))
     bright = np.flatnonzero(heights > _BRIGHT * noise)[: 3 * _MOST_BEADS]
+    bright = bright if picked is None else _nearest(peaks, picked)
     widths = np.array([_widths(values, peaks[n], smooth, heights[n], spoilt) for n in bright])
     # A hit is narrower than any optics allow.
     sound = [n for n, each in enumerate(widths) if each.min() > 1.15]
     if not sound:
         raise ValueError("the image has no bead or star that is bright and unsaturated")
-    usual = np.quantile(widths[sound], 0.3, axis=0, method="lower")
-    alike = [n for n in sound if np.all(np.abs(np.log(widths[n] / usual)) < 0.3)] or sound[:1]
+    if picked is None:
+        floors = smooth[tuple(peaks.T)] - heights
+        sound = [
+            n for n in sound if _has_flanks(values, peaks[bright[n]], floors[bright[n]], widths[n])
+        ] or sound
+        usual = _narrowest_group(widths[sound])
+        apart = np.log(widths[sound] / usual)
+        agree = (np.abs(apart[:, -2:].mean(axis=1)) < _ALIKE) & (np.abs(apart).max(axis=1) < 0.3)
+        alike = np.array(sound)[agree].tolist() or sound[:1]
+    else:
+        usual, alike = np.median(widths[sound], axis=0), sound
     tries = [np.ceil(share * _REACH * usual).astype(int) for share in (1, 0.75, 0.55)]
     for wanted in tries if reach is None else [reach]:
         # A thin stack holds only so much.
         size = (
             np.minimum(wanted, np.subtract(values.shape[1:], 3) // 2) if reach is None else wanted
         )
-        chosen = [n for n in bright[alike] if _is_alone(n, peaks, heights, size, usual)]
-        beads = [_cut(values, spoilt, peaks[n], size, usual) for n in chosen[:_MOST_BEADS]]
-        found = [bead for bead in beads if bead is not None]
+        chosen = [
+            n
+            for n in bright[alike]
+            if picked is not None or _is_alone(n, peaks, heights, size, usual)
+        ]
+        beads = {n: _cut(values, spoilt, peaks[n], size, usual) for n in chosen[:_MOST_BEADS]}
+        found = {n: bead for n, bead in beads.items() if bead is not None}
         if len(found) >= min(3, len(alike)) or (found and wanted is tries[-1]) or reach is not None:
             break
     if not found:
         raise ValueError("each bead or star in the image is crowded, saturated or at its border")
-    return _averaged(np.array(found))
+    psf, kept = _averaged(np.array(list(found.values())), picked is not None)
+    return Measurement(psf, peaks[list(found)][kept])
 
 
 def _peaks(smooth: Array) -> tuple[Array, Array, float]:
@@ -138,6 +225,16 @@ def _widths(values: Array, peak: Array, smooth: Array, height: float, spoilt: Ar
                 return 0 * widths
             widths[axis - 1] += below - (half - flank[below]) / (flank[below - 1] - flank[below])
     return widths
+
+
+def _has_flanks(values: Array, peak: Array, floor: float, widths: Array) -> bool:
+    """Whether the next pixels hold about what a Gaussian's do. A small hit ends at once."""
+    for axis in range(max(1, len(peak) - 2), len(peak)):
+        places = peak + np.outer([-1, 0, 1], np.arange(len(peak)) == axis)
+        before, top, after = (values[tuple(places.T)] - floor).clip(0)
+        if np.sqrt(before * after) < 0.7 * top * 0.5 ** (4 / widths[axis - 1] ** 2):
+            return False
+    return True
 
 
 def _is_alone(number: int, peaks: Array, heights: Array, reach: Array, widths: Array) -> bool:
@@ -173,14 +270,15 @@ def _cut(values: Array, spoilt: Array, peak: Array, reach: Array, widths: Array)
     return ndimage.shift(bead, -centre, order=5, mode="reflect")
 
 
-def _averaged(beads: Array) -> Array:
+def _averaged(beads: Array, keeps_all: bool) -> tuple[Array, Array]:
+    """Return the mean bead, and which beads were enough like the rest to be in it."""
     from scipy import ndimage
 
     flat = beads.reshape(len(beads), -1)
     lengths = np.linalg.norm(flat, axis=1)
     units = flat / lengths[:, None]
     misfits = np.linalg.norm(units - np.median(units, axis=0), axis=1)
-    kept = misfits <= 2 * np.median(misfits)
+    kept = (misfits <= 2 * np.median(misfits)) | keeps_all
     psf = np.average(units[kept], axis=0, weights=lengths[kept]).reshape(beads.shape[1:])
     # Cutting off only the negative noise would leave a pedestal.
     below = psf[psf < 0]
@@ -188,4 +286,4 @@ def _averaged(beads: Array) -> Array:
     psf = np.where(ndimage.uniform_filter(psf, 3) > 3 * noise / 3 ** (psf.ndim / 2), psf.clip(0), 0)
     if not psf.any():
         raise ValueError("the image's peaks do not average to a bead or a star")
-    return (psf / psf.sum()).astype(np.float32)
+    return (psf / psf.sum()).astype(np.float32), kept

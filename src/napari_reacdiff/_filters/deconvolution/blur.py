@@ -16,7 +16,8 @@ from ..common.kernels.slide import slide
 from .fft_convolver import FFTConvolver, half_row
 
 _PIECE = 1 << 17
-# With more taps than this over all axes, Fourier transforms are quicker.
+# With more taps than this over all axes, Fourier transforms are quicker. Neither number
+# shapes a result.
 _MOST_TAPS = 200
 
 
@@ -33,8 +34,6 @@ class Blur:
         psf = psf / psf.sum() if psf.sum() > 0 else np.ones(psf.shape) / psf.size
         self.inside = tuple(slice(r, r + n) for r, n in zip(reach, shape, strict=True))
         self.shape = tuple(n + 2 * r for r, n in zip(reach, shape, strict=True))
-        # How well the finest checkerboard passes, which is usually the worst of all waves.
-        self.weakest = abs(float((psf * (-1.0) ** np.indices(psf.shape).sum(axis=0)).sum()))
         self._taps, self._reach = _factors(psf), reach[2]
         self._guard = whole_vectors(int(np.ravel_multi_index(reach, self.shape))) + VECTOR
         if not self._taps:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Settings
+from ..._catalog.declarations import VARIANCE, Method, Settings
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import (
     INTENSITY,
@@ -20,8 +20,9 @@ from ..._catalog.parameters import (
     Parameter,
     Values,
     given_for,
-    resolved,
+    of_channel,
 )
+from ..._catalog.per_channel import PerChannel
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._catalog.stored_array import StoredArray
@@ -29,52 +30,60 @@ from ..._engine.arrays import Array, float_type
 from ..._engine.cells import Cells
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan
-from ..._engine.survey import Survey
+from ..._engine.survey import Samples, Survey
 from ..._engine.team import Progress
-from ..._noise.account import noise_of
 from ..._noise.model import NoiseModel, split_channels
+from ..denoising.denoise import fit_denoiser
 from . import psf as psfs
 from .beads import average_bead
+from .microscope import OPTICS, psfs_of
+
+if TYPE_CHECKING:
+    from .restoration import Restorer
+
+Psf = StoredArray | PerChannel[StoredArray] | None
+Widths = Each[float] | PerChannel[Each[float]] | None
 
 LEARNED, CLASSICAL = "learned", "richardson_lucy"
-# The largest cells of an image and of a volume, unless the PSF asks for more.
+# The largest cells of an image and of a volume, unless the PSF asks for more. They bound memory.
 _PLANE, _VOLUME = (1, 1024, 1024), (96, 320, 320)
-# No PSF is known better than this share of the image's contrast, so no noise counts as less.
-_LEAST_NOISE = 2e-3
-# The share of the light that may leave across the borders.
-_SLACK = 0.005
 PARAMETERS = (
     Parameter(
         "psf",
-        "The point spread function, with one axis for each filtered one and in the same pixels. "
-        "Automatic: a Gaussian if fwhm is given, and else from the image's beads or stars.",
+        "The point spread function, with one axis for each filtered one and in the same pixels, "
+        "or a PerChannel of them. Automatic: from fwhm or optics if one is given, and else from "
+        "the image's beads or stars.",
         "psf",
         automatic=True,
-        replaces="fwhm",
+        replaces=("fwhm", "optics"),
+        by_channel=True,
     ),
     Parameter(
         "fwhm",
-        "Full width at half maximum of a Gaussian PSF.",
+        "Full width at half maximum of a Gaussian PSF, or a PerChannel of them, typed as 2 / 3.",
         "lengths",
         unit="pixels",
         maximum=100,
         automatic=True,
-        replaces="psf",
+        replaces=("psf", "optics"),
+        by_channel=True,
     ),
+    OPTICS,
     Parameter(
         "method",
-        "learned has the denoiser as its prior; richardson_lucy is the classical method.",
+        "learned denoises first; richardson_lucy is the classical method.",
         "choice",
         choices=(LEARNED, CLASSICAL),
     ),
     Parameter(
         "num_iter",
-        "Accelerated iterations of richardson_lucy; more is sharper and noisier. Automatic: as "
-        "many as predict held-out pixels best.",
+        "Accelerated iterations; more is sharper. Automatic: until the blurred result explains "
+        "the denoised image.",
         "whole",
         minimum=1,
         maximum=10_000,
         automatic=True,
+        by_channel=True,
     ),
     Parameter(
         "background",
@@ -96,19 +105,20 @@ PARAMETERS = (
 
 @dataclass(frozen=True)
 class Deconvolving(Settings):
-    psf: StoredArray | None
-    fwhm: float | list[float] | None
+    psf: Psf
+    fwhm: Widths
+    optics: Values | None
     method: str
-    num_iter: int | None
+    num_iter: Each[int] | None
     background: Each[float] | None
     strength: float
     noise: Noise | None
-    # The PSF as it is used, along (z, y, x).
-    kernel: Array = field(default_factory=lambda: np.ones((1, 1, 1)), kw_only=True)
+    # One for each channel.
+    restorers: tuple[Restorer, ...] = field(default=(), kw_only=True)
     shape: tuple[int, ...] = field(default=(), kw_only=True)
 
 
-def kernel_of(psf: StoredArray | None, fwhm: Any, layout: Layout) -> Array:
+def _kernel(psf: StoredArray | None, fwhm: Any, layout: Layout, shape: tuple[int, ...]) -> Array:
     if psf is None:
         if np.size(fwhm) not in (1, layout.rank):
             raise ValueError(
@@ -117,8 +127,6 @@ def kernel_of(psf: StoredArray | None, fwhm: Any, layout: Layout) -> Array:
         widths = np.zeros(3)
         widths[layout.present] = fwhm
         return psfs.gaussian(widths / layout.ratios)
-    if fwhm is not None:
-        raise ValueError(f"psf and fwhm={fwhm!r} both describe the blur; give only one of them")
     if len(psf.shape) != layout.rank:
         advice = (
             "filter in 3-D, as with axes=(0, 1, 2)" if len(psf.shape) == 3 else "choose as many"
@@ -127,121 +135,142 @@ def kernel_of(psf: StoredArray | None, fwhm: Any, layout: Layout) -> Array:
             f"psf of shape {psf.shape} has {len(psf.shape)} axes and {layout.rank} are filtered; "
             f"{advice}, or give a psf with {layout.rank}"
         )
-    return psfs.prepared(np.asarray(psf, float))[(None,) * (3 - layout.rank)]
+    small = psfs.cropped(np.asarray(psf), tuple(shape[axis] for axis in layout.axes))
+    return psfs.prepared(small.astype(float))[(None,) * (3 - layout.rank)]
 
 
-def _measured(survey: Survey) -> StoredArray:
-    patches, rank = survey.patches(pixels=1 << 22, side=512), survey.layout.rank
+def kernels_of(psf: Any, fwhm: Any, layout: Layout, shape: tuple[int, ...]) -> list[Array]:
+    """Return the PSF as it is used, along (z, y, x): one for each channel, or one for all."""
+    if psf is not None and fwhm is not None:
+        raise ValueError(f"psf and fwhm={fwhm!r} both describe the blur; give only one of them")
+    if psf is None:
+        widths = fwhm.values if isinstance(fwhm, PerChannel) else [fwhm]
+        return [_kernel(None, each, layout, shape) for each in widths]
+    arrays = psf.values if isinstance(psf, PerChannel) else [psf]
+    return [_kernel(each, None, layout, shape) for each in arrays]
+
+
+def stored(arrays: list[Array]) -> Psf:
+    return PerChannel(map(StoredArray.of, arrays)) if arrays[1:] else StoredArray.of(arrays[0])
+
+
+def _measured(survey: Survey) -> list[Array]:
+    """Each channel has its own PSF. One without beads or stars gets that of all together."""
+    patches = survey.patches(pixels=1 << 22, side=512)
+    patches = patches.reshape(*patches.shape[:2], *patches.shape[-survey.layout.rank :])
+    found: list[Array | None] = []
+    for fields in patches:
+        survey.team.tick()
+        try:
+            found.append(average_bead(fields).psf if len(patches) > 1 else None)
+        except ValueError:
+            found.append(None)
+    if all(each is not None for each in found):
+        return [each for each in found if each is not None]
     try:
-        return StoredArray.of(average_bead(patches.sum(axis=0)[:, *[0] * (3 - rank)]))
+        shared = average_bead(patches.sum(axis=0)).psf
     except ValueError as error:
         raise ValueError(f"psf=None must be measured, but {error}; give psf or fwhm") from None
+    return [shared if each is None else each for each in found]
 
 
-def _floor(volume: Array) -> float:
-    """Return the darkest pixel if the image rests on it. A mere dip may truly be deeper."""
-    known = np.isfinite(volume)
-    if not known.any():
-        return 0.0
-    lowest, rows = float(volume[known].min()), volume.reshape(-1, volume.shape[-1])
-    rows = rows[:: 1 + volume.size // 100_000].astype(float)
-    dim = np.quantile(np.append(rows[np.isfinite(rows)], lowest), 0.1)
-    bends = np.abs(np.diff(rows, 2)[np.fmin(rows[:, :-2], rows[:, 2:]) <= dim])
-    noise = 0.6 * np.median(np.append(bends[np.isfinite(bends)], 0))
-    floor = lowest - 4 * max(0.0, float(dim - lowest - 5 * noise))
-    return floor if lowest < 0 else max(floor, 0.0)
+def _with_psf(settings: Deconvolving, survey: Survey) -> Deconvolving:
+    if settings.optics and settings.fwhm is not None:
+        raise ValueError("optics and fwhm both describe the blur; give only one of them")
+    if settings.optics is not None and settings.psf is None:
+        arrays, cautions = psfs_of(settings.optics, survey.channels, survey.layout.rank)
+        return replace(settings, psf=stored(arrays), cautions=tuple(cautions))
+    if settings.psf is None and settings.fwhm is None:
+        return replace(settings, psf=stored(_measured(survey)))
+    return settings
 
 
-def _count(settings: Deconvolving, survey: Survey) -> int:
-    """The patch of the sample that varies most decides, in whichever channel."""
-    from .solver import best_count
+def _fitted(
+    settings: Deconvolving, survey: Survey, channel: int, psf: Array
+) -> tuple[Restorer, int]:
+    """Fit a channel's denoiser to a sample, and the count to the patch of it that varies most."""
+    from .restoration import Restorer
+    from .unobserved import weights
 
-    patches = survey.patches(pixels=1 << 19, side=128 if survey.layout.rank == 3 else 256)
-    scores = np.nan_to_num(patches - np.fmin.reduce(patches, (2, 3, 4), keepdims=True))
-    channel, number = np.unravel_index(scores.std(axis=(2, 3, 4)).argmax(), patches.shape[:2])
-    floor = given_for(settings.background, int(channel))
-    data = patches[channel, number]
-    light = data - (_floor(data) if floor is None else floor)
-    return best_count(survey.team.helper(), settings.kernel, light)
+    layout, is_classical = survey.layout, settings.method == CLASSICAL
+    restorer = Restorer(psf, given_for(settings.background, channel), across=layout.across)
+    count = given_for(settings.num_iter, channel)
+    if (is_classical and count) or not survey.image.size:
+        return restorer, count or 1
+    size = (
+        {"pixels": 1 << 19, "side": 128} if layout.rank == 3 else {"pixels": 1 << 18, "side": 256}
+    )
+    patches = np.array([np.where(weights(p), p, np.nan) for p in survey.patches(**size)[channel]])
+    variances = {
+        name: Survey(array, layout).patches(**size)[channel]
+        for name, array in survey.companions.items()
+    }
+    plain = Layout.of(4, range(4 - layout.rank, 4), None, layout.spacing)
+    samples: Samples = survey.remembered(("observed", channel), dict)
+    noise = settings.noise and split_channels(settings.noise, survey.channels)[channel]
+    sample = Survey(patches, plain, samples, survey.team, variances)
+    denoiser = fit_denoiser(sample, noise, 1 if is_classical else settings.strength)
+    learned = replace(restorer, denoiser=denoiser)
+    if not count:
+        spread = np.nan_to_num(patches - np.fmin.reduce(patches, (1, 2, 3), keepdims=True))
+        number = (spread / (spread.max() or 1)).std(axis=(1, 2, 3)).argmax()
+        patch = patches[number].astype(float_type(survey.image.dtype))
+        variance = variances["variance"][number] if variances else None
+        count = learned.count(survey.team.helper(), patch, variance, is_classical)
+    return restorer if is_classical else learned, count
 
 
 def _resolve(settings: Deconvolving, survey: Survey) -> Deconvolving:
-    if settings.method == LEARNED and settings.num_iter is not None:
-        raise ValueError(
-            f"num_iter={settings.num_iter} applies to method={CLASSICAL!r}; "
-            "the learned method has no count to choose"
-        )
-    if settings.psf is None and settings.fwhm is None:
-        settings = replace(settings, psf=_measured(survey))
-    kernel = kernel_of(settings.psf, settings.fwhm, survey.layout)
-    settings = replace(settings, kernel=kernel, shape=survey.image.shape)
-    if settings.method == CLASSICAL:
-        return replace(settings, num_iter=settings.num_iter or _count(settings, survey))
-    noise = noise_of(survey).certain if settings.noise is None else settings.noise
-    split_channels(noise, survey.layout.channels(survey.image.shape))
-    return replace(settings, noise=noise)
-
-
-def _restored(
-    volume: Array, settings: Deconvolving, channel: int, block: Block, share: float
-) -> Array:
-    from .blur import Blur
-    from .solver import Solver
-
-    known, floor = np.isfinite(volume), given_for(settings.background, channel)
-    floor = _floor(volume) if floor is None else floor
-    data = np.where(known, volume - floor, 0)
-    if not (unit := float(np.abs(data).mean(dtype=float) / known.mean())) > 0:
-        return volume
-    data /= unit
-    blur = Blur(block.team, settings.kernel, volume.shape)
-    if settings.method == CLASSICAL:
-        solver = Solver(blur, data.clip(0), known)
-        for done in range(count := resolved(settings.num_iter)):
-            solver.iterate()
-            block.tick(share / (count - done + 1))
-    else:
-        from .prior import restore
-
-        noise = split_channels(settings.noise, block.pixels.shape[1])[channel]
-        gain, scale = noise.gain / unit, noise.grain * settings.strength**2  # type: ignore[operator]
-        dark = (noise.std(floor) / unit) ** 2 + 0.1 * gain**2
-        offset = max(scale * dark, _LEAST_NOISE**2 * float(data.var()), 1e-9)
-        solver = Solver(blur, data, known, (scale * gain, offset))
-        restore(solver, lambda part: block.tick(share * part))
-        solver.keep_flux()
-    result = solver.result.astype(volume.dtype)
-    # Light that was traced to beyond the borders stays, as an even background.
-    lost = np.mean(data - result, where=known, dtype=float)
-    result += max(0.0, lost - _SLACK)
-    return np.where(known, result * unit + floor, volume)
+    settings, shape = _with_psf(settings, survey), survey.image.shape
+    kernels = kernels_of(settings.psf, settings.fwhm, survey.layout, shape)
+    channels = range(max(1, survey.channels))
+    fits = [_fitted(settings, survey, n, kernels[n % len(kernels)]) for n in channels]
+    restorers, counts = zip(*fits, strict=True)
+    num_iter = list(counts) if len(set(counts)) > 1 else counts[0]
+    return replace(settings, num_iter=num_iter, restorers=restorers, shape=shape)
 
 
 def _deconvolve(settings: Deconvolving, cells: Cells, block: Block) -> None:
     tasks = list(itertools.product(np.ndindex(block.pixels.shape[:2]), cells.within(block)))
     for done, (index, cell) in enumerate(tasks):
-        volume = block.pixels[index][cell.read].astype(block.out.dtype)
-        result = _restored(volume, settings, index[1], block, 1 / (len(tasks) - done))
+        channel, share = block.channel + index[1], 1 / (len(tasks) - done)
+        result = settings.restorers[channel].restored(
+            block.team,
+            block.pixels[index][cell.read].astype(block.out.dtype),
+            block.companions[0][index][cell.read] if block.companions else None,
+            of_channel(settings.num_iter, channel),
+            lambda part, share=share: block.tick(share * part),
+        )
         block.out[index][cell.written] = result[cell.kept]
 
 
 def _plan(settings: Deconvolving, layout: Layout, dtype: np.dtype) -> Plan:
-    core, most = (np.array(psfs.radii(settings.kernel, share)) for share in (0.3, 0.05))
+    core, most = (
+        np.max([psfs.radii(each.psf, share) for each in settings.restorers], axis=0)
+        for share in (0.3, 0.05)
+    )
     margin = np.maximum(6 * core, most) + ((8, 24, 24) if layout.rank == 3 else 32)
     largest = np.maximum(_VOLUME if layout.rank == 3 else _PLANE, 4 * margin)
     cells = Cells.of(layout, settings.shape, largest, margin)
-    return cells.plan(partial(_deconvolve, settings, cells), float_type(dtype), joint_channels=True)
+    return cells.plan(partial(_deconvolve, settings, cells), float_type(dtype))
 
 
 def _coarsen(settings: Deconvolving, layout: Layout, steps: Array) -> Values:
     """Gather the PSF into the larger pixels."""
     if settings.psf is None:
         return {}
-    psf = settings.kernel.reshape(settings.kernel.shape[-layout.rank :])
-    for k, axis in enumerate(layout.axes):
-        bins = ((np.arange(psf.shape[k]) - psf.shape[k] // 2) / steps[axis]).round()
-        psf = np.add.reduceat(psf, np.unique(bins, return_index=True)[1], k)
-    return {"psf": StoredArray.of(psf)}
+    kernels = [each.psf.reshape(each.psf.shape[-layout.rank :]) for each in settings.restorers]
+    return {"psf": stored([psfs.resampled(each, steps[list(layout.axes)]) for each in kernels])}
+
+
+def _describe(settings: Deconvolving) -> Method:
+    sentence = "the iteration of Richardson (1972) and Lucy (1974), as in Biggs and Andrews (1997)"
+    cited = [references.RICHARDSON, references.LUCY, references.BIGGS_ANDREWS]
+    if settings.method == LEARNED:
+        sentence = f"denoising with a U-Net and then {sentence}, above a smooth floor"
+        cited.append(references.UNET)
+    unused = [name for name in ("psf", "fwhm", "optics") if getattr(settings, name) is None]
+    return Method(f"Blur was reduced by {sentence}", tuple(cited), unused=tuple(unused))
 
 
 @define(
@@ -249,19 +278,23 @@ def _coarsen(settings: Deconvolving, layout: Layout, steps: Array) -> Values:
     Deconvolving,
     _plan,
     _resolve,
+    VARIANCE,
     references=(references.RICHARDSON, references.LUCY, references.BIGGS_ANDREWS),
+    describe=_describe,
     coarsen=_coarsen,
 )
 def deconvolve(
     image: Any,
     psf: Any = None,
     *,
-    fwhm: float | list[float] | tuple[float, ...] | None = None,
+    fwhm: float | list[float] | tuple[float, ...] | PerChannel[Any] | None = None,
+    optics: dict[str, Any] | None = None,
     method: Literal["learned", "richardson_lucy"] = "learned",
-    num_iter: int | None = None,
+    num_iter: int | list[int] | None = None,
     background: Intensity = None,
     strength: float = 1.0,
     noise: NoiseModel | float | None = None,
+    variance: Any = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -270,8 +303,11 @@ def deconvolve(
 ) -> Any:
     """Undo a known blur, with no iteration count to choose.
 
-    The PSF may have any size, scale and baseline, and need not be centred. What
-    lies beyond the borders, and missing pixels, count as unobserved.
+    The image is denoised once, and then sharpened until the blurred result explains
+    it. The PSF may have any size, scale and baseline, and need not be centred. What
+    lies beyond the borders counts as unobserved. So do missing, dead and padded
+    pixels, which stay as they are. A saturated pixel tells only that the light is
+    no less.
 
     Returns
     -------

@@ -4,36 +4,30 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._vector.jit import kernel
-from ..._vector.simd import LANES, full, lane_sum, load, maximum, store
+from ..._vector.simd import LANES, full, lane_sum, load, maximum, store, where
 
 
 @kernel
-def compare(data: Array, weight: Array, blurred: Array, gain: float, offset: float) -> None:
-    """Turn the blurred estimate into its misfit, over a variance of `gain * level + offset`."""
+def compare(data: Array, weight: Array, blurred: Array, shift: float) -> None:
+    """Turn the blurred estimate into ``(data + shift) / (blurred + shift) - 1``, times the weight.
+
+    A negative weight marks a saturated pixel, which tells only that the light is no less.
+    """
     for i in range(0, len(data), LANES):
-        level = maximum(load(blurred, i), 0)
-        store(blurred, i, load(weight, i) * (load(data, i) - level) / (level * gain + offset))
+        level, given = maximum(load(blurred, i), 0), load(weight, i)
+        excess = (load(data, i) - level) / (level + shift)
+        store(blurred, i, where(given < 0, maximum(excess, 0), given * excess))
 
 
 @kernel
 def advance(
-    pull: Array,
-    seen: Array,
-    prior: Array,
-    grip: Array,
-    ahead: Array,
-    step: Array,
-    gain: float,
-    offset: float,
-    trust: float,
+    correction: Array, sensitivity: Array, ahead: Array, step: Array, shift: float
 ) -> tuple[np.float32, np.float32]:
     """Step on from `ahead`, in place. Return the step times the last one, and the last's square."""
-    both = last = full(pull, 0)
-    for i in range(0, len(pull), LANES):
+    both = last = full(correction, 0)
+    for i in range(0, len(correction), LANES):
         here, before = load(ahead, i), load(step, i)
-        held = load(grip, i) * trust
-        move = (here * gain + offset) * load(pull, i) + (load(prior, i) - here) * held
-        move = maximum(move / (load(seen, i) + held), here * -1)
+        move = maximum((here + shift) * load(correction, i) / load(sensitivity, i), here * -1)
         both += move * before
         last += before * before
         store(step, i, move)

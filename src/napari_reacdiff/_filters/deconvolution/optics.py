@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import warnings
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +13,18 @@ from ..._catalog.exact_array import MOST_VALUES
 from ..._catalog.parameters import Parameter
 from ..._engine.arrays import Array
 from ..._engine.layout import check_spacing
+from .psf import SIGMAS_IN_FWHM
 
-_KINDS = ("widefield", "confocal")
+KINDS = ("widefield", "confocal", "two_photon", "light_sheet")
+DIRECTIONS = ("into_sample", "toward_coverslip")
 # The highest aperture for air, water and oil.
 _IMMERSIONS = ((0.95, 1.0), (1.27, 1.333), (math.inf, 1.515))
-_STOKES_SHIFT = 0.94
+# The usual laser for an emitted wavelength of one: EGFP emits at 520 nm, and is excited at 488 nm
+# or, by two photons, at 920 nm.
+_STOKES_SHIFT, _TWO_PHOTON = 0.94, 1.77
+# A full width must span this many pixels. Derived: below it a Gaussian's next pixel holds under
+# 15 % of its peak, and leaves little to move back.
+_FEWEST_SAMPLES = 1.2
 
 
 def _length(name: str, value: Any, zero: bool = False) -> float:
@@ -31,9 +40,11 @@ def microscope_psf(
     immersion_index: float | None = None,
     sample_index: float | None = None,
     depth: float = 0.0,
-    kind: Literal["widefield", "confocal"] = "widefield",
+    kind: Literal["widefield", "confocal", "two_photon", "light_sheet"] = "widefield",
     excitation: float | None = None,
     pinhole: float = 1.0,
+    sheet_thickness: float | None = None,
+    z_direction: Literal["into_sample", "toward_coverslip"] = "into_sample",
 ) -> Array:
     """Compute a microscope's point spread function, after Gibson and Lanni (1992).
 
@@ -53,10 +64,18 @@ def microscope_psf(
     sample_index, depth
         The sample's own index, and how far below the coverslip the source lies.
     kind
-        ``"widefield"`` or ``"confocal"``.
-    excitation, pinhole
-        For a confocal: the laser's wavelength, by default 6 % below the emitted
-        one, and the pinhole's diameter in Airy units.
+        ``"widefield"``, ``"confocal"``, ``"two_photon"`` or ``"light_sheet"``.
+    excitation
+        The laser's wavelength. Default: 0.94 times the emitted one for a confocal,
+        and 1.77 times for two photons.
+    pinhole
+        A confocal pinhole's diameter, in Airy units.
+    sheet_thickness
+        The full width at half maximum of a Gaussian light sheet. Default: three
+        times the objective's own axial width.
+    z_direction
+        Whether the planes run ``"into_sample"`` or ``"toward_coverslip"`` as their
+        index grows. It matters where the two refractive indices differ.
 
     Returns
     -------
@@ -74,73 +93,142 @@ def microscope_psf(
     >>> bool(psf[4, 16, 16] == psf.max())
     True
     """
-    aperture, wavelength = (
-        _length("numerical_aperture", numerical_aperture),
-        _length("wavelength", wavelength),
-    )
-    usual = next(index for most, index in _IMMERSIONS if aperture <= most)
-    immersion = _length("immersion_index", usual if immersion_index is None else immersion_index)
-    sample = _length("sample_index", immersion if sample_index is None else sample_index)
-    if aperture >= immersion:
-        raise ValueError(
-            f"numerical_aperture={aperture:g} must be below immersion_index={immersion:g}"
-        )
-    Parameter("kind", "", "choice", choices=_KINDS).check(kind)
+    given = dict(locals())
     rank = np.size(spacing if shape is None else shape)
-    if rank not in (2, 3):
-        raise ValueError(f"spacing={spacing!r} and shape must give (y, x) or (z, y, x)")
-    # From here on lengths are in wavelengths.
-    steps = np.array(check_spacing(spacing, rank)) / wavelength
-    if not (steps.min() > 1e-3 and steps.max() < 300):
-        raise ValueError(f"wavelength={wavelength:g} and spacing={spacing!r} must share one unit")
-    lens = _Lens(aperture, immersion, sample, _length("depth", depth, True) / wavelength)
-    sizes = _sizes(shape, lens, steps, kind == "confocal")
-    z = (np.arange(sizes[0]) - sizes[0] // 2) * steps[0] if rank == 3 else np.zeros(1)
-    fine = min(0.05 / aperture, steps[-2:].min() / 2)
-    radii = np.arange(0, np.hypot(*(sizes[-2:] / 2 + 1) * steps[-2:]) + 2 * fine, fine)
-    z = z + lens.focus()
-    light = lens.intensity(z, radii, 1)
-    if kind == "confocal":
-        laser = (
-            _STOKES_SHIFT if excitation is None else _length("excitation", excitation) / wavelength
+    microscope = Microscope.of(**{k: v for k, v in given.items() if k != "shape"}, rank=rank)
+    if caution := microscope.coarse_sampling():
+        warnings.warn(caution, stacklevel=2)
+    return microscope.psf(shape)
+
+
+@dataclass(frozen=True)
+class Microscope:
+    """Checked optics. Lengths are in emitted wavelengths."""
+
+    lens: _Lens
+    steps: tuple[float, ...]
+    kind: str
+    laser: float
+    # The pinhole's radius.
+    hole: float
+    sheet: float
+    is_inward: bool
+
+    @classmethod
+    def of(cls, rank: int | None = None, **given: Any) -> Microscope:
+        """Take the arguments of `microscope_psf`."""
+
+        def length(name: str, default: float = math.nan, zero: bool = False) -> float:
+            is_left_out = given[name] is None and not math.isnan(default)
+            return default if is_left_out else _length(name, given[name], zero)
+
+        aperture, wavelength = length("numerical_aperture"), length("wavelength")
+        usual = next(index for most, index in _IMMERSIONS if aperture <= most)
+        immersion, kind, spacing = length("immersion_index", usual), given["kind"], given["spacing"]
+        if aperture >= immersion:
+            raise ValueError(
+                f"numerical_aperture={aperture:g} must be below immersion_index={immersion:g}"
+            )
+        Parameter("kind", "", "choice", choices=KINDS).check(kind)
+        Parameter("z_direction", "", "choice", choices=DIRECTIONS).check(given["z_direction"])
+        if (rank := np.size(spacing) if rank is None else rank) not in (2, 3):
+            raise ValueError(f"spacing={spacing!r} and shape must give (y, x) or (z, y, x)")
+        steps = np.array(check_spacing(spacing, rank)) / wavelength
+        if not (steps.min() > 1e-3 and steps.max() < 300):
+            raise ValueError(
+                f"wavelength={wavelength:g} and spacing={spacing!r} must share one unit"
+            )
+        depth = length("depth", zero=True) / wavelength
+        lens = _Lens(aperture, immersion, length("sample_index", immersion), depth)
+        laser = _TWO_PHOTON if kind == "two_photon" else _STOKES_SHIFT
+        return cls(
+            lens,
+            tuple(steps.tolist()),
+            kind,
+            length("excitation", laser * wavelength) / wavelength,
+            length("pinhole", zero=True) * 0.61 / aperture,
+            length("sheet_thickness", 3 * lens.axial_width * wavelength) / wavelength,
+            given["z_direction"] == DIRECTIONS[0],
         )
-        hole = _length("pinhole", pinhole, True) * 0.61 / aperture
-        light = lens.intensity(z, radii, laser) * _through(lens, z, radii, hole)
-    psf = _on_pixels(light, radii, sizes[-2:], steps[-2:], 0.15 / aperture).reshape(sizes)
-    return (psf / psf.sum()).astype(np.float32)
+
+    def coarse_sampling(self) -> str:
+        """Return a caution if the pixels are too large to show the focus, and else nothing."""
+        scale = self.laser / math.sqrt(2) if self.kind == "two_photon" else 1
+        widths = scale * np.array([self.lens.axial_width, *[0.51 / self.lens.aperture] * 2])
+        samples = widths[-len(self.steps) :] / self.steps
+        if samples.min() >= _FEWEST_SAMPLES:
+            return ""
+        axis = "z" if len(samples) == 3 and samples.argmin() == 0 else "x and y"
+        return (
+            f"the sampling is too coarse for these optics: the focus is {samples.min():.2g} pixels "
+            f"wide along {axis}, where 2 or more are needed, so little can be sharpened there"
+        )
+
+    def psf(self, shape: Any = None) -> Array:
+        lens, steps = self.lens, np.array(self.steps)
+        sizes = _sizes(
+            shape,
+            lens,
+            steps / (self.laser if self.kind == "two_photon" else 1),
+            self.kind != "widefield",
+        )
+        along = (np.arange(sizes[0]) - sizes[0] // 2) * steps[0] if len(steps) == 3 else np.zeros(1)
+        z = lens.focus() + (along if self.is_inward else -along)
+        fine = min(0.05 / lens.aperture, steps[-2:].min() / 2)
+        radii = np.arange(0, np.hypot(*(sizes[-2:] / 2 + 1) * steps[-2:]) + 2 * fine, fine)
+        if self.kind == "confocal":
+            light = lens.intensity(z, radii, self.laser) * _through(lens, z, radii, self.hole)
+        elif self.kind == "two_photon":
+            light = np.square(
+                lens.intensity(z - lens.focus() + lens.focus(self.laser), radii, self.laser)
+            )
+        else:
+            light = lens.intensity(z, radii, 1)
+        if self.kind == "light_sheet":
+            light *= np.exp(-0.5 * np.square(along * SIGMAS_IN_FWHM / self.sheet))[:, None]
+        psf = _on_pixels(light, radii, sizes[-2:], steps[-2:], 0.15 / lens.aperture).reshape(sizes)
+        return (psf / psf.sum()).astype(np.float32)
 
 
+@dataclass(frozen=True)
 class _Lens:
-    def __init__(self, aperture: float, immersion: float, sample: float, depth: float) -> None:
-        self.aperture, self.immersion, self.sample, self.depth = aperture, immersion, sample, depth
-        self.axial_width = 0.88 / (immersion - math.sqrt(immersion**2 - aperture**2))
+    aperture: float
+    immersion: float
+    sample: float
+    depth: float
+
+    @property
+    def axial_width(self) -> float:
+        return 0.88 / (self.immersion - math.sqrt(self.immersion**2 - self.aperture**2))
 
     def intensity(self, z: Array, radii: Array, wavelength: float) -> Array:
-        """Add up the plane waves that leave the pupil, for each of (z, radius)."""
+        """Add up the plane waves that leave the pupil, for each of (z, radius).
+
+        Focusing deeper by z thins the layer of immersion by z.
+        """
         from scipy import special
 
-        # Beyond the sample's index light does not travel.
-        widest = min(self.aperture, self.sample) if self.depth else self.aperture
-        turns = (radii.max() * widest + np.abs(z).max() + self.depth) / wavelength
-        count = int(min(64 + 12 * turns, 4000))
-        sines = widest * (np.arange(count) + 0.5) / count
-        paths = np.outer(z, np.sqrt(self.immersion**2 - sines**2))
-        paths += self.depth * np.sqrt(np.maximum(self.sample**2 - sines**2, 0))
-        phases, wave = 2 * np.pi / wavelength * paths, 2 * np.pi / wavelength
-        rings = sines[:, None] * special.j0(wave * np.outer(sines, radii))
+        turns = (radii.max() * self.aperture + np.abs(z).max() + self.depth) / wavelength
+        count, wave = int(min(64 + 12 * turns, 4000)), 2 * np.pi / wavelength
+        sines = self.aperture * (np.arange(count) + 0.5) / count
+        # Beyond the critical angle the root is imaginary, and the wave decays with depth.
+        inside = self.depth * np.sqrt(self.sample**2 - sines**2 + 0j)
+        phases = wave * (inside.real - np.outer(z, np.sqrt(self.immersion**2 - sines**2)))
+        amplitudes = sines * np.exp(-wave * inside.imag)
+        rings = amplitudes[:, None] * special.j0(wave * np.outer(sines, radii))
         return np.square(np.cos(phases) @ rings) + np.square(np.sin(phases) @ rings)
 
-    def focus(self) -> float:
+    def focus(self, wavelength: float = 1) -> float:
         """Return where the axis is brightest, which a mismatch of the indices moves."""
         if not self.depth:
             return 0.0
-        z = np.linspace(-2 * self.depth - self.axial_width, self.axial_width, 4000)
-        return float(z[self.intensity(z, np.zeros(1), 1).argmax()])
+        z = np.linspace(-self.axial_width, 2 * self.depth + self.axial_width, 4000)
+        return float(z[self.intensity(z, np.zeros(1), wavelength).argmax()])
 
 
-def _sizes(shape: Any, lens: _Lens, steps: Array, confocal: bool) -> Array:
+def _sizes(shape: Any, lens: _Lens, steps: Array, is_sectioning: bool) -> Array:
     if shape is None:
-        deep = len(steps) == 3 and not confocal
+        deep = len(steps) == 3 and not is_sectioning
         reach = [
             lens.axial_width * (9 if deep else 2.5),
             *[(14 if deep else 4) / lens.aperture] * 2,

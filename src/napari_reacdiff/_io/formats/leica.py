@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, check_length, require
-from ..core.optics import Optics, index_of, number
+from ..core.optics import Optics, in_band, index_of, kind_of, laser_for, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 from ..core.units import convert
@@ -62,13 +62,46 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
     return Picture(data.transpose(order), axes, steps, channels=channels, optics=optics)
 
 
+def _detected(scan: Any, whole: Any) -> list[tuple[float | None, float | None]]:
+    """Return the emission and the excitation of each detector that a scan uses."""
+    bands = {band.get("Channel"): band for part in (whole, scan) for band in part.iter("MultiBand")}
+    lines = [
+        x.get("LaserLine") for x in scan.iter("LaserLineSetting") if number(x.get("IntensityDev"))
+    ]
+    found = []
+    for detector in scan.iter("Detector"):
+        if detector.get("IsActive") == "1":
+            band = bands.get(detector.get("Channel"), {})
+            emission = in_band(band.get("LeftWorld"), band.get("RightWorld"))
+            found.append((emission, emission and laser_for(emission, lines)))
+    return found
+
+
 def _optics(element: Any, count: int) -> Optics:
     setting = element.find("./Data/Image//*[@NumericalAperture]")
     if setting is None:
         return Optics()
-    immersion = index_of(setting.get("RefractionIndex"), setting.get("Immersion"))
-    confocal = ("Confocal" in setting.tag,) * max(count, 1)
-    return Optics(number(setting.get("NumericalAperture")), immersion, (), confocal)
+    scans = element.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
+    light = [pair for scan in scans or [setting] for pair in _detected(scan, setting)]
+    light += [
+        (number(x.get("EmissionWavelength")), None) for x in setting.iter("WideFieldChannelInfo")
+    ]
+    if len(light) != max(count, 1):
+        light = [(None, None)] * max(count, 1)
+    pinhole = number(setting.get("PinholeAiry"))
+    # The file's Airy units are those of one wavelength for all channels.
+    basis = number(setting.get("EmissionWavelengthForPinholeAiryCalculation"))
+    return Optics(
+        number(setting.get("NumericalAperture")),
+        index_of(setting.get("RefractionIndex"), setting.get("Immersion")),
+        tuple(emission for emission, _ in light),
+        tuple(laser for _, laser in light),
+        tuple(pinhole and pinhole * (basis / e if basis and e else 1) for e, _ in light),
+        tuple(
+            "two_photon" if e and laser and laser > e else kind_of(setting.tag)
+            for e, laser in light
+        ),
+    )
 
 
 def _steps(element: Any) -> dict[str, tuple[float, str]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, one_line, require
-from ..core.optics import Optics, number
+from ..core.optics import Optics, airy_units, kind_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 
@@ -88,7 +88,17 @@ def _optics(channels: list[Any]) -> Optics:
         number(microscope.objectiveNumericalAperture),
         number(microscope.immersionRefractiveIndex),
         tuple(number(each.channel.emissionLambdaNm) for each in channels),
-        tuple("onfocal" in str(each.microscope.modalityFlags) for each in channels),
+        tuple(number(each.channel.excitationLambdaNm) for each in channels),
+        tuple(
+            airy_units(
+                each.microscope.pinholeDiameterUm,
+                microscope.objectiveMagnification,
+                microscope.objectiveNumericalAperture,
+                each.channel.emissionLambdaNm,
+            )
+            for each in channels
+        ),
+        tuple(kind_of(each.microscope.modalityFlags) for each in channels),
     )
 
 

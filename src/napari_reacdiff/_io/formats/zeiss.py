@@ -19,13 +19,17 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, check_length, require
-from ..core.optics import Optics, index_of, number
+from ..core.optics import Optics, in_band, index_of, kind_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 
 _LZW, _ZSTD, _ZSTD_PACKED = 2, 5, 6
 # Time points are evenly spaced while their gaps differ by no more than this share.
 _JITTER = 0.05
+_DIRECTIONS = {
+    "FromObjectiveToSpecimen": "into_sample",
+    "FromSpecimenToObjective": "toward_coverslip",
+}
 _IMAGE = "Metadata/Information/Image/Dimensions/"
 
 
@@ -94,18 +98,31 @@ def contents(path: Path) -> list[Item]:
     ]
 
 
+def _emission(channel: Any) -> float | None:
+    band = channel.findtext("DetectionWavelength/Ranges", "").split("-")
+    stated = number(channel.findtext("EmissionWavelength"))
+    return stated or (in_band(*band) if len(band) == 2 else None)
+
+
 def _optics(root: Any, present: list[int]) -> Optics:
-    lens, listed = (
-        "Metadata/Information/Instrument/Objectives/Objective/",
-        root.findall(f"{_IMAGE}Channels/Channel"),
-    )
+    settings = "Metadata/Information/Image/ObjectiveSettings/"
+    used = [each.get("Id") for each in root.iterfind(f"{settings}ObjectiveRef")]
+    lenses = root.findall("Metadata/Information/Instrument/Objectives/Objective")
+    lenses = [each for each in lenses if each.get("Id") in used] or lenses
+    lens = lenses[0] if len(lenses) == 1 else ElementTree.Element("none")
+    listed = root.findall(f"{_IMAGE}Channels/Channel")
     channels = [listed[n] for n in present if 0 <= n < len(listed)]
-    index = root.findtext("Metadata/Information/Image/ObjectiveSettings/RefractiveIndex")
     return Optics(
-        number(root.findtext(f"{lens}LensNA")),
-        index_of(index, root.findtext(f"{lens}Immersion")),
-        tuple(number(each.findtext("EmissionWavelength")) for each in channels),
-        tuple("Confocal" in each.findtext("AcquisitionMode", "") for each in channels),
+        number(lens.findtext("LensNA")),
+        index_of(root.findtext(f"{settings}RefractiveIndex"), lens.findtext("Immersion")),
+        tuple(map(_emission, channels)),
+        tuple(number(each.findtext("ExcitationWavelength")) for each in channels),
+        tuple(number(each.findtext("PinholeSizeAiry")) for each in channels),
+        tuple(
+            kind_of([c.findtext("AcquisitionMode"), c.findtext("IlluminationType")])
+            for c in channels
+        ),
+        _DIRECTIONS.get(root.findtext(f"{_IMAGE}Z/ZAxisDirection"), ""),
     )
 
 

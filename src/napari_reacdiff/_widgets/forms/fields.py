@@ -13,7 +13,7 @@ from ..._catalog.registry import find_filter
 from ..docks.dock import Dock
 from ..layers.descriptions import FORMS
 from .field import Field
-from .psf import PsfChoice
+from .psf.choice import PsfChoice
 from .source import Source
 
 LABELS = {
@@ -52,7 +52,7 @@ class Fields(dict[str, Field]):
         for psf in (each for each in entry.parameters.values() if each.kind == "psf"):
             self.psf = PsfChoice(dock, source)
             shown.addRow(self.psf)
-            elsewhere |= {psf.name, psf.replaces}
+            elsewhere |= {psf.name, *psf.replaces}
         for key, parameter in entry.parameters.items():
             if key not in elsewhere:
                 self[key] = Field(parameter, entry.defaults[key], sliding=key in main)
@@ -75,9 +75,9 @@ class Fields(dict[str, Field]):
         if name := find_filter(self.filter_name).parameter_for("mosaic"):
             self[name].set_value(is_mosaic)
 
-    def read(self) -> Values:
+    def read(self, layer: object = None) -> Values:
         values = {name: field.value() for name, field in self.items()}
-        return values | self.psf.read() if self.psf else values
+        return values | self.psf.read(layer) if self.psf else values
 
     def fill(self, values: Values) -> None:
         """Set the given fields, and put the others back to their defaults."""
@@ -98,5 +98,5 @@ class Fields(dict[str, Field]):
         """Clear what was in the units of a layer that is no longer the source."""
         for field in self.values():
             field.show_automatic(None)
-            if field.parameter.per_channel:
+            if field.parameter.is_intensity:
                 field.set_value(None)

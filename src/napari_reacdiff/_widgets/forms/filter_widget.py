@@ -141,7 +141,7 @@ class FilterWidget(RunForm):
         self.fields.show_automatic(job)
 
     def recipe(self, layer: Any = None) -> Recipe:
-        params = self.inspection.with_snapshots(self.fields.read())
+        params = self.inspection.with_snapshots(self.fields.read(layer))
         return self.source.recipe(self.filter_name, params, layer)
 
     def pipeline(self, layer: Any = None) -> Pipeline:

@@ -95,7 +95,7 @@ class RunForm(Host):
         self.rows.addRow(self.all_box)
         self.rows.addRow(self.together_box)
         self.rows.addRow("Mode", self.source.mode)
-        self.rows.addRow("Depth", self.source.depth)
+        self.rows.addRow("Z axis", self.source.depth)
         self.rows.addRow(self.source.time_box, self.source.time)
         bind_key(self.viewer)
 

@@ -39,7 +39,7 @@ class Source(QObject):
         self.channels = combo(
             "An axis that holds channels. Each gets its own automatic values, and 3-D skips it."
         )
-        self.depth = combo("The axis that 3-D takes as depth, besides the two on the screen.")
+        self.depth = combo("The axis that 3-D takes as z, besides the two on the screen.")
         self.time_box = tipped(
             QCheckBox("Use time"), "Let a movie's frames help each other. Each stays where it is."
         )

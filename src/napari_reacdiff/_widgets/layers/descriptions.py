@@ -77,8 +77,7 @@ FORMS = _Forms(
         "deconvolve": Form(
             "Deconvolve",
             ("method", "strength", "num_iter"),
-            needs={"num_iter": ("method", "richardson_lucy")}
-            | dict.fromkeys(("strength", "noise"), ("method", "learned")),
+            needs=dict.fromkeys(("strength", "noise"), ("method", "learned")),
             ending="deconvolved",
         ),
         "linear_diffusion": Form("Linear diffusion", ("time",), {PAPER: _morfu}),

@@ -155,7 +155,9 @@ class Restore(RunForm):
 
     def pipeline(self, layer: Any = None) -> Pipeline:
         ticked = [step for step in self.steps if step.box.isChecked()]
-        return Pipeline(self.source.recipe(s.filter_name, s.fields.read(), layer) for s in ticked)
+        return Pipeline(
+            self.source.recipe(s.filter_name, s.fields.read(layer), layer) for s in ticked
+        )
 
     def load_pipeline(self, pipeline: Pipeline) -> None:
         for step in pipeline.steps:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.picture import Picture
 from ...core.units import convert, from_dots
+from . import lsm
 
 
 def calibrated(picture: Picture, file: Any) -> Picture:
@@ -21,6 +22,8 @@ def calibrated(picture: Picture, file: Any) -> Picture:
         steps = {axis: (float(f"{meta[f'VoxelSize{axis}'] * 1e6:.12g}"), "µm") for axis in "XYZ"}
         steps["T"] = meta.get("TimeIntervall", 0), "s"
         channels = tuple((meta.get("ChannelColors") or {}).get("ColorNames", ()))
+        optics = lsm.optics_of(meta.get("ScanInformation") or {}, picture.length("C"))
+        picture = replace(picture, optics=optics)
     elif file.is_stk and (meta := file.stk_metadata) and meta.get("SpatialCalibration"):
         unit = meta.get("CalibrationUnits", "")
         steps = {axis: (meta.get(f"{axis}Calibration", 0), unit) for axis in "XY"}

@@ -14,7 +14,7 @@ from xml.sax.saxutils import quoteattr
 import tifffile
 
 from ...core.checks import one_line, require
-from ...core.optics import Optics, index_of, number
+from ...core.optics import Optics, airy_units, index_of, kind_of, number
 from ...core.picture import Picture
 from ...core.units import convert
 
@@ -64,15 +64,20 @@ class Described:
             (x.attrib for x in self._objectives if lone or x.get("ID") == used.get("ID")), {}
         )
         channels = image.findall("{*}Pixels/{*}Channel")
-        emitted = [
-            (number(each.get("EmissionWavelength")) or 0, each.get("EmissionWavelengthUnit", "nm"))
-            for each in channels
-        ]
+
+        def each(name: str, unit: str) -> tuple[float | None, ...]:
+            stated = [(number(c.get(name)) or 0, c.get(f"{name}Unit", unit)) for c in channels]
+            return tuple(number(convert(*amount, unit)) for amount in stated)
+
+        emissions, zoom = each("EmissionWavelength", "nm"), lens.get("NominalMagnification")
+        holes = zip(each("PinholeSize", "µm"), emissions, strict=True)
         return Optics(
             number(lens.get("LensNA")),
             index_of(used.get("RefractiveIndex"), lens.get("Immersion")),
-            tuple(number(convert(*each, "nm")) for each in emitted),
-            tuple("Confocal" in each.get("AcquisitionMode", "") for each in channels),
+            emissions,
+            each("ExcitationWavelength", "nm"),
+            tuple(airy_units(hole, zoom, lens.get("LensNA"), light) for hole, light in holes),
+            tuple(kind_of([c.get("AcquisitionMode"), c.get("IlluminationType")]) for c in channels),
         )
 
     def apply(self, picture: Picture, index: int, name: str) -> Picture:

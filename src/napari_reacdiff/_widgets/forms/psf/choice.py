@@ -10,22 +10,22 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel, QWidget
 
-from ..._analysis.profile import full_width_at_half_maximum
-from ..._catalog.job import Job
-from ..._catalog.parameters import Parameter, Values
-from ..._catalog.registry import find_filter
-from ..._catalog.stored_array import StoredArray
-from ..._engine.arrays import Array, as_image
-from ..._engine.layout import Layout
-from ..._filters.deconvolution.deconvolve import kernel_of
-from ..._filters.deconvolution.optics import microscope_psf
-from ..._io.core.optics import Optics
-from ..._io.layers import CHANNELS_KEY, FILE_KEY
-from ..docks.dock import Dock, combo, form_layout, plain_label, row
-from ..docks.layer_choice import LayerChoice
-from ..layers import geometry
-from .field import Field
-from .source import Source
+from ...._analysis.profile import full_width_at_half_maximum
+from ...._catalog.job import Job
+from ...._catalog.parameters import Values
+from ...._catalog.recipe import layout_of
+from ...._catalog.registry import find_filter
+from ...._engine.arrays import Array, as_image
+from ...._filters.deconvolution.deconvolve import kernels_of, stored
+from ...._filters.deconvolution.microscope import psfs_of
+from ...._io.blur import PsfFile
+from ...docks.dock import Dock, combo, form_layout, plain_label, row
+from ...docks.layer_choice import LayerChoice
+from ...layers import geometry
+from ..field import Field
+from ..source import Source
+from .objects import PsfObjects
+from .optics import OpticsRows
 
 WIDTH, LAYER, OPTICS, BEADS, RECIPE = (
     "A width",
@@ -35,46 +35,14 @@ WIDTH, LAYER, OPTICS, BEADS, RECIPE = (
     "The recipe",
 )
 _SIDE = 72
-_LENS = {
-    "Microscope": Parameter(
-        "kind", "How the image was taken.", "choice", choices=("widefield", "confocal")
-    ),
-    "Aperture": Parameter("numerical_aperture", "The objective's numerical aperture."),
-    "Emission": Parameter("wavelength", "The emitted light's wavelength.", unit="nanometres"),
-    "Immersion": Parameter(
-        "immersion_index", "The index in front of the objective.", automatic=True
-    ),
-    "Sample": Parameter("sample_index", "The sample's refractive index.", automatic=True),
-    "Depth, µm": Parameter("depth", "How far below the coverslip the sample lies.", unit="microns"),
-    "Pixel, µm": Parameter(
-        "spacing", "The pixel's size along each filtered axis.", "lengths", "microns"
-    ),
-}
+_NONE: Values = {"psf": None, "fwhm": None, "optics": None}
 
 
-def _stated(layer: Any) -> Values:
-    """Return the optics of a layer's own channel, as far as its file gives them."""
-    picture = layer.metadata[FILE_KEY].picture if FILE_KEY in layer.metadata else None
-    optics, names = (picture.optics, picture.channels) if picture else (Optics(), ())
-    own = (layer.metadata.get(CHANNELS_KEY) or [""])[0]
-    # Among channels with no names, the first one's wavelength would be a guess.
-    at = (
-        names.index(own)
-        if own in names
-        else 0
-        if len(optics.emissions) == 1
-        else len(optics.emissions)
-    )
-    return {
-        "kind": "confocal" if any(optics.confocal[at : at + 1] or optics.confocal) else "widefield",
-        "numerical_aperture": optics.aperture and round(optics.aperture, 6),
-        "wavelength": (*optics.emissions, None)[min(at, len(optics.emissions))],
-        "immersion_index": optics.immersion,
-    }
-
-
-def _as_psf(value: object) -> StoredArray | None:
-    return value if isinstance(value, StoredArray) else None
+def _widths(kernel: Array) -> Array:
+    """Return the full widths through the peak, in pixels along (z, y, x)."""
+    z, y, x = np.unravel_index(kernel.argmax(), kernel.shape)
+    lines = [np.pad(line, 1) for line in (kernel[:, y, x], kernel[z, :, x], kernel[z, y])]
+    return np.array([full_width_at_half_maximum(np.arange(len(line)), line) for line in lines])
 
 
 def _picture(kernel: Array) -> QPixmap:
@@ -92,58 +60,60 @@ def _picture(kernel: Array) -> QPixmap:
 
 
 class PsfChoice(QWidget):
-    """It stands for the parameters `psf` and `fwhm`."""
+    """It stands for the parameters `psf`, `fwhm` and `optics`."""
 
     changed = Signal()
 
     def __init__(self, dock: Dock, source: Source) -> None:
         super().__init__()
         self.source = source
-        self._stored: StoredArray | None = None
-        self._made: tuple[Any, StoredArray | None] | None = None
+        self._stored = _NONE
+        # The last PSF that took long to make, and what it was made from.
+        self._made: tuple[Any, Any, str] | None = None
         self.origin = combo(
             "Where the point spread function comes from.", WIDTH, LAYER, OPTICS, BEADS
         )
         self.width_field = Field(find_filter("deconvolve").parameters["fwhm"], 2.0, sliding=True)
-        self.layer_choice = LayerChoice(dock, "A PSF, in the image's pixels.", nothing="Choose one")
-        defaults = {"kind": "widefield", "depth": 0.0}
-        self.lens = {p.name: Field(p, defaults.get(p.name), False) for p in _LENS.values()}
+        self.layer_choice = LayerChoice(
+            dock,
+            "A PSF. It is resampled if both layers give their pixel size.",
+            nothing="Choose one",
+        )
+        self.optics, self.objects = OpticsRows(source), PsfObjects(dock, source, self)
+        self.objects_button = dock.button(
+            "Show the objects",
+            "Mark the beads or stars that are used, as points to edit.",
+            self.objects.show,
+        )
         self.picture, self.words = QLabel(), plain_label()
         self._rows = form_layout(self)
         self._rows.addRow("PSF from", self.origin)
-        self._rows.addRow("FWHM", self.width_field)
+        self._rows.addRow("FWHM, pixels", self.width_field)
         self._rows.addRow("PSF layer", self.layer_choice)
-        for label, field in zip(_LENS, self.lens.values(), strict=True):
-            self._rows.addRow(label, field)
-        self._rows.addRow(row(self.picture, self.words))
-        for field in (self.width_field, *self.lens.values()):
-            field.changed.connect(self._edited)
+        for part in (self.optics, self.objects_button, row(self.picture, self.words)):
+            self._rows.addRow(part)
+        for edited in (self.width_field.changed, self.optics.changed, self.objects.changed):
+            edited.connect(self._edited)
         self.origin.currentIndexChanged.connect(self._edited)
         self.layer_choice.chosen.connect(self._use_psf_layer)
         source.layer_changed.connect(self._use_layer)
-        source.changed.connect(self._use_axes)
+        source.changed.connect(self._follow_source)
+        dock.listen(dock.viewer.layers.selection.events.changed, self._follow_selection)
         self._use_layer()
 
     def _use_layer(self) -> None:
-        if (layer := self.source.choice.layer) is not None:
-            for name, value in (stated := _stated(layer)).items():
-                self.lens[name].set_value(value)
-            if (
-                stated["numerical_aperture"]
-                and stated["wavelength"]
-                and self.origin.currentText() == WIDTH
-            ):
-                self.origin.setCurrentText(OPTICS)
-        self._axes: Any = None
-        self._use_axes()
-
-    def _use_axes(self) -> None:
         with contextlib.suppress(TypeError, ValueError):
-            layer, axes = self.source.layer, self.source.recipe("deconvolve", {}).axes or ()
-            if axes != self._axes:
-                self._axes = axes
-                sizes = geometry.microns(layer, [axis + layer.rgb for axis in axes])
-                self.lens["spacing"].set_value(sizes)
+            stated = self.optics.stated(self.source.layer)
+            if {"aperture", "emission"} <= stated.keys() and self.origin.currentText() == WIDTH:
+                self.origin.setCurrentText(OPTICS)
+        self._follow_source()
+
+    def _follow_selection(self) -> None:
+        with contextlib.suppress(TypeError, ValueError):
+            self.optics.follow_source()
+
+    def _follow_source(self) -> None:
+        self._follow_selection()
         self._describe()
 
     def _use_psf_layer(self) -> None:
@@ -158,70 +128,89 @@ class PsfChoice(QWidget):
 
     def _describe(self) -> None:
         origin = self.origin.currentText()
-        self._rows.setRowVisible(self.width_field, origin == WIDTH)
-        self._rows.setRowVisible(self.layer_choice, origin == LAYER)
-        for field in self.lens.values():
-            self._rows.setRowVisible(field, origin == OPTICS)
+        parts = self.width_field, self.layer_choice, self.optics, self.objects_button
+        for part, own in zip(parts, (WIDTH, LAYER, OPTICS, BEADS), strict=True):
+            self._rows.setRowVisible(part, origin == own)
         self.picture.clear()
         try:
-            recipe = self.source.recipe("deconvolve", self.read())
-            if origin == BEADS:
+            recipe, layer = self.source.recipe("deconvolve", self.read()), self.source.layer
+            shape, params = geometry.levels(layer)[0].shape, dict[str, Any](recipe.params)
+            layout = layout_of(recipe, len(shape))
+            if origin == OPTICS:
+                params["psf"] = self._from_optics(
+                    params["optics"], layout.channels(shape) - recipe.alpha, layout.rank
+                )
+            if params["psf"] is None and params["fwhm"] is None:
                 self.words.setText("It is measured on the layer's own beads or stars.")
             else:
-                layout = Layout.of(9, recipe.axes, None, recipe.spacing)
-                self._show(kernel_of(_as_psf(recipe.params["psf"]), recipe.params["fwhm"], layout))
+                self._show(kernels_of(params["psf"], params["fwhm"], layout, shape))
         except (TypeError, ValueError) as error:
             self.words.setText(f"No PSF yet: {error}.")
 
-    def _show(self, kernel: Array) -> None:
-        peak, widths = np.unravel_index(kernel.argmax(), kernel.shape), []
-        for axis in np.flatnonzero(np.array(kernel.shape) > 1):
-            line = np.pad(kernel[tuple(slice(None) if a == axis else peak[a] for a in range(3))], 1)
-            widths.append(f"{full_width_at_half_maximum(np.arange(len(line)), line):.2g}")
-        self.picture.setPixmap(_picture(kernel))
-        self.words.setText(f"FWHM {' x '.join(widths or '0')} pixels".replace("nan", "?"))
+    def _from_optics(self, *key: Any) -> Any:
+        if self._made is None or self._made[0] != key:
+            arrays, cautions = psfs_of(*key)
+            self._made = key, stored(arrays), "".join(f"Caution: {each}" for each in cautions)
+        return self._made[1]
+
+    def _from_layer(self, layer: Any) -> Any:
+        if (chosen := self.layer_choice.layer) is None:
+            raise ValueError("choose the layer that holds the PSF")
+        long = [axis for axis, n in enumerate(geometry.spatial_shape(chosen)) if n > 1]
+        key = chosen, geometry.microns(chosen, long), self.optics.stated(layer)["pixel_size"]
+        if self._made is None or self._made[0] != key:
+            check = find_filter("deconvolve").parameters["psf"].check
+            array = np.asarray(check(np.squeeze(as_image(geometry.levels(chosen)[0]))))
+            psf, note = PsfFile((array,), key[1]).in_pixels_of(key[2])  # type: ignore[arg-type]
+            self._made = key, check(psf), note[:1].upper() + note[1:]
+        return self._made[1]
+
+    def _show(self, kernels: list[Array]) -> None:
+        origin, layer, lines = self.origin.currentText(), self.source.layer, []
+        sizes: Any = self.optics.stated(layer)["pixel_size"]
+        if origin == OPTICS:
+            sizes = self.optics.read(layer)["pixel_size"]
+        for kernel in kernels:
+            widths = _widths(kernel)[-3 if self.source.mode.currentIndex() else -2 :]
+            words = f"FWHM {' x '.join(f'{width:.2g}' for width in widths)} pixels"
+            if sizes:
+                words += f", {' x '.join(f'{nm:.0f}' for nm in 1000 * widths * sizes)} nm"
+            lines.append(words.replace("nan", "?"))
+        if origin in (OPTICS, LAYER) and self._made and self._made[2]:
+            lines.append(f"{self._made[2]}.")
+        self.picture.setPixmap(_picture(kernels[0]))
+        self.words.setText("\n".join(dict.fromkeys(lines)))
 
     def show_automatic(self, job: Job) -> None:
-        self._show(job.settings.kernel)
+        with contextlib.suppress(TypeError, ValueError):
+            self._show([each.psf for each in job.settings.restorers])
 
-    def read(self) -> Values:
-        origin = self.origin.currentText()
-        if origin in (WIDTH, BEADS):
-            return {"psf": None, "fwhm": self.width_field.value() if origin == WIDTH else None}
-        if origin == RECIPE:
-            return {"psf": self._stored, "fwhm": None}
-        key: Any = self.layer_choice.layer if origin == LAYER else self._lens()
-        if key is None:
-            raise ValueError("choose the layer that holds the PSF")
-        if self._made is None or self._made[0] != key:
-            psf = (
-                np.squeeze(as_image(geometry.levels(key)[0]))
-                if origin == LAYER
-                else microscope_psf(**key)
-            )
-            self._made = key, _as_psf(find_filter("deconvolve").parameters["psf"].check(psf))
-        return {"psf": self._made[1], "fwhm": None}
-
-    def _lens(self) -> Values:
-        for label, field in zip(_LENS, self.lens.values(), strict=True):
-            if not field.editor.value and not field.parameter.automatic:
-                raise ValueError(f"fill in {label.partition(',')[0]}")
-        values = {name: field.value() for name, field in self.lens.items()}
-        if np.size(values["spacing"]) != len(self._axes or ()):
-            if self.source.mode.currentIndex() or np.size(values["spacing"]) != 1:
-                raise ValueError("give Pixel one size for each filtered axis, with commas")
-            values["spacing"] = [values["spacing"]] * 2
-        return values | {"wavelength": values["wavelength"] / 1000}
+    def read(self, layer: Any = None) -> Values:
+        """Return the values for the source, or for another layer that is filtered with it."""
+        origin, layer = self.origin.currentText(), self.source.layer if layer is None else layer
+        if origin == WIDTH:
+            return _NONE | {"fwhm": self.width_field.value()}
+        if origin == LAYER:
+            return _NONE | {"psf": self._from_layer(layer)}
+        if origin == OPTICS:
+            return _NONE | {"optics": self.optics.read(layer)}
+        if origin == BEADS and (measured := self.objects.psfs(layer)):
+            return _NONE | {"psf": stored(measured)}
+        return self._stored if origin == RECIPE else _NONE
 
     def fill(self, values: Values) -> None:
         if "psf" not in values:
             return
-        self._stored = _as_psf(values["psf"])
-        if self._stored and self.origin.findText(RECIPE) < 0:
+        self._stored = {name: values.get(name) for name in _NONE}
+        if values["psf"] and self.origin.findText(RECIPE) < 0:
             self.origin.addItem(RECIPE)
         if values["fwhm"] is not None:
             self.width_field.set_value(values["fwhm"])
+        if isinstance(optics := values.get("optics"), dict):
+            with contextlib.suppress(ValueError):
+                self.optics.fill(optics)
+        given = zip((RECIPE, WIDTH, OPTICS), self._stored.values(), strict=True)
         self.origin.setCurrentText(
-            RECIPE if self._stored else BEADS if values["fwhm"] is None else WIDTH
+            next((name for name, value in given if value is not None), BEADS)
         )
         self._edited()

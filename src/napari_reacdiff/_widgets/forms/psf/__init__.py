@@ -1,0 +1,1 @@
+"""The rows of a form that say where the PSF comes from."""
