@@ -21,8 +21,8 @@ _REACH = 2.5
 # A neighbour fainter than this share of a bead does not spoil it.
 _FAINT = 0.05
 # The widths of points agree within this share. A group needs so many members, and this share of the
-# largest one, to count as more than chance. All the numbers here are set by hand, and checked on the
-# beads, stars and galaxies of test_psfs.py.
+# largest one, to count as more than chance. All the numbers here are set by hand, and checked on
+# the beads, stars and galaxies of test_psfs.py.
 _ALIKE, _GROUP, _GROUP_SHARE = 0.1, 3, 0.15
 
 
