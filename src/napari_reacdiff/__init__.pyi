@@ -15,6 +15,7 @@ from ._filters.denoising.denoise import denoise as denoise
 from ._filters.denoising.denoise import noise_map as noise_map
 from ._filters.outliers.outliers import remove_outliers as remove_outliers
 from ._filters.stripes.stripes import destripe as destripe
+from ._filters.motion.rows import align_rows as align_rows
 from ._filters.deconvolution.deconvolve import deconvolve as deconvolve
 from ._filters.deconvolution.optics import microscope_psf as microscope_psf
 from ._filters.deconvolution.beads import measure_psf as measure_psf

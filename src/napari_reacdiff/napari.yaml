@@ -15,6 +15,9 @@ contributions:
     - id: napari-reacdiff.destripe
       title: Destripe
       python_name: napari_reacdiff._widgets.forms.plain:destripe
+    - id: napari-reacdiff.align_rows
+      title: Align rows
+      python_name: napari_reacdiff._widgets.forms.plain:align_rows
     - id: napari-reacdiff.deconvolve
       title: Deconvolve
       python_name: napari_reacdiff._widgets.forms.plain:deconvolve
@@ -156,6 +159,8 @@ contributions:
       display_name: Remove outliers
     - command: napari-reacdiff.destripe
       display_name: Destripe
+    - command: napari-reacdiff.align_rows
+      display_name: Align rows
     - command: napari-reacdiff.deconvolve
       display_name: Deconvolve
     - command: napari-reacdiff.reaction_diffusion
@@ -270,6 +275,8 @@ contributions:
       - command: napari-reacdiff.remove_outliers
         group: "2_mend@2"
       - command: napari-reacdiff.destripe
+        group: "2_mend@3"
+      - command: napari-reacdiff.align_rows
         group: "2_mend@3"
       - command: napari-reacdiff.deconvolve
         group: "2_mend@4"

@@ -36,6 +36,7 @@ NEEDS = {
     "deconvolve": {"fwhm": 2.5},
     "deconvolve.psf": {"psf": [[1, 2, 1]], "fwhm": None},
     "deconvolve.optics": {"optics": LENS, "fwhm": None},
+    "align_rows": {"shift": 1},
     "line_integral_convolution": {"field": np.indices((128, 128)) - 50.0},
     "fitzhugh_nagumo": {"time": 2},
     "brusselator": {"time": 0.3},

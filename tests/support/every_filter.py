@@ -44,7 +44,11 @@ TWO_SPECIES = {
     "oregonator": partial(rd.oregonator, time=0.02),
 }
 IN_IMAGE_UNITS = ORDER_BASED | AVERAGING
-FILTERS = IN_IMAGE_UNITS | TWO_SPECIES | {"noise_map": rd.noise_map}
+FILTERS = (
+    IN_IMAGE_UNITS
+    | TWO_SPECIES
+    | {"noise_map": rd.noise_map, "align_rows": partial(rd.align_rows, shift=0.4)}
+)
 
 
 def each(filters=FILTERS, but=()):

@@ -32,7 +32,7 @@ def suggest(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Pipeline:
-    """Test an image for hits, stripes and noise, and propose only the steps that it needs.
+    """Test an image for hits, stripes, offset rows and noise, and propose the steps it needs.
 
     Each filter that can be proposed tries itself on a bounded sample, as the steps
     before it would leave that sample. It is proposed if what it removes is large
@@ -54,7 +54,7 @@ def suggest(
 
     References
     ----------
-    The methods are those of `remove_outliers`, `destripe` and `denoise`.
+    The methods are those of `remove_outliers`, `destripe`, `align_rows` and `denoise`.
 
     Examples
     --------

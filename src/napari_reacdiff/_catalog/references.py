@@ -19,6 +19,10 @@ CHEN_POCK = (
     "Chen Y, Pock T (2017). Trainable nonlinear reaction diffusion: a flexible framework for fast "
     "and effective image restoration. IEEE Trans. Pattern Anal. Mach. Intell. 39."
 )
+KNAPP_CARTER = (
+    "Knapp CH, Carter GC (1976). The generalized correlation method for estimation of time delay. "
+    "IEEE Trans. Acoust. Speech Signal Process. 24, 320."
+)
 KOAY_BASSER = (
     "Koay CG, Basser PJ (2006). Analytically exact correction scheme for signal extraction from "
     "noisy magnitude MR signals. J. Magn. Reson. 179."

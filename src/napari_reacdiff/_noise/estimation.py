@@ -23,6 +23,8 @@ _BINS, _BLOCKS_PER_BIN = 14, 24
 # Correlated noise above this share of the image's contrast may be the image itself. Set by hand,
 # and checked on the clean photographs and the correlated noise of test_denoise.py.
 _CLEARLY_NOISE = 0.3
+# A drawing has more constant blocks than this share leaves. Set by hand.
+_ALL_VARIED = 0.8
 # Derived: for Gaussian noise the range of 64 pixels passes so many interquartile ranges in far
 # less than one block of a million.
 _OUTLIER_RANGE = 12.3
@@ -58,6 +60,10 @@ def fit_noise(patches: Array) -> NoiseFit:
     # A drawing has plateaus with sharp edges between them, and no noise.
     ties = np.count_nonzero(pixels[:, 1:] == pixels[:, :-1], axis=1) / pixels.shape[1]
     usable = (ties < 0.5) | (coarse < 2 * fine)
+    if varied.mean() > _ALL_VARIED and len(blocks) >= _BLOCKS_PER_BIN:
+        # Dim whole numbers are full of ties too, but they vary everywhere, and by a step or two.
+        gaps = np.diff(np.sort(pixels[:: 1 + len(pixels) // 64]))
+        usable |= np.ptp(pixels, axis=1) < 3.5 * gaps[gaps > 0].min()
     if usable.mean() < 0.25 or np.count_nonzero(usable) < 0.01 * len(varied):
         return NoiseFit(NoiseModel())
     unclipped = usable & ~_clipped(pixels, fine)

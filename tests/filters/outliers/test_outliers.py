@@ -147,3 +147,23 @@ def test_chunks_leave_no_seam():
     lazy = rd.remove_outliers(da.from_array(image, 260))
     assert lazy.numblocks == (2, 2)
     assert_array_equal(lazy.compute(), rd.remove_outliers(image))
+
+
+def test_a_dim_image_of_whole_numbers_loses_its_hot_pixel_alone():
+    image = ndimage.gaussian_filter(rng().poisson(1.5, (200, 200)) * 1.0, 0.7).round().astype("u2")
+    image[80, 120] = 60_000
+    assert np.argwhere(rd.remove_outliers(image) != image).tolist() == [[80, 120]]
+
+
+def test_lettering_stays():
+    image = rng().poisson(60, (96, 96)).astype(np.uint8)
+    image[:30] = 0
+    image[8:16, 10] = image[15, 10:15] = image[8, 20] = image[10:16, 20] = 255
+    assert np.array_equal(rd.remove_outliers(image)[:30], image[:30])
+
+
+def test_faint_hits_beside_a_mask_are_found():
+    image = rng().normal(size=(200, 64))
+    image[:, 30:40] = np.nan
+    image[4::8, 29] += 11
+    assert np.mean(rd.remove_outliers(image)[4::8, 29] < 5) > 0.8

@@ -17,6 +17,8 @@ _DOUBT, _NEARBY_DOUBT = 2.2, 1.0
 _NEARBY_THRESHOLD, _ROUNDS = 0.6, 5
 # A lone pixel's second difference is twice its height, and that of a wide track's edge once.
 _SCREEN = 1.4
+# The most of its charge that a hit leaks into the next pixel. Set by hand.
+_LEAK = 0.2
 _BATCH = 1 << 14
 HALO = LONGEST_BLEED + REACH * (_ROUNDS + 3)
 
@@ -62,6 +64,7 @@ def _confirmed(
     sharp = _too_sharp(field, hits, at, ground, share, _NEARBY_DOUBT if nearby else _DOUBT)
     if nearby:
         sharp |= _enclosed(field, hits, at) | _is_fringe(field, hits, at, median, share)
+    sharp[sharp] = ~_is_drawn(field, at[sharp], median[sharp])
     return at[sharp][~is_saturated(field, at[sharp], ground[sharp])]
 
 
@@ -80,8 +83,15 @@ def _too_sharp(
     # Beyond a border the point may lie a whole pixel away.
     lone = np.isnan(most).any(axis=0) & (np.fmin(most[0], most[1]) < share**3 * height)
     # The mean of all four has less noise, which finds the fainter single pixels.
-    total = (values - ground).sum(axis=(0, 1)) + doubt * np.sqrt(np.square(std).sum(axis=(0, 1)))
-    return paired.any(axis=0) | lone.any(axis=0) | (total / 4 < share * (level - ground))
+    # Beside missing pixels, the pair that is whole takes its place.
+    whole = ~np.isnan(field.u[sides]).any(axis=0)
+    total = (values - ground).sum(axis=(0, 1), where=whole)
+    total += doubt * np.sqrt(np.square(std).sum(axis=(0, 1), where=whole))
+    return (
+        paired.any(axis=0)
+        | lone.any(axis=0)
+        | (total / (2 * whole.sum(axis=0)) < share * (level - ground))
+    )
 
 
 def _enclosed(field: NoisyPlane, hits: Array, at: Array) -> Array:
@@ -98,7 +108,21 @@ def _is_fringe(field: NoisyPlane, hits: Array, at: Array, median: Array, share: 
     steps = np.concatenate([field.steps[:2], -field.steps[:2]])[:, None]
     level, inner = field.u[at], at + steps
     ends = field.u[at - steps] - median < share**2 * (level - median)
+    # Beside a much brighter hit, the noise of the pixel beyond must not decide.
+    is_faint = level - median < _LEAK * (field.u[inner] - median)
+    ends |= is_faint & (
+        field.u[at - steps] - median < _LEAK * (level - median) + _DOUBT * field.std(median)
+    )
     return (hits[inner] & (field.u[inner] > level) & ends).any(axis=0)
+
+
+def _is_drawn(field: NoisyPlane, at: Array, median: Array) -> Array:
+    """Lettering has one exact value, on a ground that has another. A hit has neither."""
+    values = field.u[field.square(at, REACH)]
+    inked, blank = (
+        np.count_nonzero(values == each[:, None], axis=1) for each in (field.u[at], median)
+    )
+    return (inked > 1) & (inked + blank == np.count_nonzero(values == values, axis=1))
 
 
 def donors(field: NoisyPlane, hits: Array, at: Array, parity: int) -> Array:

@@ -74,6 +74,7 @@ FORMS = _Forms(
             "Remove outliers", ("threshold", "polarity", "fwhm"), ending="mended"
         ),
         "destripe": Form("Destripe", ("direction", "length", "periodic"), ending="destriped"),
+        "align_rows": Form("Align rows", ("shift",), ending="aligned"),
         "deconvolve": Form(
             "Deconvolve",
             ("method", "strength", "num_iter"),

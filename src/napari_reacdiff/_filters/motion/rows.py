@@ -1,0 +1,229 @@
+"""The offset between the odd and the even rows of a two-way scan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._catalog import references
+from ..._catalog.declarations import Detector, Finding, Method, Run, Settings
+from ..._catalog.job import Axes, Spacing
+from ..._catalog.parameters import Parameter, resolved
+from ..._catalog.registry import define
+from ..._catalog.step import call
+from ..._engine.arrays import Array, float_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress
+
+# The search reaches this far, in steps of this size, in pixels. Set by hand.
+_FURTHEST, _STEP = 32, 0.01
+# In cycles a pixel. Above it lie a colour mosaic's sites, which alternate from row to row too.
+_HIGHEST = 0.35
+# So many parts of the sample each give a shift, and must agree to so many standard errors. Derived:
+# with seven degrees of freedom, chance does that once in 2000 images.
+_PARTS, _SURE = 8, 6
+# Peaks are alike from this share of the highest on. Set by hand.
+_ALIKE = 0.7
+# `suggest` proposes no smaller shift, which hardly shows. Set by hand.
+_WORTH = 0.25
+# The lobes of Lanczos's kernel. Four keep white noise nearly white.
+_LOBES = 4
+_NONE_FOUND = "the odd and the even rows show no clear offset, so the image is left as it is"
+PARAMETERS = (
+    Parameter(
+        "shift",
+        "How far the odd rows lie to the right of the even ones; they are moved back by as much. "
+        "Automatic: measured, once for all frames and channels.",
+        unit="pixels",
+        minimum=-1000,
+        maximum=1000,
+        automatic=True,
+        coarse="default",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class RowAlignment(Settings):
+    shift: float | None
+
+
+def _rows_by_parity(survey: Survey) -> list[Array]:
+    """Return the same places in the even and in the odd rows, as (planes, y, x)."""
+    layout, axis = replace(survey.layout, mosaic=False), survey.layout.axes[-2]
+    end, found = survey.image.shape[axis] // 2 * 2, []
+    for first in (0, 1):
+        rows = survey.image[(*(slice(None),) * axis, slice(first, end, 2))]
+        patches = Survey(rows, layout).patches(max((1 << 17) // survey.channels, 1 << 12), 256)
+        found.append(patches.reshape(-1, *patches.shape[-2:]))
+    return found
+
+
+def _spectra(rows: Array) -> Array:
+    """A fixed pattern of columns would pull the shift to zero, so each column's mean goes."""
+    from scipy import fft
+
+    rows = rows / np.maximum(np.nanmax(np.abs(rows), axis=(1, 2), keepdims=True, initial=0), 1e-300)
+    steps = np.nan_to_num(np.diff(rows))
+    steps -= steps.mean(axis=1, keepdims=True)
+    return fft.rfft(steps * np.hanning(steps.shape[2] + 2)[1:-1])
+
+
+def _peak(shifts: Array, scores: Array) -> float:
+    """A lattice matches itself at every period, so of peaks that are alike the nearest counts."""
+    inner = scores[1:-1]
+    tops = (inner >= scores[:-2]) & (inner >= scores[2:]) & (inner >= _ALIKE * scores.max())
+    return float(min(shifts[1:-1][tops], key=abs, default=0))
+
+
+def measure_shift(survey: Survey) -> tuple[float, float]:
+    """Return the shift and its standard error, by generalised cross-correlation.
+
+    Each odd row is compared with the rows above and below it, so a slanted line gives no shift.
+    """
+    from scipy import ndimage
+
+    _, height, width = survey.layout.triple(survey.image.shape)
+    if not survey.image.size or height < 2 * _PARTS + 2 or width < 16:
+        return 0.0, math.inf
+    rows = _rows_by_parity(survey)
+    even, odd = map(_spectra, rows)
+    frequencies = np.fft.rfftfreq(width := rows[0].shape[2] - 1)
+    cross = (odd[:, :-1] * (even[:, :-1] + even[:, 1:]).conj() / 2).swapaxes(0, 1).sum(axis=1)
+    power = (np.square(np.abs(odd)) + np.square(np.abs(even))).sum(axis=(0, 1)) / 2 + 1e-300
+    # The weights of most likelihood (Knapp and Carter 1976), bounded where there is no noise.
+    coherence = ndimage.uniform_filter1d(np.abs(cross.sum(axis=0)) / power, 5).clip(0, 0.95)
+    weights = coherence / (1 - coherence**2) / ndimage.uniform_filter1d(power, 5).clip(1e-300)
+    parts = np.array([part.sum(axis=0) for part in np.array_split(cross, _PARTS)])
+    parts *= weights * (frequencies < _HIGHEST)
+    count = round(width / _STEP)
+    shifts = np.fft.fftfreq(count, 1 / width)
+    near = np.flatnonzero(np.abs(shifts) <= min(_FURTHEST, width / 4))
+    near = near[np.argsort(shifts[near])]
+    shifts, scores = shifts[near], np.fft.irfft(parts, count)[:, near]
+    shift, found = _peak(shifts, scores.sum(axis=0)), np.array([_peak(shifts, s) for s in scores])
+    # A part that is empty finds anything, and one or two such must not decide.
+    spread = np.sort(np.abs(found - shift))[-3] + _STEP
+    return round(float(shift), 2), float(spread / math.sqrt(_PARTS))
+
+
+def _clear_shift(survey: Survey) -> float:
+    shift, error = survey.remembered("row shift", partial(measure_shift, survey))
+    return shift if abs(shift) > _SURE * error else 0.0
+
+
+def _resolve(settings: RowAlignment, survey: Survey) -> RowAlignment:
+    if settings.shift is not None:
+        return settings
+    shift = _clear_shift(survey)
+    return replace(settings, shift=shift, cautions=() if shift else (_NONE_FOUND,))
+
+
+def shifted(rows: Array, shift: float) -> Array:
+    """Return ``rows[..., x + shift]``. Beyond its ends a row goes on as its last pixel."""
+    width, nearest = rows.shape[-1], round(shift)
+
+    def moved(by: int) -> Array:
+        return rows[..., (np.arange(width) + by).clip(0, width - 1)]
+
+    centre = moved(nearest)
+    if shift == nearest:
+        return centre
+    offsets = np.arange(1 - _LOBES, _LOBES + 1) + math.floor(shift)
+    taps = np.sinc(offsets - shift) * np.sinc((offsets - shift) / _LOBES)
+    change = np.zeros_like(centre)
+    for offset, tap in zip(offsets.tolist(), (taps / taps.sum()).tolist(), strict=True):
+        # A missing neighbour counts as the pixel itself.
+        change += np.nan_to_num(tap * (moved(offset) - centre), posinf=0, neginf=0)
+    return centre + change
+
+
+def _align(shift: float, block: Block) -> None:
+    result, odd = block.pixels.astype(block.out.dtype), np.s_[..., 1 - block.origin[1] % 2 :: 2, :]
+    with np.errstate(all="ignore"):
+        result[odd] = shifted(result[odd], shift)
+        # The end of an odd row was never scanned, so the rows above and below stand in.
+        lost = min(int(abs(shift)), result.shape[-1])
+        end = result[..., result.shape[-1] - lost :] if shift > 0 else result[..., :lost]
+        if end.size and end.shape[-2] > 1:
+            rows = np.pad(end, [(0, 0)] * 3 + [(1, 1), (0, 0)], "reflect")
+            between = (rows[..., :-2, :] / 2 + rows[..., 2:, :] / 2)[odd]
+            np.copyto(end[odd], between, where=np.isfinite(between))
+    block.emit(result)
+
+
+def _plan(settings: RowAlignment, layout: Layout, dtype: np.dtype) -> Plan:
+    shift = resolved(settings.shift)
+    halo = layout.each_axis(np.array([0, 1, math.ceil(abs(shift)) + _LOBES]))
+    return Plan.of(Stage(partial(_align, shift), halo, float_type(dtype)))
+
+
+def _find(planes: Array, survey: Survey) -> Finding | None:
+    if abs(shift := _clear_shift(survey)) < _WORTH:
+        return None
+    side = "right" if shift > 0 else "left"
+    words = f"The odd rows lie {abs(shift):g} pixels to the {side}, as in a two-way scan."
+    return Finding({}, words, planes)
+
+
+def _summarise(run: Run[RowAlignment]) -> str:
+    return (
+        f"It moved the odd rows back by {run.settings.shift:g} pixels."
+        if run.settings.shift
+        else ""
+    )
+
+
+_METHOD = Method(
+    "The offset between odd and even rows was measured by cross-correlation (Knapp and Carter "
+    "1976) and undone",
+    (references.KNAPP_CARTER,),
+)
+
+
+@define(
+    PARAMETERS,
+    RowAlignment,
+    _plan,
+    _resolve,
+    references=_METHOD.references,
+    describe=lambda settings: _METHOD,
+    summarise=_summarise,
+    detector=Detector(25, _find),
+    coarsen=lambda settings, layout, steps: {"shift": 0.0},
+)
+def align_rows(
+    image: Any,
+    shift: float | None = None,
+    *,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Undo the offset between the odd and the even rows of a two-way scan.
+
+    Each odd row becomes ``row[x + shift]``, interpolated with Lanczos's kernel, and its
+    missing pixels move with it. The even rows stay, and fill in its lost end. If independent parts
+    of the image do not agree on a shift, nothing changes, and a warning says so.
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> scene = np.random.default_rng(0).normal(size=(64, 64)).cumsum(axis=0)
+    >>> scan = scene.copy()
+    >>> scan[1::2] = np.roll(scene[1::2], 2, axis=1)
+    >>> bool(np.abs(align_rows(scan) - scene)[:, 8:-8].max() < 0.5)
+    True
+    """
+    return call(align_rows, locals())
