@@ -17,7 +17,7 @@ from napari_reacdiff._catalog.recipe import recipe_of
 from napari_reacdiff._engine.layout import Layout
 from napari_reacdiff._engine.survey import Survey
 from napari_reacdiff._engine.team import Team
-from napari_reacdiff._filters.denoising.corrections.periodic import periodic_part
+from napari_reacdiff._filters.common.periodic import periodic_part
 from napari_reacdiff._filters.denoising.diagnosis import diagnose
 from napari_reacdiff._filters.denoising.tiles import Denoiser
 from napari_reacdiff._filters.denoising.verification import verified

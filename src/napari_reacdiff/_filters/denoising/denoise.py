@@ -109,7 +109,7 @@ def _as_magnitude(found: Diagnosis, survey: Survey, reduced: set[int]) -> Diagno
 
 
 def _with_peaks(found: Diagnosis, survey: Survey) -> Diagnosis:
-    from .corrections.periodic import has_peaks
+    from ..common.periodic import has_peaks
 
     planes = (wide_planes(survey, c) for c in range(0, survey.channels, 1 + survey.channels // 4))
     return replace(found, is_periodic=any(map(has_peaks, planes)))

@@ -8,13 +8,17 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from .bands import bands_of, weights_of
+from ..._noise.robust import robust_std
+from .bands import TINY, bands_of, weights_of
 
 # In rows, and in columns for each row.
 _LENGTH, _STEEPEST = 48, 0.06
 _WIDTHS = (1, 2, 4, 8)
 # The surplus of columns that bend alike in adjoining pieces, in three quarters of the plane.
 _DENSE, _FAINT, _LOPSIDED = 0.25, 0.07, 0.25
+# A wider band may be so many times as strong as the finest. Set by hand, and checked on real
+# milling curtains.
+_WIDER = 3
 _FEWEST_PIECES, _NARROWEST = 4, 64
 
 
@@ -32,10 +36,13 @@ def remove_curtains(plane: Array, length: int | None, expected: bool) -> None:
     if not (expected or _are_everywhere(bands_of(upright, count))):
         return
     blurred = _profiles(bands_of(upright, min(len(plane), 4 * count)), count)
-    found = np.zeros_like(blurred)
+    found, most = np.zeros_like(blurred), 0.0
     for width in _WIDTHS:
         finer, blurred = blurred, ndimage.gaussian_filter1d(blurred, width)
-        found += _lasting(finer - blurred, width)
+        band = _lasting(finer - blurred, width)
+        # Only the finest band has shown that these are curtains. Far more power is the scene's.
+        most = most or _WIDER * robust_std(finer - blurred) + TINY
+        found += band * min(1, most / (band.std() + TINY)) ** 2
     rows = ((np.arange(len(plane)) + 0.5) * count / len(plane) - 0.5).clip(0, count - 1)
     first = np.minimum(rows.astype(int), count - 2)
     change = found[first] + (rows - first)[:, None] * (found[first + 1] - found[first])

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Detector, Method, Settings
+from ..._catalog.declarations import Caution, Detector, Method, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
@@ -26,6 +26,10 @@ from .vertical import remove_stripes
 
 # Whether the plane is transposed, for each pass.
 _TURNS = {"vertical": (False,), "horizontal": (True,), "both": (False, True)}
+_LATTICE = (
+    "the image repeats along two directions, as a lattice does, so only stripes that run all the "
+    "way are removed; if that pattern is ripple, turn on the option periodic"
+)
 PARAMETERS = (
     Parameter(
         "direction",
@@ -62,6 +66,8 @@ class Destriping(Settings):
 
 def _destriped(volume: Array, settings: Destriping, block: Block) -> Array:
     """Slices share their detector's stripes, so those are first fitted to all of them at once."""
+    from ..common.periodic import is_lattice
+
     finite = np.isfinite(volume)
     low, high = (
         float(f(volume, where=finite, initial=volume.flat[np.argmax(finite)]))
@@ -79,18 +85,26 @@ def _destriped(volume: Array, settings: Destriping, block: Block) -> Array:
         return volume
     before = np.where(free, np.subtract(volume, low, dtype=float) / (high - low), np.nan)
     work, turns = before.copy(), _TURNS[settings.direction or "both"]
+    # A lattice's rows of atoms would pass for ripple, for curtains and for short stripes.
+    lattices = [is_lattice(plane) for plane in work]
+    if any(lattices) and not settings.periodic:
+        block.team.notes.append(Caution(_LATTICE))
     for turned in turns:
         planes = np.ascontiguousarray(work.swapaxes(1, 2) if turned else work)
         if len(planes) > 1:
             tall = planes.reshape(-1, planes.shape[2])
             remove_stripes(tall, len(tall))
-        for plane in planes:
-            fading = remove_stripes(plane, settings.length)
-            remove_curtains(plane, settings.length, fading or settings.direction is not None)
+        for plane, lattice in zip(planes, lattices, strict=True):
+            fading = remove_stripes(plane, len(plane) if lattice else settings.length)
+            block.tick()
+            if not lattice:
+                remove_curtains(plane, settings.length, fading or settings.direction is not None)
             block.tick(0.3 / len(planes))
         work = planes.swapaxes(1, 2) if turned else planes
     if settings.periodic is not False:
-        for plane in work:
+        for plane, lattice in zip(work, lattices, strict=True):
+            if lattice and not settings.periodic:
+                continue
             # Stripes that were left in on purpose would pass for ripple.
             for turned in _TURNS["both"] if settings.periodic else turns:
                 remove_ripple(plane.T if turned else plane, insist=bool(settings.periodic))

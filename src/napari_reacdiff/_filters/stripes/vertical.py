@@ -12,6 +12,8 @@ from .lone_columns import bridge, dead_columns, lone_columns
 _SHORTEST, _FEWEST_BANDS = 32, 8
 # The halves of a short window also share some texture, so they must be more alike than that.
 _ALIKE = 0.35
+# A column with less than this share of the usual gain is interpolated. Set by hand.
+_WEAKEST = 0.4
 
 
 def remove_stripes(plane: Array, length: int | None) -> bool:
@@ -28,6 +30,9 @@ def remove_stripes(plane: Array, length: int | None) -> bool:
         shifts, factors = fit_columns(bands, evidence, with_gains=True)
         bands = (bands - shifts) / (1 + factors)
         offsets, gains = offsets + shifts * (1 + gains), (1 + gains) * (1 + factors) - 1
+        # Dividing by so low a gain would blow up the column's noise, and any error of the fit.
+        erratic |= 1 + gains < _WEAKEST
+        bridge(bands, erratic, np.zeros(bands.shape, bool))
     rest = bands.copy()
     shortest = max(_FEWEST_BANDS, (length or _SHORTEST) * len(bands) / len(plane))
     size = len(bands) // 2

@@ -10,8 +10,9 @@ import numpy as np
 from ...._engine.arrays import Array
 from ...._noise.counts import Counts
 from ...._noise.stabilise import Stabiliser
+from ...common import periodic
 from ...networks.unet.cells import CELL, cell_means, enlarge
-from . import flux, periodic, sparse
+from . import flux, sparse
 
 
 @dataclass

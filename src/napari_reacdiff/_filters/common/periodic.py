@@ -1,4 +1,4 @@
-"""Lattices and gratings. Noise has a smooth spectrum, so a sharp peak that was removed is scene."""
+"""Lattices and gratings. Noise has a smooth spectrum, so a sharp peak is no noise."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from ...._engine.arrays import Array
-from ...common.frames import ramp
+from ..._engine.arrays import Array
+from .frames import ramp
 
 # Windows start at every tile of the network, so that tiles agree, and overlap by half.
 _HOP, _SIDE = 32, 64
@@ -16,6 +16,9 @@ _HOP, _SIDE = 32, 64
 _PEAK = (6, 12)
 # A sample has peaks if one passes this multiple, which noise does not.
 _SURE_PEAK = 25
+# A lattice is sought in so many pixels a side. Its directions differ by an angle with at least this
+# sine, which the width of one peak does not reach. Both are set by hand.
+_MIDDLE, _ACROSS = 256, 0.5
 _TAPER = np.sin(np.pi * (np.arange(_SIDE, dtype=np.float32) + 0.5) / _SIDE)
 
 
@@ -42,19 +45,31 @@ def _ground(power: Array) -> Array:
     return ground
 
 
-def has_peaks(planes: Array) -> bool:
-    """Whether any of a sample's (patches, y, x) has a sharp peak in its spectrum."""
+def _peaks(planes: Array) -> Array:
+    """Mark the sharp peaks in the spectra of (patches, y, x)."""
     if min(planes.shape[1:]) < _HOP:
-        return False
+        return np.zeros((len(planes), 1, 1), bool)
     known = np.isfinite(planes)
-    means = np.sum(planes, (1, 2), where=known, keepdims=True) / known.sum(
-        (1, 2), keepdims=True
-    ).clip(1)
-    centred = np.where(known, planes - means, 0)
+    counts = known.sum((1, 2), keepdims=True).clip(1)
+    centred = np.where(
+        known, planes - np.sum(planes, (1, 2), where=known, keepdims=True) / counts, 0
+    )
     window = np.outer(*(np.hanning(n + 2)[1:-1] for n in planes.shape[1:]))
     scaled = (centred * window / (np.abs(centred).max() or 1)).astype(np.float32)
     power = np.square(np.abs(fft.rfft2(scaled)))
-    return bool((power > _SURE_PEAK * _ground(power)).any())
+    return power > _SURE_PEAK * _ground(power)
+
+
+def has_peaks(planes: Array) -> bool:
+    return bool(_peaks(planes).any())
+
+
+def is_lattice(plane: Array) -> bool:
+    """Whether a plane's middle repeats along two directions. Ripple does along one."""
+    middle = plane[tuple(slice(max(0, n - _MIDDLE) // 2, (n + _MIDDLE) // 2) for n in plane.shape)]
+    y, x = np.nonzero(_peaks(middle[None])[0])
+    angles = np.arctan2(np.fft.fftfreq(len(middle))[y], x / middle.shape[1])
+    return bool(len(angles) and np.abs(np.sin(angles - angles[0])).max() > _ACROSS)
 
 
 def periodic_part(plane: Array) -> Array:
