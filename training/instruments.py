@@ -75,8 +75,8 @@ def _photons(rng: Random, scene: Array, sigma: float) -> Exposure:
     """Counts with read noise, through a gain that is itself random in a photomultiplier."""
     scene = scene + log_uniform(rng, 0.05, 150)
     quantum = sigma**2 / (float(np.minimum(scene, 255).mean()) + 20)
-    if rng.random() < 0.2:
-        quantum = log_uniform(rng, 100, 5000)
+    if rng.random() < 0.11:
+        quantum = log_uniform(rng, 100, 3000)
     counts, excess = rng.poisson(scene / quantum).astype(np.float32), 0.0
     if rng.random() < 0.3:
         excess = rng.uniform(0.1, 1)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.arrays import Array
+from ..common.frames import ramp
 from .bands import TINY, common_step, halves, weights_of
 
 # In standard errors: the agreement that shows stripes.
@@ -18,6 +19,9 @@ _SURE = 4
 # How much of a step comes back at once. Independent columns give a half.
 _RETURN = 0.2
 _ROUNDS, _PARTS = 3, 4
+# The scene's profile is a median over so many columns. It counts where it rises, over a span of
+# them, by between so many deviations of the stripes. Derived: stripes alone give under one.
+_MEDIAN, _SPAN, _EDGE = 5, 7, (3, 6)
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,13 @@ def evidence_of(bands: Array) -> Evidence | None:
     agreement = bends[0] * bends[1]
     # One bend spans three columns, so neighbouring products are not independent.
     error = np.sqrt(np.square(np.convolve(agreement, np.ones(2))).sum() / 2)
+    if not agreement.sum() > _SURE * error:
+        return None
+    scene = _scene_steps((upper + lower) / 2, agreement.mean() / 6)
+    upper, lower = upper - scene, lower - scene
     back = -(upper[1:] @ lower[:-1] + upper[:-1] @ lower[1:]) / 2
     shared = (upper - upper.mean()) @ (lower - lower.mean())
-    if not (agreement.sum() > _SURE * error and back > _RETURN * shared):
+    if not back > _RETURN * shared:
         return None
     likeness = agreement.sum() / np.sqrt((bends[0] @ bends[0]) * (bends[1] @ bends[1]))
     return Evidence(agreement.mean() / 6, 2 * largest, likeness)
@@ -97,6 +105,19 @@ def _without_scene(found: Array, sureness: float) -> Array:
     return fft.idct(waves, axis=0, norm="ortho")
 
 
+def _scene_steps(steps: Array, variance: float) -> Array:
+    """Return the steps that add up to more than stripes can, as along a rod in a sinogram.
+
+    A running median of their sum keeps such edges, and little of the stripes (Vo et al. 2018).
+    """
+    from scipy import ndimage
+
+    profile = ndimage.median_filter(np.r_[0, steps.cumsum()], _MEDIAN, mode="nearest")
+    smooth = ndimage.gaussian_filter1d(profile, 1, mode="nearest")
+    rise = ndimage.uniform_filter1d(np.diff(profile), _SPAN) * _SPAN
+    return np.diff(smooth) * ramp(np.abs(rise) / np.sqrt(variance), *_EDGE)
+
+
 def _summary(
     steps: Array, weights: Array, basis: Array, evidence: Evidence, prior: Array
 ) -> tuple[Array, Array, float, float]:
@@ -112,6 +133,9 @@ def _summary(
         doubt = _inverses(knowledge + np.linalg.inv(2 * prior + 1e-6 * prior.trace() * np.eye(2)))
         steps = steps - basis[1] * np.einsum("ja,ja->j", doubt[:, 1], pull)
     mean = (weights * steps).sum(axis=0) / total
+    scene = _scene_steps(mean, evidence.variance)
+    pull -= knowledge[:, :, 0] * scene[:, None]
+    steps, mean = steps - scene, mean - scene
     # A slope across the plane is no stripe. The taper keeps the border's stripes out of it.
     taper = np.minimum(total, np.median(total)) * np.hanning(len(total) + 2)[1:-1] + TINY
     slope = np.average(mean, weights=taper)
