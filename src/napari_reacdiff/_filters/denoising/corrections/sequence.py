@@ -45,6 +45,8 @@ def smooth_sparse_counts(residual: Residual) -> None:
     photons = given + residual.change / quantum
     if not residual.is_pooled:
         photons += min(1, residual.strength) ** 2 * (sparse.settle(photons) - photons)
+        if residual.generation > 1:
+            photons = sparse.regained(photons, given)
     photons = np.maximum(photons, np.minimum(given, 0))
     residual.change = (photons - given) * quantum
     # Below two photons the sensor reads the noise badly, and Poisson's law gives it instead.
