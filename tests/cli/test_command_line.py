@@ -33,11 +33,13 @@ def names_in(folder):
 def test_every_filter_is_listed_explained_and_equal_to_its_function(name):
     dashed, flags, beside = name.replace("_", "-"), [], {}
     if companion := all_filters()[name].companion:
-        beside[companion.name] = {"mask": np.eye(32, 40), "field": [1, 2]}[companion.name]
+        beside[companion.name] = {"mask": np.eye(32, 40), "field": [1, 2], "variance": [9]}[companion.name]
         np.save("beside.npy", beside[companion.name])
         flags = [f"--{companion.name}", "beside.npy"]
     if name == "deconvolve":
         flags, beside = ["--fwhm", 3, 2], {"fwhm": (3, 2)}
+    if name == "align_rows":
+        flags, beside = ["--shift", -1.5], {"shift": -1.5}
     assert dashed in reacdiff("list").out
     assert "Filter" in reacdiff("run", dashed, "--help").out
     reacdiff("run", dashed, "a.npy", "-o", "out.npy", *flags)

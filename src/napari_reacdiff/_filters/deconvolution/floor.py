@@ -53,7 +53,10 @@ def smooth_floor(volume: Array, observed: Array, psf: Array) -> Array:
     floor = np.zeros_like(volume)
     # Each round takes up more of a slope, which a minimum alone would leave far above the floor.
     for _ in range(_ROUNDS):
-        minima = ndimage.minimum_filter(_block_minima(lowest - floor, sides), window)
-        minima[np.isinf(minima)] = minima.min()
+        minima = _block_minima(lowest - floor, sides)
+        minima[np.isinf(minima)] = minima[np.isfinite(minima)].max()
+        # A slope goes on beyond the border, and the light from there must lie above the floor too.
+        wide = ndimage.minimum_filter(np.pad(minima, 1, "reflect", reflect_type="odd"), window)
+        minima = wide[1:-1, 1:-1, 1:-1]
         floor += _enlarged(ndimage.uniform_filter(minima, window), sides, volume.shape)
     return floor
