@@ -33,7 +33,9 @@ def names_in(folder):
 def test_every_filter_is_listed_explained_and_equal_to_its_function(name):
     dashed, flags, beside = name.replace("_", "-"), [], {}
     if companion := all_filters()[name].companion:
-        beside[companion.name] = {"mask": np.eye(32, 40), "field": [1, 2], "variance": [9]}[companion.name]
+        beside[companion.name] = {"mask": np.eye(32, 40), "field": [1, 2], "variance": [9]}[
+            companion.name
+        ]
         np.save("beside.npy", beside[companion.name])
         flags = [f"--{companion.name}", "beside.npy"]
     if name == "deconvolve":

@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_reacdiff as rd
+from benchmarks import scenes
 from napari_reacdiff._filters.stripes.bands import bands_of
 from napari_reacdiff._filters.stripes.kernels.bands import correct
 
@@ -150,3 +151,26 @@ def test_padding_and_missing_pixels_stay():
     result = rd.destripe(image)
     assert not result[image == 0].any()
     assert np.nanstd(result[20:-20, 20:-20] - CLEAN) < 1.5
+
+
+@pytest.mark.parametrize("period", [6, 11])
+def test_a_lattice_stays_with_a_caution(period):
+    image = rng().poisson(20 + 500 * scenes.lattice(rng(period), period=period))
+    with pytest.warns(UserWarning, match="lattice"):
+        assert np.abs(rd.destripe(image) - image).max() < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sinogram_gains_and_keeps_a_pin_on_its_axis(seed):
+    pin = np.exp(-0.4 * np.sqrt((1 - np.square((np.arange(192) - 96) / 4)).clip(0)))
+    clean = rng().poisson(3e4 * pin * scenes.sinogram(rng(seed)))
+    image = clean * rng(9).normal(1, 0.01, 192)
+    result = rd.destripe(image)
+    assert np.log(result / clean).std() < 0.85 * np.log(image / clean).std()
+    assert result[:, 94:99].mean() == pytest.approx(clean[:, 94:99].mean(), rel=0.02)
+
+
+def test_columns_of_almost_no_gain_are_not_blown_up():
+    gains = rng(2).normal(1, 0.5, 256)
+    image = 100 + (clean := rng().poisson(50 + 100 * cells(256, 3))) * gains
+    assert np.std(rd.destripe(image) - clean) < 0.5 * np.std(image - clean)

@@ -21,10 +21,12 @@ from .solver import SATURATED, TINY, Solver
 from .unobserved import weights
 
 # The iteration ends when its misfit is below this share of the noise, which is about the error of
-# the denoised image, or when a step lowers the misfit by less than this share. It adds so many
-# deviations of the noise to both sides of the ratio. All are tuned on benchmarks/scenes.py, where
-# halving or doubling one costs under 0.3 dB.
-_EXPLAINED, _STALLED, _SHIFT = 0.03, 0.04, 2
+# the denoised image. It adds so many deviations of the noise to both sides of the ratio.
+_EXPLAINED, _SHIFT = 0.03, 2
+# It also ends when a step lowers the misfit by less than the first share. The sharper the estimate,
+# the more an error of the PSF matters, so the share grows with its variance, up to the
+# second. All four are tuned on benchmarks/scenes.py, with widths that are off by up to a tenth.
+_STALLED = (0.03, 0.08)
 # Momentum needs two steps to build up. The most is set by hand, and bounds the time.
 _FEWEST, _MOST = 3, 200
 # No PSF is known better than this share of the image's contrast, so no noise counts as less. This
@@ -143,12 +145,13 @@ class Restorer:
         """
         if (learned := self.start(team, patch, variance)) is None:
             return 1
-        last, count = np.inf, 0
+        last, count, variation = np.inf, 0, learned.data.var() + TINY
         while count < _MOST:
             team.tick()
             learned.solver.iterate()
             misfit, count = learned.misfit(), count + 1
-            if count >= _FEWEST and (misfit < _EXPLAINED or last - misfit < _STALLED * misfit):
+            least = min(_STALLED[0] * learned.solver.result.var() / variation, _STALLED[1])
+            if count >= _FEWEST and (misfit < _EXPLAINED or last - misfit < least * misfit):
                 break
             last = misfit
         if not classical or not (plain := replace(self, denoiser=None).start(team, patch, None)):
