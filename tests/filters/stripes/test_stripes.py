@@ -166,8 +166,9 @@ def test_a_sinogram_gains_and_keeps_a_pin_on_its_axis(seed):
     clean = rng().poisson(3e4 * pin * scenes.sinogram(rng(seed)))
     image = clean * rng(9).normal(1, 0.01, 192)
     result = rd.destripe(image)
-    assert np.log(result / clean).std() < 0.85 * np.log(image / clean).std()
-    assert result[:, 94:99].mean() == pytest.approx(clean[:, 94:99].mean(), rel=0.02)
+    assert np.std(result - clean) < 0.85 * np.std(image - clean)
+    lost = np.log(result[:, 94:99].mean() / clean[:, 94:99].mean())
+    assert abs(lost) < 0.2 * -np.log(pin[94:99].mean())
 
 
 def test_columns_of_almost_no_gain_are_not_blown_up():
