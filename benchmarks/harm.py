@@ -39,12 +39,12 @@ def _deconvolved(rng):
 
 
 def _tomograph():
-    """A uniform body, reconstructed with Shepp and Logan's sharp kernel."""
+    """The inside of a uniform body, reconstructed with Shepp and Logan's sharp kernel."""
     radii, angles = np.hypot(*(np.indices((256, 256)) - 128)), np.arange(0, 180, 0.5)
     rays = radon(1.0 * (radii < 110), angles)
     noisy = rays + np.random.default_rng(0).normal(0, 3, rays.shape)
     pair = (iradon(each, angles, filter_name="shepp-logan") for each in (noisy, rays))
-    return _above_gaussian(*pair, where=radii < 115)[0]
+    return _above_gaussian(*pair, where=radii < 85)[0]
 
 
 def tables(data):

@@ -61,6 +61,9 @@ def test_commands(page, tmp_path, monkeypatch):
     Path("raw").mkdir()
     for name in ("stack.tif", "raw/one.tif"):
         tifffile.imwrite(name, stack, imagej=True, metadata={"axes": "ZYX"})
+    Path("stacks").mkdir()
+    sizes = {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 0.3}
+    tifffile.imwrite("stacks/one.ome.tif", stack, metadata={"axes": "ZYX"} | sizes)
     fits.writeto("sky.fits", stack[0])
     Path("recipe.json").write_text(rd.Recipe("susan").to_json())
     options = {"n_workers": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1"}
