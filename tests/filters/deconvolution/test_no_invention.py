@@ -143,3 +143,9 @@ def test_each_channel_has_its_own_psf_and_the_recipe_keeps_it(blur):
 def test_coarse_sampling_gets_a_caution():
     with pytest.warns(UserWarning, match="too coarse"):
         rd.deconvolve(FRAME, optics={"aperture": 1.4, "emission": 500, "pixel_size": 0.3})
+
+
+def test_noise_that_reaches_saturation_makes_no_beads():
+    frame = rng().normal(200, 25, (128, 128))
+    clipped, whole = (rd.deconvolve(a, fwhm=4, num_iter=8) for a in (frame.clip(0, 255), frame))
+    assert np.abs(clipped - whole).max() < 5

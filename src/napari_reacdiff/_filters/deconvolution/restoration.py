@@ -17,7 +17,7 @@ from ..._engine.team import Team
 from ..denoising.tiles import Denoiser
 from .blur import Blur
 from .floor import smooth_floor
-from .solver import SATURATED, TINY, Solver
+from .solver import TINY, Solver
 from .unobserved import weights
 
 # The iteration ends when its misfit is below this share of the noise, which is about the error of
@@ -97,7 +97,6 @@ class Restorer:
             clean, std = self._denoised(
                 self.denoiser, team, np.where(known, volume, np.nan), variance
             )
-            clean = np.where(weight == SATURATED, volume, clean)
             data = np.where(known, (clean - level) / unit, 0).astype(volume.dtype)
             least = max(_LEAST_NOISE * float(data.std(where=known)), TINY)
             std = np.fmax(std / unit, least)
