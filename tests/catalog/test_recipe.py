@@ -53,7 +53,7 @@ def test_released_recipes_give_the_released_pixels(path):
 def test_a_resolved_recipe_gives_the_same_pixels_as_json_and_as_python(name, alpha):
     image = noisy(step((3, 20, 24)), 0.1).transpose(1, 2, 0)
     beside = companions(name, (20, 24))
-    params = {"psf": [[1, 3, 1]]} if name == "deconvolve" else {}
+    params = {"deconvolve": {"psf": [[1, 3, 1]]}, "align_rows": {"shift": 0.5}}.get(name, {})
     automatic = rd.Recipe(name, params, channel_axis=-1, spacing=(2, 1), alpha=alpha)
     expected = automatic.apply(image, **beside)
     recipe = recipe_of(job_for(automatic, image, beside))

@@ -11,7 +11,7 @@ import napari_reacdiff as rd
 from napari_reacdiff._catalog.registry import all_filters
 
 STEP = noisy(step((40, 52)), 0.1)
-SIGNED = ("threshold", "background", "time_axis")
+SIGNED = ("shift", "threshold", "background", "time_axis")
 COUNTS = (STEP * 100 + 60).round()
 
 
@@ -23,7 +23,7 @@ def test_every_filter_is_listed():
 @pytest.mark.parametrize(("gain", "shift"), [(4e4, -500), (1e-12, 0), (1e40, 3e40)])
 def test_units_do_not_matter(function, gain, shift):
     result = function(gain * STEP + shift)
-    if function in IN_IMAGE_UNITS.values():
+    if function in (*IN_IMAGE_UNITS.values(), FILTERS["align_rows"]):
         result = (result - shift) / gain
     elif function is rd.noise_map:
         result = result / gain

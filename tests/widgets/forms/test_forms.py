@@ -37,8 +37,8 @@ def test_each_form_gives_its_functions_pixels(viewer, dock, title):
     source = viewer.add_image(PLANE.copy(), colormap="magma", gamma=0.7)
     source.data[5, 5] = np.nan
     form = dock(title)
-    result = run(form)
-    needed = {"fwhm": 2} if title == "Deconvolve" else {}
+    needed = {"Deconvolve": {"fwhm": 2}, "Align rows": {"shift": 0.5}}.get(title, {})
+    result = run(form, **needed if title == "Align rows" else {})
     np.testing.assert_array_equal(result.data, getattr(rd, form.filter_name)(source.data, **needed))
     np.testing.assert_array_equal(result.data, recipe_in(result).apply(source.data))
     assert [layer.name for layer in viewer.layers] == [source.name, result.name, "Profile line"]

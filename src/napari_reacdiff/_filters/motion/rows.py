@@ -60,7 +60,7 @@ def _rows_by_parity(survey: Survey) -> list[Array]:
     end, found = survey.image.shape[axis] // 2 * 2, []
     for first in (0, 1):
         rows = survey.image[(*(slice(None),) * axis, slice(first, end, 2))]
-        patches = Survey(rows, layout).patches(max((1 << 17) // survey.channels, 1 << 12), 256)
+        patches = Survey(rows, layout).patches(max((1 << 16) // survey.channels, 1 << 12), 256)
         found.append(patches.reshape(-1, *patches.shape[-2:]))
     return found
 

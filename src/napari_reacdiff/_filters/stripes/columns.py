@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.arrays import Array
-from ..common.frames import ramp
 from .bands import TINY, common_step, halves, weights_of
 
 # In standard errors: the agreement that shows stripes.
@@ -111,6 +110,8 @@ def _scene_steps(steps: Array, variance: float) -> Array:
     A running median of their sum keeps such edges, and little of the stripes (Vo et al. 2018).
     """
     from scipy import ndimage
+
+    from ..common.frames import ramp
 
     profile = ndimage.median_filter(np.r_[0, steps.cumsum()], _MEDIAN, mode="nearest")
     smooth = ndimage.gaussian_filter1d(profile, 1, mode="nearest")
