@@ -47,6 +47,7 @@ Widths = Each[float] | PerChannel[Each[float]] | None
 LEARNED, CLASSICAL = "learned", "richardson_lucy"
 # The largest cells of an image and of a volume, unless the PSF asks for more. They bound memory.
 _PLANE, _VOLUME = (1, 1024, 1024), (96, 320, 320)
+_ITERATION = (references.RICHARDSON, references.LUCY, references.BIGGS_ANDREWS)
 PARAMETERS = (
     Parameter(
         "psf",
@@ -265,7 +266,7 @@ def _coarsen(settings: Deconvolving, layout: Layout, steps: Array) -> Values:
 
 def _describe(settings: Deconvolving) -> Method:
     sentence = "the iteration of Richardson (1972) and Lucy (1974), as in Biggs and Andrews (1997)"
-    cited = [references.RICHARDSON, references.LUCY, references.BIGGS_ANDREWS]
+    cited = list(_ITERATION)
     if settings.method == LEARNED:
         sentence = f"denoising with a U-Net and then {sentence}, above a smooth floor"
         cited.append(references.UNET)
@@ -279,7 +280,7 @@ def _describe(settings: Deconvolving) -> Method:
     _plan,
     _resolve,
     VARIANCE,
-    references=(references.RICHARDSON, references.LUCY, references.BIGGS_ANDREWS),
+    references=(*_ITERATION, references.BERTERO_BOCCACCI),
     describe=_describe,
     coarsen=_coarsen,
 )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...._engine.arrays import Array
+from ...common.frames import ramp
 from ...networks.unet.cells import CELL, cell_means, enlarge, pool, soften
 
 # In cells. Used twice, it is about a Gaussian of 18 pixels. Set by hand: a shorter reach
@@ -46,7 +47,7 @@ def conserve_spots(change: Array, result: Array, std: Array) -> None:
     """
     levels, noise = cell_means(result), cell_means(std)
     excess = (levels - soften(levels)) / np.maximum(noise, 1e-20)
-    lit = ((excess - _SPOT[0]) / (_SPOT[1] - _SPOT[0])).clip(0, 1)
+    lit = ramp(excess, *_SPOT)
     if lit.any():
         sums = _spread(1, lit * cell_means(change), lit * noise)
         change -= std * enlarge(lit * sums[..., 0] / np.maximum(sums[..., 1], 1e-20), CELL)

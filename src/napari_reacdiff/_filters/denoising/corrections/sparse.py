@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...._engine.arrays import Array
+from ...common.frames import ramp
 
 # Widths of Gaussians, in pixels.
 _WIDTHS = (1, 2, 4, 8)
@@ -24,7 +25,7 @@ def settle(photons: Array) -> Array:
     for width in _WIDTHS:
         blurred = ndimage.gaussian_filter(blurred, (width**2 - before**2) ** 0.5, truncate=3)
         held, before = np.abs(blurred) * (4 * np.pi * width**2), width
-        share = ((_PHOTONS[1] - held) / (_PHOTONS[1] - _PHOTONS[0])).clip(0, 1)
+        share = ramp(held, _PHOTONS[1], _PHOTONS[0])
         photons = photons + share * (blurred - photons)
     return photons
 
