@@ -88,7 +88,7 @@ def speeds():
         race(
             "`destripe`, 2048²",
             lambda: rd.destripe(striped),
-            ("algotom, sorting", lambda: removal.remove_stripe_based_sorting(striped)),
+            ("algotom, sorting", lambda: removal.remove_stripe_based_sorting(striped), 8),
             ("algotom, normalisation", lambda: removal.remove_stripe_based_normalization(striped)),
         ),
     ]

@@ -81,7 +81,7 @@ def test_axes_reach_the_steps_and_lazy_equals_memory():
     )
     assert found == lazy
     assert [(step.axes, step.params.get("time_axis")) for step in found.steps] == [
-        ((-3, -2), None),
+        ((-3, -2), -4),
         ((-3, -2), -4),
     ]
     assert_allclose(found.apply(da.from_array(image, 50)).compute(), found.apply(image), atol=0.01)

@@ -37,6 +37,9 @@ NEEDS = {
     "deconvolve.psf": {"psf": [[1, 2, 1]], "fwhm": None},
     "deconvolve.optics": {"optics": LENS, "fwhm": None},
     "align_rows": {"shift": 1},
+    "remove_outliers.keep_round": {"fwhm": 9},
+    "remove_outliers.time_axis": {"fwhm": 1},
+    "remove_outliers.transient_fwhm": {"time_axis": 0},
     "line_integral_convolution": {"field": np.indices((128, 128)) - 50.0},
     "fitzhugh_nagumo": {"time": 2},
     "brusselator": {"time": 0.3},
@@ -49,6 +52,7 @@ NEEDS = {
 OTHERS = {
     "time_axis": [0],
     "noise": [30],
+    "fwhm": [1, 4],
     "psf": [[[1, 1, 1]]],
     "optics": [LENS | {"emission": 600}],
     "background": [15],

@@ -19,7 +19,7 @@ from .._engine.team import Progress, Team
 from .._noise.account import SAMPLE
 from .sample import beyond_repair, sample_planes
 
-_MOSAIC = "It looks like a raw colour mosaic, so it was not tested for hits or stripes."
+_MOSAIC = "It looks like a raw colour mosaic, so it was not tested for stripes."
 
 
 def suggest(

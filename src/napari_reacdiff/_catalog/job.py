@@ -143,6 +143,9 @@ def prepare(
     record = entry.record(**values, outputs=frozenset(outputs) & entry.outputs.keys())
     with np.errstate(all="ignore"):
         settings = entry.resolve(record, fitting)
+    if time and (found := getattr(settings, time)) != values[time]:
+        # The filter has found for itself that the frames belong together.
+        layout = layout_for(entry, values | {time: found}, pixels.ndim, axes, channel_axis, spacing)
     plan = entry.plan(settings, layout, pixels.dtype)
     # A job outlives its team, and may be pickled.
     survey = Survey(pixels, layout, fitting.samples, None, named)

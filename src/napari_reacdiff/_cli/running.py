@@ -13,7 +13,7 @@ from typing import Any, cast
 import numpy as np
 from rich import progress as bars
 
-from .._catalog.parameters import Values
+from .._catalog.parameters import BAYER, Values
 from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe
 from .._catalog.registry import Filter, all_filters, find_filter
@@ -44,7 +44,7 @@ def run_files(
         if timed and not any(
             find_filter(step.filter).parameter_for("time axis") for step in chosen[0].steps
         ):
-            raise ValueError("this run cannot use time; only denoise can")
+            raise ValueError("no step of this run can use time")
         return chosen
 
     return _process(choose, time_axis=parameters["time_axis"], bayer=parameters["bayer"], **options)
@@ -171,6 +171,9 @@ def _pipeline(
     companions = {key: Path(given.pop(key)) for key in arrays & given.keys()}
     given, psf_file = _with_optics(given, steps, is_plain=path is None), None
     for key, value in given.items():
+        if key == BAYER.name and any(key in entry.parameters for entry in entries):
+            # It describes the image, so each file's placement gives it to every step.
+            continue
         number = _step_with(key, entries)
         parameter, params = entries[number].parameters[key], steps[number].params
         if parameter.kind == "psf" and value is not None:

@@ -215,3 +215,10 @@ def test_a_small_plane_and_its_mirror_image_give_one_result():
     grain = ndimage.gaussian_filter(rng().normal(size=(4, 46, 43)), (0, 0.7, 0.7))
     image = (1 + 3 * (np.hypot(*(np.indices((46, 43)) - 20)) < 5)) * np.exp(grain)
     assert np.abs(rd.denoise(image) - rd.denoise(image[:, ::-1])[:, ::-1]).max() < 0.1
+
+
+def test_lettering_on_a_blank_ground_stays():
+    image = np.zeros((128, 160), np.uint8)
+    image[50:] = 100 + 60 * ndimage.gaussian_filter(rng().normal(size=(78, 160)), 1)
+    image[20:30, 20:140] = 255 * (rng(1).random((10, 120)) < 0.3)
+    assert np.abs(rd.denoise(image) - image)[:45].max() < 0.01

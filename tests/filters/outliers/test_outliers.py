@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import napari_reacdiff as rd
 from benchmarks.star_fields import draw_star, star_field, strike
+from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._filters.outliers.kernels.screen import screen
 from napari_reacdiff._filters.outliers.plane import NoisyPlane
 
@@ -167,3 +168,103 @@ def test_faint_hits_beside_a_mask_are_found():
     image[:, 30:40] = np.nan
     image[4::8, 29] += 11
     assert np.mean(rd.remove_outliers(image)[4::8, 29] < 5) > 0.8
+
+
+def stars(widths, count=60, side=200, seed=1):
+    points = np.zeros((3 * side, 3 * side))
+    points[tuple(rng(seed).integers(0, 3 * side, (2, count)))] = 10 ** rng(seed).uniform(
+        4, 5, count
+    )
+    light = ndimage.gaussian_filter(points, 3 * np.divide(widths, 2.355))
+    return light.reshape(side, 3, side, 3).sum(axis=(1, 3))
+
+
+@pytest.mark.parametrize("widths", [(1.4, 2.1), (2.2, 1.5), (3, 3), (5, 5)])
+def test_the_width_is_measured_in_each_direction_and_no_star_is_cut(widths):
+    image = rng().poisson(100 + stars(widths))
+    found = prepare(rd.remove_outliers, strike(rng(), image, 100), {}).params["fwhm"]
+    assert np.all(found < np.hypot(widths, 0.7))
+    assert np.all(found > 0.55 * np.array(widths))
+    assert np.abs(rd.remove_outliers(image) - image).max() < 100
+
+
+def test_a_lone_sharp_star_among_wide_lines_stays():
+    light = 100 + 3000 * np.exp(-np.square((np.arange(128) % 40 - 20) / 4)) * np.ones((128, 1))
+    draw_star(light, 60, 40, 30_000, 1.7)
+    image = rng().poisson(light)
+    assert np.abs(rd.remove_outliers(image) - image).max() < 100
+    assert np.abs(rd.remove_outliers(image, fwhm=3, keep_round=True) - image).max() < 100
+    assert rd.remove_outliers(image, fwhm=3)[60, 40] < 0.5 * image[60, 40]
+
+
+def test_soft_tracks_go_where_the_optics_are_wider():
+    y, x = np.indices((200, 200))
+    clean = rng().poisson(100 + 1000 * np.exp(-np.square((x % 50 - 25) / 3.5)))
+    path = (np.abs(y - 30 - 0.3 * x) < 0.5) * rng(1).gamma(4, 2000, y.shape)
+    track = ndimage.gaussian_filter(path, 0.65)
+    assert np.sum(rd.remove_outliers(clean + track) - clean) < 0.1 * track.sum()
+
+
+def test_a_hit_on_a_slope_gets_the_trend():
+    y, x = np.indices((96, 96))
+    clean = noisy(500 + 400 * np.cos(y / 2) * np.cos(x / 2), 2)
+    struck = (y % 11 == 5) & (x % 13 == 5)
+    result = rd.remove_outliers(clean + 300 * struck, noise=2)
+    assert_array_equal(rd.remove_outliers(clean, noise=2)[2:-2, 2:-2], clean[2:-2, 2:-2])
+    changed = result != clean + 300 * struck
+    assert changed[struck].mean() > 0.5
+    assert np.abs(result - clean)[changed].max() < 30
+
+
+def test_wide_spikes_leave_a_spectrum_and_its_bands_stay():
+    x = np.arange(800)
+    clean = rng().poisson(400 + sum(3000 / (1 + ((x - at) / 4) ** 2) for at in (150, 330, 600)))
+    spikes = np.convolve(np.isin(x, [50, 250, 420, 700]), [900, 3000, 700], "same")
+    assert np.abs(rd.remove_outliers(clean + spikes) - clean).max() < 120
+
+
+def test_frames_of_one_scene_show_hits_that_look_like_its_stars():
+    clean = rng().poisson(100 + stars((1.2, 1.2), 150), (5, 200, 200))
+    hits = np.array([stars((1.2, 3.5), 10, seed=10 + n) for n in range(5)]) / 4
+    hits += 2000 * (rng(3).random(clean.shape) < 0.001)
+    alone = np.array([rd.remove_outliers(frame) for frame in clean + hits])
+    together = rd.remove_outliers(clean + hits)
+    assert np.abs(together - clean).sum() < 0.5 * np.abs(alone - clean).sum()
+    lazy = rd.remove_outliers(da.from_array(clean + hits, (2, 200, 200)))
+    assert_array_equal(lazy.compute(), together)
+
+
+def test_molecules_that_blink_on_a_still_ground_stay():
+    blinks = np.array([stars((1.7, 1.7), 15, seed=10 + n) for n in range(6)])
+    movie = rng().poisson(100 + stars((6, 6), 150) + blinks)
+    assert np.sum(movie - rd.remove_outliers(movie, time_axis=0)) < 0.01 * blinks.sum()
+
+
+def test_a_mosaic_loses_its_hot_pixels_and_keeps_its_colours_and_stars():
+    colours = np.tile([[0.4, 1], [1, 0.2]], (100, 100))
+    clean = rng().poisson((1000 + stars((2.5, 2.5))) * colours)
+    hot = rng(2).random(clean.shape) < 0.002
+    result = rd.remove_outliers(clean + 3000 * hot, bayer=True)
+    assert mended(result, clean, hot) > 0.9
+    assert np.abs(result - clean)[~ndimage.binary_dilation(hot, iterations=2)].max() < 200
+
+
+def test_a_known_variance_decides_what_is_improbable():
+    std = np.where(rng(1).random((128, 128)) < 0.02, 30.0, 1.0)
+    std[::20, ::20] = 1
+    image = std * rng().normal(size=std.shape)
+    image[::20, ::20] = 15
+    changed = rd.remove_outliers(image, variance=std**2) != image
+    assert changed[::20, ::20].mean() > 0.8
+    assert np.count_nonzero(changed[std > 1]) < 3
+
+
+def test_a_line_drawn_over_the_image_stays():
+    image = rng().poisson(60, (96, 96)).astype(np.uint8)
+    image[20, 10:80] = image[20:70, 10] = 255
+    assert_array_equal(rd.remove_outliers(image), image)
+
+
+def test_widths_must_match_the_axes():
+    with pytest.raises(ValueError, match=r"fwhm=.*2 filtered axes"):
+        rd.remove_outliers(sky(), fwhm=[1, 2, 3])

@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
-from pictures import cells, noisy, rng, with_holes
+from pictures import cells, noisy, rng
 from scipy import ndimage
 from skimage import data
 
 import napari_reacdiff as rd
 from benchmarks import scenes
-from napari_reacdiff._filters.stripes.bands import bands_of
-from napari_reacdiff._filters.stripes.kernels.bands import correct
+from napari_reacdiff._filters.stripes.bands import Plane
+from napari_reacdiff._filters.stripes.kernels.bands import local_mean_square, weighted_moments
 
 CLEAN = noisy(50 + 150 * cells(), 3)
 Y, X = np.indices(CLEAN.shape)
@@ -23,15 +24,29 @@ def left_of(image, clean=CLEAN, **options):
     return np.std(rd.destripe(image, **options) - clean) / np.std(image - clean)
 
 
-def test_the_kernels_average_bands_and_undo_a_line():
-    plane = with_holes(CLEAN[:60, :40])
-    plane[np.isinf(plane)] = np.nan
-    assert_allclose(bands_of(plane, 6), np.nanmean(plane.reshape(6, 10, 40), axis=1))
+@pytest.mark.parametrize("order", "CF")
+def test_the_kernels_average_bands_and_undo_a_line(order):
+    pixels, skipped = np.array(CLEAN[:60, :40], order=order), rng().random((60, 40)) < 0.1
+    usable = np.where(skipped, np.nan, pixels)
+    pixels[30, 20], usable[30, 20] = 1e9, np.nan
+    plane = Plane(pixels, np.array(skipped, order=order), 10, 200)
+    assert_allclose(10 + 200 * plane.bands(6), np.nanmean(usable.reshape(6, 10, 40), axis=1))
     offsets, gains = rng().normal(size=(6, 40)), rng(1).random(40)
     each_row = [np.interp(np.arange(60), 4.5 + 10 * np.arange(6), column) for column in offsets.T]
-    expected = (plane - np.transpose(each_row)) / (1 + gains)
-    correct(plane, offsets, gains)
-    assert_allclose(plane, expected)
+    expected = 10 + 200 * ((pixels - 10) / 200 - np.transpose(each_row)) / (1 + gains)
+    plane.correct(offsets, gains)
+    assert_allclose(pixels, expected)
+
+
+def test_the_kernels_of_the_fit_are_plain_sums():
+    steps, weights, level = rng().random((3, 12, 9))
+    found = np.zeros((4, 5, 9))
+    weighted_moments(steps, weights, level, found)
+    terms = weights * np.array([level**0, level, level**2, steps, level * steps])
+    assert_allclose(found, terms.reshape(5, 4, 3, 9).sum(axis=2).swapaxes(0, 1))
+    steps[5, 5], squares = np.nan, np.empty((8, 7))
+    local_mean_square(steps, squares)
+    assert_allclose(squares, np.nanmean(sliding_window_view(steps, (5, 3)) ** 2, axis=(2, 3)))
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(6, 0), (0, 0.06), (4, 0.04)])
@@ -122,7 +137,8 @@ def test_soft_curtains(lean):
 def test_emission_lines_are_no_curtains():
     lines = ndimage.gaussian_filter1d(300 * (rng().random(256) < 0.08) * rng(1).random(256), 1.5)
     image = noisy(np.tile(lines, (256, 1)), 2)
-    assert np.std(rd.destripe(image) - image) < 0.3
+    with pytest.warns(UserWarning, match="soft lines"):
+        assert np.std(rd.destripe(image) - image) < 0.3
 
 
 @pytest.mark.parametrize(
@@ -175,3 +191,46 @@ def test_columns_of_almost_no_gain_are_not_blown_up():
     gains = rng(2).normal(1, 0.5, 256)
     image = 100 + (clean := rng().poisson(50 + 100 * cells(256, 3))) * gains
     assert np.std(rd.destripe(image) - clean) < 0.5 * np.std(image - clean)
+
+
+@pytest.mark.parametrize("wild", [1e9, -1e9])
+def test_one_wild_pixel_changes_nothing(wild):
+    image = CLEAN + 6 * PATTERN + 4 * np.sin(X / 1.37 + 0.7 * Y)
+    spoilt = np.where((Y == 77) & (X == 130), wild, image)
+    change = np.abs(rd.destripe(spoilt) - rd.destripe(image))
+    assert np.quantile(change[spoilt == image], 0.999) < 0.5
+
+
+def test_a_mask_keeps_a_source_out_of_the_fit():
+    line = (X == 100) & (Y > 40)
+    clean = CLEAN + 25 * line
+    image = clean + 6 * PATTERN
+    assert np.mean((rd.destripe(image) - clean)[line]) < -12
+    assert abs(np.mean((rd.destripe(image, mask=line) - clean)[line])) < 3
+
+
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_each_amplifier_has_its_own_bands(count):
+    image = CLEAN + 6 * rng(3).normal(size=(256, count))[:, X[0] * count // 256]
+    assert left_of(image) < 0.5
+
+
+def test_stripes_with_a_red_spectrum_lose_the_octaves_above_the_slowest():
+    waves = np.fft.rfft(rng(4).normal(size=1024)) / np.sqrt(np.arange(513).clip(1))
+    clean = rng().normal(size=(128, 1024))
+    left = np.fft.rfft((rd.destripe(clean + 10 * np.fft.irfft(waves)) - clean).mean(axis=0))
+    assert np.linalg.norm(left[32:]) < 0.4 * np.linalg.norm(10 * waves[32:])
+
+
+@pytest.mark.parametrize("turn", [0, 0.4])
+def test_a_grating_stays_with_a_caution(turn):
+    image = rng().poisson(100 + 60 * np.sin((X * np.cos(turn) + Y * np.sin(turn)) / 1.3))
+    with pytest.warns(UserWarning, match="grating"):
+        assert_array_equal(rd.destripe(image), image)
+
+
+@pytest.mark.filterwarnings("ignore:.*lattice")
+@pytest.mark.parametrize("period", [6.3, 11])
+def test_stripes_go_from_a_lattice_that_is_aligned_with_them(period):
+    clean = rng().poisson(20 * (2 + np.cos(6.28 * X / period) + np.cos(6.28 * Y / period)) ** 2)
+    assert left_of(clean + 20 * PATTERN, clean) < 0.6

@@ -1,8 +1,9 @@
-"""Constant regions, such as padding and saturation."""
+"""Constant regions, such as padding and saturation, and what is drawn on them."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._engine.arrays import Array
 
@@ -35,3 +36,16 @@ def _runs(marks: Array, length: int, join: np.ufunc) -> Array:
         step = min(done, length - done)
         marks, done = join(marks[:, step:], marks[:, :-step]), done + step
     return marks
+
+
+def lettering(plane: Array, flat: Array, least: float) -> Array:
+    """Mark where a plane has just two values, `least` or more apart, near its plateaus."""
+    from scipy import ndimage
+
+    near = ndimage.maximum_filter(flat, 2 * _SIDE + 1) & ~flat
+    y, x = np.nonzero(near)
+    windows = sliding_window_view(np.pad(plane, 2, "edge"), (5, 5))[y, x].reshape(-1, 25)
+    low, high = windows.min(axis=1, keepdims=True), windows.max(axis=1, keepdims=True)
+    exact = ((windows == low) | (windows == high)).all(axis=1)
+    near[y, x] = exact & ((high == low) | (high >= low + least))[:, 0]
+    return near

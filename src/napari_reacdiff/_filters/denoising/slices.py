@@ -10,7 +10,7 @@ from ..._engine.arrays import Array
 from ..._engine.team import Team
 from ..._noise.stabilise import Stabiliser
 from ..common.missing import fill_from_nearest
-from ..common.plateaus import plateaus
+from ..common.plateaus import lettering, plateaus
 from ..common.reflection import fill_with_reflection
 from ..networks.hints import Box, NoiseHints, Sensed
 from ..networks.models import NETWORK_HALO, TILE, UNet
@@ -31,6 +31,9 @@ _KNOWN_SHARE = 0.4
 _WITNESS_MARGIN = 1.15
 # Dropped components with less grain than this show white noise. Set by hand.
 _WHITE_GRAIN = 1.1
+
+# Ink differs from its ground by so many deviations. Set by hand, above a step of dim whole numbers.
+_INK = 6.0
 
 
 @dataclass(frozen=True)
@@ -200,9 +203,11 @@ class Slice:
         noisy = np.isfinite(self.pixels[channel])
         if self.given_variance is not None:
             noisy &= self.given_variance[channel] != 0
-        if not self.tile.diagnosis.counts[channel]:
-            flat = plateaus(self.pixels[channel])
-            noisy = noisy if flat is None else noisy & ~flat
+        found, plane = self.tile.diagnosis, self.pixels[channel]
+        if not found.counts[channel] and (flat := plateaus(plane)) is not None:
+            noisy &= ~flat
+            if found.model.generation > 1:
+                noisy &= ~lettering(plane, flat, _INK * self.tile.stabilisers[channel].std)
         return np.pad(noisy, self.tile.padding)[self.tile.box]
 
     def _residual(self, channel: int, components: Array, sensed: Array | None) -> Residual:

@@ -14,69 +14,77 @@ from ..._noise.model import NoiseModel, split_channels
 from ..common.levels import FAINTEST, intensity_span
 
 _MOST_HITS = 20_000
-# Thresholds to try, each with the height at which an outlier stands alone.
-_THRESHOLDS = ((5.0, 8), (15.0, 15))
-# The share of the outliers that must stand alone. Dark gaps in a real scene often do.
-_ALONE = {"bright": 0.5, "dark": 0.6}
+# The thresholds that are considered. Where faint outliers are texture, a higher one still finds
+# the true ones.
+_THRESHOLDS = (5.0, 15.0, 50.0, 150.0)
+# The share of the outliers that must stand alone. Dark gaps in a real scene often do. Set by hand
+# on photographs and real frames.
+_ALONE = {"bright": 0.6, "dark": 0.75}
+# In local deviations: two outliers of the first height prove a defect, and one of the second.
+# Derived: noise gives neither in a billion pixels.
+_CLEAR, _WILD = 8, 25
 
 
 def find_outliers(planes: Array, survey: Survey) -> Finding | None:
     """Return the mended planes, the parameters that did it, and the evidence.
 
     A photograph has sharp details too, but among others. Hits mostly stand alone on calm ground.
-    Where both occur, a higher threshold may tell them apart.
     """
-    noise = noise_of(survey).certain
-    for threshold, tall in _THRESHOLDS:
-        trial: Values = {"threshold": threshold, "polarity": "both", "noise": noise}
-        mended = Recipe("remove_outliers", trial, channel_axis=-4).apply(
-            planes, workers=survey.team.size
-        )
-        excess, kinds, sizes = np.nan_to_num(planes - mended), [], []
-        doubtful = False
-        for kind, sign in (("bright", 1), ("dark", -1)):
-            at = [i[:: 1 + len(i) // _MOST_HITS] for i in np.nonzero(sign * excess > 0)]
-            heights = (
-                sign
-                * excess[*at]
-                / _local_robust_std(mended, at, noise)
-                * ~_in_lines(at, planes.shape)
-            )
-            clear = np.sum(heights > tall) >= max(2, _ALONE[kind] * len(heights))
-            # Faint ones must be many, or they may be the noise's own tail.
-            if clear or np.sum(heights > threshold - 0.5) > max(
-                20, 0.8 * len(heights), 1e-3 * planes.size
-            ):
-                kinds.append(kind)
-                sizes += heights.tolist()
-            else:
-                excess[sign * excess > 0] = 0
-                doubtful |= bool(np.sum(heights > 20) >= max(3, 0.03 * len(heights)))
-        if kinds or not doubtful:
+    account, mosaic = noise_of(survey), survey.layout.mosaic
+    trial: Values = {"polarity": "both", "noise": account.certain, "bayer": mosaic}
+    recipe = Recipe("remove_outliers", trial, channel_axis=None if mosaic else -4)
+    mended = recipe.apply(planes, workers=survey.team.size)
+    excess = np.nan_to_num(planes - mended)
+    noise = account.channels[1].certain if mosaic else account.certain
+    found = {
+        kind: _heights(sign * excess, mended, noise, 1 + mosaic)
+        for kind, sign in (("bright", 1), ("dark", -1))
+    }
+    for threshold in _THRESHOLDS:
+        heights = {kind: local[over > threshold - 1] for kind, (over, local) in found.items()}
+        kinds = [k for k, h in heights.items() if _are_defects(h, threshold, k, planes.size)]
+        if kinds:
             break
-    if not kinds:
+    else:
         return None
+    if len(kinds) == 1:
+        excess = excess.clip(0) if kinds == ["bright"] else excess.clip(max=0)
+    sizes = np.concatenate([heights[kind] for kind in kinds])
+    count = "1 outlier is" if len(sizes) == 1 else f"{len(sizes):,} outliers are"
     words = (
-        f"{np.count_nonzero(excess):,} of the {planes.size:,} pixels sampled are "
-        f"{' or '.join(kinds)} outliers, sharper than the optics allow and typically "
-        f"{np.median(sizes):.0f} times the noise."
+        f"{count} {' or '.join(kinds)} and sharper than the optics allow, in the "
+        f"{planes.size:,} pixels sampled; typically {np.median(sizes):.0f} times the noise."
     )
     polarity = kinds[0] if len(kinds) == 1 else "both"
     return Finding({"threshold": threshold, "polarity": polarity}, words, planes - excess)
 
 
-def _local_robust_std(planes: Array, at: list[Array], noise: NoiseModel) -> Array:
-    """Return how much the image varies around some pixels, which is at least by its noise."""
+def _are_defects(heights: Array, threshold: float, kind: str, pixels: int) -> bool:
+    alone = heights > min(0.7 * threshold, _WILD / 2)
+    if np.count_nonzero(alone) < max(1, _ALONE[kind] * len(heights)):
+        return False
+    # Faint ones must be many, or they may be the noise's own tail.
+    many = np.count_nonzero(alone) > max(20, 1e-3 * pixels)
+    return bool(many or np.count_nonzero(heights > _CLEAR) >= 2 or heights.max() > _WILD)
+
+
+def _heights(excess: Array, mended: Array, noise: NoiseModel, pitch: int) -> tuple[Array, Array]:
+    """Return the height of each outlier's top over the noise, and over its ground's variation."""
+    at = [i[:: 1 + len(i) // _MOST_HITS] for i in np.nonzero(excess > 0)]
     y, x = (
-        (index[:, None] + offsets.ravel()).clip(0, n - 1)
-        for index, offsets, n in zip(at[2:], np.indices((7, 7)) - 3, planes.shape[2:], strict=True)
+        (index[:, None] + pitch * offsets.ravel()).clip(0, n - 1)
+        for index, offsets, n in zip(at[2:], np.indices((7, 7)) - 3, mended.shape[2:], strict=True)
     )
-    level = planes[*at]
-    around = np.sort(np.nan_to_num(planes[at[0][:, None], at[1][:, None], y, x] - level[:, None]))
-    stds = np.array([model.std(level) for model in split_channels(noise, len(planes))])
-    spread = np.maximum((around[:, -4] - around[:, 3]) / 3, stds[at[0], range(len(level))])
+    window, level = (at[0][:, None], at[1][:, None], y, x), mended[*at]
+    tops = (excess[*at] >= excess[window].max(axis=1, initial=0)) & ~_in_lines(at, mended.shape)
+    around = np.sort(np.nan_to_num(mended[window] - level[:, None]))
+    stds = np.array([model.std(level) for model in split_channels(noise, len(mended))])
+    std = stds[at[0], range(len(level))]
+    # Derived: these ranks of 49 normal values lie 1.8 deviations apart.
+    spread = np.maximum((around[:, -9] - around[:, 8]) / 1.8, std)
     # Only a mask or a drawing has perfectly flat ground, and there every dot is meant.
-    return np.where(spread > 0, np.maximum(spread, FAINTEST * intensity_span(planes)), np.inf)
+    spread = np.where(spread > 0, np.maximum(spread, FAINTEST * intensity_span(mended)), np.inf)
+    return (excess[*at] / std)[tops], (excess[*at] / spread)[tops]
 
 
 def _in_lines(at: list[Array], shape: tuple[int, ...]) -> Array:

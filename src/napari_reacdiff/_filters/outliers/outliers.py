@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -9,24 +10,33 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Detector, Method, Output, Run, Settings
+from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Run, Settings
 from ..._catalog.job import Axes, Spacing
-from ..._catalog.parameters import NOISE, Noise, Parameter, resolved
+from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._engine.arrays import Array, Pixels, is_lazy, native_type
 from ..._engine.layout import Layout
+from ..._engine.mosaic import SITES, split, weave
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
-from ..._noise.account import SAMPLE, noise_of
+from ..._noise.account import noise_of, sample_size
 from ..._noise.model import NoiseModel, split_channels
 from .detection import find_outliers
-from .hits import HALO, donors, find_hits
+from .exposures import OTHERS, repeated_axis, transient_width, with_other_frames
+from .filling import filled
+from .hits import HALO, Criterion, find_hits
 from .plane import NoisyPlane
-from .sharpness import sharpest_width
+from .sharpness import measure_sharpness
 
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
+# Gaps between bright things, and stars on one site of a mosaic, are sharper than the optics'
+# width suggests. Only what is thinner than this is taken from them. Set by hand.
+_CAUTIOUS_FWHM = 1.75
+# Beside a bright site of a mosaic, the others may have a fifth of its light. Derived: a star two
+# pixels wide then looks a little wider than this.
+_MOSAIC_FWHM = 1.0
 PARAMETERS = (
     Parameter(
         "threshold",
@@ -39,13 +49,36 @@ PARAMETERS = (
     Parameter(
         "fwhm",
         "Full width at half maximum of the sharpest real detail; nothing that wide is removed. "
-        "Automatic: from the image's peaks.",
+        "Automatic: from the image's stars and lines, in each direction.",
+        "lengths",
         unit="pixels",
         minimum=0.5,
         maximum=100,
         automatic=True,
     ),
     NOISE,
+    Parameter(
+        "keep_round",
+        "Whether round spots stay even if they are sharper than fwhm. Automatic: they do if "
+        "fwhm is automatic and no stars were there to measure it on.",
+        "flag",
+        automatic=True,
+    ),
+    replace(
+        TIME_AXIS,
+        help="The axis of frames that show the same scene, which are then compared. Automatic: "
+        "a stack's axis, if its frames do and fwhm is automatic.",
+    ),
+    Parameter(
+        "transient_fwhm",
+        "With time_axis, what is in one frame only and thinner than this is a hit, unless it is "
+        "a round spot. Automatic: below the width of real things that come and go.",
+        unit="pixels",
+        minimum=0.5,
+        maximum=100,
+        automatic=True,
+    ),
+    BAYER,
 )
 
 
@@ -53,46 +86,133 @@ PARAMETERS = (
 class Mending(Settings):
     threshold: float
     polarity: str
-    fwhm: float | None
+    fwhm: float | list[float] | None
     noise: Noise | None
+    keep_round: bool | None
+    time_axis: int | None
+    transient_fwhm: float | None
+    bayer: bool
 
 
 def _resolve(settings: Mending, survey: Survey) -> Mending:
-    noise = noise_of(survey).certain if settings.noise is None else settings.noise
-    models = split_channels(noise, survey.layout.channels(survey.image.shape))
-    fwhm = settings.fwhm or min(map(sharpest_width, survey.patches(**SAMPLE), models))
-    return replace(settings, noise=noise, fwhm=fwhm)
+    layout = survey.layout
+    if isinstance(settings.fwhm, list) and len(settings.fwhm) != layout.rank:
+        raise ValueError(
+            f"fwhm={settings.fwhm!r} must be one number, or one for each of the "
+            f"{layout.rank} filtered axes"
+        )
+    given = settings.noise if "variance" not in survey.companions else None
+    settings = replace(settings, noise=noise_of(survey).certain if given is None else given)
+    models = split_channels(settings.noise, survey.channels)
+    if settings.fwhm is None:
+        settings = _with_widths(settings, survey, models)
+    if settings.time_axis is not None and settings.transient_fwhm is None and not layout.mosaic:
+        settings = replace(settings, transient_fwhm=transient_width(survey, models))
+    return replace(settings, keep_round=bool(settings.keep_round))
 
 
-def _mended(plane: Array, settings: Mending, noise: NoiseModel, parity: int) -> Array:
-    hits: Any = False
-    with np.errstate(all="ignore"):
-        for sign in _SIGNS[settings.polarity]:
-            field = NoisyPlane(plane, noise, sign)
-            hits = hits | find_hits(field, settings.threshold, resolved(settings.fwhm))
-    at, result = np.flatnonzero(hits), plane.copy()
-    result[field.position(at)] = plane[field.position(donors(field, hits, at, parity))]
-    return result
+def _with_widths(settings: Mending, survey: Survey, models: list[NoiseModel]) -> Mending:
+    layout = survey.layout
+    if layout.mosaic:
+        return replace(settings, fwhm=_MOSAIC_FWHM)
+    sample = np.moveaxis(survey.patches(**sample_size(survey)), 2 + layout.across, 2)
+    found = list(map(measure_sharpness, sample, models))
+    if layout.time_axis is None:
+        settings = replace(settings, time_axis=layout.from_end(repeated_axis(survey)))
+    y, x = np.min([each.or_usual for each in found], axis=0).tolist()
+    widths = [y, x]
+    widths.insert(layout.across, min(y, x))
+    keep_round = not all(each.from_points for each in found)
+    return replace(
+        settings,
+        fwhm=y if x == y else widths[-layout.rank :],
+        keep_round=keep_round if settings.keep_round is None else settings.keep_round,
+    )
 
 
-def _mend(settings: Mending, across: int, block: Block) -> None:
+def _without_colour(sites: Array) -> Array:
+    """Return a mosaic in which the four sites have the same ground, and their own detail."""
+    from scipy import ndimage
+
+    grounds = ndimage.median_filter(np.nan_to_num(sites, posinf=0, neginf=0), (1, 5, 5))
+    return weave(sites - grounds + grounds.max(axis=0))
+
+
+def _hits(
+    plane: Array, noise: NoiseModel, variance: Array | None, settings: Mending, fwhm: Array
+) -> Array:
+    hits = np.zeros(plane.shape, bool)
+    for sign in _SIGNS[settings.polarity]:
+        y, x = fwhm if sign > 0 else np.minimum(fwhm, _CAUTIOUS_FWHM)
+        criterion = Criterion(settings.threshold, (y, x), bool(settings.keep_round))
+        hits |= find_hits(NoisyPlane(plane, noise, sign, variance), criterion)
+    return hits
+
+
+def _mended_mosaic(plane: Array, variance: Array | None, settings: Mending, fwhm: Array) -> Array:
+    """A hit is sharp both in its own site and among all; a star or a red spot is not."""
+    sites, models = split(plane), split_channels(settings.noise, len(SITES))
+    variances = [None] * len(SITES) if variance is None else split(variance)
+    whole = None if variance is None else weave(np.array(variances))
+    grey = _without_colour(sites.astype(float))
+    sharp = split(_hits(grey, min(models, key=lambda m: m.std(0)), whole, settings, fwhm))
+    for site, noise, known, hits in zip(sites, models, variances, sharp, strict=True):
+        hits &= _hits(site, noise, known, settings, np.full(2, _CAUTIOUS_FWHM))
+        site[...] = filled(site, NoisyPlane(site, noise, 1, known), hits, 0, 0)
+    return weave(sites)[: len(plane), : plane.shape[1]]
+
+
+def _mend(settings: Mending, fwhm: Array, across: int, block: Block) -> None:
     core = tuple(span for axis, span in enumerate(block.core) if axis != across)
     parity = sum(block.origin) - block.origin[across]
-    pixels, out = (np.moveaxis(a, 2 + across, 2) for a in (block.pixels, block.out))
-    models = split_channels(settings.noise, pixels.shape[1])
-    for index in np.ndindex(out.shape[:3]):
-        plane = pixels[(*index[:2], index[2] + block.core[across].start)]
-        out[index] = _mended(plane, settings, models[index[1]], parity)[core]
-        block.tick(0.1)
+    pixels, out, *known = (
+        np.moveaxis(a, 2 + across, 2) for a in (block.pixels, block.out, *block.companions)
+    )
+    models = [] if settings.bayer else split_channels(settings.noise, pixels.shape[1])
+    for frame, channel, depth in np.ndindex(out.shape[:3]):
+        if settings.time_axis is not None and block.first_frame + frame not in block.wanted_frames:
+            continue
+        index = channel, depth + block.core[across].start
+        plane, variance = pixels[frame, *index], known[0][frame, *index] if known else None
+        if settings.bayer:
+            result = _mended_mosaic(plane, variance, settings, fwhm)
+        else:
+            noise = models[channel]
+            field, hits = (
+                NoisyPlane(plane, noise, 1, variance),
+                _hits(plane, noise, variance, settings, fwhm),
+            )
+            if settings.time_axis is not None and len(pixels) > 1:
+                others = _neighbours(frame, len(pixels))
+                criterion = Criterion(
+                    settings.threshold, (resolved(settings.transient_fwhm),) * 2, True
+                )
+                hits = with_other_frames(
+                    hits, plane, pixels[others, *index], noise, variance, criterion
+                )
+            result = filled(plane, field, hits, fwhm.min(), parity)
+        out[frame, channel, depth] = result[core]
+        block.tick(1 / len(out) / 2)
+
+
+def _neighbours(frame: int, count: int) -> list[int]:
+    """Return the nearest other frames."""
+    return sorted(
+        range(max(0, frame - OTHERS), min(count, frame + OTHERS + 1)),
+        key=lambda other: abs(other - frame),
+    )[1 : OTHERS + 1]
 
 
 def _plan(settings: Mending, layout: Layout, dtype: np.dtype) -> Plan:
     # A hit lies in one exposure, which is one slice.
-    across = layout.across
-    halo = layout.each_axis(HALO * (np.arange(3) != across))
-    task = partial(_mend, settings, across)
+    across, pitch = layout.across, 1 + settings.bayer
+    halo = layout.each_axis(pitch * HALO * (np.arange(3) != across))
+    widths = np.atleast_1d(resolved(settings.fwhm))
+    widths = np.concatenate([np.full(3 - len(widths), widths.min()), widths])
+    task = partial(_mend, settings, np.delete(widths, across), across)
     stage = Stage(task, halo, native_type(dtype), tile_pixels=1 << 21, core_halos=8)
-    return Plan.of(stage, joint_channels=True)
+    frames = 0 if layout.time_axis is None else OTHERS
+    return Plan.of(stage, joint_channels=True, frames=frames, alignment=(1, pitch, pitch))
 
 
 def _changed(run: Run[Mending]) -> Pixels:
@@ -108,7 +228,7 @@ def _summarise(run: Run[Mending]) -> str:
 
 _METHOD = Method(
     "Pixels that were both improbable under the noise and sharper than the optics allow were "
-    "replaced by the median of their neighbours (after van Dokkum 2001)",
+    "interpolated from their neighbours (after van Dokkum 2001)",
     (references.VAN_DOKKUM,),
 )
 
@@ -118,6 +238,7 @@ _METHOD = Method(
     Mending,
     _plan,
     _resolve,
+    VARIANCE,
     keeps_dtype=lambda settings: True,
     references=_METHOD.references,
     outputs=(
@@ -138,8 +259,13 @@ def remove_outliers(
     threshold: float = 5.0,
     *,
     polarity: Literal["bright", "dark", "both"] = "bright",
-    fwhm: float | None = None,
+    fwhm: float | Sequence[float] | None = None,
     noise: NoiseModel | float | None = None,
+    variance: Any = None,
+    keep_round: bool | None = None,
+    time_axis: int | None = None,
+    transient_fwhm: float | None = None,
+    bayer: bool = False,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -148,8 +274,9 @@ def remove_outliers(
 ) -> Any:
     """Mend hot pixels and cosmic rays, and leave every other pixel as it is.
 
-    A hit is improbable under the noise and sharper than the optics allow. It gets
-    the median of its nearest sound neighbours. A volume is mended slice by slice.
+    A hit is improbable under the noise and sharper than the optics allow. It is
+    interpolated from its sound neighbours. A volume is mended slice by slice, and the
+    frames of a stack are compared if they show the same scene.
 
     Returns
     -------

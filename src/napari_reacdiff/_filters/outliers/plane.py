@@ -7,30 +7,33 @@ import numpy as np
 from ..._engine.arrays import Array
 from ..._noise.model import NoiseModel
 
-REACH = 3
+# The radius of a pixel's neighbourhood, and the margin, which also holds differences taken there.
+REACH, MARGIN = 3, 5
 
 
 class NoisyPlane:
     """With a sign of -1 the plane is turned over, so that dark outliers stand up."""
 
-    def __init__(self, plane: Array, noise: NoiseModel, sign: int = 1) -> None:
-        self.width = plane.shape[1] + 2 * REACH
-        padded = np.full((len(plane) + 2 * REACH, self.width), np.nan)
-        inner = padded[REACH:-REACH, REACH:-REACH]
-        np.multiply(plane, sign, out=inner, dtype=float)
-        if plane.dtype.kind == "f":
-            inner[np.isinf(plane)] = np.nan
-        self.u = padded.ravel()
+    def __init__(
+        self, plane: Array, noise: NoiseModel, sign: int = 1, variance: Array | None = None
+    ) -> None:
+        self.width = plane.shape[1] + 2 * MARGIN
+        self.u = _padded(plane, sign)
+        self.variance = None if variance is None else _padded(variance, 1)
         gain, offset, floor, _ = vars(noise).values()
         # As in Anscombe's transform, this allows for the long tail of a few photons.
         tail = 3 / 8 * gain * gain
         self.line = sign * gain, offset + tail, floor + tail
-        # Along a row, a column and the two diagonals.
-        self.steps = np.array([1, self.width, self.width + 1, self.width - 1])
+        # Along a column, a row and the two diagonals.
+        self.steps = np.array([self.width, 1, self.width + 1, self.width - 1])
 
-    def std(self, level: Array) -> Array:
+    def std(self, level: Array, at: Array | None = None) -> Array:
+        """Return the noise at some levels, or at those pixels if their variance is known."""
         gain, offset, floor = self.line
-        return np.sqrt(np.maximum(gain * level + offset, floor))
+        variance = np.maximum(gain * level + offset, floor)
+        if self.variance is not None and at is not None:
+            variance = np.where(self.variance[at] > 0, self.variance[at], variance)
+        return np.sqrt(variance)
 
     def square(self, at: Array, radius: int) -> Array:
         """Return the indices around each pixel, a row for each."""
@@ -38,11 +41,23 @@ class NoisyPlane:
         return at[:, None] + (self.width * span[:, None] + span).ravel()
 
     def position(self, at: Array) -> tuple[Array, Array]:
-        return at // self.width - REACH, at % self.width - REACH
+        return at // self.width - MARGIN, at % self.width - MARGIN
 
-    def significance(self, level: Array, ground: Array) -> Array:
+    def unpadded(self, flat: Array) -> Array:
+        return flat.reshape(-1, self.width)[MARGIN:-MARGIN, MARGIN:-MARGIN]
+
+    def significance(self, level: Array, ground: Array, at: Array | None = None) -> Array:
         """Return how far levels lie above others, in deviations of stabilised noise."""
-        return 2 * (level - ground) / (self.std(level) + self.std(ground))
+        return 2 * (level - ground) / (self.std(level, at) + self.std(ground, at))
+
+
+def _padded(plane: Array, sign: int) -> Array:
+    padded = np.full(np.add(plane.shape, 2 * MARGIN), np.nan)
+    inner = padded[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    np.multiply(plane, sign, out=inner, dtype=float)
+    if plane.dtype.kind == "f":
+        inner[np.isinf(plane)] = np.nan
+    return padded.ravel()
 
 
 def quantiles(rows: Array, *shares: float) -> list[Array]:

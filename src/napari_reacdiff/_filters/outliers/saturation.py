@@ -7,7 +7,10 @@ import numpy as np
 from ..._engine.arrays import Array
 from .plane import REACH, NoisyPlane
 
+# In pixels. Set by hand; it sets the halo.
 LONGEST_BLEED = 96
+# In deviations of the noise: light that is plainly there, and a level that may be saturated. Both
+# are set by hand.
 _CLEAR, _BRIGHT = 5, 30
 
 

@@ -5,14 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from .bands import common_step
+from ..._noise.robust import MAD_TO_STD
+from .bands import TINY, common_step
 
+# The widest run of dead columns, the parts of a column that must all be off, and the bands that
+# this needs. All are set by hand.
 _WIDEST, _PARTS, _FEWEST_BANDS = 3, 6, 12
-# In deviations of the other columns.
+# In deviations of the other columns. Set by hand, beyond the tail of ordinary stripes.
 _FAR = 7
 
 
-def dead_columns(plane: Array, bands: Array) -> Array:
+def dead_columns(bands: Array) -> Array:
     """Mark narrow runs of columns that do not follow the scene, where those around them do."""
     from scipy import ndimage
 
@@ -20,31 +23,31 @@ def dead_columns(plane: Array, bands: Array) -> Array:
         return np.zeros(bands.shape[1], bool)
     known = ~np.isnan(bands)
     centred = np.where(known, bands - common_step(bands), 0)
-    life = np.sqrt(np.square(centred).sum(axis=0) / known.sum(axis=0).clip(1))
-    # An edge has life on one side only, and a closing leaves it as it is.
-    around = ndimage.grey_closing(life, _WIDEST + 1, mode="mirror")
-    dead = (life < 0.15 * around) & (known.mean(axis=0) > 0.5)
+    variation = np.sqrt(np.square(centred).sum(axis=0) / known.sum(axis=0).clip(1))
+    # An edge has variation on one side only, and a closing leaves it as it is.
+    around = ndimage.grey_closing(variation, _WIDEST + 1, mode="mirror")
+    dead = (variation < 0.15 * around) & (known.mean(axis=0) > 0.5)
     # Background between two objects is quiet too, but then it is like the quiet elsewhere.
     for column in np.flatnonzero(dead):
         sides = [c for c in range(column - _WIDEST, column + _WIDEST + 1) if 0 <= c < len(dead)]
         others = bands[:, [c for c in sides if not dead[c]]]
         level = np.nanmedian(bands[:, column])
-        stuck = np.nanmax(plane[:, column]) == np.nanmin(plane[:, column])
-        alike = np.mean(np.abs(others - level) <= 3 * life[column]) > 0.2
-        dead[column] = not alike and (stuck or life[column] < 0.1 * around[column])
+        stuck = variation[column] < TINY
+        alike = np.mean(np.abs(others - level) <= 3 * variation[column]) > 0.2
+        dead[column] = not alike and (stuck or variation[column] < 0.1 * around[column])
     return dead
 
 
-def bridge(plane: Array, dead: Array, missing: Array) -> None:
+def bridge(plane: Array, dead: Array) -> None:
     """Interpolate dead columns from the sound ones on either side."""
     sound = np.flatnonzero(~dead)
-    for column in np.flatnonzero(dead):
+    for column in np.flatnonzero(dead) if len(sound) else ():
         after = int(np.searchsorted(sound, column))
         left, right = sound[max(after - 1, 0)], sound[min(after, len(sound) - 1)]
         a, b = plane[:, left], plane[:, right]
         between = a + (b - a) * (column - left) / max(right - left, 1)
-        plane[:, column] = np.where(np.isnan(between), np.fmax(a, b), between)
-        plane[missing[:, column], column] = np.nan
+        between = np.where(np.isfinite(between), between, np.where(np.isfinite(a), a, b))
+        np.copyto(plane[:, column], between, where=np.isfinite(between))
 
 
 def lone_columns(bands: Array) -> tuple[Array, Array, Array]:
@@ -62,7 +65,7 @@ def lone_columns(bands: Array) -> tuple[Array, Array, Array]:
     apart = np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
     height = common_step(apart)
     usual = ndimage.median_filter(common_step(np.abs(rise + fall)) / 2, 31, mode="mirror")
-    for column in 1 + np.flatnonzero(height > _FAR * 1.48 * usual):
+    for column in 1 + np.flatnonzero(height > _FAR * MAD_TO_STD * usual):
         near = bands[:, np.clip(column + np.arange(-2, 3), 0, bands.shape[1] - 1)]
         near = near[~np.isnan(near).any(axis=1)]
         if len(near) < _FEWEST_BANDS:

@@ -2,37 +2,80 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._engine.arrays import Array
-from .bands import TINY
+from ..._noise.robust import robust_std
+from .bands import TINY, Plane
+from .lattices import SHARPEST, calms
 
-_MOST_PEAKS, _FEWEST_CYCLES, _NARROWEST, _SAMPLED_ROWS = 6, 6, 48, 256
-# In deviations of the spectrum about its own running median.
+# Set by hand: the most peaks that are tried, the fewest cycles and columns that show one, and
+# the rows on which it is judged.
+_MOST_PEAKS, _FEWEST_CYCLES, _NARROWEST, _SAMPLED_ROWS = 6, 6, 48, 128
+# In deviations of the spectrum about its own running median. Set by hand on sound photographs.
 _SURE = 14
+# In standard errors: how far the noise must follow a wave for that to be light. Derived: chance
+# passes it once in 30,000.
+_FOLLOWS = 4
 
 
-def remove_ripple(plane: Array, insist: bool) -> None:
-    """Unless `insist`, a wave that is stronger in some parts than in others is left as real."""
-    if plane.shape[1] < _NARROWEST or len(plane) < 8:
-        return
+def remove_ripple(plane: Plane, insist: bool, tick: Callable[[], None]) -> bool:
+    """Return whether a wave was left because it may be a grating.
+
+    Unless `insist`, a wave that is stronger in some parts than in others is left as real.
+    """
+    height, width = plane.pixels.shape
+    if width < _NARROWEST or height < 8:
+        return False
+    sampled = plane.rows(np.s_[:: 1 + height // (2 * _SAMPLED_ROWS)])
+    few = sampled.scaled()
     passed: list[float] = []
-    for _ in range(_MOST_PEAKS):
-        if (frequency := _peak(plane, passed)) is None:
-            return
+    while len(passed) < _MOST_PEAKS and (frequency := _peak(few, passed)) is not None:
+        tick()
         passed.append(frequency)
-        # Most peaks are the scene's own, which a sample shows as well as the whole.
-        few = plane[:: 1 + len(plane) // _SAMPLED_ROWS]
-        if len(few) < len(plane) and not insist and not _fitted(few, frequency)[2]:
+        amplitudes, _, even = _fitted(few, frequency)
+        if not (insist or even):
             continue
-        amplitudes, rest, even = _fitted(plane, frequency)
-        if insist or even:
-            beside = [frequency + bins / plane.shape[1] for bins in (-5, -4, -3, 3, 4, 5)]
-            others = [_amplitudes(rest, _waves(plane.shape[1], f)) for f in beside]
-            waves = _waves(plane.shape[1], frequency)
-            ripple = (_cleaned(amplitudes, np.array(others))[:, None] * waves).real
-            if _calms(_steps(plane), np.diff(ripple) * ~np.isnan(np.diff(plane))):
-                plane -= ripple
+        ripple = (amplitudes[:, None] * _waves(width, frequency)).real
+        if not insist and frequency < SHARPEST and _may_be_a_grating(few, ripple):
+            return True
+        _subtract(plane, frequency, tick)
+        few = sampled.scaled()
+    return False
+
+
+def _may_be_a_grating(plane: Array, wave: Array) -> bool:
+    """Light brings its photon noise with it, and pick-up is seldom most of an image."""
+    rest = plane - wave
+    noise = np.abs(np.diff(rest, 2))
+    known = ~np.isnan(noise)
+    limit = 3 * robust_std(noise)
+    noise, crest = np.minimum(noise[known], limit), wave[:, 1:-1][known]
+    product = (noise - noise.mean()) * (crest - crest.mean())
+    # Neighbouring second differences share two of their three pixels.
+    follows = product.mean() > _FOLLOWS * product.std() * np.sqrt(2 / max(1, product.size))
+    return bool(follows or wave.std() > 2 * np.nanstd(rest))
+
+
+def _subtract(plane: Plane, frequency: float, tick: Callable[[], None]) -> None:
+    """Fit the wave to every row, a few rows at a time, and take it off if that calms them."""
+    height, width = plane.pixels.shape
+    parts = [np.s_[top : top + _SAMPLED_ROWS] for top in range(0, height, _SAMPLED_ROWS)]
+    beside = [_waves(width, frequency + bins / width) for bins in (-5, -4, -3, 3, 4, 5)]
+    found, others, waves = [], [], _waves(width, frequency)
+    for rows in parts:
+        amplitudes, rest, _ = _fitted(plane.rows(rows).scaled(), frequency)
+        found.append(amplitudes)
+        others.append([_amplitudes(rest, each) for each in beside])
+        tick()
+    amplitudes = _cleaned(np.concatenate(found), np.concatenate(others, axis=1))[:, None]
+    sampled = np.s_[:: 1 + height // (2 * _SAMPLED_ROWS)]
+    steps = np.diff(plane.rows(sampled).scaled())
+    if calms(steps, np.diff((amplitudes[sampled] * waves).real)):
+        for rows in parts:
+            plane.pixels[rows] -= (plane.span * amplitudes[rows] * waves).real
 
 
 def _fitted(plane: Array, frequency: float) -> tuple[Array, Array, bool]:
@@ -49,15 +92,9 @@ def _fitted(plane: Array, frequency: float) -> tuple[Array, Array, bool]:
     return amplitudes, rest, _is_even(rest + fitted * (steps != 0), steps != 0, fitted)
 
 
-def _calms(steps: Array, ripple: Array) -> bool:
-    """Objects in a row also make a peak, but taking their wave away ruffles the ground between."""
-    scale = 2 * np.median(np.abs(steps[::4])) + ripple.std() / 2 + TINY
-    before, after = (np.log1p(np.square(each / scale)).sum() for each in (steps, steps - ripple))
-    return bool(after < before)
-
-
 def _steps(plane: Array) -> Array:
-    return np.nan_to_num(np.diff(plane))
+    # A wild pixel would have more power than any wave. The plane spans about one.
+    return np.nan_to_num(np.diff(plane)).clip(-3, 3)
 
 
 def _waves(width: int, frequency: float) -> Array:
@@ -74,13 +111,13 @@ def _amplitudes(steps: Array, waves: Array) -> Array:
 def _peak(plane: Array, passed: list[float]) -> float | None:
     from scipy import fft, ndimage
 
-    steps = _steps(plane[:: 1 + len(plane) // _SAMPLED_ROWS])
+    steps = _steps(plane)
     width = steps.shape[1]
     steps = ((steps - steps.mean(axis=1, keepdims=True)) * np.hanning(width)).astype(np.float32)
     size = fft.next_fast_len(width, real=True)
     power = np.square(np.abs(fft.rfft(steps, size))).mean(axis=0) + TINY**2
     ratio = power / ndimage.median_filter(power, 21, mode="mirror")
-    scatter = 1.48 * np.median(np.abs(ratio - 1))
+    scatter = robust_std(ratio - 1)
     frequencies = np.arange(len(ratio)) / size
     for closed, bins in ((0, _FEWEST_CYCLES), *((f, 2) for f in passed)):
         ratio[np.abs(frequencies - closed) * width < bins] = 0
@@ -94,11 +131,12 @@ def _peak(plane: Array, passed: list[float]) -> float | None:
 
 def _is_even(steps: Array, known: Array, fitted: Array) -> bool:
     def in_parts(values: Array) -> Array:
-        for axis in (0, 1):
-            values = np.add.reduceat(values, np.arange(3) * values.shape[axis] // 3, axis)
+        # A few edges in step with the wave leave some of its cycles empty.
+        for axis, count in enumerate((3, _FEWEST_CYCLES)):
+            values = np.add.reduceat(values, np.arange(count) * values.shape[axis] // count, axis)
         return values
 
-    full = in_parts(known * 1.0) > known.size / 18
+    full = in_parts(known * 1.0) > known.size / (6 * _FEWEST_CYCLES)
     strengths = (in_parts(steps * fitted) / in_parts(known * 1.0))[full]
     return bool(len(strengths) and strengths.min() > 0.4 * strengths.max())
 

@@ -9,26 +9,44 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Caution, Detector, Method, Settings
+from ..._catalog.declarations import Caution, Companion, Detector, Method, Run, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, as_image, float_type, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.team import Progress
 from ..common.plateaus import plateaus
-from .curtains import remove_curtains
+from .bands import Plane
 from .detection import find_stripes
 from .ripple import remove_ripple
-from .vertical import remove_stripes
+from .vertical import remove_shared, remove_stripes
 
 # Whether the plane is transposed, for each pass.
 _TURNS = {"vertical": (False,), "horizontal": (True,), "both": (False, True)}
 _LATTICE = (
-    "the image repeats along two directions, as a lattice does, so only stripes that run all the "
-    "way are removed; if that pattern is ripple, turn on the option periodic"
+    "the image repeats along two directions, as a lattice does, so that pattern is kept; "
+    "if it is ripple, turn on the option periodic"
+)
+_SOFT_LINES = (
+    "the image has long, soft lines that may be real, so they are kept; "
+    "if they are shadows or curtains, name their direction"
+)
+_GRATING = (
+    "the image has a regular wave that may be a real grating, so that wave is kept; "
+    "if it is ripple, turn on the option periodic"
+)
+# The pixels that give a volume's range.
+_SAMPLE = 1 << 15
+_MASK = Companion(
+    "mask",
+    "True or nonzero on sources that are kept out of the fit; their stripes are removed too. "
+    "It broadcasts against the image, with or without its channel axis.",
+    lambda mask, layout: [as_image(mask, "mask")],
+    optional=True,
+    per_channel=True,
 )
 PARAMETERS = (
     Parameter(
@@ -64,62 +82,91 @@ class Destriping(Settings):
     periodic: bool | None
 
 
-def _destriped(volume: Array, settings: Destriping, block: Block) -> Array:
+def _planes(volume: Array, masked: Array) -> tuple[list[Plane], Array, float, float] | None:
+    """Return a volume's planes, the pixels that must stay as they are, and its extremes."""
+    fixed = ~np.isfinite(volume)
+    known: Any = ~fixed if fixed.any() else True
+    low, high = volume.min(where=known, initial=np.inf), volume.max(where=known, initial=-np.inf)
+    if not low < high:
+        return None
+    finite = fixed.size - np.count_nonzero(fixed)
+    # Padding and saturation have no stripes, and say nothing of them.
+    for plane, mask in zip(volume, fixed, strict=True):
+        if (flat := plateaus(plane)) is not None:
+            mask |= flat & ((plane == low) | (plane == high))
+    # In a drawing, the few lines on its blank ground would be all that is seen.
+    if fixed.size - np.count_nonzero(fixed) < 0.1 * finite:
+        return None
+    skipped = fixed | masked
+    # An odd stride meets every column.
+    every = volume.size // _SAMPLE | 1
+    sample = volume.ravel()[::every][~skipped.ravel()[::every]].astype(float)
+    if not len(sample):
+        return None
+    least, most = np.quantile(sample, [0.002, 0.998])
+    span = most - least or float(high) - float(low)
+    return (
+        [Plane(*pair, least, span) for pair in zip(volume, skipped, strict=True)],
+        fixed,
+        low,
+        high,
+    )
+
+
+def _destriped(source: Array, masked: Array, settings: Destriping, block: Block) -> Array:
     """Slices share their detector's stripes, so those are first fitted to all of them at once."""
     from ..common.periodic import is_lattice
 
-    finite = np.isfinite(volume)
-    low, high = (
-        float(f(volume, where=finite, initial=volume.flat[np.argmax(finite)]))
-        for f in (np.min, np.max)
-    )
-    if not low < high:
+    volume = np.array(source, block.out.dtype, order="C")
+    if (found := _planes(volume, masked)) is None:
         return volume
-    # Padding and saturation have no stripes, and say nothing of them.
-    free = finite.copy()
-    for plane, mask in zip(volume, free, strict=True):
-        if (flat := plateaus(plane)) is not None:
-            mask &= ~(flat & ((plane == low) | (plane == high)))
-    # In a drawing, the few lines on its blank ground would be all that is seen.
-    if free.sum() < 0.1 * finite.sum():
-        return volume
-    before = np.where(free, np.subtract(volume, low, dtype=float) / (high - low), np.nan)
-    work, turns = before.copy(), _TURNS[settings.direction or "both"]
-    # A lattice's rows of atoms would pass for ripple, for curtains and for short stripes.
-    lattices = [is_lattice(plane) for plane in work]
-    if any(lattices) and not settings.periodic:
-        block.team.notes.append(Caution(_LATTICE))
+    planes, fixed, low, high = found
+    turns = _TURNS[settings.direction or "both"]
     for turned in turns:
-        planes = np.ascontiguousarray(work.swapaxes(1, 2) if turned else work)
-        if len(planes) > 1:
-            tall = planes.reshape(-1, planes.shape[2])
-            remove_stripes(tall, len(tall))
-        for plane, lattice in zip(planes, lattices, strict=True):
-            fading = remove_stripes(plane, len(plane) if lattice else settings.length)
-            block.tick()
-            if not lattice:
-                remove_curtains(plane, settings.length, fading or settings.direction is not None)
+        facing = [plane.transposed() if turned else plane for plane in planes]
+        if len(facing) > 1:
+            remove_shared(facing, settings.periodic)
+        for plane in facing:
             block.tick(0.3 / len(planes))
-        work = planes.swapaxes(1, 2) if turned else planes
-    if settings.periodic is not False:
-        for plane, lattice in zip(work, lattices, strict=True):
-            if lattice and not settings.periodic:
-                continue
-            # Stripes that were left in on purpose would pass for ripple.
-            for turned in _TURNS["both"] if settings.periodic else turns:
-                remove_ripple(plane.T if turned else plane, insist=bool(settings.periodic))
-            block.tick(0.3 / len(work))
+            if remove_stripes(
+                plane, settings.length, bool(settings.direction), settings.periodic, block.tick
+            ):
+                block.team.notes.append(Caution(_SOFT_LINES))
+    for plane in planes if settings.periodic is not False else ():
+        block.tick(0.3 / len(planes))
+        if not settings.periodic and is_lattice(plane.pixels):
+            block.team.notes.append(Caution(_LATTICE))
+            continue
+        # Stripes that were left in on purpose would pass for ripple.
+        for turned in _TURNS["both"] if settings.periodic else turns:
+            facing_plane = plane.transposed() if turned else plane
+            if remove_ripple(facing_plane, bool(settings.periodic), block.tick):
+                block.team.notes.append(Caution(_GRATING))
     # Stripes only widen the range, so a value outside it is an error of the fit.
-    change = work.clip(0, 1) - before
-    return np.where(np.isnan(change), volume, volume + change * (high - low))
+    volume.clip(low, high, out=volume)
+    np.copyto(volume, source, where=fixed, casting="unsafe")
+    return volume
 
 
 def _destripe(settings: Destriping, across: int, block: Block) -> None:
-    pixels, out = (np.moveaxis(a, 2 + across, 2) for a in (block.pixels, block.out))
+    pixels, out, *mask = (
+        np.moveaxis(a, 2 + across, 2) for a in (block.pixels, block.out, *block.companions)
+    )
     core = (block.core[across], *(span for a, span in enumerate(block.core) if a != across))
     for index in np.ndindex(pixels.shape[:2]):
-        with np.errstate(all="ignore"):
-            out[index] = _destriped(pixels[index].astype(out.dtype), settings, block)[core]
+        masked = mask[0][index] != 0 if mask else np.zeros((1, 1, 1), bool)
+        out[index] = _destriped(pixels[index], masked, settings, block)[core]
+
+
+def _summarise(run: Run[Destriping]) -> str:
+    if is_lazy(run.result):
+        return ""
+    before = np.asarray(run.survey.image, run.result.dtype)
+    if np.array_equal(before, run.result, equal_nan=True):
+        return (
+            "No stripes were found that different parts of the image agree on, so it is unchanged."
+        )
+    return ""
 
 
 def _plan(settings: Destriping, layout: Layout, dtype: np.dtype) -> Plan:
@@ -137,6 +184,8 @@ _METHOD = Method(
     PARAMETERS,
     Destriping,
     _plan,
+    companion=_MASK,
+    summarise=_summarise,
     references=(references.VO,),
     describe=lambda settings: _METHOD,
     detector=Detector(20, find_stripes),
@@ -147,6 +196,7 @@ def destripe(
     direction: Literal["vertical", "horizontal", "both"] | None = None,
     length: int | None = None,
     periodic: bool | None = None,
+    mask: Any = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,

@@ -1,57 +1,85 @@
-"""Sharp stripes down the columns of one plane: whole ones, and ones that run part of the way."""
+"""Stripes down the columns: of a whole stack, of each amplifier's rows, and fading ones."""
 
 from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..._engine.arrays import Array
-from .bands import bands_of
+from .amplifiers import count_amplifiers
+from .bands import MOST_BANDS, Plane
 from .columns import evidence_of, fit_columns
+from .curtains import fit_curtains, wedge_filter
+from .lattices import periodic_scene
 from .lone_columns import bridge, dead_columns, lone_columns
 
-_SHORTEST, _FEWEST_BANDS = 32, 8
-# The halves of a short window also share some texture, so they must be more alike than that.
-_ALIKE = 0.35
-# A column with less than this share of the usual gain is interpolated. Set by hand.
+# A column with less than this share of the usual gain follows its neighbours. Set by hand.
 _WEAKEST = 0.4
 
 
-def remove_stripes(plane: Array, length: int | None) -> bool:
-    """Return whether marked stripes ran only part of the way."""
-    from .kernels.bands import correct
+def remove_shared(planes: Sequence[Plane], periodic: bool | None) -> None:
+    """Remove the stripes that run down all of some planes, which show faint ones best."""
+    count = min(len(planes[0].pixels), max(1, MOST_BANDS // len(planes)))
+    bands = np.concatenate([plane.bands(count) for plane in planes])
+    _remove_whole(planes, bands, None if periodic else periodic_scene(bands))
 
-    bands = bands_of(plane)
-    dead = dead_columns(plane, bands)
-    bridge(bands, dead, np.zeros(bands.shape, bool))
-    offsets, gains, erratic = lone_columns(bands)
-    bands = (bands - offsets) / (1 + gains)
-    bridge(bands, erratic, np.zeros(bands.shape, bool))
-    if evidence := evidence_of(bands):
-        shifts, factors = fit_columns(bands, evidence, with_gains=True)
-        bands = (bands - shifts) / (1 + factors)
+
+def remove_stripes(
+    plane: Plane,
+    length: int | None,
+    expected: bool,
+    periodic: bool | None,
+    tick: Callable[[], None],
+) -> bool:
+    """Return whether lines were left that may be soft stripes."""
+    bands, height = plane.bands(), len(plane.pixels)
+    scene = None if periodic else periodic_scene(bands)
+    tick()
+    if scene is None and (length or 0) < height and (count := count_amplifiers(bands)) > 1:
+        cuts = (-(-number * height // count) for number in range(count + 1))
+        for rows in itertools.starmap(slice, itertools.pairwise(cuts)):
+            part = plane.rows(rows)
+            _remove_whole([part], part.bands(), None)
+            # Its border has shown that a part has stripes, and they drift as it is read out.
+            steps = np.diff(part.bands())
+            part.correct(wedge_filter(steps, len(part.pixels) / len(steps), length))
+            tick()
+        return False
+    if centred := _remove_whole([plane], bands, scene):
+        bands = plane.bands()
+    tick()
+    # What is left of a lattice's rows would pass for curtains.
+    if scene is not None and not expected:
+        return False
+    plain = bands if scene is None else bands - scene
+    offsets, doubtful = fit_curtains(plain, height, length, expected, centred)
+    if offsets is not None:
+        plane.correct(offsets)
+    return doubtful
+
+
+def _remove_whole(planes: Sequence[Plane], bands: Array, scene: Array | None) -> bool:
+    """Remove the stripes that run all the way, and return whether there were any."""
+    dead = dead_columns(bands)
+    bridge(bands, dead)
+    offsets, gains, erratic = lone_columns(bands if scene is None else bands - scene)
+    if found := bool(offsets.any() or (dead | erratic).any()):
+        bands = (bands - offsets) / (1 + gains)
+        bridge(bands, erratic)
+    weak = np.zeros_like(dead)
+    if evidence := evidence_of(steps := np.diff(bands if scene is None else bands - scene)):
+        shifts, factors = fit_columns(bands, steps, evidence)
         offsets, gains = offsets + shifts * (1 + gains), (1 + gains) * (1 + factors) - 1
-        # Dividing by so low a gain would blow up the column's noise, and any error of the fit.
-        erratic |= 1 + gains < _WEAKEST
-        bridge(bands, erratic, np.zeros(bands.shape, bool))
-    rest = bands.copy()
-    shortest = max(_FEWEST_BANDS, (length or _SHORTEST) * len(bands) / len(plane))
-    size = len(bands) // 2
-    while size >= shortest:
-        _subtract_windows(rest, size)
-        size //= 2
-    parts = np.nan_to_num(bands - rest)
-    correct(plane, offsets + parts * (1 + gains), gains)
-    bridge(plane, dead | erratic, np.isnan(plane))
-    return bool(parts.any() and parts.std() > 0.5 * np.nanmedian(np.abs(np.diff(rest))))
-
-
-def _subtract_windows(bands: Array, size: int) -> None:
-    """Fit offsets in windows that overlap by half."""
-    total, weight = np.zeros_like(bands), np.zeros((len(bands), 1))
-    taper = np.square(np.sin(np.pi * (np.arange(size)[:, None] + 0.5) / size))
-    for start in (*range(0, len(bands) - size, size // 2), len(bands) - size):
-        rows = slice(start, start + size)
-        weight[rows] += taper
-        if (evidence := evidence_of(bands[rows])) and evidence.likeness > _ALIKE:
-            total[rows] += taper * fit_columns(bands[rows], evidence, with_gains=False)[0]
-    bands -= total / weight
+        weak = (1 + gains < _WEAKEST) & ~(dead | erratic)
+    elif not found:
+        return False
+    for plane in planes:
+        seen = plane.pixels[:, weak]
+        plane.correct(offsets, gains)
+        scaled = plane.pixels[:, weak]
+        bridge(plane.pixels, dead | erratic | weak)
+        # Dividing by so low a gain blows up the noise, and interpolating misses small things.
+        plane.pixels[:, weak] = np.median([seen, scaled, plane.pixels[:, weak]], axis=0)
+    return True

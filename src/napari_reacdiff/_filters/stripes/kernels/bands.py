@@ -1,31 +1,88 @@
-"""The two passes over a plane's pixels that destriping needs."""
+"""The passes over a plane's pixels, and over its bands, that destriping needs."""
 
 from ...._engine.arrays import Array
-from ...._vector.jit import kernel
+from ...._vector.jit import inline, kernel
+
+
+@inline
+def _is_usable(value: float, before: float, after: float, wild: float) -> bool:
+    """A pixel far from both of its neighbours along the line is wild."""
+    return (value == value) & (not ((abs(value - before) > wild) & (abs(value - after) > wild)))
 
 
 @kernel
-def band_sums(plane: Array, sums: Array, counts: Array) -> None:
-    """Add up the known pixels down each column, in equal bands of rows."""
+def column_sums(plane: Array, skipped: Array, wild: float, sums: Array, counts: Array) -> None:
+    """Add up the usable pixels down each column, in equal bands of rows."""
     height, width = plane.shape
     for y in range(height):
         band = y * len(sums) // height
-        row, total, count = plane[y], sums[band], counts[band]
+        row, skip, total, count = plane[y], skipped[y], sums[band], counts[band]
+        above = plane[y - 1 if y else min(1, height - 1)]
+        below = plane[y + 1 if y + 1 < height else max(0, height - 2)]
         for x in range(width):
-            known = row[x] == row[x]
-            total[x] += row[x] if known else 0.0
-            count[x] += 1.0 if known else 0.0
+            usable = _is_usable(row[x], above[x], below[x], wild) & ~skip[x]
+            total[x] += row[x] if usable else 0.0
+            count[x] += 1.0 if usable else 0.0
+
+
+@kernel
+def row_sums(plane: Array, skipped: Array, wild: float, sums: Array, counts: Array) -> None:
+    """Do as `column_sums` does to the transposed plane, reading memory in order."""
+    height, width = plane.shape
+    bands = sums.shape[1]
+    for y in range(height):
+        row, skip = plane[y], skipped[y]
+        for band in range(bands):
+            total, count = 0.0, 0.0
+            for x in range(-(-band * width // bands), -(-(band + 1) * width // bands)):
+                before = row[x - 1 if x else min(1, width - 1)]
+                after = row[x + 1 if x + 1 < width else max(0, width - 2)]
+                usable = _is_usable(row[x], before, after, wild) & ~skip[x]
+                total += row[x] if usable else 0.0
+                count += 1.0 if usable else 0.0
+            sums[y, band], counts[y, band] = total, count
 
 
 @kernel
 def correct(plane: Array, offsets: Array, gains: Array) -> None:
-    """Undo `(1 + gain) * x + offset`, which are given at the middles of equal bands."""
+    """Undo `(1 + gain) * x + offset`. Offsets are given at the middles of equal bands."""
     height, width = plane.shape
     last = len(offsets) - 1
-    for y in range(height):
-        place = min(max((y + 0.5) * len(offsets) / height - 0.5, 0.0), last)
-        band = int(place)
-        row, share = plane[y], place - band
-        upper, lower = offsets[band], offsets[min(band + 1, last)]
-        for x in range(width):
-            row[x] = (row[x] - upper[x] - share * (lower[x] - upper[x])) / (1 + gains[x])
+    # Square tiles keep a transposed plane in the cache.
+    for left in range(0, width, 64):
+        for y in range(height):
+            place = min(max((y + 0.5) * len(offsets) / height - 0.5, 0.0), last)
+            band = int(place)
+            share, upper, lower = place - band, offsets[band], offsets[min(band + 1, last)]
+            for x in range(left, min(left + 64, width)):
+                offset = upper[x] + share * (lower[x] - upper[x])
+                plane[y, x] = (plane[y, x] - offset) / (1 + gains[x])
+
+
+@kernel
+def local_mean_square(padded: Array, out: Array) -> None:
+    """Average the known squares over 5 bands and 3 columns. `padded` has that margin."""
+    for y in range(out.shape[0]):
+        for x in range(out.shape[1]):
+            total, count = 0.0, 1e-12
+            for dy in range(5):
+                for dx in range(3):
+                    value = padded[y + dy, x + dx]
+                    total += value * value if value == value else 0.0
+                    count += 1.0 if value == value else 0.0
+            out[y, x] = total / count
+
+
+@kernel
+def weighted_moments(steps: Array, weights: Array, level: Array, out: Array) -> None:
+    """Sum 1, level, level², step and level * step with weights, into (parts, 5, columns)."""
+    for y in range(len(steps)):
+        sums = out[y * len(out) // len(steps)]
+        for x in range(steps.shape[1]):
+            weight = weights[y, x]
+            step, height = (steps[y, x], level[y, x]) if weight > 0 else (0.0, 0.0)
+            sums[0, x] += weight
+            sums[1, x] += weight * height
+            sums[2, x] += weight * height * height
+            sums[3, x] += weight * step
+            sums[4, x] += weight * height * step
