@@ -13,6 +13,7 @@ SECTIONS = [
     "denoising",
     "channels",
     "harm",
+    "evidence",
     "movies",
     "artifacts",
     "deconvolution",

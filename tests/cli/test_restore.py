@@ -65,3 +65,35 @@ def test_the_report_is_one_file_in_which_names_stay_text():
     assert (
         "exists" in reacdiff("restore", "raw", "-o", "b/", "--report", "report.html", expect=2).err
     )
+
+
+def test_an_unsound_result_gets_a_warning_and_any_run_a_report():
+    command = "run", "linear-diffusion", Path("raw", NAME), "--time", 9, "-o", "a.tif"
+    assert "warning" in reacdiff(*command, "--report", "r.html").err
+    page = Path("r.html").read_text("utf-8")
+    assert all(words in page for words in ("Not sound", "Where more than noise went", "Spots 4"))
+    assert not reacdiff("restore", Path("raw", NAME), "-o", "b.tif").err
+
+
+def test_a_resumed_report_covers_the_earlier_files():
+    reacdiff("restore", Path("raw", NAME), "--report", "r.html")
+    Path("raw/broken.tif").write_bytes(b"II*")
+    reacdiff("restore", "raw", "--skip-existing", "--report", "r.html", expect=1)
+    page = Path("r.html").read_text("utf-8")
+    assert page.count("<h2>") == 3
+    assert "which was trained on" in page
+
+
+def test_the_error_and_the_mask_go_beside_the_result_or_into_its_fits():
+    from astropy.io import fits
+
+    options = "--error-map", "--also", "outliers"
+    reacdiff("restore", Path("raw", NAME), "-o", "a.tif", *options)
+    reacdiff("restore", Path("raw", NAME), "-o", "b.fits", *options)
+    with fits.open("b.fits") as units:
+        units.verify("exception")
+        assert_array_equal(units[0].data, tifffile.imread("a.tif"))
+        assert_array_equal(units["RD_ERROR"].data, tifffile.imread("a_error.tif"))
+        assert_array_equal(units["RD_OUTLIERS"].data, tifffile.imread("a_outliers.tif"))
+    reacdiff("run", "denoise", "b.fits", "-o", "c.fits", "--error-map")
+    assert [unit[1] for unit in fits.info("c.fits", False)].count("RD_ERROR") == 1

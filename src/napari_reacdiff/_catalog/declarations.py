@@ -9,6 +9,8 @@ from typing import Generic, Literal, TypeVar
 from .._engine.arrays import Array, Pixels, as_image
 from .._engine.layout import Layout
 from .._engine.survey import Survey
+from .._engine.team import Team
+from .._noise.model import NoiseModel
 from .parameters import Values
 
 
@@ -65,6 +67,8 @@ class Run(Generic[Record]):
     result: Pixels
     # What its blocks had to tell. A lazy run has none.
     notes: list[object]
+    # The outputs that the plan has made along with the image.
+    computed: dict[str, Pixels] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,22 @@ class Output(Generic[Record]):
     title: str
     help: str
     # If None, the plan computes it along with the image, as a field of its dtype.
-    derive: Callable[[Run[Record]], Pixels | Table] | None = None
+    derive: Callable[[Run[Record], Team], Pixels | Table] | None = None
+
+
+@dataclass(frozen=True)
+class Purpose(Generic[Record]):
+    """What a filter is meant to remove, so that `assess` can tell whether more went."""
+
+    # A correction changes what is measured on purpose, and a transform makes another image.
+    removes: Literal["noise", "hits", "stripes", "blur", "correction", "transform"] = "noise"
+    # Takes a channel's (z, y, x) before and after, its number and its noise. Returns what has
+    # gone, less the defect itself. If None, that is all that has gone.
+    remainder: Callable[[Record, Array, Array, int, NoiseModel], Array] | None = None
+
+    @property
+    def restores(self) -> bool:
+        return self.removes not in ("correction", "transform")
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,9 @@ from .._engine.plan import Plan
 from .._engine.run import run, run_region
 from .._engine.survey import Samples, Survey
 from .._engine.team import Team
-from .declarations import Record
-from .parameters import Parameter, Values
+from .declarations import VARIANCE, Record
+from .described import described
+from .parameters import NOISE, Parameter, Values
 from .registry import Filter, find_filter
 
 # The types in the filters' signatures.
@@ -53,22 +54,18 @@ class Job(Generic[Record]):
 
     def compute(self, team: Team) -> tuple[Pixels, dict[str, Pixels]]:
         """Return the result without opacity, and the outputs that the plan makes beside it."""
-        if is_lazy(self.image):
-            from .._engine.lazy import run_lazily
-
-            result = run_lazily(self.plan, self.layout, self.image, self.companions)
-        else:
+        if not is_lazy(self.image):
             self._check_size()
-            beside = tuple(map(np.asarray, self.companions))
-            result = run(self.plan, self.layout, np.asarray(self.image), beside, team)
-        team.finish()
+        result = run_plan(self.plan, self.layout, self.image, self.companions, team)
         if not result.dtype.names:
             return result, {}
         fields = {name: result[name].copy() for name in result.dtype.names}
         return fields.pop(result.dtype.names[0]), fields
 
     def run(self, team: Team) -> Pixels:
-        return self.with_alpha(self.compute(team)[0])
+        result = self.with_alpha(self.compute(team)[0])
+        team.finish()
+        return result
 
     def run_region(self, region: tuple[slice, ...], team: Team) -> Array:
         """Return the part of the full result that lies over `region`."""
@@ -104,6 +101,17 @@ class Job(Generic[Record]):
         return join([result, alpha], self.layout.channel_axis - self.layout.ndim)
 
 
+def run_plan(
+    plan: Plan, layout: Layout, image: Pixels, companions: Sequence[Pixels], team: Team
+) -> Pixels:
+    """Run a plan in memory, or lazily if the image is lazy."""
+    if is_lazy(image):
+        from .._engine.lazy import run_lazily
+
+        return run_lazily(plan, layout, image, tuple(companions))
+    return run(plan, layout, np.asarray(image), tuple(map(np.asarray, companions)), team)
+
+
 def layout_for(
     entry: Filter, values: Values, ndim: int, axes: object, channel_axis: object, spacing: object
 ) -> Layout:
@@ -126,7 +134,15 @@ def prepare(
     outputs: Collection[str] = (),
 ) -> Job:
     """Check everything, and fit the automatic parameters. Nothing is filtered."""
-    entry, pixels, given = find_filter(function), as_image(image), dict(given)
+    known, entry, given = described(image), find_filter(function), dict(given)
+    pixels = as_image(known.data)
+    if known.letters:
+        alpha |= known.alpha and channel_axis is None
+        axes, channel_axis, spacing = known.placement(axes, channel_axis, spacing)
+        if entry.companion is VARIANCE and given.get(VARIANCE.name) is None:
+            given[VARIANCE.name] = known.variance if given.get(NOISE.name) is None else None
+        if (mosaic := entry.parameter_for("mosaic")) and known.mosaic:
+            given[mosaic] = True
     companion = given.pop(entry.companion.name, None) if entry.companion else None
     values = entry.defaults | entry.check(given)
     layout = layout_for(entry, values, pixels.ndim, axes, channel_axis, spacing)

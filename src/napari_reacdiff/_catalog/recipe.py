@@ -216,9 +216,9 @@ def recipe_for(function: object, params: Values, layout: Layout, alpha: bool = F
     )
 
 
-def recipe_of(job: Job) -> Recipe:
+def recipe_of(job: Job, alpha: bool = True) -> Recipe:
     """Return the recipe with every number that the job resolved."""
-    return recipe_for(job.filter.name, job.params, job.layout, job.alpha is not None)
+    return recipe_for(job.filter.name, job.params, job.layout, alpha and job.alpha is not None)
 
 
 def time_axis_of(recipe: Recipe) -> int | None:

@@ -18,7 +18,7 @@ from .._engine.arrays import Array
 from .._engine.layout import Layout
 from .._engine.plan import Plan
 from .._engine.survey import Survey
-from .declarations import Companion, Detector, Method, Output, Record, Run
+from .declarations import Companion, Detector, Method, Output, Purpose, Record, Run
 from .parameters import COMMON, Parameter, Role, Values
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -40,6 +40,7 @@ class Filter(Generic[Record]):
     summarise: Callable[[Run[Record]], str] | None
     detector: Detector | None
     coarsen: Callable[[Record, Layout, Array], Values] | None
+    purpose: Purpose[Record]
 
     @property
     def name(self) -> str:
@@ -89,12 +90,14 @@ def define(
     summarise: Callable[[Run[Record]], str] | None = None,
     detector: Detector | None = None,
     coarsen: Callable[[Record, Layout, Array], Values] | None = None,
+    purpose: Purpose[Record] | None = None,
 ) -> Callable[[Function], Function]:
     """Register a filter. Its signature picks from `parameters` and sets the defaults.
 
     `describe` words a call for a paper, and `summarise` a finished run for its user. `detector`
     lets `suggest` propose the filter. `coarsen` gets how many times coarser each axis of a
-    pyramid's level is, and returns the values that `Parameter.coarse` cannot give.
+    pyramid's level is, and returns the values that `Parameter.coarse` cannot give. Without a
+    `purpose`, a filter is meant to remove noise.
     """
 
     def register(function: Function) -> Function:
@@ -117,6 +120,7 @@ def define(
             summarise,
             detector,
             coarsen,
+            purpose or Purpose(),
         )
         function.__doc__ = _document(entry)
         _filters[entry.name] = entry

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from .._engine.survey import Samples
 from .._engine.team import Progress, Team
+from .described import Described, described
 from .recipe import Recipe, job_for
 from .registry import find_filter
 from .step import StepResult, run_job
@@ -32,6 +34,7 @@ def run_steps(
     """
     shares = share_companions(steps, companions or {})
     check_outputs(steps, outputs)
+    known = described(image)
     for number, (step, own) in enumerate(zip(steps, shares, strict=True)):
         if memory is not None and memory.get("next", [None])[0] == step:
             _, result, memory = memory["next"]
@@ -43,6 +46,12 @@ def run_steps(
                 later: Samples = {}
                 memory["next"], memory = (step, result, later), later
         image = result.image
+        if known.letters:
+            # What is known of the first image holds for as long as its shape does.
+            known = (
+                replace(known, data=image) if image.shape == known.data.shape else Described(image)
+            )
+            image = known
         yield result
 
 

@@ -12,6 +12,9 @@ from .._engine.team import Team
 from .declarations import Caution, Run, Table
 from .job import Job, prepare
 
+# The share of a run's progress that its image takes, if outputs are derived afterwards.
+_OWN_SHARE = 0.4
+
 
 @dataclass(frozen=True)
 class StepResult:
@@ -32,13 +35,16 @@ class StepResult:
 
 
 def run_job(job: Job, team: Team) -> StepResult:
-    result, computed = job.compute(team)
-    run = Run(job.settings, job.survey, result, team.notes)
+    derived = any(job.filter.outputs[name].derive for name in job.settings.outputs)
+    with team.phase(_OWN_SHARE if derived else 1):
+        result, computed = job.compute(team)
+    run = Run(job.settings, job.survey, result, team.notes, computed)
     outputs = {
-        name: output.derive(run) if output.derive else computed[name]
+        name: output.derive(run, team) if output.derive else computed[name]
         for name, output in job.filter.outputs.items()
         if name in job.settings.outputs
     }
+    team.finish()
     return StepResult(job, job.with_alpha(result), outputs, run)
 
 

@@ -58,6 +58,12 @@ Also = Annotated[
         metavar="NAMES",
     ),
 ]
+ErrorMap = Annotated[
+    bool, _option("--error-map", help="Also write the standard error of denoise.", panel=_FILES)
+]
+Report = Annotated[
+    Path | None, _option(help="An HTML file with pictures, verdicts and methods.", panel=_FILES)
+]
 Volume = Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)]
 Movie = Annotated[
     bool, _option("--use-time", help="Denoise along the file's time axis.", panel=_AXES)
@@ -116,11 +122,13 @@ def run(
         Path | None,
         _option(help="A JSON recipe or pipeline; flags override its values.", panel=_FILES),
     ] = None,
+    report: Report = None,
     suffix: Suffix = None,
     dtype: Dtype = None,
     overwrite: Overwrite = False,
     skip_existing: SkipExisting = False,
     also: Also = None,
+    error_map: ErrorMap = False,
     volume: Volume = False,
     movie: Movie = False,
     axes: Axes = None,
@@ -148,15 +156,13 @@ def restore(
     dry_run: Annotated[
         bool, _option("--dry-run", help="Print the findings, and write nothing.", panel=_FILES)
     ] = False,
-    report: Annotated[
-        Path | None,
-        _option(help="An HTML file with pictures, findings and methods.", panel=_FILES),
-    ] = None,
+    report: Report = None,
     suffix: Suffix = None,
     dtype: Dtype = None,
     overwrite: Overwrite = False,
     skip_existing: SkipExisting = False,
     also: Also = None,
+    error_map: ErrorMap = False,
     volume: Volume = False,
     movie: Movie = False,
     time_axis: Annotated[

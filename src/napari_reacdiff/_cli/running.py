@@ -18,12 +18,12 @@ from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe
 from .._catalog.registry import Filter, all_filters, find_filter
 from .._filters.deconvolution.microscope import OPTICS
-from .._io.batch import Batch, Outcome, read_array, read_picture
+from .._io.batch import Batch, Outcome, failures_of, read_array, read_picture
 from .._io.blur import PsfFile
 from .._io.core.checks import FileError, one_line, require
 from .._io.naming import Input
 from .._io.placement import Overrides
-from .._io.report import write_report
+from .._io.report import is_report, write_report
 from .reports import errors, parse_series, print_findings, say
 
 _USAGE, _INTERRUPTED = 2, 130
@@ -70,6 +70,7 @@ def _process(
     dry_run: bool = False,
     report: Path | None = None,
     also: str | None = None,
+    error_map: bool = False,
     **options: Any,
 ) -> int:
     with contextlib.ExitStack() as stack:
@@ -90,12 +91,14 @@ def _process(
                 companions,
                 parse_series(series),
                 reporting=bool(report),
-                also=_numbers("--also", also, str) or (),
+                also=(*(_numbers("--also", also, str) or ()), *(["error"] if error_map else [])),
                 psf_file=psf_file,
                 **options,
             )
+            # The report of a resumed run covers all that the earlier one did.
+            replacing = batch.overwrite or batch.skip_existing
             if report:
-                _check_report(report, dry_run, batch.overwrite)
+                _check_report(report, dry_run, batch.overwrite, batch.skip_existing)
             outputs, notes = batch.outputs(inputs, output)
             for note in notes:
                 say(f"note: {note}")
@@ -114,24 +117,25 @@ def _process(
             say("Interrupted. Finished files are whole; resume with --skip-existing.", errors)
             return _INTERRUPTED
         status = int(any(outcome.status == "failed" for outcome in outcomes))
-        return max(status, _report(report, outcomes, batch.overwrite)) if report else status
+        return max(status, _report(report, outcomes, replacing)) if report else status
 
 
-def _check_report(path: Path, dry_run: bool, overwrite: bool) -> None:
+def _check_report(path: Path, dry_run: bool, overwrite: bool, resuming: bool) -> None:
     if dry_run:
         raise ValueError("--report shows results, and --dry-run makes none; give one of them")
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise ValueError(f"--report {path} must name an .html file")
-    if path.exists() and not overwrite:
+    if path.exists() and not (overwrite or (resuming and is_report(path))):
         raise ValueError(f"{path} exists; replace it with --overwrite, or name another report")
 
 
 def _report(path: Path, outcomes: list[Outcome], overwrite: bool) -> int:
-    if not (accounts := [outcome.account for outcome in outcomes if outcome.account]):
+    accounts = [outcome.account for outcome in outcomes if outcome.account]
+    if not accounts:
         say("note: no image was restored, so there is no report")
         return 0
     try:
-        write_report(path, accounts, overwrite)
+        write_report(path, accounts, overwrite, failures_of(outcomes))
     except (FileError, OSError) as error:
         say(f"error: {path}: {one_line(error)}", errors)
         return 1
@@ -254,6 +258,8 @@ def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> list[Outcome]:
             say(f"{outcome.status}: {outcome.output}")
             for message in outcome.messages:
                 say(f"  note: {message}")
+            if outcome.warning:
+                say(f"warning: {outcome.source}: {outcome.warning}", errors)
     if len(outputs) > 1:
         counts = Counter(outcome.status for outcome in outcomes)
         say(", ".join(f"{count} {status}" for status, count in counts.items()))

@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._analysis.evidence.assessment import Assessment
+from .._analysis.evidence.verdict import Trace
 from .._analysis.suggestions import suggest_for
 from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe, layout_of, recipe_of
@@ -18,7 +20,7 @@ from .._catalog.registry import all_filters, find_filter
 from .._catalog.runner import check_outputs, outputs_of, run_steps
 from .._engine.arrays import is_lazy
 from .._engine.team import Progress, Team
-from . import atomic, naming, report
+from . import atomic, naming
 from .blur import PsfFile, with_blur
 from .core.checks import FileError, one_line
 from .core.large import chunk_shape, is_small
@@ -44,6 +46,8 @@ class Outcome:
     status: Literal["written", "skipped", "failed"]
     messages: list[str] = field(default_factory=list)
     account: Account | None = None
+    # Why the result is not sound, if it is not.
+    warning: str = ""
 
 
 @dataclass
@@ -54,6 +58,7 @@ class _Made:
     recipes: list[Recipe] = field(default_factory=list)
     sides: dict[str, SideOutput] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -111,13 +116,42 @@ class Batch:
             source = each.path
             progress(source, 0, 1)
             if self.skip_existing and output.exists() and output.resolve() != source.resolve():
-                yield Outcome(source, output, "skipped")
+                yield self._skipped(each, output, partial(progress, source))
                 continue
             try:
                 outcome = self._take(each, output, paths, partial(progress, source))
             except Exception as error:
                 outcome = Outcome(source, output, "failed", [one_line(error)])
             yield outcome
+
+    def _skipped(self, each: Input, output: Path, progress: Progress) -> Outcome:
+        """For a report, an earlier result is judged again by the recipe that it records."""
+        skipped = Outcome(each.path, output, "skipped")
+        if not self.reporting:
+            return skipped
+        try:
+            source = table.load(each.items or table.contents(each.path), each.series)
+            if (stored := table.read(output).recipe) is None:
+                raise FileError(f"{output} records no recipe")
+            done = Pipeline.from_json(json.dumps(stored))
+            source = replace(source, data=self._loaded(source.data))
+            made = replace(self, also=())._run(done, source, progress, [])
+            account = self._evidence(each.path, done, source, made, progress)[0]
+        except Exception as error:
+            return replace(skipped, messages=[f"it cannot be reported: {one_line(error)}"])
+        return replace(skipped, account=account)
+
+    def _evidence(
+        self, path: Path, wanted: Pipeline, source: Picture, made: _Made, progress: Progress
+    ) -> tuple[Account | None, str]:
+        """Return the image's part of a report if one is wanted, and any warning."""
+        team, known = Team(self.workers, _cancel_only(progress)), source.described()
+        found = Assessment(made.picture.data, made.traces, team, known.pixel, known.intensity_unit)
+        warning = "" if found.sound else str(found.verdict)
+        if not self.reporting:
+            return None, warning
+        parts = wanted, Pipeline(made.recipes), made.remarks, (source, made.picture)
+        return Account.of(str(path), *parts, made.sides.values(), found, team), warning
 
     def _take(self, each: Input, output: Path, paths: set[Path], progress: Progress) -> Outcome:
         items = each.items or table.contents(each.path)
@@ -128,11 +162,13 @@ class Batch:
         picture = table.load(items, each.series)
         sources = [own, *self.companions.values()]
         atomic.check_replaceable(output, self.overwrite, picture, sources)
-        messages, account = self._filter(
+        messages, account, warning = self._filter(
             picture, output, progress, each.path, paths | {p.resolve() for p in sources}
         )
         lone = each.path.is_dir() and len(files) == 1
-        return Outcome(files[0] if lone else each.path, output, "written", messages, account)
+        return Outcome(
+            files[0] if lone else each.path, output, "written", messages, account, warning
+        )
 
     def examine(self, picture: Picture) -> tuple[Pipeline, list[str]]:
         """Return what an image needs, and what was assumed about its axes."""
@@ -184,6 +220,7 @@ class Batch:
         ):
             made.picture = describe_result(made.picture, step.job, step.image)
             made.recipes.append(recipe_of(step.job))
+            made.traces.append(Trace.of(step))
             notes += step.cautions
             for name, data in step.outputs.items():
                 made.sides[name] = SideOutput(step.job.filter.outputs[name], data, made.picture)
@@ -193,7 +230,7 @@ class Batch:
 
     def _filter(
         self, picture: Picture, output: Path, progress: Progress, path: Path, inputs: set[Path]
-    ) -> tuple[list[str], Account | None]:
+    ) -> tuple[list[str], Account | None, str]:
         source = replace(picture, data=self._loaded(picture.data))
         if self.recipe is None:
             wanted, notes = self.examine(source)
@@ -202,13 +239,19 @@ class Batch:
             wanted, notes = Pipeline(_steps_of(self.recipe)), []
         made = self._run(wanted, source, progress, notes)
         picture, done, sink = made.picture, Pipeline(made.recipes), self._sink(output, progress)
-        sides = {path_beside(output, side.output): side for side in made.sides.values()}
+        inside = [side for side in made.sides.values() if side.fits_into(output)]
+        sides = {
+            path_beside(output, side.output): side
+            for side in made.sides.values()
+            if not side.fits_into(output)
+        }
+        notes += [f"its extension {s.extension().name} holds {s.output.title}" for s in inside]
         for beside, side in sides.items():
             if beside.resolve() in inputs:
                 raise FileError(f"its {side.output.name} would replace the input {beside}")
             side.check(beside, self.overwrite, list(inputs))
         # The output may replace its own input, so all else is made before it is written.
-        figures = report.figures(source, picture, made.sides.values()) if self.reporting else ""
+        account, warning = self._evidence(path, wanted, source, made, progress)
         stored = json.loads(done.to_json())
         for beside, side in sides.items():
             side.write(beside, self._sink(beside, progress), self.overwrite, stored)
@@ -216,15 +259,18 @@ class Batch:
         notes += [f"no step made {name}" for name in self.also if name not in made.sides]
         result = sink.convert(picture.data, self.dtype or picture.data.dtype)
         picture = replace(picture, data=result, recipe=stored, channel_recipes=())
+        picture = replace(picture, siblings=(*picture.siblings, *(s.extension() for s in inside)))
         save(picture, output, sink, self.overwrite)
         if self.dtype or sink.clipped:
             notes.append(
                 f"{int(sink.clipped):,} pixels clipped to fit {self.dtype or 'the format'}"
             )
-        account = (
-            Account(str(path), wanted, done, made.remarks, figures) if self.reporting else None
-        )
-        return list(dict.fromkeys([*picture.notes, *notes, *sink.notes])), account
+        return list(dict.fromkeys([*picture.notes, *notes, *sink.notes])), account, warning
+
+
+def failures_of(outcomes: Sequence[Outcome]) -> list[tuple[str, str]]:
+    """Return the files that a report must name although it can show nothing of them."""
+    return [(str(o.source), o.messages[0]) for o in outcomes if o.messages and not o.account]
 
 
 def _cancel_only(progress: Progress) -> Progress:

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+from .._analysis.evidence.assessment import Assessment
 from .._analysis.methods import methods
 from .._catalog.declarations import Table
 from .._catalog.parameters import spell
 from .._catalog.pipeline import NOTHING, Pipeline
 from .._engine.arrays import Array
+from .._engine.team import Team
 from . import atomic
 from .core.picture import Picture
 from .side_outputs import SideOutput
@@ -26,6 +28,7 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 h2, p { overflow-wrap: anywhere } .row { display: flex; gap: 8px } figure { margin: 0; flex: 1 }
 img { width: 100%; image-rendering: pixelated } pre { overflow: auto } small { display: block }
+.unsound p:first-child { color: #b3261e; font-weight: bold }
 """
 
 
@@ -40,6 +43,26 @@ class Account:
     # What the steps said of their runs.
     remarks: list[str]
     figures: str
+    # Whether the result is sound, the verdict in words, and the detection limits.
+    sound: bool = True
+    evidence: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        found: Pipeline,
+        done: Pipeline,
+        remarks: list[str],
+        pictures: tuple[Picture, Picture],
+        sides: Iterable[SideOutput],
+        assessment: Assessment,
+        team: Team,
+    ) -> Account:
+        lost = None if assessment.sound else replace(pictures[0], data=assessment.lost)
+        evidence = [str(assessment.verdict), *assessment.limits_in_words(team)]
+        shown = figures(*pictures, sides, lost)
+        return cls(name, found, done, remarks, shown, assessment.sound, evidence)
 
 
 def middle(picture: Picture) -> Array:
@@ -82,7 +105,9 @@ def _side(side: SideOutput) -> str:
     return _figure(plane, low, high, caption)
 
 
-def figures(source: Picture, result: Picture, sides: Iterable[SideOutput]) -> str:
+def figures(
+    source: Picture, result: Picture, sides: Iterable[SideOutput], lost: Picture | None
+) -> str:
     before, after = middle(source), middle(result)
     low, high = _limits(before)
     parts = [_figure(before, low, high, "Before"), _figure(after, low, high, "After")]
@@ -91,33 +116,53 @@ def figures(source: Picture, result: Picture, sides: Iterable[SideOutput]) -> st
             removed = before - after
         most = _limits(np.abs(removed))[1] or 1
         parts.append(_figure(removed, -most, most, "Removed"))
+    if lost:
+        parts.append(_figure(middle(lost), 0, 1, "Where more than noise went"))
     rows = filter(None, ["".join(parts), "".join(map(_side, sides))])
     return "".join(f'<div class="row">{row}</div>' for row in rows)
 
 
 def _section(account: Account) -> str:
-    def tags(name: str, texts: list[str] | tuple[str, ...]) -> str:
+    def tags(name: str, texts: Sequence[str]) -> str:
         return "".join(f"<{name}>{escape(text)}</{name}>" for text in texts)
 
     found, (paragraph, references) = account.found, methods(account.done)
-    steps = [f"{step.filter}: {why}" for step, why in zip(found.steps, found.reasons, strict=True)]
+    steps = [f"{step.filter}: {why}" for step, why in zip(found.steps, found.reasons, strict=False)]
+    findings = (
+        f"<h3>Findings</h3><ol>{tags('li', steps)}</ol>"
+        f"{tags('p', found.notes if found.steps else [NOTHING, *found.notes])}"
+    )
     return (
         f"{tags('h2', [account.name])}{account.figures}"
         f"<small>The middle of the middle slice, of at most {_SIDE} pixels a side. "
         "What was removed should show no structure of the sample.</small>"
-        f"<h3>Findings</h3><ol>{tags('li', steps)}</ol>"
-        f"{tags('p', found.notes if steps else [NOTHING, *found.notes])}"
+        f"{findings if steps or not found.steps else ''}"
+        f'<h3>Verdict and limits</h3><div class="{"sound" if account.sound else "unsound"}">'
+        f"{tags('p', account.evidence)}</div>"
         f"<h3>Remarks</h3>{tags('p', account.remarks or ['None.'])}"
         f"<h3>Methods</h3>{tags('p', [paragraph])}{tags('small', references)}"
         f"<details><summary>Recipe</summary>{tags('pre', [account.done.to_json()])}</details>"
     )
 
 
-def write_report(path: Path, accounts: list[Account], overwrite: bool) -> None:
+def write_report(
+    path: Path, accounts: list[Account], overwrite: bool, failures: Iterable[tuple[str, str]] = ()
+) -> None:
+    """`failures` name the files that have no result, each with its cause."""
+    failed = [
+        f'<h2>{escape(n)}</h2><div class="unsound"><p>No result: {escape(why)}</p></div>'
+        for n, why in failures
+    ]
     page = (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>Restoration report'
         f"</title><style>{_STYLE}</style></head><body><h1>Restoration report</h1>"
-        f"{''.join(map(_section, accounts))}</body></html>"
+        f"{''.join(map(_section, accounts))}{''.join(failed)}</body></html>"
     )
     with atomic.replacing(path.absolute(), overwrite) as draft:
         draft.write_text(page, "utf-8", "backslashreplace")
+
+
+def is_report(path: Path) -> bool:
+    """Return whether a file is an earlier report, which a later one may replace."""
+    with path.open("rb") as file:
+        return b"<title>Restoration report</title>" in file.read(200)

@@ -36,7 +36,18 @@ class SideOutput:
 
     def picture(self, data: Pixels) -> Picture:
         pixels = data.astype(np.uint8) if self.output.kind == "labels" else data
-        return replace(self.like, data=pixels, alpha=False, channel_recipes=())
+        return replace(self.like, data=pixels, alpha=False, channel_recipes=(), siblings=())
+
+    def fits_into(self, result: Path) -> bool:
+        """Return whether the result's own file can hold it."""
+        is_fits = table.SUFFIXES.get(table.suffix_of(result)) == "fits"
+        return is_fits and not isinstance(self.data, Table)
+
+    def extension(self) -> Picture:
+        assert not isinstance(self.data, Table)
+        # ERROR would pass for the error of the raw data.
+        name = f"RD_{self.output.name.upper()}"
+        return replace(self.picture(self.data), name=name)
 
     def check(self, path: Path, overwrite: bool, sources: list[Path]) -> None:
         picture = self.like if isinstance(self.data, Table) else self.picture(self.data)

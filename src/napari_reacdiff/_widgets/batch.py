@@ -13,15 +13,16 @@ from qtpy.QtWidgets import QCheckBox, QHeaderView, QWidget
 
 from .._catalog.pipeline import Pipeline
 from .._engine.team import Progress
-from .._io.batch import DTYPES, Batch, Outcome
+from .._io.batch import DTYPES, Batch, Outcome, failures_of
 from .._io.formats.table import is_zarr
 from .._io.naming import ALL
 from .._io.placement import Overrides
+from .._io.report import is_report, write_report
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
 from .docks.table import add_row, table_of
 from .layers.descriptions import FORMS
 
-_KEEP = "Automatic"
+_KEEP, _REPORT = "Automatic", "report.html"
 # What the command line's advice becomes here, by a flag that it names. The first match counts.
 _ADVICE = {
     "--overwrite to lose": "choose another Output, or set Existing to Overwrite to lose it",
@@ -86,6 +87,10 @@ class BatchWidget(Dock):
             QCheckBox("Every image in a file"),
             "Filter each position, scene or series, not only the first.",
         )
+        self.report_box = tipped(
+            QCheckBox("Write a report"),
+            f"Put {_REPORT} into the output folder: pictures, verdicts and methods for every file.",
+        )
         self.table = table_of(["File", "Outcome"], "What happened to each file.", wide=1)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self._outcomes: deque[Outcome | str] = deque()
@@ -101,6 +106,7 @@ class BatchWidget(Dock):
             ("Existing", self.existing),
             ("", self.volume_box),
             ("", self.every_box),
+            ("", self.report_box),
         ):
             layout.addRow(label, widget)
         layout.addRow(self.table)
@@ -139,7 +145,13 @@ class BatchWidget(Dock):
             suffix=suffix,
             skip_existing=self.existing.currentText() == "Skip",
             overwrite=self.existing.currentText() == "Overwrite",
+            reporting=self.report_box.isChecked(),
         )
+        page = target / _REPORT
+        if batch.reporting and page.exists() and not (batch.overwrite or is_report(page)):
+            raise ValueError(
+                f"{page} exists and is no report; move it, or set Existing to Overwrite"
+            )
         outcomes = self._outcomes = deque()
 
         def work(progress: Progress) -> Counter[str]:
@@ -150,9 +162,14 @@ class BatchWidget(Dock):
             def report(_file: Path, done: int, total: int) -> None:
                 progress(counts.total() * total + done, len(outputs) * total)
 
+            done = []
             for outcome in batch.run(outputs, report):
+                done.append(outcome)
                 counts[outcome.status] += 1
                 outcomes.append(outcome)
+            if accounts := [outcome.account for outcome in done if outcome.account]:
+                write_report(page, accounts, True, failures_of(done))
+                outcomes.append(f"the report is {page}")
             return counts
 
         self.table.setRowCount(0)
@@ -171,6 +188,7 @@ class BatchWidget(Dock):
             if outcome.status == "written":
                 status += f" as {outcome.output.name}"
             words = ". ".join([status, *(_sentence(in_dock_words(m)) for m in outcome.messages)])
+            words += f". Warning: {outcome.warning.rstrip('.')}" if outcome.warning else ""
             source = outcome.source
             dicom = outcome.status != "skipped" and source.is_dir() and not is_zarr(source)
             add_row(self.table, [("DICOM in " if dicom else "") + source.name, words + "."])

@@ -45,10 +45,10 @@ def _ground(power: Array) -> Array:
     return ground
 
 
-def _peaks(planes: Array) -> Array:
-    """Mark the sharp peaks in the spectra of (patches, y, x)."""
+def _spectra(planes: Array) -> tuple[Array, Array]:
+    """Return the power spectra of (patches, y, x), and a mask of their sharp peaks."""
     if min(planes.shape[1:]) < _HOP:
-        return np.zeros((len(planes), 1, 1), bool)
+        return np.zeros((len(planes), 1, 1)), np.zeros((len(planes), 1, 1), bool)
     known = np.isfinite(planes)
     counts = known.sum((1, 2), keepdims=True).clip(1)
     centred = np.where(
@@ -57,17 +57,17 @@ def _peaks(planes: Array) -> Array:
     window = np.outer(*(np.hanning(n + 2)[1:-1] for n in planes.shape[1:]))
     scaled = (centred * window / (np.abs(centred).max() or 1)).astype(np.float32)
     power = np.square(np.abs(fft.rfft2(scaled)))
-    return power > _SURE_PEAK * _ground(power)
+    return power, power > _SURE_PEAK * _ground(power)
 
 
 def has_peaks(planes: Array) -> bool:
-    return bool(_peaks(planes).any())
+    return bool(_spectra(planes)[1].any())
 
 
 def is_lattice(plane: Array) -> bool:
     """Whether a plane's middle repeats along two directions. Ripple does along one."""
     middle = plane[tuple(slice(max(0, n - _MIDDLE) // 2, (n + _MIDDLE) // 2) for n in plane.shape)]
-    y, x = np.nonzero(_peaks(middle[None])[0])
+    y, x = np.nonzero(_spectra(middle[None])[1][0])
     angles = np.arctan2(np.fft.fftfreq(len(middle))[y], x / middle.shape[1])
     return bool(len(angles) and np.abs(np.sin(angles - angles[0])).max() > _ACROSS)
 
@@ -87,3 +87,9 @@ def periodic_part(plane: Array) -> Array:
         for column, part in enumerate(fft.irfft2(spectra * share) * taper):
             total[row * _HOP : row * _HOP + _SIDE, column * _HOP : column * _HOP + _SIDE] += part
     return total[_HOP:-_HOP, _HOP:-_HOP]
+
+
+def peak_share(plane: Array) -> float:
+    """Return the share of a plane's power that lies in sharp spectral peaks."""
+    power, peaks = _spectra(plane[None])
+    return float(power[ndimage.binary_dilation(peaks)].sum() / max(power.sum(), 1e-30))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._catalog import references
-from ..._catalog.declarations import Companion, Settings
+from ..._catalog.declarations import Companion, Purpose, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import NUM_ITER
 from ..._catalog.registry import define
@@ -159,7 +159,14 @@ class _Patches:
         new[target] = np.where(holes[target], smoothed, pixels[(..., *core)])
 
 
-@define((PASSES,), Inpainting, _plan, companion=MASK, references=(references.TSCHUMPERLE,))
+@define(
+    (PASSES,),
+    Inpainting,
+    _plan,
+    companion=MASK,
+    references=(references.TSCHUMPERLE,),
+    purpose=Purpose("correction"),
+)
 def inpaint(
     image: Any,
     mask: Any = None,

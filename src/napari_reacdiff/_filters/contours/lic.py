@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Companion, Settings
+from ..._catalog.declarations import Companion, Purpose, Settings
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import NUM_ITER, Parameter
 from ..._catalog.registry import define
@@ -179,7 +179,14 @@ def lic_smooth(
     return call(lic_smooth, locals())
 
 
-@define(PARAMETERS, Following, _plan_field, companion=FIELD, references=(references.CABRAL_LEEDOM,))
+@define(
+    PARAMETERS,
+    Following,
+    _plan_field,
+    companion=FIELD,
+    references=(references.CABRAL_LEEDOM,),
+    purpose=Purpose("transform"),
+)
 def line_integral_convolution(
     image: Any,
     field: Any,

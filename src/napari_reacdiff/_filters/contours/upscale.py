@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Settings
+from ..._catalog.declarations import Purpose, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter
 from ..._catalog.registry import define
@@ -157,7 +157,14 @@ class _Enlarger:
         return np.stack([grid.inside(channel) for channel in channels], axis=1)
 
 
-@define((FACTOR,), Upscaling, _plan, _resolve, references=(references.TSCHUMPERLE,))
+@define(
+    (FACTOR,),
+    Upscaling,
+    _plan,
+    _resolve,
+    references=(references.TSCHUMPERLE,),
+    purpose=Purpose("transform"),
+)
 def upscale(
     image: Any,
     factor: float = 2,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import VARIANCE, Method, Settings
+from ..._catalog.declarations import VARIANCE, Method, Purpose, Settings
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import (
     INTENSITY,
@@ -34,6 +34,7 @@ from ..._engine.survey import Samples, Survey
 from ..._engine.team import Progress
 from ..._noise.model import NoiseModel, split_channels
 from ..denoising.denoise import fit_denoiser
+from ..networks.models import WHITE
 from . import psf as psfs
 from .beads import average_bead
 from .microscope import OPTICS, psfs_of
@@ -48,6 +49,8 @@ LEARNED, CLASSICAL = "learned", "richardson_lucy"
 # The largest cells of an image and of a volume, unless the PSF asks for more. They bound memory.
 _PLANE, _VOLUME = (1, 1024, 1024), (96, 320, 320)
 _ITERATION = (references.RICHARDSON, references.LUCY, references.BIGGS_ANDREWS)
+# No PSF is known better than this share of the light that it spreads. Set by hand.
+_PSF_ERROR = 0.05
 PARAMETERS = (
     Parameter(
         "psf",
@@ -264,11 +267,32 @@ def _coarsen(settings: Deconvolving, layout: Layout, steps: Array) -> Values:
     return {"psf": stored([psfs.resampled(each, steps[list(layout.axes)]) for each in kernels])}
 
 
+def _unexplained(
+    settings: Deconvolving, before: Array, after: Array, channel: int, noise: NoiseModel
+) -> Array:
+    """Return the data less the result blurred again, or NaN where unseen light may reach."""
+    from scipy import ndimage, signal
+
+    psf, known = settings.restorers[channel].psf, np.isfinite(after)
+    level = np.median(after[known]) if known.any() else 0
+    flat = np.where(known, after - level, 0)
+    again = signal.fftconvolve(flat, (psf / psf.sum()).astype(flat.dtype), "same") + level
+    # Saturated pixels tell only that the light is no less.
+    top = before == np.max(before, where=known, initial=-np.inf)
+    known &= ~top if np.count_nonzero(top) > 1 else True
+    inside = ndimage.minimum_filter(known, 2 * np.array(psfs.radii(psf, 0.01)) + 1, mode="constant")
+    residual, allowed = before - again, _PSF_ERROR * np.abs(again - level)
+    return np.where(inside, residual - residual.clip(-allowed, allowed), np.nan)
+
+
 def _describe(settings: Deconvolving) -> Method:
     sentence = "the iteration of Richardson (1972) and Lucy (1974), as in Biggs and Andrews (1997)"
     cited = list(_ITERATION)
     if settings.method == LEARNED:
-        sentence = f"denoising with a U-Net and then {sentence}, above a smooth floor"
+        sentence = (
+            f"denoising with a U-Net (unet2, trained on {WHITE.training}) and then {sentence}"
+        )
+        sentence += ", above a smooth floor"
         cited.append(references.UNET)
     unused = [name for name in ("psf", "fwhm", "optics") if getattr(settings, name) is None]
     return Method(f"Blur was reduced by {sentence}", tuple(cited), unused=tuple(unused))
@@ -283,6 +307,7 @@ def _describe(settings: Deconvolving) -> Method:
     references=(*_ITERATION, references.BERTERO_BOCCACCI),
     describe=_describe,
     coarsen=_coarsen,
+    purpose=Purpose("blur", _unexplained),
 )
 def deconvolve(
     image: Any,

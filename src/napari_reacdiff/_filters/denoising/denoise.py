@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Run, Settings
+from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Purpose, Run, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, Values, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array
+from ..._engine.arrays import Array, Pixels
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.team import Progress, Team
 from ..._noise.account import noise_of
 from ..._noise.model import NoiseModel
 from ..networks.models import MODELS, SENSING, WHITE, Name
@@ -139,9 +139,7 @@ def _resolve(settings: Denoising, survey: Survey) -> Denoising:
         reduced = {n + c for n, b in bases.items() if b.reduction for c in b.reduction.channels}
         found = _as_magnitude(found, survey, reduced)
     protect = protecting_blur(settings.protect, survey.layout) if settings.protect else None
-    products: tuple[Product, ...] = (
-        ("image", "noise") if "noise" in settings.outputs else ("image",)
-    )
+    products: tuple[Product, ...] = ("image", "noise") if settings.outputs else ("image",)
     is_small = (
         max(np.delete(survey.layout.triple(survey.image.shape), survey.layout.across)) <= _SMALL
     )
@@ -189,6 +187,7 @@ def _coarsen(settings: NoiseMapping, layout: Layout, steps: Array) -> Values:
 def _describe(settings: Denoising) -> Method:
     model = MODELS[settings.model] if settings.model else WHITE
     sentence = f"Noise was stabilised (Mäkitalo and Foi 2013) and removed by {model.words}"
+    sentence += f", the model {model.name}, which was trained on {model.training}"
     cited = [references.ANSCOMBE_INVERSE, model.reference]
     if model.is_network:
         sentence += ", with the local mean conserved"
@@ -209,6 +208,14 @@ def noise_in_words(settings: Denoising, survey: Survey) -> list[str]:
     return noise_report(resolved(settings.denoiser).diagnosis, survey)
 
 
+def _error(run: Run[Denoising], team: Team) -> Pixels:
+    from .error import standard_error
+
+    plain = replace(resolved(run.settings.denoiser), products=("image",))
+    plan = _plan(replace(run.settings, denoiser=plain), run.survey.layout, run.result.dtype)
+    return standard_error(plan, run.survey, run.result, run.computed["noise"], team)
+
+
 def _summarise(run: Run[Denoising]) -> str:
     return f"Noise: {'; '.join(noise_in_words(run.settings, run.survey))}."
 
@@ -227,6 +234,7 @@ def _summarise(run: Run[Denoising]) -> str:
     ),
     outputs=(
         Output("noise", "image", "the noise map", "The noise's standard deviation at each pixel."),
+        Output("error", "image", "the standard error", "How far each pixel may be off.", _error),
     ),
     describe=_describe,
     summarise=_summarise,
@@ -285,6 +293,7 @@ def denoise(
     _resolve_map,
     references=(references.ANSCOMBE_INVERSE, references.UNET),
     coarsen=_coarsen,
+    purpose=Purpose("transform"),
 )
 def noise_map(
     image: Any,

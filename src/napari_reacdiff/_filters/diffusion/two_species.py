@@ -11,7 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Output, Run, Settings
+from ..._catalog.declarations import Output, Purpose, Run, Settings
 from ..._catalog.job import Axes, Range, Spacing, Times
 from ..._catalog.parameters import (
     DT,
@@ -29,7 +29,7 @@ from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.team import Progress, Team
 from ..._vector.caches import rows_in_cache
 from ..._vector.padded import Padded, aligned
 from ..common.levels import two_levels
@@ -252,7 +252,7 @@ def _noise(seed: int, origin: tuple[int, ...], like: Array) -> Array:
     return noise
 
 
-def _edges(run: Run[FitzHughNagumo]) -> Pixels:
+def _edges(run: Run[FitzHughNagumo], team: Team) -> Pixels:
     u = run.result
     # A lazy result is not read; its edges, like all others, come near 1.
     top = 1 if is_lazy(u) else np.max(u, where=np.isfinite(u), initial=0.1)
@@ -279,6 +279,7 @@ def _edges(run: Run[FitzHughNagumo]) -> Pixels:
             _edges,
         ),
     ),
+    purpose=Purpose("transform"),
 )
 def fitzhugh_nagumo(
     image: Any,
@@ -326,6 +327,7 @@ def fitzhugh_nagumo(
     _plan,
     _resolve,
     references=(references.MORFU_SYSTEMS,),
+    purpose=Purpose("transform"),
 )
 def brusselator(
     image: Any,
@@ -374,6 +376,7 @@ def brusselator(
     _plan,
     _resolve,
     references=(references.MORFU_SYSTEMS,),
+    purpose=Purpose("transform"),
 )
 def oregonator(
     image: Any,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Detector, Finding, Method, Run, Settings
+from ..._catalog.declarations import Detector, Finding, Method, Purpose, Run, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter, resolved
 from ..._catalog.registry import define
@@ -197,6 +197,7 @@ _METHOD = Method(
     summarise=_summarise,
     detector=Detector(25, _find),
     coarsen=lambda settings, layout, steps: {"shift": 0.0},
+    purpose=Purpose("correction"),
 )
 def align_rows(
     image: Any,

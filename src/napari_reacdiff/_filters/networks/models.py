@@ -40,6 +40,10 @@ class Model:
         return "a learned reaction-diffusion (Chen and Pock 2017)"
 
     @property
+    def training(self) -> str:
+        return "public images under simulated white noise"
+
+    @property
     def reference(self) -> str:
         return references.CHEN_POCK
 
@@ -64,6 +68,13 @@ class UNet(Model):
     @property
     def words(self) -> str:
         return "a pretrained U-Net (Ronneberger et al. 2015)"
+
+    @property
+    def training(self) -> str:
+        return (
+            "generated scenes and public photographs, micrographs and MRI slices, all under "
+            "simulated noise"
+        )
 
     @property
     def reference(self) -> str:

@@ -19,7 +19,7 @@ from ..._engine.arrays import Array, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.team import Progress, Team
 from ..._vector.padded import Padded
 from .components import BRIGHT, DARK, without_grains
 from .keys import MISSING, Keys
@@ -174,7 +174,7 @@ def _endings(run: Run[Connected]) -> list[_Ending]:
     return sorted((note for note in run.notes if isinstance(note, _Ending)), key=lambda n: n.place)
 
 
-def _passes(run: Run[Connected]) -> Table:
+def _passes(run: Run[Connected], team: Team) -> Table:
     axes = [f"axis {axis}" for axis in run.survey.layout.independent]
     rows = [(*e.place, e.convergence.passes, e.convergence.outcome) for e in _endings(run)]
     return Table((*axes, "channel", "passes", "ending"), rows)

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Run, Settings
+from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Purpose, Run, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, resolved
 from ..._catalog.registry import define
@@ -20,7 +20,7 @@ from ..._engine.layout import Layout
 from ..._engine.mosaic import SITES, split, weave
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.team import Progress, Team
 from ..._noise.account import noise_of, sample_size
 from ..._noise.model import NoiseModel, split_channels
 from .detection import find_outliers
@@ -28,7 +28,7 @@ from .exposures import OTHERS, repeated_axis, transient_width, with_other_frames
 from .filling import filled
 from .hits import HALO, Criterion, find_hits
 from .plane import NoisyPlane
-from .sharpness import measure_sharpness
+from .sharpness import measure_sharpness, starlike
 
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
 # Gaps between bright things, and stars on one site of a mosaic, are sharper than the optics'
@@ -215,7 +215,7 @@ def _plan(settings: Mending, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(stage, joint_channels=True, frames=frames, alignment=(1, pitch, pitch))
 
 
-def _changed(run: Run[Mending]) -> Pixels:
+def _changed(run: Run[Mending], team: Team | None = None) -> Pixels:
     before = run.survey.image
     return (before != run.result) & (before == before)
 
@@ -224,6 +224,14 @@ def _summarise(run: Run[Mending]) -> str:
     if is_lazy(run.result):
         return ""
     return f"It changed {np.count_nonzero(_changed(run)):,} of {run.result.size:,} pixels."
+
+
+def _cut_from_spots(
+    settings: Mending, before: Array, after: Array, channel: int, noise: NoiseModel
+) -> Array:
+    return np.array(
+        [(a - b) * starlike(a, a > b, noise) for a, b in zip(before, after, strict=True)]
+    )
 
 
 _METHOD = Method(
@@ -252,6 +260,7 @@ _METHOD = Method(
     ),
     describe=lambda settings: _METHOD,
     summarise=_summarise,
+    purpose=Purpose("hits", _cut_from_spots),
     detector=Detector(10, find_outliers),
 )
 def remove_outliers(

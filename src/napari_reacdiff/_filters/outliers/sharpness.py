@@ -31,6 +31,8 @@ _TAIL = 0.25
 # The share of the sharpest measured width that is returned, for stars or lines and for the rest.
 # Tuned on the scenes of benchmarks/harm.py, to the largest at which none is cut.
 _MARGINS = 0.88, 0.75
+# A spot of this width is more likely a star than a hit. Set by hand.
+_STAR = 1.5
 _MOST = 20_000
 
 
@@ -162,3 +164,14 @@ def _of_spectrum(widths: Array) -> Sharpness:
     else:
         return Sharpness(None)
     return Sharpness((round(float(width), 2),) * 2)
+
+
+def starlike(plane: Array, marked: Array, noise: NoiseModel) -> Array:
+    """Return those marked pixels that are the tops of round spots, wider than hits are."""
+    field = NoisyPlane(plane, noise)
+    found = np.zeros(len(field.u), bool)
+    field.unpadded(found)[...] = marked
+    at = np.flatnonzero(found)
+    (ground,) = quantiles(field.u[field.square(at, REACH)], 0.25)
+    found[at] = is_round_spot(field, at, ground) & (widths_at(field, at, ground).min(0) > _STAR)
+    return field.unpadded(found)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Caution, Companion, Detector, Method, Run, Settings
+from ..._catalog.declarations import Caution, Companion, Detector, Method, Purpose, Run, Settings
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
@@ -185,6 +185,7 @@ _METHOD = Method(
     Destriping,
     _plan,
     companion=_MASK,
+    purpose=Purpose("stripes"),
     summarise=_summarise,
     references=(references.VO,),
     describe=lambda settings: _METHOD,

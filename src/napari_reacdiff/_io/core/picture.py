@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..._catalog.described import Described
 from .checks import FileError
 from .optics import Optics
 from .units import Step, convert, symbol
@@ -46,6 +47,15 @@ class Picture:
     zoom: dict[str, float] = field(default_factory=dict)
     # One for each channel, where they were filtered apart; `recipe` is then the first one's.
     channel_recipes: tuple[dict[str, Any] | None, ...] = ()
+    # The variance of each pixel, and the unit of the values, where the file gives them.
+    variance: Any = None
+    unit: str = ""
+    # What made it, in the words of `Described.modality`.
+    modality: str = ""
+    # Other images that go into the same file, where its format holds several, and this one's name
+    # there.
+    siblings: tuple[Picture, ...] = ()
+    name: str = ""
 
     def __post_init__(self) -> None:
         if self.data.dtype.kind not in "biuf" or not self.data.size or not self.axes:
@@ -67,6 +77,22 @@ class Picture:
 
     def length(self, axis: str) -> int:
         return self.data.shape[self.axes.index(axis)] if axis in self.axes else 1
+
+    def described(self) -> Described:
+        """Return what the filters take from a picture."""
+        unit = self.steps.get("X", (0, ""))[1]
+        sizes = {a: convert(*self.steps[a], unit) for a in "ZYX" if a in self.steps}
+        return Described(
+            self.data,
+            self.axes,
+            {axis: size for axis, size in sizes.items() if size},
+            unit,
+            self.unit,
+            self.alpha,
+            bool(self.bayer),
+            self.variance,
+            self.modality,
+        )
 
     def stamp(self) -> str:
         """Return what every output records, as ASCII JSON."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
@@ -30,6 +30,8 @@ from .window import guard_removals
 PLUGIN = "napari-reacdiff"
 _COMPILING = "Compiling, which happens only once..."
 
+Tone = Literal["plain", "good", "warning", "error"]
+_TONES = {"good": "46, 160, 67", "warning": "227, 160, 8", "error": "229, 72, 77"}
 Subscriptions = list[tuple[Any, weakref.WeakMethod[Any]]]
 
 
@@ -43,6 +45,13 @@ def plain_label(text: str = "") -> QLabel:
     policy.setHeightForWidth(True)
     label.setSizePolicy(policy)
     return label
+
+
+def set_tone(label: QLabel, tone: Tone) -> None:
+    """Set a label off by a bar and a tint, which read in the light theme and the dark."""
+    colour = _TONES.get(tone)
+    look = f"border-left: 3px solid rgb({colour}); background: rgba({colour}, 40); padding: 3px;"
+    label.setStyleSheet(f"QLabel {{ {look} }}" if colour else "")
 
 
 def tipped(widget: Any, tip: str) -> Any:
@@ -148,14 +157,15 @@ class Dock(QWidget):
                 _disconnect([entry])
                 self._subscriptions.remove(entry)
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, tone: Tone = "plain") -> None:
         self.message.setText(text)
+        set_tone(self.message, tone)
 
     def show_error(self, error: BaseException) -> None:
         words = " ".join(str(error).split()) or type(error).__name__
         if isinstance(error, MemoryError):
             words = "there is not enough memory; crop the layer, or open it lazily"
-        self.say(f"Error: {words.rstrip('.')}.")
+        self.say(f"Error: {words.rstrip('.')}.", "error")
 
     @contextlib.contextmanager
     def reporting(self) -> Iterator[None]:

@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-from napari.layers import Image, Labels
-from napari.utils import DirectLabelColormap
 from qtpy.QtWidgets import QCheckBox, QWidget
 
 from ..._catalog.declarations import Output, Table
@@ -17,22 +14,10 @@ from ..._io.tables import write_csv
 from ..docks.dock import Dock, add_quietly, form_layout, tipped
 from ..docks.export import ask_where
 from ..docks.table import add_row, table_of
-from ..layers.results import HELPER_KEY, NamedOutput, placed_in
+from ..layers.results import NamedOutput, output_layer
 
 # Longer tables are cut in the dock, and whole in the file.
 _SHOWN_ROWS = 200
-
-
-def _layer(viewer: Any, source: Any, name: str, output: Output, made: NamedOutput) -> Any:
-    assert not isinstance(made.data, Table)
-    options = placed_in(viewer, source, made.steps)
-    options |= {"name": name, "metadata": {HELPER_KEY: True}, "multiscale": len(made.data) > 1}
-    if output.kind == "labels":
-        levels = [(x.any(axis=-1) if source.rgb else x).astype(np.uint8) for x in made.data]
-        red = DirectLabelColormap(color_dict={1: "red", None: "transparent"})
-        return Labels(levels if len(levels) > 1 else levels[0], colormap=red, **options)
-    levels = [x.mean(axis=-1) if source.rgb else x for x in made.data]
-    return Image(levels if len(levels) > 1 else levels[0], colormap="viridis", rgb=False, **options)
 
 
 class Outputs(QWidget):
@@ -66,7 +51,7 @@ class Outputs(QWidget):
             self._show_table(output, made.data)
         else:
             add_quietly(
-                viewer, _layer(viewer, source, f"{result_name} {output.name}", output, made)
+                viewer, output_layer(viewer, source, f"{result_name} {output.name}", output, made)
             )
 
     def _show_table(self, output: Output, data: Table) -> None:

@@ -17,6 +17,7 @@ from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
 from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.window import canvas_of, drawn_between, loading_font
+from ..evidence.verdict import VerdictLine
 from ..layers import geometry, together
 from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.results import Result, compute, result_layer
@@ -78,6 +79,7 @@ class RunForm(Host):
         self.inspection, self.preview, self.divider = Inspection(self), Preview(self), Divider(self)
         self.inspect = section("Inspect and reuse", self.inspection)
         self.outputs = Outputs(self)
+        self.verdict = VerdictLine(self)
         self.misread = MisreadNotice(self)
         self.divider_button = self.button(
             "Before | after",
@@ -109,6 +111,7 @@ class RunForm(Host):
         looks = row(self.divider_button, self.removed_button, self.inspection.back_button)
         boxes = row(self.preview_box, self.profile_box)
         self.lay_out(body, boxes, looks, row(beside_run, self.run_button))
+        self.layout().addWidget(self.verdict)
         self.preview_box.toggled.connect(self.divider.close)
         self.preview_box.toggled.connect(self.preview.set_enabled)
         self.source.changed.connect(self.forget_pixels)
@@ -205,6 +208,7 @@ class RunForm(Host):
             # Else the disabled button hands the keyboard to a field, which would take the key.
             canvas.setFocus()
         self._running_on = layers
+        self.verdict.clear()
         self.say("Running...")
         self.runner.start(
             work, lambda done: drawn_between(self.viewer, self._add_all(layers, done))
@@ -251,7 +255,14 @@ class RunForm(Host):
             yield
         select_results(self.viewer, [x for x in made if x in self.viewer.layers])
         names = ", ".join(layer.name for layer in made)
-        self.say(" ".join([f"Added {names}.", *dict.fromkeys(remarks)]))
+        cautioned = any(done.result.cautions for _, done in pairs)
+        self.say(
+            " ".join([f"Added {names}.", *dict.fromkeys(remarks)]),
+            "warning" if cautioned else "plain",
+        )
+        runs = [(s, x, done.result) for (s, done), x in zip(pairs, made, strict=True)]
+        if all(s in self.viewer.layers and x in self.viewer.layers for s, x, _ in runs):
+            self.verdict.judge(runs, with_band=line is not None)
         yield
         show_plot(self.viewer, line)
 

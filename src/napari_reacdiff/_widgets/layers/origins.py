@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from napari.layers import Image
@@ -19,11 +19,14 @@ class Origin:
     result: Result
 
 
+# The standard error of a result layer's pixels, once it has been computed.
+ERRORS: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
 ORIGINS: weakref.WeakKeyDictionary[Any, Origin] = weakref.WeakKeyDictionary()
 
 
 def remember(made: Any, source: Any, result: Result) -> None:
-    ORIGINS[made] = Origin(weakref.ref(source), source.name, result)
+    # The traces hold every step's image, which only the verdict needs.
+    ORIGINS[made] = Origin(weakref.ref(source), source.name, replace(result, traces=()))
 
 
 def source_of(viewer: Any, layer: Any) -> Any:

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
+from napari.utils import DirectLabelColormap
 
+from ..._analysis.evidence.verdict import Trace
 from ..._catalog.coarse import coarse_job
-from ..._catalog.declarations import Table
+from ..._catalog.declarations import Output, Table
 from ..._catalog.job import Job
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe, growth_of, recipe_for, recipe_of, snapshots_of
@@ -53,6 +55,8 @@ class Result:
     outputs: tuple[NamedOutput, ...] = ()
     # The names of the layers that the job took as channels, if this is one's share.
     members: tuple[str, ...] = ()
+    # What each step had and made, for the verdict.
+    traces: tuple[Trace, ...] = ()
 
     @property
     def layout(self) -> Layout:
@@ -106,16 +110,18 @@ def compute(
     if any(map(snapshots_of, steps[:-1])):
         raise ValueError("only the last step of a layer's pipeline can keep several times")
     done, cautions, summaries, named = list[Recipe](), list[str](), list[str](), list[NamedOutput]()
+    traces = []
     options: dict[str, Any] = {"outputs": outputs, "workers": workers, "progress": progress}
     for step in run_steps(steps, levels[0], companion, **options):
         done.append(recipe_of(step.job))
+        traces.append(Trace.of(step))
         cautions += step.cautions
         if summarise:
             summaries += filter(None, [step.summary()])
         levels, beside = _pyramids(step, levels, companion, Team(workers))
         named += [NamedOutput(tuple(done), name, data) for name, data in beside.items()]
     said = tuple(dict.fromkeys(cautions)), tuple(summaries)
-    return Result(step.job, levels, tuple(done[:-1]), *said, tuple(named))
+    return Result(step.job, levels, tuple(done[:-1]), *said, tuple(named), traces=tuple(traces))
 
 
 def _pyramids(
@@ -170,7 +176,7 @@ def placed(layer: Any, steps: tuple[Recipe, ...], start: Any = 0, step: Any = 1)
 def placed_in(viewer: Any, layer: Any, steps: tuple[Recipe, ...], start: Any = 0) -> Options:
     """Place a result as `placed` does, with a slider for its snapshots if it has any."""
     options = placed(layer, steps, start)
-    if not snapshots_of(steps[-1]):
+    if not steps or not snapshots_of(steps[-1]):
         return options
     # Another unit than the viewer has on that axis would turn all units off.
     units = (viewer and viewer.dims.units) or ()
@@ -196,6 +202,18 @@ def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Ima
     if all(FORMS[step.filter].comparable for step in steps):
         made.contrast_limits_range = layer.contrast_limits_range
     return made
+
+
+def output_layer(viewer: Any, source: Any, name: str, output: Output, made: NamedOutput) -> Any:
+    assert not isinstance(made.data, Table)
+    options = placed_in(viewer, source, made.steps)
+    options |= {"name": name, "metadata": {HELPER_KEY: True}, "multiscale": len(made.data) > 1}
+    if output.kind == "labels":
+        levels = [(x.any(axis=-1) if source.rgb else x).astype(np.uint8) for x in made.data]
+        red = DirectLabelColormap(color_dict={1: "red", None: "transparent"})
+        return Labels(levels if len(levels) > 1 else levels[0], colormap=red, **options)
+    levels = [x.mean(axis=-1) if source.rgb else x for x in made.data]
+    return Image(levels if len(levels) > 1 else levels[0], colormap="viridis", rgb=False, **options)
 
 
 def steps_in(layer: Any) -> tuple[Recipe, ...]:

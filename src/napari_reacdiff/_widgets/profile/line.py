@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..._analysis.profile import line_profile
 from ..._engine.arrays import Array, as_image, is_lazy
 from ..docks.dock import add_quietly
 from ..layers import geometry
+from ..layers.origins import ERRORS
 from ..layers.results import snapshot_times
 
 _LINE_KEY = "reacdiff_profile"
@@ -29,6 +30,8 @@ class Curve:
     # Which colour of an RGB layer this is, and how far along its snapshots.
     colour: int | None = None
     age: float = 1.0
+    # The standard error of the values, if it is known.
+    error: Array | None = None
 
 
 def curves_of(name: str, distance: Array, values: Array, age: float = 1.0) -> list[Curve]:
@@ -141,7 +144,7 @@ def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], l
     corner = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)[list(shown)]])
     origin, *tips = geometry.world_points(viewer, layer, corner)
     spacing = np.linalg.norm(tips - origin, axis=1)
-    data, name = geometry.levels(layer)[0], layer.name
+    data, name, errors = geometry.levels(layer)[0], layer.name, ERRORS.get(layer)
 
     def read() -> list[Curve]:
         plane = as_image(data)[tuple(index)]
@@ -152,6 +155,9 @@ def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], l
         for k in range(values.shape[1]):
             label = f"{name}, t = {times[k]:g}" if times and stacked else name
             curves += curves_of(label, distance, values[:, k], (k + 1) / values.shape[1])
-        return curves
+        if errors is None or layer.rgb:
+            return curves
+        error = line_profile(errors[tuple(index)], points[:, shown], width=width, spacing=spacing)
+        return [replace(curve, error=error[1]) for curve in curves]
 
     return read

@@ -11,6 +11,7 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import Signal
 from qtpy.QtGui import QColor
 
+from ..._engine.arrays import Array
 from .line import Curve
 
 # Told apart with any colour vision, on dark and on light (Okabe and Ito's palette).
@@ -25,6 +26,7 @@ class ProfilePlot(pg.PlotWidget):
         super().__init__(enableMenu=False)
         self.setMinimumSize(200, 110)
         self.lines: list[Any] = []
+        self.bands: list[Any] = []
         self._cursor = pg.InfiniteLine(angle=90)
         self._cursor.hide()
         self.addItem(self._cursor, ignoreBounds=True)
@@ -78,6 +80,20 @@ class ProfilePlot(pg.PlotWidget):
                 *((curve.distance, curve.values) if known else ([], [])), pen=pen, connect="finite"
             )
         self.setLabel("bottom", label)
+        while self.bands:
+            self.removeItem(self.bands.pop())
+        for curve, colour in curves:
+            if curve.error is not None and (known := np.isfinite(curve.values + curve.error)).any():
+                self._add_band(
+                    curve.distance[known], curve.values[known], curve.error[known], colour
+                )
+
+    def _add_band(self, distance: Array, values: Array, error: Array, colour: QColor) -> None:
+        """Shade two standard errors on either side, which hold about 95 % of the truth."""
+        edges = (pg.PlotCurveItem(distance, values + 2 * sign * error) for sign in (-1, 1))
+        (tint := QColor(colour)).setAlphaF(0.3)
+        self.bands.append(pg.FillBetweenItem(*edges, brush=tint))
+        self.addItem(self.bands[-1])
 
     def _follow_mouse(self, position: Any) -> None:
         distance = self.getViewBox().mapSceneToView(position).x()

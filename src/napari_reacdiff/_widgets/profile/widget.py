@@ -52,6 +52,7 @@ _REDRAW_ON = (
     "affine",
     "units",
     "colormap",
+    "metadata",
 )
 
 

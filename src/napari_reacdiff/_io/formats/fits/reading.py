@@ -63,7 +63,11 @@ def contents(path: Path) -> list[Item]:
     spans_of(path)
     with opened(path) as units:
         items = [
-            Item(partial(_load, path, index), unit.name, prominent=len(unit.shape) > 1)
+            Item(
+                partial(_load, path, index),
+                unit.name,
+                prominent=len(unit.shape) > 1 and not unit.name.startswith("RD_"),
+            )
             for index, unit in enumerate(units)
             if unit.is_image and unit.shape and all(unit.shape)
         ]

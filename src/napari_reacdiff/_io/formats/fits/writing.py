@@ -60,11 +60,7 @@ def surplus(path: Path, picture: Picture) -> str:
 
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
-    if picture.format != "fits" and picture.axes.endswith("YXS"):
-        # FITS viewers show the first two axes, and take colours as planes.
-        planes = np.moveaxis(picture.data, -1, -3)
-        picture = replace(picture, data=planes, axes=picture.axes[:-3] + "SYX")
-    data = widened(picture.data)
+    """Siblings replace their own units of the source, and those with a name are appended."""
     source, index, spans = path, 0, []
     if picture.format == "fits" and picture.native.unchanged:
         source, index = picture.native.path, picture.native.index
@@ -73,24 +69,51 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
             sink.notes.append("its other images keep their size")
     elif picture.format == "fits":
         sink.notes.append("its source has changed or gone, so only this image's header is stored")
-    header = _header(picture, data, index, len(spans), sink.notes)
+    units, count = {index: picture}, max(1, len(spans))
+    for sibling in picture.siblings:
+        if spans and not sibling.name:
+            units[sibling.native.index] = sibling
+        else:
+            units[(_earlier(source, sibling) if spans else None) or count] = sibling
+            count = max(count, max(units) + 1)
+    stored = []
+    with path.open("wb") as file:
+        for number in range(count):
+            if number not in units:
+                file.writelines(_bytes_of(source, spans[number]))
+                continue
+            header, data = _encoded(units[number], number, count, sink.notes)
+            start = file.tell()
+            offset = start + file.write(header.tostring().encode("ascii"))
+            file.truncate(file.seek(offset + -(-data.nbytes // _BLOCK) * _BLOCK))
+            stored.append((number, start, offset, data, "CHECKSUM" in header))
+    for number, start, offset, data, is_summed in stored:
+        sink.store_raw(data, path, offset, ">")
+        if is_summed:
+            _add_checksum(path, number, start)
+    if sink.suffix.endswith(".gz"):
+        gzip_in_place(path)
+
+
+def _earlier(source: Path, sibling: Picture) -> int | None:
+    """Return the unit in which an earlier run has left an extension of this name."""
+    wanted = sibling.name, sibling.native.header.get("EXTVER", 1)
+    with opened(source) as units:
+        return next((n for n, unit in enumerate(units) if (unit.name, unit.ver) == wanted), None)
+
+
+def _encoded(picture: Picture, index: int, count: int, notes: list[str]) -> tuple[Any, Any]:
+    if picture.format != "fits" and picture.axes.endswith("YXS"):
+        # FITS viewers show the first two axes, and take colours as planes.
+        planes = np.moveaxis(picture.data, -1, -3)
+        picture = replace(picture, data=planes, axes=picture.axes[:-3] + "SYX")
+    data = widened(picture.data)
+    header = _header(picture, data, index, count, notes)
     if "BZERO" in header:
         # FITS has signed integers and unsigned bytes; the others are shifted by half their range.
         kind = np.dtype(f"{'u' if data.dtype.kind == 'i' else 'i'}{data.dtype.itemsize}")
         data = data.astype(kind) ^ kind.type(np.iinfo(kind).min or 128)
-    with path.open("wb") as file:
-        for span in spans[:index]:
-            file.writelines(_bytes_of(source, span))
-        start = file.tell()
-        offset = start + file.write(header.tostring().encode("ascii"))
-        file.truncate(file.seek(offset + -(-data.nbytes // _BLOCK) * _BLOCK))
-        for span in spans[index + 1 :]:
-            file.writelines(_bytes_of(source, span))
-    sink.store_raw(data, path, offset, ">")
-    if "CHECKSUM" in header:
-        _add_checksum(path, index, start)
-    if sink.suffix.endswith(".gz"):
-        gzip_in_place(path)
+    return header, data
 
 
 def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str]) -> Any:
@@ -111,8 +134,13 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
         header.remove(key, ignore_missing=True, remove_all=True)
     if picture.zoom and picture.format == "fits":
         notes += refine(header, [picture.zoom.get(axis, 1) for axis in reversed(picture.axes)])
-    header[STAMP_KEY] = picture.stamp()
-    header.add_history(f"napari-reacdiff {json.dumps(picture.recipe)}")
+    if picture.name:
+        header["EXTNAME"] = picture.name
+        if picture.data.dtype.kind != "f":
+            header.remove("BUNIT", ignore_missing=True)
+    if picture.recipe is not None or not picture.name:
+        header[STAMP_KEY] = picture.stamp()
+        header.add_history(f"napari-reacdiff {json.dumps(picture.recipe)}")
     with warnings.catch_warnings(action="ignore"):
         # One pixel stands for all, so that astropy writes the cards for this type and shape.
         stand_in = np.broadcast_to(data.dtype.type(0), data.shape)

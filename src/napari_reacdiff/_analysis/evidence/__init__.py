@@ -1,0 +1,1 @@
+"""What a result has lost, what would survive in it, and how far it may be off."""

@@ -1,0 +1,136 @@
+"""Whether what a step has removed from a plane is noise, in each place and as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..._filters.common.frames import smoothed, unit_gaussian
+from ..._filters.common.periodic import is_lattice, peak_share
+from ..._noise.robust import MAD_TO_STD, robust_std
+
+# The widths of the Gaussians in which losses are sought, in pixels.
+_SCALES = (1, 2, 4)
+# In deviations: a loss stands out by the first, and reaches as far as the second. Tuned on
+# benchmarks/evidence.py; noise alone passes the first once in ten billion pixels.
+_FAR, _EDGE = 6.5, 4
+# The side of the cells in which the local noise is measured. Set by hand.
+_CELL = 32
+# Intensities fall into so many classes, whose noise may differ so many times. Set by hand.
+_CLASSES, _BRIGHTER = 6, 4
+# Of the removed power, a lattice that went with the stripes holds this share. Set by hand.
+_LATTICE = 0.3
+# The share of the removed power in sharp spectral peaks that is a pattern; and how many times
+# the power that `denoise` removes is more than noise. Tuned on benchmarks/evidence.py.
+_PERIODIC, _EXCESS = 0.05, 1.5
+# The sides of the squares on which those two are tested, which bound the time.
+_SPECTRUM_SIDE, _REFERENCE_SIDE = 512, 192
+PATTERN = "a regular pattern, such as a lattice, went with it"
+TOO_MUCH = "far more went than the image's noise accounts for"
+
+
+def _middle(plane: Array, side: int) -> Array:
+    return plane[tuple(slice(max(0, n - side) // 2, (n + side) // 2) for n in plane.shape)]
+
+
+def _local_level(sizes: Array) -> Array:
+    """Return the robust deviation around each pixel, from cells of a few hundred."""
+    from scipy import ndimage
+
+    height, width = (min(_CELL, n) for n in sizes.shape)
+    rows, columns = len(sizes) // height, sizes.shape[1] // width
+    cells = sizes[: rows * height, : columns * width].reshape(rows, height, columns, width)
+    ordered = np.sort(cells[:, ::2].swapaxes(1, 2).reshape(rows, columns, -1))
+    # Noise may rise within a cell, so the highest neighbour counts.
+    level = ndimage.maximum_filter(MAD_TO_STD * ordered[..., ordered.shape[-1] // 2], 3)
+    y, x = np.arange(len(sizes)) // height, np.arange(sizes.shape[1]) // width
+    return level[y.clip(max=rows - 1)][:, x.clip(max=columns - 1)]
+
+
+def _level_by_intensity(sizes: Array, result: Array) -> Array:
+    """Return the deviation at each pixel's intensity, from classes too large for a few losses."""
+    every = 1 + sizes.size // 100_000 | 1
+    few, levels = sizes.ravel()[::every], result.ravel()[::every]
+    few, levels = few[few > 0], levels[few > 0]
+    if len(few) < _CELL**2:
+        return np.ones(1, np.float32)
+    classes = np.array_split(np.argsort(levels), _CLASSES)
+    # The upper quantile allows for the long tail of a few photons. Derived for normal noise.
+    stds = np.array([np.quantile(few[members], 0.9) / 1.645 for members in classes], np.float32)
+    if stds.max() < 1.1 * max(stds.min(), 1):
+        return stds.mean(keepdims=True)
+    borders = [levels[members[0]] for members in classes[1:]]
+    return np.minimum(stds, _BRIGHTER * max(stds.min(), 1))[np.searchsorted(borders, result)]
+
+
+def _in_deviations(removed: Array, std: Array) -> Array:
+    unit = (removed / std).astype(np.float32).clip(-1e15, 1e15)
+    unit[np.isnan(unit)] = 0
+    return unit
+
+
+def _outstanding(unit: Array) -> Array:
+    """Mark where a plane stands far out of its own noise, and of white noise, at any scale."""
+    from scipy import ndimage
+
+    far, edge = np.zeros((2, *unit.shape), bool)
+    for scale in _SCALES:
+        sizes = np.abs(smoothed(unit, unit_gaussian(scale)))
+        few = sizes[:: 1 + len(sizes) // 200, :: 1 + sizes.shape[1] // 200]
+        level = max(robust_std(few[few > 0]), 1)
+        if (found := sizes > _FAR * level).any():
+            far |= found
+            edge |= sizes > _EDGE * level
+    return ndimage.binary_dilation(far, iterations=2, mask=edge) if far.any() else far
+
+
+def beyond_noise(
+    before: Array, removed: Array, std: Array, denoised: Callable[[Array], Array] | None
+) -> tuple[Array, str]:
+    """Return where more than noise has gone, and why the plane as a whole has, if it has."""
+    unit = _in_deviations(removed, std)
+    # The noise may be stronger than its model says: in places, or where the image is bright.
+    sizes = np.abs(unit)
+    level = np.maximum(_local_level(sizes), _level_by_intensity(sizes, before - removed))
+    lost = _outstanding(unit / np.maximum(level, 1))
+    middle = _middle(unit, _SPECTRUM_SIDE)
+    if peak_share(middle) * min(1, np.square(middle).mean()) > _PERIODIC:
+        return lost, PATTERN
+    power = np.square(_middle(unit, _REFERENCE_SIDE).clip(-_FAR, _FAR)).mean()
+    if denoised is None or power < _EXCESS:
+        return lost, ""
+    # The model knows only white noise. What else is noise, the denoiser has tested for itself.
+    part, std = _middle(before, _REFERENCE_SIDE), _middle(std, _REFERENCE_SIDE)
+    noise = _in_deviations(part - denoised(part), std)
+    limit = _EDGE * max(1, robust_std(_middle(unit, _REFERENCE_SIDE)))
+    # Clipping keeps a few bright losses, which are marked already, from deciding.
+    powers = (
+        np.square(a.clip(-limit, limit)).mean() for a in (_middle(unit, _REFERENCE_SIDE), noise)
+    )
+    is_more = next(powers) > _EXCESS * next(powers)
+    return lost, TOO_MUCH if is_more else ""
+
+
+def beyond_stripes(removed: Array, std: Array) -> tuple[Array, str]:
+    """Stripes are sharp or everywhere, so a wide thing that stands alone was scene."""
+    from scipy import ndimage
+
+    unit = _in_deviations(removed, std)
+    if not unit.any():
+        return np.zeros(unit.shape, bool), ""
+    bends = sum(np.abs(ndimage.correlate1d(unit, [-0.5, 1, -0.5], axis)) for axis in (0, 1))
+    sharp = smoothed(np.asarray(bends), unit_gaussian(2) / unit_gaussian(2).sum(), "symmetric")
+    # Along a stripe nothing averages out, so the widest scale adds up this many pixels.
+    pooled = unit_gaussian(_SCALES[-1]).sum()
+    lost = _outstanding(
+        unit / np.maximum(pooled * np.maximum(sharp, robust_std(unit[::3, ::3])), 1)
+    )
+    return lost, PATTERN if is_lattice(unit) and peak_share(
+        _middle(unit, _SPECTRUM_SIDE)
+    ) > _LATTICE else ""
+
+
+def beyond_hits(removed: Array, std: Array) -> Array:
+    return np.abs(_in_deviations(removed, std)) > _FAR

@@ -1,0 +1,129 @@
+"""Judging a run's steps, each by what it is meant to remove."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._catalog.job import Job
+from ..._catalog.step import StepResult
+from ..._engine.arrays import Array, Pixels
+from ..._engine.team import Team
+from . import sample
+from .examiner import StepExaminer
+from .sample import Window
+
+_DEFECTS = {"noise": "noise", "hits": "hot pixels and cosmic rays", "stripes": "stripes"}
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What one step had and what it made, in the windows that are judged."""
+
+    job: Job
+    windows: list[Window]
+    after: list[Pixels]
+
+    @classmethod
+    def of(cls, step: StepResult) -> Trace:
+        job, result = step.job, step.run.result
+        if not job.filter.purpose.restores or not result.size:
+            return cls(job, [], [])
+        result = result[-1] if job.plan.snapshots else result
+        boxes = sample.windows(result.shape, job.layout)
+        return cls(job, boxes, [result[box] for box in boxes])
+
+
+@dataclass(frozen=True)
+class Verdict:
+    # For each window, where more than noise and the named defects has gone.
+    parts: list[tuple[Window, Array]]
+    # A clause for each step that has removed more.
+    faults: list[str]
+    # What the judged steps were meant to remove, and the titles of those that were not judged.
+    defects: list[str]
+    passed_over: list[str]
+    # The share of the image that was looked at.
+    share: float
+
+    @property
+    def sound(self) -> bool:
+        return not self.faults
+
+    def __str__(self) -> str:
+        if self.faults:
+            words = f"Not sound: {'; '.join(self.faults)}."
+        elif self.defects:
+            *others, last = self.defects
+            listed = f"{', '.join(others)} and {last}" if others else last
+            words = f"Sound: no loss was found beyond {listed}."
+        else:
+            words = "No step removes noise or defects, so there is nothing to judge."
+        if self.defects and self.passed_over:
+            words += f" {', '.join(self.passed_over).capitalize()} changes the image on purpose."
+        if self.defects and self.share < 1:
+            words += f" This rests on a sample of {100 * self.share:.2g} % of the pixels."
+        return words
+
+
+def judge(traces: Sequence[Trace], team: Team) -> Verdict:
+    judged = [trace for trace in traces if trace.windows]
+    wanted = [[*(t.job.image[box] for box in t.windows), *t.after, *_variances(t)] for t in judged]
+    pixels = iter(sample.computed([part for parts in wanted for part in parts]))
+    masks: dict[Any, tuple[Window, Array]] = {}
+    faults, defects = [], []
+    for trace, parts in zip(judged, wanted, strict=True):
+        arrays, count = [next(pixels) for _ in parts], len(trace.windows)
+        removes = trace.job.filter.purpose.removes
+        defects.append(_DEFECTS.get(removes, "noise"))
+        places, examiner = 0, StepExaminer(trace.job, team)
+        for number, box in enumerate(trace.windows):
+            with np.errstate(all="ignore"):
+                lost = examiner.lost(*arrays[number::count])
+            places += _count(lost)
+            # Only the first image's shape can be marked, and a step may have enlarged it.
+            if trace.job.image.shape == traces[0].job.image.shape:
+                key = tuple((span.start, span.stop) for span in box)
+                masks[key] = box, lost | masks[key][1] if key in masks else lost
+        if examiner.wholes or places:
+            faults.append(_fault(trace.job.filter.name, removes, examiner.wholes, places))
+    shares = [
+        sum(map(sample.size_of, t.windows)) / t.job.image.size * _channel_share(t) for t in judged
+    ]
+    others = [_title(t.job.filter.name) for t in traces if not t.job.filter.purpose.restores]
+    return Verdict(
+        list(masks.values()), faults, list(dict.fromkeys(defects)), others, min(shares, default=1)
+    )
+
+
+def _title(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def _channel_share(trace: Trace) -> float:
+    count = trace.job.layout.channels(trace.job.image.shape)
+    return len(sample.judged_channels(count)) / count
+
+
+def _variances(trace: Trace) -> list[Pixels]:
+    known = trace.job.survey.companions.get("variance")
+    return [] if known is None else [known[box] for box in trace.windows]
+
+
+def _count(lost: Array) -> int:
+    from scipy import ndimage
+
+    return int(ndimage.label(lost)[1]) if lost.any() else 0
+
+
+def _fault(name: str, removes: str, wholes: list[str], places: int) -> str:
+    where = "in 1 place" if places == 1 else f"in {places:,} places"
+    if removes == "blur":
+        words = f"after {_title(name)}, the result does not explain the data"
+        return words if wholes else f"{words} {where}"
+    if wholes:
+        return f"{_title(name)} took the scene for {_DEFECTS[removes]}, as {wholes[0]}"
+    return f"{_title(name)} removed more than {_DEFECTS[removes]} {where}"
