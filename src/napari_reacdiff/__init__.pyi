@@ -8,6 +8,7 @@ from ._catalog.per_channel import PerChannel as PerChannel
 from ._catalog.pipeline import Pipeline as Pipeline
 from ._catalog.recipe import Recipe as Recipe
 from ._io.reading import read as read
+from ._io.reading import write as write
 from ._noise.account import estimate_noise as estimate_noise
 from ._noise.model import NoiseModel as NoiseModel
 from ._widgets.layers.results import filter_layer as filter_layer
@@ -19,6 +20,13 @@ from ._filters.denoising.denoise import noise_map as noise_map
 from ._filters.outliers.outliers import remove_outliers as remove_outliers
 from ._filters.stripes.stripes import destripe as destripe
 from ._filters.motion.rows import align_rows as align_rows
+from ._filters.illumination.shading import correct_shading as correct_shading
+from ._filters.illumination.shading import estimate_shading as estimate_shading
+from ._filters.illumination.background import subtract_background as subtract_background
+from ._filters.illumination.bleaching import correct_bleaching as correct_bleaching
+from ._filters.motion.drift import correct_drift as correct_drift
+from ._filters.motion.drift import measure_drift as measure_drift
+from ._filters.motion.combination import combine_frames as combine_frames
 from ._filters.deconvolution.deconvolve import deconvolve as deconvolve
 from ._filters.deconvolution.optics import microscope_psf as microscope_psf
 from ._filters.deconvolution.beads import measure_psf as measure_psf
@@ -31,6 +39,11 @@ from ._filters.order.connected import connected_median as connected_median
 from ._filters.order.neighborhood import disk_median as disk_median
 from ._filters.order.neighborhood import yaroslavsky as yaroslavsky
 from ._filters.order.neighborhood import susan as susan
+from ._filters.contours.weickert import edge_enhancing_diffusion as edge_enhancing_diffusion
+from ._filters.contours.weickert import (
+    coherence_enhancing_diffusion as coherence_enhancing_diffusion,
+)
+from ._filters.diffusion.speckle import speckle_diffusion as speckle_diffusion
 from ._filters.contours.tensor import tensor_diffusion as tensor_diffusion
 from ._filters.contours.lic import lic_smooth as lic_smooth
 from ._filters.contours.lic import line_integral_convolution as line_integral_convolution

@@ -14,13 +14,37 @@ contributions:
       python_name: napari_reacdiff._widgets.forms.plain:remove_outliers
     - id: napari-reacdiff.destripe
       title: Destripe
-      python_name: napari_reacdiff._widgets.forms.plain:destripe
+      python_name: napari_reacdiff._widgets.forms.filter_docks:Destripe
     - id: napari-reacdiff.align_rows
       title: Align rows
       python_name: napari_reacdiff._widgets.forms.plain:align_rows
     - id: napari-reacdiff.deconvolve
       title: Deconvolve
       python_name: napari_reacdiff._widgets.forms.plain:deconvolve
+    - id: napari-reacdiff.correct_shading
+      title: Correct shading
+      python_name: napari_reacdiff._widgets.forms.plain:correct_shading
+    - id: napari-reacdiff.subtract_background
+      title: Subtract background
+      python_name: napari_reacdiff._widgets.forms.plain:subtract_background
+    - id: napari-reacdiff.correct_bleaching
+      title: Correct bleaching
+      python_name: napari_reacdiff._widgets.forms.plain:correct_bleaching
+    - id: napari-reacdiff.correct_drift
+      title: Correct drift
+      python_name: napari_reacdiff._widgets.forms.plain:correct_drift
+    - id: napari-reacdiff.combine_frames
+      title: Combine frames
+      python_name: napari_reacdiff._widgets.forms.plain:combine_frames
+    - id: napari-reacdiff.edge_enhancing_diffusion
+      title: Edge-enhancing diffusion
+      python_name: napari_reacdiff._widgets.forms.plain:edge_enhancing_diffusion
+    - id: napari-reacdiff.coherence_enhancing_diffusion
+      title: Coherence-enhancing diffusion
+      python_name: napari_reacdiff._widgets.forms.plain:coherence_enhancing_diffusion
+    - id: napari-reacdiff.speckle_diffusion
+      title: Speckle diffusion
+      python_name: napari_reacdiff._widgets.forms.plain:speckle_diffusion
     - id: napari-reacdiff.reaction_diffusion
       title: Reaction-diffusion
       python_name: napari_reacdiff._widgets.forms.plain:reaction_diffusion
@@ -163,6 +187,22 @@ contributions:
       display_name: Align rows
     - command: napari-reacdiff.deconvolve
       display_name: Deconvolve
+    - command: napari-reacdiff.correct_shading
+      display_name: Correct shading
+    - command: napari-reacdiff.subtract_background
+      display_name: Subtract background
+    - command: napari-reacdiff.correct_bleaching
+      display_name: Correct bleaching
+    - command: napari-reacdiff.correct_drift
+      display_name: Correct drift
+    - command: napari-reacdiff.combine_frames
+      display_name: Combine frames
+    - command: napari-reacdiff.edge_enhancing_diffusion
+      display_name: Edge-enhancing diffusion
+    - command: napari-reacdiff.coherence_enhancing_diffusion
+      display_name: Coherence-enhancing diffusion
+    - command: napari-reacdiff.speckle_diffusion
+      display_name: Speckle diffusion
     - command: napari-reacdiff.reaction_diffusion
       display_name: Reaction-diffusion
     - command: napari-reacdiff.perona_malik
@@ -251,13 +291,24 @@ contributions:
         - "*.dcm"
         - "*.dicom"
         - "*.ima"
+        - "*.h5"
+        - "*.hdf5"
+        - "*.hdf"
+        - "*.nxs"
+        - "*.nrrd"
+        - "*.nhdr"
+        - "*.dv"
+        - "*.r3d"
         - "*.nd2"
         - "*.czi"
         - "*.lif"
         - "*.lof"
         - "*.zattrs"
-        - "zarr.json"
+        # On Windows the whole path is matched.
+        - "*zarr.json"
   submenus:
+    - id: napari-reacdiff.light
+      label: Correct light and motion
     - id: napari-reacdiff.smooth
       label: Smooth, keeping edges
     - id: napari-reacdiff.specks
@@ -282,6 +333,8 @@ contributions:
         group: "2_mend@4"
       - command: napari-reacdiff.inpaint
         group: "2_mend@5"
+      - submenu: napari-reacdiff.light
+        group: "3_jobs@0"
       - submenu: napari-reacdiff.smooth
         group: "3_jobs@1"
       - submenu: napari-reacdiff.specks
@@ -292,8 +345,17 @@ contributions:
         group: "4_tools@1"
       - command: napari-reacdiff.batch
         group: "4_tools@2"
+    napari-reacdiff.light:
+      - command: napari-reacdiff.correct_shading
+      - command: napari-reacdiff.subtract_background
+      - command: napari-reacdiff.correct_bleaching
+      - command: napari-reacdiff.correct_drift
+      - command: napari-reacdiff.combine_frames
     napari-reacdiff.smooth:
       - command: napari-reacdiff.perona_malik
+      - command: napari-reacdiff.edge_enhancing_diffusion
+      - command: napari-reacdiff.coherence_enhancing_diffusion
+      - command: napari-reacdiff.speckle_diffusion
       - command: napari-reacdiff.tensor_diffusion
       - command: napari-reacdiff.lic_smooth
       - command: napari-reacdiff.susan

@@ -1,6 +1,7 @@
 """`suggest` proposes what an image needs, in order, and nothing else."""
 
 import re
+import types
 
 import dask.array as da
 import numpy as np
@@ -13,7 +14,9 @@ from skimage import data
 from spies import Counting
 
 import napari_reacdiff as rd
+from benchmarks import acquisitions as made
 from benchmarks.star_fields import star_field, strike
+from napari_reacdiff._catalog.described import Described
 
 SCENE = 100 + 200 * cells()
 NOISY = rng().poisson(SCENE) * 1.0
@@ -109,3 +112,48 @@ def test_the_evidence_names_the_lines_that_carry_stripes(shape, named, other):
     assert f"The {named} carry stripes" in found.reasons[0]
     assert other not in found.reasons[0]
     assert float(found.reasons[0].split(" of ")[1].split()[0]) == pytest.approx(4, rel=0.15)
+
+
+def offers(image, **options):
+    return {offer.filter for offer in rd.suggest(image, **options).offers}
+
+
+def test_corrections_are_offered_and_wait_for_consent():
+    light = made.drifting(rng(1), made.wander(rng(), 24), 160, 200)
+    movie = rng().poisson(light * made.fading(rng(), 24)[:, None, None])
+    found = rd.suggest(movie, time_axis=0)
+    assert [offer.filter for offer in found.offers] == ["correct_bleaching", "correct_drift"]
+    assert all(offer.reason in str(found) for offer in found.offers)
+    assert [step.filter for step in found.steps] == ["denoise"]
+    taken = found.accepting("correct_drift")
+    assert [step.filter for step in taken.steps] == ["denoise", "correct_drift"]
+    assert rd.Pipeline.from_json(taken.to_json()) == taken
+    assert not offers(rng().poisson(light[0], light.shape), time_axis=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_uneven_light_is_offered_only_where_it_is(seed):
+    field = made.fields(rng(seed), np.ones((256, 256)), 1)[0]
+    assert not offers(field)
+    assert "correct_shading" in offers(field * made.flat_field(rng(seed), 256))
+    assert "subtract_background" in offers(rng().normal(made.sky(rng(seed), 256)))
+
+
+def test_noise_is_weighed_against_the_local_contrast():
+    image = rng().normal(100, 10, (128, 128))
+    image[:30] += 20_000
+    assert [step.filter for step in rd.suggest(image).steps] == ["denoise"]
+
+
+def test_what_is_known_of_the_axes_and_the_modality_is_used():
+    volume = rng().poisson(SCENE[:64, :64], (8, 64, 64))
+    sizes = {"Z": 2, "Y": 1, "X": 1}
+    (step,) = rd.suggest(Described(volume, "ZYX", sizes, modality="MR")).steps
+    assert (step.axes, step.spacing) == ((-3, -2, -1), (2, 1, 1))
+    assert (step.params["rician"], step.params["protect"]) == (True, 5)
+    (step,) = rd.suggest(Described(volume, "ZYX", sizes | {"Z": 20})).steps
+    assert step.axes == (-2, -1)
+    (step,) = rd.suggest(Described(volume, "TYX", modality="diffusion MR")).steps
+    assert step.channel_axis == -3
+    labelled = types.SimpleNamespace(data=volume, dims=("time", "y", "x"), coords={})
+    assert rd.suggest(labelled).steps[0].params["time_axis"] == -3

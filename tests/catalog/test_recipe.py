@@ -48,10 +48,13 @@ def test_released_recipes_give_the_released_pixels(path):
     np.testing.assert_allclose(result, expected, atol=1e-3 * np.ptp(expected))
 
 
+@pytest.mark.filterwarnings("ignore:.*(dark level|a guess|not found)")
 @pytest.mark.parametrize("name", all_filters())
 @pytest.mark.parametrize("alpha", [False, True])
 def test_a_resolved_recipe_gives_the_same_pixels_as_json_and_as_python(name, alpha):
     image = noisy(step((3, 20, 24)), 0.1).transpose(1, 2, 0)
+    if all_filters()[name].needs_time:
+        image = np.stack([image, 0.9 * np.roll(image, 2, 1), 0.8 * image])
     beside = companions(name, (20, 24))
     params = {"deconvolve": {"psf": [[1, 3, 1]]}, "align_rows": {"shift": 0.5}}.get(name, {})
     automatic = rd.Recipe(name, params, channel_axis=-1, spacing=(2, 1), alpha=alpha)
@@ -60,8 +63,10 @@ def test_a_resolved_recipe_gives_the_same_pixels_as_json_and_as_python(name, alp
     assert rd.Recipe.from_json(recipe.to_json()) == recipe
     scope = {"image": image, **beside}
     exec(recipe.to_python(), scope)
-    assert np.array_equal(scope["result"], expected)
-    assert np.array_equal(rd.Recipe.from_json(recipe.to_json()).apply(image, **beside), expected)
+    assert np.array_equal(scope["result"], expected, equal_nan=True)
+    assert np.array_equal(
+        rd.Recipe.from_json(recipe.to_json()).apply(image, **beside), expected, equal_nan=True
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])

@@ -29,6 +29,7 @@ def names_in(folder):
     return sorted(path.name for path in Path(folder).iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:.*(dark level|a guess|not found)")
 @pytest.mark.parametrize("name", all_filters())
 def test_every_filter_is_listed_explained_and_equal_to_its_function(name):
     dashed, flags, beside = name.replace("_", "-"), [], {}
@@ -45,7 +46,7 @@ def test_every_filter_is_listed_explained_and_equal_to_its_function(name):
     assert dashed in reacdiff("list").out
     assert "Filter" in reacdiff("run", dashed, "--help").out
     reacdiff("run", dashed, "a.npy", "-o", "out.npy", *flags)
-    assert np.array_equal(np.load("out.npy"), getattr(rd, name)(IMAGE, **beside))
+    assert np.array_equal(np.load("out.npy"), getattr(rd, name)(IMAGE, **beside), equal_nan=True)
 
 
 def test_flags_reach_the_function():

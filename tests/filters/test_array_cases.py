@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from every_filter import AVERAGING, FILTERS, IN_IMAGE_UNITS, ORDER_BASED, each
+from every_filter import APART, AVERAGING, FILTERS, IN_IMAGE_UNITS, ORDER_BASED, each
 from numba.core import event
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import noisy, rng, step, with_holes
@@ -11,12 +11,13 @@ import napari_reacdiff as rd
 from napari_reacdiff._catalog.registry import all_filters
 
 STEP = noisy(step((40, 52)), 0.1)
-SIGNED = ("shift", "threshold", "background", "time_axis")
+SIGNED = ("shift", "threshold", "background", "time_axis", "dark", "offset")
+STEERED = ("tensor_diffusion", "edge_enhancing_diffusion", "coherence_enhancing_diffusion")
 COUNTS = (STEP * 100 + 60).round()
 
 
 def test_every_filter_is_listed():
-    assert set(all_filters()) <= set(FILTERS)
+    assert set(all_filters()) <= {*FILTERS, *APART}
 
 
 @each()
@@ -117,7 +118,7 @@ def test_only_the_ratios_of_spacing_matter(function):
     assert np.isfinite(result).all()
 
 
-@each(IN_IMAGE_UNITS, but=["tensor_diffusion", "denoise", "deconvolve", "richardson_lucy"])
+@each(IN_IMAGE_UNITS, but=[*STEERED, "denoise", "deconvolve", "richardson_lucy"])
 def test_the_range_is_kept(function):
     result = function(STEP**3)
     assert (STEP**3).min() - 1e-12 <= result.min() <= result.max() <= (STEP**3).max() + 1e-12
@@ -129,7 +130,7 @@ def test_threads_do_not_change_a_bit(function):
     assert_array_equal(function(image, workers=1), function(image, workers=5))
 
 
-@each(but=["tensor_diffusion", "lic_smooth", "inpaint", "upscale", "denoise", "align_rows"])
+@each(but=[*STEERED, "lic_smooth", "inpaint", "upscale", "denoise", "align_rows"])
 def test_channels_get_their_own_automatic_values(function):
     channels = [STEP, 1000 * STEP[::-1] + 5]
     result = function(np.stack(channels, -1), channel_axis=-1)
@@ -178,6 +179,8 @@ def test_every_bad_parameter_is_named(entry):
         (rd.perona_malik, {"time": 1e12}),
         (rd.perona_malik, {"dt": 1e-12}),
         (rd.tensor_diffusion, {"time": 1e12}),
+        (rd.edge_enhancing_diffusion, {"time": 1e12}),
+        (rd.speckle_diffusion, {"time": 1e12}),
         (rd.brusselator, {"time": 1e12}),
         (rd.disk_median, {"radius": 1e4}),
         (rd.susan, {"sigma": 1e4}),

@@ -30,6 +30,7 @@ SPOILT += 9 * np.sin(2 * np.arange(128) + rng(4).uniform(0, 7, (128, 1)))
 SPOILT[:, ::13, ::17] += rng(5).normal(0, 150, (10, 8))
 SPOILT[:, 60:66, 70:76] = np.nan
 
+MOVES = [[0, 0], [0.4, 1], [2, -1.5]]
 LENS = {"aperture": 1.2, "emission": 500, "pixel_size": 0.1}
 # What a filter needs in order to run quickly, and a parameter in order to have any effect.
 NEEDS = {
@@ -37,6 +38,11 @@ NEEDS = {
     "deconvolve.psf": {"psf": [[1, 2, 1]], "fwhm": None},
     "deconvolve.optics": {"optics": LENS, "fwhm": None},
     "align_rows": {"shift": 1},
+    "correct_drift": {"shifts": MOVES},
+    "combine_frames": {"shifts": MOVES},
+    "correct_bleaching": {"decay": [1, 0.9, 0.5]},
+    "correct_bleaching.flicker": {"decay": None},
+    "speckle_diffusion": {"time": 2},
     "remove_outliers.keep_round": {"fwhm": 9},
     "remove_outliers.time_axis": {"fwhm": 1},
     "remove_outliers.transient_fwhm": {"time_axis": 0},
@@ -52,6 +58,11 @@ NEEDS = {
 OTHERS = {
     "time_axis": [0],
     "noise": [30],
+    "flat": [np.linspace(0.5, 1.5, 128) * np.ones((128, 1))],
+    "coarse_flat": [[[[[1, 2]]]]],
+    "decay": [[1, 0.5, 0.2]],
+    "shifts": [np.ones((3, 2))],
+    "size": [10],
     "fwhm": [1, 4],
     "psf": [[[1, 1, 1]]],
     "optics": [LENS | {"emission": 600}],
@@ -60,7 +71,12 @@ OTHERS = {
     "max_num_iter": [1],
     "length": [2, 128],
 }
-EVERY_PARAMETER = [(f, name) for f, entry in all_filters().items() for name in entry.parameters]
+EVERY_PARAMETER = [
+    (f, name)
+    for f, entry in all_filters().items()
+    for name in entry.parameters
+    if not (entry.needs_time and name == "time_axis")
+]
 
 
 def other_values(parameter, value):
@@ -99,7 +115,12 @@ def test_pickled_tasks_give_the_same_bits(function, image):
 
 @pytest.mark.parametrize("name", all_filters())
 def test_a_pickled_job_gives_the_same_bits(name):
-    job = prepare(name, GRAINY[0], NEEDS.get(name, {}), team=Team())
+    job = prepare(
+        name,
+        GRAINY if all_filters()[name].needs_time else GRAINY[0],
+        NEEDS.get(name, {}),
+        team=Team(),
+    )
     assert_array_equal(pickle.loads(cloudpickle.dumps(job)).run(Team()), job.run(Team()))
 
 

@@ -27,8 +27,11 @@ AVERAGING = {
     "perona_malik": rd.perona_malik,
     "reaction_diffusion": rd.reaction_diffusion,
     "yaroslavsky": partial(rd.yaroslavsky, radius=2),
+    "speckle_diffusion": partial(rd.speckle_diffusion, time=2),
     "susan": partial(rd.susan, sigma=1),
     "tensor_diffusion": partial(rd.tensor_diffusion, time=1.2),
+    "edge_enhancing_diffusion": partial(rd.edge_enhancing_diffusion, time=1.5),
+    "coherence_enhancing_diffusion": partial(rd.coherence_enhancing_diffusion, time=1.5, rho=2),
     "lic_smooth": partial(rd.lic_smooth, length=1.5, angle_step=60),
     "line_integral_convolution": along_a_field,
     "inpaint": partial(rd.inpaint, num_iter=2),
@@ -43,6 +46,14 @@ TWO_SPECIES = {
     "brusselator": partial(rd.brusselator, time=0.1),
     "oregonator": partial(rd.oregonator, time=0.02),
 }
+# These need a movie, or a true zero, so the rules that apply to them are in their own tests.
+APART = (
+    "correct_shading",
+    "subtract_background",
+    "correct_bleaching",
+    "correct_drift",
+    "combine_frames",
+)
 IN_IMAGE_UNITS = ORDER_BASED | AVERAGING
 FILTERS = (
     IN_IMAGE_UNITS

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._catalog.described import Described, described, letters_of
 from .._catalog.job import Axes, Spacing
-from .._catalog.pipeline import Pipeline
+from .._catalog.pipeline import Offer, Pipeline
 from .._catalog.recipe import Recipe, recipe_for
 from .._catalog.registry import all_filters
 from .._engine.arrays import Pixels, as_image
@@ -16,10 +19,13 @@ from .._engine.layout import Layout
 from .._engine.mosaic import looks_like_a_mosaic
 from .._engine.survey import Survey
 from .._engine.team import Progress, Team
+from .._filters.common.timeline import LARGEST_FRAME
 from .._noise.account import SAMPLE
+from .choices import chosen_layout
 from .sample import beyond_repair, sample_planes
 
-_MOSAIC = "It looks like a raw colour mosaic, so it was not tested for stripes."
+_TOO_LARGE = "Its frames are too large to be tested for shading, background, bleaching or drift."
+_MOSAIC = "It is taken for a raw colour mosaic, so it was tested for hot pixels and noise only."
 
 
 def suggest(
@@ -35,13 +41,14 @@ def suggest(
     """Test an image for hits, stripes, offset rows and noise, and propose the steps it needs.
 
     Each filter that can be proposed tries itself on a bounded sample, as the steps
-    before it would leave that sample. It is proposed if what it removes is large
-    against the noise and the image's range. Deconvolution is never proposed.
+    before it would leave that sample. What would change the measurement, such as
+    a correction of shading or drift, is only offered.
 
     Parameters
     ----------
     image
-        Any real NumPy, Dask or Zarr array.
+        Any real NumPy, Dask or Zarr array. Of an xarray the names of the axes are used,
+        and of what `read` returns all that the file says.
     time_axis
         The axis of a movie's frames, which `denoise` then uses.
     axes, channel_axis, spacing, workers, progress
@@ -49,8 +56,8 @@ def suggest(
 
     Returns
     -------
-    A `Pipeline`. Its `reasons` give the evidence for each step, and its `notes` what
-    no step can mend. Print it to read both.
+    A `Pipeline`. Its `reasons` give the evidence for each step, its `offers` what
+    waits for your consent, and its `notes` the rest. Print it to read them.
 
     References
     ----------
@@ -63,34 +70,58 @@ def suggest(
     >>> [step.filter for step in suggest(image).steps]
     ['remove_outliers', 'denoise']
     """
-    image, team = as_image(image), Team(workers, progress)
-    layout = Layout.of(image.ndim, axes, channel_axis, spacing, time_axis)
-    return suggest_for(image, layout, team)
+    known, team = described(image), Team(workers, progress)
+    if not known.letters and hasattr(image, "dims") and hasattr(image, "coords"):
+        known = replace(known, letters=letters_of(image.dims))
+    known = replace(known, data=as_image(known.data), alpha=known.alpha and channel_axis is None)
+    layout = Layout.of(known.data.ndim, *known.placement(axes, channel_axis, spacing), time_axis)
+    layout, choices = chosen_layout(known, layout, axes_open=axes is None and spacing is None)
+    return suggest_for(known, layout, team, choices)
 
 
-def suggest_for(image: Pixels, layout: Layout, team: Team) -> Pipeline:
+def suggest_for(
+    known: Described, layout: Layout, team: Team, choices: Sequence[str] = ()
+) -> Pipeline:
+    """Examine an image with settled axes. `choices` say how they were settled."""
+    image = known.data
+    if known.alpha and layout.channel_axis is not None:
+        image = image[(slice(None),) * layout.channel_axis + (np.s_[:-1],)]
     with np.errstate(all="ignore"):
-        found = _examine(Survey(image, layout, team=team)) if image.size else Pipeline([])
+        found = _examine(image, layout, known, team) if image.size else Pipeline([])
     team.finish()
-    return found
+    alpha = known.alpha and layout.channel_axis is not None
+    return Pipeline(
+        [replace(step, alpha=alpha) for step in found.steps],
+        reasons=found.reasons,
+        notes=[*(choices if found.steps or found.offers else ()), *found.notes],
+        offers=[Offer.of(replace(offer, alpha=alpha), offer.reason) for offer in found.offers],
+    )
 
 
-def _examine(survey: Survey) -> Pipeline:
+def _examine(image: Pixels, layout: Layout, known: Described, team: Team) -> Pipeline:
     """Each detector sees the sample as the steps before it would leave it."""
-    layout, planes = survey.layout, sample_planes(survey)
-    notes, steps, reasons = beyond_repair(planes), list[Recipe](), []
+    survey = Survey(image, replace(layout, mosaic=False), team=team)
+    planes = sample_planes(survey)
+    notes, steps, reasons, offers = beyond_repair(planes), list[Recipe](), [], []
     single = layout.rank == 2 and layout.channel_axis is None
-    if single and looks_like_a_mosaic(survey.patches(**SAMPLE)[0]):
+    if single and (layout.mosaic or looks_like_a_mosaic(survey.patches(**SAMPLE)[0])):
         layout = replace(layout, mosaic=True)
-        survey = Survey(survey.image, layout, survey.samples, survey.team)
+        survey = Survey(image, layout, survey.samples, team)
         notes.append(_MOSAIC)
+    survey.letters, survey.modality, survey.optics = known.letters, known.modality, known.optics
+    if math.prod(layout.triple(image.shape)) > LARGEST_FRAME:
+        notes.append(_TOO_LARGE)
     detectors = [(entry.detector, entry) for entry in all_filters().values() if entry.detector]
     for detector, entry in sorted(detectors, key=lambda pair: pair[0].order):
         if layout.mosaic and not entry.parameter_for("mosaic"):
             continue
         if finding := detector.examine(planes, survey):
-            planes = finding.planes
-            steps.append(recipe_for(entry.name, finding.params, layout))
-            reasons.append(finding.reason)
-        survey.team.tick(1 / len(detectors))
-    return Pipeline(steps, reasons=reasons, notes=notes)
+            recipe = recipe_for(entry.name, finding.params, layout)
+            if detector.needs_consent or finding.doubt:
+                offers.append(Offer.of(recipe, f"{finding.reason} {finding.doubt}".strip()))
+            else:
+                planes = finding.planes
+                steps.append(recipe)
+                reasons.append(finding.reason)
+        team.tick(1 / len(detectors))
+    return Pipeline(steps, reasons=reasons, notes=notes, offers=offers)

@@ -23,6 +23,9 @@ TUNABLE = {
     "perona_malik": _TIME,
     "reaction_diffusion": _TIME,
     "tensor_diffusion": ("time", 0.1, 50.0),
+    "edge_enhancing_diffusion": ("time", 0.1, 50.0),
+    "coherence_enhancing_diffusion": ("time", 0.1, 50.0),
+    "speckle_diffusion": ("time", 0.5, 200.0),
     "lic_smooth": ("length", 0.4, 10.0),
     "susan": ("sigma", 0.3, 5.0),
 }
@@ -55,7 +58,7 @@ def tune(
     Parameters
     ----------
     function
-        One of the four diffusion filters, `tensor_diffusion`, `lic_smooth` or `susan`.
+        Any of the diffusion filters, `lic_smooth` or `susan`.
     image, axes, channel_axis, spacing, workers, progress
         As for the filter.
     **fixed

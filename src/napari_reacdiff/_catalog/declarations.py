@@ -75,11 +75,13 @@ class Run(Generic[Record]):
 class Table:
     columns: tuple[str, ...]
     rows: Sequence[tuple[float | str, ...]]
+    # If given, the other columns are curves over the first, and this labels their axis.
+    quantity: str = ""
 
 
 @dataclass(frozen=True)
 class Output(Generic[Record]):
-    """A result besides the filtered image. An image or labels have that image's shape."""
+    """A result besides the filtered image. An image or labels broadcast to that one."""
 
     name: str
     kind: Literal["image", "labels", "table"]
@@ -88,6 +90,8 @@ class Output(Generic[Record]):
     help: str
     # If None, the plan computes it along with the image, as a field of its dtype.
     derive: Callable[[Run[Record], Team], Pixels | Table] | None = None
+    # Whether a form shows it unasked.
+    is_shown: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,10 @@ class Purpose(Generic[Record]):
     # Takes a channel's (z, y, x) before and after, its number and its noise. Returns what has
     # gone, less the defect itself. If None, that is all that has gone.
     remainder: Callable[[Record, Array, Array, int, NoiseModel], Array] | None = None
+    # The parameter that is fitted once to all files of a run, as they share it.
+    pooled: str = ""
+    # Whether the result lacks the time axis, so that several files are one input.
+    reduces_time: bool = False
 
     @property
     def restores(self) -> bool:
@@ -123,6 +131,8 @@ class Finding:
     reason: str
     # The sample as this step would leave it, for the detectors that follow.
     planes: Array
+    # Why the step may do harm here, if it may. It is then only offered.
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -131,3 +141,5 @@ class Detector:
     order: int
     # Takes float64 (channels, planes, y, x), and the survey of the whole image.
     examine: Callable[[Array, Survey], Finding | None]
+    # Whether the step changes what is measured, so that it is only offered.
+    needs_consent: bool = False

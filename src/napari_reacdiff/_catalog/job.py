@@ -12,6 +12,7 @@ import numpy as np
 from .._engine.arrays import Array, Pixels, as_image, is_lazy, join
 from .._engine.layout import Layout
 from .._engine.plan import Plan
+from .._engine.reduction import reduce_time
 from .._engine.run import run, run_region
 from .._engine.survey import Samples, Survey
 from .._engine.team import Team
@@ -69,6 +70,8 @@ class Job(Generic[Record]):
 
     def run_region(self, region: tuple[slice, ...], team: Team) -> Array:
         """Return the part of the full result that lies over `region`."""
+        if self.plan.reduction:
+            raise ValueError("a step that combines frames has no preview; press Run")
         result = run_region(self.plan, self.layout, self.image, self.companions, team, region)
         return np.asarray(self.with_alpha(result, region))
 
@@ -92,19 +95,26 @@ class Job(Generic[Record]):
         if self.alpha is None or self.layout.channel_axis is None:
             return result
         alpha = self.alpha[region]
+        if self.plan.reduction:
+            alpha = np.take(alpha, 0, self.layout.time_axis)
         if self.plan.factor != 1:
             for axis in self.layout.axes:
                 nearest = np.arange(result.shape[axis]) / self.plan.factor + 0.5
                 nearest = np.minimum(nearest.astype(int), alpha.shape[axis] - 1)
                 alpha = np.take(alpha, nearest, axis)
         alpha = np.broadcast_to(alpha, result.shape[: -alpha.ndim] + alpha.shape)
-        return join([result, alpha], self.layout.channel_axis - self.layout.ndim)
+        axis = self.layout.channel_axis
+        if self.plan.reduction and axis < (self.layout.time_axis or 0):
+            axis += 1
+        return join([result, alpha], axis - self.layout.ndim)
 
 
 def run_plan(
     plan: Plan, layout: Layout, image: Pixels, companions: Sequence[Pixels], team: Team
 ) -> Pixels:
     """Run a plan in memory, or lazily if the image is lazy."""
+    if plan.reduction:
+        return reduce_time(plan.reduction, layout, image, team)
     if is_lazy(image):
         from .._engine.lazy import run_lazily
 

@@ -63,6 +63,8 @@ class Parameter:
     # Whether None means "choose from the image".
     automatic: bool = False
     role: Role = ""
+    # What None stands for, in a word.
+    unset: str = "auto"
     # If None: "length" for a value in pixels, and else "same".
     coarse: Coarse | None = None
     # Other ways to say the same thing; giving this one clears them.
@@ -97,7 +99,7 @@ class Parameter:
         if self.fields:
             return "a dictionary with keys among " + ", ".join(each.name for each in self.fields)
         if self.kind == "array":
-            return "an array of real numbers"
+            return "a finite number, or " * self.is_intensity + "an array of real numbers"
         if self.kind == "psf":
             return "an array of finite numbers with one to three axes, and some above zero"
         words = "a whole number" if self.kind == "whole" else "a finite number"
@@ -131,9 +133,9 @@ class Parameter:
             return PerChannel(
                 map(replace(self, automatic=False, by_channel=False).check, value.values)
             )
-        if self.holds_array:
+        if self.holds_array and not (self.is_intensity and _are_levels(value)):
             try:
-                return StoredArray.of(value) if self.kind == "psf" else ExactArray.of(value)
+                return StoredArray.of(value) if self.kind == "psf" else _exact(value)
             except (TypeError, ValueError) as error:
                 kind = TypeError if isinstance(error, TypeError) else ValueError
                 raise self._refusal(kind, value) from None
@@ -222,8 +224,21 @@ class Parameter:
         return len(value) if self.per_channel and isinstance(value, list) else None
 
 
+def _exact(value: object) -> ExactArray:
+    found = ExactArray.of(value.data if hasattr(value, "described") else value)  # type: ignore[attr-defined]
+    if not found.shape:
+        raise TypeError
+    return found
+
+
 def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _are_levels(value: object) -> bool:
+    """Whether a value is one number or one for each channel, and so no image."""
+    listed = value if isinstance(value, list | tuple) else [value]
+    return all(map(_is_number, listed))
 
 
 def spell(value: object, digits: int | None = None) -> str:
@@ -301,6 +316,7 @@ TIME_AXIS = Parameter(
     automatic=True,
     role="time axis",
 )
+FRAMES_AXIS = replace(TIME_AXIS, help="The axis that holds the frames.", automatic=False)
 BAYER = Parameter(
     "bayer",
     "The image is a raw colour mosaic: keep its four sites apart.",

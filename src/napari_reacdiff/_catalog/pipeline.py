@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,11 +13,36 @@ from .._engine.arrays import as_image
 from .._engine.team import Progress, Team
 from . import recipe as recipes
 from .recipe import Recipe
+from .registry import find_filter
 from .runner import run_steps
 from .step import warn
 
 FORMAT_VERSION = 1
-NOTHING = "Nothing needs mending: it shows no hits, no stripes and hardly any noise."
+NOTHING = "Nothing needs correcting in the sample that was examined."
+NO_STEP = "No step is proposed without your consent."
+
+
+def order_of(name: str) -> float:
+    """Return where a filter belongs among the steps that `suggest` proposes."""
+    detector = find_filter(name).detector
+    return detector.order if detector else math.inf
+
+
+class Offer(Recipe):
+    """A step that would change what is measured, and so waits for the user's consent."""
+
+    # A slot keeps the reason out of what a recipe stores.
+    __slots__ = ("reason",)
+    reason: str
+
+    @classmethod
+    def of(cls, recipe: Recipe, reason: str) -> Offer:
+        offer = cls(**vars(recipe))
+        object.__setattr__(offer, "reason", reason)
+        return offer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Offer.of, (Recipe(**vars(self)), self.reason)
 
 
 @dataclass(frozen=True, init=False)
@@ -30,6 +56,9 @@ class Pipeline:
     reasons, notes
         From `suggest`: a sentence for each step, and what no step can mend.
         They are not stored.
+    offers
+        From `suggest`: recipes, each with a `reason`, that would change what is
+        measured or are in doubt. They do not run until `accepting` has taken them.
 
     Examples
     --------
@@ -41,14 +70,25 @@ class Pipeline:
     steps: tuple[Recipe, ...]
     reasons: tuple[str, ...] = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)
+    offers: tuple[Offer, ...] = field(compare=False)
 
     def __init__(
-        self, steps: Iterable[Recipe], *, reasons: Iterable[str] = (), notes: Iterable[str] = ()
+        self,
+        steps: Iterable[Recipe],
+        *,
+        reasons: Iterable[str] = (),
+        notes: Iterable[str] = (),
+        offers: Iterable[Offer] = (),
     ) -> None:
         listed = tuple(steps) if isinstance(steps, Iterable) else (None,)
         if not all(isinstance(step, Recipe) for step in listed):
             raise TypeError(f"steps={steps!r} must be a list of Recipes")
-        for name, value in (("steps", listed), ("reasons", reasons), ("notes", notes)):
+        for name, value in (
+            ("steps", listed),
+            ("reasons", reasons),
+            ("notes", notes),
+            ("offers", offers),
+        ):
             object.__setattr__(self, name, tuple(value))
 
     def __str__(self) -> str:
@@ -56,7 +96,29 @@ class Pipeline:
         reasons = self.reasons or ("",) * len(self.steps)
         pairs = enumerate(zip(self.steps, reasons, strict=False), 1)
         lines = [f"{n}. {s.filter}: {why}" if why else f"{n}. {s.filter}" for n, (s, why) in pairs]
-        return "\n".join([*(lines or [NOTHING]), *self.notes])
+        offered = [f"Offered: {offer.filter}: {offer.reason}" for offer in self.offers]
+        return "\n".join([*(lines or [NO_STEP if offered else NOTHING]), *offered, *self.notes])
+
+    def accepting(self, *names: str) -> Pipeline:
+        """Return the pipeline with the offers of these filters as steps; with no name, all."""
+        for name in names:
+            find_filter(name)
+        taken = [offer for offer in self.offers if not names or offer.filter in names]
+        reasons = self.reasons or ("",) * len(self.steps)
+        pairs = [
+            *zip(self.steps, reasons, strict=True),
+            *((Recipe(**vars(o)), o.reason) for o in taken),
+        ]
+        pairs.sort(key=lambda pair: order_of(pair[0].filter))
+        if any(find_filter(offer.filter).purpose.removes == "blur" for offer in taken):
+            # Deconvolution denoises for itself, and needs the noise as it was recorded.
+            pairs = [
+                pair for pair in pairs if find_filter(pair[0].filter).purpose.removes != "noise"
+            ]
+        rest = [offer for offer in self.offers if offer not in taken]
+        return Pipeline(
+            [s for s, _ in pairs], reasons=[r for _, r in pairs], notes=self.notes, offers=rest
+        )
 
     def apply(
         self,

@@ -64,7 +64,11 @@ class Recipe:
             raise ValueError("alpha=True needs a channel_axis")
         # Defaults are written out, so that a stored recipe outlives a change to them.
         params = entry.check(entry.defaults | self.params)
-        if (time := entry.parameter_for("time axis")) and params[time] is not None:
+        # A filter that needs time takes the first axis unless it is told otherwise.
+        if (time := entry.parameter_for("time axis")) and params[time] not in (
+            None,
+            entry.defaults[time],
+        ):
             _from_end(time, params[time])
         settled: dict[str, object] = {"filter": entry.name, "params": params}
         if self.axes is not None:

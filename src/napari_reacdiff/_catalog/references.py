@@ -62,3 +62,36 @@ VO = (
     "in X-ray micro-tomography. Opt. Express 26."
 )
 WEICKERT = "Weickert J (1998). Anisotropic diffusion in image processing. Teubner."
+BERTIN_ARNOUTS = (
+    "Bertin E, Arnouts S (1996). SExtractor: software for source extraction. Astron. Astrophys. "
+    "Suppl. 117."
+)
+EILERS_MARX = (
+    "Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Stat. Sci. 11."
+)
+GRUEN = (
+    "Gruen D, Seitz S, Bernstein GM (2014). Implementation of robust image artifact removal in "
+    "SWarp through clipped mean stacking. PASP 126."
+)
+MIURA = (
+    "Miura K (2020). Bleach correction ImageJ plugin for compensating the photobleaching of "
+    "time-lapse sequences. F1000Research 9."
+)
+PENG = (
+    "Peng T et al. (2017). A BaSiC tool for background and shading correction of optical "
+    "microscopy images. Nat. Commun. 8."
+)
+FRANGAKIS_HEGERL = (
+    "Frangakis AS, Hegerl R (2001). Noise reduction in electron tomographic reconstructions using "
+    "nonlinear anisotropic diffusion. J. Struct. Biol. 135."
+)
+GREWENIG = (
+    "Grewenig S, Weickert J, Bruhn A (2010). From box filtering to fast explicit diffusion. "
+    "Pattern Recognition (DAGM), 533."
+)
+WEICKERT_COHERENCE = (
+    "Weickert J (1999). Coherence-enhancing diffusion filtering. Int. J. Comput. Vis. 31."
+)
+YU_ACTON = (
+    "Yu Y, Acton ST (2002). Speckle reducing anisotropic diffusion. IEEE Trans. Image Process. 11."
+)

@@ -59,6 +59,10 @@ class Filter(Generic[Record]):
         """Return the name of the parameter that has a role, if the filter takes one."""
         return next((name for name, each in self.parameters.items() if each.role == role), None)
 
+    @property
+    def needs_time(self) -> bool:
+        return self.defaults.get(self.parameter_for("time axis") or "") is not None
+
     def method(self, params: Values) -> Method:
         if self.describe is None:
             return Method(self.summary.rstrip("."), self.references)
@@ -138,6 +142,7 @@ def _document(entry: Filter) -> str:
     }
     if entry.companion:
         texts[entry.companion.name] = entry.companion.help
+    texts |= {f"return_{name}": f"Also return {o.title}." for name, o in entry.outputs.items()}
     texts |= COMMON
     lines = ["Parameters", "----------"]
     for name in inspect.signature(entry.function).parameters:

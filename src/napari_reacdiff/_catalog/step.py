@@ -53,11 +53,15 @@ def warn(cautions: Iterable[str], stacklevel: int) -> None:
         warnings.warn(caution, stacklevel=stacklevel + 1)
 
 
-def call(function: object, arguments: dict[str, Any]) -> Pixels:
-    """Run a public filter function on its own `locals()`, which are not yet checked."""
+def call(function: object, arguments: dict[str, Any], also: str | None = None) -> Any:
+    """Run a public filter function on its own `locals()`, which are not yet checked.
+
+    With `also`, that output is returned after the image.
+    """
     given = dict(arguments)
     team = Team(given.pop("workers"), given.pop("progress"))
     where = {name: given.pop(name) for name in ("axes", "channel_axis", "spacing")}
-    step = run_job(prepare(function, given.pop("image"), given, **where, team=team), team)
+    image, outputs = given.pop("image"), [also] if also else []
+    step = run_job(prepare(function, image, given, **where, team=team, outputs=outputs), team)
     warn(step.cautions, 3)
-    return step.image
+    return (step.image, step.outputs[also]) if also else step.image

@@ -11,11 +11,13 @@ import typer
 from .. import __version__
 
 _FILES, _AXES, _COMPUTING = "Files", "Axes (default: from the file)", "Computing"
+_JUDGING = "Judging"
 _LISTS = (
     "--axes",
     "--spacing",
     "--value-range",
     "--fwhm",
+    "--dark",
     "--pixel-size",
     "--emission",
     "--excitation",
@@ -63,6 +65,9 @@ ErrorMap = Annotated[
 ]
 Report = Annotated[
     Path | None, _option(help="An HTML file with pictures, verdicts and methods.", panel=_FILES)
+]
+Stack = Annotated[
+    bool, _option("--stack", help="Take the files as the frames of one image.", panel=_AXES)
 ]
 Volume = Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)]
 Movie = Annotated[
@@ -129,6 +134,7 @@ def run(
     skip_existing: SkipExisting = False,
     also: Also = None,
     error_map: ErrorMap = False,
+    stack: Stack = False,
     volume: Volume = False,
     movie: Movie = False,
     axes: Axes = None,
@@ -163,8 +169,24 @@ def restore(
     skip_existing: SkipExisting = False,
     also: Also = None,
     error_map: ErrorMap = False,
+    stack: Stack = False,
     volume: Volume = False,
     movie: Movie = False,
+    accept: Annotated[
+        str | None,
+        _option(
+            help="The offered steps to take, with commas, or all.", panel=_JUDGING, metavar="NAMES"
+        ),
+    ] = None,
+    alike: Annotated[
+        bool, _option("--alike", help="Judge the files once, and treat them alike.", panel=_JUDGING)
+    ] = False,
+    slice_by_slice: Annotated[
+        bool,
+        _option(
+            "--slice-by-slice", help="Use neither the file's depth nor its time.", panel=_JUDGING
+        ),
+    ] = False,
     time_axis: Annotated[
         str | None, _option(help="The axis of the frames.", panel=_AXES, metavar="N")
     ] = None,
@@ -175,7 +197,7 @@ def restore(
     scheduler: Scheduler = None,
     series: Series = None,
 ) -> None:
-    """Find what each image needs (hits, stripes, noise), and mend only that."""
+    """Find what each image needs (hot pixels, stripes, noise), and correct only that."""
     options = dict(locals())
     from .running import restore_files
 
@@ -225,7 +247,9 @@ def _with_filter_flags(words: list[str]) -> Any:
         for name, parameter in entry.flags.items():
             default = spell(entry.defaults.get(name))
             help = parameter.description + (f" Default: {default}." if default else "")
-            metavar = "FILE" if parameter.holds_array else "|".join(parameter.choices) or "VALUE"
+            metavar = "|".join(parameter.choices) or "VALUE"
+            if parameter.holds_array:
+                metavar = "VALUE|FILE" if parameter.is_intensity else "FILE"
             if parameter.kind == "flag":
                 flags[name] = Annotated[bool | None, add(help=help)]
             else:

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 if TYPE_CHECKING:
-    from .._io.batch import Batch
     from .._io.core.picture import Picture
-    from .._io.naming import Input
+    from .._io.runs.batch import Batch
+    from .._io.runs.naming import Input
 
 errors = Console(stderr=True)
 
@@ -47,7 +47,7 @@ def print_info(path: Path, series: str | None) -> int:
     """Return the exit status."""
     from .._io.core.checks import FileError, one_line
     from .._io.formats import table
-    from .._io.naming import ALL
+    from .._io.runs.naming import ALL
 
     try:
         items = table.contents(path)
@@ -66,10 +66,9 @@ def print_info(path: Path, series: str | None) -> int:
 def print_findings(batch: Batch, each: Input) -> int:
     """Return the exit status."""
     from .._io.core.checks import FileError, one_line
-    from .._io.formats import table
 
     try:
-        picture = table.load(each.items or table.contents(each.path), each.series)
+        picture = each.load()
         found, notes = batch.examine(picture)
     except (FileError, OSError, ValueError) as error:
         say(f"error: {each.path}: {one_line(error)}", errors)

@@ -13,17 +13,20 @@ from typing import Any, cast
 import numpy as np
 from rich import progress as bars
 
-from .._catalog.parameters import BAYER, Values
+from .._catalog.parameters import BAYER, Parameter, Values
 from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe
 from .._catalog.registry import Filter, all_filters, find_filter
 from .._filters.deconvolution.microscope import OPTICS
-from .._io.batch import Batch, Outcome, failures_of, read_array, read_picture
 from .._io.blur import PsfFile
 from .._io.core.checks import FileError, one_line, require
-from .._io.naming import Input
 from .._io.placement import Overrides
-from .._io.report import is_report, write_report
+from .._io.runs.batch import Batch, Outcome, failures_of
+from .._io.runs.naming import Input, expand
+from .._io.runs.report import is_report, write_report
+from .._io.runs.stacking import stacked
+from .._io.runs.treatment import read_array, read_picture
+from .._io.tables import read_columns
 from .reports import errors, parse_series, print_findings, say
 
 _USAGE, _INTERRUPTED = 2, 130
@@ -71,6 +74,7 @@ def _process(
     report: Path | None = None,
     also: str | None = None,
     error_map: bool = False,
+    accept: str | None = None,
     **options: Any,
 ) -> int:
     with contextlib.ExitStack() as stack:
@@ -92,6 +96,7 @@ def _process(
                 parse_series(series),
                 reporting=bool(report),
                 also=(*(_numbers("--also", also, str) or ()), *(["error"] if error_map else [])),
+                accept=tuple((accept or "").replace("-", "_").replace(",", " ").split()),
                 psf_file=psf_file,
                 **options,
             )
@@ -130,7 +135,7 @@ def _check_report(path: Path, dry_run: bool, overwrite: bool, resuming: bool) ->
 
 
 def _report(path: Path, outcomes: list[Outcome], overwrite: bool) -> int:
-    accounts = [outcome.account for outcome in outcomes if outcome.account]
+    accounts = [account for outcome in outcomes for account in outcome.accounts]
     if not accounts:
         say("note: no image was restored, so there is no report")
         return 0
@@ -183,12 +188,26 @@ def _pipeline(
         if parameter.kind == "psf" and value is not None:
             value = (psf_file := PsfFile.of(read_picture(Path(value)))).value
         elif parameter.holds_array and value is not None:
-            value = np.squeeze(np.asarray(read_array(Path(value))))
+            value = _array(parameter, value)
         elif isinstance(value, str):
             value = parameter.parse(value)
         params = params | {other: None for other in parameter.replaces if other not in given}
         steps[number] = replace(steps[number], params=params | {key: value})
     return Pipeline(steps), [Path(p) for p in inputs], companions, psf_file
+
+
+def _array(parameter: Parameter, text: str) -> Any:
+    """Read a file, a folder of frames or a table, or else take the text for numbers."""
+    path = Path(text)
+    if parameter.is_intensity and not path.exists():
+        with contextlib.suppress(ValueError):
+            return parameter.parse(text)
+    if path.suffix.lower() == ".csv":
+        return read_columns(path)
+    inputs = expand([path], None, into_folder=False)[0]
+    return np.squeeze(
+        np.asarray(stacked(inputs).data if inputs[1:] else read_array(inputs[0].path))
+    )
 
 
 def _with_optics(given: dict[str, Any], steps: list[Recipe], is_plain: bool) -> dict[str, Any]:
@@ -263,4 +282,7 @@ def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> list[Outcome]:
     if len(outputs) > 1:
         counts = Counter(outcome.status for outcome in outcomes)
         say(", ".join(f"{count} {status}" for status, count in counts.items()))
+    treatments = {outcome.treatment for outcome in outcomes if outcome.status == "written"}
+    if len(treatments) > 1:
+        say(f"The files got {len(treatments)} different treatments; to compare them, add --alike.")
     return outcomes

@@ -48,3 +48,37 @@ def evolution(
         taken = whole
     snapshots = len(times) if isinstance(time, list) else None
     return Plan(tuple(stages), snapshots, **options)
+
+
+def fed_steps(time: float, stable: float) -> tuple[float, ...]:
+    """Return the fewest steps of fast explicit diffusion that reach a time (Grewenig et al. 2010).
+
+    Half of them are unstable on their own, and the cycle as a whole is stable.
+    """
+    count = math.ceil(math.sqrt(3 * time / stable + 0.25) - 0.5 - 1e-9)
+    sizes = [1 / math.cos(math.pi * (2 * i + 1) / (4 * count + 2)) ** 2 for i in range(count)]
+    # Long steps between short ones keep rounding errors from growing.
+    order = [i // 2 if i % 2 == 0 else count - 1 - i // 2 for i in range(count)]
+    return tuple(time * sizes[i] / sum(sizes) for i in order)
+
+
+def in_cycles(
+    time: Any,
+    length_at: Callable[[float], float],
+    make_cycle: Callable[[float, float], Stage],
+    **options: Any,
+) -> Plan:
+    """Plan an evolution in cycles, whose length depends on the time at which they start.
+
+    `make_cycle` takes that time and the length. As in `evolution`,
+    each snapshot equals a run to that time alone.
+    """
+    times = time if isinstance(time, list) else [time]
+    stages: list[Stage] = []
+    now = 0.0
+    for slot in sorted(range(len(times)), key=times.__getitem__):
+        while now + (length := length_at(now)) < times[slot] * (1 - 1e-9):
+            stages.append(make_cycle(now, length))
+            now += length
+        stages.append(replace(make_cycle(now, times[slot] - now), slot=slot))
+    return Plan(tuple(stages), len(times) if isinstance(time, list) else None, **options)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -29,15 +29,15 @@ def frame_shape(image: Pixels, layout: Layout) -> tuple[int, ...]:
     return tuple(image.shape[axis] for axis in layout.independent)
 
 
-def _batches(image: Pixels, layout: Layout) -> Iterator[list[Array]]:
+def _batches(image: Pixels, layout: Layout, numbers: Sequence[int]) -> Iterator[list[Array]]:
     lengths = frame_shape(image, layout)
     size = max(1, _BATCH_PIXELS * math.prod(lengths) // max(1, image.size))
-    places = np.ndindex(lengths)
+    places = (np.unravel_index(number, lengths) if lengths else () for number in numbers)
     while batch := list(itertools.islice(places, min(size, 256))):
         box, parts = [slice(None)] * image.ndim, []
         for place in batch:
             for axis, index in zip(layout.independent, place, strict=True):
-                box[axis] = slice(index, index + 1)
+                box[axis] = slice(int(index), int(index) + 1)
             parts.append(image[tuple(box)])
         if is_lazy(image):
             import dask
@@ -49,9 +49,14 @@ def _batches(image: Pixels, layout: Layout) -> Iterator[list[Array]]:
 
 
 def _measured(
-    image: Pixels, layout: Layout, team: Team, measure: Callable[[Array, int], T]
+    image: Pixels,
+    layout: Layout,
+    team: Team,
+    measure: Callable[[Array, int], T],
+    numbers: Sequence[int] | None = None,
 ) -> Iterator[T]:
-    count, done = math.prod(frame_shape(image, layout)), 0
+    numbers = range(math.prod(frame_shape(image, layout))) if numbers is None else numbers
+    count, done = len(numbers), 0
     found: dict[int, T] = {}
 
     def take(task: tuple[int, Array]) -> None:
@@ -59,17 +64,21 @@ def _measured(
             found[task[0]] = measure(task[1], task[0])
         team.tick(1 / count)
 
-    for batch in _batches(image, layout):
+    for batch in _batches(image, layout, numbers):
         team.map(take, list(enumerate(batch, done)))
         yield from (found.pop(number) for number in range(done, done + len(batch)))
         done += len(batch)
 
 
 def map_frames(
-    image: Pixels, layout: Layout, team: Team, measure: Callable[[Array, int], T]
+    image: Pixels,
+    layout: Layout,
+    team: Team,
+    measure: Callable[[Array, int], T],
+    numbers: Sequence[int] | None = None,
 ) -> list[T]:
-    """Return `measure(frame, number)` for every frame, in C order of the independent axes."""
-    return list(_measured(image, layout, team, measure))
+    """Return `measure(frame, number)` for some or all frames, counted in C order."""
+    return list(_measured(image, layout, team, measure, numbers))
 
 
 def reduce_frames(

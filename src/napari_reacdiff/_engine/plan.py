@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Array, Triple
 from .layout import Layout
+from .reduction import Reduction
 from .team import Team
 
 Box = tuple[slice, slice, slice]
@@ -102,6 +103,8 @@ class Plan:
     # Cores start at multiples of these along (z, y, x). Except with cells, so do their halos.
     alignment: Triple = (1, 1, 1)
     factor: float = 1.0
+    # If given, it replaces the stages, and the result lacks the time axis.
+    reduction: Reduction | None = None
 
     @classmethod
     def of(cls, stage: Stage, times: int = 1, **options: Any) -> Plan:
@@ -109,7 +112,7 @@ class Plan:
 
     @property
     def dtype(self) -> np.dtype:
-        return self.stages[-1].dtype
+        return (self.reduction or self.stages[-1]).dtype
 
     @property
     def halo(self) -> Triple | None:
@@ -131,6 +134,8 @@ class Plan:
         return round(index * self.factor)
 
     def result_shape(self, layout: Layout, shape: tuple[int, ...]) -> tuple[int, ...]:
+        if self.reduction:
+            return tuple(n for axis, n in enumerate(shape) if axis != layout.time_axis)
         lead = () if self.snapshots is None else (self.snapshots,)
         sizes = (self.grown(n) if a in layout.axes else n for a, n in enumerate(shape))
         return (*lead, *sizes)

@@ -53,6 +53,9 @@ class Survey:
         self._team = team
         # Arrays of the image's shape that came with it, by their arguments' names.
         self.companions = companions or {}
+        # What a file says: a letter for each axis, what made the image, and its optics.
+        self.letters, self.modality = "", ""
+        self.optics: dict[str, Any] | None = None
 
     @property
     def team(self) -> Team:
@@ -110,6 +113,15 @@ class Survey:
     def as_parameter(self, each: list[T]) -> T | list[T]:
         """Return one value for each channel in the form that a parameter takes."""
         return each[0] if self.layout.channel_axis is None and len(each) == 1 else each
+
+    def sampled_frames(self, most: int, measure: Callable[[Array], T]) -> list[T]:
+        """Measure at most so many whole frames, spread evenly and in their order."""
+        count = math.prod(frames.frame_shape(self.image, self.layout))
+        numbers = np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+        with (team := self.team).phase(_PASS_SHARE):
+            return frames.map_frames(
+                self.image, self.layout, team, lambda f, _: measure(f), numbers
+            )
 
     def map_frames(self, measure: Callable[[Array, int], T]) -> list[T]:
         """Stream over the whole image, and measure each frame (channels, z, y, x)."""

@@ -6,7 +6,7 @@ import contextlib
 import os
 import shutil
 import socket
-import tempfile
+import uuid
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,7 +15,8 @@ import psutil
 
 from .core.checks import FileError, MissingLibraryError
 from .core.picture import Picture
-from .formats import table
+from .core.planes import close_idle
+from .formats import dicom, table
 
 # The machine is in the name, as only its own processes can be known to be dead.
 _PREFIX = f".reacdiff-{zlib.crc32(socket.gethostname().encode()):08x}-"
@@ -38,6 +39,8 @@ def check_replaceable(
         )
     if not overwrite:
         raise FileError(f"{path} exists; add --overwrite to replace it, or --skip-existing")
+    if path.is_dir() and table.suffix_of(path) == ".dcm" and dicom.is_series(path):
+        return
     if path.is_dir() and not table.is_zarr(path):
         raise FileError(f"{path} is a folder that holds no Zarr image, so it is not replaced")
     if surplus := _surplus(path, picture):
@@ -93,7 +96,8 @@ def sweep(folder: Path) -> None:
 def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a temporary path that no reader takes for an image, and rename it on success."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-", dir=path.parent))
+    # On Windows `mkdtemp` would leave the output readable by its owner alone.
+    (folder := path.parent / f"{_PREFIX}{os.getpid()}-{uuid.uuid4().hex[:12]}").mkdir()
     draft = folder / "draft.partial"
     try:
         yield draft
@@ -106,6 +110,8 @@ def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
         if os.path.lexists(path) and (path.is_dir() or draft.is_dir()):
             (folder / _OLD).mkdir()
             path.rename(folder / _OLD / path.name)
+        # Windows replaces no file that is open, and the input may be this one.
+        close_idle()
         draft.replace(path)
     finally:
         if _put_back(folder):

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._engine.arrays import as_image, is_lazy
 from .core.checks import FileError
+from .core.colours import to_hex
 from .core.picture import Picture
 from .core.units import long_name, symbol
 from .limits import contrast_limits
@@ -23,6 +24,8 @@ RECIPE_KEY, FILE_KEY, CHANNELS_KEY = "reacdiff", "reacdiff_file", "channel_names
 _MOST_SPLIT = 8
 _COLOURS = {2: ("magenta", "green"), 3: ("red", "green", "blue")}
 _MANY_COLOURS = ("cyan", "yellow", "magenta", "red", "green", "blue", "gray", "bop orange")
+_NAMED = {"#ff0000": "red", "#00ff00": "green", "#0000ff": "blue", "#ffffff": "gray"}
+_NAMED |= {"#00ffff": "cyan", "#ff00ff": "magenta", "#ffff00": "yellow"}
 _LETTERS = {"time": "T", "channel": "C", "channels": "C"} | {a.lower(): a for a in "TCZYXS"}
 
 
@@ -44,7 +47,9 @@ def layers_of(
     blank = np.broadcast_to(np.zeros((), picture.data.dtype), picture.data.shape)
     metadata: dict[str, Any] = {
         FILE_KEY: Provenance(
-            path.absolute(), replace(picture, data=blank, levels=()), is_lazy(picture.data)
+            path.absolute(),
+            replace(picture, data=blank, levels=(), variance=None),
+            is_lazy(picture.data),
         )
     }
     levels, axes = [picture.data, *picture.levels], picture.axes
@@ -58,7 +63,7 @@ def layers_of(
     if split and len(axes) > 2:
         count, before = picture.length(split), (slice(None),) * axes.index(split)
         labels = picture.channels or [f"channel {n}" for n in range(count)]
-        looks = zip(labels, _COLOURS.get(count, _MANY_COLOURS), strict=False)
+        looks = zip(labels, _colormaps(picture, count), strict=False)
         parts = [
             (
                 [level[(*before, n)] for level in levels],
@@ -88,6 +93,22 @@ def layers_of(
         options["multiscale"] = len(pyramid) > 1
         layers.append((pyramid if len(pyramid) > 1 else pyramid[0], options, "image"))
     return layers
+
+
+def _colormaps(picture: Picture, count: int) -> list[Any]:
+    """Take the file's colours, unless it gives all channels one, as writers do that know none."""
+    usual, stated = _COLOURS.get(count, _MANY_COLOURS), picture.colours
+    if len(stated) != count or len(set(stated)) == 1:
+        return list(usual)
+    return [
+        _colormap(own) if own and any(own) else other
+        for own, other in zip(stated, usual, strict=False)
+    ]
+
+
+def _colormap(colour: tuple[float, ...]) -> Any:
+    code = f"#{to_hex(colour)}"
+    return _NAMED.get(code) or {"name": code, "colors": [[0, 0, 0], list(colour)]}
 
 
 def _placement(picture: Picture, axes: str) -> dict[str, Any]:
@@ -147,7 +168,26 @@ def picture_of(layers: list[LayerData], notes: list[str]) -> Picture:
     picture = _with_header(picture, source, notes) if source else picture
     if picture.format in ("", "zarr"):
         picture = replace(picture, format="zarr", native=(picture.native or {}) | {"shift": shift})
-    return picture
+    looks = tuple(_colour_of(other.get("colormap")) for _, other, _ in layers)
+    pyramidal = bool(options.get("multiscale") or (source and source.pyramidal))
+    return replace(picture, colours=looks if len(layers) > 1 else (), pyramidal=pyramidal)
+
+
+def _colour_of(colormap: Any) -> tuple[float, ...] | None:
+    """Return the colour that a colormap ends in, if it starts at black."""
+    colours = np.asarray(colormap.get("colors", ()) if isinstance(colormap, dict) else ())
+    is_plain = colours.ndim == 2 and len(colours) == 2 and not colours[0, :3].any()
+    return tuple(map(float, colours[-1, :3])) if is_plain else None
+
+
+def lost_placement(options: dict[str, Any], suffix: str) -> list[str]:
+    """Return a note for each part of a layer's place that a format does not store."""
+    notes = []
+    if any(size < 0 for size in options.get("scale", ())):
+        notes.append("the layer is flipped by a negative scale, whose sign is not stored")
+    if np.any(options.get("translate", 0)) and not suffix.endswith(".zarr"):
+        notes.append("the layer's translation is not stored; OME-Zarr would keep it")
+    return notes
 
 
 def _letters(labels: Any, ndim: int) -> str:
@@ -195,5 +235,7 @@ def _with_header(picture: Picture, source: Picture, notes: list[str]) -> Picture
                 if source.format:
                     notes.append("the layer is a part of its file, whose header is not stored")
                 return picture
-    kept = {key: getattr(source, key) for key in ("format", "native", "affine")}
+    kept = {
+        key: getattr(source, key) for key in ("format", "native", "affine", "gradients", "sidecars")
+    }
     return replace(picture, **kept, zoom=zoom, bayer="" if zoom else source.bayer)

@@ -77,6 +77,14 @@ def _time(recipe: Recipe, letters: str, given: Overrides, notes: list[str]) -> i
         return None
     if "T" in letters:
         return letters.index("T")
+    if find_filter(recipe.filter).needs_time and not stored:
+        if letters[0] in "YXCS":
+            raise FileError(
+                f"it has the axes {letters}, and {recipe.filter} needs a movie; "
+                "name the axis of its frames with --time-axis"
+            )
+        notes.append("its first axis is taken as time; override with --time-axis")
+        return 0
     if stored is not None and stored >= -len(letters) and letters[stored] == "Q":
         return stored % len(letters)
     if "Q" not in letters:
@@ -185,6 +193,8 @@ def describe_result(picture: Picture, job: Job, data: object) -> Picture:
     if job.plan.factor != 1:
         zoom = {axes[axis]: job.plan.factor for axis in job.layout.axes}
         steps |= {a: (size / zoom[a], unit) for a, (size, unit) in steps.items() if a in zoom}
+    if job.plan.reduction:
+        axes = "".join(letter for at, letter in enumerate(axes) if at != job.layout.time_axis)
     if job.plan.snapshots:
         axes = ("Q" if "T" in axes else "T") + axes
     return replace(
@@ -194,5 +204,6 @@ def describe_result(picture: Picture, job: Job, data: object) -> Picture:
         steps=steps,
         zoom=zoom,
         levels=(),
+        variance=picture.variance if getattr(data, "shape", ()) == picture.data.shape else None,
         bayer="" if zoom else picture.bayer,
     )

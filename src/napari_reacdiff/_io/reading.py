@@ -1,12 +1,22 @@
-"""Reading a file from a script."""
+"""Reading and writing a file from a script."""
 
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from .core.picture import Picture
+from .._catalog.step import warn
+from .._engine.arrays import as_image
+from .._engine.team import usable_cores
+from . import atomic
+from .core.checks import FileError
+from .core.picture import Picture, guessed
+from .core.sink import Sink
 from .formats import table
+from .runs.naming import check_suffix
+from .saving import save
 
 
 def read(path: str | os.PathLike[str], series: int | str | None = None) -> Picture:
@@ -39,3 +49,58 @@ def read(path: str | os.PathLike[str], series: int | str | None = None) -> Pictu
     'YX'
     """
     return table.read(Path(path), series)
+
+
+def write(
+    path: str | os.PathLike[str],
+    image: Any,
+    like: Picture | None = None,
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Write an image, in the format that the path's suffix names.
+
+    Parameters
+    ----------
+    path
+        The file, such as ``result.ome.tif``. A DICOM series of several files becomes a
+        folder of that name.
+    image
+        Any real NumPy, Dask or Zarr array, or what `read` returns.
+    like
+        What `read` gave for the source. The result gets its axes, pixel size and header,
+        and must have its shape.
+    overwrite
+        Whether a file that exists is replaced.
+
+    References
+    ----------
+    Goldberg IG et al. (2005). The Open Microscopy Environment (OME) Data Model and XML
+    file. Genome Biology 6.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(f"{folder}/flat.tif", np.ones((4, 5), "u2"))
+    ...     read(f"{folder}/flat.tif").data.shape
+    (4, 5)
+    """
+    like, data = like or (image if isinstance(image, Picture) else None), as_image(image)
+    if like is not None and not isinstance(like, Picture):
+        raise TypeError(f"like is a {type(like).__name__}; it must be what read returns")
+    if like is not None and like.data.shape != data.shape:
+        raise ValueError(
+            f"image has the shape {data.shape} and like {like.data.shape}; they must be the same"
+        )
+    target = Path(path)
+    check_suffix(suffix := table.suffix_of(target) or target.suffix)
+    picture = replace(like, data=data, levels=()) if like else guessed(data)
+    if os.path.lexists(target) and not overwrite:
+        raise FileError(f"{target} exists; replace it with overwrite=True")
+    atomic.check_replaceable(target, overwrite, picture)
+    save(picture, target, sink := Sink(suffix, num_workers=usable_cores()), overwrite)
+    clipped = (
+        [f"{int(sink.clipped):,} pixels were clipped to fit the format"] if sink.clipped else []
+    )
+    warn([*sink.notes, *clipped], 2)

@@ -10,6 +10,7 @@ from .core.checks import FileError, one_line
 from .core.picture import Picture
 from .core.sink import Sink
 from .formats import table
+from .sidecars import write_sidecars
 
 
 def save(picture: Picture, path: Path, sink: Sink, overwrite: bool) -> None:
@@ -18,6 +19,7 @@ def save(picture: Picture, path: Path, sink: Sink, overwrite: bool) -> None:
     try:
         with atomic.replacing(path, overwrite) as draft:
             writer.write(picture, draft, sink)
+        write_sidecars(picture, path, overwrite, sink.notes)
     except OSError as error:
         cause = one_line(error)
         if not error.errno and path.parent.exists():

@@ -21,3 +21,14 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     # The byte-order mark tells Excel that "µm" is UTF-8.
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
+
+
+def read_columns(path: Path) -> list[list[float]]:
+    """Read a table that a run has written, without its frame numbers and its measurements."""
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            names, *rows = csv.reader(file)
+        kept = [n for n, name in enumerate(names) if not name.startswith(("frame", "measured"))]
+        return [[float(row[n]) for n in kept] for row in rows]
+    except (ValueError, IndexError, csv.Error):
+        raise ValueError(f"{path} must hold a row of names, and then rows of numbers") from None

@@ -39,6 +39,9 @@ _MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diff
 _OFFERED = (
     *_MORFU,
     "denoise",
+    "edge_enhancing_diffusion",
+    "coherence_enhancing_diffusion",
+    "speckle_diffusion",
     "tensor_diffusion",
     "lic_smooth",
     "susan",

@@ -14,8 +14,8 @@ from .._io import atomic, reader
 from .._io.core.checks import FileError
 from .._io.core.sink import Sink
 from .._io.formats import table
-from .._io.layers import FILE_KEY, LayerData, picture_of
-from .._io.naming import check_suffix
+from .._io.layers import FILE_KEY, LayerData, lost_placement, picture_of
+from .._io.runs.naming import check_suffix
 from .._io.saving import save
 
 _PATIENCE_MS = 400
@@ -45,6 +45,9 @@ def _write(path: Path, layers: list[LayerData]) -> None:
     check_suffix(suffix := table.suffix_of(path))
     notes: list[str] = []
     picture = picture_of(layers, notes)
+    notes += dict.fromkeys(note for layer in layers for note in lost_placement(layer[1], suffix))
+    if len({tuple(options.get("translate", ())) for _, options, _ in layers}) > 1:
+        notes.append("the layers lie at different places, and are stored at the first one's")
     files = [
         found
         for _, options, _ in layers
@@ -52,6 +55,9 @@ def _write(path: Path, layers: list[LayerData]) -> None:
     ]
     if any(file.lazy and file.path.resolve() == path.resolve() for file in files):
         raise FileError("the layer still reads its pixels from this file; choose another name")
+    own = [file for file in files if file.path.resolve() == path.resolve()]
+    if own and own[0].channel is not None and picture.data.size < own[0].picture.data.size:
+        raise FileError("it holds other channels too, which would be lost; choose another name")
 
     def work(progress: Progress) -> None:
         # napari's dialog has asked about replacing.

@@ -34,6 +34,23 @@ def diffusion_tensor(
     return np.einsum("...ak,...k,...bk->...ab", axes, weights, axes)
 
 
+def weickert_tensor(u, ratios, contrast, presmooth, rho, alpha=None):
+    """With alpha it enhances coherence, and else edges."""
+    rank, gradient = u.ndim, np.gradient(gaussian(u, presmooth, ratios), *ratios)
+    structure = np.zeros((*u.shape, rank, rank))
+    for a, b in np.ndindex(rank, rank):
+        structure[..., a, b] = gaussian(gradient[a] * gradient[b], rho, ratios)
+    sizes, axes = np.linalg.eigh(structure)
+    weights = np.full(sizes.shape, 1.0 if alpha is None else alpha)
+    if alpha is None:
+        weights[..., -1] = 1 - np.exp(-3.31488 / (sizes[..., -1] / contrast**2) ** 4)
+    else:
+        pairs = itertools.combinations(range(rank), 2)
+        kappa = sum(np.square(sizes[..., a] - sizes[..., b]) for a, b in pairs)
+        weights[..., 0] = alpha + (1 - alpha) * np.exp(-(contrast**4) / kappa)
+    return np.einsum("...ak,...k,...bk->...ab", axes, weights, axes)
+
+
 def _pixel(array, place, outside=np.nan):
     inside = all(0 <= i < n for i, n in zip(place, array.shape, strict=False))
     return array[tuple(place)] if inside else outside
@@ -52,10 +69,11 @@ def trace_step(u, tensor, dt, ratios):
     return out
 
 
-def divergence_step(u, tensor, dt, ratios, damping=0.15):
+def divergence_step(u, tensor, dt, ratios, damping=None):
     """Each cell takes the mean gradient of its edges, and sends its flux back over them."""
     unit, out = np.eye(u.ndim, dtype=int), u.copy()
     corners = np.array(list(np.ndindex((2,) * u.ndim)))
+    damping = damping or (0.3 if u.ndim == 3 else 0.15)
     for cell in np.array(list(np.ndindex(tuple(np.add(u.shape, 1))))) - 1:
         mean = sum(_pixel(tensor, cell + c, 0 * unit) for c in corners) / len(corners)
         mean = dt * mean / np.outer(ratios, ratios)

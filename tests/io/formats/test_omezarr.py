@@ -15,7 +15,7 @@ from napari_reacdiff._io.formats import table
 
 @pytest.mark.usefixtures("_size")
 def test_the_output_is_a_valid_pyramid(here, monkeypatch):
-    monkeypatch.setattr("napari_reacdiff._io.formats.omezarr.writing._SMALLEST_SIDE", 16)
+    monkeypatch.setattr("napari_reacdiff._io.core.pyramid._SMALLEST_SIDE", 16)
     monkeypatch.setattr("napari_reacdiff._io.formats.omezarr.writing._CHUNK_SIDE", 10)
     pixels = rng().random((2, 44, 61), np.float32)
     pixels[0, 0, 0] = np.nan

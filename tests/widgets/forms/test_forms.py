@@ -10,7 +10,9 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit
 from spies import Counting
 
 import napari_reacdiff as rd
+from napari_reacdiff._widgets.layers.descriptions import FORMS
 
+MOVIE_TITLES = ("Correct bleaching", "Correct drift", "Combine frames")
 PLANE = noisy(step(), 0.1).astype(np.float32)
 STACK = noisy(step((6, 24, 32), 1000) + 500, 50).astype(np.uint16)
 PLACED = {
@@ -32,17 +34,19 @@ def working():
     return any(thread.name == "reacdiff-run" for thread in threading.enumerate())
 
 
+@pytest.mark.filterwarnings("ignore:.*(dark level|a guess|not found)")
 @pytest.mark.parametrize("title", FILTER_TITLES)
 def test_each_form_gives_its_functions_pixels(viewer, dock, title):
-    source = viewer.add_image(PLANE.copy(), colormap="magma", gamma=0.7)
-    source.data[5, 5] = np.nan
+    pixels = np.stack([PLANE] * 3) if title in MOVIE_TITLES else PLANE.copy()
+    source = viewer.add_image(pixels, colormap="magma", gamma=0.7)
+    source.data[..., 5, 5] = np.nan
     form = dock(title)
     needed = {"Deconvolve": {"fwhm": 2}, "Align rows": {"shift": 0.5}}.get(title, {})
     result = run(form, **needed if title == "Align rows" else {})
     np.testing.assert_array_equal(result.data, getattr(rd, form.filter_name)(source.data, **needed))
     np.testing.assert_array_equal(result.data, recipe_in(result).apply(source.data))
     assert [layer.name for layer in viewer.layers] == [source.name, result.name, "Profile line"]
-    if title != "Activator-inhibitor":
+    if FORMS[form.filter_name].comparable:
         assert (result.colormap.name, result.gamma) == ("magma", 0.7)
     controls = [c for k in (QAbstractButton, QComboBox, QLineEdit) for c in form.findChildren(k)]
     sections = (form.advanced.toggleButton(), form.inspect.toggleButton())

@@ -114,8 +114,10 @@ class Geometry:
         power = max(self.p_along, self.p_across) * -np.log(self.epsilon)
         return float(np.exp(min(power, np.log(MAX_WEIGHT))))
 
-    def field(self, block: Block, grid: Padded, channels: list[Array]) -> Array:
-        """Return T for channels in the padded layout; it is zero where all are missing."""
+    def structure(
+        self, block: Block, grid: Padded, channels: list[Array]
+    ) -> tuple[Array, Array, Array]:
+        """Return the blurred products of the gradients, their weight, and where pixels are."""
         from .kernels import structure as kernels
 
         dtype = channels[0].dtype
@@ -132,6 +134,14 @@ class Geometry:
         for row in (*tensor, weight):
             self._after.blur(grid, row, spare)
             block.tick()
+        return tensor, weight, present
+
+    def field(self, block: Block, grid: Padded, channels: list[Array]) -> Array:
+        """Return T for channels in the padded layout; it is zero where all are missing."""
+        from .kernels import structure as kernels
+
+        tensor, weight, present = self.structure(block, grid, channels)
+        dtype, volume, span = tensor.dtype, self.layout.rank == 3, (grid.start, grid.stop)
         constants = [
             8 * np.finfo(dtype).eps,
             self.epsilon,

@@ -29,6 +29,9 @@ from .geometry import ROW_AXES, Geometry, Steered, Tensor, place_channels
 _CONTRAST_SCALES = 0.32
 # Derived: half of the largest stable step.
 _AUTOMATIC_DT = 0.5
+# The share of the diagonal terms that is taken between pixels, in a plane and in a volume. Each is
+# the least, to 0.05, at which no checkerboard is left of noise.
+_DAMPING = {False: 0.15, True: 0.3}
 
 PARAMETERS = (
     TIME,
@@ -94,12 +97,13 @@ def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
         else:
             kernels.to_cells(row, span[::2], grid.strides, scale)
     volume = layout.rank == 3
+    constants = np.array([1, _DAMPING[volume]], dtype)
     work = grid.empty(dtype) if form == "trace" else grid.zeros(dtype, 4 + 2 * volume)
     for index, u in enumerate(channels):
         if form == "trace":
             kernels.trace_stepper(volume)(u, tensor, work, span, grid.strides)
         else:
-            kernels.divergence_stepper(volume)(u, tensor, work, span, grid.strides)
+            kernels.divergence_stepper(volume)(u, tensor, work, span, grid.strides, constants)
         result = work if form == "trace" else u
         block.out[:, index] = grid.inside(result)[(..., *block.core)]
         block.tick()

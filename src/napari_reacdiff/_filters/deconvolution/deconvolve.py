@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import VARIANCE, Method, Purpose, Settings
+from ..._catalog.declarations import VARIANCE, Detector, Finding, Method, Purpose, Settings
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import (
     INTENSITY,
@@ -285,6 +285,20 @@ def _unexplained(
     return np.where(inside, residual - residual.clip(-allowed, allowed), np.nan)
 
 
+def _find(planes: Array, survey: Survey) -> Finding | None:
+    if not survey.optics:
+        return None
+    words = "The file states its optics, so their blur can be reduced. This step denoises too."
+    optics = dict(survey.optics)
+    if survey.layout.rank == 3 and survey.layout.spacing:
+        # The spacing is in the file's unit, and the pixel's size in microns.
+        across = float(np.ravel(optics["pixel_size"])[-1])
+        optics["pixel_size"] = [
+            across * s / survey.layout.spacing[-1] for s in survey.layout.spacing
+        ]
+    return Finding({"optics": optics}, words, planes)
+
+
 def _describe(settings: Deconvolving) -> Method:
     sentence = "the iteration of Richardson (1972) and Lucy (1974), as in Biggs and Andrews (1997)"
     cited = list(_ITERATION)
@@ -307,6 +321,7 @@ def _describe(settings: Deconvolving) -> Method:
     references=(*_ITERATION, references.BERTERO_BOCCACCI),
     describe=_describe,
     coarsen=_coarsen,
+    detector=Detector(35, _find, needs_consent=True),
     purpose=Purpose("blur", _unexplained),
 )
 def deconvolve(

@@ -61,6 +61,7 @@ PARAMETERS = (
         minimum=1,
         maximum=1e6,
         automatic=True,
+        unset="off",
     ),
     Parameter(
         "model",

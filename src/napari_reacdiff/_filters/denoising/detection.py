@@ -5,39 +5,74 @@ from __future__ import annotations
 import numpy as np
 
 from ..._catalog.declarations import Finding
+from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe
 from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.survey import Survey
-from ..._noise.account import noise_of
-from ..common.levels import intensity_span
+from ..._noise.account import ChannelNoise, noise_of
+from ..._noise.spectra import cut_blocks
+from ..common.levels import FAINTEST, intensity_span
+from ..common.timeline import spread
 
 # The sample's size, which bounds the time taken.
-_SENSED, _MOST_CHANNELS = 1 << 17, 4
-# The least noise that counts, as a share of the image's range. Texture can pass for correlated
-# noise, and rounding for any. Set by eye on real frames from microscopes, scanners and telescopes.
-_WHITE, _CORRELATED, _ROUNDING = 0.01, 0.022, 0.035
+_SENSED, _MOST_CHANNELS = 1 << 16, 8
+# Noise counts from this share of the local contrast on, in a quarter of the image. Texture can
+# pass for correlated noise, which therefore needs the second. Set by hand on real frames.
+_WHITE, _CORRELATED = 0.25, 0.7
+# Noise of less than so many steps of the rounding counts only from this share of the range on.
+_ROUNDED, _ROUNDING = 1.5, 0.035
+# Sensed noise below this share of the range is the texture of a clean picture. Set by hand.
+_TEXTURE = 0.009
+# In pixels: the width of a lesion or an activation that must keep its contrast. Set by hand.
+_PROTECTED = 5.0
+_CLINICAL = ("MR", "functional MR", "CT", "PT", "NM", "CR", "DX", "MG")
 
 
 def find_noise(given: Array, whole: Survey) -> Finding | None:
-    """The network tells noise from texture best, so it is asked about a part of the sample."""
+    """Noise is weighed against the contrast nearby, since bright things widen the range."""
     planes = given[..., ::2, ::2] if whole.layout.mosaic else given
-    survey, best, words = Survey(planes, Layout.of(4, channel_axis=0)), 0.0, ""
-    sample = survey.patches(_SENSED // len(planes), 128)[:_MOST_CHANNELS, :, 0]
-    for plane, patches, channel in zip(planes, sample, noise_of(survey).channels, strict=False):
-        character = channel.character
+    planes = planes[spread(len(planes), _MOST_CHANNELS)]
+    survey = Survey(planes, Layout.of(4, channel_axis=0))
+    sample = survey.patches(max(_SENSED // len(planes), 1 << 13), 96)[:, :, 0]
+    for plane, patches, channel in zip(planes, sample, noise_of(survey).channels, strict=True):
+        if words := _evidence(plane, patches, channel, whole):
+            params, choices = _for_modality(whole.modality, given)
+            return Finding(params, " ".join([words, *choices]), given)
+    return None
+
+
+def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Survey) -> str:
+    if channel.counts:
+        return "The noise is that of single photons: over 50 % of the pixels hold none."
+    known, character = patches[np.isfinite(patches)], channel.character
+    if character.explained:
+        stds = channel.white.std(patches)
+    else:
+        # The network tells noise from texture best.
         stds = Recipe("noise_map").apply(patches, workers=whole.team.size)
-        known = patches[np.isfinite(patches)]
-        if not (stds > 0).any() or not (span := intensity_span(plane) or np.ptp(known)):
-            continue
-        std, steps = np.median(stds[stds > 0]), np.diff(np.unique(known[::5]))
-        rounding = len(steps) and std < 1.5 * steps.min()
-        least = _ROUNDING if rounding else _CORRELATED if character.correlated else _WHITE
-        if std / span > max(best, least):
-            best = std / span
-            kind = "is correlated and has" if character.correlated else "has"
-            words = (
-                f"The noise {kind} a standard deviation of {std:.3g}, "
-                f"{100 * best:.2g} % of the range of the intensities."
-            )
-    return Finding({}, words, given) if words else None
+    if not (stds > 0).any() or not (span := intensity_span(plane) or np.ptp(known)):
+        return ""
+    std, steps = np.median(stds[stds > 0]), np.diff(np.unique(known[::5]))
+    is_rounding = len(steps) and std < _ROUNDED * steps.min()
+    least = _ROUNDING if is_rounding else _TEXTURE if character.correlated else FAINTEST / 100
+    contrast, noise = (cut_blocks(each[:, None]) for each in (patches, stds))
+    shares = noise.mean(axis=(1, 2)) / contrast.std(axis=(1, 2))
+    share = min(1, np.quantile(np.append(shares[np.isfinite(shares)], 0), 0.75))
+    if std < least * span or share < (_CORRELATED if character.correlated else _WHITE):
+        return ""
+    kind = "is correlated, with" if character.correlated else "has"
+    return f"The noise {kind} a standard deviation of {std:.3g}, {share:.0%} of the local contrast."
+
+
+def _for_modality(modality: str, planes: Array) -> tuple[Values, list[str]]:
+    params: Values = {}
+    choices = []
+    # A phase or a difference image has negative values.
+    if modality.endswith("MR") and not (planes < 0).any():
+        params["rician"] = True
+        choices.append("It is an MRI magnitude, so the floor that noise adds goes too.")
+    if modality in _CLINICAL:
+        params["protect"] = _PROTECTED
+        choices.append(f"Faint patches of {_PROTECTED:g} pixels or more are protected.")
+    return params, choices

@@ -1,7 +1,15 @@
-"""Where each frame lies on a canvas that holds them all."""
+"""Following a scene from frame to frame, by cross-correlation.
+
+Each frame is first placed against a running mean of those before it. It is then refined against
+the mean of all the others, with the weights of most likelihood (Knapp and Carter 1976).
+"""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -9,120 +17,267 @@ from scipy import fft
 
 from ..._engine.arrays import Array
 from ..._engine.team import Team
-from ..common.frames import blurred, shifted
-from ..common.missing import fill_from_nearest
+from ..common.binning import binned, grid_of
+from ..common.frames import blurred
 
-# The numbers in this module are set by hand, and checked on benchmarks/movies.py.
-# In pixels: from one frame to the next, and over a window.
-_LARGEST_STEP, _LARGEST_TRAVEL = 48, 256
-_ROUNDS, _THINNEST = 3, 8
-# In deviations of the noise: a misfit beyond this is a change, and counts little.
-_CAUCHY_SCALE = 0.5
-
-
-class Canvas:
-    """Frame t shows the canvas from `offsets[t]` on, along (z, y, x)."""
-
-    def __init__(self, offsets: Array, shape: tuple[int, ...]) -> None:
-        whole = offsets.round().astype(int)
-        self.offsets, self.fractions, starts = offsets, offsets - whole, whole - whole.min(axis=0)
-        self.boxes: list[Any] = [tuple(map(slice, start, start + shape)) for start in starts]
-        self.shape = tuple(starts.max(axis=0) + shape)
-
-    def mean(self, frames: Array, known: Array | None = None) -> tuple[Array, Array]:
-        """Return the mean of frames that are shifted into place, and how many it rests on."""
-        total, count = np.zeros((2, *frames.shape[1:-3], *self.shape), np.float32)
-        for t, box in enumerate(self.boxes):
-            weight = 1 if known is None else known[t]
-            total[..., *box] += weight * shifted(frames[t], -self.fractions[t])
-            count[..., *box] += weight
-        return total / count, count
-
-    def view(self, picture: Array, t: int) -> Array:
-        return shifted(picture[..., *self.boxes[t]], self.fractions[t])
+# The numbers in this module are set by hand, and checked on benchmarks/corrections.py.
+# An axis with fewer pixels is not followed. Larger frames than the next are binned.
+THINNEST, _MOST_PIXELS = 8, 1 << 20
+# Of an axis longer than this, the upper half of the frequencies is left out: it is mostly noise.
+_HALVED = 96
+# The widths of the background that is taken off, and of the taper at the borders, in pixels.
+_BACKGROUND, _TAPER = 6, 8
+# A peak counts from so many deviations of the correlation on. Derived: noise gives under five.
+_CLEAR = 5.5
+# The share of the running mean that each frame leaves, and that of the template that each batch
+# of so many frames leaves.
+_MEMORY, _BATCH_MEMORY, _BATCH = 0.8, 0.3, 64
+_ROUNDS, _RINGS = 2, 24
 
 
-def find_motion(team: Team, guides: Array) -> Canvas:
-    """Follow denoised (t, z, y, x), given in units of the noise, if that explains them better."""
-    shape = guides.shape[1:]
-    still = Canvas(np.zeros((len(guides), 3)), shape)
-    axes = [axis for axis in range(3) if shape[axis] >= _THINNEST]
-    if not axes:
-        return still
-    details = np.empty_like(guides)
-    team.map(lambda t: np.copyto(details[t], _detail(guides[t])), range(len(guides)))
-    at_rest = _refined(team, details, still, [])[1]
-    canvas = Canvas(_tracked(team, details, axes), shape)
-    for _ in range(_ROUNDS):
-        steps, misfit = _refined(team, details, canvas, axes)
-        canvas = Canvas(canvas.offsets + steps, shape)
-        if np.abs(steps).max() < 0.05:
-            break
-    # Even noise fits somewhere, and would then add up to structure.
-    return canvas if at_rest - misfit > 0.02 * at_rest + 30 * len(guides) else still
+@dataclass(frozen=True)
+class Track:
+    # How far the scene has moved since the first frame, as (frames, 3), and its standard error.
+    shifts: Array
+    errors: Array
+    # False for frames in which the scene was not found. Their shifts are interpolated.
+    found: Array
 
 
-def _detail(guide: Array) -> Array:
-    return blurred(guide, 0.8) - blurred(guide, 6)
+class _Frequencies:
+    """The grid on which frames of one shape are compared."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape, self.cells = shape, grid_of(shape, _MOST_PIXELS)
+        self.followed = [axis for axis in range(3) if shape[axis] >= THINNEST]
+        self.sizes = [fft.next_fast_len(n, real=True) if n >= THINNEST else n for n in self.cells]
+        self.kept = [n // 4 * 2 if n > _HALVED else n for n in self.sizes]
+        numbers = [np.rint(fft.fftfreq(n) * n).astype(int) for n in self.kept[:2]]
+        self.numbers = [*numbers, np.arange(self.kept[2] // 2 + 1)]
+        self.pixels = np.divide(shape, self.cells) * self.sizes
+        # In radians a pixel.
+        self.waves = [2 * np.pi * k / n for k, n in zip(self.numbers, self.pixels, strict=True)]
+        radii = np.sqrt(
+            sum(np.square(k / n) for k, n in zip(np.ix_(*self.numbers), self.kept, strict=True))
+        )
+        self.rings = (2 * _RINGS * radii).astype(int).clip(max=_RINGS)
+        edges = [np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5 for n in self.cells]
+        tapers = [np.sin(np.pi / 2 * (e / min(_TAPER, len(e) / 4)).clip(0, 1)) ** 2 for e in edges]
+        self.taper = reduce(np.multiply, np.ix_(*tapers)).astype(np.float32)
+
+    def phases(self, shift: Array) -> list[Array]:
+        return [
+            np.exp(1j * w * d).astype(np.complex64) for w, d in zip(self.waves, shift, strict=True)
+        ]
+
+    def moved_back(self, spectrum: Array, shift: Array) -> Array:
+        z, y, x = np.ix_(*self.phases(shift))
+        return spectrum * (z * y) * x
+
+    def ring_means(self, power: Array) -> Array:
+        rings = self.rings.ravel()
+        return np.bincount(rings, power.ravel()) / np.bincount(rings).clip(1)
 
 
-def _tracked(team: Team, details: Array, axes: list[int]) -> Array:
-    """Correlate each frame with a running mean of those before it."""
-    shape = details.shape[1:]
-    sizes = [fft.next_fast_len(n, real=True) for n in shape]
-    taper = np.ones(shape, np.float32)
-    for axis in axes:
-        edge = np.minimum(np.arange(shape[axis]), np.arange(shape[axis])[::-1])
-        taper *= np.expand_dims(((edge + 1) / 8).clip(0, 1), [a for a in range(3) if a != axis])
-    spectra: dict[int, Array] = {}
-
-    def transform(t: int) -> None:
-        spectra[t] = fft.rfftn(np.arcsinh(details[t] / 3) * taper, sizes)
-
-    team.map(transform, range(len(details)))
-    waves = np.ix_(*map(fft.fftfreq, sizes[:2]), fft.rfftfreq(sizes[2]))
-    reach = [min(_LARGEST_STEP, shape[axis] // 3) * (axis in axes) for axis in range(3)]
-    lags = np.ix_(*(np.arange(-n, n + 1) for n in reach))
-    offsets, reference = np.zeros((len(details), 3)), spectra[0]
-    for t in range(1, len(details)):
-        correlation = fft.irfftn(reference * spectra[t].conj(), sizes)[lags]
-        most = 2 * np.linalg.norm(reference) * np.linalg.norm(spectra[t]) / np.prod(sizes)
-        step = _peak(correlation) - reach if correlation.max() > 0.2 * most else np.zeros(3)
-        offsets[t] = offsets[t - 1] + step
-        for wave, distance in zip(waves, step, strict=True):
-            reference = reference * np.exp(2j * np.pi * wave * distance).astype(np.complex64)
-        reference = 0.7 * reference + spectra.pop(t)
-    limit = np.minimum(_LARGEST_TRAVEL / 2, shape)
-    return (offsets - (offsets.max(axis=0) + offsets.min(axis=0)) / 2).clip(-limit, limit)
+_frequencies = lru_cache(4)(_Frequencies)
 
 
-def _peak(values: Array) -> Array:
+def spectrum_of(frame: Array) -> Array:
+    """Return the spectrum of the detail of (channels, z, y, x), with a norm of one or zero."""
+    from .kernels import despike
+
+    grid, total = _frequencies(frame.shape[1:]), 0
+    for channel in frame:
+        cells = channel if channel.shape == grid.cells else binned(channel, grid.cells)[0]
+        few = cells.ravel()[:: cells.size // 4096 | 1].astype(float)
+        if not len(few := few[np.isfinite(few)]):
+            continue
+        level = np.median(few)
+        values = np.subtract(cells, level, dtype=np.result_type(cells.dtype, np.float32))
+        values = (values * (1 / (np.abs(few - level).mean() or 1))).astype(np.float32, order="C")
+        # A hot pixel stays where it is, and would hold every frame in place.
+        if despike(values, calm := np.empty_like(values)):
+            known = np.isfinite(calm)
+            calm[~known] = 0
+            detail = (
+                calm
+                - blurred(calm, _BACKGROUND) / blurred(known.astype("f4"), _BACKGROUND).clip(1e-6)
+            ) * known
+        else:
+            detail = calm - blurred(calm, _BACKGROUND)
+        # One very bright thing, which may be a hit, must not decide alone.
+        sizes = np.abs(detail.ravel()[:: detail.size // 16384 | 1])
+        limit = 2 * np.quantile(sizes, 0.998) or np.inf
+        total = total + detail.clip(-limit, limit, out=detail) * np.float32(1 / (sizes.mean() or 1))
+    spectrum = fft.rfft(total * grid.taper, grid.sizes[2])[..., : len(grid.numbers[2])]
+    for axis in (1, 0):
+        if grid.sizes[axis] > 1:
+            spectrum = fft.fft(spectrum, grid.sizes[axis], axis).take(grid.numbers[axis], axis)
+    return spectrum * np.float32(1 / (np.sqrt(_power(spectrum).sum()) or 1))
+
+
+def _power(spectrum: Array) -> Array:
+    return np.square(spectrum.real) + np.square(spectrum.imag)
+
+
+def _peak(grid: _Frequencies, cross: Array) -> Array | None:
+    """Return the lag of the highest correlation, if that is clear."""
+    axes = [axis for axis in range(3) if grid.kept[axis] > 1] or [2]
+    values = fft.irfftn(cross, [grid.kept[a] for a in axes], axes)
     best: Any = np.unravel_index(np.argmax(values), values.shape)
-    place = np.array(best, float)
-    for axis, index in enumerate(best):
-        if 0 < index < values.shape[axis] - 1:
-            a, b, c = values[(*best[:axis], slice(index - 1, index + 2), *best[axis + 1 :])]
-            place[axis] += (c - a) / (2 * max(2 * b - a - c, 1e-30))
+    if not values[best] > _CLEAR * values.std() and not _is_match(values[best] * values.size):
+        return None
+    place = np.zeros(3)
+    for axis in grid.followed:
+        n, at = grid.kept[axis], best[axis]
+        a, b, c = values[(*best[:axis], np.arange(at - 1, at + 2) % n, *best[axis + 1 :])]
+        lag = at + (c - a) / (2 * max(2 * b - a - c, 1e-30))
+        place[axis] = ((lag + n / 2) % n - n / 2) * grid.pixels[axis] / n
     return place
 
 
-def _refined(team: Team, details: Array, canvas: Canvas, axes: list[int]) -> tuple[Array, float]:
-    """Return a step of Lucas and Kanade's for each frame, and the misfit before it."""
-    mean = fill_from_nearest(canvas.mean(details)[0])
-    steps, misfits = np.zeros((len(details), 3)), np.zeros(len(details))
+def _is_match(score: float) -> bool:
+    """A smooth or periodic scene has no sharp peak, but correlates well. The score is doubled."""
+    return score / 2 > 0.5
 
-    def fit(t: int) -> None:
-        expected = canvas.view(mean, t)
-        residual = (details[t] - expected).ravel()
-        cauchy = 1 + np.square(residual / _CAUCHY_SCALE)
-        misfits[t] = _CAUCHY_SCALE**2 * np.log(cauchy).sum()
-        if axes:
-            slopes = np.array([np.gradient(expected, axis=axis).ravel() for axis in axes])
-            weighted = slopes / cauchy
-            normal_matrix = np.einsum("an,bn->ab", weighted, slopes) + np.eye(len(axes))
-            steps[t, axes] = np.linalg.solve(
-                normal_matrix, np.einsum("an,n->a", weighted, residual)
-            )
 
-    team.map(fit, range(len(details)))
-    return 0.9 * np.nan_to_num(steps).clip(-1.5, 1.5), float(misfits.sum())
+def _refined(grid: _Frequencies, cross: Array) -> tuple[Array, float]:
+    """Return the small lag at which a correlation peaks, by Newton's method, and its error."""
+    lag, axes = np.zeros(3), grid.followed
+    powers = [np.vander(w, 3, increasing=True).astype(np.complex64) for w in grid.waves]
+    unit = np.eye(3, dtype=int)[axes]
+    for _ in range(3):
+        moments = cross
+        for power, phase in zip(powers[::-1], grid.phases(lag)[::-1], strict=True):
+            moments = np.einsum("abk,kn->nab", moments, power * phase[:, None])
+        slope = -moments[*unit.T].imag
+        curvature = moments[*np.moveaxis(unit[:, None] + unit, -1, 0)].real
+        if np.linalg.eigvalsh(curvature)[0] <= 0:
+            return np.zeros(3), np.inf
+        lag[axes] += (step := np.linalg.solve(curvature, slope).clip(-1, 1))
+        if np.abs(step).max() < 0.05:
+            break
+    waves = np.ix_(*grid.waves)
+    scatter = np.square(grid.moved_back(cross, lag).imag)
+    errors = [
+        np.sqrt((scatter * np.square(waves[a])).sum()) / curvature[n, n] for n, a in enumerate(axes)
+    ]
+    return lag, float(max(errors))
+
+
+def track(team: Team, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track:
+    """Follow the spectra of frames of this shape. Only a batch of them is held at a time."""
+    grid, frames = _frequencies(tuple(shape)), iter(spectra)
+    shifts: list[Array] = []
+    errors: list[float] = []
+    running: Any = None
+    earlier: Any = 0
+    last = np.zeros(3)
+    while batch := list(itertools.islice(frames, _BATCH)):
+        placed: dict[int, Array] = {}
+        for number, spectrum in enumerate(batch, len(shifts)):
+            team.tick()
+            moved, step = grid.moved_back(spectrum, last), None
+            if grid.followed and running is not None:
+                step = _peak(
+                    grid, moved * running.conj() / np.float32(np.sqrt(_power(running).sum()))
+                )
+            # Until two frames have matched, the first may itself be the blank one.
+            if step is None and spectrum.any() and np.isfinite(errors).sum() < 2:
+                errors = [np.inf] * len(errors)
+                running, step, placed = 0, np.zeros(3), {}
+            if step is not None:
+                last = last + step
+                placed[number] = grid.moved_back(moved, step)
+                running = _MEMORY * running + placed[number]
+            shifts.append(last)
+            errors.append(np.inf if step is None else 0.0)
+        if len(placed) > 1:
+            _keep_common_part(team, grid, placed, np.array([shifts[n] for n in placed]))
+        for _ in range(_ROUNDS if len(placed) > 1 and grid.followed else 0):
+            _refine(team, grid, placed, earlier, shifts, errors)
+        earlier = _BATCH_MEMORY * earlier + sum(placed.values())
+    return _completed(np.reshape(shifts, (-1, 3)), np.array(errors))
+
+
+def _keep_common_part(
+    team: Team, grid: _Frequencies, placed: dict[int, Array], shifts: Array
+) -> None:
+    """Cut aligned frames to what all of them show, since what enters would count as noise."""
+    windows = []
+    for axis, (low, high) in enumerate(zip(shifts.min(axis=0), shifts.max(axis=0), strict=True)):
+        period, length = grid.pixels[axis], grid.shape[axis]
+        # Of a fast movie, no more than a third is given up.
+        spare = max(0, high - low - length / 3) / 2
+        places = (np.arange(grid.kept[axis]) * period / grid.kept[axis] + low + spare) % period
+        edge = np.minimum(places, length - (high - low - 2 * spare) - places) / min(
+            _TAPER, length / 4
+        )
+        windows.append(
+            np.sin(np.pi / 2 * (edge - 0.5).clip(0, 1)) ** 2
+            if high - low > 1
+            else np.ones_like(places)
+        )
+    if np.ptp(shifts, axis=0).max() <= 1:
+        return
+    window = reduce(np.multiply, np.ix_(*windows)).astype(np.float32)
+    axes = [axis for axis in range(3) if grid.kept[axis] > 1]
+
+    def cut(number: int) -> None:
+        pixels = fft.irfftn(placed[number], [grid.kept[a] for a in axes], axes)
+        placed[number] = fft.rfftn(pixels * window, axes=axes)
+
+    team.map(cut, list(placed))
+
+
+def _refine(
+    team: Team,
+    grid: _Frequencies,
+    placed: dict[int, Array],
+    earlier: Any,
+    shifts: list[Array],
+    errors: list[float],
+) -> None:
+    """Move each frame onto the mean of the others, in place."""
+    total: Any = sum(placed.values())
+    mean, count = total / len(placed), len(placed)
+    few = list(placed.values())[:: 1 + count // 8]
+    noise = (
+        grid.ring_means(np.mean([_power(each - mean) for each in few], axis=0))
+        * count
+        / (count - 1)
+    )
+    power = grid.ring_means(_power(mean)) + 1e-30
+    # No frequency is believed beyond a signal to noise of 30, as the borders differ too.
+    weights = (1 - noise / count / power).clip(0) / (noise + power / 30)
+    weights = (weights / (weights.max() or 1)).astype(np.float32)[grid.rings]
+    template = total + earlier
+
+    def move(number: int) -> None:
+        own = placed[number]
+        step, errors[number] = _refined(grid, own * (template - own).conj() * weights)
+        # Two frames that each moved all the way would only swap places.
+        step = step * (count - 1) / count
+        shifts[number], placed[number] = shifts[number] + step, grid.moved_back(own, step)
+
+    team.map(move, list(placed))
+
+
+def _completed(shifts: Array, errors: Array) -> Track:
+    found = np.isfinite(errors)
+    if np.count_nonzero(found) < 2:
+        return Track(np.zeros_like(shifts), errors, found)
+    frames = np.arange(len(shifts))
+    shifts = np.transpose([np.interp(frames, frames[found], each[found]) for each in shifts.T])
+    return Track(shifts - shifts[0], errors, found)
+
+
+def likeness(spectra: list[Array], found: Track, shape: tuple[int, ...]) -> tuple[float, float]:
+    """Return how well aligned frames correlate: with the next, and with those furthest away."""
+    grid = _frequencies(tuple(shape))
+    placed = [grid.moved_back(spectra[t], found.shifts[t]) for t in np.flatnonzero(found.found)]
+    near, far = (
+        np.median([(a * b.conj()).real.sum() for a, b in zip(placed, placed[lag:], strict=False)])
+        for lag in (1, max(1, 2 * len(placed) // 3))
+    )
+    return float(near), float(far)

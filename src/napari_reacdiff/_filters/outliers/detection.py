@@ -23,6 +23,10 @@ _ALONE = {"bright": 0.6, "dark": 0.75}
 # In local deviations: two outliers of the first height prove a defect, and one of the second.
 # Derived: noise gives neither in a billion pixels.
 _CLEAR, _WILD = 8, 25
+_DOUBTS = {
+    "X-ray counts": "But a telescope that counts photons has real sources of one pixel.",
+    "US": "But an ultrasound frame has lettering and small vessels that are as sharp.",
+}
 
 
 def find_outliers(planes: Array, survey: Survey) -> Finding | None:
@@ -56,7 +60,12 @@ def find_outliers(planes: Array, survey: Survey) -> Finding | None:
         f"{planes.size:,} pixels sampled; typically {np.median(sizes):.0f} times the noise."
     )
     polarity = kinds[0] if len(kinds) == 1 else "both"
-    return Finding({"threshold": threshold, "polarity": polarity}, words, planes - excess)
+    return Finding(
+        {"threshold": threshold, "polarity": polarity},
+        words,
+        planes - excess,
+        _DOUBTS.get(survey.modality, ""),
+    )
 
 
 def _are_defects(heights: Array, threshold: float, kind: str, pixels: int) -> bool:

@@ -26,7 +26,14 @@ class MissingLibraryError(FileError):
 def require(module: str) -> ModuleType:
     try:
         return importlib.import_module(module)
-    except ImportError:
+    except ImportError as error:
+        if (
+            not isinstance(error, ModuleNotFoundError)
+            or module.split(".")[0] != str(error.name).split(".")[0]
+        ):
+            raise MissingLibraryError(
+                f"{module} is installed, but cannot be imported: {one_line(error)}"
+            ) from error
         raise MissingLibraryError(
             f"this needs {module.partition('.')[0]}; install it with: "
             'pip install "napari-reacdiff[formats]"'

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._catalog.described import Described
+from ..._catalog.parameters import Values
+from ..._filters.deconvolution.microscope import NEEDED, joined
 from .checks import FileError
 from .optics import Optics
 from .units import Step, convert, symbol
@@ -43,6 +45,8 @@ class Picture:
     optics: Optics = field(default_factory=Optics)
     # Coarser copies of the data, from fine to coarse.
     levels: tuple[Any, ...] = ()
+    # Whether its file had such copies, so that its result gets them too.
+    pyramidal: bool = False
     # How many times finer each axis has become since it was read.
     zoom: dict[str, float] = field(default_factory=dict)
     # One for each channel, where they were filtered apart; `recipe` is then the first one's.
@@ -52,6 +56,13 @@ class Picture:
     unit: str = ""
     # What made it, in the words of `Described.modality`.
     modality: str = ""
+    # Of a diffusion series: each volume's b-value, and its direction to the patient's left, back
+    # and top.
+    gradients: Any = None
+    # Small files that belong beside it, by their suffixes.
+    sidecars: dict[str, bytes] = field(default_factory=dict)
+    # Each channel's colour, as red, green and blue from 0 to 1, where the file states one.
+    colours: tuple[tuple[float, ...] | None, ...] = ()
     # Other images that go into the same file, where its format holds several, and this one's name
     # there.
     siblings: tuple[Picture, ...] = ()
@@ -73,6 +84,7 @@ class Picture:
             steps = {"T": steps["T"]} if "T" in steps else {}
         named = len(self.channels) == self.length("C") and any(self.channels)
         object.__setattr__(self, "steps", steps)
+        object.__setattr__(self, "pyramidal", self.pyramidal or bool(self.levels))
         object.__setattr__(self, "channels", tuple(map(str, self.channels)) if named else ())
 
     def length(self, axis: str) -> int:
@@ -92,7 +104,17 @@ class Picture:
             bool(self.bayer),
             self.variance,
             self.modality,
+            self._complete_optics(),
         )
+
+    def _complete_optics(self) -> Values | None:
+        if not self.optics.aperture:
+            return None
+        count = self.length("C")
+        stated = joined([self.optics.stated(n if count > 1 else None) for n in range(count)])
+        sizes = [convert(*self.steps.get(letter, (0, "")), "µm") for letter in "YX"]
+        stated |= {"pixel_size": sizes} if all(sizes) else {}
+        return stated if set(NEEDED) <= set(stated) else None
 
     def stamp(self) -> str:
         """Return what every output records, as ASCII JSON."""
@@ -156,8 +178,11 @@ class Picture:
             raise FileError(
                 f"this format cannot hold the axes {self.axes}; write TIFF or NPY instead"
             )
+        # A scan along X and Z has one row, and a format needs that axis.
+        absent = "".join(axis for axis in "YX" if axis not in axes and len(axes) > 1)
+        data, axes = self.data[(..., *[None] * len(absent))], axes + absent
         wanted = "".join(axis for axis in order if axis in axes)
-        data = self.data.transpose([axes.index(axis) for axis in wanted])
+        data = data.transpose([axes.index(axis) for axis in wanted])
         return replace(self, data=data, axes=wanted)
 
 
@@ -171,6 +196,8 @@ class Item:
     files: tuple[Path, ...] = ()
     # Whether it may stand for the file where no series is chosen.
     prominent: bool = True
+    # Whether it only describes another image, as errors and flags do.
+    ancillary: bool = False
 
 
 def guessed(data: Any, **known: Any) -> Picture:

@@ -15,23 +15,59 @@ from ..._engine.arrays import Array
 from .checks import check_claim
 from .large import PlaneSource, chunk_shape
 
+# A quarter of the 256 open files that macOS allows.
+_MOST_OPEN = 64
+_open: weakref.WeakKeyDictionary[Handle, None] = weakref.WeakKeyDictionary()
+_listing = threading.Lock()
+
 
 class Handle:
-    """A file that opens when first read, and closes with the last array that needs it."""
+    """A file that is opened whenever it is read, and closes with the last array that needs it."""
 
     def __init__(self, opener: Callable[[], Any]) -> None:
-        self._opener, self._lock, self._file = opener, threading.RLock(), None
+        self._opener, self._lock, self._users = opener, threading.RLock(), 0
+        self._file: Any = None
 
     def __reduce__(self) -> Any:
         return Handle, (self._opener,)
 
     @contextlib.contextmanager
-    def use(self) -> Iterator[Any]:
+    def use(self, alone: bool = True) -> Iterator[Any]:
+        """Yield the open file; other threads wait meanwhile, unless `alone` is False."""
         with self._lock:
             if self._file is None:
-                self._file = file = self._opener()
-                weakref.finalize(self, file.close)
-            yield self._file
+                close_idle(but=_MOST_OPEN)
+                self._file = self._opener()
+                self._close = weakref.finalize(self, self._file.close)
+                with _listing:
+                    _open[self] = None
+            self._users += 1
+        try:
+            with self._lock if alone else contextlib.nullcontext():
+                yield self._file
+        finally:
+            with self._lock:
+                self._users -= 1
+
+    def close_if_idle(self) -> None:
+        if not self._lock.acquire(blocking=False):
+            return
+        try:
+            if self._file is not None and not self._users:
+                self._close()
+                self._file = None
+                with _listing:
+                    del _open[self]
+        finally:
+            self._lock.release()
+
+
+def close_idle(but: int = 0) -> None:
+    """Close the files that nobody is reading, except for so many of those opened last."""
+    with _listing:
+        handles = list(_open)
+    for handle in handles[: max(0, len(handles) - but)]:
+        handle.close_if_idle()
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import gzip
 import shutil
+import threading
+import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -40,6 +43,34 @@ def _out_of_range(pixels: Array, dtype: np.dtype) -> Array:
     return ~((whole >= low) & (whole <= high))
 
 
+class _Gate:
+    """Passes writes on until it is closed. After an interrupt Dask's threads would write on."""
+
+    def __init__(self, target: Any) -> None:
+        self._target, self._changed = target, threading.Condition()
+        self._writers, self._closed, self._token = 0, False, uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+    def __setitem__(self, part: Any, pixels: Array) -> None:
+        with self._changed:
+            if self._closed:
+                return
+            self._writers += 1
+        try:
+            self._target[part] = pixels
+        finally:
+            with self._changed:
+                self._writers -= 1
+                self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.wait_for(lambda: not self._writers)
+
+
 class Sink:
     """Writers hand their pixels to this, whether those are in memory or lazy."""
 
@@ -67,13 +98,17 @@ class Sink:
             return
         import dask.array
 
-        stored = dask.array.store(data, target, lock=False, compute=False)
-        options = self._compute | {"callbacks": [(None, None, None, self._report, None)]}
-        # On a cluster the scheduler's own dashboard shows the progress.
-        local = "scheduler" not in self._compute
-        _, self.clipped = dask.compute(
-            stored, self.clipped, **(options if local else self._compute)
-        )
+        if "scheduler" in self._compute:
+            # On a cluster the scheduler's own dashboard shows the progress.
+            stored = dask.array.store(data, target, lock=False, compute=False)
+            _, self.clipped = dask.compute(stored, self.clipped, **self._compute)
+            return
+        with contextlib.closing(_Gate(target)) as gate:
+            stored = dask.array.store(data, cast("Any", gate), lock=False, compute=False)
+            callbacks = [(None, None, None, self._report, None)]
+            _, self.clipped = dask.compute(
+                stored, self.clipped, callbacks=callbacks, **self._compute
+            )
 
     def store_raw(self, data: Any, path: Path, offset: int, order: str = "=") -> Raw:
         """Write pixels in a byte order at an offset of a file that exists."""

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 Step = tuple[float, str]
 
@@ -70,3 +73,11 @@ def from_dots(density: float, unit: str) -> Step:
     if not density > 0 or any(abs(density * inch - dpi) < 0.05 for dpi in _DEFAULT_DPI):
         return 0, ""
     return 1 / density, unit
+
+
+def even_step(times: Sequence[float], numbers: Any = None) -> float:
+    """Return the step between numbered moments, or 0 if one lies off by a quarter of a step."""
+    numbers = np.arange(len(times)) if numbers is None else numbers
+    step, start = np.polyfit(numbers, times, 1)
+    is_even = np.abs(start + step * numbers - np.asarray(times)).max() < step / 4
+    return float(f"{step:.6g}") if is_even else 0

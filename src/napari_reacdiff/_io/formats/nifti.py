@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,9 @@ _ORDER = "CTZYX"
 # By their codes.
 _SPACE = {1: "m", 2: "mm", 3: "µm"}
 _TIME = {8: "s", 16: "ms", 24: "µs", 32: "Hz", 40: "ppm", 48: "rad/s"}
+_SIDECARS = (".json", ".bval", ".bvec")
+_MODALITIES = {"dwi": "diffusion MR", "bold": "functional MR", "pet": "PT", "ct": "CT"}
+_MODALITIES |= dict.fromkeys(("T1w", "T2w", "PDw", "FLAIR", "T2starw"), "MR")
 _STAMP_START = b'{"reacdiff"'
 
 
@@ -44,7 +49,23 @@ def _load(path: Path) -> Picture:
         data, axes = structured_to_unstructured(data), axes + "S"
     alpha = axes[-1] == "S" and data.shape[-1] == 4
     stamps = [e.content for e in header.extensions if e.content.startswith(_STAMP_START)]
-    picture = Picture(data, axes, _steps(header), alpha, format="nifti", native=header)
+    stem = re.sub(r"(?i)\.nii(\.gz)?$", "", path.name)
+    beside = {suffix: path.with_name(stem + suffix) for suffix in _SIDECARS}
+    sidecars = {suffix: file.read_bytes() for suffix, file in beside.items() if file.is_file()}
+    # BIDS ends a name with what the image is.
+    modality = (
+        "diffusion MR" if ".bval" in sidecars else _MODALITIES.get(stem.rpartition("_")[2], "")
+    )
+    picture = Picture(
+        data,
+        axes,
+        _steps(header),
+        alpha,
+        format="nifti",
+        native=header,
+        sidecars=sidecars,
+        modality=modality,
+    )
     return picture.stamped(stamps[-1].rstrip(b"\0") if stamps else None)
 
 
@@ -64,6 +85,8 @@ def _read_part(stored: Any, part: Any) -> Any:
 
 def write(picture: Picture, path: Path, sink: Sink) -> None:
     nibabel = require("nibabel")
+    if picture.axes[-1] == "S" and picture.data.dtype == np.uint8 and picture.length("S") in (3, 4):
+        return _write_colours(picture, path, sink)
     if picture.format != "nifti" or not _ORDER.endswith(picture.axes.lstrip("Q")):
         picture = picture.arranged(_ORDER, sink.notes)
     data = widened(picture.data)
@@ -91,6 +114,30 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     with path.open("wb") as file:
         header.write_to(file)
     sink.store_raw(data, path, header.get_data_offset(), header.endianness)
+    if sink.suffix.endswith(".gz"):
+        gzip_in_place(path)
+
+
+def _write_colours(picture: Picture, path: Path, sink: Sink) -> None:
+    """NIfTI holds a voxel's bytes of colour as one value."""
+    nibabel, colours = require("nibabel"), picture.length("S")
+    grey = replace(picture, data=picture.data[..., 0], axes=picture.axes[:-1], alpha=False)
+    write(grey, path, Sink(".nii"))
+    with path.open("rb") as file:
+        is_first = nibabel.Nifti1Header.may_contain_header(file.read(348))
+        file.seek(0)
+        header = (nibabel.Nifti1Header if is_first else nibabel.Nifti2Header).from_fileobj(file)
+    header.extensions[-1] = nibabel.nifti1.Nifti1Extension("comment", picture.stamp().encode())
+    header.set_data_dtype("RGBA"[:colours])
+    header["vox_offset"] = 0
+    with path.open("wb") as file:
+        header.write_to(file)
+    order = (
+        [grey.axes.index(a) for a in _ORDER if a in grey.axes]
+        if "Q" not in grey.axes
+        else range(grey.data.ndim)
+    )
+    sink.store_raw(picture.data.transpose([*order, grey.data.ndim]), path, header.get_data_offset())
     if sink.suffix.endswith(".gz"):
         gzip_in_place(path)
 

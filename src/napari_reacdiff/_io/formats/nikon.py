@@ -15,9 +15,12 @@ from ..core.checks import FileError, one_line, require
 from ..core.optics import Optics, airy_units, kind_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
+from ..core.units import even_step
 
 # The axes inside one frame.
 _FRAME = "CYXS"
+# So many frames' times are read, which bounds the time that opening takes.
+_TIMED = 50
 
 
 def _open(path: Path) -> Any:
@@ -68,6 +71,8 @@ def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str
             lost = "channel names" if volume else "channel names and pixel size"
             notes += (f"its {lost} cannot be read ({one_line(error)})",)
         steps, dtype = _steps(file, volume), file.dtype
+        if "T" not in steps or not steps["T"][0]:
+            steps["T"] = _measured_period(file, loops), "ms"
         blue_first = "S" in inner and not file.is_legacy
     sizes = {name: size for name, size in loops.items() if name != "P"} | inner
     read = partial(_read, handle, loops, position, tuple(inner.values()))
@@ -78,8 +83,25 @@ def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str
         steps,
         notes=notes,
         channels=tuple(channel.channel.name for channel in channels),
+        colours=tuple(_colour(channel.channel.color) for channel in channels),
         optics=_optics(channels) if channels else Optics(),
     )
+
+
+def _colour(colour: Any) -> tuple[float, ...]:
+    return tuple(part / 255 for part in (colour.r, colour.g, colour.b))
+
+
+def _measured_period(file: Any, loops: dict[str, int]) -> float:
+    """Return the milliseconds between frames from their own times, or 0 if those are uneven."""
+    if (count := loops.get("T", 1)) < 2:
+        return 0
+    stride = math.prod(list(loops.values())[list(loops).index("T") + 1 :])
+    moments = np.unique(np.linspace(0, count - 1, _TIMED).round().astype(int))
+    with contextlib.suppress(Exception):
+        frames = (file.frame_metadata(int(n) * stride) for n in moments)
+        return even_step([frame.channels[0].time.relativeTimeMs for frame in frames], moments)
+    return 0
 
 
 def _optics(channels: list[Any]) -> Optics:

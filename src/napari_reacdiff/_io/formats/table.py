@@ -8,6 +8,7 @@ holds that writing the picture over it would not put back.
 from __future__ import annotations
 
 import contextlib
+import errno
 import importlib
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,7 +28,10 @@ _MODULES = {
     "mrc": (".mrc .mrcs .map .rec .ccp4 .st .ali .preali", ".mrc.gz .map.gz .mrc.bz2"),
     "photo": (".png", ".jpg .jpeg .jfif .bmp .gif .webp .pgm .ppm"),
     "npy": (".npy", ""),
-    "dicom": ("", ".dcm .dicom .ima"),
+    "dicom": (".dcm", ".dicom .ima"),
+    "hdf5": ("", ".h5 .hdf5 .hdf .nxs"),
+    "nrrd": ("", ".nrrd .nhdr"),
+    "deltavision": ("", ".dv .r3d"),
     "nikon": ("", ".nd2"),
     "zeiss": ("", ".czi"),
     "leica": ("", ".lif .lof"),
@@ -71,9 +75,14 @@ def reading() -> Iterator[None]:
         yield
     except FileError:
         raise
-    except PermissionError as error:
-        raise FileError(one_line(error)) from error
+    except ImportError as error:
+        raise FileError(f"a library that reads it is broken: {one_line(error)}") from error
+    except MemoryError as error:
+        raise FileError("there is not enough memory to read it") from error
     except Exception as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            # The system has named the cause, such as too many open files.
+            raise FileError(one_line(error)) from error
         # Each library has errors of its own for a damaged file.
         raise FileError(
             f"it cannot be read, and may be incomplete, truncated or damaged ({one_line(error)})"

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, check_length, require
+from ..core.colours import Colour, from_hex
 from ..core.optics import Optics, in_band, index_of, kind_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
@@ -75,6 +76,7 @@ def _check_undivided(path: Path, file: Any) -> None:
 
 def contents(path: Path) -> list[Item]:
     handle, scenes = Handle(partial(_open, path)), defaultdict(list)
+    coarse: dict[tuple[int, int], dict[int, list[_Block]]] = defaultdict(dict)
     with handle.use() as file:
         # Both lie after the pixels, if the microscope has finished the file.
         header = file.header
@@ -87,13 +89,17 @@ def contents(path: Path) -> list[Item]:
             block = _block(place, entry)
             if not getattr(entry, "pyramid_type", 0) and block.density >= 1:
                 scenes[block.scene, block.shape[2], round(block.density, 2)].append(block)
+            elif (factor := round(1 / block.density)) > 1:
+                coarse[block.scene, block.shape[2]].setdefault(factor, []).append(block)
     if not scenes:
         raise FileError("it holds no image")
     names = {
         int(s.get("Index", -1)): s.get("Name", "") for s in root.iterfind(f"{_IMAGE}S/Scenes/Scene")
     }
     return [
-        Item(partial(_load, handle, root, scenes[key]), names.get(key[0], ""))
+        Item(
+            partial(_load, handle, root, scenes[key], dict(coarse[key[:2]])), names.get(key[0], "")
+        )
         for key in sorted(scenes)
     ]
 
@@ -126,19 +132,28 @@ def _optics(root: Any, present: list[int]) -> Optics:
     )
 
 
-def _load(handle: Handle, root: Any, blocks: list[_Block]) -> Picture:
+def _load(
+    handle: Handle, root: Any, blocks: list[_Block], coarse: dict[int, list[_Block]]
+) -> Picture:
     first = blocks[0]
     values = {name: sorted({block.start.get(name, 0) for block in blocks}) for name in first.start}
     names = [name for name in values if name not in "YX" and len(values[name]) > 1]
     names.sort(key="TCZ".find)
     ranks = [{value: rank for rank, value in enumerate(values[name])} for name in names]
-    planes, ends = defaultdict(list), []
-    # A later tile covers an earlier one.
-    for block in sorted(blocks, key=lambda block: block.tile):
-        corner = [round((block.start[a] - values[a][0]) * block.density) for a in "YX"]
-        ends.append(np.add(corner, block.shape[:2]))
-        at = tuple(rank[block.start.get(name, 0)] for name, rank in zip(names, ranks, strict=True))
-        planes[at].append((block, corner))
+
+    def placed(tiles: list[_Block], density: float) -> tuple[dict[Any, Any], list[Array]]:
+        planes, ends = defaultdict(list), []
+        # A later tile covers an earlier one.
+        for block in sorted(tiles, key=lambda block: block.tile):
+            corner = [round((block.start[a] - values[a][0]) * density) for a in "YX"]
+            ends.append(np.add(corner, block.shape[:2]))
+            at = (
+                rank.get(block.start.get(name, 0)) for name, rank in zip(names, ranks, strict=True)
+            )
+            planes[tuple(at)].append((block, corner))
+        return dict(planes), ends
+
+    planes, ends = placed(blocks, first.density)
     lead, colours = [len(rank) for rank in ranks], first.shape[2:] if first.shape[2] > 1 else ()
     dtype = np.result_type(*{block.dtype for block in blocks})
     shape = (*lead, *np.max(ends, axis=0).tolist(), *colours)
@@ -149,16 +164,37 @@ def _load(handle: Handle, root: Any, blocks: list[_Block]) -> Picture:
         )
     if any(len(tiles) > 1 for tiles in planes.values()):
         notes.append("its tiles are put where the stage was, unstitched; gaps read as zeros")
-    known = [channel.get("Name", "") for channel in root.iterfind(f"{_IMAGE}Channels/Channel")]
+    names_and_colours = [_look(root, number) for number in values.get("C", [0])]
+    rank, levels = 2 + len(colours), []
+    for factor, tiles in sorted(coarse.items()):
+        smaller = placed(tiles, 1 / factor)[0]
+        if first.density == 1 and smaller.keys() >= planes.keys():
+            sides = [-(-side // factor) for side in shape[len(lead) :][:2]]
+            read = partial(_read, handle, smaller, dtype)
+            levels.append(lazy_planes((*lead, *sides, *colours), dtype, rank, read))
     return Picture(
-        lazy_planes(shape, dtype, 2 + len(colours), partial(_read, handle, dict(planes), dtype)),
+        lazy_planes(shape, dtype, rank, partial(_read, handle, planes, dtype)),
         letters(names) + "YX" + "S" * len(colours),
         _steps(root, first.density) | {"T": (_interval(handle, root, values.get("T", [])), "s")},
         alpha=colours == (4,),
         notes=tuple(notes),
         optics=_optics(root, values.get("C", [0])),
-        channels=tuple(known[n] for n in values.get("C", [0]) if n < len(known)),
+        channels=tuple(name for name, _ in names_and_colours),
+        colours=tuple(colour for _, colour in names_and_colours),
+        levels=tuple(levels),
     )
+
+
+def _look(root: Any, channel: int) -> tuple[str, Colour]:
+    """Return a channel's name and colour, which may be only among the display settings."""
+    places = (f"{_IMAGE}Channels/Channel", "Metadata/DisplaySetting/Channels/Channel")
+    stated, shown = (root.findall(place)[channel : channel + 1] for place in places)
+    names = [each.get("Name") for each in stated + shown]
+    names += [
+        each.findtext(tag) for each in stated + shown for tag in ("Fluor", "DyeName", "ShortName")
+    ]
+    colours = (from_hex(each.findtext("Color")) for each in shown + stated)
+    return next(filter(None, names), ""), next(filter(None, colours), None)
 
 
 def _interval(handle: Handle, root: Any, moments: list[int]) -> float:

@@ -14,6 +14,10 @@ from ..layers.results import HELPER_KEY
 from .dock import Dock, narrow, tipped
 
 
+def is_image(layer: Any) -> bool:
+    return isinstance(layer, Image)
+
+
 def is_picture(layer: Any) -> bool:
     return isinstance(layer, Image) and HELPER_KEY not in layer.metadata
 

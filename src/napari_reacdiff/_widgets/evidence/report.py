@@ -8,7 +8,7 @@ from ..._analysis.evidence.assessment import Assessment
 from ..._engine.arrays import as_image
 from ..._engine.team import Team
 from ..._io.core.picture import Picture
-from ..._io.report import Account
+from ..._io.runs.report import Account
 from ..layers.results import Result
 
 

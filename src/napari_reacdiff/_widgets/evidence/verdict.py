@@ -16,7 +16,7 @@ from ..._catalog.job import prepare
 from ..._catalog.step import run_job
 from ..._engine.arrays import Pixels, is_lazy
 from ..._engine.team import Progress, Team
-from ..._io.report import write_report
+from ..._io.runs.report import write_report
 from ..docks.dock import Dock, add_quietly, plain_label, row, set_tone
 from ..docks.export import ask_where
 from ..docks.runner import Runner

@@ -9,6 +9,7 @@ from magicgui import widgets
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QHBoxLayout, QSlider, QWidget
 
+from ..._catalog.exact_array import ExactArray
 from ..._catalog.parameters import Parameter, spell
 from ..._noise.model import NoiseModel
 from ..docks.dock import narrow, tipped
@@ -44,7 +45,9 @@ class Field(QWidget):
             self.editor = widgets.LineEdit(name=parameter.name)
             self.editor.native.setMinimumWidth(70)
         self._typed = parameter.kind not in ("choice", "flag")
-        empty = " Leave it empty for automatic." if parameter.automatic and self._typed else ""
+        empty = (
+            f" Leave it empty for {parameter.unset}." if parameter.automatic and self._typed else ""
+        )
         tipped(self.editor.native, parameter.description + empty)
         self.editor.native.setObjectName(parameter.name)
         layout = QHBoxLayout(self)
@@ -52,7 +55,7 @@ class Field(QWidget):
         layout.setSpacing(4)
         layout.addWidget(self.editor.native, 3)
         self._slider = None
-        if sliding and self._typed and parameter.minimum >= 0:
+        if sliding and self._typed and parameter.minimum >= 0 and not parameter.holds_array:
             self._slider = tipped(QSlider(Qt.Orientation.Horizontal), parameter.description)
             self._slider.setRange(-_OCTAVES * _TICKS, _OCTAVES * _TICKS)
             self._slider.setMinimumWidth(50)
@@ -71,7 +74,7 @@ class Field(QWidget):
 
     def set_value(self, value: Any) -> None:
         first = value[0] if isinstance(value, list) else value
-        self._model = value if isinstance(first, NoiseModel) else None
+        self._model = value if isinstance(first, NoiseModel | ExactArray) else None
         text = spell(value) if self._model is None else _MEASURED
         if self._typed:
             self.editor.value = text
@@ -82,8 +85,10 @@ class Field(QWidget):
     def show_automatic(self, value: Any) -> None:
         """Show the number that an empty field stands for."""
         if self.parameter.automatic and self._typed:
-            shown = value is not None and not isinstance(value, NoiseModel)
-            self.editor.native.setPlaceholderText(f"auto: {spell(value, 4)}" if shown else "auto")
+            shown = value is not None and not isinstance(value, NoiseModel | ExactArray)
+            self.editor.native.setPlaceholderText(
+                f"auto: {spell(value, 4)}" if shown else self.parameter.unset
+            )
             self._centre = value if shown else self._centre
 
     def _slide(self, tick: int) -> None:

@@ -13,6 +13,7 @@ from ..._catalog.registry import find_filter
 from ..docks.dock import Dock
 from ..layers.descriptions import FORMS
 from .field import Field
+from .layer_field import LayerField
 from .psf.choice import PsfChoice
 from .source import Source
 
@@ -28,6 +29,17 @@ LABELS = {
     "bayer": "Raw mosaic",
     "fwhm": "FWHM",
     "periodic": "Ripple",
+    "keep_round": "Keep round spots",
+    "transient_fwhm": "Transient FWHM",
+    "flat": "Flat field",
+    "coarse_flat": "Fitted flat",
+    "size": "Object size",
+    "presmooth": "Smooth first",
+    "rho": "Average over",
+    "epsilon": "Flat weight",
+    "p_along": "Fall along",
+    "p_across": "Fall across",
+    "alpha": "Least diffusion",
 }
 
 
@@ -55,8 +67,13 @@ class Fields(dict[str, Field]):
             elsewhere |= {psf.name, *psf.replaces}
         for key, parameter in entry.parameters.items():
             if key not in elsewhere:
-                self[key] = Field(parameter, entry.defaults[key], sliding=key in main)
-                label = LABELS.get(key, key.replace("_", " ").capitalize())
+                if parameter.kind == "array" and key in main:
+                    self[key] = LayerField(dock, parameter, entry.defaults[key])
+                else:
+                    self[key] = Field(parameter, entry.defaults[key], sliding=key in main)
+                label = FORMS[name].labels.get(key) or LABELS.get(
+                    key, key.replace("_", " ").capitalize()
+                )
                 (shown if key in main else folded).addRow(label, self[key])
         self.on_change(self._disable_idle)
         self._disable_idle()

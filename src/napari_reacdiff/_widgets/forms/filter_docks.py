@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections import Counter
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from napari.layers import Labels, Shapes, Vectors
@@ -82,15 +82,18 @@ def _can_mask(layer: Any) -> bool:
     return isinstance(layer, Labels | Shapes) and not ours
 
 
-class Inpaint(FilterWidget):
-    filters = ("inpaint",)
+class Masked(FilterWidget):
+    """A form whose filter takes a mask."""
+
+    # What a mask does, what stands in the box without one, and what to paint.
+    mask_words: ClassVar[tuple[str, str, str]]
 
     def add_extras(self, rows: Any) -> None:
         self.mask_choice = LayerChoice(
             self,
-            "What is painted or drawn in this layer is filled, and so are missing pixels.",
+            self.mask_words[0],
             _can_mask,
-            nothing="Missing pixels only",
+            nothing=self.mask_words[1],
         )
         self.mask_choice.chosen.connect(self.forget_pixels)
         self.listen(self.viewer.layers.events, self._follow_mask)
@@ -108,7 +111,7 @@ class Inpaint(FilterWidget):
         self.mask_choice.choose(mask)
         self.viewer.layers.selection.active = mask
         mask.mode = "paint"
-        self.say("Paint over what should be filled, then press Run.")
+        self.say(f"Paint over {self.mask_words[2]}, then press Run.")
 
     def companion(self, layer: Any) -> dict[str, Any]:
         if self.mask_choice.layer is None:
@@ -118,6 +121,24 @@ class Inpaint(FilterWidget):
         if channel is not None and (axis := channel - layer.ndim) >= -mask.ndim:
             mask = mask.any(axis=axis)
         return {"mask": mask}
+
+
+class Destripe(Masked):
+    filters = ("destripe",)
+    mask_words = (
+        "What is painted or drawn in this layer is kept out of the fit.",
+        "None",
+        "the sources",
+    )
+
+
+class Inpaint(Masked):
+    filters = ("inpaint",)
+    mask_words = (
+        "What is painted or drawn in this layer is filled, and so are missing pixels.",
+        "Missing pixels only",
+        "what should be filled",
+    )
 
     def nothing_to_do(self, image: Any, companion: dict[str, Any]) -> str:
         image, mask = as_image(image), companion.get("mask", np.False_)

@@ -62,6 +62,12 @@ class FilterWidget(RunForm):
             [self.summary, self.source_rows, self.extras, self.advanced], self.auto_button
         )
         self.auto_button.setHidden(self.filters[0] not in TUNABLE)
+        entry = find_filter(self.filters[0])
+        self.preview_box.setHidden(entry.purpose.reduces_time)
+        if entry.needs_time:
+            # There is nothing to switch off, so the box becomes the row's label.
+            self.source.time_box.setText("Time axis")
+            self.source.time_box.setStyleSheet("QCheckBox::indicator { width: 0px; border: none }")
 
     @property
     def joins_channels(self) -> bool:
@@ -166,7 +172,7 @@ class FilterWidget(RunForm):
     def tune(self) -> None:
         layer = self.source.layer
         recipe = self.source.recipe(self.filter_name, self.fields.read())
-        free = (TUNABLE[recipe.filter][0], "contrast")
+        free = [name for name in (TUNABLE[recipe.filter][0], "contrast") if name in recipe.params]
         fixed: dict[str, Any] = {
             name: value for name, value in recipe.params.items() if name not in free
         }

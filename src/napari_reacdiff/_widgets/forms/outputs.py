@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QCheckBox, QWidget
 
 from ..._catalog.declarations import Output, Table
@@ -15,9 +18,30 @@ from ..docks.dock import Dock, add_quietly, form_layout, tipped
 from ..docks.export import ask_where
 from ..docks.table import add_row, table_of
 from ..layers.results import NamedOutput, output_layer
+from ..profile.line import Curve
+from ..profile.plot import PALETTE, ProfilePlot
 
 # Longer tables are cut in the dock, and whole in the file.
 _SHOWN_ROWS = 200
+# A legend has room for so many curves.
+_NAMED = 4
+
+
+def _plot(viewer: Any, data: Table) -> ProfilePlot:
+    plot, (first, *columns) = ProfilePlot(), np.array(data.rows, float).T
+    plot.use_theme(viewer.theme)
+    plot.setFixedHeight(170)
+    colours = (QColor(PALETTE[n % len(PALETTE)]) for n in itertools.count(len(columns) != 2))
+    curves = [
+        Curve(name, first, values) for name, values in zip(data.columns[1:], columns, strict=True)
+    ]
+    plot.show_curves(
+        list(zip(curves, colours, strict=False)), data.columns[0].capitalize(), data.quantity
+    )
+    legend = plot.addLegend(offset=(-2, 2), labelTextColor=plot.getAxis("left").textPen().color())
+    for line, curve in zip(plot.lines[:_NAMED], curves, strict=False):
+        legend.addItem(line, curve.name)
+    return plot
 
 
 class Outputs(QWidget):
@@ -35,6 +59,7 @@ class Outputs(QWidget):
             if output.name not in self.boxes:
                 form = {"labels": " as Labels", "table": " as a table"}.get(output.kind, "")
                 box = tipped(QCheckBox(f"Add {output.title}{form}"), output.help)
+                box.setChecked(output.is_shown)
                 self.boxes[output.name] = box
                 self._rows.insertRow(len(self.boxes) - 1, box)
         self._offered = {output.name for output in outputs}
@@ -67,6 +92,7 @@ class Outputs(QWidget):
             self._rows.removeRow(self._tables[output.name])
         holder = self._tables[output.name] = QWidget()
         rows = form_layout(holder)
-        rows.addRow(table)
+        rows.addRow(_plot(self.dock.viewer, data) if data.quantity else table)
         rows.addRow(self.dock.button("Save CSV", f"Save {output.title}.", save))
         self._rows.addRow(holder)
+        self.dock.timer(lambda: self.dock.scroll_area.ensureWidgetVisible(self)).start(50)

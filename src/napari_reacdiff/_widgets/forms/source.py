@@ -152,8 +152,11 @@ class Source(QObject):
     def recipe(self, function: str, params: Values, layer: Any = None) -> Recipe:
         """Return the recipe for the source, or for another layer that is filtered with it."""
         layer, channel = self.layer if layer is None else layer, self.channels.currentData()
-        timed = self.time_box.isChecked() and find_filter(function).parameter_for("time axis")
+        entry = find_filter(function)
+        timed = entry.needs_time or (self.time_box.isChecked() and entry.parameter_for("time axis"))
         time = self.time.currentData() if timed else None
+        if entry.needs_time and time is None:
+            raise ValueError(f"{layer.name} has no frames on a slider, and this step needs a movie")
         if layer.ndim != self.layer.ndim or layer.rgb != self.layer.rgb:
             if self.mode.currentIndex() or channel is not None or timed:
                 raise ValueError(

@@ -32,6 +32,8 @@ class Form:
     ending: str = ""
     # Whether channels help each other, so that layers may be filtered together.
     joins_channels: bool = False
+    # Labels of its own for some parameters.
+    labels: dict[str, str] = field(default_factory=dict)
 
     @property
     def comparable(self) -> bool:
@@ -71,10 +73,34 @@ FORMS = _Forms(
         "denoise": Form("Denoise", ("strength", "protect", "rician", "bayer"), joins_channels=True),
         "noise_map": Form("Noise map", (), limits=lambda values: None),
         "remove_outliers": Form(
-            "Remove outliers", ("threshold", "polarity", "fwhm"), ending="mended"
+            "Remove outliers", ("threshold", "polarity", "fwhm", "bayer"), ending="mended"
         ),
         "destripe": Form("Destripe", ("direction", "length", "periodic"), ending="destriped"),
         "align_rows": Form("Align rows", ("shift",), ending="aligned"),
+        "correct_shading": Form(
+            "Correct shading", ("flat", "dark"), limits=lambda values: None, ending="flattened"
+        ),
+        "subtract_background": Form(
+            "Subtract background", ("size",), limits=lambda values: None, ending="less background"
+        ),
+        "correct_bleaching": Form("Correct bleaching", ("dark", "flicker"), ending="unbleached"),
+        "correct_drift": Form(
+            "Correct drift", ("subpixel",), ending="registered", joins_channels=True
+        ),
+        "combine_frames": Form("Combine frames", ("align",), ending="combined"),
+        "edge_enhancing_diffusion": Form(
+            "Edge-enhancing diffusion",
+            ("time", "contrast", "presmooth", "rho"),
+            joins_channels=True,
+            labels={"contrast": "Edge contrast"},
+        ),
+        "coherence_enhancing_diffusion": Form(
+            "Coherence-enhancing diffusion",
+            ("time", "rho", "presmooth"),
+            joins_channels=True,
+            labels={"contrast": "Line contrast"},
+        ),
+        "speckle_diffusion": Form("Speckle diffusion", ("time", "speckle_scale")),
         "deconvolve": Form(
             "Deconvolve",
             ("method", "strength", "num_iter"),

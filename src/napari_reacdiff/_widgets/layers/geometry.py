@@ -110,6 +110,17 @@ def last_two_axes(options: Options) -> Options:
     return _reshaped(options, lambda matrix: matrix[drop:, drop:], **listed)
 
 
+def without_axis(options: Options, axis: int) -> Options:
+    count = len(options["scale"])
+    listed = {
+        key: tuple(value for at, value in enumerate(options[key]) if at != axis % count)
+        for key in ("scale", "translate", "units", "axis_labels")
+    }
+    return _reshaped(
+        options, lambda m: np.delete(np.delete(m, axis % count, 0), axis % count, 1), **listed
+    )
+
+
 def axis_order(viewer: Any, layer: Any) -> list[int]:
     """Return the layer's axes as the viewer orders them: the displayed ones are last."""
     extra = viewer.dims.ndim - layer.ndim

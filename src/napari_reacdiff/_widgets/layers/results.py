@@ -15,7 +15,7 @@ from ..._catalog.coarse import coarse_job
 from ..._catalog.declarations import Output, Table
 from ..._catalog.job import Job
 from ..._catalog.pipeline import Pipeline
-from ..._catalog.recipe import Recipe, growth_of, recipe_for, recipe_of, snapshots_of
+from ..._catalog.recipe import Recipe, growth_of, recipe_for, recipe_of, snapshots_of, time_axis_of
 from ..._catalog.registry import find_filter
 from ..._catalog.runner import run_steps
 from ..._catalog.step import StepResult, run_job, warn
@@ -73,7 +73,14 @@ class Result:
     @property
     def comparable(self) -> bool:
         """Whether it has its source's pixels and units."""
-        return all(growth_of(s) == 1 and FORMS[s.filter].comparable for s in self.pipeline.steps)
+        return all(
+            growth_of(s) == 1 and FORMS[s.filter].comparable and not _reduces_time(s)
+            for s in self.pipeline.steps
+        )
+
+
+def _reduces_time(step: Recipe) -> bool:
+    return find_filter(step.filter).purpose.reduces_time
 
 
 def layer_recipe(
@@ -137,6 +144,8 @@ def _pyramids(
         found = [fine, *(level.astype(fine.dtype) for level in filtered)]
         for level in () if coarse else sources[1:]:
             strides = np.divide(finest, level.shape).round().astype(int)
+            if step.job.plan.reduction:
+                strides = np.delete(strides, step.job.layout.time_axis or 0)
             every: Any = (..., *(slice(None, None, stride) for stride in strides))
             thinned = fine[every]
             if thinned.size < found[-1].size:
@@ -176,6 +185,9 @@ def placed(layer: Any, steps: tuple[Recipe, ...], start: Any = 0, step: Any = 1)
 def placed_in(viewer: Any, layer: Any, steps: tuple[Recipe, ...], start: Any = 0) -> Options:
     """Place a result as `placed` does, with a slider for its snapshots if it has any."""
     options = placed(layer, steps, start)
+    for step in filter(_reduces_time, steps):
+        axis = time_axis_of(step) or 0
+        options = geometry.without_axis(options, axis + layer.rgb if axis else 0)
     if not steps or not snapshots_of(steps[-1]):
         return options
     # Another unit than the viewer has on that axis would turn all units off.
@@ -207,12 +219,16 @@ def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Ima
 def output_layer(viewer: Any, source: Any, name: str, output: Output, made: NamedOutput) -> Any:
     assert not isinstance(made.data, Table)
     options = placed_in(viewer, source, made.steps)
-    options |= {"name": name, "metadata": {HELPER_KEY: True}, "multiscale": len(made.data) > 1}
+    # What is the same in all frames, such as a flat field, is one frame that shows on each.
+    data = made.data
+    while data[0].shape[0] == 1 and data[0].ndim > 2 + source.rgb:
+        data, options = [x[0] for x in data], geometry.without_axis(options, 0)
+    options |= {"name": name, "metadata": {HELPER_KEY: True}, "multiscale": len(data) > 1}
     if output.kind == "labels":
-        levels = [(x.any(axis=-1) if source.rgb else x).astype(np.uint8) for x in made.data]
+        levels = [(x.any(axis=-1) if source.rgb else x).astype(np.uint8) for x in data]
         red = DirectLabelColormap(color_dict={1: "red", None: "transparent"})
         return Labels(levels if len(levels) > 1 else levels[0], colormap=red, **options)
-    levels = [x.mean(axis=-1) if source.rgb else x for x in made.data]
+    levels = [x.mean(axis=-1) if source.rgb else x for x in data]
     return Image(levels if len(levels) > 1 else levels[0], colormap="viridis", rgb=False, **options)
 
 

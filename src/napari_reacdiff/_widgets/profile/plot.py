@@ -64,7 +64,7 @@ class ProfilePlot(pg.PlotWidget):
 
         return ink
 
-    def show_curves(self, curves: list[tuple[Curve, QColor]], label: str) -> None:
+    def show_curves(self, curves: list[tuple[Curve, QColor]], label: str, quantity: str) -> None:
         # Reusing the items keeps dragging smooth.
         while len(self.lines) > len(curves):
             self.removeItem(self.lines.pop())
@@ -80,6 +80,7 @@ class ProfilePlot(pg.PlotWidget):
                 *((curve.distance, curve.values) if known else ([], [])), pen=pen, connect="finite"
             )
         self.setLabel("bottom", label)
+        self.setLabel("left", quantity)
         while self.bands:
             self.removeItem(self.bands.pop())
         for curve, colour in curves:

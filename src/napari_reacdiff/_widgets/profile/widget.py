@@ -298,7 +298,9 @@ class LineProfile(Dock):
         ticked_curves = [pair for pair in coloured if pair[0].name not in self._unticked]
         self.curves = [curve for curve, _ in ticked_curves]
         self._listed = [curve for curve, _ in coloured]
-        self.plot.show_curves(ticked_curves, f"{self._quantity.capitalize()} ({self._unit})")
+        self.plot.show_curves(
+            ticked_curves, f"{self._quantity.capitalize()} ({self._unit})", "Intensity"
+        )
         self.legend.blockSignals(True)
         while self.legend.topLevelItemCount() > len(coloured):
             self.legend.takeTopLevelItem(len(coloured))

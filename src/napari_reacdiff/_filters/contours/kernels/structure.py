@@ -16,6 +16,8 @@ Array = np.ndarray
 
 # In contrasts. Any steeper edge stops diffusion just as well, and squares stay finite.
 _STEEPEST = 1e6
+# Cited (Weickert 1998): with this constant, the flux peaks where the gradient is the contrast.
+_FLUX_PEAK = 3.31488
 
 
 @inline
@@ -141,3 +143,48 @@ def tensor_maker(volume: bool, contour: bool) -> Any:
         swap_control(control)
 
     return make_tensor
+
+
+@variants
+def weickert_maker(volume: bool, coherence: bool) -> Any:
+    def make_weickert(
+        tensor: Array, weight: Array, present: Array, span: Any, constants: Array
+    ) -> None:
+        """Turn summed products into Weickert's D in place. The constants are alpha and the rank."""
+        n, alpha, rank = tensor.shape[1], constants[0], constants[1]
+        control = swap_control(FLUSH_SUBNORMALS)
+        for i in range(span[0], span[1], LANES):
+            inside, k = load(present, i) > 0, 1 / load(weight, i)
+            xx, xy = load(tensor, i) * k, load(tensor, n + i) * k
+            yy = load(tensor, 2 * n + i) * k
+            xz = yz = zz = full(k, 0)
+            if volume:
+                xz, yz = load(tensor, 3 * n + i) * k, load(tensor, 4 * n + i) * k
+                zz = load(tensor, 5 * n + i) * k
+            trace, tiny = xx + yy + zz, 1e-20
+            if coherence:
+                # The least varying direction is the first of trace - J.
+                t = trace + tiny
+                p = _first_projector(
+                    t - xx, 0 - xy, t - yy, 0 - xz, 0 - yz, t - zz if volume else zz
+                )
+                # The squared differences of the eigenvalues add up to this, with no cancellation.
+                kappa = (xx - yy) * (xx - yy) + 2 * rank * (xy * xy + xz * xz + yz * yz)
+                if volume:
+                    kappa += (xx - zz) * (xx - zz) + (yy - zz) * (yy - zz)
+                rest, k = full(k, alpha), (1 - alpha) * exp(-1 / maximum(kappa, tiny))
+            else:
+                p = _first_projector(xx + tiny, xy, yy + tiny, xz, yz, zz + (tiny if volume else 0))
+                first = p[0] * xx + p[2] * yy + p[5] * zz + 2 * (p[1] * xy + p[3] * xz + p[4] * yz)
+                square = minimum(maximum(first * first, 1e-12), 1e12)
+                rest, k = full(k, 1), 0 - exp(-_FLUX_PEAK / (square * square))
+            store(tensor, i, where(inside, rest + k * p[0], 0))
+            store(tensor, n + i, where(inside, k * p[1], 0))
+            store(tensor, 2 * n + i, where(inside, rest + k * p[2], 0))
+            if volume:
+                store(tensor, 3 * n + i, where(inside, k * p[3], 0))
+                store(tensor, 4 * n + i, where(inside, k * p[4], 0))
+                store(tensor, 5 * n + i, where(inside, rest + k * p[5], 0))
+        swap_control(control)
+
+    return make_weickert

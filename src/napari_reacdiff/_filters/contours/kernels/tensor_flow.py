@@ -12,9 +12,6 @@ from ...._vector.simd import LANES, known, load, store
 
 Array = np.ndarray
 
-# Gradients on cell corners are blind to the checkerboard; this much damps it.
-DAMPING = 0.15
-
 
 @inline
 def _square(row: Array, i: int, a: int, b: int) -> Any:
@@ -47,21 +44,36 @@ def _cell_rise(u: Array, i: int, stride: int, a: int, b: int) -> Any:
 
 @inline
 def _edge_flux(
-    u: Array, cells: Array, flux: Array, i: int, stride: int, rows: Any, a: int, b: int
+    u: Array,
+    cells: Array,
+    flux: Array,
+    i: int,
+    stride: int,
+    rows: Any,
+    a: int,
+    b: int,
+    damping: Any,
 ) -> Any:
     """Return the flux over the edge from pixel i, from the cells round that edge."""
     difference = load(u, i + stride) - load(u, i)
-    damped = DAMPING * _square(cells, rows[0] + i, -a, -b) * difference
+    damped = damping * _square(cells, rows[0] + i, -a, -b) * difference
     return known(_square(flux, rows[1] + i, -a, -b) + damped)
 
 
 @variants
 def divergence_stepper(volume: bool) -> Any:
-    def step_divergence(u: Array, cells: Array, flux: Array, span: Any, strides: Array) -> None:
-        """`cells` holds dt * T; `flux` is zeros, with twice as many rows as axes."""
+    def step_divergence(
+        u: Array, cells: Array, flux: Array, span: Any, strides: Array, constants: Array
+    ) -> None:
+        """`cells` holds T; `flux` is zeros, with twice as many rows as axes.
+
+        The constants are dt, and the share of the diagonal terms that is taken on the faces between
+        pixels. The rest is taken on their corners, which is sharper but blind to a checkerboard.
+        """
         n, down = cells.shape[1], strides[1]
         deeper = strides[0] if volume else 0
-        rest = 1 - DAMPING
+        dt, damping = constants[0], constants[1]
+        rest = 1 - damping
         for i in range(span[0], span[2], LANES):
             x, y = _cell_rise(u, i, 1, down, deeper), _cell_rise(u, i, down, 1, deeper)
             xy = load(cells, n + i)
@@ -76,19 +88,19 @@ def divergence_stepper(volume: bool) -> Any:
             store(flux, i, fx)
             store(flux, 2 * n + i, fy)
         for i in range(span[1], span[2], LANES):
-            fx = _edge_flux(u, cells, flux, i, 1, (0, 0), down, deeper)
-            fy = _edge_flux(u, cells, flux, i, down, (2 * n, 2 * n), 1, deeper)
+            fx = _edge_flux(u, cells, flux, i, 1, (0, 0), down, deeper, damping)
+            fy = _edge_flux(u, cells, flux, i, down, (2 * n, 2 * n), 1, deeper, damping)
             store(flux, n + i, fx)
             store(flux, 3 * n + i, fy)
             if volume:
-                fz = _edge_flux(u, cells, flux, i, deeper, (5 * n, 4 * n), 1, down)
+                fz = _edge_flux(u, cells, flux, i, deeper, (5 * n, 4 * n), 1, down, damping)
                 store(flux, 5 * n + i, fz)
         for i in range(span[1], span[2], LANES):
             net = load(flux, n + i) - load(flux, n + i - 1)
             net += load(flux, 3 * n + i) - load(flux, 3 * n + i - down)
             if volume:
                 net += load(flux, 5 * n + i) - load(flux, 5 * n + i - deeper)
-            store(u, i, load(u, i) + net)
+            store(u, i, load(u, i) + dt * net)
 
     return step_divergence
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._engine.arrays import Array
 from ...._engine.team import Team
-from ...motion.tracking import Canvas
+from ...motion.canvas import Canvas
 
 # In deviations of the usual noise. Set by hand: a single frame shows so strong an event well
 # enough, and anything weaker moves the mean of a window by a fraction of the noise.

@@ -11,7 +11,7 @@ from ...._engine.arrays import Array
 from ...._engine.team import Team
 from ...common.frames import smoothed, unit_gaussian
 from ...common.missing import fill_from_nearest
-from ...motion.tracking import Canvas, find_motion
+from ...motion.canvas import Canvas, find_motion
 from ...networks.hints import NoiseHints
 from ...networks.models import MODELS, Model
 from ...networks.unet.cells import CELL

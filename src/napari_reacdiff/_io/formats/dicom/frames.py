@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ import numpy as np
 
 from ...._engine.arrays import Array
 from ...core.checks import FileError, require
+
+# The private block that holds a result's recipe.
+GROUP, CREATOR = 0x0073, "napari-reacdiff"
 
 
 @contextlib.contextmanager
@@ -61,6 +65,22 @@ class Frame:
             return np.array(found, float) + (offsets[self.index] - offsets[0]) * self.normal
         own = frame_count(self.header) == 1 or "PerFrameFunctionalGroupsSequence" in self.header
         return np.array(found, float) if own else None
+
+    @property
+    def rescale(self) -> tuple[float, float]:
+        """The slope and the intercept that turn stored numbers into values."""
+        slope, intercept = (
+            self.get("PixelValueTransformation", f"Rescale{n}") for n in ("Slope", "Intercept")
+        )
+        return float(self.header.get("DoseGridScaling") or slope or 1), float(intercept or 0)
+
+    @property
+    def recipe(self) -> Any:
+        """What made a derived file, if it was written here."""
+        try:
+            return json.loads(self.header.private_block(GROUP, CREATOR)[1].value)
+        except (KeyError, ValueError, TypeError):
+            return None
 
     @property
     def contrast(self) -> tuple[Any, ...]:
@@ -121,10 +141,7 @@ def read_planes(path: Path) -> list[Array]:
 def _rescaled(frame: Frame, plane: Array) -> Array:
     """Apply the rescale, in the narrowest type that holds the values."""
     header = frame.header
-    slope, intercept = (
-        frame.get("PixelValueTransformation", f"Rescale{n}") for n in ("Slope", "Intercept")
-    )
-    slope, intercept = float(header.get("DoseGridScaling") or slope or 1), float(intercept or 0)
+    slope, intercept = frame.rescale
     if header.get("PhotometricInterpretation") == "MONOCHROME1":
         plane = ~plane if plane.dtype.kind == "i" else 2**header.BitsStored - 1 - plane
     if (slope, intercept) == (1, 0):

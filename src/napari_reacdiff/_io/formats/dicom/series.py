@@ -76,7 +76,7 @@ def contents_of(paths: list[Path]) -> list[Item]:
 
 
 def _frames(path: Path, header: Any) -> list[Frame]:
-    if "Rows" not in header:
+    if "Rows" not in header or "BitsAllocated" not in header:
         kind = getattr(header.get("SOPClassUID"), "name", "Image")
         raise FileError(
             "it is truncated, or no DICOM" if "Image" in kind else f"it is no image but {kind}"

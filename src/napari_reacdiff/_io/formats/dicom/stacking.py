@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...._engine.arrays import Array
 from ...core.checks import MAX_DECODED_BYTES, check_claim
 from ...core.picture import Picture
+from .acquisition import gradient, modality_of, pixel_pitch
 from .frames import Frame, read_planes
+from .siemens import Mosaic
 
 # Positions closer than this many millimetres are one.
 _SAME = 0.01
 _LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
+
+
+@dataclass(frozen=True)
+class Source:
+    """The frames that a picture was made of, in its order."""
+
+    frames: tuple[Frame, ...]
+    mosaic: Mosaic | None
 
 
 def stack(frames: list[Frame], left_out: list[str]) -> Picture:
@@ -24,11 +35,19 @@ def stack(frames: list[Frame], left_out: list[str]) -> Picture:
     frames, sizes = _arrange(frames, notes)
     stored = {path: read_planes(path) for path in {frame.path for frame in frames}}
     planes = np.stack([stored[frame.path][frame.index] for frame in frames])
+    mosaic, pitch = Mosaic.of(first) if sizes.get("Z") == 1 else None, pixel_pitch(first)
+    gradients = _gradients(frames[:: len(frames) // sizes.get("T", 1)]) if "T" in sizes else None
+    if mosaic:
+        planes, sizes["Z"] = np.concatenate(mosaic.unpacked(planes)), mosaic.count
     sizes = {axis: size for axis, size in sizes.items() if size > 1}
-    pitch = first.get("PixelMeasures", "PixelSpacing") or header.get("ImagerPixelSpacing") or (0, 0)
-    steps = {"Y": (float(pitch[0]), "mm"), "X": (float(pitch[1]), "mm")}
-    steps["T"] = header.get("FrameTime") or 0, "ms"
+    steps = {"Y": (pitch[0], "mm"), "X": (pitch[1], "mm")}
+    repetition = first.get("MRTimingAndRelatedParameters", "RepetitionTime") or 0
+    steps["T"] = (
+        (header.FrameTime, "ms") if header.get("FrameTime") else (float(repetition) / 1000, "s")
+    )
     places = [frame.position for frame in frames[: sizes.get("Z", 1)]]
+    if mosaic and places[0] is not None:
+        places = [places[0] + mosaic.corner + n * mosaic.across for n in range(mosaic.count)]
     affine = None
     if places[0] is None:
         steps["Z"] = abs(first.get("PixelMeasures", "SpacingBetweenSlices") or 0), "mm"
@@ -38,15 +57,26 @@ def stack(frames: list[Frame], left_out: list[str]) -> Picture:
         if first.cosines is not None and all(pitch):
             columns = [first.cosines[0] * pitch[1], first.cosines[1] * pitch[0], across, places[0]]
             affine = _LPS_TO_RAS @ np.vstack([np.transpose(columns), [0, 0, 0, 1]])
-    if "MOSAIC" in (header.get("ImageType") or ()):
-        notes.append("each frame is a mosaic of slices, and is filtered as one picture")
+    if "MOSAIC" in (header.get("ImageType") or ()) and not mosaic:
+        notes.append("it does not say how many slices its mosaics hold, so each is one picture")
     return Picture(
         planes.reshape(*sizes.values(), *planes.shape[1:]),
         "".join(sizes) + "YXS"[: planes.ndim - 1],
         steps,
         notes=tuple(notes),
+        format="dicom",
+        recipe=first.recipe,
+        native=Source(tuple(frames), mosaic),
         affine=affine,
+        modality=modality_of(header, sizes.get("T", 1), gradients),
+        gradients=gradients,
     )
+
+
+def _gradients(frames: list[Frame]) -> Array | None:
+    """Return (volumes, 4), given a frame of each, if any volume is diffusion-weighted."""
+    found = np.array([np.zeros(4) if (each := gradient(f)) is None else each for f in frames])
+    return found if found[:, 0].any() else None
 
 
 def _arrange(frames: list[Frame], notes: list[str]) -> tuple[list[Frame], dict[str, int]]:
@@ -95,8 +125,11 @@ def _across(places: Array, first: Frame, notes: list[str]) -> Array:
     across = moves.mean(axis=0)
     if np.ptp(gaps) > 0.02 * (gap := float(np.median(gaps))):
         across *= gap / gaps.mean()
+        placed = places[0] + np.outer(np.arange(len(places)), across)
+        off = np.linalg.norm(placed - places, axis=1).max()
         notes.append(
-            f"its slices are unevenly spaced and {gap:g} mm is used; override with --spacing"
+            f"its slices are unevenly spaced and {gap:g} mm is used, which puts them up to "
+            f"{off:.3g} mm from their place, except in DICOM; override with --spacing"
         )
     tilt = np.degrees(np.arccos(min(1, abs(across @ first.normal) / np.linalg.norm(across))))
     if tilt > 0.5:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import math
 import re
+import threading
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,14 +18,32 @@ import numpy as np
 from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
 from ...core.large import PlaneSource
 from ...core.picture import Item, Picture
+from ...core.planes import Handle
 
 STAMP_KEY = "REACDIFF"
+# Extensions that hold errors, and the power of each that is the variance.
+_POWERS = {"ERR": 2, "ERROR": 2, "UNCERT": 2, "VAR": 1, "VARIANCE": 1, "STAT": 1, "IVAR": -1}
+# Extensions that flag bad pixels.
+FLAGS = ("DQ", "MASK", "FLAGS", "QUALITY", "QUAL", "BPM")
+# Other extensions that describe an image, as the pipelines of HST, JWST, ESO and others name them.
+_ANCILLARY = re.compile(
+    r"RD_.*|(.*[._-])?(ERRS?|ERROR|UNCERT|VAR|VARIANCE|STAT|IVAR|SIGMA|RMS|WHT|WEIGHTS?|WMAP|"
+    r"DQ|PIXELDQ|GROUPDQ|MASK|FLAGS|QUALITY|QUAL|BPM|CTX|CON|SAMP|TIME|EXPMAP|AREA|WAVELENGTH|"
+    r"D2IMARR|WCSDVARR)([._-].*|\d*)"
+)
+# Cited (Greisen et al. 2006): the types of a spectral axis.
+_SPECTRAL = ("FREQ", "ENER", "WAVN", "VRAD", "WAVE", "VOPT", "ZOPT", "AWAV", "VELO", "BETA")
+_PHOTON_COUNTERS = re.compile("CHANDRA|AXAF|XMM|ROSAT|NUSTAR|SUZAKU|ASCA|EROSITA|GLAST|FERMI|XRISM")
+
+
+# `catch_warnings` changes the whole process, so threads take turns with it.
+_quiet = threading.RLock()
 
 
 @contextlib.contextmanager
 def opened(path: Path, **options: Any) -> Iterator[Any]:
     fits = require("astropy.io.fits")
-    with warnings.catch_warnings():
+    with _quiet, warnings.catch_warnings():
         # Old headers break many small rules; truncation is checked for apart.
         warnings.filterwarnings("ignore", module="astropy")
         with fits.open(path, memmap=False, **options) as units:
@@ -53,6 +72,7 @@ class Origin:
     index: int
     header: Any
     state: tuple[int, int]
+    telescope: str = ""
 
     @property
     def unchanged(self) -> bool:
@@ -66,7 +86,8 @@ def contents(path: Path) -> list[Item]:
             Item(
                 partial(_load, path, index),
                 unit.name,
-                prominent=len(unit.shape) > 1 and not unit.name.startswith("RD_"),
+                prominent=len(unit.shape) > 1 and not _ANCILLARY.fullmatch(unit.name),
+                ancillary=bool(_ANCILLARY.fullmatch(unit.name)),
             )
             for index, unit in enumerate(units)
             if unit.is_image and unit.shape and all(unit.shape)
@@ -81,14 +102,16 @@ def _load(path: Path, index: int) -> Picture:
         unit, header = units[index], units[index].header.copy()
         if path.suffix.lower() == ".gz" or hasattr(unit, "compression_type"):
             check_claim(unit.shape, f"u{abs(header['BITPIX']) // 8}", MAX_DECODED_BYTES)
-        dtype = unit.section[(slice(0, 1),) * len(unit.shape)].dtype.newbyteorder("=")
-        data = PlaneSource(unit.shape, dtype, partial(_read_part, path, index)).open()
+        data, variance = _pixels(path, units, index), _variance(path, units, index)
+        telescope = str(header.get("TELESCOP", units[0].header.get("TELESCOP", ""))).upper()
     axes, notes = ("Q" * data.ndim + "ZYX")[3:], []
     third = str(header.get("CTYPE3", "")).strip().upper()
     if data.ndim > 2 and (
         letter := {"RGB": "S", "TIME": "T", "UTC": "T", "STOKES": "C"}.get(third)
     ):
         axes = axes.replace("Z", letter)
+    elif data.ndim > 2 and third[:4] in _SPECTRAL:
+        axes = axes.replace("Z", "C")
     elif data.ndim > 2:
         notes.append("its third axis is taken as Z; override with --axes and --channel-axis")
     steps = {axis: _step(header, n) for n, axis in enumerate(axes[:-4:-1], 1) if axis in "TZYX"}
@@ -96,16 +119,78 @@ def _load(path: Path, index: int) -> Picture:
     mosaic = pattern * (
         sorted(pattern) == list("BGGR") and "S" not in axes and data.shape[-3:-2] != (3,)
     )
-    origin = Origin(path.absolute(), index, header, _state(path))
+    origin = Origin(path.absolute(), index, header, _state(path), telescope)
     picture = Picture(
-        data, axes, steps, notes=tuple(notes), format="fits", native=origin, bayer=mosaic
+        data,
+        axes,
+        steps,
+        notes=tuple(notes),
+        format="fits",
+        native=origin,
+        bayer=mosaic,
+        variance=variance,
+        unit=str(header.get("BUNIT", "")).strip(),
+        modality="X-ray counts" if _PHOTON_COUNTERS.match(telescope) else "",
     )
     return picture.stamped(header.get(STAMP_KEY))
 
 
-def _read_part(path: Path, index: int, part: Any) -> Any:
+def _pixels(path: Path, units: Any, index: int) -> Any:
+    unit = units[index]
+    dtype = unit.section[(slice(0, 1),) * len(unit.shape)].dtype.newbyteorder("=")
+    handle = Handle(partial(_open_at, path, index))
+    return PlaneSource(unit.shape, dtype, partial(_read_part, handle, index)).open()
+
+
+def _variance(path: Path, units: Any, index: int) -> Any:
+    """Return the variance that the extension beside an image states, or NaN where it does not."""
+    own = units[index]
+    for number, unit in enumerate(units) if own.name not in _POWERS else ():
+        if (
+            unit.name in _POWERS
+            and unit.is_image
+            and (unit.ver, unit.shape) == (own.ver, own.shape)
+        ):
+            values = _pixels(path, units, number).astype(np.float64)
+            # A raw file has such an extension too, with nothing in it yet.
+            if not np.asarray(values[tuple(n // 2 for n in unit.shape[:-1])] > 0).any():
+                return None
+            with np.errstate(over="ignore"):
+                return np.where(values > 0, values, np.nan) ** _POWERS[unit.name]
+    return None
+
+
+def _open_at(path: Path, index: int) -> Any:
+    """Open a file with its headers parsed, after which reading pixels warns of nothing."""
+    with _quiet, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="astropy")
+        units = require("astropy.io.fits").open(path, memmap=False)
+        units[index].section[(slice(0, 1),) * len(units[index].shape)]
+    return units
+
+
+def _read_part(handle: Handle, index: int, part: Any) -> Any:
+    with handle.use() as units:
+        return units[index].section[part]
+
+
+def flags_of(picture: Picture) -> Picture | None:
+    """Return the extension that flags an image's bad pixels, if its file has one."""
+    if picture.format != "fits" or not picture.native.unchanged:
+        return None
+    path = picture.native.path
     with opened(path) as units:
-        return units[index].data if part is ... else units[index].section[part]
+        own = units[picture.native.index]
+        found = [
+            number
+            for number, unit in enumerate(units)
+            if unit.name in FLAGS
+            and own.name not in FLAGS
+            and unit.is_image
+            and (unit.ver, unit.shape) == (own.ver, own.shape)
+            and unit.header["BITPIX"] > 0
+        ]
+    return replace(_load(path, found[0]), recipe=None) if found else None
 
 
 def _step(header: Any, n: int) -> tuple[float, str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import hashlib
 import json
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,14 +36,26 @@ def _bytes_of(path: Path, span: tuple[int, int]) -> Iterator[bytes]:
             yield file.read(size).ljust(size, b"\0")
 
 
-def _digests(path: Path, but: int) -> list[bytes]:
+def _digests(path: Path, but: set[int]) -> list[bytes]:
     found = []
     for index, span in enumerate(spans_of(path)):
         digest = hashlib.sha256()
-        for piece in _bytes_of(path, span) if index != but else ():
-            digest.update(piece)
-        found.append(digest.digest())
+        if index not in but:
+            for piece in _bytes_of(path, span):
+                digest.update(piece)
+            found.append(digest.digest())
     return found
+
+
+def _rewritten(path: Path, picture: Picture) -> set[int]:
+    """Return the units of an earlier output that its run has made, and the picture's own."""
+    others = {sibling.native.index for sibling in picture.siblings if not sibling.name}
+    with opened(path) as units:
+        return {picture.native.index} | {
+            number
+            for number, unit in enumerate(units)
+            if unit.name.startswith("RD_") or "RD_FLAG" in unit.header or number in others
+        }
 
 
 def surplus(path: Path, picture: Picture) -> str:
@@ -50,8 +63,8 @@ def surplus(path: Path, picture: Picture) -> str:
     with opened(path, disable_image_compression=True) as units:
         filled = sum(unit.size > 0 for unit in units)
     if picture.format == "fits" and picture.native.unchanged:
-        source, index = picture.native.path, picture.native.index
-        if path.samefile(source) or _digests(path, index) == _digests(source, index):
+        source, ours = picture.native.path, _rewritten(path, picture)
+        if path.samefile(source) or _digests(path, ours) == _digests(source, ours):
             return ""
     if filled > 1:
         return f"{filled} images or tables"
@@ -138,9 +151,11 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
         header["EXTNAME"] = picture.name
         if picture.data.dtype.kind != "f":
             header.remove("BUNIT", ignore_missing=True)
-    if picture.recipe is not None or not picture.name:
+    if picture.variance is not None and picture.recipe is not None and not picture.name:
+        header.add_comment("The error extensions describe the raw data, not these filtered pixels.")
+    if picture.recipe is not None or not (picture.name or "RD_FLAG" in header):
         header[STAMP_KEY] = picture.stamp()
-        header.add_history(f"napari-reacdiff {json.dumps(picture.recipe)}")
+        header.add_history(f"napari-reacdiff {_in_short(picture.recipe)}")
     with warnings.catch_warnings(action="ignore"):
         # One pixel stands for all, so that astropy writes the cards for this type and shape.
         stand_in = np.broadcast_to(data.dtype.type(0), data.shape)
@@ -151,6 +166,11 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
     if summed:
         unit.header["CHECKSUM"] = unit.header["DATASUM"] = "0"
     return unit.header
+
+
+def _in_short(recipe: object) -> str:
+    """Return a recipe for people to read, without its arrays. The stamp has those."""
+    return re.sub(r'"[^"]{200,}"', '"..."', json.dumps(recipe))
 
 
 def _add_checksum(path: Path, index: int, start: int) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, require
+from ...core.colours import from_hex
 from ...core.large import PlaneSource, chunk_shape
 from ...core.picture import UNNAMED, Item, Picture, guessed
 
@@ -70,12 +71,13 @@ def _load(path: Path, index: int) -> Picture:
     pyramid = ome["multiscales"][index]
     finest, *coarser = pyramid["datasets"]
     data = _pixels(node[finest["path"]])
-    listed = pyramid.get("axes") or "tczyx"[-data.ndim :]
+    listed = _axes_of(pyramid, str(ome.get("version", ""))) or "tczyx"[-data.ndim :]
     listed = [axis if isinstance(axis, dict) else {"name": axis} for axis in listed]
     axes = _letters(listed)
     scale, shift = np.ones(data.ndim), np.zeros(data.ndim)
-    for owner in (finest, pyramid):
-        for change in owner.get("coordinateTransformations") or ():
+    # From version 0.6 on, the image's own transformations lead to other coordinate systems.
+    for owner in (finest,) if "coordinateSystems" in pyramid else (finest, pyramid):
+        for change in _in_order(owner.get("coordinateTransformations") or ()):
             factor = np.array(change.get("scale", 1.0))
             scale, shift = scale * factor, shift * factor + change.get("translation", 0.0)
     steps = {
@@ -100,9 +102,32 @@ def _load(path: Path, index: int) -> Picture:
         format="zarr",
         native=native,
         channels=tuple(channel.get("label") or "" for channel in omero.get("channels", ())),
+        colours=tuple(from_hex(channel.get("color")) for channel in omero.get("channels", ())),
         levels=tuple(_pixels(node[each["path"]], True) for each in coarser if each["path"] in node),
     )
     return picture.stamped(json.dumps(node.attrs.get("reacdiff")))
+
+
+def _axes_of(pyramid: dict[str, Any], version: str) -> Any:
+    """From version 0.6 on, the axes are those of the coordinate system that the levels lead to."""
+    if "coordinateSystems" not in pyramid:
+        if not pyramid.get("axes") and version and not re.match(r"0\.[12]\b", version):
+            raise FileError(f"it is OME-Zarr {version}, and states its axes in no known way")
+        return pyramid.get("axes")
+    systems = {system["name"]: system["axes"] for system in pyramid["coordinateSystems"]}
+    target = pyramid["datasets"][0]["coordinateTransformations"][-1]["output"]
+    return systems[target["name"] if isinstance(target, dict) else target]
+
+
+def _in_order(changes: Any) -> Iterator[dict[str, Any]]:
+    for change in changes:
+        kind = change.get("type", "identity")
+        if kind == "sequence":
+            yield from _in_order(change["transformations"])
+        elif kind == "identity" or (kind in ("scale", "translation") and kind in change):
+            yield change
+        else:
+            raise FileError(f"its pixels are placed by a {kind} transformation that is not read")
 
 
 def _letters(listed: list[dict[str, Any]]) -> str:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import json
-import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...._engine.arrays import Array, is_lazy
+from ...._engine.arrays import is_lazy
 from ...core.checks import FileError, require
+from ...core.colours import to_hex
 from ...core.large import chunk_shape
 from ...core.picture import Picture
+from ...core.pyramid import halved, level_count
 from ...core.sink import Sink
 from ...core.units import convert, long_name
 from .reading import TYPES, described_by, opened
 
-# Levels are added until a plane is no larger than this, and chunks are no larger than that.
-_SMALLEST_SIDE, _CHUNK_SIDE = 256, 1024
+# Set by hand: a chunk is a few megabytes.
+_CHUNK_SIDE = 1024
 _COLOURS = ("FF0000", "00FF00", "0000FF", "FF00FF", "00FFFF", "FFFF00")
 
 
@@ -52,7 +53,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         ]
         data = data.rechunk((*data.chunks[:-2], *sides))
     sides = [min(n, _CHUNK_SIDE) for n in (data.chunksize if is_lazy(data) else data.shape)[-2:]]
-    count = 1 + max(0, math.ceil(math.log2(max(data.shape[-2:]) / _SMALLEST_SIDE)))
+    count = level_count(data.shape[-2:])
     for level in range(count):
         stored = group.create_array(
             str(level),
@@ -67,27 +68,9 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         # Each level is made from the stored one before it, so nothing is filtered twice.
         chunks = (*chunk_shape(stored.shape)[:-2], *(2 * side for side in sides))
         finer = dask.array.from_array(stored, chunks, name=False)
-        halves = [tuple(-(-n // 2) for n in sizes) for sizes in finer.chunks[-2:]]
-        data = finer.map_blocks(_halved, chunks=(*finer.chunks[:-2], *halves), meta=finer._meta)
+        data = halved(finer)
     # The metadata comes last: until then no reader takes the store for an image.
     group.attrs.update(_attributes(picture, count, stored))
-
-
-def _halved(block: Array) -> Array:
-    """Average each 2 x 2 pixels, leaving out those that are missing."""
-    padded = np.pad(
-        block, [(0, 0)] * (block.ndim - 2) + [(0, n % 2) for n in block.shape[-2:]], "edge"
-    )
-    four = [padded[..., y::2, x::2] for y in (0, 1) for x in (0, 1)]
-    real = np.result_type(block.dtype, np.float32)
-    with np.errstate(all="ignore"):
-        mean = (np.add(*four[:2], dtype=real) + np.add(*four[2:], dtype=real)) / 4
-        if block.dtype.kind != "f":
-            return mean.round().astype(block.dtype)
-        if (gaps := np.isnan(mean)).any():
-            known = np.array([part[gaps] for part in four], real)
-            mean[gaps] = np.nansum(known, axis=0) / np.count_nonzero(~np.isnan(known), axis=0)
-    return mean.astype(block.dtype, copy=False)
 
 
 def _attributes(picture: Picture, count: int, coarsest: Any) -> dict[str, Any]:
@@ -127,6 +110,7 @@ def _omero(picture: Picture, source: dict[str, Any], coarsest: Any) -> dict[str,
     channels, count = source.get("channels", []), picture.length("C")
     if len(channels) != count:
         source, channels = {}, [{"label": name} for name in picture.channels]
+        channels = channels or [{} for _ in picture.colours if len(picture.colours) == count]
     complete = []
     for index, channel in enumerate(channels):
         middle = (
@@ -137,5 +121,7 @@ def _omero(picture: Picture, source: dict[str, Any], coarsest: Any) -> dict[str,
         low, high = (float(f(plane[np.isfinite(plane)], initial=0)) for f in (np.min, np.max))
         window = {"min": low, "max": high, "start": low, "end": high} | channel.get("window", {})
         colour = _COLOURS[index % len(_COLOURS)] if count > 1 else "FFFFFF"
+        if len(picture.colours) == count and (own := picture.colours[index]):
+            channel = channel | {"color": to_hex(own).upper()}
         complete.append({"color": colour} | channel | {"window": window})
     return source | {"channels": complete, "version": "0.4"} if complete else {}

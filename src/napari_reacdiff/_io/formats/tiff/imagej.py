@@ -45,12 +45,15 @@ def apply(picture: Picture, meta: dict[str, Any], page: Any) -> Picture:
     if "spacing" in meta or (unit and meta.get("ImageJ") != _TIFFFILE):
         steps["Z"] = meta.get("spacing", 1), meta.get("zunit", unit)
     steps["T"] = meta.get("finterval", 0), meta.get("tunit", "s")
+    tables = meta.get("LUTs", [])
+    tables = tables if isinstance(tables, list) else [tables]
+    colours = tuple(tuple((np.asarray(table)[:, -1] / 255).tolist()) for table in tables)
     native = {
         "imagej": meta,
         "colormap": page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None,
         "inverted": page.photometric == tifffile.PHOTOMETRIC.MINISWHITE,
     }
-    picture = replace(picture, steps=steps, native=native)
+    picture = replace(picture, steps=steps, native=native, colours=colours)
     if picture.axes == "CYX" and not picture.channels:
         picture = replace(picture, channels=tuple(x.partition("\n")[0] for x in _labels(meta)))
     return _with_values(picture, meta, native["inverted"])
@@ -90,7 +93,7 @@ def options(picture: Picture, native: dict[str, Any], notes: list[str]) -> dict[
         notes.append("ImageJ's selections and overlays would not fit, and are left out")
     labels = _labels(source) or list(picture.channels)
     meta.pop("Labels", None)
-    if len(labels) == math.prod(picture.data.shape[:-2]):
+    if len(labels) == math.prod(picture.data.shape[: -2 - picture.axes.endswith("S")]):
         meta["Labels"] = labels
     info = f"napari-reacdiff recipe: {json.dumps(picture.recipe)}"
     meta |= {"axes": picture.axes, "Info": f"{source.get('Info', '')}\n{info}".strip()}

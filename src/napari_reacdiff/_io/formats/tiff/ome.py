@@ -51,6 +51,13 @@ def is_binary_only(xml: str | None) -> bool:
     return bool(re.search(r"<(\w+:)?BinaryOnly\b", xml or ""))
 
 
+def _colour(stated: str | None) -> tuple[float, ...] | None:
+    """OME packs red, green, blue and opacity into a signed number."""
+    if not re.fullmatch("-?[0-9]+", stated or ""):
+        return None
+    return tuple(byte / 255 for byte in (int(stated or 0) % 2**32).to_bytes(4)[:3])
+
+
 class Described:
     def __init__(self, xml: str) -> None:
         root = ElementTree.fromstring(xml)
@@ -95,7 +102,10 @@ class Described:
         native = {"ome": self.xml, "index": index}
         channels = tuple(each.get("Name", "") for each in pixels.findall("{*}Channel"))
         optics = self._optics(self.images[index])
-        return replace(picture, steps=steps, channels=channels, native=native, optics=optics)
+        colours = tuple(_colour(each.get("Color")) for each in pixels.findall("{*}Channel"))
+        return replace(
+            picture, steps=steps, channels=channels, native=native, optics=optics, colours=colours
+        )
 
 
 def options(picture: Picture) -> dict[str, Any]:

@@ -175,23 +175,28 @@ def _pixels(handle: Handle, index: int, level: int) -> Any:
             if (pixels := image.asarray()).shape != image.shape:
                 raise FileError(f"its metadata says {image.shape}, and its pages {pixels.shape}")
             return pixels
-    stored = Handle(partial(_Stored, handle, index, level))
+        # Its own file, so that closing the one that lists the images does not end its reading.
+        stored = Handle(partial(_Stored, Path(file.filehandle.path), index, level))
     return PlaneSource(image.shape, image.dtype, partial(_read_part, stored)).lazily()
 
 
 class _Stored:
     """One level of a series as a Zarr array, which decodes only the strips and tiles asked for."""
 
-    def __init__(self, handle: Handle, index: int, level: int) -> None:
-        with _complaints(), handle.use() as file:
-            store = file.series[index].aszarr(level=level)
-        self.array, self.close = require("zarr").open(store, mode="r"), store.close
+    def __init__(self, path: Path, index: int, level: int) -> None:
+        with _complaints():
+            self._file = _open(path)
+            self._store = self._file.series[index].aszarr(level=level)
+        self.array = require("zarr").open(self._store, mode="r")
+
+    def close(self) -> None:
+        self._store.close()
+        self._file.close()
 
 
 def _read_part(stored: Handle, part: Any) -> Any:
-    with stored.use() as opened:
-        array = opened.array
-    return array[part]
+    with stored.use(alone=False) as opened:
+        return opened.array[part]
 
 
 def _colours(indices: Any, axes: str, colormap: Any) -> tuple[Any, str]:

@@ -6,17 +6,21 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from ...core.checks import FileError
 from ...core.picture import Picture
+from ...core.pyramid import halved, level_count
 from ...core.sink import Sink
 from . import imagej, ome
 from .calibration import resolution_tags
 from .reading import STAMP_TAG
 
+# Set by hand: what is halved at once, and even, as halving needs.
+_PIECE_SIDE = 2048
 _BIG = 2**32 - 2**25
-_OME_AXES, _OME_TYPES = "[TCZ]*(YXS?|SYX)", "bBhHiIfd?"
+_OME_AXES, _OME_TYPES = "[TCZ]*(YXS?|SYX)", "b1 i1 u1 i2 u2 i4 u4 f4 f8"
 
 
 def _samples(picture: Picture) -> dict[str, Any]:
@@ -37,7 +41,9 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     if wants_ome and not re.fullmatch(_OME_AXES, picture.axes):
         picture = picture.arranged("TCZYX", sink.notes)
     data, axes = picture.data, picture.axes
-    named = re.fullmatch(_OME_AXES, axes) and data.dtype.char in _OME_TYPES
+    named = (
+        re.fullmatch(_OME_AXES, axes) and f"{data.dtype.kind}{data.dtype.itemsize}" in _OME_TYPES
+    )
     if wants_ome and not named:
         raise FileError(f"OME-TIFF cannot hold {data.dtype} with the axes {axes}")
     options: dict[str, Any] = _samples(picture) | {
@@ -45,8 +51,11 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         "extratags": [(STAMP_TAG, "s", 0, picture.stamp(), True)],
         "bigtiff": data.nbytes > _BIG,
     }
-    wants_ome |= "ome" in native
+    pyramidal = bool(picture.pyramidal and named) and data.dtype != bool
+    wants_ome |= "ome" in native or pyramidal
     hyperstack = re.fullmatch("T?Z?C?YX", axes) and data.dtype.char in "BHhf"
+    is_rgb = re.fullmatch("T?Z?C?YXS", axes) and data.dtype == np.uint8 and data.shape[-1] == 3
+    hyperstack = hyperstack or (is_rgb and "imagej" in native)
     # tifffile would take a stack's width of one for its number of colours.
     narrow = data.ndim > 2 and data.shape[-1] == 1
     if hyperstack and not (wants_ome or narrow or options["bigtiff"]):
@@ -57,6 +66,8 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         options |= resolution_tags(picture) | {"ome": False, "metadata": {"axes": axes}}
     if data.dtype == bool:
         tifffile.imwrite(path, sink.load(data, path), **options)
+    elif pyramidal:
+        _write_pyramid(picture, path, sink, options)
     else:
         placed = tifffile.imwrite(
             path, shape=data.shape, dtype=data.dtype, returnoffset=True, **options
@@ -67,3 +78,28 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         ome.carry_over(picture, path, sink.notes)
     if native.get("inverted") and options.get("imagej"):
         imagej.invert(path)
+
+
+def _write_pyramid(picture: Picture, path: Path, sink: Sink, options: dict[str, Any]) -> None:
+    """Store the coarser levels as sub-images, each made from the stored one before it."""
+    data, plane = picture.data, [picture.axes.index(axis) for axis in "YX"]
+    count = level_count(tuple(data.shape[axis] for axis in plane))
+    # All levels together are a third larger than the first.
+    is_big = options.pop("bigtiff") or data.nbytes * 4 // 3 > _BIG
+    offsets = []
+    with tifffile.TiffWriter(path, bigtiff=is_big, ome=options.pop("ome")) as file:
+        for level in range(count):
+            shape = [-(-n // 2**level) if a in plane else n for a, n in enumerate(data.shape)]
+            own: dict[str, Any] = (
+                _samples(picture) | {"subfiletype": 1}
+                if level
+                else options | {"subifds": count - 1}
+            )
+            placed = file.write(shape=shape, dtype=data.dtype, returnoffset=True, **own)
+            assert placed is not None
+            offsets.append(placed[0])
+    for offset in offsets:
+        stored = sink.store_raw(data, path, offset, data.dtype.byteorder).source()
+        chunks = [_PIECE_SIDE if axis in "YXS" else 1 for axis in picture.axes]
+        finer = np.moveaxis(stored.lazily(tuple(chunks)), plane, (-2, -1))
+        data = np.moveaxis(halved(finer), (-2, -1), plane)

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from .._catalog.declarations import Output, Table
-from .._engine.arrays import Pixels
-from . import atomic
-from .core.picture import Picture
-from .core.sink import Sink
-from .formats import table
-from .saving import save
-from .tables import write_csv
+from ..._catalog.declarations import Output, Table
+from ..._engine.arrays import Pixels
+from .. import atomic
+from ..core.picture import Picture
+from ..core.sink import Sink
+from ..formats import table
+from ..saving import save
+from ..tables import write_csv
 
 
-def path_beside(result: Path, output: Output) -> Path:
+def path_beside(result: Path, output: Output, label: str = "") -> Path:
     """Return where an output goes: under the result's name, and in its format if possible."""
     suffix = table.suffix_of(result)
     if output.kind == "table":
         suffix = ".csv"
     elif output.kind == "image" and suffix == ".png":
         suffix = ".tif"
-    return result.with_name(f"{table.stem_of(result)}_{output.name}{suffix}")
+    words = [table.stem_of(result), *re.findall(r"\w+", label), output.name]
+    return result.with_name("_".join(words) + suffix)
 
 
 @dataclass(frozen=True)

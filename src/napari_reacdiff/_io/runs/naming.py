@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .core.checks import FileError, one_line
-from .core.picture import Item
-from .formats import table
-from .formats.table import WRITABLE, format_of, is_zarr, suffix_of
+from ..core.checks import FileError, one_line
+from ..core.picture import Item, Picture
+from ..formats import table
+from ..formats.table import WRITABLE, format_of, is_zarr, suffix_of
 
 ALL = "all"
 
@@ -26,6 +26,13 @@ class Input:
     stem: str = ""
     # The path's images, where they have been listed already.
     items: list[Item] | None = field(default=None, compare=False, repr=False)
+    # All files, where they are the frames of one stack.
+    members: tuple[Path, ...] = ()
+    # Whether all its science images go into one output, as the chips of a FITS file do.
+    whole: bool = False
+
+    def load(self) -> Picture:
+        return table.load(self.items or table.contents(self.path), self.series)
 
 
 def is_folder(output: str) -> bool:
@@ -35,19 +42,29 @@ def is_folder(output: str) -> bool:
 
 
 def expand(
-    paths: Sequence[Path], series: int | str | None, into_folder: bool
+    paths: Sequence[Path], series: int | str | None, into_folder: bool, fits_whole: bool = False
 ) -> tuple[list[Input], list[str]]:
     """List the images in each folder, keep each once, and say what is left out."""
     found: list[Path] = []
     notes: list[str] = []
-    for path in paths:
+    for path in (match for pattern in paths for match in _matches(pattern)):
         found += _inside(path, notes) if path.is_dir() and not is_zarr(path) else [path]
     inputs = []
     for path in {path.resolve(): path for path in found}.values():
         # A folder of DICOM files is a folder of images, like any other.
         every = into_folder and series is None and path.is_dir() and not is_zarr(path)
+        if fits_whole and series in (None, ALL) and table.SUFFIXES.get(suffix_of(path)) == "fits":
+            inputs.append(Input(path, whole=True))
+            continue
         inputs += _each_series(path) if every or series == ALL else [Input(path, series)]
     return inputs, notes
+
+
+def _matches(path: Path) -> list[Path]:
+    """Expand wildcards, which the shells of Windows leave to the program."""
+    if path.exists() or not re.search(r"[*?]", str(path)):
+        return [path]
+    return sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor)))) or [path]
 
 
 def _inside(folder: Path, notes: list[str]) -> list[Path]:
@@ -66,7 +83,7 @@ def _inside(folder: Path, notes: list[str]) -> list[Path]:
             has_dicom = True
         elif kind:
             images.append(path)
-        else:
+        elif not _is_sidecar(path):
             others.append(path.name + ("/" if path.is_dir() else ""))
     if not images and not has_dicom:
         raise FileError(f"{folder} holds no image that can be read")
@@ -74,6 +91,11 @@ def _inside(folder: Path, notes: list[str]) -> list[Path]:
         more = f" and {len(others) - 5} more" if len(others) > 5 else ""
         notes.append(f"left out of {folder}, as no images: {', '.join(others[:5])}{more}")
     return ([folder] if has_dicom else []) + images
+
+
+def _is_sidecar(path: Path) -> bool:
+    beside = (path.with_suffix(suffix) for suffix in (".nii", ".nii.gz"))
+    return path.suffix in (".json", ".bval", ".bvec") and any(map(Path.is_file, beside))
 
 
 def _each_series(path: Path) -> list[Input]:
@@ -89,7 +111,7 @@ def _each_series(path: Path) -> list[Input]:
         if path.is_dir() and len(item.files) == 1:
             stem = table.stem_of(item.files[0])
         # Each file of a set lists the images of all.
-        if item.prominent or not item.files:
+        if (item.prominent or not item.files) and not (item.ancillary and len(items) > 1):
             inputs.append(Input(path, index, stem, items))
     return inputs
 
@@ -105,6 +127,8 @@ def assign(
             raise FileError(
                 f"{len(inputs)} inputs cannot go to the one file {target}; name a folder"
             )
+        if target.resolve() in map(Path.resolve, inputs[0].members):
+            raise FileError(f"{target} is one of the stack's frames; name another output")
         return {inputs[0]: target}
     if target.is_file():
         raise FileError(f"{target} is a file, so it cannot be the output folder")
@@ -127,7 +151,7 @@ def assign(
         each for each in settled if each.path.resolve() in earlier and _is_stamped(each.path)
     }
     outputs = outputs_of([each for each in inputs if each not in results])
-    sources = {each.path.resolve(): each.path for each in outputs}
+    sources = {path.resolve(): path for each in outputs for path in (each.path, *each.members)}
     holders = {parent for path in sources for parent in path.parents}
     for each, out in outputs.items():
         if sources.get(out.resolve(), each.path) != each.path or out.resolve() in holders:
@@ -175,9 +199,10 @@ def _name(each: Input, suffix: str | None, fits_png: bool) -> tuple[str, str]:
     stem = each.stem or table.stem_of(path)
     if suffix:
         return stem, suffix
-    if own in WRITABLE and (fits_png or own != ".png"):
+    # A derived DICOM series is written only on request, as it is rounded to the source's type.
+    if own in WRITABLE and own != ".dcm" and (fits_png or own != ".png"):
         return stem, path.name[-len(own) :]
-    nearest = {"fits": ".fits", "mrc": ".mrc"} | dict.fromkeys(
-        ("nikon", "zeiss", "leica"), ".ome.tif"
+    nearest = {"fits": ".fits", "mrc": ".mrc", "nrrd": ".nii.gz"} | dict.fromkeys(
+        ("nikon", "zeiss", "leica", "deltavision"), ".ome.tif"
     )
     return stem, ".ome.zarr" if is_zarr(path) else nearest.get(table.SUFFIXES.get(own, ""), ".tif")

@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from .._analysis.evidence.assessment import Assessment
-from .._analysis.methods import methods
-from .._catalog.declarations import Table
-from .._catalog.parameters import spell
-from .._catalog.pipeline import NOTHING, Pipeline
-from .._engine.arrays import Array
-from .._engine.team import Team
-from . import atomic
-from .core.picture import Picture
+from ..._analysis.evidence.assessment import Assessment
+from ..._analysis.methods import methods
+from ..._catalog.declarations import Table
+from ..._catalog.parameters import spell
+from ..._catalog.pipeline import NOTHING, Pipeline
+from ..._engine.arrays import Array
+from ..._engine.team import Team
+from .. import atomic
+from ..core.picture import Picture
 from .side_outputs import SideOutput
 
 _SIDE, _ROWS = 512, 20

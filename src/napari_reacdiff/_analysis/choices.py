@@ -1,0 +1,48 @@
+"""How Restore uses what a file says about its image. Each choice comes with a sentence."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .._catalog.described import Described
+from .._engine.layout import Layout
+
+# Slices help each other up to this ratio of their distance to the pixel's size, and from so many
+# on. Set by hand: further apart they share little.
+_CLOSE, _FEWEST_SLICES = 4, 4
+DIFFUSION = "diffusion MR"
+
+
+def chosen_layout(known: Described, given: Layout, axes_open: bool) -> tuple[Layout, list[str]]:
+    """Complete a layout with the file's depth, time and mosaic, where the caller has left them."""
+    letters, shape, layout, notes = known.letters, known.data.shape, given, []
+    free = {
+        letters[a]: a
+        for a in given.independent
+        if letters and shape[a] > 1 and a != given.time_axis
+    }
+    series = free.get("T", free.get("Q"))
+    if known.modality == DIFFUSION and given.channel_axis is None and series is not None:
+        layout = replace(layout, channel_axis=series)
+        notes.append("The volumes of a diffusion series are denoised together, as channels.")
+    elif "T" in free and given.time_axis is None:
+        layout = replace(layout, time_axis=free["T"])
+        notes.append("It is a movie, so its frames help each other.")
+    sizes = [known.sizes.get(letter, 0) for letter in "ZYX"]
+    is_close = all(sizes) and sizes[0] <= _CLOSE * min(sizes[1:])
+    is_plane = {letters[a] for a in given.axes if letters} == set("YX")
+    # Many volumes are better evidence than a few slices, and take far less time.
+    if (
+        axes_open
+        and is_plane
+        and is_close
+        and known.modality != DIFFUSION
+        and "Z" in free
+        and shape[free["Z"]] >= _FEWEST_SLICES
+    ):
+        axes = tuple(sorted((*given.axes, free["Z"])))
+        layout = replace(layout, axes=axes, spacing=tuple(known.sizes[letters[a]] for a in axes))
+        notes.append("Its slices lie close together, so it is filtered in 3-D.")
+    if known.mosaic and layout.rank == 2 and layout.channel_axis is None:
+        layout = replace(layout, mosaic=True)
+    return layout, notes

@@ -1,0 +1,105 @@
+"""A movie's frames in their order, for fits along time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from ..._engine.arrays import Array, is_lazy
+from ..._engine.layout import Layout
+from ..._engine.plan import Block
+from ..._engine.survey import Survey
+
+T = TypeVar("T")
+
+# Frames are read until they hold so many pixels, and are averaged over at most so many places
+# along each other axis. Both bound the memory.
+_BATCH_PIXELS, _MOST_OTHERS = 1 << 24, 16
+# What `suggest` reads, which bounds its time.
+_FEW_FRAMES, _FEW_CHANNELS, LARGEST_FRAME = 10, 3, 1 << 25
+
+
+def time_of(layout: Layout, name: str) -> int:
+    """Return the time axis that a filter needs, or say what is missing."""
+    if layout.time_axis is None:
+        raise ValueError(f"time_axis=None must be the axis of the frames, which {name} needs")
+    return layout.time_axis
+
+
+def frame_numbers(layout: Layout, block: Block) -> Array:
+    """Return the place in time of each of a block's planes."""
+    return block.places[:, layout.independent.index(time_of(layout, ""))]
+
+
+def along(
+    survey: Survey, axis: int, numbers: Sequence[int], measure: Callable[[Array], T]
+) -> Iterator[T]:
+    """Measure some frames along an axis, as (channels, z, y, x). Other axes are averaged."""
+    image, layout, team = survey.image, survey.layout, survey.team
+    box = [
+        slice(None, None, math.ceil(n / _MOST_OTHERS)) if a in layout.independent else slice(None)
+        for a, n in enumerate(image.shape)
+    ]
+    size = max(1, _BATCH_PIXELS * image.shape[axis] // max(1, image.size))
+    found: dict[int, T] = {}
+
+    def take(task: tuple[int, Array]) -> None:
+        frames = layout.view(np.asarray(task[1]))
+        frames = frames.reshape(-1, *frames.shape[-4:])
+        found[task[0]] = measure(frames[0] if len(frames) == 1 else frames.mean(axis=0))
+        team.tick(1 / len(numbers))
+
+    for first in range(0, len(numbers), size):
+        wanted = numbers[first : first + size]
+        parts = [image[(*box[:axis], slice(t, t + 1), *box[axis + 1 :])] for t in wanted]
+        if is_lazy(image):
+            import dask
+
+            parts = list(dask.compute(*parts))
+        team.map(take, list(enumerate(parts)))
+        yield from (found.pop(number) for number in range(len(parts)))
+
+
+def spread(count: int, most: int) -> list[int]:
+    """Return at most so many of `count` indices, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def movie_axis(survey: Survey) -> int | None:
+    """Return the axis that is time, or that may be since nothing says otherwise."""
+    layout, shape = survey.layout, survey.image.shape
+    if layout.time_axis is not None:
+        return layout.time_axis
+    stacked = [axis for axis in layout.independent if shape[axis] > 1]
+    stacked = [axis for axis in stacked if survey.letters[axis : axis + 1] in ("", "Q", "T")]
+    return stacked[0] if stacked and layout.rank > 1 else None
+
+
+def few_frames(survey: Survey) -> list[Array]:
+    """Return a few frames, from the first to the last, with a few channels each.
+
+    `suggest` looks at these. Of frames that are too large to read in passing, there are none.
+    """
+
+    def read() -> list[Array]:
+        image, layout = survey.image, survey.layout
+        if math.prod(layout.triple(image.shape)) > LARGEST_FRAME:
+            return []
+        # Other axes are taken at their middles.
+        axis = movie_axis(survey)
+        along_axis = next(iter(layout.independent), None) if axis is None else axis
+        box = [
+            slice(n // 2, n // 2 + 1)
+            if a in layout.independent and a != along_axis
+            else slice(None)
+            for a, n in enumerate(image.shape)
+        ]
+        if layout.channel_axis is not None:
+            box[layout.channel_axis] = slice(_FEW_CHANNELS)
+        part = Survey(image[tuple(box)], layout, team=survey.team.helper())
+        return part.sampled_frames(_FEW_FRAMES, lambda frame: frame)
+
+    return survey.remembered("few frames", read)

@@ -1,0 +1,233 @@
+"""Speckle-reducing anisotropic diffusion (Yu and Acton 2002)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._catalog import references
+from ..._catalog.declarations import Method, Settings
+from ..._catalog.job import Axes, Intensity, Spacing, Times
+from ..._catalog.parameters import DT, INTENSITY, TIME, Each, Parameter, given_for, of_channel
+from ..._catalog.registry import define
+from ..._catalog.step import call
+from ..._engine.arrays import Array, float_type
+from ..._engine.evolution import in_cycles
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress
+from ..._vector.padded import Padded
+
+# Derived: half of the largest stable step.
+_AUTOMATIC_DT = 0.5
+# Steps that a tile takes at once, and the most of a run.
+_ROUND, _MOST_STEPS = 8, 20_000
+# The speckle's scale is this quantile of the coefficient of variation. Tuned on
+# benchmarks/enhancing.py.
+_USUAL = 0.9
+# An offset counts if it explains this share of the dim parts' noise, and is at most so many times
+# the range. Both are set by hand.
+_ADDITIVE, _LARGEST_OFFSET = 0.3, 10
+PARAMETERS = (
+    replace(TIME, help=f"{TIME.help} The paper's t."),
+    Parameter(
+        "speckle_scale",
+        "The coefficient of variation of pure speckle at the start; it then falls as the image's "
+        "does. Higher is smoother. Automatic: the image's usual one. The paper's q0.",
+        above_minimum=True,
+        maximum=1e3,
+        automatic=True,
+        by_channel=True,
+    ),
+    Parameter(
+        "offset",
+        "Added to the image, so that its noise is proportional to its intensity, and taken off "
+        "again. Zero gives the paper's filter. Automatic: from the noise of dim and bright parts.",
+        unit=INTENSITY,
+        minimum=-np.inf,
+        automatic=True,
+    ),
+    replace(DT, maximum=1),
+)
+
+
+@dataclass(frozen=True)
+class Despeckling(Settings):
+    time: float | list[float]
+    speckle_scale: Each[float] | None
+    offset: Each[float] | None
+    dt: float | None
+    # The speckle's scale in each channel, before each step.
+    scales: tuple[Array, ...] = field(default=(), kw_only=True, compare=False)
+
+
+class _Evolving:
+    """Volumes of (planes, z, y, x) on their way."""
+
+    def __init__(self, pixels: Array, layout: Layout, dtype: np.dtype) -> None:
+        self.grid = grid = Padded(pixels.shape, layout.each_axis(1))
+        self.u, self._next = grid.place(pixels, dtype), np.full(grid.size, np.nan, dtype)
+        self._work, self._span = grid.zeros(dtype), (grid.start, grid.stop)
+        self._strides = grid.strides[layout.present]
+        self._weights = (layout.weights / (2 * layout.weights.sum()))[layout.present].astype(dtype)
+
+    def squared_variation(self) -> Array:
+        from .kernels import speckle as kernels
+
+        kernels.variation(self.u, self._work, self._span, self._strides, self._weights)
+        return self.grid.inside(self._work)
+
+    def step(self, scale: float, dt: float) -> None:
+        """Take a step, once `squared_variation` has been called."""
+        from .kernels import speckle as kernels
+
+        dtype = self.u.dtype
+        kernels.to_diffusivity(self._work, self._span, np.array([scale * scale], dtype))
+        kernels.advance(
+            self.u,
+            self._work,
+            self._next,
+            self._span,
+            self._strides,
+            self._weights * dtype.type(dt),
+        )
+        self.u, self._next = self._next, self.u
+
+
+def _offset(patches: Array) -> float:
+    """Return how far below zero the noise would vanish, as in a log-compressed display."""
+    from scipy import ndimage
+
+    levels = ndimage.correlate1d(patches, np.ones(9) / 9)[..., 1:-1]
+    sizes = np.abs(patches[..., 2:] - patches[..., :-2])
+    known = np.isfinite(levels) & (sizes > 0)
+    if np.count_nonzero(known) < 100:
+        return 0.0
+    levels, sizes = levels[known], sizes[known]
+    dim, *_, bright = np.array_split(np.argsort(levels, kind="stable"), 4)
+    (x0, y0), (x1, y1) = ((levels[part].mean(), np.median(sizes[part])) for part in (dim, bright))
+    slope = max((y1 - y0) / (x1 - x0 or np.inf), y0 / (_LARGEST_OFFSET * (x1 - x0 + y0)))
+    offset = y0 / slope - x0
+    return float(f"{offset:.9g}") if abs(offset) * slope > _ADDITIVE * y0 else 0.0
+
+
+def _scales(patches: Array, survey: Survey, given: float | None, dt: float, count: int) -> Array:
+    """Follow the speckle's scale on a sample, so that every tile takes the same steps."""
+    state, found = _Evolving(patches, survey.layout, patches.dtype), list[float]()
+    varied, factor = state.squared_variation()[..., ::2] > 0, 1.0
+    for _ in range(count):
+        survey.team.tick()
+        squares = state.squared_variation()[..., ::2][varied]
+        squares = squares[np.isfinite(squares)]
+        usual = math.sqrt(max(np.quantile(squares, _USUAL), 0)) if len(squares) else 0
+        factor = given / usual if given and usual and not found else factor
+        found.append(max(factor * usual if usual or found else given or 0, 1e-9))
+        state.step(found[-1], dt)
+    return np.array(found)
+
+
+def _resolve(settings: Despeckling, survey: Survey) -> Despeckling:
+    dt, time = settings.dt or _AUTOMATIC_DT, float(np.max(settings.time))
+    if time > _MOST_STEPS * dt:
+        raise ValueError(
+            f"time={time:g} takes {time / dt:.3g} steps of dt={dt:g}; the limit is {_MOST_STEPS:,}"
+        )
+    sample, count = survey.patches(1 << 15, 64), math.ceil(time / dt) + 1
+    given = [given_for(settings.speckle_scale, channel) for channel in range(len(sample))]
+    stated = [given_for(settings.offset, channel) for channel in range(len(sample))]
+    offsets = [_offset(p) if own is None else own for p, own in zip(sample, stated, strict=True)]
+    parts = zip(sample, offsets, given, strict=True)
+    scales = tuple(_scales(p + offset, survey, own, dt, count) for p, offset, own in parts)
+    first = [own or float(each[0]) for own, each in zip(given, scales, strict=True)]
+    return replace(
+        settings,
+        dt=dt,
+        speckle_scale=survey.as_parameter(first),
+        scales=scales,
+        offset=survey.as_parameter(offsets),
+    )
+
+
+def _steps(
+    layout: Layout,
+    offsets: Each[float] | None,
+    scales: Sequence[Array],
+    sizes: Sequence[float],
+    block: Block,
+) -> None:
+    offset = block.out.dtype.type(of_channel(offsets, block.channel))
+    state = _Evolving(block.pixels[:, 0].astype(offset.dtype) + offset, layout, offset.dtype)
+    for scale, dt in zip(scales[block.channel], sizes, strict=False):
+        state.squared_variation()
+        state.step(scale, dt)
+        block.tick()
+    block.emit(state.grid.inside(state.u) - offset)
+
+
+def _plan(settings: Despeckling, layout: Layout, dtype: np.dtype) -> Plan:
+    dt = settings.dt or _AUTOMATIC_DT
+
+    def make_round(now: float, time: float) -> Stage:
+        whole = math.floor(time / dt + 1e-9)
+        sizes = [dt] * whole + ([rest] if (rest := time - whole * dt) > 1e-9 * dt else [])
+        scales = [each[round(now / dt) :][: len(sizes)] for each in settings.scales]
+        halo = layout.each_axis(2 * len(sizes))
+        return Stage(
+            partial(_steps, layout, settings.offset, scales, sizes), halo, float_type(dtype)
+        )
+
+    # In a volume a long round would be mostly halo.
+    length = dt * (2 if layout.rank == 3 else _ROUND)
+    return in_cycles(settings.time, lambda now: length, make_round)
+
+
+_METHOD = Method(
+    "Speckle was reduced by anisotropic diffusion (Yu and Acton 2002)", (references.YU_ACTON,)
+)
+
+
+@define(
+    PARAMETERS,
+    Despeckling,
+    _plan,
+    _resolve,
+    references=_METHOD.references,
+    describe=lambda settings: _METHOD,
+)
+def speckle_diffusion(
+    image: Any,
+    time: Times = 50.0,
+    *,
+    speckle_scale: float | list[float] | None = None,
+    offset: Intensity = None,
+    dt: float | None = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Smooth the speckle of ultrasound, OCT and radar, and keep edges at any brightness.
+
+    Evolves ``div(c grad I) / 4`` with ``c = 1 / (1 + (q² - q0²) / (q0² (1 + q0²)))``, at
+    most one. Here ``q`` is the local coefficient of variation, and ``q0`` that of speckle,
+    measured anew at each step. An `offset` adapts it to compressed
+    displays, whose noise is nearly additive. The mean is conserved.
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> image = 100 * np.random.default_rng(0).gamma(8, 1 / 8, (64, 64))
+    >>> bool(speckle_diffusion(image).std() < image.std() / 4)
+    True
+    """
+    return call(speckle_diffusion, locals())

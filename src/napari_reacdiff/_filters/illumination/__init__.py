@@ -1,0 +1,1 @@
+"""Uneven light: shading, background and bleaching."""

@@ -1,0 +1,160 @@
+"""Subtracting a smooth background."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._catalog import references
+from ..._catalog.declarations import Detector, Finding, Method, Output, Purpose, Run, Settings
+from ..._catalog.job import Axes, Spacing
+from ..._catalog.parameters import Each, Parameter, of_channel
+from ..._catalog.registry import define
+from ..._catalog.step import call
+from ..._engine.arrays import Array, Pixels, float_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress, Team
+from ..common.binning import binned, grid_of
+from .ground import FINE, Ground, fit_ground
+from .overview import overviews
+
+# Knots lie so many times the objects' size apart. Set by hand.
+_KNOTS_APART = 1.0
+# The size is settled on so many frames.
+_FRAMES = 3
+# It is offered if it varies by so many deviations of the noise, and this share of the objects'
+# range. Set by hand.
+_NOISES, _SHARE = 1.5, 0.03
+PARAMETERS = (
+    Parameter(
+        "size",
+        "The width of the largest objects that must stay. Smaller follows the background more "
+        "closely. Automatic: as closely as parts that are held out bear out.",
+        unit="pixels",
+        minimum=1,
+        maximum=1e9,
+        automatic=True,
+        by_channel=True,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Subtraction(Settings):
+    size: Each[float] | None
+
+
+def _side(shape: tuple[int, ...], layout: Layout) -> float:
+    return float(np.max(np.multiply(shape, layout.ratios))) / _KNOTS_APART
+
+
+def _ground(volume: Array, layout: Layout, count: int | None) -> Ground | None:
+    cells = binned(volume, grid_of(volume.shape, FINE))[0]
+    return (
+        fit_ground(cells, volume.shape, layout.ratios, count) if np.isfinite(cells).any() else None
+    )
+
+
+def _resolve(settings: Subtraction, survey: Survey) -> Subtraction:
+    given, layout = settings.size, survey.layout
+    listed: list[Any] = given if isinstance(given, list) else [given] * survey.channels
+    if None not in listed or not survey.image.size:
+        return settings
+
+    def counts(frame: Array) -> list[int]:
+        return [found.count if (found := _ground(each, layout, None)) else 0 for each in frame]
+
+    found = survey.remembered(
+        "ground", lambda: np.median(survey.sampled_frames(_FRAMES, counts), axis=0)
+    )
+    side = _side(layout.triple(survey.image.shape), layout)
+    sizes = [
+        own or round(side / max(n, 0.4), 1) for own, n in zip(listed, found.tolist(), strict=True)
+    ]
+    return replace(settings, size=survey.as_parameter(sizes))
+
+
+def _subtract(settings: Subtraction, layout: Layout, block: Block) -> None:
+    for done, index in enumerate(np.ndindex(block.pixels.shape[:2])):
+        volume = block.pixels[index].astype(block.out.dtype)
+        size = of_channel(settings.size, block.channel + index[1])
+        if ground := _ground(volume, layout, round(_side(volume.shape, layout) / size)):
+            volume -= ground.splines.on(ground.coefficients.astype(volume.dtype), volume.shape)
+        block.out[index] = volume[block.core]
+        block.tick(1 / (len(block.pixels) * block.pixels.shape[1] - done))
+
+
+def _plan(settings: Subtraction, layout: Layout, dtype: np.dtype) -> Plan:
+    return Plan.of(Stage(partial(_subtract, settings, layout), None, float_type(dtype)))
+
+
+def _background(run: Run[Subtraction], team: Team) -> Pixels:
+    with np.errstate(invalid="ignore"):
+        return run.survey.image - run.result
+
+
+def _find(planes: Array, survey: Survey) -> Finding | None:
+    for view in overviews(survey):
+        if view.is_uneven and (rise := view.high - view.low) > max(
+            _NOISES * view.noise, _SHARE * view.contrast
+        ):
+            words = f"The background varies from {view.low:.4g} to {view.high:.4g} across the field"
+            return Finding(
+                {},
+                words + (f", by {rise / view.noise:.0f} times the noise." if view.noise else "."),
+                planes,
+            )
+    return None
+
+
+_METHOD = Method(
+    "A background of cubic splines (Eilers and Marx 1996) was fitted between the objects, and "
+    "subtracted",
+    (references.EILERS_MARX, references.BERTIN_ARNOUTS),
+)
+
+
+@define(
+    PARAMETERS,
+    Subtraction,
+    _plan,
+    _resolve,
+    references=_METHOD.references,
+    outputs=(Output("background", "image", "the background", "What was subtracted.", _background),),
+    describe=lambda settings: _METHOD,
+    detector=Detector(60, _find, needs_consent=True),
+    purpose=Purpose("correction"),
+)
+def subtract_background(
+    image: Any,
+    size: float | list[float] | None = None,
+    *,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Subtract a smooth background: a sky's gradient, haze, or a bright ground.
+
+    Objects are masked, whether they are bright or dark, and a smooth surface is fitted
+    to the rest of each slice. Empty ground then has a mean of zero; nothing is clipped.
+    An object that is as wide and as smooth as the background goes with it.
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).normal(np.linspace(100, 200, 128), 1, (128, 128))
+    >>> image[60:64, 60:64] += 50
+    >>> round(float(subtract_background(image)[60:64, 60:64].mean()))
+    50
+    """
+    return call(subtract_background, locals())

@@ -1,0 +1,241 @@
+"""Correcting the fading of a movie."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._catalog import references
+from ..._catalog.declarations import (
+    Detector,
+    Finding,
+    Method,
+    Output,
+    Purpose,
+    Run,
+    Settings,
+    Table,
+)
+from ..._catalog.exact_array import ExactArray
+from ..._catalog.job import Axes, Intensity, Spacing
+from ..._catalog.parameters import FRAMES_AXIS, INTENSITY, Each, Parameter, given_for
+from ..._catalog.registry import define
+from ..._catalog.step import call
+from ..._engine.arrays import Array, float_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress, Team
+from ..common.binning import binned, grid_of
+from ..common.timeline import along, few_frames, frame_numbers, movie_axis, time_of
+from .decay import dark_of, fit_decay
+
+# A frame's levels are these quantiles of so many cells.
+_CELLS, _QUANTILES = 256, np.linspace(0.02, 0.98, 13)
+# It is offered if a few frames show this share of the light to be lost, and if the curve
+# misses them by no more than the next share of that loss. Set by hand.
+_WORTH, _SMOOTH = 0.08, 0.06
+_NO_DARK = (
+    "the frames do not show the camera's dark level, so it is taken as zero; give the option dark"
+)
+PARAMETERS = (
+    FRAMES_AXIS,
+    Parameter(
+        "dark",
+        "What the camera gives without light; it stays. Automatic: the level that does not fade.",
+        unit=INTENSITY,
+        minimum=-np.inf,
+        automatic=True,
+    ),
+    Parameter(
+        "flicker",
+        "Correct frame by frame, as for a flickering lamp. Real changes of the total then go too.",
+        "flag",
+    ),
+    Parameter(
+        "decay",
+        "Each frame's light over the first frame's, as (frames, channels). Automatic: fitted.",
+        "array",
+        automatic=True,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Bleaching(Settings):
+    time_axis: int | None
+    dark: Each[float] | None
+    flicker: bool
+    decay: ExactArray | None
+    # The light of (frames, channels), on the scale of the decay, if it was measured.
+    measured: Array | None = field(default=None, kw_only=True, compare=False)
+
+
+def _levels(frame: Array) -> Array:
+    """Return each channel's mean, and then its quantiles."""
+    found = []
+    for channel in frame:
+        means, counts = binned(channel, grid_of(channel.shape, _CELLS))
+        means, counts = means[counts > 0], counts[counts > 0]
+        unknown = [np.nan] * (1 + len(_QUANTILES))
+        found.append(
+            [np.average(means, weights=counts), *np.quantile(means, _QUANTILES)]
+            if len(means)
+            else unknown
+        )
+    return np.array(found)
+
+
+def _curves(levels: Array, dark: float | None, flicker: bool) -> tuple[Array, Array, float | None]:
+    """Return one channel's decay, its measured light on that scale, and its dark if known."""
+    known = levels[np.isfinite(levels[:, 0]), 1:]
+    dark = dark_of(known) if dark is None and len(known) else dark
+    light = levels[:, 0] - (dark or 0)
+    if not (usable := light > 0).any():
+        return np.ones(len(light)), light, dark
+    decay = np.where(usable, light / light[usable][0], 1) if flicker else fit_decay(light)
+    return decay, light / np.median((light / decay)[usable]), dark
+
+
+def _resolve(settings: Bleaching, survey: Survey) -> Bleaching:
+    axis, channels = time_of(survey.layout, "correct_bleaching"), survey.channels
+    count = survey.image.shape[axis]
+    if not survey.image.size:
+        return settings
+    if settings.decay is not None:
+        decay = np.asarray(settings.decay)
+        if decay.shape not in ((count,), (count, 1), (count, channels)) or not (decay > 0).all():
+            raise ValueError(
+                f"decay of shape {decay.shape} must be positive, with a row for each of "
+                f"the {count} frames"
+            )
+        return settings
+    with survey.team.phase(0.6):
+        levels = survey.remembered(
+            ("levels", axis), lambda: np.array(list(along(survey, axis, range(count), _levels)))
+        )
+    fits = [
+        _curves(levels[:, c], given_for(settings.dark, c), settings.flicker)
+        for c in range(channels)
+    ]
+    decays, measured, darks = zip(*fits, strict=True)
+    unsure = any(dark is None and decay.min() < 1 for decay, _, dark in fits)
+    return replace(
+        settings,
+        decay=ExactArray.of(np.transpose(decays)),
+        dark=survey.as_parameter([dark or 0.0 for dark in darks]),
+        measured=np.transpose(measured),
+        cautions=(_NO_DARK,) if unsure else (),
+    )
+
+
+def _decay(settings: Bleaching) -> Array:
+    decay = np.asarray(1.0 if settings.decay is None else settings.decay, float)
+    return decay.reshape(len(np.atleast_1d(decay)), -1)
+
+
+def _correct(decay: Array, dark: Each[float] | None, layout: Layout, block: Block) -> None:
+    shares = decay[frame_numbers(layout, block), block.channel % decay.shape[1]]
+    pixels, dtype = block.pixels.astype(block.out.dtype), block.out.dtype.type
+    gains = (1 / shares - 1).astype(dtype)[:, None, None, None, None]
+    restored = pixels + (pixels - dtype(given_for(dark, block.channel) or 0)) * gains
+    block.emit(np.where(np.isfinite(pixels), restored, pixels))
+
+
+def _plan(settings: Bleaching, layout: Layout, dtype: np.dtype) -> Plan:
+    task = partial(_correct, _decay(settings), settings.dark, layout)
+    return Plan.of(Stage(task, (0, 0, 0), float_type(dtype)))
+
+
+def _table(run: Run[Bleaching], team: Team) -> Table:
+    decay, measured = _decay(run.settings), run.settings.measured
+    names = [f", channel {c}" if decay.shape[1] > 1 else "" for c in range(decay.shape[1])]
+    parts = {"fit": decay} if measured is None else {"measured": measured, "fit": decay}
+    rows = np.column_stack([np.arange(len(decay)), *parts.values()]).tolist()
+    columns = ("frame", *(kind + name for kind in parts for name in names))
+    return Table(columns, list(map(tuple, rows)), "Light")
+
+
+def _summarise(run: Run[Bleaching]) -> str:
+    loss = 1 - _decay(run.settings)[-1].min()
+    return f"The last frame had lost {loss:.0%} of its light." if loss else "No fading was found."
+
+
+def _find(planes: Array, survey: Survey) -> Finding | None:
+    if (axis := movie_axis(survey)) is None or len(frames := few_frames(survey)) < 5:
+        return None
+    levels = np.array([_levels(frame[:, :, :: 1 + frame.shape[2] // 512]) for frame in frames])
+    for channel in levels.swapaxes(0, 1):
+        decay, measured, _ = _curves(channel, None, False)
+        loss = 1 - decay[-1]
+        if loss > _WORTH and np.nanquantile(np.abs(measured - decay), 0.8) < _SMOOTH * loss:
+            words = f"The frames fade, and lose {loss:.0%} of their light."
+            return Finding({"time_axis": survey.layout.from_end(axis)}, words, planes)
+    return None
+
+
+def _describe(settings: Bleaching) -> Method:
+    curve = (
+        "each frame's mean"
+        if settings.flicker
+        else "a constant and two exponentials, fitted robustly to the frames' means"
+    )
+    return Method(
+        f"Bleaching was corrected by dividing by {curve} (after Miura 2020)", (references.MIURA,)
+    )
+
+
+@define(
+    PARAMETERS,
+    Bleaching,
+    _plan,
+    _resolve,
+    references=(references.MIURA,),
+    outputs=(
+        Output(
+            "decay",
+            "table",
+            "the decay",
+            "Each frame's light, and the curve that was fitted.",
+            _table,
+            is_shown=True,
+        ),
+    ),
+    describe=_describe,
+    summarise=_summarise,
+    detector=Detector(50, _find, needs_consent=True),
+    purpose=Purpose("correction"),
+)
+def correct_bleaching(
+    image: Any,
+    time_axis: int = 0,
+    dark: Intensity = None,
+    flicker: bool = False,
+    *,
+    decay: Any = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Bring a fading movie's frames back to the light of the first.
+
+    A smooth decay is fitted to the frames at rest, so transients and their ratios
+    stay. Each channel has its own. A slow real loss of signal cannot be told from
+    bleaching, and the noise of late frames grows with their light.
+
+    Returns
+    -------
+    A float array in the image's units.
+
+    Examples
+    --------
+    >>> movie = 100 * np.exp(-np.arange(20) / 10)[:, None, None] * np.ones((20, 8, 8))
+    >>> correct_bleaching(movie, dark=0)[-1].mean().round().item()
+    100.0
+    """
+    return call(correct_bleaching, locals())

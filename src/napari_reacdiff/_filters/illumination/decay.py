@@ -1,0 +1,73 @@
+"""The fading of a movie's light: its dark level, and a smooth curve through its frames."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..._noise.robust import robust_std
+
+# The lifetimes that are tried, as shares of the movie's length.
+_LIFETIMES = np.geomspace(0.02, 20, 19)
+# A loss counts from this share of the light on, and from so many deviations of the frames about
+# the curve. Set by hand.
+_LEAST, _CLEAR = 0.005, 3
+# The dark is found if the darkest and the brightest parts fade by so different amounts, as a
+# share of the larger. Set by hand.
+_LEVERAGE = 0.3
+# The curve is fitted to at most so many frames, which bounds the time.
+_MOST = 400
+
+
+def fit_decay(light: Array) -> Array:
+    """Return a constant plus two exponentials through each frame's light, past any transient."""
+    known = np.flatnonzero(np.isfinite(light) & (light > 0))
+    if len(known) < 3:
+        return np.ones(len(light))
+    known = known[:: 1 + len(known) // _MOST]
+    values, times = light[known] / light[known].max(), np.arange(len(light)) / (len(light) - 1)
+    curves = np.exp(-times / _LIFETIMES[:, None])
+    pairs = np.array(list(itertools.combinations_with_replacement(range(len(curves)), 2)))
+    # So few frames cannot tell a second exponential from a transient.
+    pairs = pairs[pairs[:, 0] == pairs[:, 1]] if len(known) < 12 else pairs
+    designs = np.concatenate([curves[pairs], np.ones((len(pairs), 1, len(light)))], axis=1)
+    noise = robust_std(np.diff(np.log(values), 2)) / np.sqrt(6) + 3e-4
+    weights, fit = np.ones(len(known)), values
+    # The scale shrinks to the noise, so that the curve settles on the frames at rest.
+    for scale in np.geomspace(max(0.1, noise), noise, 8):
+        curve = _least_squares(designs, known, values, weights / fit**2)
+        misses = np.log(values / (fit := curve[known].clip(1e-9))) / scale
+        weights = 1 / np.square(1 + np.square(misses / np.where(misses > 0, 2, 4)))
+    scatter = robust_std(np.log(values / fit))
+    loss = 1 - curve[-1] / curve[0] if curve[0] > 0 else 0
+    return (
+        (curve / curve[0]).clip(1e-6)
+        if loss > max(_LEAST, _CLEAR * scatter)
+        else np.ones(len(light))
+    )
+
+
+def _least_squares(designs: Array, known: Array, values: Array, weights: Array) -> Array:
+    """Return the best of the curves whose three terms are all positive or zero."""
+    from scipy import optimize
+
+    roots = np.sqrt(weights)
+    fits = [optimize.nnls((design[:, known] * roots).T, values * roots) for design in designs]
+    best = int(np.argmin([fit[1] for fit in fits]))
+    return fits[best][0] @ designs[best]
+
+
+def dark_of(levels: Array) -> float | None:
+    """Return the level that does not fade, from (frames, quantiles), if they show it."""
+    count = max(1, len(levels) // 5)
+    early, late = np.median(levels[:count], axis=0), np.median(levels[-count:], axis=0)
+    loss = early - late
+    if not np.isfinite(loss).all() or not np.ptp(early) or loss.max() <= 0:
+        return None
+    slope, intercept = np.polyfit(early - early[0], loss, 1)
+    misses = loss - slope * (early - early[0]) - intercept
+    if slope * np.ptp(early) < max(_LEVERAGE * loss.max(), 5 * misses.std()):
+        return None
+    return float(min(early[0] - intercept / slope, levels[:, 0].min()))

@@ -1,0 +1,146 @@
+"""The smooth ground of one image, under its objects, whether those are bright or dark."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..._noise.robust import robust_std
+from ..common.binning import binned, grid_of
+from .splines import Splines, ladder
+
+# Objects are found on a grid of at most so many cells, and the surface is fitted on the next.
+FINE, _COARSE = 1 << 18, 1 << 12
+# Objects are sought in Gaussians of these widths, in cells, from so many deviations on, and grow
+# by so many widths. Tuned on benchmarks/corrections.py.
+_WIDTHS, _CLEAR, _GROWTH = (1, 3), 2.5, 2
+# A side is held out in so many blocks, which sets the finest ground that can be believed.
+_BLOCKS = 12
+# Suppler splines must lower the held-out error to this share. Set by hand.
+_BETTER = 0.95
+
+
+@dataclass(frozen=True)
+class Ground:
+    splines: Splines
+    coefficients: Array
+    # The intervals along the longest side.
+    count: int
+    # The deviation of the free cells about the surface.
+    scatter: float
+
+    def on(self, grid: tuple[int, ...]) -> Array:
+        return self.splines.on(self.coefficients, grid)
+
+
+def _blurred(values: Array, width: float) -> Array:
+    from ..common.frames import correlated, unit_gaussian
+
+    taps = unit_gaussian(width) / unit_gaussian(width).sum()
+    return correlated(values, [taps if n > 1 else None for n in values.shape], "symmetric")
+
+
+def _thinned(values: Array) -> Array:
+    few = values.ravel()[:: values.size // 20_000 | 1]
+    return few[np.isfinite(few)]
+
+
+def _free(residual: Array, sign: float) -> Array:
+    """Mark the cells that hold no object. Objects lie on the side of `sign`."""
+    from scipy import ndimage
+
+    free = known = np.isfinite(residual)
+    flat = np.where(known, sign * residual, 0).astype(np.float32)
+    for width in _WIDTHS:
+        # What is masked already must not spread further, so it counts only up to a limit.
+        smooth = _blurred(flat, width)
+        few = _thinned(np.where(known, smooth, np.nan))
+        centre = np.median(few)
+        for _ in range(3):
+            # The side without objects shows the noise.
+            std = robust_std(few[few <= centre] - centre)
+            centre = np.median(few[few <= centre + 2 * std])
+        found = (smooth - centre > _CLEAR * std + 1e-6) | (
+            centre - smooth > 2 * _CLEAR * std + 1e-6
+        )
+        grown = ndimage.maximum_filter(
+            found, [(2 * _GROWTH * width + 1) * (n > 1) or 1 for n in flat.shape]
+        )
+        # In a crowd, the ground between objects must do.
+        free = next(
+            (f for f in (free & ~grown, free & ~found) if f.sum() > 0.1 * known.sum()), free
+        )
+        flat = np.where(found, centre, flat)
+    return free
+
+
+def _robust_fit(splines: Splines, values: Array, weights: Array, sign: float) -> Array:
+    """Fit cells, of which those on the objects' side are the less believed."""
+    own = weights
+    for _ in range(3):
+        residual = sign * (values - splines.smooth(values, own)) * np.sqrt(weights)
+        std = robust_std(residual[(weights > 0) & (residual < 0)]) + 1e-9
+        own = weights / (
+            1 + np.square(np.nan_to_num(residual) / np.where(residual > 0, 2, 5) / std)
+        )
+    return own
+
+
+def _held_out_error(splines: Splines, values: Array, weights: Array) -> float:
+    blocks = [np.arange(n) * max(2, _BLOCKS * n // max(values.shape)) // n for n in values.shape]
+    z, y, x = np.ix_(*blocks)
+    folds, total = (z + y + 2 * x) % 3 + np.zeros(values.shape), 0.0
+    for fold in range(3):
+        misses = values - splines.smooth(values, weights * (folds != fold))
+        total += np.nansum(weights * np.abs(misses) * (folds == fold))
+    return total
+
+
+def fit_ground(
+    values: Array, shape: tuple[int, ...], ratios: Array, count: int | None = None
+) -> Ground:
+    """Fit cells that cover an image of this shape, with so many intervals or as many as it bears.
+
+    Cells that are NaN are ignored, and at least one must not be.
+    """
+    few = _thinned(values) if len(_thinned(values)) else values[np.isfinite(values)]
+    low, middle, high = np.quantile(few, [0.01, 0.5, 0.99])
+    unit = high - low or np.ptp(few) or 1.0
+    values, coarse = (values - middle) / unit, grid_of(values.shape, _COARSE)
+    rungs = ladder(shape, ratios)
+    if count is not None:
+        rungs = {n: s for n, s in rungs.items() if n <= count}
+    cells, weights = binned(values, coarse)
+    stiff = rungs[max(n for n in rungs if n <= 2)]
+    detail = np.quantile(
+        _thinned(values - stiff.on(stiff.fit(cells, weights), values.shape))
+        if len(_thinned(values))
+        else [0],
+        [0.005, 0.5, 0.995],
+    )
+    sign = 1.0 if detail[2] - detail[1] >= 0.9 * (detail[1] - detail[0]) else -1.0
+    # Each rung sees the objects as the one before has left them.
+    chosen, splines = next(iter(rungs.items()))
+    own = _robust_fit(splines, cells, weights, sign)
+    coefficients, failures = splines.fit(cells, own), 0
+    for number, candidate in [*rungs.items(), (chosen, None)]:
+        if candidate is not None and failures > 1:
+            continue
+        if not failures or candidate is None:
+            surface = splines.on(coefficients, values.shape)
+            free = _free(values - surface, sign)
+            # Fitting what the surface misses keeps its slope within a cell out of the means.
+            misses, weights = binned(np.where(free, values - surface, np.nan), coarse)
+            cells = misses + splines.on(coefficients, coarse)
+        tried = candidate or splines
+        own = _robust_fit(tried, cells, weights, sign)
+        errors = (_held_out_error(each, cells, own) for each in (tried, splines))
+        if tried == splines or count is not None or next(errors) < _BETTER * next(errors):
+            splines, chosen, failures = tried, number if candidate else chosen, 0
+            coefficients = splines.fit(cells, own)
+        else:
+            failures += 1
+    scatter = robust_std((cells - splines.on(coefficients, coarse))[weights > 0])
+    return Ground(splines, middle + unit * coefficients, chosen, unit * scatter)

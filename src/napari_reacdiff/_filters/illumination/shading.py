@@ -1,0 +1,314 @@
+"""Flat-field correction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._catalog import references
+from ..._catalog.declarations import Detector, Finding, Method, Output, Purpose, Run, Settings
+from ..._catalog.exact_array import ExactArray
+from ..._catalog.job import Axes, Spacing, prepare
+from ..._catalog.parameters import INTENSITY, Each, Parameter, Values
+from ..._catalog.registry import define
+from ..._catalog.step import call, warn
+from ..._engine.arrays import Array, Pixels, float_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Block, Plan, Stage
+from ..._engine.survey import Survey
+from ..._engine.team import Progress, Team
+from ..common.binning import binned, enlarged, grid_of
+from .flat_field import CELLS, FRAMES, LEAST, flat_of
+from .overview import overviews
+
+# A flat field with a larger mean is a measured frame, still to be normalised. Set by hand.
+_MEASURED = 4
+# It is offered if the rim is darker than the middle by this share. Set by hand.
+_WORTH = 0.06
+_NO_DARK = (
+    "the camera's dark level is not known and is taken as zero, which leaves some shading if it "
+    "is not; give the option dark"
+)
+_GUESS = (
+    "the shading is taken from one scene, so its split from that scene is a guess; several "
+    "fields of view, or a measured flat field, would settle it"
+)
+PARAMETERS = (
+    Parameter(
+        "flat",
+        "The flat field: one from estimate_shading, or one or several measured frames of an "
+        "even sample. Automatic: estimated from all frames.",
+        "array",
+        automatic=True,
+        replaces=("coarse_flat",),
+    ),
+    Parameter(
+        "dark",
+        "What the camera gives without light: a number, or one or several dark frames. "
+        "If it is not given, zero.",
+        "array",
+        unit=INTENSITY,
+        minimum=-np.inf,
+        automatic=True,
+        unset="zero",
+    ),
+    Parameter(
+        "coarse_flat",
+        "An estimated flat field on a coarser grid, as a recipe stores it. It is interpolated.",
+        "array",
+        automatic=True,
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Shading(Settings):
+    flat: ExactArray | None
+    dark: Each[float] | ExactArray | None
+    coarse_flat: ExactArray | None
+    # The flat field and the dark as they are used, each (channels, z, y, x) or broadcast to it.
+    fields: tuple[Array, ...] = field(default=(), kw_only=True, compare=False)
+
+
+def _frame_axes(layout: Layout) -> list[int]:
+    return [axis for axis in range(layout.ndim) if axis not in layout.independent]
+
+
+def _as_frame(name: str, given: Array, survey: Survey) -> tuple[Array, bool]:
+    """Return an array as (channels, z, y, x), and whether it was a stack, which is averaged."""
+    layout, shape = survey.layout, survey.image.shape
+    for axes in (_frame_axes(layout), list(layout.axes)):
+        wanted = tuple(shape[axis] for axis in axes)
+        if given.shape[-len(axes) :] == wanted:
+            stack = given.reshape(-1, *wanted).astype(float)
+            # The median keeps hits out, where there are frames enough.
+            frame = np.median(stack, axis=0) if len(stack) > 2 else stack.mean(axis=0)
+            full = [n if axis in axes else 1 for axis, n in enumerate(shape)]
+            viewed = layout.view(frame.reshape(full))
+            return viewed.reshape(viewed.shape[-4:]), len(stack) > 1
+    wanted = tuple(shape[axis] for axis in _frame_axes(layout))
+    raise ValueError(
+        f"{name} of shape {given.shape} must be one frame of shape {wanted}, or a stack of them"
+    )
+
+
+def _dark(settings: Shading, survey: Survey) -> Array:
+    if isinstance(settings.dark, ExactArray):
+        return _as_frame("dark", np.asarray(settings.dark), survey)[0]
+    return np.reshape(settings.dark or 0.0, (-1, 1, 1, 1))
+
+
+def _given_flat(settings: Shading, survey: Survey, dark: Array) -> Array:
+    flat, is_stack = _as_frame("flat", np.asarray(settings.flat), survey)
+    if not (flat > 0).any():
+        raise ValueError(
+            "flat has no value above zero; it must show the light that each pixel gets"
+        )
+    if is_stack or flat[flat > 0].mean() > _MEASURED:
+        flat = flat - dark
+        flat = flat / np.mean(flat, (1, 2, 3), keepdims=True, where=flat > 0)
+    # A dead pixel of the flat field would make the result infinite.
+    return np.where(np.isfinite(flat) & (flat > 0), flat, 1)
+
+
+def _estimated(survey: Survey, dark: Array) -> tuple[Array, bool]:
+    shape = survey.layout.triple(survey.image.shape)
+    grid = grid_of(shape, CELLS)
+    darks = np.array([binned(d, grid)[0] if d.size > 1 else d for d in dark])
+    frames = survey.sampled_frames(FRAMES, lambda frame: [binned(each, grid)[0] for each in frame])
+    channels = (np.array(frames) - darks).swapaxes(0, 1)
+    flats, guesses = zip(*(flat_of(c, shape, survey.layout.ratios) for c in channels), strict=True)
+    return np.array(flats, np.float32), any(guesses)
+
+
+def _resolve(settings: Shading, survey: Survey) -> Shading:
+    if not survey.image.size:
+        return settings
+    cautions = [_NO_DARK] if settings.dark is None else []
+    dark, shape = _dark(settings, survey), survey.layout.triple(survey.image.shape)
+    if settings.flat is not None:
+        flat = _given_flat(settings, survey, dark)
+    else:
+        if settings.coarse_flat is None:
+            coarse, is_guess = _estimated(survey, dark)
+            settings = replace(settings, coarse_flat=ExactArray.of(coarse))
+            cautions += [_GUESS] if is_guess else []
+        coarse = np.asarray(settings.coarse_flat, float)
+        if coarse.ndim != 4 or len(coarse) not in (1, survey.channels) or not (coarse > 0).all():
+            raise ValueError(
+                f"coarse_flat of shape {coarse.shape} must be positive, and have the axes "
+                f"(channels, z, y, x) with {survey.channels} channel(s)"
+            )
+        flat = np.array([np.maximum(enlarged(each, shape), LEAST / 2) for each in coarse])
+        flat /= flat.mean(axis=(1, 2, 3), keepdims=True)
+    dtype = float_type(survey.image.dtype)
+    fields = flat.astype(dtype), np.nan_to_num(dark, posinf=0, neginf=0).astype(dtype)
+    return replace(settings, fields=fields, cautions=tuple(cautions))
+
+
+def _correct(fields: tuple[Array, ...], block: Block) -> None:
+    starts = block.channel, *block.origin
+    flat, dark = (
+        each[
+            *(
+                slice(s, s + n) if m > 1 else slice(1)
+                for s, n, m in zip(starts, block.pixels.shape[1:], each.shape, strict=True)
+            )
+        ]
+        for each in fields
+    )
+    block.emit(np.subtract(block.pixels, dark, dtype=block.out.dtype) / flat)
+
+
+def _plan(settings: Shading, layout: Layout, dtype: np.dtype) -> Plan:
+    return Plan.of(Stage(partial(_correct, settings.fields), (0, 0, 0), float_type(dtype)))
+
+
+def _flat(settings: Shading, survey: Survey) -> Array:
+    """Return the flat field with the image's axes, of which the independent have length one."""
+    layout, flat = survey.layout, settings.fields[0]
+    shape = [1 if axis in layout.independent else n for axis, n in enumerate(survey.image.shape)]
+    layout.view(result := np.empty(shape, flat.dtype))[...] = flat
+    return result
+
+
+def _flat_output(run: Run[Shading], team: Team) -> Pixels:
+    return _flat(run.settings, run.survey)
+
+
+def _summarise(run: Run[Shading]) -> str:
+    low, high = (
+        np.quantile(run.settings.fields[0][..., ::4, ::4], [0.001, 0.999])
+        if run.result.size
+        else (1, 1)
+    )
+    return f"The flat field runs from {low:.3g} to {high:.3g}."
+
+
+def _coarsen(settings: Shading, layout: Layout, steps: Array) -> Values:
+    flat, dark = settings.fields
+    coarse = np.array([binned(each, grid_of(each.shape, CELLS))[0] for each in flat])
+    levels = dark.mean(axis=(1, 2, 3)).tolist()
+    return {
+        "flat": None,
+        "coarse_flat": ExactArray.of(coarse),
+        "dark": levels if levels[1:] else levels[0],
+    }
+
+
+def _find(planes: Array, survey: Survey) -> Finding | None:
+    for view in overviews(survey):
+        if view.is_uneven and view.low > 0 and (fall := 1 - view.rim / view.middle) > _WORTH:
+            return Finding(
+                {}, f"The rim of the field is {fall:.0%} darker than its middle.", planes
+            )
+    return None
+
+
+def _describe(settings: Shading) -> Method:
+    sentence = "The dark level was subtracted, and the image divided by a flat field"
+    if settings.flat is not None:
+        return Method(sentence, unused=("coarse_flat",))
+    sentence += " that was estimated from the images (after Peng et al. 2017)"
+    return Method(sentence, (references.PENG,), ("flat",))
+
+
+@define(
+    PARAMETERS,
+    Shading,
+    _plan,
+    _resolve,
+    references=(references.PENG, references.EILERS_MARX),
+    outputs=(
+        Output("flat", "image", "the flat field", "The light that each pixel gets.", _flat_output),
+    ),
+    describe=_describe,
+    summarise=_summarise,
+    detector=Detector(40, _find, needs_consent=True),
+    coarsen=_coarsen,
+    purpose=Purpose("correction", pooled="coarse_flat"),
+)
+def correct_shading(
+    image: Any,
+    flat: Any = None,
+    dark: Any = None,
+    *,
+    coarse_flat: Any = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Even out the illumination: vignetting, a tilted lamp, the shadows of dust.
+
+    The result is ``(image - dark) / flat``. A measured flat frame, known by a mean
+    above 4, first loses the dark too and is scaled to a mean of one. Without any,
+    the flat field is that of `estimate_shading`.
+
+    Returns
+    -------
+    A float array in the image's units, above the dark.
+
+    Examples
+    --------
+    >>> correct_shading([[60, 110, 160]], flat=[[0.5, 1, 1.5]], dark=10).tolist()
+    [[100.0, 100.0, 100.0]]
+    """
+    return call(correct_shading, locals())
+
+
+def estimate_shading(
+    images: Any,
+    dark: Any = None,
+    *,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Array:
+    """Estimate the flat field from a stack of fields of view.
+
+    What different fields share is the shading, down to the shadows of dust. Of one
+    image, or of frames that show one scene, only the smooth envelope is taken, and a
+    warning says that it is a guess. At most 96 frames are read.
+
+    Parameters
+    ----------
+    images
+        Any real NumPy, Dask or Zarr array, or a list of frames.
+    dark
+        What the camera gives without light: a number, or dark frames. Default: zero.
+    axes, channel_axis, spacing, workers, progress
+        As for every filter.
+
+    Returns
+    -------
+    One frame, with a mean of one in each channel.
+
+    References
+    ----------
+    Peng T et al. (2017). A BaSiC tool for background and shading correction of optical
+    microscopy images. Nat. Commun. 8.
+
+    Examples
+    --------
+    >>> rng, light = np.random.default_rng(0), np.linspace(0.5, 1.5, 64)
+    >>> fields = rng.poisson(light * 500 * (1 + (rng.random((12, 64, 64)) < 0.1)))
+    >>> bool(np.abs(estimate_shading(fields) - light).max() < 0.03)
+    True
+    """
+    team = Team(workers, progress)
+    where: dict[str, Any] = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing}
+    job = prepare(
+        correct_shading, images, {"dark": 0 if dark is None else dark}, **where, team=team
+    )
+    if not job.image.size:
+        raise ValueError(f"images of shape {job.image.shape} hold no pixel")
+    team.finish()
+    warn(job.settings.cautions, 2)
+    return _flat(job.settings, job.survey).squeeze(job.layout.independent)

@@ -1,0 +1,135 @@
+"""One image from several exposures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._catalog import references
+from ..._catalog.declarations import Method, Output, Purpose, Run, Settings
+from ..._catalog.exact_array import ExactArray
+from ..._catalog.job import Axes, Spacing
+from ..._catalog.parameters import FRAMES_AXIS, Parameter
+from ..._catalog.registry import define
+from ..._catalog.step import call
+from ..._engine.arrays import float_type
+from ..._engine.layout import Layout
+from ..._engine.plan import Plan
+from ..._engine.reduction import Reduction
+from ..._engine.survey import Survey
+from ..._engine.team import Progress
+from ..._noise.account import noise_of
+from ..common.timeline import along, time_of
+from .drift import SHIFTS, SHIFTS_OUTPUT, along_three, coarse_shifts, settled_shifts
+from .moving import LOBES
+from .rejection import REACH, Exposures, combined, sky_and_noise
+
+PARAMETERS = (
+    FRAMES_AXIS,
+    Parameter("align", "Move the frames onto the first before they are combined.", "flag"),
+    SHIFTS,
+)
+
+
+@dataclass(frozen=True)
+class Combination(Settings):
+    time_axis: int | None
+    align: bool
+    shifts: ExactArray | None
+    # One for each channel.
+    exposures: tuple[Exposures, ...] = field(default=(), kw_only=True, compare=False)
+
+
+def _resolve(settings: Combination, survey: Survey) -> Combination:
+    axis = time_of(survey.layout, "combine_frames")
+    if not survey.image.size:
+        return settings
+    count = survey.image.shape[axis]
+    shifts, cautions = (
+        settled_shifts(settings.shifts, survey, axis) if settings.align else (None, ())
+    )
+    with survey.team.phase(0.2):
+        measured = np.array(
+            list(along(survey, axis, range(count), lambda f: list(map(sky_and_noise, f))))
+        )
+    moves = np.broadcast_to(along_three(shifts), (count, 3))
+    exposures = tuple(
+        Exposures.of(moves, measured[:, number, 0], measured[:, number, 1], channel.certain)
+        for number, channel in enumerate(noise_of(survey).channels)
+    )
+    return replace(settings, shifts=shifts, exposures=exposures, cautions=cautions)
+
+
+def _plan(settings: Combination, layout: Layout, dtype: np.dtype) -> Plan:
+    real = float_type(dtype)
+    wanted = (
+        np.dtype([("image", real), ("variance", real)]) if "variance" in settings.outputs else real
+    )
+    halo = int(np.abs(along_three(settings.shifts)).max()) + 2 * LOBES + REACH + 3
+    return Plan(
+        (), reduction=Reduction(partial(combined, settings.exposures, wanted), halo, wanted)
+    )
+
+
+def _summarise(run: Run[Combination]) -> str:
+    return f"It combined {run.survey.image.shape[time_of(run.survey.layout, '')]} frames."
+
+
+_METHOD = Method(
+    "The frames were averaged with weights of one over their variance, after rejecting what "
+    "stood out from their median (after Gruen et al. 2014)",
+    (references.GRUEN,),
+)
+
+
+@define(
+    PARAMETERS,
+    Combination,
+    _plan,
+    _resolve,
+    references=(references.GRUEN, references.KNAPP_CARTER),
+    outputs=(
+        Output("variance", "image", "the variance", "The variance of each pixel of the result."),
+        SHIFTS_OUTPUT,
+    ),
+    describe=lambda settings: _METHOD,
+    summarise=_summarise,
+    coarsen=coarse_shifts,
+    purpose=Purpose("transform", reduces_time=True),
+)
+def combine_frames(
+    image: Any,
+    time_axis: int = 0,
+    align: bool = True,
+    *,
+    shifts: Any = None,
+    return_variance: bool = False,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    spacing: Spacing = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Combine several exposures of one scene into one image.
+
+    The frames are aligned with the first, and weighted by their noise. What stands
+    out in one of them is rejected: cosmic rays, satellite trails, a flash. That needs
+    three frames to be sure; of two, the brighter is rejected. The frames may differ
+    in their sky, but must have the same exposure time and no rotation.
+
+    Returns
+    -------
+    A float array without the time axis, or that and its variance.
+
+    Examples
+    --------
+    >>> frames = np.random.default_rng(0).normal(100, 1, (9, 32, 32))
+    >>> frames[4, 10] += 500
+    >>> bool(np.abs(combine_frames(frames, align=False) - 100).max() < 2)
+    True
+    """
+    given = dict(locals())
+    return call(combine_frames, given, "variance" if given.pop("return_variance") else None)

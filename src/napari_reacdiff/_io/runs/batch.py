@@ -1,0 +1,257 @@
+"""Applying a recipe to each of many files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from ..._catalog.pipeline import Pipeline
+from ..._catalog.recipe import Recipe
+from ..._catalog.registry import all_filters, find_filter
+from ..._catalog.runner import check_outputs, outputs_of
+from ..._engine.arrays import float_type
+from ..._engine.team import Progress, Team
+from .. import atomic
+from ..core.checks import FileError, one_line
+from ..core.picture import Picture
+from ..core.sink import Sink
+from ..formats import table
+from ..saving import save
+from . import naming
+from .naming import Input
+from .pooling import fitted_to_all, from_end, sample_of
+from .report import Account
+from .side_outputs import path_beside
+from .stacking import as_one
+from .treatment import DTYPES, Treatment, cancel_only, steps_of
+
+# A folder is judged on so many of its files, which bounds the time.
+_JUDGED = 8
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: Path
+    output: Path
+    status: Literal["written", "skipped", "failed"]
+    messages: list[str] = field(default_factory=list)
+    # Its parts of a report, one for each of its images.
+    accounts: tuple[Account, ...] = ()
+    # Why the result is not sound, if it is not.
+    warning: str = ""
+    # The filters that made the result.
+    treatment: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Batch(Treatment):
+    """A treatment for many files, each with an output of its own."""
+
+    def __post_init__(self) -> None:
+        if self.dtype not in (None, *DTYPES):
+            raise ValueError(f"dtype={self.dtype!r} must be one of " + ", ".join(DTYPES))
+        Team(self.workers)
+        proposed = [Recipe(name) for name, entry in all_filters().items() if entry.detector]
+        offered = [step.filter for step in proposed]
+        for name in set(self.accept) - {"all", *offered}:
+            listed = ", ".join(offered).replace("_", "-")
+            raise ValueError(f"--accept {name} must be all, or some of {listed}")
+        check_outputs(proposed if self.recipe is None else steps_of(self.recipe), self.also)
+
+    def outputs(self, paths: Sequence[Path], output: str) -> tuple[dict[Input, Path], list[str]]:
+        """Return each image's output, and notes on what is left out."""
+        exact = self.recipe is not None and all(map(_keeps_dtype, steps_of(self.recipe)))
+        fits_png = self.dtype in ("uint8", "uint16") or (exact and self.dtype is None)
+        into_folder = naming.is_folder(output)
+        suffix = f".{(self.suffix or 'fits').lstrip('.')}" if into_folder else Path(output).name
+        to_fits = table.SUFFIXES.get(table.suffix_of(Path(f"x{suffix}"))) == "fits"
+        whole = to_fits and (self.recipe is None or (self.series == naming.ALL and not into_folder))
+        inputs, notes = naming.expand(paths, self.series, into_folder, whole and not self.stack)
+        steps = () if self.recipe is None else steps_of(self.recipe)
+        combines = any(find_filter(step.filter).purpose.reduces_time for step in steps)
+        if self.stack or (combines and len(inputs) > 1 and _are_single_frames(inputs[0])):
+            inputs = [as_one(inputs, "Z" if self.overrides.volume else "T")]
+        outputs = naming.assign(inputs, output, self.suffix, fits_png)
+        kept = {path.resolve() for path in self.companions.values()}
+        for path in outputs.values():
+            if path.resolve() in kept:
+                raise FileError(f"{path} is an input to every file; name another output")
+        return outputs, notes
+
+    def run(
+        self,
+        outputs: dict[Input, Path],
+        progress: Callable[[Path, int, int], object] = lambda *_: None,
+    ) -> Iterator[Outcome]:
+        """Filter each image in turn. To stop, `progress` raises a `BaseException`."""
+        for folder in {path.parent for path in outputs.values()}:
+            atomic.sweep(folder)
+        batch, notes = self._pooled(list(outputs), partial(progress, next(iter(outputs)).path))
+        for outcome in batch._each(outputs, progress):
+            is_new = outcome.status == "written"
+            yield (
+                replace(outcome, messages=list(dict.fromkeys([*outcome.messages, *notes])))
+                if is_new
+                else outcome
+            )
+
+    def _pooled(self, inputs: list[Input], progress: Progress) -> tuple[Batch, list[str]]:
+        """Fit what all files share, such as their flat field, once for all of them."""
+        if len(inputs) < 2:
+            return self, []
+        # Whichever steps a file gets, the results of one run have one type.
+        batch = replace(self, as_float=self.recipe is None and self.dtype is None)
+        recipe, notes = self.recipe, list[str]()
+        if recipe is None and (
+            self.alike or "correct_shading" in self.accept or "all" in self.accept
+        ):
+            recipe, notes = self._judged_once(inputs)
+        if recipe is None:
+            return batch, notes
+        steps = list(steps_of(recipe))
+        for number, step in enumerate(steps):
+            team = Team(self.workers, cancel_only(progress))
+            steps[number] = fitted_to_all(step, inputs, self.overrides, team, notes)
+        return replace(
+            batch, recipe=Pipeline(steps), also=tuple(set(self.also) & set(outputs_of(steps)))
+        ), notes
+
+    def _judged_once(self, inputs: list[Input]) -> tuple[Pipeline | None, list[str]]:
+        sample = sample_of(inputs, _JUDGED)
+        if sample is None or sample[1] > 1:
+            return None, ["the files differ in shape or type, so each is judged alone"]
+        picture = replace(sample[0], axes="F" + sample[0].axes[1:])
+        given = from_end(self.overrides, picture.data.ndim - 1)
+        found, notes = replace(self, overrides=given).examine(picture)
+        lead = f"all files are treated alike, as judged on {len(picture.data)} of them"
+        return found, [lead, *str(found).splitlines(), *notes]
+
+    def _each(
+        self, outputs: dict[Input, Path], progress: Callable[[Path, int, int], object]
+    ) -> Iterator[Outcome]:
+        paths = {path.resolve() for each in outputs for path in (each.path, *each.members)}
+        for each, output in outputs.items():
+            source = each.path
+            progress(source, 0, 1)
+            if self.skip_existing and output.exists() and output.resolve() != source.resolve():
+                yield self._skipped(each, output, partial(progress, source))
+                continue
+            try:
+                outcome = self._take(each, output, paths, partial(progress, source))
+            except Exception as error:
+                outcome = Outcome(source, output, "failed", [one_line(error)])
+            yield outcome
+
+    def _skipped(self, each: Input, output: Path, progress: Progress) -> Outcome:
+        """For a report, an earlier result is judged again by the recipe that it records."""
+        skipped = Outcome(each.path, output, "skipped")
+        if not self.reporting:
+            return skipped
+        try:
+            source = each.load()
+            if (stored := table.read(output).recipe) is None:
+                raise FileError(f"{output} records no recipe")
+            done = Pipeline.from_json(json.dumps(stored))
+            source = replace(source, data=self._loaded(source.data))
+            made = replace(self, also=())._run(done, source, progress, [])
+            accounts = self._evidence(str(each.path), done, source, made, progress)[0]
+        except Exception as error:
+            return replace(skipped, messages=[f"it cannot be reported: {one_line(error)}"])
+        return replace(skipped, accounts=accounts)
+
+    def _take(self, each: Input, output: Path, paths: set[Path], progress: Progress) -> Outcome:
+        items = each.items or table.contents(each.path)
+        first = table.choose(items, each.series)
+        files, own = items[first].files, each.path.resolve()
+        if own in files and (lead := next(path for path in files if path in paths)) != own:
+            return Outcome(each.path, output, "skipped", [f"it is one image with {lead.name}"])
+        science = [n for n, item in enumerate(items) if item.prominent] if each.whole else []
+        pictures = [table.load(items, n) for n in science] or [table.load(items, each.series)]
+        sources = [own, *self.companions.values()]
+        together = replace(pictures[0], siblings=tuple(pictures[1:]))
+        atomic.check_replaceable(output, self.overwrite, together, sources)
+        inputs = paths | {path.resolve() for path in sources}
+        source = files[0] if each.path.is_dir() and len(files) == 1 else each.path
+        sink, results, outcomes = self._sink(output, progress), [], []
+        for number, picture in enumerate(pictures):
+            label = f"image {science[number]}: " if len(pictures) > 1 else ""
+            result, outcome = self._filter(picture, source, output, sink, progress, inputs, label)
+            results += [replace(result, siblings=()), *result.siblings]
+            outcomes.append(outcome)
+        save(replace(results[0], siblings=tuple(results[1:])), output, sink, self.overwrite)
+        notes = [message for outcome in outcomes for message in outcome.messages]
+        if self.dtype or sink.clipped:
+            notes.append(
+                f"{int(sink.clipped):,} pixels clipped to fit {self.dtype or 'the format'}"
+            )
+        return replace(
+            outcomes[0],
+            messages=list(dict.fromkeys([*notes, *sink.notes])),
+            accounts=tuple(account for outcome in outcomes for account in outcome.accounts),
+            warning=" ".join(outcome.warning for outcome in outcomes if outcome.warning),
+        )
+
+    def _filter(
+        self,
+        picture: Picture,
+        path: Path,
+        output: Path,
+        sink: Sink,
+        progress: Progress,
+        inputs: set[Path],
+        label: str,
+    ) -> tuple[Picture, Outcome]:
+        """Write an image's side outputs, and return its result, ready to be saved."""
+        wanted, source, made, notes = self.treat(picture, progress)
+        picture, done = made.picture, Pipeline(made.recipes)
+        inside = [side for side in made.sides.values() if side.fits_into(output)]
+        sides = {
+            path_beside(output, side.output, label): side
+            for side in made.sides.values()
+            if not side.fits_into(output)
+        }
+        notes += [f"its extension {s.extension().name} holds {s.output.title}" for s in inside]
+        for beside, side in sides.items():
+            if beside.resolve() in inputs:
+                raise FileError(f"its {side.output.name} would replace the input {beside}")
+            side.check(beside, self.overwrite, list(inputs))
+        # The output may replace its own input, so all else is made before it is written.
+        name = f"{path} {label}".rstrip(": ") if label else str(path)
+        accounts, warning = self._evidence(name, wanted, source, made, progress)
+        stored = json.loads(done.to_json())
+        for beside, side in sides.items():
+            side.write(beside, self._sink(beside, progress), self.overwrite, stored)
+            notes.append(f"{beside.name} holds {side.output.title}")
+        notes += [f"no step made {name}" for name in self.also if name not in made.sides]
+        own = float_type(picture.data.dtype) if self.as_float else picture.data.dtype
+        siblings = [side.extension() for side in inside] + ([made.flags] if made.flags else [])
+        result = replace(
+            picture,
+            data=sink.convert(picture.data, self.dtype or own),
+            recipe=stored,
+            channel_recipes=(),
+            siblings=tuple(siblings),
+        )
+        messages = [label + note for note in (*picture.notes, *notes)]
+        treatment = tuple(step.filter for step in done.steps)
+        return result, Outcome(
+            path, output, "written", messages, accounts, warning and label + warning, treatment
+        )
+
+
+def _are_single_frames(first: Input) -> bool:
+    return not set(first.load().axes) & set("TZQ")
+
+
+def failures_of(outcomes: Sequence[Outcome]) -> list[tuple[str, str]]:
+    """Return the files that a report must name although it can show nothing of them."""
+    return [(str(o.source), o.messages[0]) for o in outcomes if o.messages and not o.accounts]
+
+
+def _keeps_dtype(recipe: Recipe) -> bool:
+    entry = find_filter(recipe.filter)
+    return entry.keeps_dtype(entry.record(**recipe.params))

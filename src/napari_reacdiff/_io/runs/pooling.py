@@ -1,0 +1,76 @@
+"""Fitting what the files of a run share, such as a plate's flat field, once for all."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..._catalog.recipe import Recipe, job_for
+from ..._catalog.registry import find_filter
+from ..._engine.team import Team
+from ..._filters.common.timeline import spread
+from ..core.checks import FileError, one_line
+from ..core.large import all_lazy
+from ..core.picture import Picture
+from ..placement import Overrides, place
+from .naming import Input
+from .stacking import stacked
+
+# So many files are read for a fit, which bounds the time.
+_MOST = 96
+
+
+def sample_of(inputs: Sequence[Input], most: int = _MOST) -> tuple[Picture, int] | None:
+    """Return some files as one lazy stack, and the number of kinds of shape among them."""
+    kinds = defaultdict(list)
+    for each in (inputs[number] for number in spread(len(inputs), most)):
+        # A damaged file is reported in its own turn.
+        with contextlib.suppress(FileError), all_lazy():
+            picture = each.load()
+            kinds[picture.axes, picture.data.shape, picture.data.dtype].append(each)
+    return (stacked(max(kinds.values(), key=len), "Q"), len(kinds)) if kinds else None
+
+
+def from_end(given: Overrides, ndim: int) -> Overrides:
+    """Count the axes from the end, so that they hold for a stack of such images too."""
+
+    def moved(axis: int) -> int:
+        return axis - ndim if axis >= 0 else axis
+
+    return replace(
+        given,
+        axes=given.axes and tuple(map(moved, given.axes)),
+        channel_axis=None if given.channel_axis is None else moved(given.channel_axis),
+        time_axis=None if given.time_axis is None else moved(given.time_axis),
+    )
+
+
+def fitted_to_all(
+    step: Recipe, inputs: Sequence[Input], given: Overrides, team: Team, notes: list[str]
+) -> Recipe:
+    """Return a step with its shared parameter settled, if it has one that is still automatic."""
+    entry = find_filter(step.filter)
+    name = entry.purpose.pooled
+    others = [each.name for each in entry.parameters.values() if name in each.replaces]
+    if not name or any(step.params[key] is not None for key in (name, *others)):
+        return step
+    if not (sample := sample_of(inputs)):
+        return step
+    picture, kinds = sample
+    if kinds > 1:
+        notes.append(f"the files differ in shape or type, so {step.filter} is fitted to each alone")
+        return step
+    try:
+        job = job_for(
+            place(step, picture, from_end(given, picture.data.ndim - 1))[1], picture.data, team=team
+        )
+    except (FileError, ValueError) as error:
+        notes.append(f"{step.filter} is fitted to each file alone, as {one_line(error)}")
+        return step
+    notes += [
+        f"{step.filter} was fitted once, to {len(picture.data)} files",
+        *job.settings.cautions,
+    ]
+    return replace(step, params=step.params | {name: job.params[name]})

@@ -1,0 +1,48 @@
+"""The small files beside a NIfTI: BIDS's JSON, and the gradients of a diffusion series."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from . import atomic
+from .core.picture import Picture
+from .formats import table
+
+
+def _text(rows: np.ndarray) -> bytes:
+    return "".join(" ".join(f"{round(v, 6) + 0:g}" for v in row) + "\n" for row in rows).encode()
+
+
+def sidecars_of(picture: Picture) -> dict[str, bytes]:
+    """Return those of its source, or the gradients along its voxel axes, as FSL takes them."""
+    if (
+        picture.gradients is None
+        or picture.affine is None
+        or picture.length("T") != len(picture.gradients)
+    ):
+        return picture.sidecars
+    axes = picture.affine[:3, :3] / np.linalg.norm(picture.affine[:3, :3], axis=0)
+    directions = axes.T @ (picture.gradients[:, 1:] * [-1, -1, 1]).T
+    # FSL counts the first axis backwards where the axes are right-handed.
+    directions[0] *= -np.sign(np.linalg.det(axes))
+    return {".bval": _text(picture.gradients[:, :1].T), ".bvec": _text(directions)}
+
+
+def write_sidecars(picture: Picture, path: Path, overwrite: bool, notes: list[str]) -> None:
+    if table.SUFFIXES.get(table.suffix_of(path)) != "nifti":
+        if picture.sidecars or (picture.gradients is not None and table.suffix_of(path) != ".dcm"):
+            notes.append("its gradients or sidecar files are carried over only to NIfTI")
+        return
+    for suffix, content in sidecars_of(picture).items():
+        beside = path.with_name(table.stem_of(path) + suffix)
+        if beside.is_file() and beside.read_bytes() == content:
+            continue
+        if beside.exists() and not overwrite:
+            notes.append(
+                f"{beside.name} exists and differs, and is left; replace it with --overwrite"
+            )
+            continue
+        with atomic.replacing(beside, overwrite) as draft:
+            draft.write_bytes(content)
