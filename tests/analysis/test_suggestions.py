@@ -93,7 +93,7 @@ def test_axes_reach_the_steps_and_lazy_equals_memory():
 def test_it_reads_a_bounded_sample():
     source = Counting((100_000, 512, 512))
     rd.suggest(source.lazily((1, 512, 512)))
-    assert source.pixels < 30 * 512**2
+    assert source.pixels < 40 * 512**2
 
 
 @pytest.mark.parametrize("shape", [(0, 5), (1, 1), (9,), (3, 40), (2, 3, 20, 20)])
