@@ -52,7 +52,7 @@ def test_each_step_may_remove_its_own_defect():
     spoilt[5::23, 7::19] += 900
     found = rd.assess(spoilt)
     assert found.sound
-    assert "hot pixels and cosmic rays, stripes and noise" in str(found.verdict)
+    assert "outliers, stripes and noise" in str(found.verdict)
     assert not rd.assess(STARS, rd.Recipe("remove_outliers", {"fwhm": 6})).sound
 
 

@@ -68,10 +68,11 @@ def test_the_preview_equals_the_run_and_follows_early_steps(form, held, monkeypa
 
 
 def test_a_clean_layer_gets_no_step(form):
-    form.viewer.add_image(data.camera())
+    form.viewer.add_image(data.grass())
     until(lambda: "Nothing needs" in form.notes.text())
-    assert not press(form)
-    assert "no step" in form.message.text()
+    assert not form.run_button.isEnabled()
+    form.adder.setCurrentText("Denoise")
+    assert form.run_button.isEnabled()
 
 
 def test_filtering_a_result_again_records_the_chain(form, dock):
@@ -97,3 +98,82 @@ def test_it_hands_its_steps_to_batch(window, tmp_path):
     assert_array_equal(
         tifffile.imread(tmp_path / "out" / "a.tif"), form.pipeline().apply(np.flipud(RAW))
     )
+
+
+def examined(form):
+    idle(0.2)
+    until(lambda: not form._is_examining)
+    return form
+
+
+def test_each_step_has_a_short_finding_and_a_thumbnail(form):
+    until(lambda: all(not step.thumbnail.pixmap().isNull() for step in form.steps))
+    for step in form.steps:
+        assert step.reason.text().startswith(step.finding.text()[:-1])
+        assert len(step.finding.text()) < 70
+
+
+def test_each_selected_layer_gets_only_what_it_needs(viewer, dock):
+    noisy = np.random.default_rng(0).poisson(20, (160, 160))
+    for name, pixels in ("raw", RAW), ("noisy", noisy), ("clean", data.grass()[:160, :160]):
+        viewer.add_image(pixels, name=name)
+    form = dock("Restore")
+    viewer.layers.select_all()
+    examined(form).profile_box.setChecked(False)
+    assert form.steps[0].finding.text().startswith("Only raw.")
+    raw, denoised = press(form)
+    assert_array_equal(raw.data, rd.suggest(RAW).apply(RAW))
+    assert_array_equal(denoised.data, rd.denoise(noisy))
+
+
+def test_an_offer_waits_unticked_and_takes_its_place(viewer, dock):
+    y, x = np.mgrid[-1:1:192j, -1:1:192j]
+    viewer.add_image(np.random.default_rng(0).poisson(200 * (1 - 0.3 * (x * x + y * y))))
+    form = examined(dock("Restore"))
+    assert names(form) == ["denoise"]
+    next(step for step in form.steps if step.filter_name == "correct_shading").box.setChecked(True)
+    taken = rd.suggest(viewer.layers[0].data).accepting("correct_shading")
+    assert names(form) == [step.filter for step in taken.steps]
+
+
+@pytest.mark.parametrize(("labels", "axes", "time"), [("zyx", 3, None), ("tyx", 2, -3)])
+def test_the_labels_choose_depth_or_time_and_that_can_be_undone(viewer, dock, labels, axes, time):
+    stack = np.random.default_rng(0).poisson(20, (6, 64, 64))
+    viewer.add_image(stack, axis_labels=tuple(labels), scale=(0.4, 0.2, 0.2))
+    form = examined(dock("Restore"))
+    (step,) = form.pipeline().steps
+    assert (len(step.axes), step.params["time_axis"]) == (axes, time)
+    assert ("3-D" if axes == 3 else "movie") in form.notes.text()
+    form.source.mode.setCurrentIndex(0)
+    form.source.time_box.setChecked(False)
+    (step,) = examined(form).pipeline().steps
+    assert (len(step.axes), step.params["time_axis"], form.notes.text()) == (2, None, "")
+
+
+def test_a_queued_run_and_a_message_go_with_their_layer(form):
+    viewer = form.viewer
+    viewer.layers.remove(run(form))
+    assert not form.message.text()
+    form.again_button.click()
+    form.run_button.click()
+    viewer.layers.clear()
+    viewer.add_image(RAW, name="other")
+    until(lambda: not examined(form).runner.busy)
+    assert [layer.name for layer in viewer.layers] == ["other"]
+
+
+def test_a_fits_file_gives_its_errors_and_flags(window, tmp_path):
+    from astropy.io import fits
+
+    flags = np.zeros(RAW.shape, "i2")
+    flags[40:44, 50] = 4
+    parts = {"SCI": RAW.astype("f4"), "ERR": np.sqrt(RAW, dtype="f4"), "DQ": flags}
+    units = [fits.ImageHDU(pixels, name=name) for name, pixels in parts.items()]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(path := tmp_path / "a.fits")
+    source = window.open(path, plugin=PLUGIN)[0]
+    form = window.window.add_plugin_dock_widget(PLUGIN, "Restore")[1]
+    form.source.choice.choose(source)
+    assert_allclose(examined(form).companion(source)["variance"], RAW, rtol=1e-6)
+    assert_array_equal(run(form).data[flags > 0], RAW[flags > 0])
+    form.file_box.setChecked(False)
+    assert not examined(form).companion(source)

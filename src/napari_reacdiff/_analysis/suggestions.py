@@ -22,6 +22,7 @@ from .._engine.team import Progress, Team
 from .._filters.common.timeline import LARGEST_FRAME
 from .._noise.account import SAMPLE
 from .choices import chosen_layout
+from .evidence.rehearsal import doubt_about
 from .sample import beyond_repair, sample_planes
 
 _TOO_LARGE = "Its frames are too large to be tested for shading, background, bleaching or drift."
@@ -41,8 +42,9 @@ def suggest(
     """Test an image for hits, stripes, offset rows and noise, and propose the steps it needs.
 
     Each filter that can be proposed tries itself on a bounded sample, as the steps
-    before it would leave that sample. What would change the measurement, such as
-    a correction of shading or drift, is only offered.
+    before it would leave that sample, and is judged as `assess` does. A step that
+    loses too much there is only offered, and so is one that would change the
+    measurement, such as a correction of shading or drift.
 
     Parameters
     ----------
@@ -117,8 +119,11 @@ def _examine(image: Pixels, layout: Layout, known: Described, team: Team) -> Pip
             continue
         if finding := detector.examine(planes, survey):
             recipe = recipe_for(entry.name, finding.params, layout)
-            if detector.needs_consent or finding.doubt:
-                offers.append(Offer.of(recipe, f"{finding.reason} {finding.doubt}".strip()))
+            doubt = finding.doubt
+            if not (doubt or detector.needs_consent) and entry.purpose.restores:
+                doubt = doubt_about(entry, finding, planes, survey)
+            if detector.needs_consent or doubt:
+                offers.append(Offer.of(recipe, f"{finding.reason} {doubt}".strip()))
             else:
                 planes = finding.planes
                 steps.append(recipe)

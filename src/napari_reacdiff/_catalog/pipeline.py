@@ -19,7 +19,7 @@ from .step import warn
 
 FORMAT_VERSION = 1
 NOTHING = "Nothing needs correcting in the sample that was examined."
-NO_STEP = "No step is proposed without your consent."
+NO_STEP = "No step runs unless you accept what is offered."
 
 
 def order_of(name: str) -> float:

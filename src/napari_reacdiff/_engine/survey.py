@@ -78,6 +78,11 @@ class Survey:
             self.samples[key] = measure()
         return self.samples[key]
 
+    @property
+    def is_scan(self) -> bool:
+        """Whether a medical scanner has computed the image, which then had no optics."""
+        return self.modality.endswith(("MR", "CT", "PT", "NM", "US"))
+
     def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
         """Return about `pixels` pixels a channel, as float64 (channels, patches, z, y, x).
 

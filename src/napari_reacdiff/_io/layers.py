@@ -48,7 +48,7 @@ def layers_of(
     metadata: dict[str, Any] = {
         FILE_KEY: Provenance(
             path.absolute(),
-            replace(picture, data=blank, levels=(), variance=None),
+            replace(picture, data=blank, levels=()),
             is_lazy(picture.data),
         )
     }

@@ -91,12 +91,15 @@ class Assessment:
     def _sentence(self, width: float, with_noisiest: bool, team: Team) -> str:
         size, unit = f"{width:g} pixels", f" {self._unit}" if self._unit else ""
         if self._pixel:
-            size = f"{width * self._pixel[0]:.3g} {self._pixel[1]} ({size})"
+            length, name = width * self._pixel[0], self._pixel[1]
+            if name in ("deg", "°") and length < 1 / 60:
+                length, name = 3600 * length, "arcsec"
+            size = f"{length:.3g} {name} ({size})"
         typical = np.atleast_1d(self._limit(width, False, team))
         if np.isinf(typical).all():
             return f"Spots {size} wide lose over {1 - KEPT:.0%} of their flux at any height."
         if not typical.any():
-            return f"Spots {size} wide keep their flux at any height."
+            return f"Spots {size} wide keep their flux at any height, though faint ones may spread."
         words = f"Spots {size} wide keep their flux above a height of {_heights(typical)}{unit}"
         worst = np.atleast_1d(self._limit(width, True, team)) if with_noisiest else typical
         if (worst > _NOISIER * typical).any():

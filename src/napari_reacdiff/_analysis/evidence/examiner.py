@@ -72,6 +72,8 @@ class StepExaminer:
         from . import losses
 
         removes = self.job.filter.purpose.removes
+        if not removed.any():
+            return np.zeros(removed.shape, bool)
         if removes == "hits":
             return losses.beyond_hits(removed, std)
         if removes == "stripes":

@@ -16,6 +16,8 @@ _SCALES = (1, 2, 4)
 # In deviations: a loss stands out by the first, and reaches as far as the second. Tuned on
 # benchmarks/evidence.py; noise alone passes the first once in ten billion pixels.
 _FAR, _EDGE = 6.5, 4
+# Long tails raise the noise by at most this factor. Set by hand on real frames.
+_TAIL = 1.2
 # The side of the cells in which the local noise is measured. Set by hand.
 _CELL = 32
 # Intensities fall into so many classes, whose noise may differ so many times. Set by hand.
@@ -25,6 +27,8 @@ _LATTICE = 0.3
 # The share of the removed power in sharp spectral peaks that is a pattern; and how many times
 # the power that `denoise` removes is more than noise. Tuned on benchmarks/evidence.py.
 _PERIODIC, _EXCESS = 0.05, 1.5
+# A pattern that has gone counts from this share of the image's periodic power on. Set by hand.
+_OF_THE_SCENE = 0.1
 # The sides of the squares on which those two are tested, which bound the time.
 _SPECTRUM_SIDE, _REFERENCE_SIDE = 512, 192
 PATTERN = "a regular pattern, such as a lattice, went with it"
@@ -79,7 +83,10 @@ def _outstanding(unit: Array) -> Array:
     for scale in _SCALES:
         sizes = np.abs(smoothed(unit, unit_gaussian(scale)))
         few = sizes[:: 1 + len(sizes) // 200, :: 1 + sizes.shape[1] // 200]
-        level = max(robust_std(few[few > 0]), 1)
+        level = max(robust_std(few := few[few > 0]), 1)
+        # Real noise has longer tails than normal noise. Losses lengthen them too, hence the limit.
+        tail = np.quantile(few, 0.997) / 2.97 if len(few) else 0
+        level = np.clip(tail, level, _TAIL * level)
         if (found := sizes > _FAR * level).any():
             far |= found
             edge |= sizes > _EDGE * level
@@ -96,8 +103,11 @@ def beyond_noise(
     level = np.maximum(_local_level(sizes), _level_by_intensity(sizes, before - removed))
     lost = _outstanding(unit / np.maximum(level, 1))
     middle = _middle(unit, _SPECTRUM_SIDE)
-    if peak_share(middle) * min(1, np.square(middle).mean()) > _PERIODIC:
-        return lost, PATTERN
+    if (share := peak_share(middle)) * min(1, np.square(middle).mean()) > _PERIODIC:
+        # Beside a lattice that is kept, a faint pattern that has gone was the detector's.
+        given, gone = (_middle(each, _SPECTRUM_SIDE) for each in (before, removed))
+        if share * np.nanvar(gone) > _OF_THE_SCENE * peak_share(given) * np.nanvar(given):
+            return lost, PATTERN
     power = np.square(_middle(unit, _REFERENCE_SIDE).clip(-_FAR, _FAR)).mean()
     if denoised is None or power < _EXCESS:
         return lost, ""

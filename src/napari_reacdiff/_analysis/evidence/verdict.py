@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,9 @@ from . import sample
 from .examiner import StepExaminer
 from .sample import Window
 
-_DEFECTS = {"noise": "noise", "hits": "hot pixels and cosmic rays", "stripes": "stripes"}
+# So many pixels of lazy windows are in memory together. Set by hand.
+_AT_ONCE = 1 << 19
+_DEFECTS = {"noise": "noise", "hits": "outliers", "stripes": "stripes"}
 
 
 @dataclass(frozen=True)
@@ -71,25 +73,24 @@ class Verdict:
 
 def judge(traces: Sequence[Trace], team: Team) -> Verdict:
     judged = [trace for trace in traces if trace.windows]
-    wanted = [[*(t.job.image[box] for box in t.windows), *t.after, *_variances(t)] for t in judged]
-    pixels = iter(sample.computed([part for parts in wanted for part in parts]))
+    examiners = [StepExaminer(trace.job, team) for trace in judged]
     masks: dict[Any, tuple[Window, Array]] = {}
-    faults, defects = [], []
-    for trace, parts in zip(judged, wanted, strict=True):
-        arrays, count = [next(pixels) for _ in parts], len(trace.windows)
-        removes = trace.job.filter.purpose.removes
-        defects.append(_DEFECTS.get(removes, "noise"))
-        places, examiner = 0, StepExaminer(trace.job, team)
-        for number, box in enumerate(trace.windows):
-            with np.errstate(all="ignore"):
-                lost = examiner.lost(*arrays[number::count])
-            places += _count(lost)
-            # Only the first image's shape can be marked, and a step may have enlarged it.
-            if trace.job.image.shape == traces[0].job.image.shape:
-                key = tuple((span.start, span.stop) for span in box)
-                masks[key] = box, lost | masks[key][1] if key in masks else lost
-        if examiner.wholes or places:
-            faults.append(_fault(trace.job.filter.name, removes, examiner.wholes, places))
+    places = [0] * len(judged)
+    for step, box, arrays in _windows_of(judged):
+        with np.errstate(all="ignore"):
+            lost = examiners[step].lost(*arrays)
+        places[step] += (count := _count(lost))
+        # Only the first image's shape can be marked, and a step may have enlarged it.
+        if count and judged[step].job.image.shape == traces[0].job.image.shape:
+            key = tuple((span.start, span.stop) for span in box)
+            masks[key] = box, lost | masks[key][1] if key in masks else lost
+    filters = [trace.job.filter for trace in judged]
+    defects = [_DEFECTS.get(each.purpose.removes, "noise") for each in filters]
+    faults = [
+        _fault(each.name, each.purpose.removes, examiner.wholes, count)
+        for each, examiner, count in zip(filters, examiners, places, strict=True)
+        if examiner.wholes or count
+    ]
     shares = [
         sum(map(sample.size_of, t.windows)) / t.job.image.size * _channel_share(t) for t in judged
     ]
@@ -97,6 +98,25 @@ def judge(traces: Sequence[Trace], team: Team) -> Verdict:
     return Verdict(
         list(masks.values()), faults, list(dict.fromkeys(defects)), others, min(shares, default=1)
     )
+
+
+def _windows_of(traces: Sequence[Trace]) -> Iterator[tuple[int, Window, list[Array]]]:
+    """Yield each step's windows: before, after, and perhaps the variance.
+
+    Lazy ones are computed a few at a time, and for all steps at once, which share their work.
+    """
+    most = max((len(trace.windows) for trace in traces), default=0)
+    size = max((sample.size_of(trace.windows[0]) for trace in traces), default=1)
+    group = max(1, _AT_ONCE // size)
+    for first in range(0, most, group):
+        wanted = [
+            (step, box, [trace.job.image[box], after, *_variance(trace, box)])
+            for step, trace in enumerate(traces)
+            for box, after in list(zip(trace.windows, trace.after, strict=True))[first:][:group]
+        ]
+        pixels = iter(sample.computed([part for *_, parts in wanted for part in parts]))
+        for step, box, parts in wanted:
+            yield step, box, [next(pixels) for _ in parts]
 
 
 def _title(name: str) -> str:
@@ -108,9 +128,9 @@ def _channel_share(trace: Trace) -> float:
     return len(sample.judged_channels(count)) / count
 
 
-def _variances(trace: Trace) -> list[Pixels]:
+def _variance(trace: Trace, box: Window) -> list[Pixels]:
     known = trace.job.survey.companions.get("variance")
-    return [] if known is None else [known[box] for box in trace.windows]
+    return [] if known is None else [known[box]]
 
 
 def _count(lost: Array) -> int:

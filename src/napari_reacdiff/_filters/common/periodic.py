@@ -19,6 +19,8 @@ _SURE_PEAK = 25
 # A lattice is sought in so many pixels a side. Its directions differ by an angle with at least this
 # sine, which the width of one peak does not reach. Both are set by hand.
 _MIDDLE, _ACROSS = 256, 0.5
+# In cycles a pixel: so fine a pattern alternates with the detector's own lines. Set by hand.
+_READOUT = 0.47
 _TAPER = np.sin(np.pi * (np.arange(_SIDE, dtype=np.float32) + 0.5) / _SIDE)
 
 
@@ -90,6 +92,8 @@ def periodic_part(plane: Array) -> Array:
 
 
 def peak_share(plane: Array) -> float:
-    """Return the share of a plane's power that lies in sharp spectral peaks."""
+    """Return the share of a plane's power that lies in sharp peaks that optics can pass."""
     power, peaks = _spectra(plane[None])
+    down, across = np.abs(np.fft.fftfreq(power.shape[1])), np.linspace(0, 0.5, power.shape[2])
+    peaks &= np.maximum.outer(down, across) < _READOUT
     return float(power[ndimage.binary_dilation(peaks)].sum() / max(power.sum(), 1e-30))

@@ -221,6 +221,15 @@ def _summarise(run: Run[Denoising]) -> str:
     return f"Noise: {'; '.join(noise_in_words(run.settings, run.survey))}."
 
 
+def _remainder(
+    settings: Denoising, before: Array, after: Array, channel: int, noise: NoiseModel
+) -> Array:
+    from .corrections.rician import beyond_the_floor
+
+    removed = before - after
+    return beyond_the_floor(removed, after, noise.std(before)) if settings.rician else removed
+
+
 @define(
     PARAMETERS,
     Denoising,
@@ -237,6 +246,7 @@ def _summarise(run: Run[Denoising]) -> str:
         Output("noise", "image", "the noise map", "The noise's standard deviation at each pixel."),
         Output("error", "image", "the standard error", "How far each pixel may be off.", _error),
     ),
+    purpose=Purpose("noise", _remainder),
     describe=_describe,
     summarise=_summarise,
     detector=Detector(30, find_noise),

@@ -14,18 +14,23 @@ from ..._noise.account import ChannelNoise, noise_of
 from ..._noise.spectra import cut_blocks
 from ..common.levels import FAINTEST, intensity_span
 from ..common.timeline import spread
+from ..common.trial import middle, tried
 
 # The sample's size, which bounds the time taken.
 _SENSED, _MOST_CHANNELS = 1 << 16, 8
 # Noise counts from this share of the local contrast on, in a quarter of the image. Texture can
 # pass for correlated noise, which therefore needs the second. Set by hand on real frames.
 _WHITE, _CORRELATED = 0.25, 0.7
+# Fainter noise counts if this share of its power goes in a trial on so many pixels a side.
+# Derived: that is a gain of about 4 dB.
+_REMOVED, _TRIED = 0.6, 192
 # Noise of less than so many steps of the rounding counts only from this share of the range on.
 _ROUNDED, _ROUNDING = 1.5, 0.035
 # Sensed noise below this share of the range is the texture of a clean picture. Set by hand.
 _TEXTURE = 0.009
 # In pixels: the width of a lesion or an activation that must keep its contrast. Set by hand.
 _PROTECTED = 5.0
+_SPECKLE = "But the speckle of ultrasound shows the tissue, and lettering may be smudged."
 _CLINICAL = ("MR", "functional MR", "CT", "PT", "NM", "CR", "DX", "MG")
 
 
@@ -38,7 +43,8 @@ def find_noise(given: Array, whole: Survey) -> Finding | None:
     for plane, patches, channel in zip(planes, sample, noise_of(survey).channels, strict=True):
         if words := _evidence(plane, patches, channel, whole):
             params, choices = _for_modality(whole.modality, given)
-            return Finding(params, " ".join([words, *choices]), given)
+            doubt = _SPECKLE if whole.modality == "US" else ""
+            return Finding(params, " ".join([words, *choices]), given, doubt)
     return None
 
 
@@ -60,9 +66,25 @@ def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Survey
     shares = noise.mean(axis=(1, 2)) / contrast.std(axis=(1, 2))
     share = min(1, np.quantile(np.append(shares[np.isfinite(shares)], 0), 0.75))
     if std < least * span or share < (_CORRELATED if character.correlated else _WHITE):
+        is_coarse = len(steps) and std < 2 * _ROUNDED * steps.min()
+        return "" if is_coarse else _faint_but_removable(plane, whole)
+    words = f"The noise has a standard deviation of {std:.3g}, {share:.0%} of the local contrast"
+    return words + (", and is correlated." if character.correlated else ".")
+
+
+def _faint_but_removable(plane: Array, whole: Survey) -> str:
+    """Try the denoiser: where it takes white noise, and most of it, the gain is plain."""
+    part = middle(plane[None], _TRIED)
+    step = tried("denoise", {}, part, Survey(part, Layout.of(4), team=whole.team), ["noise"])
+    stds = np.asarray(step.outputs["noise"])
+    removed = np.nan_to_num((part - step.image) / stds, posinf=0, neginf=0)[0, 0]
+    if not removed.any() or min(removed.shape) < 2:
         return ""
-    kind = "is correlated, with" if character.correlated else "has"
-    return f"The noise {kind} a standard deviation of {std:.3g}, {share:.0%} of the local contrast."
+    power, std = np.square(removed).mean(), np.median(stds[stds > 0])
+    alike = max((each[1:] * each[:-1]).mean() for each in (removed, removed.T))
+    if power < _REMOVED or alike > 0 or std < FAINTEST / 100 * intensity_span(plane):
+        return ""
+    return f"The noise has a standard deviation of {std:.3g}; it is faint, and most of it can go."
 
 
 def _for_modality(modality: str, planes: Array) -> tuple[Values, list[str]]:

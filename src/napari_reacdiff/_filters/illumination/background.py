@@ -99,7 +99,7 @@ def _background(run: Run[Subtraction], team: Team) -> Pixels:
 
 
 def _find(planes: Array, survey: Survey) -> Finding | None:
-    for view in overviews(survey):
+    for view in () if survey.is_scan else overviews(survey):
         if view.is_uneven and (rise := view.high - view.low) > max(
             _NOISES * view.noise, _SHARE * view.contrast
         ):

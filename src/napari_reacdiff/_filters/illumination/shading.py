@@ -200,11 +200,10 @@ def _coarsen(settings: Shading, layout: Layout, steps: Array) -> Values:
 
 
 def _find(planes: Array, survey: Survey) -> Finding | None:
-    for view in overviews(survey):
+    for view in () if survey.is_scan else overviews(survey):
         if view.is_uneven and view.low > 0 and (fall := 1 - view.rim / view.middle) > _WORTH:
-            return Finding(
-                {}, f"The rim of the field is {fall:.0%} darker than its middle.", planes
-            )
+            words = f"The rim of the field is {fall:.0%} darker than its middle."
+            return Finding({}, words, planes, "Take it only if that is the optics, not the scene.")
     return None
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._catalog.declarations import Finding
 from ..._catalog.parameters import Values
-from ..._catalog.recipe import Recipe
 from ..._engine.arrays import Array
 from ..._engine.survey import Survey
 from ..._noise.account import noise_of
 from ..._noise.model import NoiseModel, split_channels
 from ..common.levels import FAINTEST, intensity_span
+from ..common.trial import tried
 
 _MOST_HITS = 20_000
 # The thresholds that are considered. Where faint outliers are texture, a higher one still finds
@@ -23,10 +25,22 @@ _ALONE = {"bright": 0.6, "dark": 0.75}
 # In local deviations: two outliers of the first height prove a defect, and one of the second.
 # Derived: noise gives neither in a billion pixels.
 _CLEAR, _WILD = 8, 25
+_NAMES: dict[tuple[str, ...], tuple[str, str]] = {
+    ("bright",): ("hot pixel or cosmic ray", "hot pixels or cosmic rays"),
+    ("dark",): ("cold pixel", "cold pixels"),
+    ("bright", "dark"): ("hot or cold pixel", "hot or cold pixels"),
+}
 _DOUBTS = {
     "X-ray counts": "But a telescope that counts photons has real sources of one pixel.",
     "US": "But an ultrasound frame has lettering and small vessels that are as sharp.",
 }
+
+
+def with_rounding(noise: NoiseModel, survey: Survey) -> NoiseModel:
+    """Whole numbers are never surer than their rounding, so a step of one is no outlier."""
+    if survey.image.dtype.kind not in "iu":
+        return noise
+    return replace(noise, floor=np.maximum(noise.floor, 1 / 12).tolist())
 
 
 def find_outliers(planes: Array, survey: Survey) -> Finding | None:
@@ -35,9 +49,8 @@ def find_outliers(planes: Array, survey: Survey) -> Finding | None:
     A photograph has sharp details too, but among others. Hits mostly stand alone on calm ground.
     """
     account, mosaic = noise_of(survey), survey.layout.mosaic
-    trial: Values = {"polarity": "both", "noise": account.certain, "bayer": mosaic}
-    recipe = Recipe("remove_outliers", trial, channel_axis=None if mosaic else -4)
-    mended = recipe.apply(planes, workers=survey.team.size)
+    trial: Values = {"polarity": "both", "noise": with_rounding(account.certain, survey)}
+    mended = np.asarray(tried("remove_outliers", trial, planes, survey).image)
     excess = np.nan_to_num(planes - mended)
     noise = account.channels[1].certain if mosaic else account.certain
     found = {
@@ -54,10 +67,11 @@ def find_outliers(planes: Array, survey: Survey) -> Finding | None:
     if len(kinds) == 1:
         excess = excess.clip(0) if kinds == ["bright"] else excess.clip(max=0)
     sizes = np.concatenate([heights[kind] for kind in kinds])
-    count = "1 outlier is" if len(sizes) == 1 else f"{len(sizes):,} outliers are"
+    one, many = _NAMES[tuple(kinds)]
+    count = f"1 {one} stands" if len(sizes) == 1 else f"{len(sizes):,} {many} stand"
     words = (
-        f"{count} {' or '.join(kinds)} and sharper than the optics allow, in the "
-        f"{planes.size:,} pixels sampled; typically {np.median(sizes):.0f} times the noise."
+        f"{count} out, sharper than the optics allow, in the {planes.size:,} pixels sampled; "
+        f"typically {np.median(sizes):.0f} times the noise."
     )
     polarity = kinds[0] if len(kinds) == 1 else "both"
     return Finding(

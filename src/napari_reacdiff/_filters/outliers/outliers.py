@@ -23,13 +23,15 @@ from ..._engine.survey import Survey
 from ..._engine.team import Progress, Team
 from ..._noise.account import noise_of, sample_size
 from ..._noise.model import NoiseModel, split_channels
-from .detection import find_outliers
+from .detection import find_outliers, with_rounding
 from .exposures import OTHERS, repeated_axis, transient_width, with_other_frames
 from .filling import filled
 from .hits import HALO, Criterion, find_hits
 from .plane import NoisyPlane
 from .sharpness import measure_sharpness, starlike
 
+# In pixels: the widest cluster of dead pixels that is replaced. Set by hand.
+_WIDEST_DARK = 3
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
 # Gaps between bright things, and stars on one site of a mosaic, are sharper than the optics'
 # width suggests. Only what is thinner than this is taken from them. Set by hand.
@@ -102,7 +104,9 @@ def _resolve(settings: Mending, survey: Survey) -> Mending:
             f"{layout.rank} filtered axes"
         )
     given = settings.noise if "variance" not in survey.companions else None
-    settings = replace(settings, noise=noise_of(survey).certain if given is None else given)
+    settings = replace(
+        settings, noise=with_rounding(noise_of(survey).certain, survey) if given is None else given
+    )
     models = split_channels(settings.noise, survey.channels)
     if settings.fwhm is None:
         settings = _with_widths(settings, survey, models)
@@ -145,8 +149,18 @@ def _hits(
     for sign in _SIGNS[settings.polarity]:
         y, x = fwhm if sign > 0 else np.minimum(fwhm, _CAUTIOUS_FWHM)
         criterion = Criterion(settings.threshold, (y, x), bool(settings.keep_round))
-        hits |= find_hits(NoisyPlane(plane, noise, sign, variance), criterion)
+        found = find_hits(NoisyPlane(plane, noise, sign, variance), criterion)
+        hits |= found if sign > 0 else _compact(found)
     return hits
+
+
+def _compact(hits: Array) -> Array:
+    """Keep the small clusters. Nothing draws a dark track, so that is a gap in the scene."""
+    from scipy import ndimage
+
+    labels = ndimage.label(hits, np.ones((3, 3)))[0]
+    sides = [max(s.stop - s.start for s in box) for box in ndimage.find_objects(labels)]
+    return np.array([False, *(side <= _WIDEST_DARK for side in sides)])[labels]
 
 
 def _mended_mosaic(plane: Array, variance: Array | None, settings: Mending, fwhm: Array) -> Array:
@@ -223,7 +237,8 @@ def _changed(run: Run[Mending], team: Team | None = None) -> Pixels:
 def _summarise(run: Run[Mending]) -> str:
     if is_lazy(run.result):
         return ""
-    return f"It changed {np.count_nonzero(_changed(run)):,} of {run.result.size:,} pixels."
+    count = np.count_nonzero(_changed(run))
+    return f"Outliers were replaced in {count:,} of {run.result.size:,} pixels."
 
 
 def _cut_from_spots(

@@ -9,6 +9,8 @@ from .bands import GROUPS, thinned
 
 # In standard errors. Derived: chance passes it once in 30,000.
 _SURE = 4
+# The same for the signs alone, which show less, and only have to confirm. Set by hand.
+_AGREE = 3
 # Stripes are also sought at this width, since those of 1/f noise are weak at the finest; and
 # errors come from runs of so many columns. Both are set by hand.
 _WIDTH, _RUN = 3, 4
@@ -39,7 +41,13 @@ def _count(details: Array) -> int:
         # Stripes that change most somewhere else are not the amplifiers'.
         if sizes.max() > sizes[GROUPS // count - 1 :: GROUPS // count].max() + _SURE * error:
             continue
-        jumps = np.abs(np.diff(details.reshape(2 * count, -1, details.shape[1]).sum(1), axis=0))
+        halves = details.reshape(2 * count, -1, details.shape[1]).sum(1)
+        # A bright object on a border makes jumps as well, but no agreement within the parts.
+        agree = np.sign(halves[1:]) * np.sign(halves[:-1])
+        within = (agree[:-1:2] + agree[2::2]) / 2 - agree[1::2]
+        if within.mean() < _AGREE * _standard_error(within):
+            continue
+        jumps = np.abs(np.diff(halves, axis=0))
         jumps = np.minimum(jumps, np.quantile(jumps, 0.95))
         # Most borders must stand out from the middles of the parts on both sides.
         rises = np.concatenate([jumps[1::2] - jumps[:-1:2], jumps[1::2] - jumps[2::2]])

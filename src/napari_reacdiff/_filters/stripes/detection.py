@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ..._catalog.declarations import Finding
-from ..._catalog.recipe import Recipe
 from ..._engine.arrays import Array
 from ..._engine.survey import Survey
 from ..common.levels import FAINTEST, intensity_span
+from ..common.trial import tried
 
 
 def find_stripes(planes: Array, survey: Survey) -> Finding | None:
     """Return the destriped planes and the evidence."""
     if min(planes.shape[2:]) < 16:
         return None
-    cleaned = Recipe("destripe", channel_axis=-4).apply(planes, workers=survey.team.size)
+    cleaned = np.asarray(tried("destripe", {}, planes, survey).image)
     best, words = 0.15, ""
     # Many sound images have a dark line at their very border.
     for before, after in zip(planes[..., 2:-2, 2:-2], cleaned[..., 2:-2, 2:-2], strict=True):
@@ -37,4 +37,5 @@ def find_stripes(planes: Array, survey: Survey) -> Finding | None:
                 f"The {' and '.join(lines)} carry stripes or ripple of {size:.3g} "
                 f"(root mean square), {best:.2g} times the noise."
             )
-    return Finding({}, words, cleaned) if words else None
+    doubt = "But a scanner's image is computed, and has no lines of a detector."
+    return Finding({}, words, cleaned, doubt if survey.is_scan else "") if words else None

@@ -13,6 +13,8 @@ from .bands import TINY, common_step
 _WIDEST, _PARTS, _FEWEST_BANDS = 3, 6, 12
 # In deviations of the other columns. Set by hand, beyond the tail of ordinary stripes.
 _FAR = 7
+# The columns beside a dead one vary at least this share as much as the next. Set by hand.
+_ABRUPT = 0.75
 
 
 def dead_columns(bands: Array) -> Array:
@@ -35,6 +37,11 @@ def dead_columns(bands: Array) -> Array:
         stuck = variation[column] < TINY
         alike = np.mean(np.abs(others - level) <= 3 * variation[column]) > 0.2
         dead[column] = not alike and (stuck or variation[column] < 0.1 * around[column])
+    # Optics make the gap between two rows of objects fade out, and a dead column ends at once.
+    padded = np.pad(variation, 2, "reflect")
+    for (run,) in ndimage.find_objects(ndimage.label(dead)[0]):
+        first, second = (padded[[run.start + 2 - n, run.stop + 1 + n]].sum() for n in (1, 2))
+        dead[run] &= (first > _ABRUPT * second) | (variation[run] < TINY)
     return dead
 
 

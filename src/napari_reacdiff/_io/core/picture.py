@@ -104,14 +104,16 @@ class Picture:
             bool(self.bayer),
             self.variance,
             self.modality,
-            self._complete_optics(),
+            self.complete_optics(),
         )
 
-    def _complete_optics(self) -> Values | None:
+    def complete_optics(self, channel: int | None = None) -> Values | None:
+        """Return the optics of all channels or of one, if the file states enough of them."""
         if not self.optics.aperture:
             return None
         count = self.length("C")
-        stated = joined([self.optics.stated(n if count > 1 else None) for n in range(count)])
+        channels = range(count) if channel is None else [channel]
+        stated = joined([self.optics.stated(n if count > 1 else None) for n in channels])
         sizes = [convert(*self.steps.get(letter, (0, "")), "µm") for letter in "YX"]
         stated |= {"pixel_size": sizes} if all(sizes) else {}
         return stated if set(NEEDED) <= set(stated) else None

@@ -17,7 +17,7 @@ from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe, layout_of, recipe_of
 from ..._catalog.registry import find_filter
 from ..._catalog.runner import outputs_of, run_steps
-from ..._engine.arrays import float_type, is_lazy
+from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
 from ..blur import PsfFile, with_blur
 from ..core.checks import FileError
@@ -129,10 +129,8 @@ class Treatment:
             wanted, notes = Pipeline(steps_of(self.recipe)), list[str]()
             return wanted, source, self._run(wanted, source, progress, notes), notes
         raw, flags = source.data, flags_of(source)
-        bad = quality.unusable(flags) if flags else np.False_
-        masked = bool(bad.any()) and not bad.all()
-        if masked:
-            source = replace(source, data=np.where(bad, np.nan, raw.astype(float_type(raw.dtype))))
+        if (bad := quality.unusable(flags) if flags else None) is not None:
+            source = replace(source, data=quality.without(raw, bad))
         wanted, notes = self.examine(source)
         notes = [*str(wanted).splitlines(), *notes]
         asked = replace(self, also=(*self.also, _CORRECTED)) if flags else self
@@ -140,9 +138,9 @@ class Treatment:
         if flags and _CORRECTED in made.sides:
             made.flags = quality.with_corrected(flags, made.sides[_CORRECTED].data, notes)
         made.sides = {name: side for name, side in made.sides.items() if name in self.also}
-        if masked and made.picture.data.shape == raw.shape:
+        if bad is not None:
             notes.append("pixels that the file flags as bad are left out, and keep their values")
-            kept = np.where(bad, raw, made.picture.data) if wanted.steps else raw
+            kept = quality.put_back(made.picture.data, raw, bad) if wanted.steps else raw
             made.picture = replace(made.picture, data=kept)
         return wanted, source, made, notes
 

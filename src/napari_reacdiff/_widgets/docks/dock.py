@@ -20,6 +20,7 @@ from qtpy.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QTabBar,
     QVBoxLayout,
     QWidget,
 )
@@ -134,6 +135,8 @@ class Dock(QWidget):
                 action()
 
         made = tipped(QPushButton(text), tip)
+        # A row of buttons must not widen the dock.
+        made.setMinimumWidth(40)
         made.clicked.connect(act)
         return made
 
@@ -218,6 +221,7 @@ class Dock(QWidget):
             ):
                 window.tabifyDockWidget(beside, holder)
                 holder.raise_()
+                _show_whole_titles(window, holder, beside)
                 return
 
     def shut_down(self) -> None:
@@ -248,6 +252,17 @@ class Dock(QWidget):
             self._placed = True
             self._place.start(0)
         return super().event(event)
+
+
+def _show_whole_titles(window: QMainWindow, *holders: QDockWidget) -> None:
+    """Qt would shorten every tab to a letter or two, so they scroll instead."""
+    for holder in holders:
+        holder.setWindowTitle(holder.windowTitle().removesuffix(f" ({PLUGIN})"))
+    titles = {holder.windowTitle() for holder in holders}
+    for bar in window.findChildren(QTabBar):
+        if titles & {bar.tabText(number) for number in range(bar.count())}:
+            bar.setElideMode(Qt.TextElideMode.ElideNone)
+            bar.setUsesScrollButtons(True)
 
 
 def _disconnect(subscriptions: Subscriptions) -> None:

@@ -52,6 +52,15 @@ class Outputs(QWidget):
         self._offered: set[str] = set()
         self._rows = form_layout(self)
         self._tables: dict[str, QWidget] = {}
+        dock.listen(dock.viewer.events.theme, self._use_theme)
+
+    def _use_theme(self) -> None:
+        for plot in self.findChildren(ProfilePlot):
+            plot.use_theme(self.dock.viewer.theme)
+
+    def clear_tables(self) -> None:
+        while self._tables:
+            self._rows.removeRow(self._tables.popitem()[1])
 
     def offer_for(self, filters: Iterable[str]) -> None:
         outputs = [output for name in filters for output in find_filter(name).outputs.values()]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,10 +16,12 @@ from ..._catalog.pipeline import Pipeline
 from ..._catalog.runner import outputs_of, part_of
 from ..._engine.arrays import is_lazy
 from ..._engine.team import Progress, Team
+from ..._io.formats.fits import quality
 from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.window import canvas_of, drawn_between, loading_font
 from ..evidence.verdict import VerdictLine
 from ..layers import geometry, together
+from ..layers.descriptions import FORMS
 from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.results import Result, compute, result_layer
 from ..profile.line import ensure_line
@@ -31,6 +34,13 @@ from .misread import MisreadNotice
 from .outputs import Outputs
 from .preview import Preview
 from .source import Source
+
+# White on this blue reads in the light theme and in the dark.
+_PROMINENT = (
+    "QPushButton { font-weight: bold; } "
+    "QPushButton:enabled { background: #0a6fc2; color: white; } "
+    "QPushButton:enabled:hover { background: #1684dd; }"
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,8 @@ class RunForm(Host):
         super().__init__(napari_viewer)
         self.samples, self.revision = {}, 0
         self._running_on: list[Any] = []
+        # The layers that the message is about.
+        self._spoken_of: weakref.WeakSet[Any] = weakref.WeakSet()
         self.source = Source(self)
         self.preview_box = tipped(
             QCheckBox("Live preview"), "Filter the visible part of this slice as you work."
@@ -69,6 +81,7 @@ class RunForm(Host):
         )
         self.profile_box.setChecked(True)
         self.run_button = self.button("Run", "Filter the whole layer into a new one.", self.run)
+        self.run_button.setStyleSheet(_PROMINENT)
         self.all_box = tipped(QCheckBox(), "Run filters each selected image, with these values.")
         self.all_box.setChecked(True)
         self.together_box = tipped(
@@ -116,7 +129,8 @@ class RunForm(Host):
         self.preview_box.toggled.connect(self.preview.set_enabled)
         self.source.changed.connect(self.forget_pixels)
         self.source.changed.connect(self._describe_source)
-        self.runner.busy_changed.connect(self.run_button.setDisabled)
+        self.runner.busy_changed.connect(self.update_run)
+        self.source.layer_changed.connect(self._forget_error)
         self.listen(self.viewer.layers.events.removed, self._notice_removal)
         self.listen(self.viewer.layers.selection.events.changed, self._describe_source)
         self.all_box.toggled.connect(self._describe_source)
@@ -131,8 +145,22 @@ class RunForm(Host):
         if (members := self.channel_layers()) != self._members:
             self._members, self.samples = members, {}
             self.revision += 1
+        self.rows.setRowVisible(self.source.mode, self.source.mode.isEnabled())
+        self.update_run()
         self.rows.setRowVisible(self.source.depth, bool(self.source.mode.currentIndex()))
         self.rows.setRowVisible(self.source.time, self.uses_time and self.source.time.count() > 0)
+
+    def update_run(self) -> None:
+        self.run_button.setEnabled(self.can_run and not self.runner.busy)
+
+    def _forget_error(self) -> None:
+        if self.message.text().startswith("Error"):
+            self.say("")
+
+    def chosen_layers(self) -> list[Any]:
+        """Return the layers that Run would filter."""
+        own = [] if self.source.choice.layer is None else [self.source.layer]
+        return (self.all_box.isChecked() and self.source.selected) or own
 
     def _may_join(self) -> bool:
         plain = self.source.channels.currentData() is None and not self.source.is_mosaic
@@ -157,8 +185,9 @@ class RunForm(Host):
             self.say("Before is on the left of the divider, and after on the right.")
 
     def run(self) -> None:
-        layers = (self.all_box.isChecked() and self.source.selected) or [self.source.layer]
-        tasks = []
+        layers, tasks = self.chosen_layers() or [self.source.layer], []
+        layers = [layer for layer in layers if self.pipeline(layer).steps] or layers
+        masks = [self.unusable(layer) for layer in layers]
         for layer in layers:
             levels, pipeline = geometry.levels(layer), self.pipeline(layer)
             tasks.append(
@@ -198,7 +227,15 @@ class RunForm(Host):
                 if excuse := self.nothing_to_do(levels[0], companion):
                     done.append(excuse)
                     continue
-                result = shares[number] if shares else computed(levels, pipeline, companion, part)
+                if shares or (bad := masks[number]) is None:
+                    result = (
+                        shares[number] if shares else computed(levels, pipeline, companion, part)
+                    )
+                else:
+                    result = computed([quality.without(levels[0], bad)], pipeline, companion, part)
+                    result = replace(
+                        result, levels=[quality.put_back(result.levels[0], levels[0], bad)]
+                    )
                 done.append(_Done(result, companion, extra_work(result, Team(progress=part))))
             if plot:
                 prepare_profile()
@@ -215,6 +252,10 @@ class RunForm(Host):
         )
 
     def _notice_removal(self, event: Any) -> None:
+        if event.value in self._spoken_of:
+            self._spoken_of.clear()
+            self.outputs.clear_tables()
+            self.say("")
         if event.value in self._running_on:
             self._running_on = []
             if self.runner.busy:
@@ -254,7 +295,7 @@ class RunForm(Host):
             lend_key(self.viewer, line)
             yield
         select_results(self.viewer, [x for x in made if x in self.viewer.layers])
-        names = ", ".join(layer.name for layer in made)
+        names, self._spoken_of = ", ".join(layer.name for layer in made), weakref.WeakSet(made)
         cautioned = any(done.result.cautions for _, done in pairs)
         self.say(
             " ".join([f"Added {names}.", *dict.fromkeys(remarks)]),
@@ -271,7 +312,9 @@ class RunForm(Host):
         for array in done.companion.values():
             made.metadata[COMPANION_KEY] = array
         # In a blend a result takes its source's place, or the two would be summed.
-        replaced = stand_ins(viewer, source) if is_blended(viewer, source) else []
+        # So it does where it has moved, as the source would show along its empty edges.
+        moved = any(FORMS[step.filter].moves for step in result.pipeline.steps)
+        replaced = stand_ins(viewer, source) if moved or is_blended(viewer, source) else []
         remember(made, source, result)
         add_quietly(viewer, made, replaced[-1] if replaced else None)
         for layer in replaced:
@@ -292,6 +335,14 @@ class RunForm(Host):
     def wake_up(self) -> None:
         super().wake_up()
         self.source.choice.refresh()
+
+    @property
+    def can_run(self) -> bool:
+        return True
+
+    def unusable(self, layer: Any) -> Any:
+        """Return a mask of the pixels that are left out and keep their values, if there are any."""
+        return None
 
     @property
     def joins_channels(self) -> bool:

@@ -95,6 +95,9 @@ class Source(QObject):
         self.layer_changed.emit()
         self._edited()
 
+    def refresh_axes(self) -> None:
+        self._edited()
+
     def _edited(self) -> None:
         self._pinned = None
         deep = len(self._shape) - (self.channels.currentData() is not None) > 2

@@ -32,6 +32,8 @@ class Form:
     ending: str = ""
     # Whether channels help each other, so that layers may be filtered together.
     joins_channels: bool = False
+    # Whether it shifts the scene.
+    moves: bool = False
     # Labels of its own for some parameters.
     labels: dict[str, str] = field(default_factory=dict)
 
@@ -73,7 +75,7 @@ FORMS = _Forms(
         "denoise": Form("Denoise", ("strength", "protect", "rician", "bayer"), joins_channels=True),
         "noise_map": Form("Noise map", (), limits=lambda values: None),
         "remove_outliers": Form(
-            "Remove outliers", ("threshold", "polarity", "fwhm", "bayer"), ending="mended"
+            "Remove outliers", ("threshold", "polarity", "fwhm", "bayer"), ending="corrected"
         ),
         "destripe": Form("Destripe", ("direction", "length", "periodic"), ending="destriped"),
         "align_rows": Form("Align rows", ("shift",), ending="aligned"),
@@ -85,7 +87,7 @@ FORMS = _Forms(
         ),
         "correct_bleaching": Form("Correct bleaching", ("dark", "flicker"), ending="unbleached"),
         "correct_drift": Form(
-            "Correct drift", ("subpixel",), ending="registered", joins_channels=True
+            "Correct drift", ("subpixel",), ending="registered", joins_channels=True, moves=True
         ),
         "combine_frames": Form("Combine frames", ("align",), ending="combined"),
         "edge_enhancing_diffusion": Form(
@@ -156,6 +158,39 @@ FORMS = _Forms(
         ),
     }
 )
+
+
+# The filters by what they are for, as Restore lists them.
+JOBS = {
+    "Noise and defects": ("denoise", "remove_outliers", "destripe", "align_rows", "inpaint"),
+    "Sharpness": ("deconvolve", "upscale"),
+    "Light and motion": (
+        "correct_shading",
+        "subtract_background",
+        "correct_bleaching",
+        "correct_drift",
+        "combine_frames",
+    ),
+    "Smoothing": (
+        "perona_malik",
+        "edge_enhancing_diffusion",
+        "coherence_enhancing_diffusion",
+        "speckle_diffusion",
+        "tensor_diffusion",
+        "lic_smooth",
+        "susan",
+        "yaroslavsky",
+        "linear_diffusion",
+    ),
+    "Specks": ("grain_filter", "connected_median", "disk_median"),
+    "Contrast and patterns": (
+        "reaction_diffusion",
+        "fisher_diffusion",
+        "fitzhugh_nagumo",
+        "brusselator",
+        "oregonator",
+    ),
+}
 
 
 def black_and_white(layer: Any) -> tuple[float, float]:

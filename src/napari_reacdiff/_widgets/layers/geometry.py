@@ -171,9 +171,9 @@ def visible_bounds(layer: Any, axis: int, level: int = 0) -> tuple[int, int]:
 
 
 def axis_name(layer: Any, axis: int) -> str:
-    """Return an axis's label in lower case, or its number where napari has made the label up."""
+    """Return an axis's label in lower case, or its number where nobody has named it."""
     label = str(layer.axis_labels[axis]).lower()
-    return f"axis {axis}" if re.fullmatch(r"(axis )?-?\d*", label) else label
+    return f"axis {axis}" if re.fullmatch(r"(axis )?-?\d*|q", label) else label
 
 
 def microns(layer: Any, axes: list[int]) -> list[float] | None:

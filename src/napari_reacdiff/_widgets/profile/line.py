@@ -32,6 +32,8 @@ class Curve:
     age: float = 1.0
     # The standard error of the values, if it is known.
     error: Array | None = None
+    # Which of several regions it traces.
+    region: int | None = None
 
 
 def curves_of(name: str, distance: Array, values: Array, age: float = 1.0) -> list[Curve]:

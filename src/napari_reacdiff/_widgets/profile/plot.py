@@ -24,7 +24,7 @@ class ProfilePlot(pg.PlotWidget):
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
-        self.setMinimumSize(200, 110)
+        self.setMinimumSize(200, 140)
         self.lines: list[Any] = []
         self.bands: list[Any] = []
         self._cursor = pg.InfiniteLine(angle=90)
@@ -46,6 +46,7 @@ class ProfilePlot(pg.PlotWidget):
         self, layer: Any, number: int, faint: bool, repeated: bool
     ) -> Callable[[Curve], QColor]:
         """Colour curves as their layer is coloured; grey and repeats take turns in the palette."""
+        is_source = faint
         samples = layer.colormap.map(np.linspace(0.3, 1, 8))[:, :3]
         own = QColor.fromRgbF(*samples[np.ptp(samples, axis=1).argmax()].tolist())
         if repeated or own.hsvSaturationF() < 0.2:
@@ -58,8 +59,10 @@ class ProfilePlot(pg.PlotWidget):
             own = QColor.fromHslF(own.hslHueF(), own.hslSaturationF(), lightness)
 
         def ink(curve: Curve) -> QColor:
-            colour = QColor(own if curve.colour is None else _RGB[curve.colour])
-            colour.setAlphaF(0.25 + 0.75 * curve.age * (0.25 if faint else 1))
+            colour, pale = QColor(own if curve.colour is None else _RGB[curve.colour]), faint
+            if curve.region is not None and curve.colour is None:
+                colour, pale = QColor(PALETTE[1 + curve.region % (len(PALETTE) - 1)]), is_source
+            colour.setAlphaF(0.25 + 0.75 * curve.age * (0.25 if pale else 1))
             return colour
 
         return ink

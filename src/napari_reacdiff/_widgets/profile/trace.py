@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from ..layers import geometry
 from ..layers.masks import outline
 from ..layers.results import steps_in
 from .line import Curve, curves_of
+
+# The quantile of a trace that is its resting level, as is usual in calcium imaging.
+_RESTING = 0.2
 
 
 def time_axis(viewer: Any) -> int | None:
@@ -28,14 +32,26 @@ def time_axis(viewer: Any) -> int | None:
     return next((axis for axis in (*used, *named, *sliders) if axis in sliders), None)
 
 
-def place_in(marker: Any) -> tuple[Array, str] | None:
-    """Return the vertices and the kind of the selected point or shape, or else of the newest."""
-    if not len(marker.data):
-        return None
-    index = max(marker.selected_data, default=len(marker.data) - 1)
-    if isinstance(marker, Points):
-        return marker.data[index : index + 1], "point"
-    return outline(marker.data[index], marker.shape_type[index]), marker.shape_type[index]
+def places_in(marker: Any) -> list[tuple[Array, str, str]]:
+    """Return the vertices, kind and name of each selected point or shape, or else of the newest."""
+    places, is_point = [], isinstance(marker, Points)
+    names = marker.features.get("name", marker.features.get("label"))
+    for index in sorted(marker.selected_data) or range(len(marker.data))[-1:]:
+        name = f"{'point' if is_point else 'region'} {index + 1}"
+        name = name if names is None else str(names.iloc[index]) or name
+        if is_point:
+            places.append((marker.data[index : index + 1], "point", name))
+        else:
+            kind = marker.shape_type[index]
+            places.append((outline(marker.data[index], kind), kind, name))
+    return places
+
+
+def relative(curve: Curve) -> Curve:
+    """Return a trace as ΔF/F, over its resting level."""
+    known = curve.values[np.isfinite(curve.values)]
+    rest = np.quantile(known, _RESTING) if len(known) else 0
+    return replace(curve, values=curve.values / (rest if rest > 0 else np.nan) - 1, error=None)
 
 
 def new_point(viewer: Any, image: Any) -> Any:

@@ -8,6 +8,7 @@ import importlib
 import itertools
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from napari.layers import Points, Shapes
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
+    QCheckBox,
     QHeaderView,
     QLabel,
     QSizePolicy,
@@ -28,8 +30,9 @@ from qtpy.QtWidgets import (
 
 from ..._analysis.profile import edge_width, full_width_at_half_maximum
 from ..._engine.arrays import as_image, is_lazy
+from ..._io.layers import FILE_KEY
 from ..._io.tables import write_csv
-from ..docks.dock import PLUGIN, Dock, combo, row, tipped
+from ..docks.dock import PLUGIN, Dock, Tone, combo, plain_label, row, tipped
 from ..docks.export import ask_where
 from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
@@ -38,7 +41,7 @@ from ..layers.results import HELPER_KEY
 from .dragging import line_dragger
 from .line import Curve, ensure_line, line_in, offer_handles, sampler, telling_row
 from .plot import ProfilePlot
-from .trace import new_point, place_in, time_axis, tracer
+from .trace import new_point, places_in, relative, time_axis, tracer
 
 TITLE = "Line profile"
 _REDRAW_ON = (
@@ -75,7 +78,8 @@ def prepare_profile() -> None:
 def show_plot(viewer: Any, line: Any) -> None:
     """Plot along a line, if there is a window."""
     if hasattr(viewer, "window") and line in viewer.layers:
-        open_plot(viewer).line_choice.choose(line)
+        (plot := open_plot(viewer)).mode.setCurrentIndex(0)
+        plot.line_choice.choose(line)
 
 
 class LineProfile(Dock):
@@ -86,7 +90,7 @@ class LineProfile(Dock):
         self._quantity, self._unit = "distance", "px"
         self._unticked: set[str] = set()
         self._numbers: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()
-        self._cursor = np.nan
+        self._cursor, self._had_curves = np.nan, False
         self.line_choice = LayerChoice(
             self,
             "The layer whose selected or newest line, region or point is followed.",
@@ -101,6 +105,12 @@ class LineProfile(Dock):
         self.new_button = self.button("New line", tip, self.new_line)
         self.width_box = tipped(QSpinBox(), "How many parallel lines, a pixel apart, are averaged.")
         self.width_box.setRange(1, 999)
+        self.relative_box = tipped(
+            QCheckBox("ΔF/F"), "Show each trace's change as a share of its 20th percentile."
+        )
+        self.relative_box.hide()
+        self._width_row = row(QLabel("Width"), self.width_box)
+        self._intensity, self._hint = "Intensity", plain_label()
         self.plot, self.legend = ProfilePlot(), QTreeWidget()
         self._build()
         # Many events come in bursts, and one redraw serves them all.
@@ -108,6 +118,7 @@ class LineProfile(Dock):
         self._refit = self.timer(self._fit_canvas)
         self._dragger = line_dragger(lambda: self.line_choice.layer)
         self.viewer.mouse_drag_callbacks.append(self._dragger)
+        self.relative_box.toggled.connect(self._schedule)
         self.width_box.valueChanged.connect(self._schedule)
         self.mode.currentIndexChanged.connect(self._use_mode)
         self.line_choice.chosen.connect(self._schedule)
@@ -147,8 +158,8 @@ class LineProfile(Dock):
             self.mode,
             self.line_choice,
             self.new_button,
-            QLabel("Width"),
-            self.width_box,
+            self._width_row,
+            self.relative_box,
             self.button("Save CSV", "Save the curves' numbers.", self._ask_csv),
             self.button("Save PNG", "Save the plot as a picture.", self._ask_png),
             self.message,
@@ -161,10 +172,11 @@ class LineProfile(Dock):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
         layout.addWidget(self._split, 1)
+        layout.addWidget(self._hint)
         layout.addWidget(controls)
 
     def sizeHint(self) -> QSize:
-        return QSize(600, 190)
+        return QSize(600, 230)
 
     def showEvent(self, event: Any) -> None:
         self._schedule()
@@ -204,7 +216,8 @@ class LineProfile(Dock):
 
     def _use_mode(self, over_time: int) -> None:
         self.new_button.setText("New point" if over_time else "New line")
-        self.width_box.setDisabled(bool(over_time))
+        self._width_row.setHidden(bool(over_time))
+        self.relative_box.setVisible(bool(over_time))
         self._schedule()
 
     def _schedule(self) -> None:
@@ -242,12 +255,32 @@ class LineProfile(Dock):
     def _over_time(self, marker: Any) -> Callable[[Any], Any] | str:
         if (axis := time_axis(self.viewer)) is None:
             return "A trace needs a movie, with its frames on a slider."
-        if marker is None or (place := place_in(marker)) is None:
+        if marker is None or not (places := places_in(marker)):
             return "Press New point, or draw a region in a Shapes layer."
-        world, units = geometry.world_points(self.viewer, marker, place[0]), self.viewer.dims.units
+        worlds = [geometry.world_points(self.viewer, marker, place[0]) for place in places]
+        units, is_relative = self.viewer.dims.units, self.relative_box.isChecked()
         unit = geometry.unit_symbol(units[axis]) if units else "px"
         self._quantity, self._unit = "time", "frames" if unit == "px" else unit
-        return lambda layer: tracer(self.viewer, layer, world, place[1], axis)
+
+        def reader_for(layer: Any) -> Callable[[], list[Curve]]:
+            tracers = [
+                tracer(self.viewer, layer, world, kind, axis)
+                for world, (_, kind, _) in zip(worlds, places, strict=True)
+            ]
+
+            def read() -> list[Curve]:
+                curves = [
+                    replace(curve, name=f"{curve.name} {places[n][2]}", region=n)
+                    if len(places) > 1
+                    else curve
+                    for n, trace in enumerate(tracers)
+                    for curve in trace()
+                ]
+                return [relative(curve) for curve in curves] if is_relative else curves
+
+            return read
+
+        return reader_for
 
     def refresh(self) -> None:
         with self.reporting():
@@ -256,6 +289,8 @@ class LineProfile(Dock):
                 self.runner.cancel()
                 self._draw([])
                 self.say(reader_for)
+                self._hint.setText(reader_for)
+                self.message.hide()
                 return
             layers = [x for x in self.viewer.layers if is_picture(x) and x.visible]
             # A source that has made way for its result is still the before of it.
@@ -267,6 +302,8 @@ class LineProfile(Dock):
                     layer, next(n for n in itertools.count() if n not in taken)
                 )
             readers, used = [], set()
+            is_relative = self.mode.currentIndex() and self.relative_box.isChecked()
+            self._intensity = "ΔF/F" if is_relative else _intensity_label(layers)
             for layer in layers:
                 look = layer.colormap.name, layer in sources
                 ink = self.plot.ink_for(layer, self._numbers[layer], layer in sources, look in used)
@@ -290,6 +327,10 @@ class LineProfile(Dock):
         else:
             self.runner.start(read, self._draw)
 
+    def say(self, text: str, tone: Tone = "plain") -> None:
+        super().say(text, tone)
+        self.message.show()
+
     def _show_busy(self, busy: bool) -> None:
         self.say("Reading..." if busy else "")
 
@@ -299,8 +340,9 @@ class LineProfile(Dock):
         self.curves = [curve for curve, _ in ticked_curves]
         self._listed = [curve for curve, _ in coloured]
         self.plot.show_curves(
-            ticked_curves, f"{self._quantity.capitalize()} ({self._unit})", "Intensity"
+            ticked_curves, f"{self._quantity.capitalize()} ({self._unit})", self._intensity
         )
+        self._show_plot(bool(coloured))
         self.legend.blockSignals(True)
         while self.legend.topLevelItemCount() > len(coloured):
             self.legend.takeTopLevelItem(len(coloured))
@@ -323,6 +365,23 @@ class LineProfile(Dock):
         )
         self.say("")
         self.read_out(self._cursor)
+
+    def _show_plot(self, has_curves: bool) -> None:
+        """An empty plot gives its room back to the canvas."""
+        self._hint.setHidden(has_curves)
+        self._hint.setText("No visible image lies under it.")
+        if has_curves != self._split.isHidden():
+            return
+        self._split.setVisible(has_curves)
+        holder, window = self.parentWidget(), self.window()
+        if self._placed and holder is not None and hasattr(window, "resizeDocks"):
+            if self._had_curves and self.line_choice.layer is None:
+                holder.hide()
+            height = self.sizeHint().height() if has_curves else 1
+            self.layout().activate()
+            window.resizeDocks([holder], [height], Qt.Orientation.Vertical)
+            self._refit.start(50)
+        self._had_curves = has_curves
 
     def read_out(self, distance: float) -> None:
         self._cursor = distance
@@ -370,6 +429,13 @@ class LineProfile(Dock):
 
     def _ask_png(self) -> None:
         self._ask("profile.png", self.save_png)
+
+
+def _intensity_label(layers: list[Any]) -> str:
+    """Name the values' unit, if the files of all layers state the same."""
+    files = (layer.metadata.get(FILE_KEY) for layer in layers)
+    units = {file.picture.unit if file else "" for file in files}
+    return f"Intensity ({html.escape(units.pop() if len(units) == 1 else '') or 'a.u.'})"
 
 
 def _short_names(names: list[str]) -> list[str]:

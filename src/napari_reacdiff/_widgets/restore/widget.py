@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from functools import partial
+import weakref
+from dataclasses import replace
 from typing import Any
 
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
-from ..._analysis.suggestions import suggest
+from ..._analysis.choices import chosen_layout
+from ..._analysis.thumbnails import thumbnails
+from ..._catalog.declarations import VARIANCE
 from ..._catalog.job import Job
 from ..._catalog.parameters import Values
-from ..._catalog.pipeline import NOTHING, Pipeline
-from ..._catalog.recipe import time_axis_of
-from ..._catalog.registry import all_filters
+from ..._catalog.pipeline import NO_STEP, NOTHING, Pipeline, order_of
+from ..._catalog.recipe import layout_of, recipe_for, time_axis_of
+from ..._catalog.registry import all_filters, find_filter
+from ..._catalog.runner import part_of
 from ..._engine.arrays import as_image
-from ..docks.dock import combo, plain_label, row
+from ..._engine.layout import Layout
+from ..._engine.team import Progress, Team
+from ..docks.dock import combo, plain_label, row, tipped
 from ..docks.runner import Runner
 from ..forms.run_form import RunForm
 from ..layers import geometry
-from ..layers.descriptions import FORMS
+from ..layers.descriptions import FORMS, JOBS
+from .findings import Need, described_layer, examine, needs_of, raw_file_of
 from .step import Step
 
 _SETTLE_MS = 100
@@ -33,25 +40,78 @@ class Restore(RunForm):
         self.steps: list[Step] = []
         # Steps that the user has changed stay until another layer is chosen.
         self._own = self._run_when_examined = False
-        self._offered = [name for name in all_filters() if name not in _NOT_OFFERED]
+        self._examined: list[weakref.ref[Any]] = []
+        self._unusable: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
+        # What was taken from the file, and the axes that came of it.
+        self._choices: tuple[list[str], Layout | None] = [], None
         self.notes, holder = plain_label(), QWidget()
         self._column = QVBoxLayout(holder)
         self._column.setContentsMargins(0, 0, 0, 0)
-        titles = (FORMS[name].title for name in self._offered)
-        self.adder = combo("Add a step at the end.", "Add a filter...", *titles)
+        self.adder = combo("Add a step at the end.", "Add a filter...")
+        self._list_filters()
         self.again_button = self.button(
-            "Look again", "Replace the steps by what the layer needs.", self._look_again
+            "Analyse again", "Replace the steps by what the layer needs.", self._look_again
         )
         self.batch_button = self.button("To Batch", "Apply these steps to a folder.", self.to_batch)
-        self.rows.addRow("Channels", self.source.channels)
+        self.file_box = tipped(
+            QCheckBox("Use the file's errors and flags"),
+            "Take the noise from the file's errors, and leave flagged pixels as they are.",
+        )
+        self.file_box.setChecked(True)
+        self.rows.insertRow(self.rows.rowCount() - 1, "Channels", self.source.channels)
+        self.rows.addRow(self.file_box)
         self.examiner, self._settle = Runner(self), self.timer(self._examine)
+        self.painter = Runner(self)
         self.examiner.failed.connect(self._fail)
         self.inspection.snapshots_box.hide()
         adding = row(self.adder, self.again_button)
         self.assemble([self.source_rows, holder, self.notes, adding], self.batch_button)
         self.adder.currentIndexChanged.connect(self._add_chosen)
-        self.source.layer_changed.connect(self._look_again)
+        self.source.layer_changed.connect(self._use_layer)
+        self.file_box.toggled.connect(self.forget_pixels)
+        self.all_box.toggled.connect(self._follow_selection)
+        self.listen(self.viewer.layers.selection.events.changed, self._follow_selection)
+        self._use_layer()
+
+    def _list_filters(self) -> None:
+        listed = {name for names in JOBS.values() for name in names} | set(_NOT_OFFERED)
+        others = tuple(name for name in all_filters() if name not in listed)
+        items: Any = self.adder.model()
+        for job, names in (JOBS | {"Other": others}).items():
+            if names:
+                self.adder.addItem(job.upper())
+                items.item(self.adder.count() - 1).setEnabled(False)
+            for name in names:
+                self.adder.addItem(FORMS[name].title, name)
+        self.adder.setMaxVisibleItems(self.adder.count())
+        if view := self.adder.view():
+            view.setMinimumWidth(view.sizeHintForColumn(0) + 30)
+
+    def _use_layer(self) -> None:
+        """Set the rows for depth, time and channels as the layer's labels and file advise."""
+        self._run_when_examined, self._choices = False, ([], None)
+        if self.source.choice.layer is not None:
+            with self.reporting():
+                self.source.mode.setCurrentIndex(0)
+                self.source.time_box.setChecked(False)
+                self.source.refresh_axes()
+                known = replace(described_layer(self.source.layer), mosaic=False)
+                layout, choices = chosen_layout(known, self._layout(self.source.layer), True)
+                if choices:
+                    self.source.adopt(recipe_for("denoise", {}, layout))
+                    self._choices = choices, self._layout(self.source.layer)
         self._look_again()
+
+    def _layout(self, layer: Any) -> Layout:
+        return layout_of(self.source.recipe("denoise", {}, layer), layer.ndim + layer.rgb)
+
+    def _follow_selection(self) -> None:
+        # Run selects its results, which stand for their sources.
+        if self.source.choice.layer is not None and not self.runner.busy:
+            layers = self.chosen_layers()
+            if not {weakref.ref(layer) for layer in layers} <= set(self._examined):
+                self.forget_pixels()
+            self.update_run()
 
     def _look_again(self) -> None:
         self._own = False
@@ -60,51 +120,107 @@ class Restore(RunForm):
 
     def forget_pixels(self) -> None:
         super().forget_pixels()
+        layer = self.source.choice.layer
+        file = None if layer is None else raw_file_of(layer)
+        has_errors = bool(file and file.variance is not None) or layer in list(self._unusable)
         self.rows.setRowVisible(self.source.channels, self.source.channels.count() > 1)
+        self.rows.setRowVisible(self.file_box, has_errors)
         if self._own:
             return
         self.examiner.cancel()
-        if self.source.choice.layer is None:
+        self.painter.cancel()
+        if layer is None:
             self._settle.stop()
             self.notes.setText("Open an image, or use File > Open Sample.")
         else:
             self.notes.setText("Looking at the layer...")
             self._settle.start(_SETTLE_MS)
+        self.update_run()
 
     def _examine(self) -> None:
-        with self.reporting():
-            recipe = self.source.recipe("denoise", {})
-            image = as_image(geometry.levels(self.source.layer)[0])
-            where = {name: getattr(recipe, name) for name in ("axes", "channel_axis", "spacing")}
-            look = partial(suggest, image[..., :-1] if recipe.alpha else image, **where)
-            self.examiner.start(lambda progress: look(progress=progress), self._show_findings)
+        try:
+            layers, tasks = self.chosen_layers(), []
+            # The form shows the chosen layer's own findings, where it has any.
+            layers.sort(key=lambda layer: layer is not self.source.layer)
+            for layer in layers:
+                known = described_layer(layer)
+                layout = self._layout(layer)
+                mosaic = known.mosaic and layout.rank == 2 and layout.channel_axis is None
+                file = raw_file_of(layer) if self.file_box.isChecked() else None
+                tasks.append((known, replace(layout, mosaic=mosaic), file))
+        except Exception as error:
+            self._fail(error)
+            return
+        self._examined = examined = [weakref.ref(layer) for layer in layers]
 
-    def _show_findings(self, found: Pipeline) -> None:
-        self._set_steps(found)
-        for step in self.steps if self.source.is_mosaic else ():
-            with signals_blocked(step):
-                step.fields.set_mosaic(True)
-        self.notes.setText("\n\n".join(found.notes if found.steps else [NOTHING, *found.notes]))
-        if self._run_when_examined:
-            self._run_when_examined = False
+        def work(progress: Progress) -> list[tuple[Pipeline, Any]]:
+            parts = (part_of(progress, number, len(tasks)) for number in range(len(tasks)))
+            return [examine(*task, Team(progress=next(parts))) for task in tasks]
+
+        self.examiner.start(work, lambda found: self._show_findings(examined, found))
+
+    def _show_findings(self, examined: list[Any], found: list[tuple[Pipeline, Any]]) -> None:
+        layers = [ref() for ref in examined]
+        if any(layer not in self.viewer.layers for layer in layers):
+            self.forget_pixels()
+            return
+        pipelines = [pipeline for pipeline, _ in found]
+        for layer, (_, bad) in zip(layers, found, strict=True):
+            if bad is not None:
+                self._unusable[layer] = bad
+                self.rows.setRowVisible(self.file_box, True)
+        self._set_steps(Pipeline([]))
+        for need in (needs := needs_of(layers, pipelines)):
+            self._append(need.recipe.filter, need.recipe.params, need.reason, not need.is_offer)
+            self.steps[-1].keep_findings(need.recipes, len(layers))
+        choices, chosen = self._choices
+        notes = [*choices] if needs and chosen == self._layout(layers[0]) else []
+        notes += [note for pipeline in pipelines for note in pipeline.notes]
+        if all(need.is_offer for need in needs):
+            notes.insert(0, NO_STEP if needs else NOTHING)
+        self.notes.setText("\n\n".join(dict.fromkeys(notes)))
+        self._paint(needs)
+        queued, self._run_when_examined = self._run_when_examined, False
+        self.update_run()
+        if queued and self.can_run:
             with self.reporting():
                 self.run()
+        elif queued:
+            self.say("Nothing was run, as no step is ticked.")
+
+    def _paint(self, needs: list[Need]) -> None:
+        tasks = [
+            (as_image(geometry.levels(next(iter(need.recipes)))[0]), need.recipe) for need in needs
+        ]
+        steps = list(self.steps)
+
+        def show(pairs: list[Any]) -> None:
+            for step, pair in zip(steps, pairs, strict=True):
+                if step in self.steps:
+                    step.show_thumbnail(pair)
+
+        self.painter.start(
+            lambda progress: [next(thumbnails(image, [r], progress)) for image, r in tasks], show
+        )
 
     def _fail(self, error: Exception) -> None:
         self._run_when_examined = False
         self.notes.clear()
         self.show_error(error)
+        self.update_run()
 
     def _set_steps(self, pipeline: Pipeline) -> None:
         for step in list(self.steps):
             self._remove(step)
-        reasons = pipeline.reasons or [""] * len(pipeline.steps)
-        for recipe, reason in zip(pipeline.steps, reasons, strict=True):
-            self._append(recipe.filter, recipe.params, reason)
+        for recipe in pipeline.steps:
+            self._append(recipe.filter, recipe.params)
 
-    def _append(self, name: str, params: Values, reason: str = "") -> Step:
+    def _append(self, name: str, params: Values, reason: str = "", ticked: bool = True) -> Step:
         step = Step(self, self.source, name, reason)
         step.fields.fill(params)
+        step.box.setChecked(ticked)
+        if not ticked:
+            step.box.toggled.connect(lambda _: self._take_offer(step))
         step.changed.connect(self._edited)
         step.up_button.clicked.connect(lambda: self._move(step, -1))
         step.down_button.clicked.connect(lambda: self._move(step, 1))
@@ -114,6 +230,18 @@ class Restore(RunForm):
         self._column.addWidget(step)
         self._offer_outputs()
         return step
+
+    def _take_offer(self, offer: Step) -> None:
+        """Move an offer to where it belongs among the steps, as `Pipeline.accepting` does."""
+        if not offer.box.isChecked():
+            return
+        place = order_of(offer.filter_name)
+        later = [n for n, s in enumerate(self.steps) if order_of(s.filter_name) > place]
+        self._move(offer, min(0, min(later, default=len(self.steps)) - self.steps.index(offer)))
+        if find_filter(offer.filter_name).purpose.removes == "blur":
+            for step in self.steps:
+                if find_filter(step.filter_name).purpose.removes == "noise":
+                    step.box.setChecked(False)
 
     def _remove(self, step: Step) -> None:
         step.changed.disconnect()
@@ -135,29 +263,61 @@ class Restore(RunForm):
         self._edited()
 
     def _add_chosen(self, index: int) -> None:
-        if index:
+        name = self.adder.itemData(index)
+        with signals_blocked(self.adder):
             self.adder.setCurrentIndex(0)
-            self._append(self._offered[index - 1], {}).adjust_button.setChecked(True)
+        if name:
+            self._append(name, {}).adjust_button.setChecked(True)
             self._edited()
 
     def _edited(self) -> None:
-        if self._is_examining or self.notes.text() == NOTHING:
-            self.notes.clear()
+        text = "" if self._is_examining else self.notes.text()
+        self.notes.setText(text.removeprefix(NOTHING).removeprefix(NO_STEP).strip())
         self._own = True
         self._offer_outputs()
         self._settle.stop()
         self.examiner.cancel()
         self.preview.update()
+        self.update_run()
 
     @property
     def _is_examining(self) -> bool:
         return self._settle.isActive() or self.examiner.busy
 
-    def pipeline(self, layer: Any = None) -> Pipeline:
-        ticked = [step for step in self.steps if step.box.isChecked()]
-        return Pipeline(
-            self.source.recipe(s.filter_name, s.fields.read(layer), layer) for s in ticked
+    @property
+    def can_run(self) -> bool:
+        return self.source.choice.layer is not None and (
+            self._is_examining or bool(self._ticked(None))
         )
+
+    def _ticked(self, layer: Any) -> list[Step]:
+        """Return the ticked steps; of several layers, each gets only those that it needs."""
+        apart = len(self.chosen_layers()) > 1 and not self.channel_layers()
+        is_known = apart and layer is not None and weakref.ref(layer) in self._examined
+        return [
+            step
+            for step in self.steps
+            if step.box.isChecked()
+            and not (is_known and step.recipes and layer not in step.recipes)
+        ]
+
+    def pipeline(self, layer: Any = None) -> Pipeline:
+        own = self.source.choice.layer if layer is None else layer
+        return Pipeline(
+            self.source.recipe(step.filter_name, step.read(own), layer)
+            for step in self._ticked(layer)
+        )
+
+    def companion(self, layer: Any) -> dict[str, Any]:
+        file = raw_file_of(layer) if self.file_box.isChecked() else None
+        takers = [
+            s for s in self._ticked(layer) if find_filter(s.filter_name).companion is VARIANCE
+        ]
+        has_errors = file and file.variance is not None and not self.channel_layers()
+        return {VARIANCE.name: file.variance} if file and takers and has_errors else {}
+
+    def unusable(self, layer: Any) -> Any:
+        return self._unusable.get(layer) if self.file_box.isChecked() else None
 
     def load_pipeline(self, pipeline: Pipeline) -> None:
         for step in pipeline.steps:
@@ -179,8 +339,9 @@ class Restore(RunForm):
     def run(self) -> None:
         if self._is_examining:
             self._run_when_examined = True
-            self.say("Run starts as soon as the layer has been looked at.")
+            self.say("Run starts as soon as the layer has been analysed.")
         else:
+            self.painter.cancel()
             super().run()
 
     def to_batch(self) -> None:

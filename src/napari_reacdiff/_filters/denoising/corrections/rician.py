@@ -15,6 +15,8 @@ from ...networks.unet.cells import CELL, cell_means, enlarge, local_means
 _AIR = (2.1, 2.5)
 # How far off a sensed deviation may be; and the share of cells that must agree on one sigma.
 _SENSOR_ERROR, _AGREEING_SHARE = 0.08, 0.4
+# The bias of a result is measured at so many signals. Set by hand.
+_LEVELS = 16
 
 
 @cache
@@ -81,3 +83,14 @@ def signal_of(mean: Array, std: Array, sensed: bool, common: float | None) -> Ar
         sigma = channel_noise(level, sigma, common and common / unit)
     signal = unbiased(level, sigma)
     return signal[: mean.shape[0], : mean.shape[1]] * unit
+
+
+def beyond_the_floor(removed: Array, result: Array, std: Array) -> Array:
+    """Return what has gone, less the bias, which depends on the signal alone."""
+    if (known := np.isfinite(removed + result)).sum() < _LEVELS:
+        return removed
+    signals, values = result[known], removed[known]
+    classes = np.array_split(np.argsort(signals), _LEVELS)
+    levels, biases = (np.array([each[c].mean() for c in classes]) for each in (signals, values))
+    # Derived: in air the bias is 1.91 deviations of the magnitude, and elsewhere it is less.
+    return removed - np.interp(result, levels, biases).clip(0, 2 * np.nanmax(std))

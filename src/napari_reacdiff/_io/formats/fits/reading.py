@@ -23,6 +23,8 @@ from ...core.planes import Handle
 STAMP_KEY = "REACDIFF"
 # Extensions that hold errors, and the power of each that is the variance.
 _POWERS = {"ERR": 2, "ERROR": 2, "UNCERT": 2, "VAR": 1, "VARIANCE": 1, "STAT": 1, "IVAR": -1}
+# Where a file has extensions of such a name, its others only describe them.
+_SCIENCE = ("SCI", "DATA", "FLUX")
 # Extensions that flag bad pixels.
 FLAGS = ("DQ", "MASK", "FLAGS", "QUALITY", "QUAL", "BPM")
 # Other extensions that describe an image, as the pipelines of HST, JWST, ESO and others name them.
@@ -82,12 +84,14 @@ class Origin:
 def contents(path: Path) -> list[Item]:
     spans_of(path)
     with opened(path) as units:
+        names = [unit.name for unit in units if unit.is_image and unit.shape]
+        science = next((name for name in _SCIENCE if name in names), None)
         items = [
             Item(
                 partial(_load, path, index),
                 unit.name,
-                prominent=len(unit.shape) > 1 and not _ANCILLARY.fullmatch(unit.name),
-                ancillary=bool(_ANCILLARY.fullmatch(unit.name)),
+                prominent=len(unit.shape) > 1 and not _is_ancillary(unit.name, science),
+                ancillary=_is_ancillary(unit.name, science),
             )
             for index, unit in enumerate(units)
             if unit.is_image and unit.shape and all(unit.shape)
@@ -97,13 +101,19 @@ def contents(path: Path) -> list[Item]:
     return items
 
 
+def _is_ancillary(name: str, science: str | None) -> bool:
+    return name not in (science, "PRIMARY") if science else bool(_ANCILLARY.fullmatch(name))
+
+
 def _load(path: Path, index: int) -> Picture:
     with opened(path) as units:
         unit, header = units[index], units[index].header.copy()
         if path.suffix.lower() == ".gz" or hasattr(unit, "compression_type"):
             check_claim(unit.shape, f"u{abs(header['BITPIX']) // 8}", MAX_DECODED_BYTES)
-        data, variance = _pixels(path, units, index), _variance(path, units, index)
+        source, errors = _source(path, units, index), _errors(path, units, index)
         telescope = str(header.get("TELESCOP", units[0].header.get("TELESCOP", ""))).upper()
+    # Reading may take Dask's threads, which wait for as long as the file is open here.
+    data, variance = source.open(), _variance(*errors) if errors else None
     axes, notes = ("Q" * data.ndim + "ZYX")[3:], []
     third = str(header.get("CTYPE3", "")).strip().upper()
     if data.ndim > 2 and (
@@ -135,29 +145,31 @@ def _load(path: Path, index: int) -> Picture:
     return picture.stamped(header.get(STAMP_KEY))
 
 
-def _pixels(path: Path, units: Any, index: int) -> Any:
+def _source(path: Path, units: Any, index: int) -> PlaneSource:
     unit = units[index]
     dtype = unit.section[(slice(0, 1),) * len(unit.shape)].dtype.newbyteorder("=")
     handle = Handle(partial(_open_at, path, index))
-    return PlaneSource(unit.shape, dtype, partial(_read_part, handle, index)).open()
+    return PlaneSource(unit.shape, dtype, partial(_read_part, handle, index))
 
 
-def _variance(path: Path, units: Any, index: int) -> Any:
-    """Return the variance that the extension beside an image states, or NaN where it does not."""
+def _errors(path: Path, units: Any, index: int) -> tuple[PlaneSource, int] | None:
+    """Return the extension with an image's errors, and the power of it that is the variance."""
     own = units[index]
     for number, unit in enumerate(units) if own.name not in _POWERS else ():
-        if (
-            unit.name in _POWERS
-            and unit.is_image
-            and (unit.ver, unit.shape) == (own.ver, own.shape)
-        ):
-            values = _pixels(path, units, number).astype(np.float64)
-            # A raw file has such an extension too, with nothing in it yet.
-            if not np.asarray(values[tuple(n // 2 for n in unit.shape[:-1])] > 0).any():
-                return None
-            with np.errstate(over="ignore"):
-                return np.where(values > 0, values, np.nan) ** _POWERS[unit.name]
+        is_its = unit.is_image and (unit.ver, unit.shape) == (own.ver, own.shape)
+        if unit.name in _POWERS and is_its:
+            return _source(path, units, number), _POWERS[unit.name]
     return None
+
+
+def _variance(errors: PlaneSource, power: int) -> Any:
+    """Return the variance, with NaN where it is not stated."""
+    values = errors.open().astype(np.float64)
+    # A raw file has such an extension too, with nothing in it yet.
+    if not np.asarray(values[tuple(n // 2 for n in values.shape[:-1])] > 0).any():
+        return None
+    with np.errstate(over="ignore"):
+        return np.where(values > 0, values, np.nan) ** power
 
 
 def _open_at(path: Path, index: int) -> Any:
