@@ -5,10 +5,18 @@ theme:
   font: false
 nav:
   - Home: index.md
+  - Tutorials:
+      - A multichannel stack: tutorials/channels.md
+      - A time-lapse: tutorials/time_lapse.md
+      - An astronomical frame: tutorials/astronomy.md
+      - A scan: tutorials/scan.md
+      - Morfu's experiment: tutorials/morfu.md
   - Restore: restore.md
+  - Trusting a result: trust.md
   - Noise: denoiser.md
   - Movies: movies.md
-  - Hits and stripes: artifacts.md
+  - Outliers and stripes: artifacts.md
+  - Light and motion: corrections.md
   - Blur: deconvolution.md
   - The classical filters: choosing.md
   - Their methods: methods.md

@@ -37,11 +37,18 @@ if unknown := set(options.sections) - set(SECTIONS):
 if options.write and not options.data:
     parser.error("--write needs --data, or the report would lose tables")
 
+
+def without_targets(table):
+    """The manual shows what was measured. Targets are for those who run the benchmarks."""
+    is_judged = table.partition("\n")[0].endswith("| Target |")
+    return re.sub(r"(?m)[^|\n]*\|$", "", table) if is_judged else table
+
+
 for section in options.sections or SECTIONS:
     tables = []
     for table in importlib.import_module(f"benchmarks.{section}").tables(options.data):
         print(table, end="\n\n", flush=True)
-        tables.append(table)
+        tables.append(without_targets(table))
     if options.write:
         start, end = f"<!-- {section} -->", f"<!-- /{section} -->"
         before, after = re.split(f"(?s){start}.*{end}", REPORT.read_text("utf-8"))

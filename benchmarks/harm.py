@@ -12,7 +12,7 @@ from . import scenes
 from .blurs import best_richardson_lucy, gain
 from .harness import goal, table
 
-_DRAWS = 60
+_DRAWS = 100
 
 
 def _above_gaussian(image, truth, variance=1, where=...):
@@ -38,6 +38,37 @@ def _deconvolved(rng):
     return gain(result, best_richardson_lucy(frame, psf, truth), truth), is_worse
 
 
+def _change(step, spoilt, truth, variance):
+    """Return a step's gain in dB, and whether it has raised the error by over a twentieth."""
+    before, after = (np.mean(np.square(a - truth) / variance) for a in (spoilt, step(spoilt)))
+    return 10 * np.log10(before / after), after > 1.05 * before
+
+
+def _spoilt(rng, striped, hit):
+    """Return a frame with some defects, its truth, and its variance."""
+    frame, truth, variance = scenes.exposed(rng, scenes.any_scene(rng)[1])
+    noise = np.sqrt(np.median(variance))
+    if striped:
+        frame = frame + rng.normal(0, noise * rng.uniform(0.3, 2), frame.shape[1])
+    if hit:
+        frame = frame + (rng.random(frame.shape) < 1e-3) * noise * rng.uniform(10, 200, frame.shape)
+    return frame, truth, variance
+
+
+def _destriped(rng):
+    return _change(rd.destripe, *_spoilt(rng, rng.random() < 0.5, False))
+
+
+def _cleaned(rng):
+    return _change(rd.remove_outliers, *_spoilt(rng, False, rng.random() < 0.5))
+
+
+def _restored(rng):
+    return _change(
+        lambda image: rd.suggest(image).apply(image), *_spoilt(rng, *rng.random(2) < 0.5)
+    )
+
+
 def _tomograph():
     """The inside of a uniform body, reconstructed with Shepp and Logan's sharp kernel."""
     radii, angles = np.hypot(*(np.indices((256, 256)) - 128)), np.arange(0, 180, 0.5)
@@ -53,6 +84,9 @@ def tables(data):
         for name, draw in (
             ("`denoise`, above the best Gaussian", _denoised),
             ("`deconvolve`, above the best Richardson-Lucy", _deconvolved),
+            ("`destripe`, above its input", _destriped),
+            ("`remove_outliers`, above its input", _cleaned),
+            ("Restore, above its input", _restored),
         ):
             gains, worse = np.transpose(
                 [draw(np.random.default_rng([7, n])) for n in range(_DRAWS)]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from skimage import data
 
 import napari_reacdiff as rd
 from napari_reacdiff import _samples as samples
+from napari_reacdiff._widgets.docks.runner import Runner
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 SIDE, GAP, CAPTION = 240, 6, 22
@@ -132,27 +135,87 @@ def draw_instruments() -> None:
     sheet("blur", (0, 400), *views)
 
 
-def photograph(name: str, title: str, sample: str) -> None:
+def draw_enhancing() -> None:
+    rng, (y, x) = np.random.default_rng(0), np.indices((SIDE, SIDE))
+    level = ndimage.gaussian_filter(rng.normal(size=y.shape), 14)
+    across = level / np.hypot(*np.gradient(level))
+    membranes = 0.8 - 0.5 * np.exp(-np.square(across / 1.8)) + rng.normal(0, 0.25, y.shape)
+    fibres = 0.5 + 0.2 * np.sin(np.hypot(y + 40, x - 60) / 1.3) + rng.normal(0, 0.2, y.shape)
+    speckle = np.where(level > 0, 0.6, 0.25) * rng.gamma(4, 1 / 4, y.shape)
+    filters = rd.edge_enhancing_diffusion, rd.coherence_enhancing_diffusion, rd.speckle_diffusion
+    before = {"Membranes": membranes, "Fibres": fibres, "Speckle": speckle}
+    after = {f.__name__: f(image) for f, image in zip(filters, before.values(), strict=True)}
+    sheet("enhancing", (0, 1), before, after)
+
+
+def settle(form: Any) -> None:
+    """Let the window work until it has been idle for a second."""
+    idle = 0
+    while idle < 100:
+        QApplication.processEvents()
+        time.sleep(0.01)
+        idle = 0 if any(runner.busy for runner in form.window().findChildren(Runner)) else idle + 1
+
+
+@contextlib.contextmanager
+def photographed(name: str, sample: str, title: str = "Restore") -> Iterator[Any]:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     viewer.open_sample("napari-reacdiff", sample)
+    viewer.layers.select_all()
     form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
-    if title == "Compare filters":
-        form.preset.setCurrentIndex(1)
-    form.run_button.click()
-    settled = 0
-    while settled < 100:
-        QApplication.processEvents()
-        time.sleep(0.01)
-        settled += len(viewer.layers) > 1 and not form.runner.busy
+    settle(form)
+    yield form
+    settle(form)
     shot = viewer.screenshot(canvas_only=False, flash=False)
     Image.fromarray(shot[..., :3]).save(FOLDER / f"{name}.png", optimize=True)
     viewer.close()
+
+
+def run(form: Any) -> None:
+    form.run_button.click()
+    settle(form)
+
+
+def draw_windows() -> None:
+    with photographed("window", "raw_frame") as form:
+        run(form)
+        form.divider_button.click()
+    with photographed("compare", "noisy_coins", "Compare filters") as form:
+        form.preset.setCurrentIndex(1)
+        run(form)
+    with photographed("tutorial_channels", "two_colour_stack") as form:
+        form.together_box.setChecked(True)
+        run(form)
+    with photographed("tutorial_time_lapse", "time_lapse") as form:
+        for step in list(form.steps):
+            if step.filter_name in ("correct_bleaching", "correct_drift"):
+                step.box.setChecked(True)
+        run(form)
+        look = {"face_color": "transparent", "edge_color": "orange", "shape_type": "ellipse"}
+        place = {"scale": (0.2, 0.2), "units": ("µm", "µm")}
+        cell = form.viewer.add_shapes([np.array([[60, 70], [7, 7]])], name="cell", **look, **place)
+        form.viewer.layers["Profile line"].visible = False
+        plot = form.open_beside("Line profile")
+        plot.mode.setCurrentIndex(1)
+        plot.line_choice.choose(cell)
+        plot.relative_box.setChecked(True)
+        form.viewer.dims.set_current_step(0, 20)
+    with photographed("tutorial_astronomy", "star_field") as form:
+        form.outputs.boxes["outliers"].setChecked(True)
+        form.profile_box.setChecked(False)
+        run(form)
+        form.viewer.scene.camera.zoom *= 2.5
+    with photographed("tutorial_scan", "ct_slice") as form:
+        next(s for s in form.steps if s.filter_name == "denoise").fields["protect"].set_value(10.0)
+        run(form)
+        form.viewer.layers["Profile line"].data = [np.array([[182, 125], [182, 188]])]
+        form.viewer.layers["Profile line"].shape_type = "line"
 
 
 if __name__ == "__main__":
     draw_sheets()
     draw_real()
     draw_instruments()
-    photograph("window", "Restore", "raw_frame")
-    photograph("compare", "Compare filters", "noisy_coins")
+    draw_enhancing()
+    draw_windows()

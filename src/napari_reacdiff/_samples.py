@@ -85,3 +85,65 @@ def raw_frame() -> LayerData:
     counts[tuple(rng.integers(0, n, 150) for n in scene.shape)] += rng.uniform(400, 4000, 150)
     options = {"name": "raw frame", "contrast_limits": (100, 340)}
     return [(counts.round().astype(np.uint16), options, "image")]
+
+
+def two_colour_stack() -> LayerData:
+    """Nuclei in one channel and filaments in the other, each with a few photons a voxel."""
+    rng = np.random.default_rng(1)
+    filaments = fluorescence_scene(rng)[4:20]
+    cores = ndimage.gaussian_filter(rng.normal(size=filaments.shape), (4, 11, 11), mode="wrap")
+    chromatin = ndimage.gaussian_filter(rng.normal(size=cores.shape), (1, 2.5, 2.5))
+    nuclei = (cores > 1.1 * cores.std()) * (1 + 0.25 * chromatin / chromatin.std()).clip(0)
+    scenes = {"nuclei": 1 + 9 * ndimage.gaussian_filter(nuclei, 1), "filaments": filaments / 2}
+    place = {"scale": _VOXEL, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}
+    return [
+        (
+            (100 + 8 * rng.poisson(scene) + rng.normal(0, 4, scene.shape)).round().astype("u2"),
+            place
+            | {"name": name, "colormap": colour, "blending": "additive"}
+            | {"contrast_limits": (105, 290)},
+            "image",
+        )
+        for (name, scene), colour in zip(scenes.items(), ("magenta", "green"), strict=True)
+    ]
+
+
+def time_lapse() -> LayerData:
+    """Cells that drift and bleach. The one at row 60, column 70 fires in frame 20."""
+    rng, frames = np.random.default_rng(2), np.arange(40)
+    scene = fluorescence_scene(rng)[8:16, 16:176, 16:176].mean(axis=0)
+    y, x = np.indices(scene.shape)
+    cell = 12 * ndimage.gaussian_filter(1.0 * (np.hypot(y - 60, x - 70) < 8), 1)
+    firing = np.where(frames >= 20, 1.5 * np.exp(-(frames - 20) / 4), 0)
+    drift = np.outer(frames, (0.12, -0.2)) + rng.normal(0, 0.3, (len(frames), 2))
+    photons = [
+        np.exp(-t / 60)
+        * ndimage.shift(scene + cell * (1 + firing[t]), shift, order=1, mode="mirror")
+        for t, shift in enumerate(drift - drift[0])
+    ]
+    options = {
+        "name": "time-lapse",
+        "scale": (0.5, 0.2, 0.2),
+        "units": ("s", "µm", "µm"),
+        "axis_labels": ("t", "y", "x"),
+        "contrast_limits": (0, 40),
+    }
+    return [(rng.poisson(photons).astype(np.uint16), options, "image")]
+
+
+def ct_slice() -> LayerData:
+    """A head phantom at a low dose, with a lesion of 30 HU at row 182, column 160."""
+    from skimage.transform import iradon, radon, resize
+
+    phantom = resize(data.shepp_logan_phantom(), (256, 256), order=0)
+    head = ndimage.binary_fill_holes(phantom > 0)
+    y, x = np.indices(head.shape)
+    tissue = np.where(phantom > 0.9, 700, 400 * phantom - 50) + 30 * (
+        np.hypot(y - 182, x - 160) < 6
+    )
+    angles = np.arange(0, 180, 0.5)
+    rays = radon(ndimage.gaussian_filter(head * (1000 + tissue), 0.7), angles)
+    rays += np.random.default_rng(3).normal(0, 900, rays.shape)
+    options = {"name": "CT slice", "scale": (0.9, 0.9), "units": ("mm", "mm")}
+    pixels = (iradon(rays, angles, filter_name="hann") - 1000).round().astype(np.int16)
+    return [(pixels, options | {"contrast_limits": (-90, 150)}, "image")]

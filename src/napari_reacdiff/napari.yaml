@@ -97,8 +97,17 @@ contributions:
       title: Line profile
       python_name: napari_reacdiff._widgets.profile.widget:LineProfile
     - id: napari-reacdiff.raw_frame
-      title: Raw frame with hits and stripes
+      title: Raw frame with hot pixels and stripes
       python_name: napari_reacdiff._samples:raw_frame
+    - id: napari-reacdiff.two_colour_stack
+      title: Two-colour stack (3-D)
+      python_name: napari_reacdiff._samples:two_colour_stack
+    - id: napari-reacdiff.time_lapse
+      title: Time-lapse with drift and bleaching
+      python_name: napari_reacdiff._samples:time_lapse
+    - id: napari-reacdiff.ct_slice
+      title: CT slice at a low dose
+      python_name: napari_reacdiff._samples:ct_slice
     - id: napari-reacdiff.noisy_coins
       title: Noisy coins
       python_name: napari_reacdiff._samples:noisy_coins
@@ -240,7 +249,16 @@ contributions:
   sample_data:
     - command: napari-reacdiff.raw_frame
       key: raw_frame
-      display_name: Raw frame with hits and stripes
+      display_name: Raw frame with hot pixels and stripes
+    - command: napari-reacdiff.two_colour_stack
+      key: two_colour_stack
+      display_name: Two-colour stack (3-D)
+    - command: napari-reacdiff.time_lapse
+      key: time_lapse
+      display_name: Time-lapse with drift and bleaching
+    - command: napari-reacdiff.ct_slice
+      key: ct_slice
+      display_name: CT slice at a low dose
     - command: napari-reacdiff.noisy_coins
       key: noisy_coins
       display_name: Noisy coins
@@ -295,6 +313,7 @@ contributions:
         - "*.hdf5"
         - "*.hdf"
         - "*.nxs"
+        - "*.hspy"
         - "*.nrrd"
         - "*.nhdr"
         - "*.dv"

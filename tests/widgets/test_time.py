@@ -43,3 +43,20 @@ def test_traces_of_a_point_and_of_a_region(viewer, dock, wrap):
     until(lambda: plot.curves[0].values[0] < 5)
     assert_allclose(plot.curves[1].values, MOVIE[1, :, 2:5, 2:6].mean(axis=(1, 2)), atol=1e-6)
     assert "Time (s)" in plot.plot.getAxis("bottom").labelText
+
+
+def test_all_selected_regions_are_traced_by_name_and_as_relative_change(viewer, dock):
+    movie = np.full((10, 20, 20), 100.0)
+    movie[5, :10], movie[7, 10:] = 150, 300
+    viewer.add_image(movie, name="movie")
+    boxes = [[[1, 1], [5, 5]], [[12, 1], [16, 5]]]
+    shapes = viewer.add_shapes(boxes, shape_type="rectangle", features={"name": ["soma", "axon"]})
+    shapes.selected_data = {0, 1}
+    plot = dock("Line profile")
+    until(lambda: plot._split.isHidden())
+    plot.mode.setCurrentIndex(1)
+    plot.relative_box.setChecked(True)
+    until(lambda: len(plot.curves) == 2)
+    found = {curve.name: (curve.values.argmax(), curve.values.max()) for curve in plot.curves}
+    assert found == {"movie soma": (5, 0.5), "movie axon": (7, 2)}
+    assert not plot._split.isHidden()

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._engine.arrays import as_image, is_lazy
 from .core.checks import FileError
-from .core.colours import to_hex
+from .core.colours import NAMES, to_hex
 from .core.picture import Picture
 from .core.units import long_name, symbol
 from .limits import contrast_limits
@@ -24,8 +24,6 @@ RECIPE_KEY, FILE_KEY, CHANNELS_KEY = "reacdiff", "reacdiff_file", "channel_names
 _MOST_SPLIT = 8
 _COLOURS = {2: ("magenta", "green"), 3: ("red", "green", "blue")}
 _MANY_COLOURS = ("cyan", "yellow", "magenta", "red", "green", "blue", "gray", "bop orange")
-_NAMED = {"#ff0000": "red", "#00ff00": "green", "#0000ff": "blue", "#ffffff": "gray"}
-_NAMED |= {"#00ffff": "cyan", "#ff00ff": "magenta", "#ffff00": "yellow"}
 _LETTERS = {"time": "T", "channel": "C", "channels": "C"} | {a.lower(): a for a in "TCZYXS"}
 
 
@@ -108,7 +106,7 @@ def _colormaps(picture: Picture, count: int) -> list[Any]:
 
 def _colormap(colour: tuple[float, ...]) -> Any:
     code = f"#{to_hex(colour)}"
-    return _NAMED.get(code) or {"name": code, "colors": [[0, 0, 0], list(colour)]}
+    return NAMES.get(code) or {"name": code, "colors": [[0, 0, 0], list(colour)]}
 
 
 def _placement(picture: Picture, axes: str) -> dict[str, Any]:

@@ -53,6 +53,8 @@ _OFFERED = (
 _PAPER_TIMES, _PAPER_ROW = [2.0, 6.0], 50
 _MOST_PIXELS = 1 << 25
 _VIEW = "comparison"
+# In letters: what half of a dock has room for.
+_SHORT_TITLE = 16
 _COLUMNS = {
     "Filter": "filter",
     "ms": "time taken (ms)",
@@ -105,9 +107,14 @@ class CompareFilters(Dock):
         grid = QGridLayout(boxes)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(2)
-        for number, (name, box) in enumerate(self.ticks.items()):
+        # Two columns have no room for a long title, so those come last, with a row each.
+        short = [box for box in self.ticks.values() if len(box.text()) <= _SHORT_TITLE]
+        for name, box in self.ticks.items():
             box.setChecked(name in (*_MORFU, "denoise"))
+        for number, box in enumerate(short):
             grid.addWidget(box, *divmod(number, 2))
+        for box in (box for box in self.ticks.values() if box not in short):
+            grid.addWidget(box, grid.rowCount(), 0, 1, 2)
         self.table = table_of(
             list(_COLUMNS),
             "Time taken; the standard deviation left in flat regions; the 10-90 % width of "

@@ -162,3 +162,23 @@ def test_a_czi_has_a_time_step_where_its_times_are_even(positions, times, expect
 def test_a_czi_whose_blocks_are_in_other_files_is_refused():
     write_czi("a.czi", [(PLANE, {"X": 0, "Y": 0})], part=1)
     assert "several files" in copy("a.czi", "out.tif", expect=1).err
+
+
+def test_czi_gives_its_pyramid_and_the_looks_of_its_display_settings():
+    plane = rng().integers(1, 255, (8, 12), np.uint8)
+    tiles = [(plane[:, x : x + 6], {"X": 100 + x, "Y": 50, "M": x}) for x in (0, 6)]
+    shown = '<Channel Name="GFP"><Color>#FF00FF00</Color></Channel>'
+    xml = f"<DisplaySetting><Channels>{shown}</Channels></DisplaySetting>"
+    write_czi("a.czi", [*tiles, (plane[::2, ::2].copy(), {"X": 100, "Y": 50}, 2)], xml)
+    picture = read("a.czi")
+    assert_array_equal(picture.data, plane)
+    assert_array_equal(picture.levels[0], plane[::2, ::2])
+    assert (picture.channels, picture.colours) == (("GFP",), ((0, 1, 0),))
+
+
+def test_channels_open_in_the_colours_of_their_file():
+    write_lif("a.lif", PIXELS[0, 0, 0].transpose(2, 0, 1).copy(), "CYX", {}, ("Red", "Blue"))
+    assert [options["colormap"] for _, options, _ in read_layers("a.lif")] == ["red", "blue"]
+    copy("a.lif", "a.ome.tif")
+    copy("a.ome.tif", "a.ome.zarr")
+    assert table.read(Path("a.ome.zarr")).colours == ((1, 0, 0), (0, 0, 1))

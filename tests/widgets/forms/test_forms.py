@@ -233,7 +233,7 @@ def test_forms_say_what_they_found(viewer, dock):
     run(form := dock("Connected median"))
     assert "fixed point after" in form.message.text()
     run(form := dock("Denoise"))
-    found = form.message.text().split("standard deviation ")[1].split()[0].rstrip(".")
+    found = until(form.noise_label.text).split("standard deviation ")[1].split()[0].rstrip(".")
     assert float(found) == pytest.approx(5, rel=0.1)
 
 
@@ -286,7 +286,7 @@ def test_changed_pixels_as_labels_with_their_count(viewer, dock, wrap):
     _, labels, _ = press(form)
     assert np.argwhere(np.asarray(labels.data)).tolist() == [[7, 9], [30, 50]]
     assert tuple(labels.scale) == (2, 3)
-    assert ("changed 2 of 3,072" in form.message.text()) == (wrap is np.asarray)
+    assert ("replaced in 2 of 3,072" in form.message.text()) == (wrap is np.asarray)
 
 
 def test_the_hot_pixels_preset_opens_remove_outliers(window):

@@ -65,7 +65,7 @@ class Verdict:
         else:
             words = "No step removes noise or defects, so there is nothing to judge."
         if self.defects and self.passed_over:
-            words += f" {', '.join(self.passed_over).capitalize()} changes the image on purpose."
+            words += f" Not judged, as meant to change the image: {', '.join(self.passed_over)}."
         if self.defects and self.share < 1:
             words += f" This rests on a sample of {100 * self.share:.2g} % of the pixels."
         return words

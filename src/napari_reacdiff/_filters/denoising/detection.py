@@ -26,7 +26,8 @@ _WHITE, _CORRELATED = 0.25, 0.7
 _REMOVED, _TRIED = 0.6, 192
 # Noise of less than so many steps of the rounding counts only from this share of the range on.
 _ROUNDED, _ROUNDING = 1.5, 0.035
-# Sensed noise below this share of the range is the texture of a clean picture. Set by hand.
+# Correlated noise of a few such steps, below this share of the range, is the texture of a clean
+# picture. Set by hand.
 _TEXTURE = 0.009
 # In pixels: the width of a lesion or an activation that must keep its contrast. Set by hand.
 _PROTECTED = 5.0
@@ -61,12 +62,16 @@ def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Survey
         return ""
     std, steps = np.median(stds[stds > 0]), np.diff(np.unique(known[::5]))
     is_rounding = len(steps) and std < _ROUNDED * steps.min()
-    least = _ROUNDING if is_rounding else _TEXTURE if character.correlated else FAINTEST / 100
+    is_coarse = len(steps) and std < 2 * _ROUNDED * steps.min()
+    least = FAINTEST / 100
+    if is_rounding:
+        least = _ROUNDING
+    elif character.correlated:
+        least = _TEXTURE if is_coarse else FAINTEST
     contrast, noise = (cut_blocks(each[:, None]) for each in (patches, stds))
     shares = noise.mean(axis=(1, 2)) / contrast.std(axis=(1, 2))
     share = min(1, np.quantile(np.append(shares[np.isfinite(shares)], 0), 0.75))
     if std < least * span or share < (_CORRELATED if character.correlated else _WHITE):
-        is_coarse = len(steps) and std < 2 * _ROUNDED * steps.min()
         return "" if is_coarse else _faint_but_removable(plane, whole)
     words = f"The noise has a standard deviation of {std:.3g}, {share:.0%} of the local contrast"
     return words + (", and is correlated." if character.correlated else ".")

@@ -5,6 +5,12 @@ from __future__ import annotations
 import re
 
 Colour = tuple[float, ...] | None
+NAMES = {"#ff0000": "red", "#00ff00": "green", "#0000ff": "blue", "#ffffff": "gray"}
+NAMES |= {"#00ffff": "cyan", "#ff00ff": "magenta", "#ffff00": "yellow"}
+
+
+def from_name(name: str) -> Colour:
+    return next((from_hex(code) for code, own in NAMES.items() if own == name.lower()), None)
 
 
 def from_hex(code: object) -> Colour:

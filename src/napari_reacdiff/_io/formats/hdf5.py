@@ -51,11 +51,21 @@ def _load(path: Path, name: str) -> Picture:
             labels = [axis["key"] for axis in json.loads(dataset.attrs["axistags"])["axes"]]
         # As Fiji's HDF5 plugin writes it, along z, y and x.
         sizes = np.ravel(dataset.attrs.get("element_size_um", ())).tolist()
+        scales = _hyperspy_steps(dataset)
     axes = letters_of(labels)
     if not set("YX") <= set(axes) or len(axes) != source.ndim:
         axes = ("Q" * source.ndim + ("ZYX" if len(sizes) == 3 else "YX"))[-source.ndim :]
     steps = {axis: (size, "µm") for axis, size in zip("XYZ", sizes[::-1], strict=False)}
+    steps |= {axis: step for axis, step in zip(axes, scales, strict=False) if axis in "TZYX"}
     return Picture(source.open(), axes, steps, notes=(UNNAMED,) if "Q" in axes else ())
+
+
+def _hyperspy_steps(dataset: Any) -> list[tuple[float, str]]:
+    """HyperSpy describes each axis in a group beside the data."""
+    groups = [dataset.parent.get(f"axis-{axis}") for axis in range(dataset.ndim)]
+    if any(group is None for group in groups):
+        return []
+    return [(float(g.attrs.get("scale", 0)), str(g.attrs.get("units", ""))) for g in groups]
 
 
 def _read_part(path: Path, name: str, part: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..core.checks import FileError, check_length, require
+from ..core.colours import Colour, from_name
 from ..core.optics import Optics, in_band, index_of, kind_of, laser_for, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
@@ -48,6 +49,7 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
         sizes = {name: size for name, size in image.sizes.items() if name != _TILES}
         fixed = {_TILES: tile} if _TILES in image.sizes else {}
         steps, channels = _steps(image.xml_element), _channel_names(image.xml_element)
+        colours = _colours(image.xml_element)
         optics = _optics(image.xml_element, len(channels))
         sweep = next((name for name in _WAVELENGTHS if name in sizes and "C" not in sizes), "")
         if sweep:
@@ -59,7 +61,9 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
     # Channels may be stored line by line.
     order = sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis]))
     axes = "".join(axes[n] for n in order)
-    return Picture(data.transpose(order), axes, steps, channels=channels, optics=optics)
+    return Picture(
+        data.transpose(order), axes, steps, channels=channels, optics=optics, colours=colours
+    )
 
 
 def _detected(scan: Any, whole: Any) -> list[tuple[float | None, float | None]]:
@@ -114,6 +118,12 @@ def _steps(element: Any) -> dict[str, tuple[float, str]]:
             microns = convert(size, unit, "µm")
             steps[_DIMENSIONS[each.get("DimID")]] = (microns, "µm") if microns else (size, unit)
     return steps
+
+
+def _colours(element: Any) -> tuple[Colour, ...]:
+    channels = element.findall(f"{_DESCRIPTION}Channels/ChannelDescription")
+    ordered = sorted(channels, key=lambda each: int(each.get("BytesInc", 0)))
+    return tuple(from_name(each.get("LUTName", "")) for each in ordered)
 
 
 def _channel_names(element: Any) -> tuple[str, ...]:

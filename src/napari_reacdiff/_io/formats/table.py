@@ -29,7 +29,7 @@ _MODULES = {
     "photo": (".png", ".jpg .jpeg .jfif .bmp .gif .webp .pgm .ppm"),
     "npy": (".npy", ""),
     "dicom": (".dcm", ".dicom .ima"),
-    "hdf5": ("", ".h5 .hdf5 .hdf .nxs"),
+    "hdf5": ("", ".h5 .hdf5 .hdf .nxs .hspy"),
     "nrrd": ("", ".nrrd .nhdr"),
     "deltavision": ("", ".dv .r3d"),
     "nikon": ("", ".nd2"),

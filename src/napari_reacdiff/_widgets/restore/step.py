@@ -44,6 +44,10 @@ def _pixmap(before: Array, after: Array, comparable: bool) -> QPixmap:
         low, high = np.quantile(np.nan_to_num(like), [0.005, 0.995])
         # Room above and below shows the noise of a flat field too.
         margin = np.nanstd(np.nan_to_num(before - after)) if comparable else 0
+        if margin:
+            # A bright edge must not hide the change.
+            middle = np.median(np.nan_to_num(like))
+            low, high = max(low, middle - 12 * margin), min(high, middle + 12 * margin)
         grey = (np.nan_to_num(plane) - low + margin) / (high - low + 2 * margin or 1)
         rows, columns = (np.arange(_HEIGHT) * n // _HEIGHT for n in plane.shape)
         halves.append(grey.clip(0, 1)[np.ix_(rows, columns)])

@@ -23,7 +23,7 @@ from .stacking import Source
 # These describe the stored numbers, which are about to change.
 _STALE = re.compile(
     "(Smallest|Largest).*PixelValue.*|PixelPadding.*|ModalityLUTSequence|IconImageSequence|"
-    ".*PaletteColorLookupTable.*|ExtendedOffsetTable.*|DigitalSignaturesSequence"
+    "ExtendedOffsetTable.*|DigitalSignaturesSequence"
 )
 # Cited (DICOM PS3.5): the most characters of a short text and of a long string.
 _SHORT_TEXT, _LONG_STRING = 1024, 64
@@ -84,6 +84,10 @@ def _derived(pydicom: Any, header: Any, series: str, picture: Picture) -> Any:
     made, now = copy.deepcopy(header), datetime.datetime.now()
     for element in [each for each in made if _STALE.fullmatch(each.keyword)]:
         del made[element.tag]
+    # A palette's colours are now the pixels. A grey image's supplemental palette still holds.
+    if header.get("PhotometricInterpretation") == "PALETTE COLOR":
+        for element in [each for each in made if "PaletteColorLookupTable" in each.keyword]:
+            del made[element.tag]
     made.file_meta = pydicom.dataset.FileMetaDataset()
     made.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
     made.preamble = None

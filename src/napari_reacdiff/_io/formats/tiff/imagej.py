@@ -109,6 +109,13 @@ def options(picture: Picture, native: dict[str, Any], notes: list[str]) -> dict[
             meta[key] = picture.steps[axis][0]
     sizes = [np.clip(picture.steps.get(axis, (1, ""))[0], 1e-9, 1e9) for axis in "XY"]
     found = {"imagej": True, "metadata": meta, "resolution": [1 / size for size in sizes]}
+    if (
+        "LUTs" not in meta
+        and len(picture.colours) == picture.length("C") > 1
+        and all(picture.colours)
+    ):
+        ramps = (np.outer(colour, range(256)) for colour in picture.colours if colour)
+        meta |= {"LUTs": [ramp.round().astype(np.uint8) for ramp in ramps], "mode": "composite"}
     colours = native.get("colormap")
     if colours is not None and colours.shape == (3, 256) and "S" not in picture.axes:
         found |= {"colormap": colours, "photometric": None}

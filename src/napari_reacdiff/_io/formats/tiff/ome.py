@@ -14,6 +14,7 @@ from xml.sax.saxutils import quoteattr
 import tifffile
 
 from ...core.checks import one_line, require
+from ...core.colours import to_hex
 from ...core.optics import Optics, airy_units, index_of, kind_of, number
 from ...core.picture import Picture
 from ...core.units import convert
@@ -119,6 +120,10 @@ def options(picture: Picture) -> dict[str, Any]:
             meta |= {_STEPS[axis]: size, f"{_STEPS[axis]}Unit": unit if unit in known else "pixel"}
     if picture.channels:
         meta["Channel"] = {"Name": list(picture.channels)}
+    if len(picture.colours) == picture.length("C") > 1 and all(picture.colours):
+        # OME holds red, green, blue and opacity in one signed number.
+        codes = (bytes.fromhex(f"{to_hex(colour)}ff") for colour in picture.colours if colour)
+        meta.setdefault("Channel", {})["Color"] = [int.from_bytes(c, signed=True) for c in codes]
     return {"ome": True, "metadata": meta}
 
 
