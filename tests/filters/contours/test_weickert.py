@@ -25,7 +25,7 @@ def test_it_equals_the_literal_version(shape, ratios, alpha):
     u = expected = rng().normal(size=shape)
     for length in (1, 0.4):
         tensor = literal.weickert_tensor(expected, ratios, 0.12, 0.7, 1.2, alpha)
-        for dt in fed_steps(length, 1 / (2 * np.sum(1 / np.square(ratios)))):
+        for dt in 2 * fed_steps(length / 2, 1 / (2 * np.sum(1 / np.square(ratios)))):
             expected = literal.divergence_step(expected, tensor, dt, ratios, DAMPING)
     options = {
         "contrast": 0.12,
@@ -85,3 +85,10 @@ def test_defaults_beat_the_best_gaussian(function, scene, least):
 def test_no_checkerboard_is_left(function):
     result = function(rng().normal(size=(24, 32, 32)), presmooth=1.5, rho=3, axes=(0, 1, 2))
     assert np.diff(np.diff(result, axis=1), axis=2).std() / 2 < 0.3 * result.std()
+
+
+@pytest.mark.parametrize("time", [0.5, 1])
+def test_a_short_time_does_not_turn_the_noise_over(time):
+    noise = rng().normal(size=(20, 24, 28))
+    result = rd.edge_enhancing_diffusion(noise, time, contrast=100, axes=(0, 1, 2))
+    assert np.corrcoef(noise.ravel(), result.ravel())[0, 1] > 0.2

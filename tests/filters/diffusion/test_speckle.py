@@ -48,3 +48,9 @@ def test_it_beats_the_best_gaussian_and_finds_an_offset():
     best = min(np.std(ndimage.gaussian_filter(image, s) - truth) for s in np.arange(0.8, 4, 0.2))
     for shift in (0, 500):
         assert np.std(rd.speckle_diffusion(image - shift) + shift - truth) < 0.95 * best
+
+
+def test_the_automatic_time_stops_before_fine_structure_goes():
+    lines = 100 + 60 * np.sin(np.arange(128) / 1.5) * np.ones((128, 1))
+    result = rd.speckle_diffusion(lines * np.random.default_rng(0).gamma(400, 1 / 400, lines.shape))
+    assert np.ptp(result.mean(axis=0)) > 0.8 * np.ptp(lines)

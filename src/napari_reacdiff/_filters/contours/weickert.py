@@ -31,7 +31,7 @@ from .geometry import ROW_AXES, Geometry, place_channels
 _SHORTEST, _GROWTH, _LONGEST = 1.0, 0.5, 12.0
 # The contrast, in deviations of the gradient's noise, for edges and for coherence. Tuned on
 # benchmarks/enhancing.py.
-_CONTRASTS = {False: 1.1, True: 0.3}
+_CONTRASTS = {False: 0.9, True: 0.3}
 # The share of the diagonal terms that is taken between pixels. All of it would blur oblique
 # lines, and none would leave a checkerboard. Tuned likewise.
 DAMPING = 0.5
@@ -105,7 +105,8 @@ def _plan(settings: Enhancing, layout: Layout, dtype: np.dtype) -> Plan:
     steering = Geometry(layout, settings.contrast, presmooth=settings.presmooth, rho=settings.rho)
 
     def make_cycle(now: float, time: float) -> Stage:
-        steps = fed_steps(time, 1 / (2 * layout.weights.sum()))
+        # One cycle is a box filter, which turns fine detail over. Two of them do not.
+        steps = 2 * fed_steps(time / 2, 1 / (2 * layout.weights.sum()))
         return Stage(
             partial(_cycle, steering, settings.alpha, steps),
             layout.each_axis(steering.reach + len(steps) + 1),
@@ -169,7 +170,7 @@ _COHERENCE = Method(
 )
 def edge_enhancing_diffusion(
     image: Any,
-    time: Times = 4.0,
+    time: Times = 3.0,
     *,
     contrast: Intensity = None,
     presmooth: float = 1.0,

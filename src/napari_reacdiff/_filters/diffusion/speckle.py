@@ -13,7 +13,16 @@ import numpy as np
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
 from ..._catalog.job import Axes, Intensity, Spacing, Times
-from ..._catalog.parameters import DT, INTENSITY, TIME, Each, Parameter, given_for, of_channel
+from ..._catalog.parameters import (
+    DT,
+    INTENSITY,
+    TIME,
+    Each,
+    Parameter,
+    given_for,
+    of_channel,
+    resolved,
+)
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._engine.arrays import Array, float_type
@@ -22,12 +31,16 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
+from ..._noise.account import ChannelNoise, noise_of
 from ..._vector.padded import Padded
 
 # Derived: half of the largest stable step.
 _AUTOMATIC_DT = 0.5
 # Steps that a tile takes at once, and the most of a run.
 _ROUND, _MOST_STEPS = 8, 20_000
+# The automatic time ends here, or once so many times the noise's variance has gone. Tuned on
+# benchmarks/enhancing.py, where a good result removes up to 1.7 times the estimated noise.
+_LONGEST, _MOST_REMOVED = 50.0, 2
 # The speckle's scale is this quantile of the coefficient of variation. Tuned on
 # benchmarks/enhancing.py.
 _USUAL = 0.9
@@ -35,7 +48,11 @@ _USUAL = 0.9
 # the range. Both are set by hand.
 _ADDITIVE, _LARGEST_OFFSET = 0.3, 10
 PARAMETERS = (
-    replace(TIME, help=f"{TIME.help} The paper's t."),
+    replace(
+        TIME,
+        help=f"{TIME.help} Automatic: until clearly more than the noise goes. The paper's t.",
+        automatic=True,
+    ),
     Parameter(
         "speckle_scale",
         "The coefficient of variation of pure speckle at the start; it then falls as the image's "
@@ -59,7 +76,7 @@ PARAMETERS = (
 
 @dataclass(frozen=True)
 class Despeckling(Settings):
-    time: float | list[float]
+    time: float | list[float] | None
     speckle_scale: Each[float] | None
     offset: Each[float] | None
     dt: float | None
@@ -117,8 +134,13 @@ def _offset(patches: Array) -> float:
     return float(f"{offset:.9g}") if abs(offset) * slope > _ADDITIVE * y0 else 0.0
 
 
-def _scales(patches: Array, survey: Survey, given: float | None, dt: float, count: int) -> Array:
-    """Follow the speckle's scale on a sample, so that every tile takes the same steps."""
+def _scales(
+    patches: Array, survey: Survey, given: float | None, dt: float, count: int, most: float
+) -> Array:
+    """Follow the speckle's scale on a sample, so that every tile takes the same steps.
+
+    It ends early once the mean square of what has gone exceeds `most`.
+    """
     state, found = _Evolving(patches, survey.layout, patches.dtype), list[float]()
     varied, factor = state.squared_variation()[..., ::2] > 0, 1.0
     for _ in range(count):
@@ -129,11 +151,22 @@ def _scales(patches: Array, survey: Survey, given: float | None, dt: float, coun
         factor = given / usual if given and usual and not found else factor
         found.append(max(factor * usual if usual or found else given or 0, 1e-9))
         state.step(found[-1], dt)
+        if most < np.inf and len(found) > 1:
+            gone = np.nan_to_num(state.grid.inside(state.u) - patches, posinf=0, neginf=0)
+            if np.square(gone[..., ::2][varied]).sum() > most * np.count_nonzero(varied):
+                break
     return np.array(found)
 
 
+def _most_removed(patches: Array, noise: ChannelNoise) -> float:
+    variances = np.square(noise.model.std(patches[np.isfinite(patches)]))
+    return _MOST_REMOVED * float(variances.sum()) / max(1, len(variances))
+
+
 def _resolve(settings: Despeckling, survey: Survey) -> Despeckling:
-    dt, time = settings.dt or _AUTOMATIC_DT, float(np.max(settings.time))
+    is_open = settings.time is None
+    dt = settings.dt or _AUTOMATIC_DT
+    time = _LONGEST if settings.time is None else float(np.max(settings.time))
     if time > _MOST_STEPS * dt:
         raise ValueError(
             f"time={time:g} takes {time / dt:.3g} steps of dt={dt:g}; the limit is {_MOST_STEPS:,}"
@@ -142,8 +175,12 @@ def _resolve(settings: Despeckling, survey: Survey) -> Despeckling:
     given = [given_for(settings.speckle_scale, channel) for channel in range(len(sample))]
     stated = [given_for(settings.offset, channel) for channel in range(len(sample))]
     offsets = [_offset(p) if own is None else own for p, own in zip(sample, stated, strict=True)]
-    parts = zip(sample, offsets, given, strict=True)
-    scales = tuple(_scales(p + offset, survey, own, dt, count) for p, offset, own in parts)
+    noises = noise_of(survey).channels if is_open else ()
+    limits = [_most_removed(*pair) for pair in zip(sample, noises, strict=False)]
+    parts = zip(sample, offsets, given, limits or [np.inf] * len(sample), strict=True)
+    scales = tuple(_scales(p + o, survey, own, dt, count, most) for p, o, own, most in parts)
+    if is_open:
+        settings = replace(settings, time=min(time, dt * (min(map(len, scales)) - 1)))
     first = [own or float(each[0]) for own, each in zip(given, scales, strict=True)]
     return replace(
         settings,
@@ -184,7 +221,7 @@ def _plan(settings: Despeckling, layout: Layout, dtype: np.dtype) -> Plan:
 
     # In a volume a long round would be mostly halo.
     length = dt * (2 if layout.rank == 3 else _ROUND)
-    return in_cycles(settings.time, lambda now: length, make_round)
+    return in_cycles(resolved(settings.time), lambda now: length, make_round)
 
 
 _METHOD = Method(
@@ -202,7 +239,7 @@ _METHOD = Method(
 )
 def speckle_diffusion(
     image: Any,
-    time: Times = 50.0,
+    time: Times | None = None,
     *,
     speckle_scale: float | list[float] | None = None,
     offset: Intensity = None,
