@@ -3,6 +3,7 @@
 import itertools
 import tempfile
 import warnings
+from importlib import resources
 
 import bm3d
 import imageio.v3 as iio
@@ -17,6 +18,7 @@ from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._samples import fluorescence_scene
 
 from .harness import (
+    bounds,
     duration,
     for_haswell,
     goal,
@@ -25,7 +27,9 @@ from .harness import (
     peak_bytes,
     peer_seconds,
     psnr,
-    scene,
+    race,
+    races,
+    seconds,
     table,
 )
 from .instruments import INSTRUMENTS
@@ -139,8 +143,42 @@ def _speed():
             for kind, own in zip(("White", "Correlated"), times, strict=True):
                 case = f"{kind} noise, processor {processor}"
                 ratio = round(theirs / own)
-                rows.append([case, duration(own), duration(theirs), ratio, goal(ratio, 50)])
+                rows.append([case, duration(own), duration(theirs), ratio, goal(ratio, 75)])
     return table(["`denoise`, 512²", "Ours", "`bm3d`", "Times faster", "Target"], rows)
+
+
+def _against_pytorch():
+    """PyTorch runs the same weights, and has neither the noise to measure nor the corrections."""
+    import torch
+
+    from training import model
+
+    stored = resources.files("napari_reacdiff._filters.networks.unet") / "unet_2.npz"
+    weights = {name: torch.tensor(array).float() for name, array in np.load(stored).items()}
+    image = noisy(samples.camera(), 25)
+
+    @torch.inference_mode()
+    def peer():
+        inputs, *_ = model.describe(torch.tensor(image / 25)[None], torch.ones(1, 64, 64))
+        code = weights["white"].expand(1, 64, 64, -1)
+        return (
+            image
+            - 25 * model.unfold(model.predict(weights, inputs, code)[..., :4])[0, ..., 0].numpy()
+        )
+
+    assert np.std(peer() - rd.denoise(image, noise=25)) < 2.5
+    return races([race("`denoise`, 512²", lambda: rd.denoise(image), ("PyTorch", peer))])
+
+
+def _sizes():
+    small, large = (noisy(np.tile(samples.camera(), (n, n)), 25) for n in (1, 8))
+    ratio = seconds(lambda: rd.denoise(large)) / seconds(lambda: rd.denoise(small)) / 64
+    extra = round((peak_bytes(lambda: rd.denoise(large)) - large.nbytes) / 1e6)
+    rows = [
+        ("Time for each pixel, over that at 512²", ratio, 1),
+        ("MB beyond input and output", extra, 250),
+    ]
+    return bounds(["`denoise`, 4096²", "Measured"], rows)
 
 
 def _loss_of_tuning(name, image, truth):
@@ -178,10 +216,8 @@ def _stacks():
 
 def tables(data):
     yield _speed()
-    huge = np.tile(scene(2048, 2048), (4, 4))
-    extra = peak_bytes(lambda: rd.denoise(huge)) - huge.nbytes
-    row = ["8192² float32", f"{huge.nbytes / 1e6:.0f} MB", f"{extra / 1e6:.0f} MB"]
-    yield table(["Memory", "Image", "Beyond input and output"], [row])
+    yield _against_pytorch()
+    yield _sizes()
     header = ["Simulated stack, photons a voxel", "Noisy", "Slices", "`reaction1`, 3-D", "3-D"]
     yield table([*header, "Above both", "Target"], list(_stacks()))
     header = ["Spots' height / flux kept, %", *(f"Peak of {n}" for n in (2, 3, 5, 10, 30))]

@@ -43,7 +43,7 @@ def speeds():
         race(
             "Perona-Malik, 64 x 256², 3-D, 10 steps",
             lambda: malik(volume, time=2.5, axes=(0, 1, 2)),
-            ("DIPlib", lambda: diplib_malik(diplib.Image(volume, None), 10), 15),
+            ("DIPlib", lambda: diplib_malik(diplib.Image(volume, None), 10), 18),
         ),
     ]
 

@@ -15,6 +15,8 @@ from .harness import bounds, duration, in_new_process, scene, seconds, table
 
 def _first_result(name, cache):
     field = {"line_integral_convolution": ", [1, 1]", "deconvolve": ", fwhm=2"}.get(name, "")
+    if all_filters()[name].needs_time:
+        field = "[None].repeat(5, 0), time_axis=0"
     code = f"""
         import time, numpy as np
         image = np.random.default_rng(0).random((64, 64), np.float32)
@@ -84,6 +86,39 @@ def _stalls():
             yield f"{title}, {case}", round(1e3 * value), most
 
 
+def _first_restore():
+    """Run is pressed as soon as the findings and their thumbnails are there."""
+    code = """
+        import os, time, napari
+        from qtpy.QtWidgets import QApplication
+        def wait(done):
+            started = time.perf_counter()
+            while not done():
+                QApplication.processEvents()
+                time.sleep(0.005)
+            return time.perf_counter() - started
+        viewer = napari.Viewer()
+        viewer.open_sample("napari-reacdiff", "raw_frame")
+        form = viewer.window.add_plugin_dock_widget("napari-reacdiff", "Restore")[1]
+        findings = wait(lambda: form.steps and not form.painter.busy)
+        form.run()
+        print(findings, wait(lambda: len(viewer.layers) > 1), flush=True)
+        os._exit(0)
+    """
+    with tempfile.TemporaryDirectory() as cache:
+        findings, result = in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache})
+    yield "Restore's findings, on an empty compile cache", 1e3 * findings, None
+    yield "Its first result after that", 1e3 * result, 4000
+
+
+def _suggestions():
+    import napari_reacdiff as rd
+
+    movie = scene(24, 2048, 2048)
+    yield "`suggest`, 2048²", 1e3 * seconds(lambda: rd.suggest(movie[0])), 1000
+    yield "`suggest`, 24 such frames", 1e3 * seconds(lambda: rd.suggest(movie, time_axis=0)), 1000
+
+
 def tables(data):
     def python(*words):
         command = [sys.executable, *words]
@@ -96,6 +131,8 @@ def tables(data):
             None,
         ),
         ("`reacdiff --help`", python("-m", "napari_reacdiff", "--help"), 500),
+        *_suggestions(),
+        *_first_restore(),
         *_windows(),
     ]
     yield bounds(["Action", "ms"], [(case, round(ms), most) for case, ms, most in rows])

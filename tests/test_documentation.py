@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import npe2
 import numpy as np
 import pytest
 import tifffile
@@ -40,6 +41,7 @@ def test_docstrings(name):
 
 @pages_with("python")
 def test_python_examples(page, viewer, monkeypatch):
+    npe2.PluginManager.instance().discover()
     # One example defines a filter of its own.
     monkeypatch.setattr(registry, "_filters", registry.all_filters())
     exec("\n".join(blocks(page, "python")), scope := {"viewer": viewer})

@@ -73,9 +73,11 @@ def test_every_widget_is_in_a_menu_that_napari_has():
 
 @pytest.mark.parametrize("sample", MANIFEST.contributions.sample_data, ids=lambda s: s.key)
 def test_samples_are_images(sample):
-    ((pixels, options, _),) = import_python_name(COMMANDS[sample.command].python_name)()
-    assert pixels.std() > 0
-    assert sample.display_name.lower().startswith(options["name"])
+    layers = import_python_name(COMMANDS[sample.command].python_name)()
+    for pixels, options, _ in layers:
+        assert pixels.std() > 0
+        # A sample's channels are named after their stains.
+        assert layers[1:] or sample.display_name.lower().startswith(options["name"].lower())
 
 
 def test_the_released_interface_is_exactly_what_is_listed():

@@ -157,3 +157,22 @@ def test_what_is_known_of_the_axes_and_the_modality_is_used():
     assert step.channel_axis == -3
     labelled = types.SimpleNamespace(data=volume, dims=("time", "y", "x"), coords={})
     assert rd.suggest(labelled).steps[0].params["time_axis"] == -3
+
+
+def test_noise_is_found_beside_a_skull():
+    from napari_reacdiff._samples import ct_slice
+
+    assert [step.filter for step in rd.suggest(ct_slice()[0][0]).steps] == ["denoise"]
+
+
+def test_a_step_that_loses_the_scene_is_only_offered(monkeypatch):
+    from napari_reacdiff._analysis.evidence import rehearsal
+
+    # A strong blur stands in for a denoiser that fails on this scene.
+    tried = rehearsal.tried
+    monkeypatch.setattr(
+        rehearsal, "tried", lambda _, __, *rest: tried("linear_diffusion", {"time": 20}, *rest)
+    )
+    found = rd.suggest(np.random.default_rng(0).poisson(20.0 + data.hubble_deep_field()[..., 1]))
+    assert not found.steps
+    assert "But on a sample" in next(o.reason for o in found.offers if o.filter == "denoise")

@@ -31,18 +31,16 @@ def chosen_layout(known: Described, given: Layout, axes_open: bool) -> tuple[Lay
     sizes = [known.sizes.get(letter, 0) for letter in "ZYX"]
     is_close = all(sizes) and sizes[0] <= _CLOSE * min(sizes[1:])
     is_plane = {letters[a] for a in given.axes if letters} == set("YX")
+    is_deep = "Z" in free and shape[free["Z"]] >= _FEWEST_SLICES
     # Many volumes are better evidence than a few slices, and take far less time.
-    if (
-        axes_open
-        and is_plane
-        and is_close
-        and known.modality != DIFFUSION
-        and "Z" in free
-        and shape[free["Z"]] >= _FEWEST_SLICES
-    ):
+    if axes_open and is_plane and is_close and known.modality != DIFFUSION and is_deep:
         axes = tuple(sorted((*given.axes, free["Z"])))
         layout = replace(layout, axes=axes, spacing=tuple(known.sizes[letters[a]] for a in axes))
         notes.append("Its slices lie close together, so it is filtered in 3-D.")
+    elif axes_open and is_plane and not all(sizes) and is_deep:
+        notes.append(
+            "The distance of its slices is not stated; if they lie close, 3-D does better."
+        )
     if known.mosaic and layout.rank == 2 and layout.channel_axis is None:
         layout = replace(layout, mosaic=True)
     return layout, notes

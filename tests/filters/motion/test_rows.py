@@ -48,3 +48,11 @@ def test_suggest_aligns_before_it_denoises():
     steps = rd.suggest(image)
     assert [step.filter for step in steps.steps] == ["align_rows", "denoise"]
     assert "to the right" in steps.reasons[0]
+
+
+def test_hot_pixels_are_no_shift():
+    from skimage import data
+
+    image = np.random.default_rng(0).poisson(data.cell())
+    image[::61, ::53] = 4000
+    assert "align_rows" not in [step.filter for step in rd.suggest(image).steps]

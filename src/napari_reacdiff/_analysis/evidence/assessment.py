@@ -34,6 +34,12 @@ class Assessment:
         The restored image.
     sound
         True if no step has removed more than noise and the defect that it names.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).normal(100, 5, (96, 96))
+    >>> assess(image, Recipe("denoise")).sound
+    True
     """
 
     def __init__(

@@ -28,6 +28,8 @@ _HIGHEST = 0.35
 # So many parts of the sample each give a shift, and must agree to so many standard errors. Derived:
 # with seven degrees of freedom, chance does that once in 2000 images.
 _PARTS, _SURE = 8, 6
+# Steps are cut at this quantile of their sizes. Set by hand.
+_ORDINARY = 0.99
 # Peaks are alike from this share of the highest on. Set by hand.
 _ALIKE = 0.7
 # `suggest` proposes no smaller shift, which hardly shows. Set by hand.
@@ -71,6 +73,9 @@ def _spectra(rows: Array) -> Array:
 
     rows = rows / np.maximum(np.nanmax(np.abs(rows), axis=(1, 2), keepdims=True, initial=0), 1e-300)
     steps = np.nan_to_num(np.diff(rows))
+    # A few hot pixels would have more power than the scene.
+    limit = np.quantile(np.abs(steps), _ORDINARY) or np.inf
+    steps = steps.clip(-limit, limit)
     steps -= steps.mean(axis=1, keepdims=True)
     return fft.rfft(steps * np.hanning(steps.shape[2] + 2)[1:-1])
 

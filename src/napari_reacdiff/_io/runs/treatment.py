@@ -87,7 +87,7 @@ class Treatment:
         """Return what an image needs, and what was assumed about its axes."""
         picture, placed, notes = place(Recipe("denoise"), picture, self.overrides)
         known, choices = picture.described(), list[str]()
-        layout = layout_of(placed, picture.data.ndim)
+        layout = plain = layout_of(placed, picture.data.ndim)
         if not self.slice_by_slice:
             given = self.overrides
             layout, choices = chosen_layout(
@@ -96,7 +96,7 @@ class Treatment:
         known = replace(known, mosaic=False)
         with table.reading():
             found = suggest_for(known, layout, Team(self.workers), choices)
-        if choices and found.steps:
+        if layout.axes != plain.axes or layout.time_axis != plain.time_axis:
             notes.append("to take each slice and frame on its own, add --slice-by-slice")
         if self.accept:
             found = found.accepting(*(name for name in self.accept if name != "all"))

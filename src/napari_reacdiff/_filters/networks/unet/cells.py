@@ -114,6 +114,8 @@ def enlarge(grid: Array, factor: int, box: tuple[slice, slice] = np.s_[:, :]) ->
         start, stop, _ = box[axis].indices(grid.shape[axis] - 2)
         before, here, after = (grid.take(range(start + k, stop + k), axis) for k in range(3))
         slopes = (here - before, after - here)
-        parts = np.stack([here + offset * slopes[offset > 0] for offset in offsets], axis)
+        parts = np.empty(np.insert(here.shape, here.ndim + axis + 1, factor), here.dtype)
+        for part, offset in zip(np.moveaxis(parts, axis, 0), offsets, strict=True):
+            np.add(here, offset * slopes[offset > 0], out=part)
         grid = parts.reshape(*here.shape[:axis], -1, *here.shape[here.ndim + axis + 1 :])
     return grid

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -16,11 +16,15 @@ from ..hints import Box, Sensed
 from .cells import CELL, cell_means, enlarge, soften
 from .kernels import rows, winograd
 from .sensor import dense
+from .streaming import Layer, Rows, Span, stream
 from .weights import Weights, blocks
 
 _LEVELS = 3
 # Multiply-adds in one task: about a millisecond, so that threads end together.
 _TASK = 1.5e8
+# Up to so many features a channel, each layer takes a whole plane, which threads share best. A
+# larger plane goes in bands of so many rows. Both set the speed and the memory, and no result.
+_AT_ONCE, _BAND = 1 << 17, 32
 _scratch = threading.local()
 
 
@@ -35,48 +39,85 @@ def _share(team: Team, count: int, work: float, task: Callable[..., object], uni
     team.map(task, [(at, min(count, at + size)) for at in range(0, count, size)])
 
 
-def _convolve(team: Team, source: Array, layer: tuple[Array, Array], out: Array, add: bool) -> None:
-    def task(tiles: tuple[int, int]) -> None:
-        if getattr(_scratch, "widest", 0) < source.shape[3]:
-            widest = _scratch.widest = source.shape[3]
+def _convolve(
+    team: Team, source: Rows, layer: tuple[Array, Array], out: Rows, add: bool, span: Span
+) -> None:
+    # With a tile's rows on either side, the kernel takes only the plane's own border for one.
+    first, last = max(0, span[0] - winograd.TILE), min(source.height, span[1] + winograd.TILE)
+    given, made = source.view(first, last), out.view(first, last)
+    across = given.shape[2] // winograd.TILE
+    start, stop = ((row - first) // winograd.TILE * across for row in span)
+
+    def task(tiles: Span) -> None:
+        if getattr(_scratch, "widest", 0) < given.shape[3]:
+            widest = _scratch.widest = given.shape[3]
             sizes = ((winograd.POINTS + 1) * (winograd.BATCH * widest + VECTOR), 42 * VECTOR)
             _scratch.work = tuple(map(_empty, sizes))
-        winograd.convolve(source, layer, out, add, tiles, _scratch.work)
+        own = start + tiles[0], start + tiles[1]
+        winograd.convolve(given, layer, made, add, own, _scratch.work)
 
-    count = source[..., 0].size // winograd.TILE**2
-    _share(team, count, 9 * source.size * source.shape[3], task, winograd.BATCH)
+    work = 9 * (stop - start) * (winograd.TILE * given.shape[3]) ** 2
+    _share(team, stop - start, work, task, winograd.BATCH)
 
 
-def _refine(team: Team, stored: Weights, x: Array, spare: Array, way: str, level: int) -> None:
-    """Run one level's residual blocks in place."""
-    hidden = spare[: x.size].reshape(x.shape)
+def _blocks(team: Team, stored: Weights, x: Rows, way: str, level: int) -> Iterator[Layer]:
+    """Yield the layers of one level's residual blocks, which work in place."""
     for first, bias, second in blocks(stored, way, level):
-        _convolve(team, x, (first, bias), hidden, False)
-        _convolve(team, hidden, (second, np.zeros_like(bias)), x, True)
+        hidden = Rows(x.height, *x.row_shape)
+        for source, layer, out in ((x, (first, bias), hidden), (hidden, (second, 0 * bias), x)):
+            work = partial(_convolve, team, source, layer, out, out is x)
+            yield Layer(work, x.height, ((source, 1), (out, 1)), winograd.TILE)
 
 
-def _features(team: Team, stored: Weights, phases: Array, wide: Array, code: Array) -> Array:
+def _run(
+    team: Team, stored: Weights, phases: Array, wide: Array, code: Array
+) -> tuple[Array, Array]:
+    """Return each pixel's noise, and for each 2 x 2 the log of its deviation over the scale."""
     _, height, width = wide.shape
     biases = [dense(code, stored[f"steer{level}"]) for level in range(_LEVELS)]
-    levels = [_empty(1, height >> n, width >> n, bias.shape[2]) for n, bias in enumerate(biases)]
-    spare = _empty(levels[0].size)
+    levels = [Rows(height >> n, width >> n, bias.shape[2]) for n, bias in enumerate(biases)]
+    noise, log_ratio = _empty(2 * height, 2 * width), _empty(height, width)
 
     def by_rows(out: Array, task: Callable[..., object]) -> None:
         _share(team, out.shape[1], 500 * out.size, task)
 
-    def enter(span: tuple[int, int]) -> None:
-        inputs = _empty(rows.INPUTS, width | VECTOR)
-        rows.enter(phases, wide, stored["head"], biases[0], levels[0], span, inputs)
+    def bias_of(level: int, first: int, last: int) -> Array:
+        side = CELL // 2 >> level
+        return biases[level][first // side : last // side]
 
-    by_rows(levels[0], enter)
+    def enter(span: Span) -> None:
+        (first, last), out = span, levels[0].view(*span)
+        given = phases[2 * first : 2 * last + 4], wide[:, first:last].copy(), stored["head"]
+        scratch = partial(_empty, rows.INPUTS, width | VECTOR)
+        by_rows(out, lambda part: rows.enter(*given, bias_of(0, *span), out, part, scratch()))
+
+    def shrink(n: int, span: Span) -> None:
+        fine, out = levels[n - 1].view(2 * span[0], 2 * span[1]), levels[n].view(*span)
+        by_rows(out, partial(rows.shrink, fine, stored[f"shrink{n}"], bias_of(n, *span), out))
+
+    def grow(n: int, span: Span) -> None:
+        coarse, out = levels[n + 1].view(span[0] // 2, span[1] // 2), levels[n].view(*span)
+        by_rows(out, partial(rows.grow, coarse, stored[f"grow{n + 1}"], out))
+
+    def leave(span: Span) -> None:
+        (first, last), features = span, levels[0].view(*span)
+        given = features, stored["tail"], wide[:1, first:last]
+        results = noise[2 * first : 2 * last], log_ratio[first:last]
+        scratch = partial(_empty, width, rows.OUTPUTS)
+        work = 100 * features.size
+        _share(team, last - first, work, lambda part: rows.leave(*given, results, part, scratch()))
+
+    layers = [Layer(enter, height, ((levels[0], 1),))]
     for n, x in enumerate(levels):
         if n:
-            by_rows(x, partial(rows.shrink, levels[n - 1], stored[f"shrink{n}"], biases[n], x))
-        _refine(team, stored, x, spare, "down", n)
-    for n in reversed(range(_LEVELS - 1)):
-        by_rows(levels[n], partial(rows.grow, levels[n + 1], stored[f"grow{n + 1}"], levels[n]))
-        _refine(team, stored, levels[n], spare, "up", n)
-    return levels[0]
+            layers.append(Layer(partial(shrink, n), x.height, ((levels[n - 1], 2), (x, 1))))
+        layers += _blocks(team, stored, x, "down", n)
+    for n, x in reversed(list(enumerate(levels[:-1]))):
+        layers.append(Layer(partial(grow, n), x.height, ((levels[n + 1], 0.5), (x, 1))))
+        layers += _blocks(team, stored, x, "up", n)
+    layers.append(Layer(leave, height, ((levels[0], 1),)))
+    stream(layers, height if height * width <= _AT_ONCE else _BAND)
+    return noise, log_ratio
 
 
 def predict(
@@ -99,14 +140,8 @@ def predict(
         wide[0] = std[tuple(slice(span.start // 2, span.stop // 2) for span in box)]
     padded = np.pad(plane[box], 2, "reflect")
     phases = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
-    features = _features(team, stored, phases, wide, code[cells].copy())
-    results = (_empty(*plane[box].shape), _empty(*wide.shape[1:]))
-
-    def leave(span: tuple[int, int]) -> None:
-        row = _empty(wide.shape[2], rows.OUTPUTS)
-        rows.leave(features, stored["tail"], wide, results, span, row)
-
-    _share(team, wide.shape[1], 100 * features.size, leave)
+    del padded
+    results = _run(team, stored, phases, wide, code[cells].copy())
     if std is not None or (sensed and is_white):
         return results[0], wide[0]
     return results[0], None if sensed is None else wide[0] * np.exp(results[1].clip(-4, 4))
