@@ -205,6 +205,11 @@ def _mend(settings: Mending, fwhm: Array, across: int, block: Block) -> None:
                     hits, plane, pixels[others, *index], noise, variance, criterion
                 )
             result = filled(plane, field, hits, fwhm.min(), parity)
+        if plane.dtype.kind in "iu":
+            # Rounding alone makes a difference of one.
+            result = np.where(
+                np.maximum(plane, result) - np.minimum(plane, result) > 1, result, plane
+            )
         out[frame, channel, depth] = result[core]
         block.tick(1 / len(out) / 2)
 

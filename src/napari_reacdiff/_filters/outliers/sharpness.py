@@ -132,6 +132,11 @@ def measure_sharpness(patches: Array, noise: NoiseModel) -> Sharpness:
     points = points[np.argsort(thinnest[points])]
     doubtful = min(round(_TAIL * soft_hits), np.count_nonzero(thinnest[points] < _WIDE))
     points = points[doubtful:]
+    # Among many hits, a few are round and nearly as wide as a star. Round spots are then kept
+    # for their shape, and set no width.
+    sharp = thinnest[points] < _STAR
+    if np.count_nonzero(sharp) < min(_FEWEST, np.count_nonzero(thinnest < THINNEST)):
+        points = points[~sharp]
     lines = _is_smooth_line(field, at, ground) & (thinnest >= THINNEST) & peaks
     others = wide & ~lines.any(axis=0)
     # Where smooth lines are most of what is wide, the rest is where soft tracks meet.
