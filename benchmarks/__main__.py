@@ -40,8 +40,9 @@ if options.write and not options.data:
 
 def without_targets(table):
     """The manual shows what was measured. Targets are for those who run the benchmarks."""
-    is_judged = table.partition("\n")[0].endswith("| Target |")
-    return re.sub(r"(?m)[^|\n]*\|$", "", table) if is_judged else table
+    rows = [line.split("|") for line in table.splitlines()]
+    kept = [n for n, title in enumerate(rows[0]) if title.strip() != "Target"]
+    return "\n".join("|".join(row[n] for n in kept) for row in rows)
 
 
 for section in options.sections or SECTIONS:

@@ -5,13 +5,11 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterator
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
-from astropy.io import fits
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage, signal
@@ -78,24 +76,6 @@ def draw_sheets() -> None:
     filters = (rd.fitzhugh_nagumo, rd.brusselator, rd.oregonator)
     panels = through(shapes + rng.normal(0, 0.1, shapes.shape), ..., *filters)
     sheet("two_species", (0, 1), panels | {"brusselator": panels["brusselator"] / 9})
-
-
-def draw_real() -> None:
-    spectrum = resources.files("astroscrappy") / "tests" / "data" / "gmos.fits"
-    frames = {
-        "Cosmic rays": fits.getdata(str(spectrum))[:, 10:160],
-        "Noise": data.hubble_deep_field()[..., 1],
-        "Ripple": data.text(),
-    }
-    boxes = {"Noise": np.s_[300:420, 300:420], "Ripple": np.s_[:120, 150:270]}
-    before, after = {}, {}
-    for name, frame in frames.items():
-        steps, box = rd.suggest(frame), boxes.get(name, ...)
-        limits = np.quantile(frame[box], [0.005, 0.97])
-        before[name] = np.interp(frame[box], limits, (0, 1))
-        title = ", ".join(step.filter for step in steps.steps)
-        after[title] = np.interp(steps.apply(frame)[box], limits, (0, 1))
-    sheet("real", (0, 1), before, after)
 
 
 def draw_instruments() -> None:
@@ -215,7 +195,6 @@ def draw_windows() -> None:
 
 if __name__ == "__main__":
     draw_sheets()
-    draw_real()
     draw_instruments()
     draw_enhancing()
     draw_windows()

@@ -135,7 +135,7 @@ def measure_sharpness(patches: Array, noise: NoiseModel) -> Sharpness:
     # Among many hits, a few are round and nearly as wide as a star. Round spots are then kept
     # for their shape, and set no width.
     sharp = thinnest[points] < _STAR
-    if np.count_nonzero(sharp) < min(_FEWEST, np.count_nonzero(thinnest < THINNEST)):
+    if np.count_nonzero(sharp) < np.minimum(_FEWEST, np.count_nonzero(thinnest < THINNEST)):
         points = points[~sharp]
     lines = _is_smooth_line(field, at, ground) & (thinnest >= THINNEST) & peaks
     others = wide & ~lines.any(axis=0)
