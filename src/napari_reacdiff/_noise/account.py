@@ -91,6 +91,11 @@ class ChannelNoise:
         return fit.white if fit.may_be_texture else fit.correlated or fit.white
 
     @property
+    def fitted(self) -> NoiseModel:
+        """The fit alone, in which grain counts as noise but a lattice does not."""
+        return self._fit.correlated or self._fit.white
+
+    @property
     def white(self) -> NoiseModel:
         """The noise at the finest frequencies, where a scene has least."""
         return self._fit.white

@@ -9,6 +9,10 @@ import numpy as np
 from .._engine.arrays import Array
 from .spectra import cut_blocks
 
+# Photons give every block one variance over its mean, or more where it has structure. Set by hand,
+# with room for a detector that saturates.
+_LEAST_DISPERSION = 0.1
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -33,7 +37,15 @@ def sparse_counts(patches: Array) -> Counts | None:
     scattered = blocks[(count < lit[0].size / 2) & (steps > 0.7 * count)] - dark
     if len(scattered) < max(4, 0.1 * len(blocks)):
         return None
-    scale = scattered.max()
-    scattered = scattered / scale
-    quanta = scattered.var(axis=(1, 2), ddof=1) / scattered.mean(axis=(1, 2))
-    return Counts(float(dark), float(scale * np.median(quanta)))
+    quantum = _dispersion(scattered)
+    # Lettering is scattered too, but the rest of the image is far too smooth for such photons.
+    if _dispersion(blocks - dark) < _LEAST_DISPERSION * quantum:
+        return None
+    return Counts(float(dark), quantum)
+
+
+def _dispersion(blocks: Array) -> float:
+    """Return the usual variance over the mean."""
+    scale = blocks.max()
+    blocks = blocks / scale
+    return float(scale * np.median(blocks.var(axis=(1, 2), ddof=1) / blocks.mean(axis=(1, 2))))

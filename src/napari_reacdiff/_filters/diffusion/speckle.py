@@ -159,7 +159,7 @@ def _scales(
 
 
 def _most_removed(patches: Array, noise: ChannelNoise) -> float:
-    variances = np.square(noise.model.std(patches[np.isfinite(patches)]))
+    variances = np.square(noise.fitted.std(patches[np.isfinite(patches)]))
     return _MOST_REMOVED * float(variances.sum()) / max(1, len(variances))
 
 
