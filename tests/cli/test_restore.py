@@ -25,9 +25,9 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("raw").mkdir()
     tifffile.imwrite(Path("raw", NAME), RAW)
-    Image.fromarray(np.dstack([data.astronaut()[:200, :200], np.full((200, 200), 9, "u1")])).save(
-        "raw/clean.png"
-    )
+    # A photograph's film grain would rightly be denoised.
+    clean = np.dstack([data.grass()[:200, :200]] * 3 + [np.full((200, 200), 9, "u1")])
+    Image.fromarray(clean).save("raw/clean.png")
 
 
 def test_a_dry_run_prints_the_findings_and_writes_nothing():
