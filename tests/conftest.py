@@ -13,6 +13,14 @@ if sys.platform == "linux" and not os.environ.get("DISPLAY"):
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a file in one process, and all real windows, which would take each other's focus."""
+    for item in items:
+        group = "windows" if "window" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 def pytest_unconfigure():
     _settings.cleanup()
 
