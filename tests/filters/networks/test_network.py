@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pictures import noisy, rng
+from scipy import ndimage
 from skimage import data
 
 import napari_reacdiff as rd
 from napari_reacdiff._engine.team import Team
 from napari_reacdiff._filters.networks.models import MODELS
-from napari_reacdiff._filters.networks.unet.cells import CellFeatures
+from napari_reacdiff._filters.networks.unet.cells import CellFeatures, enlarge
 
 PLANE = noisy(data.camera()[80:176, 180:340] / 12, 1).astype(np.float32)
 WHOLE = np.s_[0:96, 0:160]
@@ -98,3 +99,13 @@ def test_released_weights_never_change():
         found.items()
         >= {"unet_1.npz": "3012df83289795a0", "reaction_1.npz": "aeab59b5d411d31c"}.items()
     )
+
+
+@pytest.mark.parametrize("factor", [2, 3, 8])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_enlarging_is_bilinear_in_any_box(factor, dtype):
+    grids = np.random.default_rng(factor).normal(size=(2, 5, 7)).astype(dtype)
+    whole = ndimage.zoom(grids, (1, factor, factor), order=1, mode="nearest", grid_mode=True)
+    assert_allclose(enlarge(grids, factor), whole, atol=1e-6)
+    part = enlarge(grids[1], factor, np.s_[1:3, 2:7])
+    assert_allclose(part, whole[1, factor : 3 * factor, 2 * factor :], atol=1e-6)

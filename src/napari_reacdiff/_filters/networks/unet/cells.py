@@ -108,14 +108,15 @@ def cell_means(plane: Array, side: int = CELL) -> Array:
 
 def enlarge(grid: Array, factor: int, box: tuple[slice, slice] = np.s_[:, :]) -> Array:
     """Interpolate the cells in a box of (..., y, x) bilinearly, `factor` samples to a cell."""
-    grid = np.pad(grid, [(0, 0)] * (grid.ndim - 2) + [(1, 1)] * 2, "edge")
-    offsets = ((np.arange(factor) + 0.5) / factor - 0.5).tolist()
-    for axis in (-1, -2):
-        start, stop, _ = box[axis].indices(grid.shape[axis] - 2)
-        before, here, after = (grid.take(range(start + k, stop + k), axis) for k in range(3))
-        slopes = (here - before, after - here)
-        parts = np.empty(np.insert(here.shape, here.ndim + axis + 1, factor), here.dtype)
-        for part, offset in zip(np.moveaxis(parts, axis, 0), offsets, strict=True):
-            np.add(here, offset * slopes[offset > 0], out=part)
-        grid = parts.reshape(*here.shape[:axis], -1, *here.shape[here.ndim + axis + 1 :])
-    return grid
+    *lead, height, width = grid.shape
+    (top, bottom, _), (left, right, _) = box[0].indices(height), box[1].indices(width)
+    out = np.empty((*lead, factor * (bottom - top), factor * (right - left)), grid.dtype)
+    offsets = ((np.arange(factor) + 0.5) / factor - 0.5).astype(grid.dtype)
+    kernels.interpolate(
+        np.ascontiguousarray(grid).reshape(-1, height, width),
+        (top, left),
+        offsets,
+        out.reshape(-1, *out.shape[-2:]),
+        np.empty((3, out.shape[-1]), grid.dtype),
+    )
+    return out

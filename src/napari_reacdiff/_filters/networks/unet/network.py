@@ -135,7 +135,7 @@ def predict(
     if code is None:
         code = np.broadcast_to(stored["white"], (*means.shape, len(stored["white"])))
     maps = np.stack([scale, means, soften(means)])
-    wide = np.ascontiguousarray(enlarge(maps, CELL // 2, (cells[0], cells[1])))
+    wide = enlarge(maps, CELL // 2, (cells[0], cells[1]))
     if std is not None:
         wide[0] = std[tuple(slice(span.start // 2, span.stop // 2) for span in box)]
     padded = np.pad(plane[box], 2, "reflect")

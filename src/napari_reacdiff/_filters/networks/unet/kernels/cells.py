@@ -71,3 +71,32 @@ def triangle(source: Array, radius: int, out: Array) -> None:
                 for k in range(max(-radius, -i), min(radius + 1, length - i)):
                     total += load(source, centre + k * inner + c) * (radius + 1 - abs(k))
                 store(out, centre + c, total * (1 / (radius + 1) ** 2))
+
+
+@kernel
+def interpolate(
+    grids: Array, corner: tuple[int, int], offsets: Array, out: Array, lines: Array
+) -> None:
+    """Enlarge (maps, y, x) from a corner on, to a sample at each offset from a cell's centre.
+
+    Three rows of cells, enlarged along x, take turns in `lines`. The border is repeated.
+    """
+    (count, height, width), (_, tall, wide), factor = grids.shape, out.shape, len(offsets)
+    for n in range(count):
+        for row in range(tall // factor + 2):
+            start = (n * height + min(max(corner[0] + row - 1, 0), height - 1)) * width
+            for cell in range(wide // factor):
+                x = corner[1] + cell
+                here = at(grids, start + x)
+                before = here - at(grids, start + max(x - 1, 0))
+                after = at(grids, start + min(x + 1, width - 1)) - here
+                for k in range(factor):
+                    step = at(offsets, k) * (after if 2 * k >= factor else before)
+                    put(lines, row % 3 * wide + cell * factor + k, here + step)
+            middle = (row + 2) % 3 * wide
+            for k in range(factor if row >= 2 else 0):
+                other = (row if 2 * k >= factor else row + 1) % 3 * wide
+                share, to = abs(at(offsets, k)), (n * tall + (row - 2) * factor + k) * wide
+                for i in range(wide):
+                    here = at(lines, middle + i)
+                    put(out, to + i, here + share * (at(lines, other + i) - here))
