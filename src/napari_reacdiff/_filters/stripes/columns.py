@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from .bands import TINY, common_step, halves, thinned, weights_of
-from .widths import supported_share
+from .widths import supported_gains, supported_share
 
 # In standard errors: the agreement that shows stripes. Derived: chance passes it once in 30,000.
 _SURE = 4
@@ -94,6 +94,7 @@ def fit_columns(bands: Array, steps: Array, evidence: Evidence) -> tuple[Array, 
         tails = np.maximum((4 + np.einsum("ja,ab,jb->j", found, inverse, found)) / 6, 1)
         fitted = np.diff(found[:, 0]) + level * np.diff(found[:, 1])
         upper, lower = [_solve(2 * n, 2 * r, precision) for n, r in zip(normal, rhs, strict=True)]
+        found = supported_gains(found, upper, lower, prior[0, 1] / prior[0, 0])
         found = supported_share(
             found, upper, lower, np.median(normal[..., 0, 0].sum(axis=0)) * prior[0, 0]
         )

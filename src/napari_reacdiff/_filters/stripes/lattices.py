@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from .bands import TINY, thinned
+from .bands import TINY, halves, thinned
 
 # A peak has so many times the median power of these frequencies beside it, which lie past the
 # window's own width. Set by hand: stripes alone pass it at about one frequency in 100,000.
@@ -14,6 +14,8 @@ _PEAK, _BESIDE = 60, np.r_[-9:-2, 3:10]
 SHARPEST = 0.3
 # Of Papoulis and Gerchberg's extrapolation. Set by hand; more change little.
 _ITERATIONS = 8
+# Derived: midway between chance and full agreement.
+_AGREEING = 0.75
 
 
 def periodic_scene(bands: Array) -> Array | None:
@@ -48,6 +50,17 @@ def periodic_scene(bands: Array) -> Array | None:
         spectrum = fft.rfft2((centred - scene) * known, shape) * kept
         scene += fft.irfft2(spectrum, shape)[: len(bands), : bands.shape[1]]
     return scene if calms(np.diff(bands), np.diff(scene)) else None
+
+
+def is_broadband(steps: Array) -> bool:
+    """Return whether the halves of the rows agree at most frequencies, as stripes do.
+
+    What a fit leaves of a lattice also runs all the way down, but lies near its peaks.
+    """
+    from scipy import fft
+
+    upper, lower = (fft.dct(half * np.hanning(len(half))) for half in halves(steps))
+    return bool(np.mean(upper * lower > 0) > _AGREEING)
 
 
 def calms(steps: Array, periodic: Array) -> bool:

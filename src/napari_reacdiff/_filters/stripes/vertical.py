@@ -12,7 +12,7 @@ from .amplifiers import count_amplifiers
 from .bands import MOST_BANDS, Plane
 from .columns import evidence_of, fit_columns
 from .curtains import fit_curtains, wedge_filter
-from .lattices import periodic_scene
+from .lattices import is_broadband, periodic_scene
 from .lone_columns import bridge, dead_columns, lone_columns
 
 # A column with less than this share of the usual gain follows its neighbours. Set by hand.
@@ -69,7 +69,8 @@ def _remove_whole(planes: Sequence[Plane], bands: Array, scene: Array | None) ->
         bands = (bands - offsets) / (1 + gains)
         bridge(bands, erratic)
     weak = np.zeros_like(dead)
-    if evidence := evidence_of(steps := np.diff(bands if scene is None else bands - scene)):
+    steps = np.diff(bands if scene is None else bands - scene)
+    if (evidence := evidence_of(steps)) and (scene is None or is_broadband(steps)):
         shifts, factors = fit_columns(bands, steps, evidence)
         offsets, gains = offsets + shifts * (1 + gains), (1 + gains) * (1 + factors) - 1
         weak = (1 + gains < _WEAKEST) & ~(dead | erratic)

@@ -66,3 +66,13 @@ def supported_share(found: Array, upper: Array, lower: Array, sureness: float) -
     share = np.minimum(share, (agreed / (whole + TINY**2)).clip(0))
     waves[1:] *= (share / kept)[:, None]
     return fft.idct(waves, axis=0, norm="ortho")
+
+
+def supported_gains(found: Array, upper: Array, lower: Array, tie: float) -> Array:
+    """Keep of the gains what follows from the offsets, at `tie` to one, and what the halves share.
+
+    The peak of a star looks like a gain of its column, but only in one half.
+    """
+    own, above, below = (each[:, 1] - tie * each[:, 0] for each in (found, upper, lower))
+    share = 4 * (above @ below) / (np.square(above + below).sum() + TINY**2)
+    return np.column_stack([found[:, 0], found[:, 1] - (1 - max(share, 0)) * own])
