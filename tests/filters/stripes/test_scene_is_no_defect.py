@@ -6,6 +6,7 @@ from pictures import rng
 from scipy import ndimage
 
 import napari_reacdiff as rd
+from benchmarks import scenes
 
 Y, X = np.indices((256, 256))
 
@@ -23,3 +24,33 @@ def test_the_gaps_of_a_lattice_are_no_dead_columns(period):
     atoms = (np.sin(np.pi * X / period) * np.sin(np.pi * (Y + 0.2 * X) / period)) ** 2
     image = rng().poisson(15 + 1700 * atoms)
     assert np.abs(rd.destripe(image) - image).mean(axis=0).max() < 15
+
+
+@pytest.mark.filterwarnings("ignore:the image repeats")
+@pytest.mark.parametrize("period", [5.3, 5.7, 6.1])
+def test_what_a_fit_leaves_of_a_lattice_is_no_stripe(period):
+    y, x = np.indices((192, 192))
+    angles = np.arange(3) * np.pi / 3
+    waves = sum(np.cos(2 * np.pi / period * (x * np.cos(a) + y * np.sin(a))) for a in angles)
+    thickness = 1 + 0.15 * np.sin(x / 31) * np.cos(y / 43)
+    image = rng().poisson(2 + 100 * (waves + 1.5) ** 2 * thickness)
+    assert np.abs(rd.destripe(image) - image).max() < 1e-6
+
+
+def test_the_peak_of_a_star_is_no_gain():
+    worst = []
+    for seed in range(6):
+        points = np.zeros((192, 192))
+        points[tuple(rng(seed).integers(10, 182, (2, 40)))] = rng(seed).uniform(1e3, 1e5, 40)
+        clean = rng(seed).poisson(light := 20 + ndimage.gaussian_filter(points, 0.9))
+        error = (rd.destripe(clean + rng(9).normal(0, 10, 192)) - clean) / np.sqrt(light)
+        worst.append(np.abs(ndimage.gaussian_filter(error, 1.5)).max())
+    assert np.mean(worst) < 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_errors_of_gain_on_fibres_put_no_curtains_on_a_dark_ground(seed):
+    clean = rng(seed).poisson(light := 1 + 1500 * scenes.fibres(rng(seed)))
+    image = clean * rng(seed + 9).normal(1, 0.06, 192)
+    before, after = (np.mean((each - clean) ** 2 / light) for each in (image, rd.destripe(image)))
+    assert after < 1.01 * before
