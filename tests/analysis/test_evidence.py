@@ -12,6 +12,7 @@ from benchmarks import instruments, scenes
 from benchmarks.evidence import kept_flux
 from napari_reacdiff._analysis.evidence import sample
 from napari_reacdiff._catalog.registry import all_filters
+from napari_reacdiff._samples import ct_slice
 
 DENOISE, BLUR = rd.Recipe("denoise"), rd.Recipe("linear_diffusion", {"time": 3})
 BODIES = 20 + 60 * scenes.bodies(rng(), 160)
@@ -136,3 +137,9 @@ def test_the_error_scales_is_lazy_and_keeps_missing_pixels():
 def test_frames_that_help_each_other_lower_the_error(options):
     stack = rng().poisson(BODIES[:96, :96], (8, 96, 96))
     assert rd.error_map(stack, **options).mean() < 0.9 * rd.error_map(stack).mean()
+
+
+def test_a_limit_far_below_the_noise_is_given_as_none():
+    checked = rd.assess(ct_slice()[0][0], rd.Recipe("denoise", {"protect": 10}))
+    assert checked.detection_limit(4) == 0
+    assert "at any height" in str(checked)

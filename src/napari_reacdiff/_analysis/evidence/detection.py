@@ -26,6 +26,9 @@ _SIDE, _DEPTH, _VALUES = 256, 16, 1 << 20
 # The search starts at this multiple of the noise, and moves by this factor. It ends when the limit
 # is bracketed within the next, or after so many runs. All are set by hand.
 _START, _STRIDE, _CLOSE, _RUNS = 2, 3, 1.1, 8
+# Below this share of the noise a filter treats all heights alike, so a limit there would be the
+# scatter of the trials. Set by hand.
+_LINEAR = 0.05
 # Spots lie so many widths apart, and at least so many pixels. Set by hand, so that they are sparse.
 _APART, _NEAREST = 6, 24
 
@@ -83,7 +86,8 @@ class Crop:
             beyond = heights * np.where(shares >= KEPT, 1 / _STRIDE, _STRIDE)
             with np.errstate(invalid="ignore"):
                 heights = np.where(bracketed, np.sqrt(low) * np.sqrt(high), beyond)
-        fitted = [_fitted_height(*each) for each in np.transpose(tried, (2, 1, 0))]
+        fitted = np.array([_fitted_height(*each) for each in np.transpose(tried, (2, 1, 0))])
+        fitted[fitted < _LINEAR * self.std] = 0
         return np.where(bracketed, fitted, np.where(low > 0, np.inf, 0))
 
     def _shares(self, width: float, heights: Array, seed: int, team: Team) -> Array:
