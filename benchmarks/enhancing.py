@@ -1,5 +1,7 @@
 """Edge-enhancing, coherence-enhancing and speckle-reducing diffusion, with defaults."""
 
+from functools import partial
+
 import diplib
 import imageio.v3 as iio
 import numpy as np
@@ -53,26 +55,26 @@ def oct_pairs(data):
 
 
 def speeds():
-    image = scene(256, 256)
+    """Much of a small image's time is the call's own overhead, so several sizes are timed."""
 
-    # One cycle of three steps renews the tensor once, so single steps are taken one by one.
-    def five_steps():
-        state = image
+    # A cycle renews the tensor only once, so single steps are taken one by one.
+    def five_steps(image):
         for _ in range(5):
-            state = rd.coherence_enhancing_diffusion(state, 1 / 6, contrast=1, rho=3)
+            image = rd.coherence_enhancing_diffusion(image, 1 / 6, contrast=1, rho=3)
 
-    return [
-        race(
-            "Coherence, 5 steps with the tensor renewed at each, 256²",
-            five_steps,
-            ("DIPlib", lambda: diplib.CoherenceEnhancingDiffusion(image, 1, 3, 5), 50),
-        ),
-        race(
-            "Coherence, each side's defaults, 256²",
-            lambda: rd.coherence_enhancing_diffusion(image),
-            ("DIPlib", lambda: diplib.CoherenceEnhancingDiffusion(image), 10),
-        ),
-    ]
+    for side in (256, 512, 1024):
+        image = scene(side, side)
+        yield race(
+            f"Coherence, 5 steps with the tensor renewed at each, {side}²",
+            partial(five_steps, image),
+            ("DIPlib", partial(diplib.CoherenceEnhancingDiffusion, image, 1, 3, 5), 50),
+        )
+    image = scene(512, 512)
+    yield race(
+        "Coherence, each side's defaults, 512²",
+        partial(rd.coherence_enhancing_diffusion, image),
+        ("DIPlib", partial(diplib.CoherenceEnhancingDiffusion, image), 10),
+    )
 
 
 def tables(data):

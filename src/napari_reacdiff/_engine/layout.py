@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,13 +78,15 @@ class Layout:
         taken = (*self.axes, self.channel_axis)
         return tuple(axis for axis in range(self.ndim) if axis not in taken)
 
-    @property
+    @cached_property
     def ratios(self) -> Array:
         """Pixel sizes along (z, y, x), in pixels of the finest axis."""
         sizes = np.array(self.spacing or [1.0] * self.rank)
         # Rounding makes metres and microns give the same numbers.
         ratios = np.minimum(sizes / sizes.min(), _COARSEST).round(12)
-        return np.concatenate([np.ones(3 - self.rank), ratios])
+        ratios = np.concatenate([np.ones(3 - self.rank), ratios])
+        ratios.flags.writeable = False
+        return ratios
 
     @property
     def present(self) -> Array:

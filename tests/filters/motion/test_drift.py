@@ -11,7 +11,7 @@ import napari_reacdiff as rd
 from benchmarks import acquisitions as made
 from benchmarks import scenes
 from napari_reacdiff._engine import reduction
-from napari_reacdiff._filters.motion.kernels import despike
+from napari_reacdiff._filters.motion.kernels import cross_with_others, despike, sum_rows, turn
 
 SHIFTS = made.wander(rng(), 20)
 LIGHT = made.drifting(rng(1), SHIFTS, 160, photons=100)
@@ -115,3 +115,15 @@ def test_frames_are_aligned_and_strips_leave_no_seam(monkeypatch):
     assert_allclose(
         lazy.compute(), rd.combine_frames(np.tile(MOVIE, (1, 2, 1)), shifts=SHIFTS), atol=1e-3
     )
+
+
+def test_the_kernels_on_spectra_equal_numpy():
+    own, template = rng().normal(size=(2, 3, 5, 14)).astype("f4").view("c8")
+    phases = tuple(np.exp(1j * rng(n).normal(size=n)).astype("c8") for n in own.shape)
+    weights, out = rng(1).random(own.size, "f4"), np.zeros_like(own)
+    turn(own, phases, out)
+    assert_allclose(out, np.einsum("zyx,z,y,x->zyx", own, *phases), atol=1e-5)
+    cross_with_others(own.ravel(), template.ravel(), weights, out.ravel())
+    assert_allclose(out.ravel(), (own * (template - own).conj()).ravel() * weights, atol=1e-5)
+    sum_rows(own[0], factors := template[0, :, :3].copy(), sums := np.zeros((3, 7), "c8"))
+    assert_allclose(sums, factors.T @ own[0], atol=1e-5)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._engine.arrays import Array
+from .masks import dilated, runs
 
 # Derived: even at a tenth of a photon a pixel, under 1 % of such squares are constant by chance.
 _SIDE = 7
@@ -22,27 +23,16 @@ def plateaus(plane: Array) -> Array | None:
     ]
     if not ((cells[0] == cells[1]) & (cells[0] == cells[2]) & (cells[0] == cells[3])).any():
         return None
-    level = _runs(plane[:, 1:] == plane[:, :-1], _SIDE - 1, np.logical_and)
-    upright = _runs((plane[1:] == plane[:-1]).T, _SIDE - 1, np.logical_and).T
-    corners = _runs(level.T, _SIDE, np.logical_and).T & upright[:, : 1 - _SIDE]
-    wide = _runs(np.pad(corners, _SIDE - 1), _SIDE, np.logical_or)
-    return _runs(wide.T, _SIDE, np.logical_or).T
-
-
-def _runs(marks: Array, length: int, join: np.ufunc) -> Array:
-    """Join each run of so many marks along the rows, doubling its length as far as that goes."""
-    done = 1
-    while done < length:
-        step = min(done, length - done)
-        marks, done = join(marks[:, step:], marks[:, :-step]), done + step
-    return marks
+    level = runs(plane[:, 1:] == plane[:, :-1], _SIDE - 1, np.logical_and)
+    upright = runs((plane[1:] == plane[:-1]).T, _SIDE - 1, np.logical_and).T
+    corners = runs(level.T, _SIDE, np.logical_and).T & upright[:, : 1 - _SIDE]
+    wide = runs(np.pad(corners, _SIDE - 1), _SIDE, np.logical_or)
+    return runs(wide.T, _SIDE, np.logical_or).T
 
 
 def lettering(plane: Array, flat: Array, least: float) -> Array:
     """Mark where a plane has just two values, `least` or more apart, near its plateaus."""
-    from scipy import ndimage
-
-    near = ndimage.maximum_filter(flat, 2 * _SIDE + 1) & ~flat
+    near = dilated(flat, _SIDE) & ~flat
     y, x = np.nonzero(near)
     windows = sliding_window_view(np.pad(plane, 2, "edge"), (5, 5))[y, x].reshape(-1, 25)
     low, high = windows.min(axis=1, keepdims=True), windows.max(axis=1, keepdims=True)

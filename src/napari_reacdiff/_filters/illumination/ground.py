@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.arrays import Array
-from ..._noise.robust import robust_std
+from ..._noise.robust import MAD_TO_STD, robust_std
 from ..common.binning import binned, grid_of
+from ..common.masks import dilated
 from .splines import Splines, ladder
 
 # Objects are found on a grid of at most so many cells, and the surface is fitted on the next.
@@ -42,37 +43,38 @@ def _blurred(values: Array, width: float) -> Array:
     return correlated(values, [taps if n > 1 else None for n in values.shape], "symmetric")
 
 
-def _thinned(values: Array) -> Array:
-    few = values.ravel()[:: values.size // 20_000 | 1]
-    return few[np.isfinite(few)]
+def _thinned(values: Array, known: Array | None = None) -> Array:
+    every = np.s_[:: values.size // 20_000 | 1]
+    few = values.flat[every]
+    return few[np.isfinite(few) if known is None else known.flat[every]]
+
+
+def _median(ordered: Array, most: float = np.inf) -> float:
+    """Return the median of the sorted values up to a limit."""
+    count = np.searchsorted(ordered, np.float32(most), "right")
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
 
 
 def _free(residual: Array, sign: float) -> Array:
     """Mark the cells that hold no object. Objects lie on the side of `sign`."""
-    from scipy import ndimage
-
     free = known = np.isfinite(residual)
-    flat = np.where(known, sign * residual, 0).astype(np.float32)
+    flat = np.where(known, sign * residual, 0).astype(np.float32, copy=False)
     for width in _WIDTHS:
         # What is masked already must not spread further, so it counts only up to a limit.
         smooth = _blurred(flat, width)
-        few = _thinned(np.where(known, smooth, np.nan))
-        centre = np.median(few)
+        few = _thinned(smooth, known)
+        centre = _median(few := np.sort(few))
         for _ in range(3):
             # The side without objects shows the noise.
-            std = robust_std(few[few <= centre] - centre)
-            centre = np.median(few[few <= centre + 2 * std])
-        found = (smooth - centre > _CLEAR * std + 1e-6) | (
-            centre - smooth > 2 * _CLEAR * std + 1e-6
-        )
-        grown = ndimage.maximum_filter(
-            found, [(2 * _GROWTH * width + 1) * (n > 1) or 1 for n in flat.shape]
-        )
+            std = MAD_TO_STD * (centre - _median(few, centre))
+            centre = _median(few, centre + 2 * std)
+        limit = _CLEAR * std + 1e-6
+        found = (smooth > centre + limit) | (smooth < centre - 2 * limit)
+        grown = dilated(found, _GROWTH * width)
         # In a crowd, the ground between objects must do.
-        free = next(
-            (f for f in (free & ~grown, free & ~found) if f.sum() > 0.1 * known.sum()), free
-        )
-        flat = np.where(found, centre, flat)
+        rests = (free & ~each for each in (grown, found))
+        free = next((r for r in rests if np.count_nonzero(r) > 0.1 * np.count_nonzero(known)), free)
+        flat[found] = centre
     return free
 
 
@@ -108,18 +110,14 @@ def fit_ground(
     few = _thinned(values) if len(_thinned(values)) else values[np.isfinite(values)]
     low, middle, high = np.quantile(few, [0.01, 0.5, 0.99])
     unit = high - low or np.ptp(few) or 1.0
-    values, coarse = (values - middle) / unit, grid_of(values.shape, _COARSE)
+    values, coarse = ((values - middle) / unit).astype(np.float32), grid_of(values.shape, _COARSE)
     rungs = ladder(shape, ratios)
     if count is not None:
         rungs = {n: s for n, s in rungs.items() if n <= count}
     cells, weights = binned(values, coarse)
     stiff = rungs[max(n for n in rungs if n <= 2)]
-    detail = np.quantile(
-        _thinned(values - stiff.on(stiff.fit(cells, weights), values.shape))
-        if len(_thinned(values))
-        else [0],
-        [0.005, 0.5, 0.995],
-    )
+    few = _thinned(values - stiff.on(stiff.fit(cells, weights).astype(np.float32), values.shape))
+    detail = np.quantile(few if len(few) else [0], [0.005, 0.5, 0.995])
     sign = 1.0 if detail[2] - detail[1] >= 0.9 * (detail[1] - detail[0]) else -1.0
     # Each rung sees the objects as the one before has left them.
     chosen, splines = next(iter(rungs.items()))
@@ -129,10 +127,10 @@ def fit_ground(
         if candidate is not None and failures > 1:
             continue
         if not failures or candidate is None:
-            surface = splines.on(coefficients, values.shape)
-            free = _free(values - surface, sign)
+            residual = values - splines.on(coefficients.astype(np.float32), values.shape)
+            residual[~_free(residual, sign)] = np.nan
             # Fitting what the surface misses keeps its slope within a cell out of the means.
-            misses, weights = binned(np.where(free, values - surface, np.nan), coarse)
+            misses, weights = binned(residual, coarse)
             cells = misses + splines.on(coefficients, coarse)
         tried = candidate or splines
         own = _robust_fit(tried, cells, weights, sign)

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._engine.arrays import Array
 from ..common.binning import centres
@@ -20,6 +21,8 @@ MOST_COEFFICIENTS = 800
 # The penalty on bending, as a share of a coefficient's weight. It only bridges gaps (Eilers and
 # Marx 1996). Set by hand.
 _PENALTY = 1e-4
+# Cubic splines overlap so many of their neighbours on either side.
+_DEGREE = 3
 
 
 @lru_cache(64)
@@ -29,11 +32,32 @@ def _basis(intervals: int, count: int, length: int) -> Array:
 
     if not intervals:
         return np.ones((count, 1))
-    knots = np.arange(-3, intervals + 4) / intervals
-    return BSpline.design_matrix(centres(count, length), knots, 3).toarray()
+    knots = np.arange(-_DEGREE, intervals + _DEGREE + 1) / intervals
+    return BSpline.design_matrix(centres(count, length), knots, _DEGREE).toarray()
 
 
-@lru_cache(16)
+@lru_cache(64)
+def _overlaps(intervals: int, count: int, length: int) -> Array:
+    """Return each spline's products with its neighbours, as (cells, splines x neighbours)."""
+    basis, reach = _basis(intervals, count, length), _DEGREE if intervals else 0
+    beside = sliding_window_view(np.pad(basis, [(0, 0), (reach, reach)]), 2 * reach + 1, axis=1)
+    return (basis[:, :, None] * beside).reshape(count, -1)
+
+
+@lru_cache(32)
+def _bands(sizes: tuple[int, ...]) -> tuple[Array, tuple[Array, Array], Array]:
+    """Return which overlaps lie in the lower bands of the normal matrix, where, and the penalty."""
+    reaches = [_DEGREE * (n > 1) for n in sizes]
+    shape = [n for size, reach in zip(sizes, reaches, strict=True) for n in (size, 2 * reach + 1)]
+    places = np.indices(shape).reshape(3, 2, -1)
+    own, other = places[:, 0], places.sum(axis=1) - np.c_[reaches]
+    row, column = (np.ravel_multi_index(tuple(each), sizes, "clip") for each in (other, own))
+    taken = np.flatnonzero(((other >= 0) & (other < np.c_[list(sizes)])).all(0) & (row >= column))
+    row, column = row[taken], column[taken]
+    penalty = _PENALTY * _bending(sizes)[row, column] + 1e-12 * (row == column)
+    return taken, (row - column, column), penalty
+
+
 def _bending(sizes: tuple[int, ...]) -> Array:
     total: Any = 0
     for axis, size in enumerate(sizes):
@@ -47,9 +71,10 @@ def _bending(sizes: tuple[int, ...]) -> Array:
 
 
 def _along_each(matrices: Sequence[Array], values: Array) -> Array:
-    for matrix in matrices:
-        values = np.tensordot(values, matrix, (0, 0))
-    return values
+    """Multiply (z, y, x) by a matrix (in, out) along each axis."""
+    z, y, x = matrices
+    values = y.T @ values @ x
+    return values * z if z.size == 1 else np.tensordot(z, values, (0, 0))
 
 
 @dataclass(frozen=True)
@@ -70,7 +95,7 @@ class Splines:
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        return tuple(n + 3 if n else 1 for n in self.intervals)
+        return tuple(n + _DEGREE if n else 1 for n in self.intervals)
 
     def _bases(self, grid: Sequence[int]) -> list[Array]:
         return list(map(_basis, self.intervals, grid, self.shape))
@@ -79,16 +104,15 @@ class Splines:
         """Return the coefficients for values on a grid of cells. NaN must have no weight."""
         from scipy import linalg
 
-        bases, count = self._bases(values.shape), int(np.prod(self.sizes))
-        squares = [(b[:, :, None] * b[:, None]).reshape(len(b), -1) for b in bases]
-        products = _along_each(squares, weights).reshape(np.repeat(self.sizes, 2))
-        normal = products.transpose(0, 2, 4, 1, 3, 5).reshape(count, count)
+        taken, places, penalty = _bands(self.sizes)
+        overlaps = list(map(_overlaps, self.intervals, values.shape, self.shape))
+        count = math.prod(self.sizes)
         scale = max(weights.sum() / count, 1e-30)
-        normal = normal / scale + _PENALTY * _bending(self.sizes) + 1e-12 * np.eye(count)
-        rhs = _along_each(bases, np.where(weights > 0, weights * values, 0)).ravel() / scale
-        return linalg.cho_solve(linalg.cho_factor(normal, check_finite=False), rhs).reshape(
-            self.sizes
-        )
+        normal = np.zeros((places[0].max() + 1, count), order="F")
+        normal[places] = _along_each(overlaps, weights).ravel()[taken] / scale + penalty
+        rhs = _along_each(self._bases(values.shape), np.where(weights > 0, weights * values, 0))
+        found = linalg.solveh_banded(normal, rhs.ravel() / scale, lower=True, check_finite=False)
+        return found.reshape(self.sizes)
 
     def on(self, coefficients: Array, grid: Sequence[int]) -> Array:
         return _along_each(

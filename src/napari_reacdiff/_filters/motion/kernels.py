@@ -1,4 +1,4 @@
-"""The pass over a frame's pixels that tracking needs."""
+"""The passes over a frame's pixels and its spectrum that tracking needs."""
 
 from ..._engine.arrays import Array
 from ..._vector.jit import kernel
@@ -23,3 +23,31 @@ def despike(volume: Array, out: Array) -> int:
             for x in range(width):
                 missing += result[x] - result[x] != 0
     return missing
+
+
+@kernel
+def turn(spectrum: Array, phases: tuple[Array, Array, Array], out: Array) -> None:
+    """Multiply a spectrum by a phase along each of (z, y, x)."""
+    along = phases[2]
+    for z in range(spectrum.shape[0]):
+        for y in range(spectrum.shape[1]):
+            row, result, shared = spectrum[z, y], out[z, y], phases[0][z] * phases[1][y]
+            for x in range(len(row)):
+                result[x] = row[x] * shared * along[x]
+
+
+@kernel
+def cross_with_others(own: Array, template: Array, weights: Array, out: Array) -> None:
+    """Store the weighted cross spectrum of a frame and a template less that frame. All are flat."""
+    for i in range(len(own)):
+        out[i] = own[i] * (template[i] - own[i]).conjugate() * weights[i]
+
+
+@kernel
+def sum_rows(rows: Array, factors: Array, out: Array) -> None:
+    """Add `factors.T @ rows` to `out`. BLAS would start threads that then hold up our own."""
+    for y in range(len(rows)):
+        for n in range(len(out)):
+            row, total, factor = rows[y], out[n], factors[y, n]
+            for x in range(len(row)):
+                total[x] += factor * row[x]

@@ -19,6 +19,7 @@ from ..._engine.arrays import Array
 from ..._engine.team import Team
 from ..common.binning import binned, grid_of
 from ..common.frames import blurred
+from .kernels import cross_with_others, despike, sum_rows, turn
 
 # The numbers in this module are set by hand, and checked on benchmarks/corrections.py.
 # An axis with fewer pixels is not followed. Larger frames than the next are binned.
@@ -57,6 +58,7 @@ class _Frequencies:
         self.pixels = np.divide(shape, self.cells) * self.sizes
         # In radians a pixel.
         self.waves = [2 * np.pi * k / n for k, n in zip(self.numbers, self.pixels, strict=True)]
+        self.powers = [np.vander(w, 3, increasing=True).astype(np.complex64) for w in self.waves]
         radii = np.sqrt(
             sum(np.square(k / n) for k, n in zip(np.ix_(*self.numbers), self.kept, strict=True))
         )
@@ -71,8 +73,9 @@ class _Frequencies:
         ]
 
     def moved_back(self, spectrum: Array, shift: Array) -> Array:
-        z, y, x = np.ix_(*self.phases(shift))
-        return spectrum * (z * y) * x
+        out = np.empty(spectrum.shape, np.complex64)
+        turn(np.ascontiguousarray(spectrum, np.complex64), tuple(self.phases(shift)), out)
+        return out
 
     def ring_means(self, power: Array) -> Array:
         rings = self.rings.ravel()
@@ -84,9 +87,8 @@ _frequencies = lru_cache(4)(_Frequencies)
 
 def spectrum_of(frame: Array) -> Array:
     """Return the spectrum of the detail of (channels, z, y, x), with a norm of one or zero."""
-    from .kernels import despike
-
-    grid, total = _frequencies(frame.shape[1:]), 0
+    grid = _frequencies(frame.shape[1:])
+    total = np.zeros(grid.cells, np.float32)
     for channel in frame:
         cells = channel if channel.shape == grid.cells else binned(channel, grid.cells)[0]
         few = cells.ravel()[:: cells.size // 4096 | 1].astype(float)
@@ -94,7 +96,8 @@ def spectrum_of(frame: Array) -> Array:
             continue
         level = np.median(few)
         values = np.subtract(cells, level, dtype=np.result_type(cells.dtype, np.float32))
-        values = (values * (1 / (np.abs(few - level).mean() or 1))).astype(np.float32, order="C")
+        values *= float(1 / (np.abs(few - level).mean() or 1))
+        values = np.ascontiguousarray(values, np.float32)
         # A hot pixel stays where it is, and would hold every frame in place.
         if despike(values, calm := np.empty_like(values)):
             known = np.isfinite(calm)
@@ -104,16 +107,24 @@ def spectrum_of(frame: Array) -> Array:
                 - blurred(calm, _BACKGROUND) / blurred(known.astype("f4"), _BACKGROUND).clip(1e-6)
             ) * known
         else:
-            detail = calm - blurred(calm, _BACKGROUND)
+            detail = np.subtract(calm, blurred(calm, _BACKGROUND), out=calm)
         # One very bright thing, which may be a hit, must not decide alone.
         sizes = np.abs(detail.ravel()[:: detail.size // 16384 | 1])
-        limit = 2 * np.quantile(sizes, 0.998) or np.inf
-        total = total + detail.clip(-limit, limit, out=detail) * np.float32(1 / (sizes.mean() or 1))
-    spectrum = fft.rfft(total * grid.taper, grid.sizes[2])[..., : len(grid.numbers[2])]
+        limit = 2 * np.partition(sizes, rank := int(0.998 * len(sizes)))[rank] or np.inf
+        detail.clip(-limit, limit, out=detail)
+        detail *= np.float32(1 / (sizes.mean() or 1))
+        total += detail
+    total *= grid.taper
+    spectrum = fft.rfft(total, grid.sizes[2])[..., : len(grid.numbers[2])]
     for axis in (1, 0):
         if grid.sizes[axis] > 1:
             spectrum = fft.fft(spectrum, grid.sizes[axis], axis).take(grid.numbers[axis], axis)
-    return spectrum * np.float32(1 / (np.sqrt(_power(spectrum).sum()) or 1))
+    return _normalised(spectrum)
+
+
+def _normalised(spectrum: Array) -> Array:
+    parts = np.ascontiguousarray(spectrum).view(spectrum.real.dtype)
+    return (parts * float(1 / (np.sqrt(np.square(parts).sum()) or 1))).view(spectrum.dtype)
 
 
 def _power(spectrum: Array) -> Array:
@@ -141,28 +152,33 @@ def _is_match(score: float) -> bool:
     return score / 2 > 0.5
 
 
-def _refined(grid: _Frequencies, cross: Array) -> tuple[Array, float]:
+def _moments(grid: _Frequencies, cross: Array, lag: Array) -> Array:
+    """Sum a spectrum, moved by a lag, times its waves along (z, y, x) to the powers 0 to 2."""
+    z, y, x = (p * phase[:, None] for p, phase in zip(grid.powers, grid.phases(lag), strict=True))
+    sums = np.zeros((len(z), 3, len(x)), np.complex64)
+    for rows, out in zip(cross, sums, strict=True):
+        sum_rows(rows, y, out)
+    return np.einsum("zbc,za->abc", sums @ x, z)
+
+
+def _refined(grid: _Frequencies, cross: Array, with_error: bool) -> tuple[Array, float]:
     """Return the small lag at which a correlation peaks, by Newton's method, and its error."""
     lag, axes = np.zeros(3), grid.followed
-    powers = [np.vander(w, 3, increasing=True).astype(np.complex64) for w in grid.waves]
     unit = np.eye(3, dtype=int)[axes]
     for _ in range(3):
-        moments = cross
-        for power, phase in zip(powers[::-1], grid.phases(lag)[::-1], strict=True):
-            moments = np.einsum("abk,kn->nab", moments, power * phase[:, None])
+        moments = _moments(grid, cross, lag)
         slope = -moments[*unit.T].imag
-        curvature = moments[*np.moveaxis(unit[:, None] + unit, -1, 0)].real
+        curvature = moments[*(unit[:, None] + unit).T].real
         if np.linalg.eigvalsh(curvature)[0] <= 0:
             return np.zeros(3), np.inf
         lag[axes] += (step := np.linalg.solve(curvature, slope).clip(-1, 1))
         if np.abs(step).max() < 0.05:
             break
-    waves = np.ix_(*grid.waves)
+    if not with_error:
+        return lag, 0.0
     scatter = np.square(grid.moved_back(cross, lag).imag)
-    errors = [
-        np.sqrt((scatter * np.square(waves[a])).sum()) / curvature[n, n] for n, a in enumerate(axes)
-    ]
-    return lag, float(max(errors))
+    sums = [scatter.sum(tuple({0, 1, 2} - {a})) @ np.square(grid.waves[a]) for a in axes]
+    return lag, float(np.max(np.sqrt(sums) / curvature.diagonal()))
 
 
 def track(team: Team, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track:
@@ -179,9 +195,7 @@ def track(team: Team, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track
             team.tick()
             moved, step = grid.moved_back(spectrum, last), None
             if grid.followed and running is not None:
-                step = _peak(
-                    grid, moved * running.conj() / np.float32(np.sqrt(_power(running).sum()))
-                )
+                step = _peak(grid, moved * _normalised(running.conj()))
             # Until two frames have matched, the first may itself be the blank one.
             if step is None and spectrum.any() and np.isfinite(errors).sum() < 2:
                 errors = [np.inf] * len(errors)
@@ -194,8 +208,8 @@ def track(team: Team, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track
             errors.append(np.inf if step is None else 0.0)
         if len(placed) > 1:
             _keep_common_part(team, grid, placed, np.array([shifts[n] for n in placed]))
-        for _ in range(_ROUNDS if len(placed) > 1 and grid.followed else 0):
-            _refine(team, grid, placed, earlier, shifts, errors)
+        for left in reversed(range(_ROUNDS if len(placed) > 1 and grid.followed else 0)):
+            _refine(team, grid, placed, earlier, shifts, None if left else errors)
         earlier = _BATCH_MEMORY * earlier + sum(placed.values())
     return _completed(np.reshape(shifts, (-1, 3)), np.array(errors))
 
@@ -236,7 +250,7 @@ def _refine(
     placed: dict[int, Array],
     earlier: Any,
     shifts: list[Array],
-    errors: list[float],
+    errors: list[float] | None,
 ) -> None:
     """Move each frame onto the mean of the others, in place."""
     total: Any = sum(placed.values())
@@ -255,7 +269,11 @@ def _refine(
 
     def move(number: int) -> None:
         own = placed[number]
-        step, errors[number] = _refined(grid, own * (template - own).conj() * weights)
+        cross = np.empty(own.shape, own.dtype)
+        cross_with_others(own.ravel(), template.ravel(), weights.ravel(), cross.ravel())
+        step, error = _refined(grid, cross, errors is not None)
+        if errors is not None:
+            errors[number] = error
         # Two frames that each moved all the way would only swap places.
         step = step * (count - 1) / count
         shifts[number], placed[number] = shifts[number] + step, grid.moved_back(own, step)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...._vector.jit import inline, variants
-from ...._vector.simd import LANES, finite, full, known, load, maximum, minimum, store, where
+from ...._vector.simd import LANES, finite, full, known, load, maximum, minimum, sqrt, store, where
 from ...._vector.subnormals import FLUSH_SUBNORMALS, swap_control
 from ...._vector.transcendental import exp, log
 
@@ -18,6 +18,8 @@ Array = np.ndarray
 _STEEPEST = 1e6
 # Cited (Weickert 1998): with this constant, the flux peaks where the gradient is the contrast.
 _FLUX_PEAK = 3.31488
+# Derived: sixteen squarings do not part eigenvalues whose gap is below this share of their sum.
+_EQUAL = 2.0**-16
 
 
 @inline
@@ -74,11 +76,16 @@ def _inverse(xx: Any, xy: Any, yy: Any, xz: Any, yz: Any, zz: Any) -> Any:
 
 
 @inline
-def _first_projector(xx: Any, xy: Any, yy: Any, xz: Any, yz: Any, zz: Any) -> Any:
-    """Square a matrix until only its first eigenvector is left.
+def _first_projector(xx: Any, xy: Any, yy: Any, xz: Any, yz: Any, zz: Any, volume: bool) -> Any:
+    """Square a matrix until only its first eigenvector is left. A plane has a closed form.
 
     Equal eigenvalues share the projector, so the result is continuous.
     """
+    if not volume:
+        k = 1 / (xx + yy)
+        cosine, sine = (xx - yy) * k, 2 * xy * k
+        k = 0.5 / maximum(sqrt(cosine * cosine + sine * sine), _EQUAL)
+        return 0.5 + k * cosine, k * sine, 0.5 - k * cosine, xz, yz, zz
     for _ in range(4):
         k = 1 / (xx + yy + zz)
         xx, xy, yy, xz, yz, zz = xx * k, xy * k, yy * k, xz * k, yz * k, zz * k
@@ -124,7 +131,7 @@ def tensor_maker(volume: bool, contour: bool) -> Any:
                     across = ratio * along
                 tiny = 1e-20
                 xx, xy, yy, xz, yz, zz = _first_projector(
-                    xx + tiny, xy, yy + tiny, xz, yz, zz + (tiny if volume else 0)
+                    xx + tiny, xy, yy + tiny, xz, yz, zz + tiny, volume
                 )
                 k = across - along
                 xx, xy, yy = along + k * xx, k * xy, along + k * yy
@@ -165,16 +172,14 @@ def weickert_maker(volume: bool, coherence: bool) -> Any:
             if coherence:
                 # The least varying direction is the first of trace - J.
                 t = trace + tiny
-                p = _first_projector(
-                    t - xx, 0 - xy, t - yy, 0 - xz, 0 - yz, t - zz if volume else zz
-                )
+                p = _first_projector(t - xx, 0 - xy, t - yy, 0 - xz, 0 - yz, t - zz, volume)
                 # The squared differences of the eigenvalues add up to this, with no cancellation.
                 kappa = (xx - yy) * (xx - yy) + 2 * rank * (xy * xy + xz * xz + yz * yz)
                 if volume:
                     kappa += (xx - zz) * (xx - zz) + (yy - zz) * (yy - zz)
                 rest, k = full(k, alpha), (1 - alpha) * exp(-1 / maximum(kappa, tiny))
             else:
-                p = _first_projector(xx + tiny, xy, yy + tiny, xz, yz, zz + (tiny if volume else 0))
+                p = _first_projector(xx + tiny, xy, yy + tiny, xz, yz, zz + tiny, volume)
                 first = p[0] * xx + p[2] * yy + p[5] * zz + 2 * (p[1] * xy + p[3] * xz + p[4] * yz)
                 square = minimum(maximum(first * first, 1e-12), 1e12)
                 rest, k = full(k, 1), 0 - exp(-_FLUX_PEAK / (square * square))
