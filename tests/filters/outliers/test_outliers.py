@@ -10,7 +10,7 @@ from scipy import ndimage
 import napari_reacdiff as rd
 from benchmarks.star_fields import draw_star, star_field, strike
 from napari_reacdiff._catalog.job import prepare
-from napari_reacdiff._filters.outliers.kernels.screen import screen
+from napari_reacdiff._filters.outliers.kernels.screen import cubic_misses, screen
 from napari_reacdiff._filters.outliers.plane import NoisyPlane
 
 
@@ -268,3 +268,19 @@ def test_a_line_drawn_over_the_image_stays():
 def test_widths_must_match_the_axes():
     with pytest.raises(ValueError, match=r"fwhm=.*2 filtered axes"):
         rd.remove_outliers(sky(), fwhm=[1, 2, 3])
+
+
+def test_the_misses_are_those_of_a_cubic_through_four_neighbours():
+    u, at, offsets = rng().normal(size=200), np.array([40, 111]), np.array([-9, 0, 1])
+    cubic_misses(u, at, offsets, 7, out := np.empty((2, 3)))
+    steps = np.array([-2, -1, 1, 2])
+    for i, miss in zip(np.add.outer(at, offsets).ravel(), out.ravel(), strict=True):
+        assert miss == pytest.approx(u[i] - np.polyfit(steps, u[i + 7 * steps], 3)[-1])
+
+
+def test_the_highest_pixel_of_a_faint_star_is_no_hit():
+    points = np.zeros((512, 512))
+    points[8::16, 8::16] = 1300
+    image = rng().normal(200 + ndimage.gaussian_filter(points, 1.5), 15)
+    changed = rd.remove_outliers(image, fwhm=2.2) != image
+    assert ndimage.maximum_filter(changed, 7)[points > 0].mean() < 0.02

@@ -89,8 +89,13 @@ def _confirmed(
     # Fine structure varies as noise does, and the lower quartile shows it past any track.
     high = field.significance(level, median, at) > least
     high &= level - median > least * 0.7 * (median - low)
-    excess, is_centre, roughness = _departure(field, at)
     noise = field.std(level, at)
+    # The cubic is costly, and matters only where it may still stand out.
+    kept = high | plain | (_rise(field, at) > _CUBIC_NOISE * criterion.threshold * noise)
+    at, low, median, ground, plain, level, high, noise = (
+        each[kept] for each in (at, low, median, ground, plain, level, high, noise)
+    )
+    excess, is_centre, roughness = _departure(field, at)
     if not nearby:
         # The model may know less of the noise than the neighbours do, as after compression.
         # A wide track roughens all of them, but does not spread their lower half.
@@ -113,6 +118,12 @@ def _confirmed(
     return at[~real]
 
 
+def _rise(field: NoisyPlane, at: Array) -> Array:
+    """Return how far pixels stand above the mean of two neighbours, along the better axis."""
+    steps = field.steps[:2, None]
+    return field.u[at] - np.fmin(*(field.u[at - steps] + field.u[at + steps])) / 2
+
+
 def _departure(field: NoisyPlane, at: Array) -> tuple[Array, Array, Array]:
     """Return how far pixels stand above a cubic through their neighbours, and how far others do
     along each axis.
@@ -120,14 +131,17 @@ def _departure(field: NoisyPlane, at: Array) -> tuple[Array, Array, Array]:
     Both are scaled so that noise alone gives its own deviation. Between them comes whether a
     pixel departs further than its neighbours.
     """
-    window = field.square(at, REACH)
-    middle, excess, is_centre, roughness = window.shape[1] // 2, [], [], []
+    from .kernels.screen import cubic_misses
+
+    offsets = field.square(np.zeros(1, int), REACH)[0]
+    misses = np.empty((len(at), len(offsets)))
+    middle, excess, is_centre, roughness = len(offsets) // 2, [], [], []
     for step, apart in zip(field.steps, (2 * REACH + 1, 1), strict=False):
-        near, far = (field.u[window - k * step] + field.u[window + k * step] for k in (1, 2))
-        misses = field.u[window] - (4 * near - far) / 6
+        cubic_misses(field.u, at, offsets, step, misses)
+        near = field.u[at - step] + field.u[at + step]
         roughness += quantiles(np.abs(misses), 0.25)
         # A hit two pixels away lowers the cubic too, and so does a dead pixel next to this one.
-        own = np.minimum(misses[:, middle], field.u[at] - near[:, middle] / 2)
+        own = np.minimum(misses[:, middle], field.u[at] - near / 2)
         beside = np.abs(misses[:, [middle - apart, middle + apart]]).max(axis=1)
         excess.append(own)
         is_centre.append(misses[:, middle] > beside)
@@ -191,12 +205,11 @@ def _too_sharp(
     # Beside missing pixels, the pair that is whole takes its place.
     whole = ~np.isnan(field.u[sides]).any(axis=0)
     total = (values - ground).sum(axis=(0, 1), where=whole)
-    total += doubt * np.sqrt(np.square(std).sum(axis=(0, 1), where=whole))
-    return (
-        paired.any(axis=0)
-        | lone.any(axis=0)
-        | (total < 2 * (share * whole).sum(axis=0) * (level - ground))
-    )
+    times = 2 * (share * whole).sum(axis=0)
+    # The pixel's own noise counts too, or the highest on a faint star would pass for a hit.
+    own = times * field.std(level, at)
+    total += doubt * np.sqrt(np.square(std).sum(axis=(0, 1), where=whole) + own * own)
+    return paired.any(axis=0) | lone.any(axis=0) | (total < times * (level - ground))
 
 
 def _enclosed(field: NoisyPlane, hits: Array, at: Array) -> Array:

@@ -52,7 +52,8 @@ class NoisyPlane:
 
 
 def _padded(plane: Array, sign: int) -> Array:
-    padded = np.full(np.add(plane.shape, 2 * MARGIN), np.nan)
+    padded = np.empty(np.add(plane.shape, 2 * MARGIN))
+    padded[:MARGIN] = padded[-MARGIN:] = padded[:, :MARGIN] = padded[:, -MARGIN:] = np.nan
     inner = padded[MARGIN:-MARGIN, MARGIN:-MARGIN]
     np.multiply(plane, sign, out=inner, dtype=float)
     if plane.dtype.kind == "f":

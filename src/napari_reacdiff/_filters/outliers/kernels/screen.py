@@ -25,3 +25,13 @@ def screen(
         rise = across if across > down else down
         variance = gain * (centre[i] - rise / 2) + offset
         marks[i] = rise * rise > least * least * (variance if variance > floor else floor)
+
+
+@kernel
+def cubic_misses(u: Array, at: Array, offsets: Array, step: int, out: Array) -> None:
+    """Store how far the pixels around some places lie above a cubic through four neighbours."""
+    for n in range(len(at)):
+        for k in range(len(offsets)):
+            i = at[n] + offsets[k]
+            near, far = u[i - step] + u[i + step], u[i - 2 * step] + u[i + 2 * step]
+            out[n, k] = u[i] - (4 * near - far) / 6
