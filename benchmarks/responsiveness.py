@@ -18,7 +18,8 @@ def _first_result(name, cache):
     if all_filters()[name].needs_time:
         field = "[None].repeat(5, 0), time_axis=0"
     code = f"""
-        import time, numpy as np
+        import time, warnings, numpy as np
+        warnings.simplefilter("ignore")
         image = np.random.default_rng(0).random((64, 64), np.float32)
         image[9, 9] = np.nan
         started = time.perf_counter()
@@ -100,14 +101,16 @@ def _first_restore():
         viewer = napari.Viewer()
         viewer.open_sample("napari-reacdiff", "raw_frame")
         form = viewer.window.add_plugin_dock_widget("napari-reacdiff", "Restore")[1]
-        findings = wait(lambda: form.steps and not form.painter.busy)
+        first = wait(lambda: form.steps or "hot pixels" in form.notes.text())
+        findings = first + wait(lambda: form.steps and not form.painter.busy)
         form.run()
-        print(findings, wait(lambda: len(viewer.layers) > 1), flush=True)
+        print(first, findings, wait(lambda: len(viewer.layers) > 1), flush=True)
         os._exit(0)
     """
     with tempfile.TemporaryDirectory() as cache:
-        findings, result = in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache})
-    yield "Restore's findings, on an empty compile cache", 1e3 * findings, None
+        first, findings, result = in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache})
+    yield "Restore's first finding, on an empty compile cache", 1e3 * first, None
+    yield "All its findings, after which Run can start", 1e3 * findings, None
     yield "Its first result after that", 1e3 * result, 4000
 
 

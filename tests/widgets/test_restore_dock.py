@@ -1,5 +1,7 @@
 """The Restore dock."""
 
+import threading
+
 import numpy as np
 import pytest
 import tifffile
@@ -8,8 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 import napari_reacdiff as rd
+from napari_reacdiff._analysis import suggestions
 from napari_reacdiff._samples import raw_frame
 from napari_reacdiff._widgets.forms import preview
+from napari_reacdiff._widgets.restore import widget
 
 RAW = raw_frame()[0][0][100:260, 100:260]
 NEEDED = ["remove_outliers", "destripe", "denoise"]
@@ -177,3 +181,20 @@ def test_a_fits_file_gives_its_errors_and_flags(window, tmp_path):
     assert_array_equal(run(form).data[flags > 0], RAW[flags > 0])
     form.file_box.setChecked(False)
     assert not examined(form).companion(source)
+
+
+def test_findings_can_be_read_while_the_rest_compiles(viewer, dock, monkeypatch):
+    read, judge = threading.Event(), suggestions.doubt_about
+
+    def held_up(entry, *rest):
+        assert entry.name != "denoise" or read.wait(60)
+        return judge(entry, *rest)
+
+    monkeypatch.setattr(suggestions, "doubt_about", held_up)
+    monkeypatch.setattr(widget, "is_compiling", lambda: True)
+    viewer.add_image(RAW)
+    form = dock("Restore")
+    until(lambda: all(words in form.notes.text() for words in ("hot pixels", "stripes", "once")))
+    read.set()
+    until(lambda: form.steps)
+    assert "once" not in form.notes.text()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -82,14 +82,21 @@ def suggest(
 
 
 def suggest_for(
-    known: Described, layout: Layout, team: Team, choices: Sequence[str] = ()
+    known: Described,
+    layout: Layout,
+    team: Team,
+    choices: Sequence[str] = (),
+    tell: Callable[[str], None] = lambda reason: None,
 ) -> Pipeline:
-    """Examine an image with settled axes. `choices` say how they were settled."""
+    """Examine an image with settled axes. `choices` say how they were settled.
+
+    `tell` is given each step's reason as soon as it is found.
+    """
     image = known.data
     if known.alpha and layout.channel_axis is not None:
         image = image[(slice(None),) * layout.channel_axis + (np.s_[:-1],)]
     with np.errstate(all="ignore"):
-        found = _examine(image, layout, known, team) if image.size else Pipeline([])
+        found = _examine(image, layout, known, team, tell) if image.size else Pipeline([])
     team.finish()
     alpha = known.alpha and layout.channel_axis is not None
     return Pipeline(
@@ -100,7 +107,9 @@ def suggest_for(
     )
 
 
-def _examine(image: Pixels, layout: Layout, known: Described, team: Team) -> Pipeline:
+def _examine(
+    image: Pixels, layout: Layout, known: Described, team: Team, tell: Callable[[str], None]
+) -> Pipeline:
     """Each detector sees the sample as the steps before it would leave it."""
     survey = Survey(image, replace(layout, mosaic=False), team=team)
     planes = sample_planes(survey)
@@ -128,5 +137,6 @@ def _examine(image: Pixels, layout: Layout, known: Described, team: Team) -> Pip
                 planes = finding.planes
                 steps.append(recipe)
                 reasons.append(finding.reason)
+                tell(finding.reason)
         team.tick(1 / len(detectors))
     return Pipeline(steps, reasons=reasons, notes=notes, offers=offers)

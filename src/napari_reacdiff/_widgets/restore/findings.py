@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -71,14 +71,14 @@ def described_layer(layer: Any) -> Described:
 
 
 def examine(
-    known: Described, layout: Layout, file: Picture | None, team: Team
+    known: Described, layout: Layout, file: Picture | None, team: Team, tell: Callable[[str], None]
 ) -> tuple[Pipeline, Any]:
     """Return what an image needs, and a mask of the pixels that its file rules out, if any."""
     flags = flags_of(file) if file else None
     bad = quality.unusable(flags) if flags else None
     if bad is not None:
         known = replace(known, data=quality.without(known.data, bad))
-    return suggest_for(replace(known, mosaic=False), layout, team), bad
+    return suggest_for(replace(known, mosaic=False), layout, team, tell=tell), bad
 
 
 def needs_of(layers: Sequence[Any], found: Sequence[Pipeline]) -> list[Need]:

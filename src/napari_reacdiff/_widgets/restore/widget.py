@@ -22,7 +22,7 @@ from ..._engine.arrays import as_image
 from ..._engine.layout import Layout
 from ..._engine.team import Progress, Team
 from ..docks.dock import combo, plain_label, row, tipped
-from ..docks.runner import Runner
+from ..docks.runner import Runner, is_compiling
 from ..forms.run_form import RunForm
 from ..layers import geometry
 from ..layers.descriptions import FORMS, JOBS
@@ -30,6 +30,8 @@ from .findings import Need, described_layer, examine, needs_of, raw_file_of
 from .step import Step
 
 _SETTLE_MS = 100
+_LOOKING = "Looking at the layer..."
+_COMPILING = "The filters are being compiled, which happens only once and takes some seconds."
 # One returns no restored image, and the other needs a field of vectors.
 _NOT_OFFERED = ("noise_map", "line_integral_convolution")
 
@@ -41,6 +43,7 @@ class Restore(RunForm):
         # Steps that the user has changed stay until another layer is chosen.
         self._own = self._run_when_examined = False
         self._examined: list[weakref.ref[Any]] = []
+        self._so_far: list[str] = []
         self._unusable: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
         # What was taken from the file, and the axes that came of it.
         self._choices: tuple[list[str], Layout | None] = [], None
@@ -63,6 +66,7 @@ class Restore(RunForm):
         self.examiner, self._settle = Runner(self), self.timer(self._examine)
         self.painter = Runner(self)
         self.examiner.failed.connect(self._fail)
+        self.examiner.progressed.connect(self._show_findings_so_far)
         self.inspection.snapshots_box.hide()
         adding = row(self.adder, self.again_button)
         self.assemble([self.source_rows, holder, self.notes, adding], self.batch_button)
@@ -133,7 +137,7 @@ class Restore(RunForm):
             self._settle.stop()
             self.notes.setText("Open an image, or use File > Open Sample.")
         else:
-            self.notes.setText("Looking at the layer...")
+            self.notes.setText(_LOOKING)
             self._settle.start(_SETTLE_MS)
         self.update_run()
 
@@ -152,12 +156,18 @@ class Restore(RunForm):
             self._fail(error)
             return
         self._examined = examined = [weakref.ref(layer) for layer in layers]
+        self._so_far = so_far = list[str]()
 
         def work(progress: Progress) -> list[tuple[Pipeline, Any]]:
             parts = (part_of(progress, number, len(tasks)) for number in range(len(tasks)))
-            return [examine(*task, Team(progress=next(parts))) for task in tasks]
+            return [examine(*task, Team(progress=next(parts)), so_far.append) for task in tasks]
 
         self.examiner.start(work, lambda found: self._show_findings(examined, found))
+
+    def _show_findings_so_far(self) -> None:
+        """The first look is slow, so the user gets something to read."""
+        if is_compiling():
+            self.notes.setText("\n\n".join(dict.fromkeys([_LOOKING, *self._so_far, _COMPILING])))
 
     def _show_findings(self, examined: list[Any], found: list[tuple[Pipeline, Any]]) -> None:
         layers = [ref() for ref in examined]
