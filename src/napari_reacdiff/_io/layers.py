@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from bisect import bisect
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ RECIPE_KEY, FILE_KEY, CHANNELS_KEY = "reacdiff", "reacdiff_file", "channel_names
 # More channels than this stay on a slider, as in a sweep of wavelengths.
 _MOST_SPLIT = 8
 _COLOURS = {2: ("magenta", "green"), 3: ("red", "green", "blue")}
+# By custom: DAPI is blue, GFP green, mCherry red and Cy5 magenta. The borders are emissions, in nm.
+_HUES, _BETWEEN_HUES = ("blue", "green", "red", "magenta"), (490, 560, 630)
 _MANY_COLOURS = ("cyan", "yellow", "magenta", "red", "green", "blue", "gray", "bop orange")
 _LETTERS = {"time": "T", "channel": "C", "channels": "C"} | {a.lower(): a for a in "TCZYXS"}
 
@@ -97,7 +100,9 @@ def _colormaps(picture: Picture, count: int) -> list[Any]:
     """Take the file's colours, unless it gives all channels one, as writers do that know none."""
     usual, stated = _COLOURS.get(count, _MANY_COLOURS), picture.colours
     if len(stated) != count or len(set(stated)) == 1:
-        return list(usual)
+        waves = picture.optics.emissions if picture.optics else ()
+        hues = [_HUES[bisect(_BETWEEN_HUES, wave)] for wave in waves if wave]
+        return hues if len(set(hues)) == len(waves) == count else list(usual)
     return [
         _colormap(own) if own and any(own) else other
         for own, other in zip(stated, usual, strict=False)
