@@ -11,6 +11,7 @@ import napari_reacdiff as rd
 from benchmarks import acquisitions as made
 from benchmarks import scenes
 from napari_reacdiff._engine import reduction
+from napari_reacdiff._filters.motion import tracking
 from napari_reacdiff._filters.motion.kernels import cross_with_others, despike, sum_rows, turn
 
 SHIFTS = made.wander(rng(), 20)
@@ -127,3 +128,12 @@ def test_the_kernels_on_spectra_equal_numpy():
     assert_allclose(out.ravel(), (own * (template - own).conj()).ravel() * weights, atol=1e-5)
     sum_rows(own[0], factors := template[0, :, :3].copy(), sums := np.zeros((3, 7), "c8"))
     assert_allclose(sums, factors.T @ own[0], atol=1e-5)
+
+
+@pytest.mark.parametrize("distance", [0.5, 1.5, 2.2])
+def test_a_peak_is_found_from_its_flank(distance):
+    grid = tracking._frequencies((1, 64, 64))
+    power = np.exp(-sum(np.square(wave) for wave in np.ix_(*grid.waves)))
+    lag, error = tracking._refined(grid, grid.moved_back(power, [0, -distance, 0]), True)
+    assert_allclose(lag, [0, distance, 0], atol=0.01)
+    assert error < 0.01

@@ -52,7 +52,10 @@ def _along_depth(matrix: Array, planes: Array) -> Array:
 def _together(tile: Tile, window: list[Slice]) -> tuple[Array, Array | None]:
     """Denoise the cosine modes across the slices of each component."""
     cosines, middle = dct_matrix(len(window)), window[len(window) // 2]
-    planes = _along_depth(cosines, np.array([each.components for each in window]).swapaxes(0, 1))
+    parts = [each.components for each in window]
+    # A lone plane may be large, and needs no copy.
+    stacked = parts[0][0][None, None] if len(parts) * len(parts[0]) == 1 else np.array(parts)
+    planes = _along_depth(cosines, stacked.swapaxes(0, 1))
     variances = [each.variances for each in window if each.variances is not None]
     stds = np.sqrt(_along_depth(cosines**2, np.stack(variances, 1))) if variances else None
     added = np.empty(planes[..., *tile.box].shape, np.float32)

@@ -33,7 +33,7 @@ _CLEAR = 5.5
 # The share of the running mean that each frame leaves, and that of the template that each batch
 # of so many frames leaves.
 _MEMORY, _BATCH_MEMORY, _BATCH = 0.8, 0.3, 64
-_ROUNDS, _RINGS = 2, 24
+_ROUNDS, _STEPS, _RINGS = 2, 5, 24
 
 
 @dataclass(frozen=True)
@@ -165,15 +165,20 @@ def _refined(grid: _Frequencies, cross: Array, with_error: bool) -> tuple[Array,
     """Return the small lag at which a correlation peaks, by Newton's method, and its error."""
     lag, axes = np.zeros(3), grid.followed
     unit = np.eye(3, dtype=int)[axes]
-    for _ in range(3):
+    for _ in range(_STEPS):
         moments = _moments(grid, cross, lag)
         slope = -moments[*unit.T].imag
         curvature = moments[*(unit[:, None] + unit).T].real
-        if np.linalg.eigvalsh(curvature)[0] <= 0:
-            return np.zeros(3), np.inf
-        lag[axes] += (step := np.linalg.solve(curvature, slope).clip(-1, 1))
+        # On the peak's flank Newton's step would lead downhill, so the slope alone is followed.
+        is_top = np.linalg.eigvalsh(curvature)[0] > 0
+        step = (
+            np.linalg.solve(curvature, slope) if is_top else slope / (np.abs(slope).max() or 1) / 2
+        )
+        lag[axes] += step.clip(-1, 1)
         if np.abs(step).max() < 0.05:
             break
+    if not is_top:
+        return np.zeros(3), np.inf
     if not with_error:
         return lag, 0.0
     scatter = np.square(grid.moved_back(cross, lag).imag)
