@@ -96,7 +96,7 @@ def speeds():
 
 def tables(data):
     header = ["Stars", "Method", "Hit pixels mended, %", "Stars harmed, %"]
-    yield table([*header, "Changed in 10,000, no hits", "Targets"], list(_outliers()))
+    yield table([*header, "Changed in 10,000, no hits", "Target"], list(_outliers()))
     yield races(speeds())
     cases = [f"{line} {kind}" for line in ("Column", "Row") for kind in ("offsets", "gains")]
     header = ["dB above algotom", *cases, "Target", "Change with no stripes, over the noise"]

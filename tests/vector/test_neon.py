@@ -30,7 +30,8 @@ _CODE = """
             module = llvm.parse_assembly(text.replace("llvm.x86.sse.", "outside."))
             module.triple = triple
             assembly = machine.emit_assembly(module)
-            found[kernel.__name__] = len(re.findall(r"fml[as]\\.4s", assembly))
+            # On Windows llvmlite asks for ELF, which has another syntax.
+            found[kernel.__name__] = len(re.findall(r"fml[as](\\s+v\\d+)?\\.4s", assembly))
     print(json.dumps(found))
 """
 WANTED = {"diffuse", "susan", "integrate", "take_steps", "convolve", "slide", "advance", "mix"}
