@@ -1,4 +1,4 @@
-from ._analysis.evidence.assess import assess as assess
+from ._analysis.assess import assess as assess
 from ._analysis.evidence.assessment import Assessment as Assessment
 from ._analysis.evidence.error import error_map as error_map
 from ._analysis.profile import line_profile as line_profile

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..._catalog.described import described
-from ..._catalog.pipeline import Pipeline
-from ..._catalog.recipe import Recipe
-from ..._catalog.runner import part_of, run_steps
-from ..._catalog.step import warn
-from ..._engine.arrays import as_image
-from ..._engine.team import Progress, Team
-from ..suggestions import suggest
-from .assessment import Assessment
-from .verdict import Trace
+from .._catalog.described import described
+from .._catalog.pipeline import Pipeline
+from .._catalog.recipe import Recipe
+from .._catalog.runner import part_of, run_steps
+from .._catalog.step import warn
+from .._engine.arrays import as_image
+from .._engine.team import Progress, Team
+from .evidence.assessment import Assessment
+from .evidence.verdict import Trace
+from .suggestions import suggest
 
 
 def assess(
