@@ -82,5 +82,9 @@ def tables(data):
     yield table(header, list(_quality(data)))
     yield races(speeds())
     volume = np.random.default_rng(0).standard_normal((256, 512, 512), np.float32)
-    extra = (peak_bytes(lambda: rd.edge_enhancing_diffusion(volume)) - volume.nbytes) / 1e9
-    yield bounds(["Memory beyond input and output", "GB"], [("Edges, 256 x 512 x 512", extra, 1)])
+    extra = (
+        peak_bytes(lambda: rd.edge_enhancing_diffusion(volume, axes=(0, 1, 2))) - volume.nbytes
+    ) / 1e9
+    yield bounds(
+        ["Memory beyond input and output", "GB"], [("Edges in 3-D, 256 x 512 x 512", extra, 1)]
+    )
