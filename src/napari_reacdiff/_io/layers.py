@@ -100,7 +100,7 @@ def _colormaps(picture: Picture, count: int) -> list[Any]:
     """Take the file's colours, unless it gives all channels one, as writers do that know none."""
     usual, stated = _COLOURS.get(count, _MANY_COLOURS), picture.colours
     if len(stated) != count or len(set(stated)) == 1:
-        waves = picture.optics.emissions if picture.optics else ()
+        waves = picture.optics.emissions
         hues = [_HUES[bisect(_BETWEEN_HUES, wave)] for wave in waves if wave]
         return hues if len(set(hues)) == len(waves) == count else list(usual)
     return [

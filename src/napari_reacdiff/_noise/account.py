@@ -87,8 +87,7 @@ class ChannelNoise:
         """The noise without anything that may be texture."""
         if self.variance is not None:
             return self.model
-        fit = self._fit
-        return fit.white if fit.may_be_texture else fit.correlated or fit.white
+        return self.white if self.may_be_texture else self.fitted
 
     @property
     def fitted(self) -> NoiseModel:

@@ -26,8 +26,7 @@ def plateaus(plane: Array) -> Array | None:
     level = runs(plane[:, 1:] == plane[:, :-1], _SIDE - 1, np.logical_and)
     upright = runs((plane[1:] == plane[:-1]).T, _SIDE - 1, np.logical_and).T
     corners = runs(level.T, _SIDE, np.logical_and).T & upright[:, : 1 - _SIDE]
-    wide = runs(np.pad(corners, _SIDE - 1), _SIDE, np.logical_or)
-    return runs(wide.T, _SIDE, np.logical_or).T
+    return dilated(np.pad(corners, _SIDE // 2), _SIDE // 2)
 
 
 def lettering(plane: Array, flat: Array, least: float) -> Array:

@@ -175,9 +175,10 @@ def _resolve(settings: Despeckling, survey: Survey) -> Despeckling:
     given = [given_for(settings.speckle_scale, channel) for channel in range(len(sample))]
     stated = [given_for(settings.offset, channel) for channel in range(len(sample))]
     offsets = [_offset(p) if own is None else own for p, own in zip(sample, stated, strict=True)]
-    noises = noise_of(survey).channels if is_open else ()
-    limits = [_most_removed(*pair) for pair in zip(sample, noises, strict=False)]
-    parts = zip(sample, offsets, given, limits or [np.inf] * len(sample), strict=True)
+    limits = [np.inf] * len(sample)
+    if is_open:
+        limits = list(map(_most_removed, sample, noise_of(survey).channels))
+    parts = zip(sample, offsets, given, limits, strict=True)
     scales = tuple(_scales(p + o, survey, own, dt, count, most) for p, o, own, most in parts)
     if is_open:
         settings = replace(settings, time=min(time, dt * (min(map(len, scales)) - 1)))

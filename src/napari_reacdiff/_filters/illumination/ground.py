@@ -62,8 +62,8 @@ def _free(residual: Array, sign: float) -> Array:
     for width in _WIDTHS:
         # What is masked already must not spread further, so it counts only up to a limit.
         smooth = _blurred(flat, width)
-        few = _thinned(smooth, known)
-        centre = _median(few := np.sort(few))
+        few = np.sort(_thinned(smooth, known))
+        centre = _median(few)
         for _ in range(3):
             # The side without objects shows the noise.
             std = MAD_TO_STD * (centre - _median(few, centre))

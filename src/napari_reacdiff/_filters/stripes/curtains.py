@@ -32,8 +32,6 @@ _CALM = 3
 # Rounds of reweighting, the share of a plane that counts as edges, and how far the scene's power
 # is overrated. Tuned on the tests' curtains; 5 to 8, 0.15 to 0.3 and 1.5 to 2 score alike.
 _ROUNDS, _BUSY, _MARGIN = 6, 0.2, 1.5
-# Derived: a Wiener filter only shrinks, so the data that it was given hold all of its result.
-_HELD = 1
 
 
 def fit_curtains(
@@ -64,7 +62,8 @@ def fit_curtains(
 def _is_borne_out(steps: Array, fitted: Array) -> bool:
     """Whether the calm places hold what was fitted. An error of gain spares the dark ones."""
     weighted = weights_of(np.gradient(steps, axis=0)) * fitted
-    return bool(np.nansum(weighted * (steps - _HELD * fitted)) > 0)
+    # A Wiener filter only shrinks, so the data should hold all of its result.
+    return bool(np.nansum(weighted * (steps - fitted)) > 0)
 
 
 def _relative_weights(residual: Array, busy: float) -> Array:

@@ -13,10 +13,9 @@ import numpy as np
 
 from ...._engine.arrays import Array
 from ...._vector.padded import aligned
+from .kernels.winograd import TILE
 
 Span = tuple[int, int]
-# Layers advance by whole tiles of the convolution.
-_STEP = 4
 
 
 class Rows:
@@ -68,7 +67,8 @@ def stream(layers: Sequence[Layer], band: int) -> None:
         for before, layer in zip([None, *layers], layers, strict=False):
             ready = layer.height
             if before and before.done < before.height:
-                ready = before.done * layer.height // before.height // _STEP * _STEP - layer.reach
+                # Layers advance by whole tiles of the convolution.
+                ready = before.done * layer.height // before.height // TILE * TILE - layer.reach
             stop = min(ready, layer.done + band * layer.height // layers[0].height)
             if stop > layer.done:
                 layer.work((layer.done, stop))
