@@ -54,9 +54,15 @@ def fit_curtains(
         return None, False
     soft = expected or (surplus > _DENSE and _is_symmetric(pieces))
     if soft or _sharpness(pieces) > _WHITE:
-        offsets = wedge_filter(steps, rows / len(bands), length, not soft)
-        return (offsets if _is_borne_out(steps, np.diff(offsets)) else None), False
+        return wedge_filter(steps, rows / len(bands), length, not soft), False
     return None, surplus > _DENSE
+
+
+def has_lines(bands: Array) -> bool:
+    """Return whether lines go on from one quarter of the bands to the next, nearly everywhere."""
+    if len(bands) < _FEWEST_PIECES:
+        return False
+    return _surplus(np.diff(_pieces(np.diff(bands), _FEWEST_PIECES)), 0) > _FAINT
 
 
 def _is_borne_out(steps: Array, fitted: Array) -> bool:
@@ -113,8 +119,10 @@ def _is_symmetric(pieces: Array) -> bool:
     return bool(abs(high + low - 2 * middle) < _LOPSIDED * (high - low))
 
 
-def wedge_filter(steps: Array, height: float, length: int | None, sharp: bool = False) -> Array:
-    """Return the offsets whose steps lie in the wedge, for bands of so many rows."""
+def wedge_filter(
+    steps: Array, height: float, length: int | None, sharp: bool = False
+) -> Array | None:
+    """Return the offsets whose steps lie in the wedge, for bands of so many rows, if they hold."""
     from scipy import fft, ndimage
 
     shape = [fft.next_fast_len(n + n // 3, real=True) for n in steps.shape]
@@ -151,4 +159,5 @@ def wedge_filter(steps: Array, height: float, length: int | None, sharp: bool = 
     # Adding up the steps divides each wave by what taking a difference multiplies it with.
     spectrum[:, 1:] /= np.exp(2j * np.pi * across[1:]) - 1
     spectrum[:, 0] = 0
-    return fft.irfft2(spectrum, shape)[: len(steps), : steps.shape[1] + 1].astype(float)
+    offsets = fft.irfft2(spectrum, shape)[: len(steps), : steps.shape[1] + 1].astype(float)
+    return offsets if _is_borne_out(steps, np.diff(offsets)) else None

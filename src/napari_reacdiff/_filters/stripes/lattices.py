@@ -12,8 +12,8 @@ from .bands import TINY, halves, thinned
 _PEAK, _BESIDE = 60, np.r_[-9:-2, 3:10]
 # In cycles a pixel. Optics pass little above this, and a detector's readout patterns do.
 SHARPEST = 0.3
-# Of Papoulis and Gerchberg's extrapolation. Set by hand; more change little.
-_ITERATIONS = 8
+# Of conjugate gradients. Set by hand: with half as many, the fit's border passes for stripes.
+_ITERATIONS = 20
 # Derived: midway between chance and full agreement.
 _AGREEING = 0.75
 
@@ -28,28 +28,50 @@ def periodic_scene(bands: Array) -> Array | None:
     centred = np.where(known, bands - np.nansum(bands) / max(1, known.sum()), 0).astype(np.float32)
     window = np.outer(*(np.hanning(n + 2)[1:-1].astype(np.float32) for n in bands.shape))
     power = np.square(np.abs(fft.rfft2(centred * window)))
-    # Only each frequency's strongest row of the spectrum can start a peak, which saves time.
-    y, x = power.argmax(axis=0), np.arange(power.shape[1])
+    # Stripes and gains fill whole rows of the spectrum, and an edge may fill a column.
+    usual = np.maximum(np.median(power, axis=0), np.median(power, axis=1, keepdims=True)) + TINY
+    # Only the row that stands out most at each frequency can start a peak, which saves time.
+    y, x = (power / usual).argmax(axis=0), np.arange(power.shape[1])
     columns = np.abs(x[:, None] + _BESIDE).clip(max=x[-1])
-    beside = power[y[:, None], columns]
-    # Shading makes a slope toward the slowest waves, so the higher side counts.
-    ground = np.maximum(*(np.median(side, axis=1) for side in np.split(beside, 2, axis=1)))
-    ground = np.maximum(ground, np.median(power.mean(axis=0)[columns], axis=1))
+    beside = power[y[:, None], columns], power[(y[:, None] + _BESIDE) % len(power), x[:, None]]
+    # Shading makes a slope toward slow waves, and a line a ridge, so the highest side counts.
+    sides = np.median(np.reshape(beside, (2, len(x), 2, -1)), axis=3)
+    ground = np.maximum(sides.max(axis=(0, 2)), usual[y, x])
     strength = power[y, x] * (power[y, x] > _PEAK * ground + TINY) * (x > _BESIDE[-1])
     if not strength[x > SHARPEST * bands.shape[1]].sum() < 0.2 * strength.sum():
         return None
-    # A lattice has weaker harmonics too. Stripes and gains fill whole rows of the spectrum.
-    usual = np.maximum(np.median(power, axis=0), np.median(power, axis=1, keepdims=True))
-    kept = power > _PEAK / 5 * usual
-    # On a finer grid the waves need not fit the plane a whole number of times.
-    shape = [fft.next_fast_len(n + n // 2, real=True) for n in bands.shape]
-    rows = np.rint(fft.fftfreq(shape[0]) * len(bands)).astype(int)
-    columns = np.rint(fft.rfftfreq(shape[1]) * bands.shape[1]).astype(int).clip(max=x[-1])
-    kept, scene = kept[np.ix_(rows, columns)], np.zeros_like(centred)
-    for _ in range(_ITERATIONS):
-        spectrum = fft.rfft2((centred - scene) * known, shape) * kept
-        scene += fft.irfft2(spectrum, shape)[: len(bands), : bands.shape[1]]
+    # A lattice has weaker harmonics too.
+    scene = _fitted_waves(centred, known, power > _PEAK / 5 * usual)
     return scene if calms(np.diff(bands), np.diff(scene)) else None
+
+
+def _fitted_waves(values: Array, known: Array, kept: Array) -> Array:
+    """Return the least-squares fit of the kept frequencies to the known values."""
+    from scipy import fft
+
+    # On a finer grid the waves need not fit the plane a whole number of times.
+    height, width = values.shape
+    shape = [fft.next_fast_len(n + n // 2, real=True) for n in values.shape]
+    rows = np.rint(fft.fftfreq(shape[0]) * height).astype(int)
+    columns = np.rint(fft.rfftfreq(shape[1]) * width).astype(int).clip(max=kept.shape[1] - 1)
+    kept = kept[np.ix_(rows, columns)]
+    used = kept.any(axis=0)
+    spectrum = np.zeros((height, len(used)), np.complex64)
+
+    def passed(plane: Array) -> Array:
+        # Most frequencies hold no peak, and need no transform down the columns.
+        waves = fft.fft(fft.rfft(plane, shape[1])[:, used], shape[0], axis=0)
+        spectrum[:, used] = fft.ifft(waves * kept[:, used], axis=0)[:height]
+        return fft.irfft(spectrum, shape[1])[:, :width]
+
+    scene, direction, size = np.zeros_like(values), np.zeros_like(values), np.inf
+    for _ in range(_ITERATIONS):
+        rest = (values - scene) * known
+        gradient = passed(rest)
+        size, before = float(np.sum(gradient * rest)), size
+        direction = gradient + size / (before + TINY) * direction
+        scene += size / (float(np.sum(direction * direction * known)) + TINY) * direction
+    return scene
 
 
 def is_broadband(steps: Array) -> bool:

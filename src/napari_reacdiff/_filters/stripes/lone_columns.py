@@ -15,6 +15,9 @@ _WIDEST, _PARTS, _FEWEST_BANDS = 3, 6, 12
 _FAR = 7
 # The columns beside a dead one vary at least this share as much as the next. Set by hand.
 _ABRUPT = 0.75
+# Below this gain a column follows its neighbours, which have these weights, and together this
+# weight against a sound column's one. All three are tuned on simulated gains.
+_WEAK, _BESIDE, _PULL = 0.7, (0.03, 0.15, 1, 0, 1, 0.15, 0.03), 0.1
 
 
 def dead_columns(bands: Array) -> Array:
@@ -55,6 +58,25 @@ def bridge(plane: Array, dead: Array) -> None:
         between = a + (b - a) * (column - left) / max(right - left, 1)
         between = np.where(np.isfinite(between), between, np.where(np.isfinite(a), a, b))
         np.copyto(plane[:, column], between, where=np.isfinite(between))
+
+
+def steady(plane: Array, factors: Array) -> None:
+    """Let columns that were divided by a low gain follow their neighbours in part.
+
+    Dividing blows up their noise, and interpolating misses small things.
+    """
+    trust = np.square(factors)
+    pulls = _PULL * (1 - trust / _WEAK**2)
+    weak = np.flatnonzero(pulls > 0)
+    total, weight = np.zeros((2, len(plane), len(weak)))
+    for shift, share in zip(range(-3, 4), _BESIDE, strict=True):
+        columns = (weak + shift).clip(0, len(factors) - 1)
+        values = plane[:, columns]
+        known = np.isfinite(values) * (columns != weak) * share * trust[columns]
+        total += known * np.nan_to_num(values)
+        weight += known
+    own, share = plane[:, weak], pulls[weak] / (pulls[weak] + trust[weak])
+    plane[:, weak] = own + share * (total - weight * own) / (weight + TINY)
 
 
 def lone_columns(bands: Array) -> tuple[Array, Array, Array]:

@@ -10,13 +10,11 @@ import numpy as np
 from ..._engine.arrays import Array
 from .amplifiers import count_amplifiers
 from .bands import MOST_BANDS, Plane
-from .columns import evidence_of, fit_columns
-from .curtains import fit_curtains, wedge_filter
+from .columns import fit_columns
+from .curtains import fit_curtains, has_lines, wedge_filter
+from .evidence import evidence_of
 from .lattices import is_broadband, periodic_scene
-from .lone_columns import bridge, dead_columns, lone_columns
-
-# A column with less than this share of the usual gain follows its neighbours. Set by hand.
-_WEAKEST = 0.4
+from .lone_columns import bridge, dead_columns, lone_columns, steady
 
 
 def remove_shared(planes: Sequence[Plane], periodic: bool | None) -> None:
@@ -37,14 +35,13 @@ def remove_stripes(
     bands, height = plane.bands(), len(plane.pixels)
     scene = None if periodic else periodic_scene(bands)
     tick()
-    if scene is None and (length or 0) < height and (count := count_amplifiers(bands)) > 1:
-        cuts = (-(-number * height // count) for number in range(count + 1))
-        for rows in itertools.starmap(slice, itertools.pairwise(cuts)):
-            part = plane.rows(rows)
+    if scene is None and (length or 0) < height and (parts := _amplifiers(plane, bands)):
+        for part in parts:
             _remove_whole([part], part.bands(), None)
-            # Its border has shown that a part has stripes, and they drift as it is read out.
+            # Its stripes drift as it is read out.
             steps = np.diff(part.bands())
-            part.correct(wedge_filter(steps, len(part.pixels) / len(steps), length))
+            if (drift := wedge_filter(steps, len(part.pixels) / len(steps), length)) is not None:
+                part.correct(drift)
             tick()
         return False
     if centred := _remove_whole([plane], bands, scene):
@@ -60,6 +57,17 @@ def remove_stripes(
     return doubtful
 
 
+def _amplifiers(plane: Plane, bands: Array) -> list[Plane]:
+    """Return the rows of each amplifier, if there are several and most show stripes."""
+    if (count := count_amplifiers(bands)) == 1:
+        return []
+    cuts = (-(-number * len(plane.pixels) // count) for number in range(count + 1))
+    parts = [plane.rows(slice(*ends)) for ends in itertools.pairwise(cuts)]
+    # Courses of bricks change at borders too, but have few lines between them.
+    striped = sum(has_lines(own) or bool(evidence_of(own, own)) for own in map(Plane.bands, parts))
+    return parts if 2 * striped >= count else []
+
+
 def _remove_whole(planes: Sequence[Plane], bands: Array, scene: Array | None) -> bool:
     """Remove the stripes that run all the way, and return whether there were any."""
     dead = dead_columns(bands)
@@ -68,19 +76,14 @@ def _remove_whole(planes: Sequence[Plane], bands: Array, scene: Array | None) ->
     if found := bool(offsets.any() or (dead | erratic).any()):
         bands = (bands - offsets) / (1 + gains)
         bridge(bands, erratic)
-    weak = np.zeros_like(dead)
-    steps = np.diff(bands if scene is None else bands - scene)
-    if (evidence := evidence_of(steps)) and (scene is None or is_broadband(steps)):
-        shifts, factors = fit_columns(bands, steps, evidence)
+    plain, factors = bands if scene is None else bands - scene, np.zeros_like(gains)
+    if (evidence := evidence_of(bands, plain)) and (scene is None or is_broadband(np.diff(plain))):
+        shifts, factors = fit_columns(bands, plain, evidence)
         offsets, gains = offsets + shifts * (1 + gains), (1 + gains) * (1 + factors) - 1
-        weak = (1 + gains < _WEAKEST) & ~(dead | erratic)
     elif not found:
         return False
     for plane in planes:
-        seen = plane.pixels[:, weak]
         plane.correct(offsets, gains)
-        scaled = plane.pixels[:, weak]
-        bridge(plane.pixels, dead | erratic | weak)
-        # Dividing by so low a gain blows up the noise, and interpolating misses small things.
-        plane.pixels[:, weak] = np.median([seen, scaled, plane.pixels[:, weak]], axis=0)
+        steady(plane.pixels, np.where(dead | erratic, 0.01, 1 + factors))
+        bridge(plane.pixels, dead | erratic)
     return True

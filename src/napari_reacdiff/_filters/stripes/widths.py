@@ -43,36 +43,27 @@ def _predicted_power(power: Array) -> Array:
     return shape * np.mean(power[fine] / shape[fine])
 
 
-def supported_share(found: Array, upper: Array, lower: Array, sureness: float) -> Array:
-    """Return what is borne out of (columns, 2), given the same fit to each half of the rows.
+def supported_share(found: Array, upper: Array, lower: Array, sureness: dict[int, float]) -> Array:
+    """Return what is borne out of a fit, given the same fit to each half of the rows.
 
-    `sureness` is the variance of the prior over that of one step.
+    `sureness` is the variance of the prior over that of one difference, by its order.
     """
     from scipy import fft, optimize
 
-    waves, upper, lower = (fft.dct(each, axis=0, norm="ortho") for each in (found, upper, lower))
-    seen = sureness * np.square(2 * np.sin(np.pi / 2 * np.arange(1, len(found)) / len(found)))
+    waves, upper, lower = (fft.dct(each, norm="ortho") for each in (found, upper, lower))
+    step = np.square(2 * np.sin(np.pi / 2 * np.arange(1, len(found)) / len(found)))
+    seen = sum(sure * step**order for order, sure in sureness.items())
     # The prior has already kept this share of each wave.
     kept = (seen + TINY) / (seen + 1)
-    power = np.square(waves[1:, 0] / kept)
+    power = np.square(waves[1:] / kept)
     total = optimize.isotonic_regression(power, increasing=False).x + TINY**2
     predicted = _predicted_power(power * kept)
-    upper, lower = upper[1:, 0] / kept, lower[1:, 0] / kept
+    upper, lower = upper[1:] / kept, lower[1:] / kept
     agreed, whole = (running_mean(p, 0.5, 4) for p in (upper * lower, (upper + lower) ** 2 / 4))
     # A red spectrum deserves more than the white prior has left of its slow waves.
     redness = predicted / (predicted[int(_FINE * len(power)) :].mean() + TINY**2)
     most = np.maximum(kept, seen * redness / (seen * redness + 1))
     share = np.minimum(_MARGIN * predicted / total, most)
     share = np.minimum(share, (agreed / (whole + TINY**2)).clip(0))
-    waves[1:] *= (share / kept)[:, None]
-    return fft.idct(waves, axis=0, norm="ortho")
-
-
-def supported_gains(found: Array, upper: Array, lower: Array, tie: float) -> Array:
-    """Keep of the gains what follows from the offsets, at `tie` to one, and what the halves share.
-
-    The peak of a star looks like a gain of its column, but only in one half.
-    """
-    own, above, below = (each[:, 1] - tie * each[:, 0] for each in (found, upper, lower))
-    share = 4 * (above @ below) / (np.square(above + below).sum() + TINY**2)
-    return np.column_stack([found[:, 0], found[:, 1] - (1 - max(share, 0)) * own])
+    waves[1:] *= share / kept
+    return fft.idct(waves, norm="ortho")

@@ -74,6 +74,30 @@ def local_mean_square(padded: Array, out: Array) -> None:
 
 
 @kernel
+def differences(
+    plain: Array,
+    level: Array,
+    taps: tuple[float, ...],
+    offsets: Array,
+    gains: Array,
+    out: Array,
+    middle: Array,
+    residual: Array,
+) -> None:
+    """Take differences along the rows, the level at their middles, and what a fit leaves."""
+    share = 0.5 ** (len(taps) - 1)
+    for y in range(len(out)):
+        row, heights = plain[y], level[y]
+        for x in range(out.shape[1]):
+            difference, height = 0.0, 0.0
+            for k in range(len(taps)):
+                difference += taps[k] * row[x + k]
+                height += share * abs(taps[k]) * heights[x + k]
+            out[y, x], middle[y, x] = difference, height
+            residual[y, x] = difference - offsets[x] - gains[x] * height
+
+
+@kernel
 def weighted_moments(steps: Array, weights: Array, level: Array, out: Array) -> None:
     """Sum 1, level, level², step and level * step with weights, into (parts, 5, columns)."""
     for y in range(len(steps)):
