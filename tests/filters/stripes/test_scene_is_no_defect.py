@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pictures import rng
 from scipy import ndimage
+from skimage import data
 
 import napari_reacdiff as rd
 from benchmarks import scenes
@@ -49,8 +50,32 @@ def test_the_peak_of_a_star_is_no_gain():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_errors_of_gain_on_fibres_put_no_curtains_on_a_dark_ground(seed):
+def test_errors_of_gain_go_from_fibres_on_a_dark_ground(seed):
     clean = rng(seed).poisson(light := 1 + 1500 * scenes.fibres(rng(seed)))
     image = clean * rng(seed + 9).normal(1, 0.06, 192)
     before, after = (np.mean((each - clean) ** 2 / light) for each in (image, rd.destripe(image)))
-    assert after < 1.01 * before
+    assert after < 0.7 * before
+
+
+def test_courses_of_bricks_are_no_amplifiers():
+    for seed in range(6):
+        image = rng(seed).poisson(50 + 0.5 * data.brick()[60:188, 90:218])
+        assert np.abs(rd.destripe(image) - image).max() < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:the image repeats")
+@pytest.mark.parametrize("period", [6.2, 13.7, 17])
+def test_strong_stripes_do_not_hide_a_lattice(period):
+    waves = 2 + np.cos(6.28 * X / period) + np.cos(6.28 * Y / period)
+    clean = rng().poisson(50 + 100 * waves**2)
+    image = clean + rng(3).normal(0, 350, 256)
+    assert np.std(rd.destripe(image) - clean) < 0.5 * np.std(image - clean)
+
+
+def test_one_very_strong_curtain_leaves_no_edge():
+    curtains = ndimage.gaussian_filter(rng(3).normal(size=X.shape), (60, 1))
+    profile = np.interp(X + 0.01 * Y, [120, 127, 129, 131, 134], [0, 15, -30, -25, 0])
+    image = 100 + 3 * curtains / curtains.std() + profile + rng().normal(0, 2, X.shape)
+    result = rd.destripe(image)
+    assert np.std(result[:, :110]) < 0.8 * np.std(image[:, :110])
+    assert abs(result[:, 70:110].mean() - result[:, 145:185].mean()) < 1

@@ -5,13 +5,18 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import cells, noisy, rng
-from scipy import ndimage
+from scipy import linalg, ndimage
 from skimage import data
 
 import napari_reacdiff as rd
 from benchmarks import scenes
 from napari_reacdiff._filters.stripes.bands import Plane
-from napari_reacdiff._filters.stripes.kernels.bands import local_mean_square, weighted_moments
+from napari_reacdiff._filters.stripes.differences import solve, taps_of
+from napari_reacdiff._filters.stripes.kernels.bands import (
+    differences,
+    local_mean_square,
+    weighted_moments,
+)
 
 CLEAN = noisy(50 + 150 * cells(), 3)
 Y, X = np.indices(CLEAN.shape)
@@ -47,6 +52,28 @@ def test_the_kernels_of_the_fit_are_plain_sums():
     steps[5, 5], squares = np.nan, np.empty((8, 7))
     local_mean_square(steps, squares)
     assert_allclose(squares, np.nanmean(sliding_window_view(steps, (5, 3)) ** 2, axis=(2, 3)))
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_kernel_takes_differences_and_their_middles(order):
+    (plain, level), (offsets, gains) = rng().random((2, 5, 12)), rng(1).random((2, 12 - order))
+    found = np.empty((3, 5, 12 - order))
+    differences(plain, level, tuple(taps_of(order)), offsets, gains, *found)
+    for _ in range(order):
+        plain, level = np.diff(plain), (level[:, 1:] + level[:, :-1]) / 2
+    assert_allclose(found, [plain, level, plain - offsets - gains * level])
+
+
+def test_the_banded_solution_equals_the_dense_one():
+    variances, equations = 1 + rng().random(9), {}
+    matrix, wanted = np.diag(1 / variances.repeat(2)), np.zeros(18)
+    for order in (1, 3):
+        roots, rhs = rng(order).normal(size=(9 - order, 2, 2)), rng().normal(size=(9 - order, 2))
+        equations[order] = roots @ roots.swapaxes(1, 2), rhs
+        operator = np.kron(np.diff(np.eye(9), order, axis=0), np.eye(2))
+        matrix += operator.T @ linalg.block_diag(*equations[order][0]) @ operator
+        wanted += operator.T @ rhs.ravel()
+    assert_allclose(solve(equations, variances).ravel(), np.linalg.solve(matrix, wanted))
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(6, 0), (0, 0.06), (4, 0.04)])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from .bands import TINY, thinned, weights_of
-from .widths import running_mean
+from .widths import held_share, running_mean
 
 # The shortest stripe, in rows; its steepest lean, in columns a row; and its least length over
 # its width. All are set by hand.
@@ -152,12 +152,9 @@ def wedge_filter(
             excess[across >= (_SHARP if sharp else _SOFT)].max() / excess, 1
         )
         fitted = fft.irfft2(spectrum, shape)
-    # Uneven weights can invent wide bands, which the plain steps then do not hold.
-    plain = fft.rfft2(np.nan_to_num(steps).astype(np.float32), shape)
-    held, own = (running_mean((e * spectrum.conj()).real.sum(0), 0.5, 2) for e in (plain, spectrum))
-    spectrum *= (held / (own + TINY**2)).clip(0, 1)
     # Adding up the steps divides each wave by what taking a difference multiplies it with.
     spectrum[:, 1:] /= np.exp(2j * np.pi * across[1:]) - 1
     spectrum[:, 0] = 0
     offsets = fft.irfft2(spectrum, shape)[: len(steps), : steps.shape[1] + 1].astype(float)
+    offsets = held_share(offsets, np.where(np.isnan(steps), np.diff(offsets), steps))
     return offsets if _is_borne_out(steps, np.diff(offsets)) else None

@@ -7,9 +7,10 @@ import numpy as np
 from ..._engine.arrays import Array
 from .bands import TINY, halves, thinned
 
-# A peak has so many times the median power of these frequencies beside it, which lie past the
-# window's own width. Set by hand: stripes alone pass it at about one frequency in 100,000.
-_PEAK, _BESIDE = 60, np.r_[-9:-2, 3:10]
+# A peak has so many times the median power of its row and its column, and of these frequencies
+# beside it, which lie past the window's own width. Derived: independent stripes pass it at one
+# frequency in ten million. A harmonic needs the second factor, which is set by hand.
+_PEAK, _HARMONIC, _BESIDE = 40, 12, np.r_[-9:-2, 3:10]
 # In cycles a pixel. Optics pass little above this, and a detector's readout patterns do.
 SHARPEST = 0.3
 # Of conjugate gradients. Set by hand: with half as many, the fit's border passes for stripes.
@@ -30,19 +31,25 @@ def periodic_scene(bands: Array) -> Array | None:
     power = np.square(np.abs(fft.rfft2(centred * window)))
     # Stripes and gains fill whole rows of the spectrum, and an edge may fill a column.
     usual = np.maximum(np.median(power, axis=0), np.median(power, axis=1, keepdims=True)) + TINY
-    # Only the row that stands out most at each frequency can start a peak, which saves time.
-    y, x = (power / usual).argmax(axis=0), np.arange(power.shape[1])
+    # Only two rows at each frequency can start a peak, which saves time.
+    x = np.arange(power.shape[1])
+    strength = np.maximum(*(_peaks(power, usual, e.argmax(axis=0)) for e in (power, power / usual)))
+    if not strength[x > SHARPEST * bands.shape[1]].sum() < 0.2 * strength.sum():
+        return None
+    # A lattice has weaker harmonics too.
+    scene = _fitted_waves(centred, known, power > _HARMONIC * usual)
+    return scene if calms(np.diff(bands), np.diff(scene)) else None
+
+
+def _peaks(power: Array, usual: Array, y: Array) -> Array:
+    """Return the power at one row `y` of each frequency, or zero where that is no sharp peak."""
+    x = np.arange(power.shape[1])
     columns = np.abs(x[:, None] + _BESIDE).clip(max=x[-1])
     beside = power[y[:, None], columns], power[(y[:, None] + _BESIDE) % len(power), x[:, None]]
     # Shading makes a slope toward slow waves, and a line a ridge, so the highest side counts.
     sides = np.median(np.reshape(beside, (2, len(x), 2, -1)), axis=3)
     ground = np.maximum(sides.max(axis=(0, 2)), usual[y, x])
-    strength = power[y, x] * (power[y, x] > _PEAK * ground + TINY) * (x > _BESIDE[-1])
-    if not strength[x > SHARPEST * bands.shape[1]].sum() < 0.2 * strength.sum():
-        return None
-    # A lattice has weaker harmonics too.
-    scene = _fitted_waves(centred, known, power > _PEAK / 5 * usual)
-    return scene if calms(np.diff(bands), np.diff(scene)) else None
+    return power[y, x] * (power[y, x] > _PEAK * ground) * (x > _BESIDE[-1])
 
 
 def _fitted_waves(values: Array, known: Array, kept: Array) -> Array:

@@ -32,6 +32,8 @@ def remove_stripes(
     tick: Callable[[], None],
 ) -> bool:
     """Return whether lines were left that may be soft stripes."""
+    from ..common.periodic import is_lattice
+
     bands, height = plane.bands(), len(plane.pixels)
     scene = None if periodic else periodic_scene(bands)
     tick()
@@ -52,7 +54,8 @@ def remove_stripes(
         return False
     plain = bands if scene is None else bands - scene
     offsets, doubtful = fit_curtains(plain, height, length, expected, centred)
-    if offsets is not None:
+    # Strong stripes hide a lattice, which shows once they are gone.
+    if offsets is not None and (expected or periodic or not is_lattice(plane.pixels)):
         plane.correct(offsets)
     return doubtful
 

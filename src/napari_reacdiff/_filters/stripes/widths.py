@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from .bands import TINY
+from .bands import TINY, thinned
 
 # The stripes' spectrum is measured on the waves above this share of the highest frequency,
 # where optics leave little of a scene. Set by hand.
@@ -19,6 +19,8 @@ _FINE = 1 / 8
 _STANDARD_ERRORS, _STEEPEST = 4, 1
 # A width may hold this many times the predicted power. Set by hand, for the scatter of both.
 _MARGIN = 1.3
+# In median absolute values. Derived: two deviations of normal noise.
+_USUAL = 3
 
 
 def running_mean(power: Array, share: float, least: int) -> Array:
@@ -67,3 +69,27 @@ def supported_share(found: Array, upper: Array, lower: Array, sureness: dict[int
     share = np.minimum(share, (agreed / (whole + TINY**2)).clip(0))
     waves[1:] *= share / kept
     return fft.idct(waves, norm="ortho")
+
+
+def held_share(offsets: Array, steps: Array) -> Array:
+    """Keep of each octave of (bands, columns) what the unweighted steps hold around each place.
+
+    Uneven weights may fit one flank of a stripe and not the other, which leaves a false edge.
+    """
+    from scipy import ndimage
+
+    def smooth(values: Array, width: int) -> Array:
+        return ndimage.uniform_filter1d(ndimage.uniform_filter1d(values, width), width)
+
+    both = np.array([offsets, np.pad(steps, [(0, 0), (1, 0)]).cumsum(axis=1)], np.float32)
+    kept, width = np.zeros_like(offsets), 3
+    while width < 2 * offsets.shape[1]:
+        wider = smooth(both, width)
+        (fitted, seen), both = both - wider, wider
+        width = 2 * width - 1
+        # Stars must not decide, so what the fit leaves counts only up to its usual size.
+        limit = _USUAL * np.median(np.abs(thinned(seen - fitted)))
+        left = (seen - fitted).clip(-limit, limit)
+        more, own = (smooth((fitted * each).sum(axis=0), width) for each in (left, fitted))
+        kept += fitted * (1 + more / (own + TINY**2)).clip(0, 1)
+    return kept
