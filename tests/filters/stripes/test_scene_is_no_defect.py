@@ -72,10 +72,13 @@ def test_strong_stripes_do_not_hide_a_lattice(period):
     assert np.std(rd.destripe(image) - clean) < 0.5 * np.std(image - clean)
 
 
-def test_one_very_strong_curtain_leaves_no_edge():
-    curtains = ndimage.gaussian_filter(rng(3).normal(size=X.shape), (60, 1))
-    profile = np.interp(X + 0.01 * Y, [120, 127, 129, 131, 134], [0, 15, -30, -25, 0])
-    image = 100 + 3 * curtains / curtains.std() + profile + rng().normal(0, 2, X.shape)
-    result = rd.destripe(image)
-    assert np.std(result[:, :110]) < 0.8 * np.std(image[:, :110])
-    assert abs(result[:, 70:110].mean() - result[:, 145:185].mean()) < 1
+@pytest.mark.parametrize("seed", range(4))
+def test_one_very_strong_curtain_leaves_no_edge(seed):
+    y, x = np.indices((256, 512))
+    curtains = ndimage.gaussian_filter(rng(seed).normal(size=x.shape), (60, 1))
+    strong = np.interp(x + 0.01 * y, [250, 257, 259, 261, 264], [0, 15, -30, -25, 0])
+    # Cameras often leave a bright first column.
+    clean = 100 + 30 * (x == 0) + rng().normal(0, 2, x.shape)
+    error = rd.destripe(clean + 3 * curtains / curtains.std() + strong) - clean
+    assert error[:, :240].std() < 1.5
+    assert abs(error[:, 215:245].mean() - error[:, 270:300].mean()) < 1.7

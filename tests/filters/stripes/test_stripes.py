@@ -14,6 +14,7 @@ from napari_reacdiff._filters.stripes.bands import Plane
 from napari_reacdiff._filters.stripes.differences import solve, taps_of
 from napari_reacdiff._filters.stripes.kernels.bands import (
     differences,
+    invert_variances,
     local_mean_square,
     weighted_moments,
 )
@@ -50,8 +51,12 @@ def test_the_kernels_of_the_fit_are_plain_sums():
     terms = weights * np.array([level**0, level, level**2, steps, level * steps])
     assert_allclose(found, terms.reshape(5, 4, 3, 9).sum(axis=2).swapaxes(0, 1))
     steps[5, 5], squares = np.nan, np.empty((8, 7))
-    local_mean_square(steps, squares)
+    local_mean_square(steps, np.empty((2, 9)), squares)
     assert_allclose(squares, np.nanmean(sliding_window_view(steps, (5, 3)) ** 2, axis=(2, 3)))
+    own = steps[2:-2, 1:-1].copy()
+    expected = np.nan_to_num(1 / (0.6 * squares + 0.4 * own**2 + 0.1))
+    invert_variances(squares, own, 0.1)
+    assert_allclose(squares, expected)
 
 
 @pytest.mark.parametrize("order", [1, 3])

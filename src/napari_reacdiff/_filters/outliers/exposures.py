@@ -103,10 +103,9 @@ def with_other_frames(
     if variance is None:
         variance = np.square(noise.std(scene)) + 3 / 8 * np.square(noise.gain)
     excess = _excess(frame, scene, np.sqrt(variance))
-    transient = find_hits(
-        NoisyPlane(excess, noise, 1, variance * (1 + 1.5 / len(others))), criterion
-    )
+    transient = find_hits(NoisyPlane(excess, noise, variance * (1 + 1.5 / len(others))), criterion)
     # Hot and dead pixels are in every frame too, but they have no wings.
     lone = Criterion(criterion.threshold, (_HOT_FWHM, _HOT_FWHM))
-    lasting = np.any([find_hits(NoisyPlane(scene, noise, s, variance), lone) for s in (1, -1)], 0)
+    field = NoisyPlane(scene, noise, variance)
+    lasting = find_hits(field, lone) | find_hits(field.turned(), lone)
     return transient | (hits & ((excess != 0) | lasting))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, Literal
 
 import numpy as np
@@ -142,16 +142,17 @@ def _without_colour(sites: Array) -> Array:
     return weave(sites - grounds + grounds.max(axis=0))
 
 
-def _hits(
-    plane: Array, noise: NoiseModel, variance: Array | None, settings: Mending, fwhm: Array
-) -> Array:
-    hits = np.zeros(plane.shape, bool)
+def _hits(field: NoisyPlane, settings: Mending, fwhm: Array) -> Array:
+    found = []
     for sign in _SIGNS[settings.polarity]:
         y, x = fwhm if sign > 0 else np.minimum(fwhm, _CAUTIOUS_FWHM)
         criterion = Criterion(settings.threshold, (y, x), bool(settings.keep_round))
-        found = find_hits(NoisyPlane(plane, noise, sign, variance), criterion)
-        hits |= found if sign > 0 else _compact(found)
-    return hits
+        found.append(
+            find_hits(field, criterion)
+            if sign > 0
+            else _compact(find_hits(field.turned(), criterion))
+        )
+    return reduce(np.logical_or, found)
 
 
 def _compact(hits: Array) -> Array:
@@ -169,10 +170,12 @@ def _mended_mosaic(plane: Array, variance: Array | None, settings: Mending, fwhm
     variances = [None] * len(SITES) if variance is None else split(variance)
     whole = None if variance is None else weave(np.array(variances))
     grey = _without_colour(sites.astype(float))
-    sharp = split(_hits(grey, min(models, key=lambda m: m.std(0)), whole, settings, fwhm))
+    calmest = min(models, key=lambda m: m.std(0))
+    sharp = split(_hits(NoisyPlane(grey, calmest, whole), settings, fwhm))
     for site, noise, known, hits in zip(sites, models, variances, sharp, strict=True):
-        hits &= _hits(site, noise, known, settings, np.full(2, _CAUTIOUS_FWHM))
-        site[...] = filled(site, NoisyPlane(site, noise, 1, known), hits, 0, 0)
+        field = NoisyPlane(site, noise, known)
+        hits &= _hits(field, settings, np.full(2, _CAUTIOUS_FWHM))
+        site[...] = filled(site, field, hits, 0, 0)
     return weave(sites)[: len(plane), : plane.shape[1]]
 
 
@@ -192,10 +195,8 @@ def _mend(settings: Mending, fwhm: Array, across: int, block: Block) -> None:
             result = _mended_mosaic(plane, variance, settings, fwhm)
         else:
             noise = models[channel]
-            field, hits = (
-                NoisyPlane(plane, noise, 1, variance),
-                _hits(plane, noise, variance, settings, fwhm),
-            )
+            field = NoisyPlane(plane, noise, variance)
+            hits = _hits(field, settings, fwhm)
             if settings.time_axis is not None and len(pixels) > 1:
                 others = _neighbours(frame, len(pixels))
                 criterion = Criterion(

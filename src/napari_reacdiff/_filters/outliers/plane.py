@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from ..._engine.arrays import Array
@@ -12,20 +14,22 @@ REACH, MARGIN = 3, 5
 
 
 class NoisyPlane:
-    """With a sign of -1 the plane is turned over, so that dark outliers stand up."""
-
-    def __init__(
-        self, plane: Array, noise: NoiseModel, sign: int = 1, variance: Array | None = None
-    ) -> None:
+    def __init__(self, plane: Array, noise: NoiseModel, variance: Array | None = None) -> None:
         self.width = plane.shape[1] + 2 * MARGIN
-        self.u = _padded(plane, sign)
-        self.variance = None if variance is None else _padded(variance, 1)
+        self.u = _padded(plane)
+        self.variance = None if variance is None else _padded(variance)
         gain, offset, floor, _ = vars(noise).values()
         # As in Anscombe's transform, this allows for the long tail of a few photons.
         tail = 3 / 8 * gain * gain
-        self.line = sign * gain, offset + tail, floor + tail
+        self.line = gain, offset + tail, floor + tail
         # Along a column, a row and the two diagonals.
         self.steps = np.array([self.width, 1, self.width + 1, self.width - 1])
+
+    def turned(self) -> NoisyPlane:
+        """Return the plane turned over, so that dark outliers stand up."""
+        other = copy.copy(self)
+        other.u, other.line = -self.u, (-self.line[0], *self.line[1:])
+        return other
 
     def std(self, level: Array, at: Array | None = None) -> Array:
         """Return the noise at some levels, or at those pixels if their variance is known."""
@@ -51,11 +55,11 @@ class NoisyPlane:
         return 2 * (level - ground) / (self.std(level, at) + self.std(ground, at))
 
 
-def _padded(plane: Array, sign: int) -> Array:
+def _padded(plane: Array) -> Array:
     padded = np.empty(np.add(plane.shape, 2 * MARGIN))
     padded[:MARGIN] = padded[-MARGIN:] = padded[:, :MARGIN] = padded[:, -MARGIN:] = np.nan
     inner = padded[MARGIN:-MARGIN, MARGIN:-MARGIN]
-    np.multiply(plane, sign, out=inner, dtype=float)
+    inner[...] = plane
     if plane.dtype.kind == "f":
         inner[np.isinf(plane)] = np.nan
     return padded.ravel()

@@ -48,7 +48,8 @@ class Plane:
             count = count // GROUPS * GROUPS or count
         if self.pixels.strides[0] < self.pixels.strides[1]:
             sums, counts = np.zeros((2, width, count))
-            row_sums(self.pixels.T, self.skipped.T, _WILD * self.span, sums, counts)
+            scratch = np.empty((3, height + 2))
+            row_sums(self.pixels.T, self.skipped.T, _WILD * self.span, scratch, sums, counts)
             means = np.ascontiguousarray((sums / counts).T)
         else:
             sums, counts = np.zeros((2, count, width))
@@ -67,16 +68,15 @@ class Plane:
 
 def weights_of(residual: Array) -> Array:
     """Return one over the variance of what is no stripe, which is high on edges and texture."""
-    from .kernels.bands import local_mean_square
+    from .kernels.bands import invert_variances, local_mean_square
 
-    around = np.empty_like(residual)
-    local_mean_square(np.pad(residual, [(2, 2), (1, 1)], "symmetric"), around)
+    around, scratch = np.empty_like(residual), np.empty((2, residual.shape[1] + 2))
+    local_mean_square(np.pad(residual, [(2, 2), (1, 1)], "symmetric"), scratch, around)
     sample = thinned(around)
     least = np.quantile(sample[sample > 0], 0.1) if sample.any() else 0
-    # The shares of the neighbourhood, the step itself and the calmest tenth are set by hand.
-    weights = 1 / (0.6 * around + 0.4 * np.square(residual) + (0.5 * least + TINY))
-    weights[np.isnan(residual)] = 0
-    return weights
+    # The floor, half of the calmest tenth, is set by hand.
+    invert_variances(around, residual, 0.5 * least + TINY)
+    return around
 
 
 def thinned(bands: Array) -> Array:
@@ -86,9 +86,13 @@ def thinned(bands: Array) -> Array:
 
 def common_step(steps: Array) -> Array:
     """Return the median down each column, or zero where nothing is known."""
-    ordered, known = np.sort(steps.T.copy()), np.count_nonzero(steps == steps, axis=0)
+    # Single precision sorts twice as fast.
+    ordered, known = (
+        np.sort(np.array(steps.T, np.float32, order="C")),
+        np.count_nonzero(steps == steps, axis=0),
+    )
     middles = np.take_along_axis(ordered, np.array([(known - 1).clip(0) // 2, known // 2]).T, 1)
-    return np.nan_to_num(middles.mean(axis=1))
+    return np.nan_to_num(middles.mean(axis=1, dtype=float))
 
 
 def halves(steps: Array) -> tuple[Array, Array]:

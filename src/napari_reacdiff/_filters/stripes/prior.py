@@ -22,8 +22,10 @@ _BASIS = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]], float)
 def shrunk(covariance: Array, normal: Array, rhs: Array) -> tuple[Array, Array]:
     """Return normal equations, weakened by the covariance of what they measure."""
     (a, b), (c, d) = np.moveaxis(np.eye(2) + normal @ covariance, (-2, -1), (0, 1))
-    inverse = np.moveaxis(np.array([[d, -b], [-c, a]]) / (a * d - b * c), (0, 1), (-2, -1))
-    return inverse @ normal, np.einsum("...ab,...b->...a", inverse, rhs)
+    both = np.concatenate([normal, rhs[..., None]], axis=-1)
+    solved = np.stack([d, -b, -c, a], axis=-1).reshape(normal.shape) @ both
+    solved /= (a * d - b * c)[..., None, None]
+    return solved[..., :2], solved[..., 2]
 
 
 def shared_prior(prior: Array, normal: Array, rhs: Array) -> Array:

@@ -87,8 +87,8 @@ def held_share(offsets: Array, steps: Array) -> Array:
         wider = smooth(both, width)
         (fitted, seen), both = both - wider, wider
         width = 2 * width - 1
-        # Stars must not decide, so what the fit leaves counts only up to its usual size.
-        limit = _USUAL * np.median(np.abs(thinned(seen - fitted)))
+        # Stars must not decide, so a miss counts only up to the fit itself and its usual error.
+        limit = _USUAL * np.median(np.abs(thinned(seen - fitted))) + np.abs(fitted)
         left = (seen - fitted).clip(-limit, limit)
         more, own = (smooth((fitted * each).sum(axis=0), width) for each in (left, fitted))
         kept += fitted * (1 + more / (own + TINY**2)).clip(0, 1)

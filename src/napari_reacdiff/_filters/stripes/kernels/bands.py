@@ -1,5 +1,9 @@
 """The passes over a plane's pixels, and over its bands, that destriping needs."""
 
+import math
+
+import numpy as np
+
 from ...._engine.arrays import Array
 from ...._vector.jit import inline, kernel
 
@@ -26,21 +30,27 @@ def column_sums(plane: Array, skipped: Array, wild: float, sums: Array, counts: 
 
 
 @kernel
-def row_sums(plane: Array, skipped: Array, wild: float, sums: Array, counts: Array) -> None:
+def row_sums(
+    plane: Array, skipped: Array, wild: float, scratch: Array, sums: Array, counts: Array
+) -> None:
     """Do as `column_sums` does to the transposed plane, reading memory in order."""
     height, width = plane.shape
     bands = sums.shape[1]
+    padded, values, usable = scratch[0], scratch[1], scratch[2]
     for y in range(height):
         row, skip = plane[y], skipped[y]
+        for x in range(width):
+            padded[x + 1] = row[x]
+        padded[0], padded[width + 1] = row[min(1, width - 1)], row[max(0, width - 2)]
+        for x in range(width):
+            sound = _is_usable(padded[x + 1], padded[x], padded[x + 2], wild) & ~skip[x]
+            values[x], usable[x] = padded[x + 1] if sound else 0.0, 1.0 if sound else 0.0
+        start = np.uintp(0)
         for band in range(bands):
-            total, count = 0.0, 0.0
-            for x in range(-(-band * width // bands), -(-(band + 1) * width // bands)):
-                before = row[x - 1 if x else min(1, width - 1)]
-                after = row[x + 1 if x + 1 < width else max(0, width - 2)]
-                usable = _is_usable(row[x], before, after, wild) & ~skip[x]
-                total += row[x] if usable else 0.0
-                count += 1.0 if usable else 0.0
-            sums[y, band], counts[y, band] = total, count
+            total, count, stop = 0.0, 0.0, np.uintp(math.ceil((band + 1) * width / bands))
+            for x in range(start, stop):
+                total, count = total + values[x], count + usable[x]
+            sums[y, band], counts[y, band], start = total, count, stop
 
 
 @kernel
@@ -54,23 +64,36 @@ def correct(plane: Array, offsets: Array, gains: Array) -> None:
             place = min(max((y + 0.5) * len(offsets) / height - 0.5, 0.0), last)
             band = int(place)
             share, upper, lower = place - band, offsets[band], offsets[min(band + 1, last)]
-            for x in range(left, min(left + 64, width)):
+            # An unsigned index needs no test of its sign, so the loop is vectorised.
+            for x in range(np.uintp(left), np.uintp(min(left + 64, width))):
                 offset = upper[x] + share * (lower[x] - upper[x])
                 plane[y, x] = (plane[y, x] - offset) / (1 + gains[x])
 
 
 @kernel
-def local_mean_square(padded: Array, out: Array) -> None:
+def local_mean_square(padded: Array, scratch: Array, out: Array) -> None:
     """Average the known squares over 5 bands and 3 columns. `padded` has that margin."""
+    totals, counts = scratch[0], scratch[1]
     for y in range(out.shape[0]):
-        for x in range(out.shape[1]):
+        for x in range(len(totals)):
             total, count = 0.0, 1e-12
             for dy in range(5):
-                for dx in range(3):
-                    value = padded[y + dy, x + dx]
-                    total += value * value if value == value else 0.0
-                    count += 1.0 if value == value else 0.0
-            out[y, x] = total / count
+                value = padded[y + dy, x]
+                total += value * value if value == value else 0.0
+                count += 1.0 if value == value else 0.0
+            totals[x], counts[x] = total, count
+        for x in range(out.shape[1]):
+            total = totals[x] + totals[x + 1] + totals[x + 2]
+            out[y, x] = total / (counts[x] + counts[x + 1] + counts[x + 2])
+
+
+@kernel
+def invert_variances(around: Array, residual: Array, floor: float) -> None:
+    """Turn local mean squares into weights. The shares of both terms are set by hand."""
+    for y in range(len(around)):
+        for x in range(around.shape[1]):
+            own = residual[y, x]
+            around[y, x] = 1 / (0.6 * around[y, x] + 0.4 * own * own + floor) if own == own else 0.0
 
 
 @kernel
