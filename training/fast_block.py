@@ -44,7 +44,7 @@ def _backward(
     tiles, step = images * height * width // TILE**2, winograd.point_step(channels)
     for first in range(0, tiles, BATCH):
         count = min(BATCH, tiles - first)
-        winograd.scatter(slope, first, count, points, spare)
+        winograd.scatter(slope, height, first, count, points, spare)
         for tile in range(count):
             start = winograd.corner(given, first + tile)[2]
             for c in range(0, channels, LANES):
@@ -99,9 +99,9 @@ class FastBlock(torch.autograd.Function):
         hidden, out, work = torch.empty_like(x), x.clone(), _work(x.shape[3])
         tiles = (0, x[..., 0].numel() // TILE**2)
         layer = (points[0][0], bias.detach().numpy())
-        winograd.convolve(x.numpy(), layer, hidden.numpy(), False, tiles, work[:2])
+        winograd.convolve(x.numpy(), x.shape[1], layer, hidden.numpy(), False, tiles, work[:2])
         layer = (points[1][0], work[3])
-        winograd.convolve(hidden.numpy(), layer, out.numpy(), True, tiles, work[:2])
+        winograd.convolve(hidden.numpy(), x.shape[1], layer, out.numpy(), True, tiles, work[:2])
         context.kept = (x.numpy(), hidden.numpy(), points, work)
         return out
 

@@ -42,11 +42,8 @@ def _share(team: Team, count: int, work: float, task: Callable[..., object], uni
 def _convolve(
     team: Team, source: Rows, layer: tuple[Array, Array], out: Rows, add: bool, span: Span
 ) -> None:
-    # With a tile's rows on either side, the kernel takes only the plane's own border for one.
-    first, last = max(0, span[0] - winograd.TILE), min(source.height, span[1] + winograd.TILE)
-    given, made = source.view(first, last), out.view(first, last)
-    across = given.shape[2] // winograd.TILE
-    start, stop = ((row - first) // winograd.TILE * across for row in span)
+    given, made = source.ring, out.ring
+    start, stop = (row // winograd.TILE * (given.shape[2] // winograd.TILE) for row in span)
 
     def task(tiles: Span) -> None:
         if getattr(_scratch, "widest", 0) < given.shape[3]:
@@ -54,7 +51,7 @@ def _convolve(
             sizes = ((winograd.POINTS + 1) * (winograd.BATCH * widest + VECTOR), 42 * VECTOR)
             _scratch.work = tuple(map(_empty, sizes))
         own = start + tiles[0], start + tiles[1]
-        winograd.convolve(given, layer, made, add, own, _scratch.work)
+        winograd.convolve(given, source.height, layer, made, add, own, _scratch.work)
 
     work = 9 * (stop - start) * (winograd.TILE * given.shape[3]) ** 2
     _share(team, stop - start, work, task, winograd.BATCH)

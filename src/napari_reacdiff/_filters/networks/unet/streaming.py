@@ -5,9 +5,11 @@ Each layer follows the one before it as closely as its reach allows. No row is c
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,67 +21,69 @@ Span = tuple[int, int]
 
 
 class Rows:
-    """Features (1, y, x, channels), of which only a window of rows is in memory."""
+    """Features (1, y, x, channels), whose rows take turns in a ring."""
 
     def __init__(self, height: int, *row_shape: int) -> None:
         self.height, self.row_shape = height, row_shape
-        self.release()
+        # The length of the ring, which `stream` works out.
+        self.held = 0
 
-    def release(self) -> None:
-        self._held = np.empty((1, 0, *self.row_shape), np.float32)
-        # The first row that is held, the first that is still needed, and the end of those in use.
-        self._first = self.needed = self._end = 0
+    @cached_property
+    def ring(self) -> Array:
+        shape = (1, self.held, *self.row_shape)
+        return aligned(math.prod(shape), np.float32).reshape(shape)
 
     def view(self, first: int, last: int) -> Array:
-        """Return some rows. Earlier views may then be stale."""
-        if last - self._first > self._held.shape[1]:
-            kept = self._held[:, self.needed - self._first : self._end - self._first]
-            if (count := last - self.needed) > self._held.shape[1]:
-                # Room for a few more saves growing again.
-                shape = (1, min(self.height, count + count // 8), *self.row_shape)
-                self._held = aligned(math.prod(shape), np.float32).reshape(shape)
-            for row in range(kept.shape[1]):
-                self._held[0, row] = kept[0, row]
-            self._first = self.needed
-        self._end = max(self._end, last)
-        return self._held[:, first - self._first : last - self._first]
+        """Return some rows, which must not pass the end of the ring."""
+        return self.ring[:, first % self.held :][:, : last - first]
 
 
-@dataclass
+@dataclass(eq=False)
 class Layer:
     # Makes a span of its rows.
     work: Callable[[Span], None]
     height: int
     # What it reads and writes, each with the number of its rows for one of the layer's own.
     features: tuple[tuple[Rows, float], ...]
-    # How many rows beyond its own it needs.
+    # How many rows beyond its own it needs. A layer with a reach finds its own way round a ring.
     reach: int = 0
-    done: int = 0
 
 
 def stream(layers: Sequence[Layer], band: int) -> None:
     """Run the layers to their ends, at most `band` rows of the first at a time."""
-    users: dict[Rows, list[tuple[Layer, float]]] = {}
+    steps = list(_schedule(layers, band))
+    # The first row that each user of some features still needs.
+    needs: dict[Rows, dict[Layer, int]] = {}
     for layer in layers:
+        for rows, _ in layer.features:
+            needs.setdefault(rows, {})[layer] = 0
+    last_use = {}
+    for number, (layer, (_, stop)) in enumerate(steps):
         for rows, ratio in layer.features:
-            users.setdefault(rows, []).append((layer, ratio))
-    while layers[-1].done < layers[-1].height:
+            end = int(ratio * stop)
+            # Whole tiles, also of the next coarser level.
+            count = -(-(end - min(needs[rows].values())) // (2 * TILE)) * 2 * TILE
+            rows.held = min(rows.height, max(rows.held, count))
+            needs[rows][layer], last_use[rows] = end - layer.reach, number
+    for number, (layer, (start, stop)) in enumerate(steps):
+        turns = [int(rows.held / ratio) for rows, ratio in layer.features if not layer.reach]
+        cuts = {at for turn in turns for at in range(start - start % turn + turn, stop, turn)}
+        for span in itertools.pairwise([start, *sorted(cuts), stop]):
+            layer.work(span)
+        for rows, _ in layer.features:
+            if last_use[rows] == number:
+                del rows.ring
+
+
+def _schedule(layers: Sequence[Layer], band: int) -> Iterator[tuple[Layer, Span]]:
+    done = dict.fromkeys(layers, 0)
+    while done[layers[-1]] < layers[-1].height:
         for before, layer in zip([None, *layers], layers, strict=False):
             ready = layer.height
-            if before and before.done < before.height:
+            if before and done[before] < before.height:
                 # Layers advance by whole tiles of the convolution.
-                ready = before.done * layer.height // before.height // TILE * TILE - layer.reach
-            stop = min(ready, layer.done + band * layer.height // layers[0].height)
-            if stop > layer.done:
-                layer.work((layer.done, stop))
-                layer.done = stop
-                for rows, _ in layer.features:
-                    _forget(rows, users[rows])
-
-
-def _forget(rows: Rows, users: list[tuple[Layer, float]]) -> None:
-    busy = [int(ratio * user.done) - user.reach for user, ratio in users if user.done < user.height]
-    if busy:
-        rows.needed = max(0, min(busy))
-    else:
-        rows.release()
+                ready = done[before] * layer.height // before.height // TILE * TILE - layer.reach
+            stop = min(ready, done[layer] + band * layer.height // layers[0].height)
+            if stop > done[layer]:
+                yield layer, (done[layer], stop)
+                done[layer] = stop

@@ -2,6 +2,7 @@
 
 A tile of 4 x 4 results takes 36 products for each pair of channels, not 144. Features are
 (images, y, x, channels), with sides in whole tiles, channels in whole vectors and zeros outside.
+An array with fewer rows than its image is a ring, in which they take turns.
 """
 
 from typing import Any
@@ -29,13 +30,20 @@ def point_step(channels: int) -> int:
 
 @inline
 def _to_points(source: Array, i: int, step: int, out: Array, o: int, out_step: int) -> None:
-    d0, d1, d2 = load(source, i), load(source, i + step), load(source, i + 2 * step)
+    _transform(source, i, step, (load(source, i), load(source, i + 5 * step)), out, o, out_step)
+
+
+@inline
+def _transform(
+    source: Array, i: int, step: int, ends: Any, out: Array, o: int, out_step: int
+) -> None:
+    (d0, d5), d1, d2 = ends, load(source, i + step), load(source, i + 2 * step)
     d3, d4 = load(source, i + 3 * step), load(source, i + 4 * step)
     even, odd = d4 - d2, d3 - d1
     store(out, o, 4 * (d0 - d2) + even)
     store(out, o + 3 * out_step, even + 2 * odd)
     store(out, o + 4 * out_step, even - 2 * odd)
-    store(out, o + 5 * out_step, (load(source, i + 5 * step) - d3) - 4 * odd)
+    store(out, o + 5 * out_step, (d5 - d3) - 4 * odd)
     even, odd = d4 - 4 * d2, d3 - 4 * d1
     store(out, o + out_step, even + odd)
     store(out, o + 2 * out_step, even - odd)
@@ -57,32 +65,39 @@ def _from_points(source: Array, i: int, step: int) -> Any:
 
 @inline
 def corner(features: Array, tile: int) -> tuple[int, int, int]:
-    """Return a tile's first row, its first column and its flat index."""
-    _, height, width, channels = features.shape
+    """Return a tile's first row among all images, its first column and its flat index."""
+    images, held, width, channels = features.shape
     row, x = tile // (width // TILE) * TILE, tile % (width // TILE) * TILE
-    return row % height, x, (row * width + x) * channels
+    return row, x, (row % (images * held) * width + x) * channels
 
 
 @kernel
-def scatter(features: Array, first: int, count: int, points: Array, spare: Array) -> None:
+def scatter(
+    features: Array, height: int, first: int, count: int, points: Array, spare: Array
+) -> None:
     """Transform tiles into (points + 1, tiles, channels). The first slot is left free."""
-    _, height, width, channels = features.shape
+    _, _, width, channels = features.shape
     row, step, line = width * channels, point_step(channels), SPAN * LANES
     patch = POINTS * LANES
     for tile in range(count):
         y, x, start = corner(features, first + tile)
+        y %= height
+        above, below = (start - row) % features.size, (start + TILE * row) % features.size
         inside = 0 < y < height - TILE and 0 < x < width - TILE
         for c in range(0, channels, LANES):
             i = start - row - channels + c
             if inside:
                 for k in range(SPAN):
-                    _to_points(features, i + k * channels, row, spare, k * LANES, line)
+                    aside = (k - 1) * channels + c
+                    ends = load(features, above + aside), load(features, below + aside)
+                    _transform(features, i + k * channels, row, ends, spare, k * LANES, line)
             else:
                 for k in range(SPAN):
                     for j in range(SPAN):
                         value = full(spare, 0)
                         if 0 < y + j <= height and 0 < x + k <= width:
-                            value = load(features, i + j * row + k * channels)
+                            at = above if j == 0 else below if j > TILE else start + (j - 1) * row
+                            value = load(features, at + (k - 1) * channels + c)
                         store(spare, patch + j * LANES, value)
                     _to_points(spare, patch, LANES, spare, k * LANES, line)
             for k in range(SPAN):
@@ -132,6 +147,7 @@ def gather(
 @kernel
 def convolve(
     features: Array,
+    height: int,
     layer: tuple[Array, Array],
     out: Array,
     add: bool,
@@ -142,6 +158,6 @@ def convolve(
     points, spare = work
     for first in range(tiles[0], tiles[1], BATCH):
         count = min(BATCH, tiles[1] - first)
-        scatter(features, first, count, points, spare)
+        scatter(features, height, first, count, points, spare)
         mix(points, layer[0], count)
         gather(points, first, count, layer[1], out, add, spare)
