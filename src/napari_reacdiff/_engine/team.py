@@ -137,6 +137,16 @@ class Team:
         if self._failure is not None:
             raise self._failure
 
+    def results(self, *calls: Callable[[], Any]) -> list[Any]:
+        """Make independent calls on the idle threads, and return their results in order."""
+        found: list[Any] = [None] * len(calls)
+
+        def call(index: int) -> None:
+            found[index] = calls[index]()
+
+        self.map(call, range(len(calls)))
+        return found
+
     def _guarded(self, action: Callable[[], None]) -> None:
         try:
             action()

@@ -62,7 +62,8 @@ def characterise(patches: Array, model: NoiseModel) -> Character:
     blocks = cut_blocks(stabiliser.forward(patches), _SIDE, enough=200)
     quarters = blocks.reshape(len(blocks), 2, _SIDE // 2, 2, _SIDE // 2)
     # Padding and saturation leave constant parts.
-    varied = (quarters != quarters[:, :, :1, :, :1]).any(axis=(2, 4)).all(axis=(1, 2))
+    quarters = quarters.swapaxes(2, 3).reshape(len(blocks), 4, (_SIDE // 2) ** 2)
+    varied = (quarters != quarters[..., :1]).any(axis=2).all(axis=1)
     known = np.isfinite(blocks).all(axis=(1, 2))
     counting = _few_photons(patches, model)
     if np.count_nonzero(varied & known) < _FEWEST_BLOCKS:
@@ -83,20 +84,20 @@ def characterise(patches: Array, model: NoiseModel) -> Character:
     flat = np.argsort(activity, kind="stable")[: max(_FEWEST_BLOCKS, len(activity) // 5)]
     coarse, lines = (radius > 1.5) & (radius < 5), [(y == 0) & outer, (x == 0) & upper]
     bands = [modes & ~picking for modes in (coarse, *quadrants, *lines)]
-    levels = np.array([energy(modes)[flat].mean() for modes in bands])
-    total = float(energy(~picking & (radius > 1.5))[flat].mean())
+    measured = ~picking & (radius > 1.5)
+    energies, overall = np.array([energy(modes) for modes in bands]), energy(measured)
+    levels, total = energies[:, flat].mean(axis=1), float(overall[flat].mean())
     scatter = np.sqrt(2 / len(flat) / np.count_nonzero(bands, axis=1))
     # Texture that shows in ordinary blocks is faintly there in the flattest too.
-    textures = np.array([np.quantile(energy(modes), 0.75) for modes in bands]) / levels
+    textures = np.quantile(energies, 0.75, axis=1) / levels
     limits = math.log(_TILT) + 3 * scatter + _LEAK * np.log(np.maximum(textures / 1.5, 1))
     correlated = np.any(np.abs(np.log(levels / total)) > limits)
-    measured = ~picking & (radius > 1.5)
     for index in (y, x):
         # The correlation of neighbours, which shows a gentle slope best.
         wave = np.cos(np.pi * index[measured] / _SIDE)
-        covariance = (power[:, measured] * (wave - wave.mean())).mean(axis=1)
+        covariance = np.einsum("bm,m->b", power[:, measured], wave - wave.mean()) / len(wave)
         near = covariance[flat].mean() / total
-        ordinary = np.quantile(covariance / energy(measured), 0.6)
+        ordinary = np.quantile(covariance / overall, 0.6)
         limit = (
             _CORRELATION
             + 2.5 / math.sqrt(len(flat) * measured.sum())

@@ -31,10 +31,12 @@ def sparse_counts(patches: Array) -> Counts | None:
     dark = blocks.min()
     lit = blocks > dark
     count = np.count_nonzero(lit, axis=(1, 2))
+    sparse = count < lit[0].size / 2
+    lit, count = lit[sparse], count[sparse]
     # Photons stand alone, where the edge of a mask is one straight step. Derived: scattered at
     # under half the pixels, each makes about 0.9 steps or more along an axis.
     steps = np.minimum(*(np.count_nonzero(np.diff(lit, axis=a), axis=(1, 2)) for a in (1, 2)))
-    scattered = blocks[(count < lit[0].size / 2) & (steps > 0.7 * count)] - dark
+    scattered = blocks[sparse][steps > 0.7 * count] - dark
     if len(scattered) < max(4, 0.1 * len(blocks)):
         return None
     quantum = _dispersion(scattered)

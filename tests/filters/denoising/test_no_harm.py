@@ -120,8 +120,8 @@ def test_a_stack_pools_its_noise_and_a_quiet_slice_keeps_its_detail():
     found = prepare("denoise", stack, {}).settings.denoiser.diagnosis
     assert found.floor * found.units[0].std(0) == pytest.approx(0.8, rel=0.15)
     model, plane = MODELS["unet2-any"], stack[0].astype("f4")
-    assert model.sense(plane, NoiseHints(floor=1.2)).scale.min() > 0.7
-    assert np.median(model.sense(plane / 50, NoiseHints(floor=1.2)).scale) < 0.1
+    assert model.sense(Team(), plane, NoiseHints(floor=1.2)).scale.min() > 0.7
+    assert np.median(model.sense(Team(), plane / 50, NoiseHints(floor=1.2)).scale) < 0.1
     rising = stack * np.geomspace(1, 8, 7)[:, None, None]
     assert not prepare("denoise", rising, {}).settings.denoiser.diagnosis.floor
 

@@ -153,7 +153,7 @@ class Slice:
         model = self.tile.diagnosis.model
         if not (isinstance(model, UNet) and self.tile.senses):
             return None
-        return model.sense(plane, NoiseHints(self._hints.known, boost=boost))
+        return model.sense(self.tile.team, plane, NoiseHints(self._hints.known, boost=boost))
 
     def _drop(self, probe: Array, is_white: bool) -> None:
         tile = self.tile

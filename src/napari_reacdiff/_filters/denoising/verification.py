@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -34,6 +35,9 @@ _DISPUTED = 0.5
 # Measured: the part's skewness is under 0.5 for the correlated noises of
 # benchmarks/instruments.py, 1.1 for real photons that were enlarged, and 2 to 11 for crowded stars.
 _SKEWED = 1.5
+# Below this skewness of all that is claimed, the white model need not run. Derived: half of the
+# power at the skewness above gives 0.53, and half of that allows for the local scaling.
+_SYMMETRIC = 0.25
 # Neighbours correlate by more than this in an image of points. Derived: 0.15 for a full width of
 # one pixel.
 _BLURRED = 0.1
@@ -55,9 +59,10 @@ _EVEN, _FLOOR = 1.6, 0.8
 
 def _removed(found: Diagnosis, planes: Array, team: Team) -> Array:
     layout = Layout.of(3)
-    return np.nan_to_num(
-        planes - run(Denoiser(found).plan(layout, planes.dtype), layout, planes, (), team)
-    )
+    plan = Denoiser(found).plan(layout, planes.dtype)
+    # Threads share such small planes better than they share the layers of each.
+    calls = [partial(run, plan, layout, plane[None], (), team) for plane in planes]
+    return np.nan_to_num(planes - np.concatenate(team.results(*calls)))
 
 
 def _locally_scaled(planes: Array) -> Array:
@@ -80,6 +85,8 @@ def _is_refuted(survey: Survey, found: Diagnosis, channel: int) -> bool:
         planes = planes[:: math.ceil(planes.size / _PIXELS)]
     sensing = found.of_channels(slice(channel, channel + 1))
     claimed = _removed(sensing, planes, team)
+    if not repeats and _skewness(_locally_scaled(claimed), planes) < _SYMMETRIC:
+        return False
     certain = _removed(_as_white(sensing, [noise_of(survey).channels[channel].white]), planes, team)
     unit = np.abs(claimed).max() or 1
     powers = [np.square(each / unit).sum() for each in (claimed, certain, claimed - certain)]
@@ -96,14 +103,17 @@ def _is_refuted(survey: Survey, found: Diagnosis, channel: int) -> bool:
     beside = min(
         _correlation(np.stack([a[:, 1:], a[:, :-1]])) for a in (disputed, disputed.swapaxes(1, 2))
     )
-    if beside < _BLURRED:
-        return False
+    return beside >= _BLURRED and _skewness(disputed, planes) > _SKEWED
+
+
+def _skewness(part: Array, planes: Array) -> float:
+    """Return that of a part of some planes, or zero if nearly all of them is clipped."""
     # Clipping skews noise too, and leaves equal neighbours.
     ties = np.diff(planes, append=np.nan) == 0
-    free = disputed[blurred(ties.astype(np.float32), 3) < _TIED]
-    if len(free) < _TIED * disputed.size:
-        return False
-    return bool((free**3).mean() > _SKEWED * np.square(free).mean() ** 1.5)
+    free = part[blurred(ties.astype(np.float32), 3) < _TIED]
+    if len(free) < _TIED * part.size:
+        return 0
+    return float((free * free * free).mean() / max(np.square(free).mean() ** 1.5, 1e-30))
 
 
 def _as_white(found: Diagnosis, units: list[NoiseModel]) -> Diagnosis:

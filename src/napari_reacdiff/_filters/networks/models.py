@@ -86,15 +86,15 @@ class UNet(Model):
         from .unet import network, weights
 
         hints = hints or NoiseHints()
-        sensed = (hints.sensed or self.sense(plane, hints)) if self.senses else None
+        sensed = (hints.sensed or self.sense(team, plane, hints)) if self.senses else None
         std = hints.std if hints.std is None or not self.senses else hints.std * hints.boost
         return network.predict(team, weights.load(self.weights), plane, box, sensed, std)
 
-    def sense(self, plane: Array, hints: NoiseHints) -> Sensed:
+    def sense(self, team: Team, plane: Array, hints: NoiseHints) -> Sensed:
         from .unet import sensor, weights
 
         scale, code, total = sensor.sense(
-            weights.load(self.weights), plane, hints.known, self.generation > 1
+            team, weights.load(self.weights), plane, hints.known, self.generation > 1
         )
         # Whatever other slices show, the noise is no more than all that varies here.
         scale = np.maximum(scale, np.minimum(hints.floor, total)) if hints.floor else scale

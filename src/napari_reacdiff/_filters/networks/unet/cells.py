@@ -49,9 +49,10 @@ def smooth_maps(maps: Array, radius: int) -> Array:
 
 def soften(grid: Array) -> Array:
     """Smooth a map with weights 1, 2, 1 each way, repeating its border."""
-    grid = np.pad(grid, 1, "edge")
-    grid = grid[:-2] + grid[2:] + 2 * grid[1:-1]
-    return (grid[:, :-2] + grid[:, 2:] + 2 * grid[:, 1:-1]) / 16
+    tall = np.concatenate([grid[:1], grid, grid[-1:]])
+    grid = tall[:-2] + tall[2:] + 2 * grid
+    wide = np.concatenate([grid[:, :1], grid, grid[:, -1:]], axis=1)
+    return (wide[:, :-2] + wide[:, 2:] + 2 * grid) / 16
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ _LEVELS = 3
 _TASK = 1.5e8
 # Up to so many features a channel, each layer takes a whole plane, which threads share best. A
 # larger plane goes in bands of so many rows. Both set the speed and the memory, and no result.
-_AT_ONCE, _BAND = 1 << 17, 32
+_AT_ONCE, _BAND = 1 << 17, 48
 _scratch = threading.local()
 
 

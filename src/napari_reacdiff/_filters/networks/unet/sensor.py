@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ...._engine.arrays import Array
+from ...._engine.team import Team
 from ...._vector.product import product
 from . import texture
 from .cells import CellFeatures, pool
@@ -31,16 +34,17 @@ def _coverage(length: int, radius: int) -> Array:
 
 
 def sense(
-    stored: Weights, plane: Array, known: Array | None, reads_texture: bool
+    team: Team, stored: Weights, plane: Array, known: Array | None, reads_texture: bool
 ) -> tuple[Array, Array, Array]:
     """Return, for each cell, the noise's scale, a code for its kind, and all that varies there.
 
     Each cell rates how well it shows the noise, and neighbours' evidence counts by that.
-    CellFeatures that are not `known` give none.
+    Cells that are not `known` give none.
     """
-    cells = CellFeatures.of(plane)
+    parts = CellFeatures.of, *(texture.PARTS if reads_texture else ())
+    cells, *textures = team.results(*(partial(part, plane) for part in parts))
     if reads_texture:
-        cells.features[..., -texture.COUNT :] = texture.texture_features(plane)
+        cells.features[..., -texture.COUNT :] = np.concatenate(textures, -1)
     has_energy = cells.has_energy if known is None else cells.has_energy & known
     level, has_energy = cells.level[..., None], has_energy[..., None] + np.float32(1e-12)
     hidden = np.maximum(dense(cells.features, stored["sense.cell"]), 0)

@@ -27,6 +27,10 @@ def texture_features(plane: Array) -> Array:
     No feature depends on the plane's scale or offset. Weights were trained on these very
     formulas, so none may change.
     """
+    return np.concatenate([part(plane) for part in PARTS], -1)
+
+
+def _moments(plane: Array) -> Array:
     means = cell_means(plane)
     fine = plane - enlarge(means, CELL)
     square = fine * fine
@@ -54,7 +58,6 @@ def texture_features(plane: Array) -> Array:
         np.sqrt((np.log(wide[0]) - wide[1]).clip(1e-3, 9)) * 2 - 1,
         2 * np.arcsinh(wide[2] / wide[0]),
         2 * np.arcsinh(wide[4] / wide[3]),
-        np.repeat(np.repeat(_peakedness(plane), _WINDOW // CELL, 0), _WINDOW // CELL, 1),
     )
     return np.stack(features, -1)
 
@@ -66,7 +69,7 @@ def _corner_energy(plane: Array) -> Array:
 
 
 def _peakedness(plane: Array) -> Array:
-    """Return about zero for each window with a smooth spectrum, and three for a lattice."""
+    """Return about zero where a window has a smooth spectrum, and three for a lattice."""
     n = _WINDOW
     windows = plane.reshape(-1, n, plane.shape[1] // n, n).swapaxes(1, 2)
     hann = np.square(np.sin(np.pi * (np.arange(n, dtype=np.float32) + 0.5) / n))
@@ -85,4 +88,8 @@ def _peakedness(plane: Array) -> Array:
     # The other half of the spectrum repeats all but the first and the last column.
     copies = np.r_[1, np.full(n // 2 - 1, 2), 1].astype(np.float32)
     sharp, blunt = ((np.square(each) * copies).sum((2, 3)) + 1e-6 for each in (power, smooth))
-    return 2 * np.log(sharp / blunt) - 1
+    return (2 * np.log(sharp / blunt) - 1).repeat(n // CELL, 0).repeat(n // CELL, 1)[..., None]
+
+
+# They are independent, so threads may share them.
+PARTS = _moments, _peakedness
