@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -113,7 +114,8 @@ class Survey:
 
     def per_channel(self, measure: Callable[[Array], T], **sample: int) -> T | list[T]:
         """Measure each channel's patches; the answer is a list if there are channels."""
-        return self.as_parameter([measure(patches) for patches in self.patches(**sample)])
+        calls = [partial(measure, patches) for patches in self.patches(**sample)]
+        return self.as_parameter(self.team.results(*calls))
 
     def as_parameter(self, each: list[T]) -> T | list[T]:
         """Return one value for each channel in the form that a parameter takes."""
