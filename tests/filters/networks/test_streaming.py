@@ -9,7 +9,9 @@ from napari_reacdiff._filters.networks.unet import network
 
 
 @pytest.mark.parametrize("model", ["unet2-white", "unet2-any"])
-@pytest.mark.parametrize(("shape", "band"), [((700, 70), 32), ((200, 150), 16), ((33, 200), 32)])
+@pytest.mark.parametrize(
+    ("shape", "band"), [((700, 70), 32), ((200, 150), 16), ((33, 200), 32), ((900, 40), 48)]
+)
 def test_bands_give_the_bits_of_a_whole_plane(model, shape, band, monkeypatch):
     image = rng().poisson(30, shape).astype(np.float32)
     whole = rd.denoise(image, model=model)

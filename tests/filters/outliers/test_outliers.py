@@ -278,6 +278,16 @@ def test_the_misses_are_those_of_a_cubic_through_four_neighbours():
         assert miss == pytest.approx(u[i] - np.polyfit(steps, u[i + 7 * steps], 3)[-1])
 
 
+def test_the_quantiles_around_a_pixel_leave_out_hits_and_missing_pixels():
+    plane, hits = with_holes(sky(side=20).astype(float)), rng(1).random((20, 20)) < 0.2
+    field = NoisyPlane(plane, rd.NoiseModel())
+    field.unpadded(marks := np.zeros(len(field.u), bool))[...] = hits
+    at = np.flatnonzero(~marks & ~np.isnan(field.u))
+    windows = np.where(marks, np.nan, field.u)[field.square(at, 3)]
+    expected = np.nanquantile(windows, [0.25, 0.5], axis=1, method="lower")
+    assert_array_equal(field.quantiles_around(at, marks, 0.25, 0.5), expected)
+
+
 def test_the_highest_pixel_of_a_faint_star_is_no_hit():
     points = np.zeros((512, 512))
     points[8::16, 8::16] = 1300

@@ -28,6 +28,8 @@ def is_drawn(field: NoisyPlane, at: Array, median: Array) -> Array:
                 # A run ends at the margin at the latest.
                 there = there + sign * step * going
                 going &= field.u[there] == field.u[at[doubtful]]
+                if not going.any():
+                    break
                 length += going
         drawn[doubtful] |= length >= LONGEST_STROKE
     return drawn

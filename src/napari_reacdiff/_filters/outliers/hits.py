@@ -63,8 +63,8 @@ def find_hits(field: NoisyPlane, criterion: Criterion) -> Array:
             for part in np.split(at, range(_BATCH, len(at), _BATCH))
         ]
         hits[at := np.concatenate(found)] = True
-        at = np.unique(field.square(at, 1))
-        at = at[~hits[at] & ~np.isnan(field.u[at])]
+        at = np.sort(field.square(at, 1), axis=None)
+        at = at[(np.diff(at, prepend=-1) > 0) & ~hits[at] & ~np.isnan(field.u[at])]
         if not len(at):
             break
     return field.unpadded(hits)
@@ -73,8 +73,8 @@ def find_hits(field: NoisyPlane, criterion: Criterion) -> Array:
 def _confirmed(
     field: NoisyPlane, hits: Array, at: Array, criterion: Criterion, nearby: bool
 ) -> Array:
-    window, share = field.square(at, REACH), share_of(np.array(criterion.fwhm))[:, None]
-    low, median = quantiles(np.where(hits[window], np.nan, field.u[window]), 0.25, 0.5)
+    share = share_of(np.array(criterion.fwhm))[:, None]
+    low, median = field.quantiles_around(at, hits, 0.25, 0.5)
     ground = np.minimum(median, low + 0.7 * field.std(low, at))
     sharp = _too_sharp(field, hits, at, ground, share, _NEARBY_DOUBT if nearby else _DOUBT)
     if nearby:

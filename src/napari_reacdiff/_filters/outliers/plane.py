@@ -44,6 +44,16 @@ class NoisyPlane:
         span = np.arange(-radius, radius + 1)
         return at[:, None] + (self.width * span[:, None] + span).ravel()
 
+    def quantiles_around(self, at: Array, hits: Array, *shares: float) -> list[Array]:
+        """Do as `quantiles` does to each pixel's neighbourhood, without the hits."""
+        from .kernels.screen import known_around
+
+        offsets = self.square(np.zeros(1, int), REACH)[0]
+        values, counts = np.empty((len(at), len(offsets))), np.empty(len(at), int)
+        known_around(self.u, hits, at, offsets, values, counts)
+        values.sort(axis=1)
+        return _picked(values, counts, shares)
+
     def position(self, at: Array) -> tuple[Array, Array]:
         return at // self.width - MARGIN, at % self.width - MARGIN
 
@@ -67,5 +77,8 @@ def _padded(plane: Array) -> Array:
 
 def quantiles(rows: Array, *shares: float) -> list[Array]:
     """Return quantiles of each row's known values, with no interpolation."""
-    ordered, known = np.sort(rows, axis=1), np.count_nonzero(rows == rows, axis=1)
-    return [ordered[np.arange(len(rows)), (share * (known - 1)).astype(int)] for share in shares]
+    return _picked(np.sort(rows, axis=1), np.count_nonzero(rows == rows, axis=1), shares)
+
+
+def _picked(ordered: Array, known: Array, shares: tuple[float, ...]) -> list[Array]:
+    return [ordered[np.arange(len(known)), (share * (known - 1)).astype(int)] for share in shares]

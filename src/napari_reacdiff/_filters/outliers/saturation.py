@@ -27,8 +27,11 @@ def _is_core(field: NoisyPlane, at: Array, ground: Array) -> Array:
     """A top flatter than its noise allows, with light all round it."""
     values, level = field.u[field.square(at, 2)], field.u[at, None]
     flat = np.abs(values - level) <= 0.05 * field.std(level)
-    lit = ~flat & (field.significance(values, ground[:, None]) > _CLEAR)
-    return (flat.sum(axis=1) >= 3) & (lit.sum(axis=1) >= 6) & ((flat | lit).sum(axis=1) >= 14)
+    found = flat.sum(axis=1) >= 3
+    flat = flat[found]
+    lit = ~flat & (field.significance(values[found], ground[found, None]) > _CLEAR)
+    found[found] = (lit.sum(axis=1) >= 6) & ((flat | lit).sum(axis=1) >= 14)
+    return found
 
 
 def _bleeds(field: NoisyPlane, at: Array, ground: Array) -> Array:

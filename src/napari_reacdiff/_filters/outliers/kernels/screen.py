@@ -1,5 +1,7 @@
 """The cheap test that nearly every pixel fails."""
 
+import numpy as np
+
 from ...._engine.arrays import Array
 from ...._vector.jit import inline, kernel
 
@@ -35,3 +37,18 @@ def cubic_misses(u: Array, at: Array, offsets: Array, step: int, out: Array) -> 
             i = at[n] + offsets[k]
             near, far = u[i - step] + u[i + step], u[i - 2 * step] + u[i + 2 * step]
             out[n, k] = u[i] - (4 * near - far) / 6
+
+
+@kernel
+def known_around(
+    u: Array, hits: Array, at: Array, offsets: Array, out: Array, counts: Array
+) -> None:
+    """Store the pixels around some places, and count them. Hits and missing ones are infinite."""
+    for n in range(len(at)):
+        count = 0
+        for k in range(len(offsets)):
+            i = np.uintp(at[n] + offsets[k])
+            known = (u[i] == u[i]) & ~hits[i]
+            out[n, k] = u[i] if known else np.inf
+            count += known
+        counts[n] = count
