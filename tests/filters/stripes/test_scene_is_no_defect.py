@@ -82,3 +82,8 @@ def test_one_very_strong_curtain_leaves_no_edge(seed):
     error = rd.destripe(clean + 3 * curtains / curtains.std() + strong) - clean
     assert error[:, :240].std() < 1.5
     assert abs(error[:, 215:245].mean() - error[:, 270:300].mean()) < 1.7
+
+
+def test_the_ends_of_a_noiseless_ramp_are_no_dead_columns():
+    image = np.tile(np.linspace(0, 255, 32).astype(np.uint8), (32, 1))
+    assert np.abs(rd.destripe(image) - image).max() < 1

@@ -41,6 +41,11 @@ def _count(details: Array) -> int:
         # Stripes that change most somewhere else are not the amplifiers'.
         if sizes.max() > sizes[GROUPS // count - 1 :: GROUPS // count].max() + _SURE * error:
             continue
+        # A scene changes as much just before and after a border as it does on it.
+        borders = np.arange(1, count) * (GROUPS // count) - 1
+        leaps = (np.sign(fine[borders] - fine[borders + side]) for side in (-1, 1))
+        if any(each.mean() < _AGREE * _standard_error(each) for each in leaps):
+            continue
         halves = details.reshape(2 * count, -1, details.shape[1]).sum(1)
         # A bright object on a border makes jumps as well, but no agreement within the parts.
         agree = np.sign(halves[1:]) * np.sign(halves[:-1])

@@ -86,13 +86,9 @@ def thinned(bands: Array) -> Array:
 
 def common_step(steps: Array) -> Array:
     """Return the median down each column, or zero where nothing is known."""
-    # Single precision sorts twice as fast.
-    ordered, known = (
-        np.sort(np.array(steps.T, np.float32, order="C")),
-        np.count_nonzero(steps == steps, axis=0),
-    )
+    ordered, known = np.sort(steps.T.copy()), np.count_nonzero(steps == steps, axis=0)
     middles = np.take_along_axis(ordered, np.array([(known - 1).clip(0) // 2, known // 2]).T, 1)
-    return np.nan_to_num(middles.mean(axis=1, dtype=float))
+    return np.nan_to_num(middles.mean(axis=1))
 
 
 def halves(steps: Array) -> tuple[Array, Array]:

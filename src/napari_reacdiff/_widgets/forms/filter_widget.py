@@ -67,7 +67,10 @@ class FilterWidget(RunForm):
         if entry.needs_time:
             # There is nothing to switch off, so the box becomes the row's label.
             self.source.time_box.setText("Time axis")
-            self.source.time_box.setStyleSheet("QCheckBox::indicator { width: 0px; border: none }")
+            self.source.time_box.setStyleSheet(
+                "QCheckBox { spacing: 4px } "
+                "QCheckBox::indicator { width: 0px; padding: 0px; border: none; background: none }"
+            )
 
     @property
     def joins_channels(self) -> bool:
