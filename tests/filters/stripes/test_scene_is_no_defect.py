@@ -87,3 +87,11 @@ def test_one_very_strong_curtain_leaves_no_edge(seed):
 def test_the_ends_of_a_noiseless_ramp_are_no_dead_columns():
     image = np.tile(np.linspace(0, 255, 32).astype(np.uint8), (32, 1))
     assert np.abs(rd.destripe(image) - image).max() < 1
+
+
+@pytest.mark.filterwarnings("ignore:the image has long lines")
+@pytest.mark.parametrize("seed", range(8))
+def test_joints_of_bricks_are_no_curtains_where_faint_stripes_cross_them(seed):
+    clean = rng(seed).poisson(1000 + 32.0 * data.brick()[60:188, 90:218])
+    image = clean + rng(seed).normal(0, 40, 128)
+    assert np.std(rd.destripe(image) - clean) < 1.05 * np.std(image - clean)

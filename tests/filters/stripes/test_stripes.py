@@ -169,7 +169,7 @@ def test_soft_curtains(lean):
 def test_emission_lines_are_no_curtains():
     lines = ndimage.gaussian_filter1d(300 * (rng().random(256) < 0.08) * rng(1).random(256), 1.5)
     image = noisy(np.tile(lines, (256, 1)), 2)
-    with pytest.warns(UserWarning, match="soft lines"):
+    with pytest.warns(UserWarning, match="long lines"):
         assert np.std(rd.destripe(image) - image) < 0.3
 
 

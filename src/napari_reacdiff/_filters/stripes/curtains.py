@@ -21,6 +21,9 @@ _PIECE, _FEWEST_PIECES, _NARROWEST = 24, 4, 64
 # The surplus of columns that bend alike in adjoining pieces, from which on stripes count: if
 # they are sharp or expected, and if they are not. Set by hand on the scenes of the benchmarks.
 _FAINT, _DENSE = 0.07, 0.25
+# Less even than this, what was fitted is a few real lines. Derived: normal stripes give 0.8.
+# Measured: real curtains give over 0.7, and planks, bricks and buildings 0.4 to 0.65.
+_EVEN = 0.67
 # Beyond this skewness of their quantiles, lines are all bright or all dark. Set by hand.
 _LOPSIDED = 0.25
 # In cycles a column: sharp and soft stripes show their strength above these. Set by hand.
@@ -54,8 +57,17 @@ def fit_curtains(
         return None, False
     soft = expected or (surplus > _DENSE and _is_symmetric(pieces))
     if soft or _sharpness(pieces) > _WHITE:
-        return wedge_filter(steps, rows / len(bands), length, not soft), False
+        offsets = wedge_filter(steps, rows / len(bands), length, not soft)
+        if offsets is None or expected or _evenness(np.diff(offsets)) > _EVEN:
+            return offsets, False
+        return None, not centred
     return None, surplus > _DENSE
+
+
+def _evenness(steps: Array) -> float:
+    """Return the steps' mean size over their root mean square, in the bands that have any."""
+    power = np.square(steps).mean(axis=1)
+    return float(np.abs(steps).mean(axis=1) @ np.sqrt(power) / (power.sum() + TINY**2))
 
 
 def has_lines(bands: Array) -> bool:

@@ -31,7 +31,7 @@ _LATTICE = (
     "if it is ripple, turn on the option periodic"
 )
 _SOFT_LINES = (
-    "the image has long, soft lines that may be real, so they are kept; "
+    "the image has long lines that may be real, so they are kept; "
     "if they are shadows or curtains, name their direction"
 )
 _GRATING = (
