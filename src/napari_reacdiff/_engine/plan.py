@@ -82,6 +82,8 @@ class Stage:
     tile_pixels: int = 1 << 18
     # No tile's core is narrower than this many halos, or it would be mostly halo.
     core_halos: int = 4
+    # Whether its memory grows with the width alone, so that tiles had better be tall than wide.
+    tall: bool = False
     # A stage with a slot writes that result and leaves the state for the next one.
     slot: int | None = None
 

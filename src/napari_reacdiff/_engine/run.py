@@ -118,7 +118,7 @@ def _tiles(
         return tiles(shape[-3:], None, pixels, 1, plan.alignment)
     if plan.joint_channels:
         pixels //= shape[-4]
-    return tiles(shape[-3:], stage.halo, pixels, stage.core_halos, plan.alignment)
+    return tiles(shape[-3:], stage.halo, pixels, stage.core_halos, plan.alignment, stage.tall)
 
 
 def _evolve(

@@ -21,13 +21,18 @@ def cuts(length: int, count: int, alignment: int = 1) -> list[int]:
 
 @lru_cache(maxsize=256)
 def tiles(
-    shape: Triple, halo: Triple | None, pixels: int, core_halos: int, alignment: Triple
+    shape: Triple,
+    halo: Triple | None,
+    pixels: int,
+    core_halos: int,
+    alignment: Triple,
+    tall: bool = False,
 ) -> tuple[tuple[Box, Box], ...]:
     """Return each tile's core, and that core with its halo."""
     reach = halo or shape
     counts = [1, 1, 1]
     while halo and math.prod(shape) > pixels * math.prod(counts):
-        cost = (reach[0] + 1, reach[1] + 1, reach[2] + _ROW_COST)
+        cost = (reach[0] + 1, reach[1] + 1, reach[2] + (0 if tall else _ROW_COST))
         divisible = [
             axis
             for axis in range(3)

@@ -65,8 +65,10 @@ class Denoiser:
             _Task(self, across, layout.mosaic),
             layout.each_axis(halo),
             self.dtype_for(dtype),
-            tile_pixels=1 << 20,
+            # A lone plane needs little memory, and larger tiles have less halo.
+            tile_pixels=1 << (21 if layout.rank == 2 and self.widest_group == 1 else 20),
             core_halos=max(1, round(narrowest / model.halo)),
+            tall=True,
         )
         z, y, x = alignment
         return Plan.of(

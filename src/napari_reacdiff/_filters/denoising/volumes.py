@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -58,21 +59,23 @@ def _together(tile: Tile, window: list[Slice]) -> tuple[Array, Array | None]:
     planes = _along_depth(cosines, stacked.swapaxes(0, 1))
     variances = [each.variances for each in window if each.variances is not None]
     stds = np.sqrt(_along_depth(cosines**2, np.stack(variances, 1))) if variances else None
-    added = np.empty(planes[..., *tile.box].shape, np.float32)
-    sensed = np.zeros_like(added[..., ::2, ::2]) if tile.senses else None
 
-    def denoise_plane(index: tuple[int, ...]) -> None:
+    def denoise_plane(index: tuple[int, ...]) -> tuple[Array, Array | None]:
         hints = replace(middle.hints(index[0]), std=None if stds is None else stds[index])
-        added[index], std = tile.denoise(planes[index], hints)
+        return tile.denoise(planes[index], hints)
+
+    calls = [partial(denoise_plane, index) for index in np.ndindex(planes.shape[:2])]
+    # Whole rounds of planes share out best; what is left over shares out its rows.
+    shared = len(calls) - len(calls) % tile.team.size
+    found = tile.team.results(*calls[:shared]) + [call() for call in calls[shared:]]
+    box = found[0][0].shape
+    added = np.empty((*planes.shape[:2], *box), np.float32)
+    sensed = np.zeros_like(added[..., ::2, ::2]) if tile.senses else None
+    # The stack is made only now, so that it takes no memory while the network runs.
+    for index in reversed(list(np.ndindex(planes.shape[:2]))):
+        added[index], std = found.pop()
         if std is not None and sensed is not None:
             sensed[index] = std
-
-    indices = list(np.ndindex(planes.shape[:2]))
-    # Whole rounds of planes share out best; what is left over shares out its rows.
-    shared = len(indices) - len(indices) % tile.team.size
-    tile.team.map(denoise_plane, indices[:shared])
-    for index in indices[shared:]:
-        denoise_plane(index)
     return _along_depth(cosines.T, added), sensed
 
 

@@ -71,8 +71,8 @@ def _run(
 ) -> tuple[Array, Array]:
     """Return each pixel's noise, and for each 2 x 2 the log of its deviation over the scale."""
     _, height, width = wide.shape
-    biases = [dense(code, stored[f"steer{level}"]) for level in range(_LEVELS)]
-    levels = [Rows(height >> n, width >> n, bias.shape[2]) for n, bias in enumerate(biases)]
+    steering = [stored[f"steer{level}"] for level in range(_LEVELS)]
+    levels = [Rows(height >> n, width >> n, each.shape[1]) for n, each in enumerate(steering)]
     noise, log_ratio = _empty(2 * height, 2 * width), _empty(height, width)
 
     def by_rows(out: Array, task: Callable[..., object]) -> None:
@@ -80,13 +80,14 @@ def _run(
 
     def bias_of(level: int, first: int, last: int) -> Array:
         side = CELL // 2 >> level
-        return biases[level][first // side : last // side]
+        return dense(code[first // side : last // side], steering[level])
 
     def enter(span: Span) -> None:
         (first, last), out = span, levels[0].view(*span)
         given = phases[2 * first : 2 * last + 4], wide[:, first:last].copy(), stored["head"]
+        bias = bias_of(0, *span)
         scratch = partial(_empty, rows.INPUTS, width | VECTOR)
-        by_rows(out, lambda part: rows.enter(*given, bias_of(0, *span), out, part, scratch()))
+        by_rows(out, lambda part: rows.enter(*given, bias, out, part, scratch()))
 
     def shrink(n: int, span: Span) -> None:
         fine, out = levels[n - 1].view(2 * span[0], 2 * span[1]), levels[n].view(*span)
@@ -138,7 +139,7 @@ def predict(
     padded = np.pad(plane[box], 2, "reflect")
     phases = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
     del padded
-    results = _run(team, stored, phases, wide, code[cells].copy())
+    results = _run(team, stored, phases, wide, code[cells])
     if std is not None or (sensed and is_white):
         return results[0], wide[0]
     return results[0], None if sensed is None else wide[0] * np.exp(results[1].clip(-4, 4))
