@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -104,12 +105,9 @@ class Slice:
         self._evened: dict[int, Array] = {}
         tile.team.map(self._stabilise, range(len(pixels)))
         analysis = tile.basis.analysis
-        self.components: list[Array] = [np.empty(0)] * len(analysis)
-
-        def project(row: int) -> None:
-            self.components[row] = combined(analysis[row], self.stabilised)
-
-        tile.team.map(project, range(len(analysis)))
+        self.components: list[Array] = tile.team.results(
+            *(partial(combined, row, self.stabilised) for row in analysis)
+        )
         self.variances = None
         if variance is not None and not tile.is_plain:
             self.variances = np.array([combined(row**2, self._variances) for row in analysis])

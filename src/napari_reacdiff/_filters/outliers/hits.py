@@ -133,7 +133,7 @@ def _departure(field: NoisyPlane, at: Array) -> tuple[Array, Array, Array]:
     """
     from .kernels.screen import cubic_misses
 
-    offsets = field.square(np.zeros(1, int), REACH)[0]
+    offsets = field.around
     misses = np.empty((len(at), len(offsets)))
     middle, excess, is_centre, roughness = len(offsets) // 2, [], [], []
     for step, apart in zip(field.steps, (2 * REACH + 1, 1), strict=False):

@@ -143,16 +143,14 @@ def _without_colour(sites: Array) -> Array:
 
 
 def _hits(field: NoisyPlane, settings: Mending, fwhm: Array) -> Array:
-    found = []
-    for sign in _SIGNS[settings.polarity]:
+    def found(sign: int) -> Array:
         y, x = fwhm if sign > 0 else np.minimum(fwhm, _CAUTIOUS_FWHM)
         criterion = Criterion(settings.threshold, (y, x), bool(settings.keep_round))
-        found.append(
-            find_hits(field, criterion)
-            if sign > 0
-            else _compact(find_hits(field.turned(), criterion))
-        )
-    return reduce(np.logical_or, found)
+        if sign > 0:
+            return find_hits(field, criterion)
+        return _compact(find_hits(field.turned(), criterion))
+
+    return reduce(np.logical_or, map(found, _SIGNS[settings.polarity]))
 
 
 def _compact(hits: Array) -> Array:

@@ -24,6 +24,7 @@ class NoisyPlane:
         self.line = gain, offset + tail, floor + tail
         # Along a column, a row and the two diagonals.
         self.steps = np.array([self.width, 1, self.width + 1, self.width - 1])
+        self.around = self.square(np.zeros(1, int), REACH)[0]
 
     def turned(self) -> NoisyPlane:
         """Return the plane turned over, so that dark outliers stand up."""
@@ -48,9 +49,8 @@ class NoisyPlane:
         """Do as `quantiles` does to each pixel's neighbourhood, without the hits."""
         from .kernels.screen import known_around
 
-        offsets = self.square(np.zeros(1, int), REACH)[0]
-        values, counts = np.empty((len(at), len(offsets))), np.empty(len(at), int)
-        known_around(self.u, hits, at, offsets, values, counts)
+        values, counts = np.empty((len(at), len(self.around))), np.empty(len(at), int)
+        known_around(self.u, hits, at, self.around, values, counts)
         values.sort(axis=1)
         return _picked(values, counts, shares)
 

@@ -38,11 +38,11 @@ def _count(details: Array) -> int:
     fine = np.abs(np.diff(details, axis=0))
     sizes, error = fine.mean(axis=1), _standard_error(fine) * np.sqrt(len(fine))
     for count in (16, 8, 4, 2):
+        borders = np.arange(1, count) * (GROUPS // count) - 1
         # Stripes that change most somewhere else are not the amplifiers'.
-        if sizes.max() > sizes[GROUPS // count - 1 :: GROUPS // count].max() + _SURE * error:
+        if sizes.max() > sizes[borders].max() + _SURE * error:
             continue
         # A scene changes as much just before and after a border as it does on it.
-        borders = np.arange(1, count) * (GROUPS // count) - 1
         leaps = (np.sign(fine[borders] - fine[borders + side]) for side in (-1, 1))
         if any(each.mean() < _AGREE * _standard_error(each) for each in leaps):
             continue

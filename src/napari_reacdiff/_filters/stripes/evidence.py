@@ -72,9 +72,8 @@ def _of_gains(bands: Array, plain: Array) -> float:
     _, _, weight, _, total = moments_of(plain, bands - dark, FINEST, parts=2).swapaxes(0, 1)
     # Each column counts for one at most, so that a few real lines decide nothing.
     upper, lower = np.tanh(total / np.sqrt(weight + TINY) / 2)
-    if not _is_positive(upper * lower, 3) or _returning(upper, lower) < _ALTERNATION * (
-        upper @ lower
-    ):
+    alternates = _returning(upper, lower) >= _ALTERNATION * (upper @ lower)
+    if not (alternates and _is_positive(upper * lower, FINEST)):
         return 0
     gains = np.abs(total.prod(axis=0)).sum() / weight.prod(axis=0).sum() / amplification(FINEST)
     return float(gains * np.square(sample - dark).mean())

@@ -8,8 +8,8 @@ from ..._engine.arrays import Array
 from .bands import TINY, halves, thinned
 
 # A peak has so many times the median power of its row and its column, and of these frequencies
-# beside it, which lie past the window's own width. Derived: independent stripes pass it at one
-# frequency in ten million. A harmonic needs the second factor, which is set by hand.
+# beside it, which lie past the window's own width; a harmonic needs the second factor. Both are set
+# by hand: at 20 stripes alone sometimes pass for a lattice, and at 60 they hide one.
 _PEAK, _HARMONIC, _BESIDE = 40, 12, np.r_[-9:-2, 3:10]
 # In cycles a pixel. Optics pass little above this, and a detector's readout patterns do.
 SHARPEST = 0.3

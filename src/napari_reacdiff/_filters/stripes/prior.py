@@ -41,9 +41,8 @@ def shared_prior(prior: Array, normal: Array, rhs: Array) -> Array:
         terms = inverse @ seen.sum(axis=0)
         errors = sum_error((seen - design @ (terms @ basis)) @ inverse.T, FINEST)
         offset = max(terms[0], errors[0], TINY**2)
-        _, both, gain = terms * (1 - np.square(_SIGNIFICANT * errors) / (terms**2 + TINY**4)).clip(
-            0
-        )
+        doubt = np.square(_SIGNIFICANT * errors) / (terms**2 + TINY**4)
+        _, both, gain = terms * (1 - doubt).clip(0)
         prior = np.array([[offset, both], [both, max(gain, both**2 / offset)]])
     return prior
 

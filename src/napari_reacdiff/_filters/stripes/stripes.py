@@ -30,7 +30,7 @@ _LATTICE = (
     "the image repeats along two directions, as a lattice does, so that pattern is kept; "
     "if it is ripple, turn on the option periodic"
 )
-_SOFT_LINES = (
+_LONG_LINES = (
     "the image has long lines that may be real, so they are kept; "
     "if they are shadows or curtains, name their direction"
 )
@@ -131,7 +131,7 @@ def _destriped(source: Array, masked: Array, settings: Destriping, block: Block)
             if remove_stripes(
                 plane, settings.length, bool(settings.direction), settings.periodic, block.tick
             ):
-                block.team.notes.append(Caution(_SOFT_LINES))
+                block.team.notes.append(Caution(_LONG_LINES))
     for plane in planes if settings.periodic is not False else ():
         block.tick(0.3 / len(planes))
         if not settings.periodic and is_lattice(plane.pixels):

@@ -31,7 +31,7 @@ def remove_stripes(
     periodic: bool | None,
     tick: Callable[[], None],
 ) -> bool:
-    """Return whether lines were left that may be soft stripes."""
+    """Return whether lines were left that may be stripes."""
     from ..common.periodic import is_lattice
 
     bands, height = plane.bands(), len(plane.pixels)

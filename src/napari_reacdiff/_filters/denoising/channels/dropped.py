@@ -5,6 +5,8 @@ Their slow part stays, and so does a rare object whose spectrum the sample has m
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
@@ -96,8 +98,7 @@ def _rare_objects(
                 shares.append(ndimage.maximum_filter(ramp(score, *_SIGNIFICANT), size))
         return shares
 
-    results: list[list[Array]] = []
-    team.map(lambda width: results.append(test(width)), _SPATIAL_WIDTHS)
+    results = team.results(*(partial(test, width) for width in _SPATIAL_WIDTHS))
     for share in (share for shares in results for share in shares):
         np.maximum(found, share, out=found)
     return found if any(results) else None

@@ -52,19 +52,8 @@ class Layer:
 def stream(layers: Sequence[Layer], band: int) -> None:
     """Run the layers to their ends, at most `band` rows of the first at a time."""
     steps = list(_schedule(layers, band))
-    # The first row that each user of some features still needs.
-    needs: dict[Rows, dict[Layer, int]] = {}
-    for layer in layers:
-        for rows, _ in layer.features:
-            needs.setdefault(rows, {})[layer] = 0
-    last_use = {}
-    for number, (layer, (_, stop)) in enumerate(steps):
-        for rows, ratio in layer.features:
-            end = int(ratio * stop)
-            # Whole tiles, also of the next coarser level.
-            count = -(-(end - min(needs[rows].values())) // (2 * TILE)) * 2 * TILE
-            rows.held = min(rows.height, max(rows.held, count))
-            needs[rows][layer], last_use[rows] = end - layer.reach, number
+    _size_rings(layers, steps)
+    last_use = {rows: n for n, (layer, _) in enumerate(steps) for rows, _ in layer.features}
     for number, (layer, (start, stop)) in enumerate(steps):
         turns = [int(rows.held / ratio) for rows, ratio in layer.features if not layer.reach]
         cuts = {at for turn in turns for at in range(start - start % turn + turn, stop, turn)}
@@ -73,6 +62,21 @@ def stream(layers: Sequence[Layer], band: int) -> None:
         for rows, _ in layer.features:
             if last_use[rows] == number:
                 del rows.ring
+
+
+def _size_rings(layers: Sequence[Layer], steps: Sequence[tuple[Layer, Span]]) -> None:
+    # The first row that each user of some features still needs.
+    needs: dict[Rows, dict[Layer, int]] = {}
+    for layer in layers:
+        for rows, _ in layer.features:
+            needs.setdefault(rows, {})[layer] = 0
+    for layer, (_, stop) in steps:
+        for rows, ratio in layer.features:
+            end = int(ratio * stop)
+            # Whole tiles, also of the next coarser level.
+            count = -(-(end - min(needs[rows].values())) // (2 * TILE)) * 2 * TILE
+            rows.held = min(rows.height, max(rows.held, count))
+            needs[rows][layer] = end - layer.reach
 
 
 def _schedule(layers: Sequence[Layer], band: int) -> Iterator[tuple[Layer, Span]]:
