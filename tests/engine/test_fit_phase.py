@@ -17,7 +17,7 @@ from napari_reacdiff._catalog.exact_array import ExactArray
 from napari_reacdiff._catalog.parameters import Parameter
 from napari_reacdiff._catalog.recipe import job_for, recipe_of
 from napari_reacdiff._catalog.step import call
-from napari_reacdiff._engine import frames
+from napari_reacdiff._engine import sampling
 from napari_reacdiff._engine.layout import Layout
 from napari_reacdiff._engine.plan import Plan, Stage
 from napari_reacdiff._engine.survey import Survey
@@ -36,8 +36,8 @@ class Centring(Settings):
 def _fit(settings, survey):
     if settings.means is not None:
         return settings
-    means = survey.map_frames(lambda frame, number: frame.astype(float).mean())
-    shape = frames.frame_shape(survey.image, survey.layout)
+    means = survey.map_frames(lambda frame: frame.astype(float).mean())
+    shape = [survey.image.shape[axis] for axis in survey.layout.independent]
     return replace(settings, means=ExactArray.of(np.reshape(means, shape)))
 
 
@@ -54,7 +54,7 @@ def _plan(settings, layout, dtype):
 @pytest.fixture
 def centre(monkeypatch):
     monkeypatch.setattr(registry, "_filters", registry.all_filters())
-    monkeypatch.setattr(frames, "_BATCH_PIXELS", 5000)
+    monkeypatch.setattr(sampling, "_BATCH_PIXELS", 5000)
 
     @registry.define((Parameter("means", "", "array", automatic=True),), Centring, _plan, _fit)
     def centre(
@@ -104,10 +104,17 @@ def test_a_damaged_array_is_refused(change):
         Parameter("means", "", "array").check(vars(ExactArray.of([1.0, 2.0])) | change)
 
 
-def test_a_reduction_folds_the_frames_in_order():
+def test_frames_come_in_order():
     survey = Survey(da.from_array(MOVIE, 2), Layout.of(5, **WHERE), team=Team(3))
-    order = survey.reduce_frames(lambda frame, n: (n, frame[1, 0, 2, 3]), lambda a, b: [*a, b], [])
-    assert order == list(enumerate(MOVIE[:, 2, :, 1, 3].ravel()))
+    every = MOVIE[:, 2, :, 1, 3].ravel()
+    assert_array_equal(survey.map_frames(lambda frame: frame[1, 0, 2, 3]), every)
+    assert_array_equal(survey.map_frames(lambda frame: frame[1, 0, 2, 3], 3), every[[0, 10, 20]])
+
+
+def test_frames_along_one_axis_are_averaged_over_the_others():
+    survey = Survey(da.from_array(MOVIE, 2), Layout.of(5, **WHERE), team=Team(3))
+    found = list(survey.along(0, lambda frame: frame[1, 0, 2, 3]))
+    assert_allclose(found, MOVIE[:, 2, :, 1, 3].mean(axis=1))
 
 
 def test_progress_rises_through_the_fit_and_the_run(centre, monkeypatch):

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from .._engine.arrays import Array, is_lazy
+from .._engine.arrays import Array
 from .._engine.layout import Layout
+from .._engine.sampling import central_boxes, computed
 from .._engine.survey import Survey
 from .._filters.common.levels import intensity_span
 
@@ -25,23 +24,10 @@ def sample_planes(survey: Survey) -> Array:
     image, layout = survey.image, survey.layout
     flat = [axis for k, axis in enumerate(layout.axes, 3 - layout.rank) if k != layout.across]
     others = [axis for axis in range(image.ndim) if axis not in (*flat, layout.channel_axis)]
-    channels, lengths = layout.channels(image.shape), [image.shape[axis] for axis in others]
-    box, area = [slice(None)] * image.ndim, max(_PIXELS // channels, 64 * 64)
-    for axis in sorted(flat, key=lambda axis: image.shape[axis]):
-        last = box.count(slice(None)) == image.ndim - len(flat) + 1
-        size = min(image.shape[axis], area if last else math.isqrt(area))
-        start = (image.shape[axis] - size) // (2 * _JPEG) * _JPEG
-        box[axis], area = slice(start, start + size), area // size
-    count, parts = min(math.prod(lengths), _MOST_PLANES, max(area, 1)), []
-    for number in range(count):
-        place = np.unravel_index(int((number + 0.5) * math.prod(lengths) / count), lengths or [1])
-        for axis, index in zip(others, place, strict=False):
-            box[axis] = slice(int(index), int(index) + 1)
-        parts.append(image[tuple(box)])
-    if is_lazy(image):
-        import dask
-
-        parts = list(dask.compute(*parts))
+    channels = layout.channels(image.shape)
+    pixels = max(_PIXELS // channels, 64 * 64)
+    boxes = central_boxes(image.shape, flat, others, pixels, _MOST_PLANES, _JPEG)
+    parts = computed([image[box] for box in boxes])
     view = Layout(image.ndim, tuple(flat), layout.channel_axis, None).view
     planes = np.stack([(v := view(part)).reshape(channels, *v.shape[-2:]) for part in parts], 1)
     return np.where(np.isfinite(planes), planes, np.nan).astype(float)

@@ -11,8 +11,8 @@ from .._catalog.recipe import Recipe, layout_of, time_axis_of
 from .._catalog.registry import find_filter
 from .._catalog.runner import run_steps
 from .._engine.arrays import Array, Pixels
+from .._engine.sampling import crop
 from .._engine.team import Progress
-from .._filters.common.timeline import spread
 
 # In pixels: the part that is filtered, and the piece of it that is shown. Set by hand.
 _TRIED, SHOWN = 256, 40
@@ -54,14 +54,11 @@ def _small(
         if axis in flat and whole:
             index.append(slice(None, None, -(-max(image.shape[a] for a in flat) // _TRIED)))
         elif needs_time and time is not None and axis == time % image.ndim:
-            frames = spread(length, 2 * _MOST)
-            index.append(slice(None, None, max(1, length // len(frames))))
+            index.append(slice(None, None, max(1, length // (2 * _MOST))))
         else:
             is_used = axis in (*layout.axes, layout.channel_axis) or axis - image.ndim == time
             size = _TRIED if axis in flat else _MOST if is_used else 1
-            # An even start keeps a mosaic's colours in place.
-            start = max(0, length - size) // 4 * 2
-            index.append(slice(start, start + size))
+            index += crop([length], size, 2)
     part = np.asarray(image[tuple(index)])
     if layout.rank == 3:
         part = part[

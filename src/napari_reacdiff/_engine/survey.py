@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from . import frames
-from .arrays import Array, Pixels, is_lazy
+from .arrays import Array, Pixels
 from .layout import Layout
 from .mosaic import SITES
+from .sampling import Box, computed, in_planes, spread, stream_frames
 from .team import Team
 
 T = TypeVar("T")
-State = TypeVar("State")
 
 # A pass over all frames is taken to be this share of what is left of a run.
 _PASS_SHARE = 0.3
@@ -26,6 +25,8 @@ _PASS_SHARE = 0.3
 _PAIR_LAG = 4
 # More planes than this would make a lazy stack read more than it should.
 _PLANE_PIXELS = 1 << 14
+# A frame in time is averaged over at most so many places along each other axis, to bound memory.
+_MOST_OTHERS = 16
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 # What has been read of one image, for a caller that surveys it again and again.
@@ -121,26 +122,23 @@ class Survey:
         """Return one value for each channel in the form that a parameter takes."""
         return each[0] if self.layout.channel_axis is None and len(each) == 1 else each
 
-    def sampled_frames(self, most: int, measure: Callable[[Array], T]) -> list[T]:
-        """Measure at most so many whole frames, spread evenly and in their order."""
-        count = math.prod(frames.frame_shape(self.image, self.layout))
-        numbers = np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+    def map_frames(self, measure: Callable[[Array], T], most: int | None = None) -> list[T]:
+        """Measure each frame (channels, z, y, x) in C order, or at most so many, spread evenly."""
+        shape, stacked = self.image.shape, self.layout.independent
+        count = math.prod(shape[axis] for axis in stacked)
+        boxes = in_planes((slice(None),) * len(shape), shape, stacked, spread(count, most or count))
         with (team := self.team).phase(_PASS_SHARE):
-            return frames.map_frames(
-                self.image, self.layout, team, lambda f, _: measure(f), numbers
-            )
+            return list(stream_frames(self.image, self.layout, team, list(boxes), measure))
 
-    def map_frames(self, measure: Callable[[Array, int], T]) -> list[T]:
-        """Stream over the whole image, and measure each frame (channels, z, y, x)."""
-        with (team := self.team).phase(_PASS_SHARE):
-            return frames.map_frames(self.image, self.layout, team, measure)
-
-    def reduce_frames(
-        self, measure: Callable[[Array, int], T], combine: Callable[[State, T], State], start: State
-    ) -> State:
-        """Stream over the whole image, and fold what is measured of each frame into a state."""
-        with (team := self.team).phase(_PASS_SHARE):
-            return frames.reduce_frames(self.image, self.layout, team, measure, combine, start)
+    def along(self, axis: int, measure: Callable[[Array], T]) -> Iterator[T]:
+        """Yield a measure of each frame along one axis. Other independent axes are averaged."""
+        shape, stacked = self.image.shape, self.layout.independent
+        thinned = tuple(
+            slice(None, None, math.ceil(n / _MOST_OTHERS) if a in stacked else None)
+            for a, n in enumerate(shape)
+        )
+        boxes = list(in_planes(thinned, shape, [axis], range(shape[axis])))
+        return stream_frames(self.image, self.layout, self.team, boxes, measure)
 
     def _read_sites(self, pixels: int, side: int) -> Array:
         found, plain = [], replace(self.layout, mosaic=False)
@@ -156,11 +154,7 @@ class Survey:
         channels = layout.channels(image.shape)
         if image.size == 0:
             return np.full((channels, 1, 1, 1, 1), np.nan)
-        parts = [image[box] for box in _boxes(image.shape, layout, pixels, side)]
-        if is_lazy(image):
-            import dask
-
-            parts = list(dask.compute(*parts))
+        parts = computed([image[box] for box in _boxes(image.shape, layout, pixels, side)])
         # The list of patches is one more independent axis.
         spare = Layout(
             layout.ndim + 1,
@@ -174,15 +168,13 @@ class Survey:
         return sample
 
 
-def _spread(length: int, size: int, count: int, phase: float) -> list[int]:
+def _starts(length: int, size: int, count: int, phase: float) -> list[int]:
     """Return the starts of `count` spans, one in each equal part of an axis."""
     part = length / count
     return [int(i * part + phase * (part - size)) for i in range(count)]
 
 
-def _boxes(
-    shape: tuple[int, ...], layout: Layout, pixels: int, side: int
-) -> list[tuple[slice, ...]]:
+def _boxes(shape: tuple[int, ...], layout: Layout, pixels: int, side: int) -> list[Box]:
     if math.prod(shape) <= pixels * layout.channels(shape):
         return [(slice(None),) * len(shape)]
     lengths = [shape[axis] for axis in layout.axes]
@@ -205,11 +197,8 @@ def _boxes(
         # Uneven phases keep the sample from locking onto a period of the data.
         phase = (0.5 + number * _GOLDEN) % 1
         plane = int((number + phase) * math.prod(outer) / planes)
-        box = [slice(None)] * len(shape)
-        position = np.unravel_index(plane, outer) if outer else ()
-        for axis, index in zip(layout.independent, position, strict=True):
-            box[axis] = slice(int(index), int(index) + 1)
-        grid = map(_spread, lengths, sizes, counts, itertools.repeat(phase))
+        box = list(*in_planes((slice(None),) * len(shape), shape, layout.independent, [plane]))
+        grid = map(_starts, lengths, sizes, counts, itertools.repeat(phase))
         for corner in itertools.product(*grid):
             for axis, start, size in zip(layout.axes, corner, sizes, strict=True):
                 box[axis] = slice(start, start + size)

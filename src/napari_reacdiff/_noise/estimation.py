@@ -12,6 +12,7 @@ import numpy as np
 
 from .._engine.arrays import Array
 from .model import NoiseModel
+from .robust import CAUCHY, robust_fit
 from .spectra import Spectra, cut_blocks
 
 # Where the high and the middle band begin, on the scale of `Spectra.frequency`. Set by hand:
@@ -149,17 +150,21 @@ def _fit_line(
     y = np.maximum(y, 1e-100)
     excess = np.clip(textured / y - 1, 0, 5)
     log_error = np.sqrt(0.08 / np.array([len(b) for b in bins]) + 0.02**2 + (0.3 * excess) ** 2)
-    fits = []
-    for columns in ([np.ones_like(x)], [np.ones_like(x), x - x.mean()]):
-        design, expected, robust_weight = np.transpose(columns), y, np.ones_like(y)
-        for _ in range(8):
-            weight = robust_weight / (log_error * expected)
+
+    def fitted(*columns: Array) -> tuple[Array, float]:
+        def refit(roots: Array, fit: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+            weight = roots / (log_error * fit[1])
             solution = np.linalg.lstsq(design * weight[:, None], y * weight)[0]
             expected = np.maximum(design @ solution, y.min() / 2)
-            residual = np.log(y / expected) / log_error
-            robust_weight = 1 / np.sqrt(1 + (residual / 2.5) ** 2)
-        fits.append((solution, np.log1p((residual / 2.5) ** 2).sum()))
-    ((constant,), flat_cost), ((centre, gain), line_cost) = fits
+            return (solution, expected), np.log(y / expected) / log_error
+
+        design = np.transpose(columns)
+        # `lstsq` takes the roots of the weights.
+        fit, roots = robust_fit(refit, (y, y), ones, [2.5] * 8, CAUCHY / 2)
+        return fit[0], -2 * np.log(roots).sum()
+
+    ones = np.ones_like(x)
+    ((constant,), flat_cost), ((centre, gain), line_cost) = fitted(ones), fitted(ones, x - x.mean())
     if gain <= 0 or flat_cost - line_cost < 2:
         return 0.0, float(constant), 0.0
     return float(gain), float(centre - gain * x.mean()), float(y.min() / 4)

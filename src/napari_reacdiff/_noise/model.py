@@ -91,3 +91,8 @@ def scaled(model: NoiseModel, factor: float) -> NoiseModel:
     """Return the model whose variance is so many times as large."""
     gain, offset, floor = np.multiply([model.gain, model.offset, model.floor], factor)
     return NoiseModel(gain, offset, floor, model.grain)
+
+
+def tail_variance(gain: Any) -> Any:
+    """Return what Anscombe's transform adds to a variance, for the long tail of a few photons."""
+    return 3 / 8 * gain * gain

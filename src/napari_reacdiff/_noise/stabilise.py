@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from .._engine.arrays import Array
-from .model import NoiseModel
+from .model import NoiseModel, tail_variance
 
 # In noise units. Beyond this float32 cannot tell noise, and pixels pass through.
 _LARGEST = 1e6
@@ -46,10 +46,10 @@ class Stabiliser:
         self.origin = float(few[len(few) // 2]) if len(few) else 0.0
         if gain:
             self.origin = max(self.origin, (floor - offset) / gain)
-        self.std = math.sqrt(max(gain * self.origin + offset, floor) + 3 / 8 * gain * gain)
+        self.std = math.sqrt(max(gain * self.origin + offset, floor) + tail_variance(gain))
         # From here on levels are in units of the noise at the origin.
         self.gain = gain / self.std if gain else 0.0
-        self.least_std = math.sqrt(floor + 3 / 8 * gain * gain) / self.std if gain else 1.0
+        self.least_std = math.sqrt(floor + tail_variance(gain)) / self.std if gain else 1.0
         self.scale = strength * math.sqrt(grain)
         self.strength = strength
 

@@ -14,9 +14,9 @@ from ..._catalog.recipe import job_for, recipe_of
 from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.run import run
+from ..._engine.sampling import computed, crop
 from ..._engine.team import Team
 from ..._noise.account import noise_of
-from . import sample
 from .examiner import noise_at
 
 KEPT = 0.8
@@ -48,9 +48,7 @@ class Crop:
         """Take the steps from the first that restores on, less those that only correct."""
         jobs = [job for job in jobs if job.filter.purpose.restores]
         box = _box(jobs[0], max((job.layout for job in jobs), key=_reach), noisiest)
-        pixels = state = sample.computed([jobs[0].image[box]])[0].astype(
-            float_type(jobs[0].image.dtype)
-        )
+        pixels = state = computed([jobs[0].image[box]])[0].astype(float_type(jobs[0].image.dtype))
         fitted = []
         for job in jobs:
             same = job.image.shape == jobs[0].image.shape
@@ -145,18 +143,12 @@ def _box(job: Job, layout: Layout, noisiest: bool) -> tuple[slice, ...]:
     )
     for axis in flat:
         sizes[axis] = min(shape[axis], side)
-    boxes = []
+    boxes, at = [], np.full(len(shape), 0.5)
     for shares in itertools.product((0.5, 0.15, 0.85), repeat=len(flat)):
-        place = dict(zip(flat, shares, strict=True))
-        starts = [
-            int((n - s) * place.get(a, 0.5)) // 2 * 2
-            for a, (n, s) in enumerate(zip(shape, sizes, strict=True))
-        ]
-        boxes.append(
-            tuple(slice(start, start + size) for start, size in zip(starts, sizes, strict=True))
-        )
+        at[flat] = shares
+        boxes.append(crop(shape, sizes, 2, at))
     noises = []
-    for part in sample.computed([job.image[box] for box in boxes]):
+    for part in computed([job.image[box] for box in boxes]):
         steps = np.abs(np.diff(part.astype(np.float32), axis=flat[-1]))
         noises.append(np.median(steps[steps > 0]) if (steps > 0).any() else -1)
     ranked = [n for n in np.argsort(noises, kind="stable") if noises[n] > 0] or [0]

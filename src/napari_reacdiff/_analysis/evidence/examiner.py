@@ -12,7 +12,7 @@ from ..._engine.survey import Survey
 from ..._engine.team import Team
 from ..._filters.common.levels import FAINTEST, intensity_span
 from ..._noise.account import noise_of
-from ..._noise.model import NoiseModel
+from ..._noise.model import NoiseModel, tail_variance
 from .sample import judged_channels
 
 # So many planes of a step are compared with what `denoise` makes of them, which bounds the time.
@@ -22,7 +22,7 @@ _REFERENCES = 2
 def noise_at(model: NoiseModel, level: Array) -> Array:
     """Return the deviation, widened as in Anscombe's transform for the long tail of few photons."""
     gain, offset, floor, _ = vars(model).values()
-    tail = 3 / 8 * gain * gain
+    tail = tail_variance(gain)
     # Dividing first keeps float32 in range, whatever the units.
     unit = max(abs(offset), floor, tail) or 1.0
     return (

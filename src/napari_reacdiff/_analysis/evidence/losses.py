@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._engine.arrays import Array
+from ..._engine.sampling import crop
 from ..._filters.common.frames import smoothed, unit_gaussian
 from ..._filters.common.periodic import is_lattice, peak_share
 from ..._noise.robust import MAD_TO_STD, robust_std
@@ -36,7 +37,7 @@ TOO_MUCH = "far more went than the image's noise accounts for"
 
 
 def _middle(plane: Array, side: int) -> Array:
-    return plane[tuple(slice(max(0, n - side) // 2, (n + side) // 2) for n in plane.shape)]
+    return plane[crop(plane.shape, side)]
 
 
 def _local_level(sizes: Array) -> Array:

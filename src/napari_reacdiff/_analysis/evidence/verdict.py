@@ -11,6 +11,7 @@ import numpy as np
 from ..._catalog.job import Job
 from ..._catalog.step import StepResult
 from ..._engine.arrays import Array, Pixels
+from ..._engine.sampling import computed
 from ..._engine.team import Team
 from . import sample
 from .examiner import StepExaminer
@@ -114,7 +115,7 @@ def _windows_of(traces: Sequence[Trace]) -> Iterator[tuple[int, Window, list[Arr
             for step, trace in enumerate(traces)
             for box, after in list(zip(trace.windows, trace.after, strict=True))[first:][:group]
         ]
-        pixels = iter(sample.computed([part for *_, parts in wanted for part in parts]))
+        pixels = iter(computed([part for *_, parts in wanted for part in parts]))
         for step, box, parts in wanted:
             yield step, box, [next(pixels) for _ in parts]
 

@@ -1,4 +1,4 @@
-"""Shifting and smoothing of float32 frames."""
+"""Smoothing of float32 frames."""
 
 from __future__ import annotations
 
@@ -9,9 +9,6 @@ import numpy as np
 from ..._engine.arrays import Array
 from ..._vector.padded import VECTOR
 from .kernels.slide import slide
-
-# Of Lanczos' window. Set by hand, and checked on the drifting scene of benchmarks/movies.py.
-_LOBES = 4
 
 
 def correlated(frame: Array, taps: list[Array | None], border: str) -> Array:
@@ -27,18 +24,6 @@ def correlated(frame: Array, taps: list[Array | None], border: str) -> Array:
             slide(source, each.astype(np.float32), stride, count, target)
             source, target = target, source
     return source[: padded.size].reshape(padded.shape)[tuple(map(slice, frame.shape))]
-
-
-def shifted(frame: Array, fractions: Array) -> Array:
-    """Sample the last axes at each pixel plus a fraction of one."""
-    if not fractions.any():
-        return frame
-    taps: list[Array | None] = [None] * (frame.ndim - len(fractions))
-    for fraction in fractions:
-        x = np.arange(-_LOBES, _LOBES + 1) - fraction
-        window = np.sinc(x) * np.sinc(x / (_LOBES + 0.5))
-        taps.append(window / window.sum() if fraction else None)
-    return correlated(frame, taps, "edge")
 
 
 def unit_gaussian(width: float) -> Array:

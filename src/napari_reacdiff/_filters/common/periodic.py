@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..._engine.arrays import Array
+from ..._engine.sampling import crop
 from .frames import ramp
 
 # Windows start at every tile of the network, so that tiles agree, and overlap by half.
@@ -68,7 +69,7 @@ def has_peaks(planes: Array) -> bool:
 
 def is_lattice(plane: Array) -> bool:
     """Whether a plane's middle repeats along two directions. Ripple does along one."""
-    middle = plane[tuple(slice(max(0, n - _MIDDLE) // 2, (n + _MIDDLE) // 2) for n in plane.shape)]
+    middle = plane[crop(plane.shape, _MIDDLE)]
     y, x = np.nonzero(_spectra(middle[None])[1][0])
     angles = np.arctan2(np.fft.fftfreq(len(middle))[y], x / middle.shape[1])
     return bool(len(angles) and np.abs(np.sin(angles - angles[0])).max() > _ACROSS)

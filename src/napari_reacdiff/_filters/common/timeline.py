@@ -3,21 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
 
-import numpy as np
-
-from ..._engine.arrays import Array, is_lazy
+from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block
 from ..._engine.survey import Survey
 
-T = TypeVar("T")
-
-# Frames are read until they hold so many pixels, and are averaged over at most so many places
-# along each other axis. Both bound the memory.
-_BATCH_PIXELS, _MOST_OTHERS = 1 << 24, 16
 # What `suggest` reads, which bounds its time.
 _FEW_FRAMES, _FEW_CHANNELS, LARGEST_FRAME = 10, 3, 1 << 25
 
@@ -32,40 +23,6 @@ def time_of(layout: Layout, name: str) -> int:
 def frame_numbers(layout: Layout, block: Block) -> Array:
     """Return the place in time of each of a block's planes."""
     return block.places[:, layout.independent.index(time_of(layout, ""))]
-
-
-def along(
-    survey: Survey, axis: int, numbers: Sequence[int], measure: Callable[[Array], T]
-) -> Iterator[T]:
-    """Measure some frames along an axis, as (channels, z, y, x). Other axes are averaged."""
-    image, layout, team = survey.image, survey.layout, survey.team
-    box = [
-        slice(None, None, math.ceil(n / _MOST_OTHERS)) if a in layout.independent else slice(None)
-        for a, n in enumerate(image.shape)
-    ]
-    size = max(1, _BATCH_PIXELS * image.shape[axis] // max(1, image.size))
-    found: dict[int, T] = {}
-
-    def take(task: tuple[int, Array]) -> None:
-        frames = layout.view(np.asarray(task[1]))
-        frames = frames.reshape(-1, *frames.shape[-4:])
-        found[task[0]] = measure(frames[0] if len(frames) == 1 else frames.mean(axis=0))
-        team.tick(1 / len(numbers))
-
-    for first in range(0, len(numbers), size):
-        wanted = numbers[first : first + size]
-        parts = [image[(*box[:axis], slice(t, t + 1), *box[axis + 1 :])] for t in wanted]
-        if is_lazy(image):
-            import dask
-
-            parts = list(dask.compute(*parts))
-        team.map(take, list(enumerate(parts)))
-        yield from (found.pop(number) for number in range(len(parts)))
-
-
-def spread(count: int, most: int) -> list[int]:
-    """Return at most so many of `count` indices, from the first to the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
 def movie_axis(survey: Survey) -> int | None:
@@ -100,6 +57,6 @@ def few_frames(survey: Survey) -> list[Array]:
         if layout.channel_axis is not None:
             box[layout.channel_axis] = slice(_FEW_CHANNELS)
         part = Survey(image[tuple(box)], layout, team=survey.team.helper())
-        return part.sampled_frames(_FEW_FRAMES, lambda frame: frame)
+        return part.map_frames(lambda frame: frame, _FEW_FRAMES)
 
     return survey.remembered("few frames", read)

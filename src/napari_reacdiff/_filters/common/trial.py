@@ -11,6 +11,7 @@ from ..._catalog.registry import find_filter
 from ..._catalog.runner import run_steps
 from ..._catalog.step import StepResult
 from ..._engine.arrays import Array
+from ..._engine.sampling import crop
 from ..._engine.survey import Survey
 
 # The channels and planes of a middle part, which bound the time.
@@ -19,9 +20,8 @@ _MOST_PLANES = 3
 
 def middle(planes: Array, side: int) -> Array:
     """Return a square of a few of (channels, planes, y, x), with a mosaic's colours in place."""
-    top, left = (max(0, n - side) // 4 * 2 for n in planes.shape[2:])
     few = planes[:: -(-len(planes) // _MOST_PLANES), [planes.shape[1] // 2]]
-    return few[..., top : top + side, left : left + side]
+    return few[..., *crop(planes.shape[2:], side, 2)]
 
 
 def tried(

@@ -11,6 +11,8 @@ import numpy as np
 from ..._catalog.parameters import Parameter
 from ..._engine.arrays import Array, as_image
 from ..._engine.layout import Layout
+from ..._engine.sampling import crop
+from ..._noise.robust import robust_std
 from .psf import SIGMAS_IN_FWHM
 
 _MOST_PIXELS, _MOST_PEAKS, _MOST_BEADS = 1 << 27, 3000, 100
@@ -87,9 +89,7 @@ def measure_psf(
     while math.prod(lengths) > _MOST_PIXELS:
         many = [axis for axis in layout.independent if lengths[axis] > 1]
         lengths[many[0] if many else int(np.argmax(lengths))] //= 2
-    middle = tuple(
-        slice((n - m) // 2, (n + m) // 2) for n, m in zip(image.shape, lengths, strict=True)
-    )
+    middle = crop(image.shape, lengths)
     pixels = np.moveaxis(np.asarray(image[middle]), layout.axes, range(-layout.rank, 0))
     if shape is not None:
         sizes = [Parameter("shape", "", "whole", minimum=1).number(n) for n in np.ravel(shape)]
@@ -206,7 +206,7 @@ def _peaks(smooth: Array) -> tuple[Array, Array, float]:
     inner = range(1, smooth.ndim)
     detail = smooth - ndimage.minimum_filter(smooth, 21, axes=inner)
     few = np.diff(smooth[..., ::3])[..., :: 1 + smooth.size // 1_000_000]
-    noise = max(1.1 * float(np.median(np.abs(few))) if few.size else 0, 1e-6)
+    noise = max(robust_std(few, 1.1), 1e-6)
     detail -= min(np.median(detail), 4 * noise)
     found = (smooth == ndimage.maximum_filter(smooth, 3, axes=inner)) & (detail > _PEAK * noise)
     order = np.argsort(-detail[found], kind="stable")[:_MOST_PEAKS]
@@ -281,8 +281,7 @@ def _averaged(beads: Array, keeps_all: bool) -> tuple[Array, Array]:
     kept = (misfits <= 2 * np.median(misfits)) | keeps_all
     psf = np.average(units[kept], axis=0, weights=lengths[kept]).reshape(beads.shape[1:])
     # Cutting off only the negative noise would leave a pedestal.
-    below = psf[psf < 0]
-    noise = 1.48 * float(np.median(-below)) if len(below) else 0.0
+    noise = robust_std(psf[psf < 0], 1.48)
     psf = np.where(ndimage.uniform_filter(psf, 3) > 3 * noise / 3 ** (psf.ndim / 2), psf.clip(0), 0)
     if not psf.any():
         raise ValueError("the image's peaks do not average to a bead or a star")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
+from ..._noise.robust import FIRST_DIFFERENCE, robust_std
 
 SIGMAS_IN_FWHM = 2.354820045
 # The share of the light that may be cut off along each axis.
@@ -95,7 +96,7 @@ def without_baseline(psf: Array) -> Array:
 
     low, third, middle = np.quantile(psf, [0.05, 0.3, 0.5])
     steps = np.diff(psf)[psf[..., 1:] + psf[..., :-1] <= 2 * middle]
-    noise = 1.05 * np.median(np.abs(steps)) if len(steps) else 0
+    noise = robust_std(steps, FIRST_DIFFERENCE)
     flat = third - low <= 2 * noise + 0.02 * abs(low)
     level = np.median(psf[psf <= third + 3 * noise])
     # The faint rings of a computed PSF are no baseline, and nor is a box.

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.team import Team
+from ..._noise.robust import SECOND_DIFFERENCE, robust_std
 from ..denoising.tiles import Denoiser
 from .blur import Blur
 from .floor import smooth_floor
@@ -40,8 +41,8 @@ def darkest(volume: Array, known: Array) -> float:
     rows, good = (a.reshape(-1, a.shape[-1])[::thin] for a in (volume, known))
     rows = np.where(good, rows.astype(float), np.nan)
     dim = np.quantile(np.append(rows[good], lowest), 0.1)
-    bends = np.abs(np.diff(rows, 2)[np.fmin(rows[:, :-2], rows[:, 2:]) <= dim])
-    noise = 0.6 * np.median(np.append(bends[np.isfinite(bends)], 0))
+    bends = np.diff(rows, 2)[np.fmin(rows[:, :-2], rows[:, 2:]) <= dim]
+    noise = robust_std(np.append(bends, 0), SECOND_DIFFERENCE)
     floor = lowest - 4 * max(0.0, float(dim - lowest - 5 * noise))
     return floor if lowest < 0 else max(floor, 0.0)
 

@@ -9,11 +9,11 @@ from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe
 from ..._engine.arrays import Array
 from ..._engine.layout import Layout
+from ..._engine.sampling import spread
 from ..._engine.survey import Survey
 from ..._noise.account import ChannelNoise, noise_of
 from ..._noise.spectra import cut_blocks
 from ..common.levels import FAINTEST, intensity_span
-from ..common.timeline import spread
 from ..common.trial import middle, tried
 
 # The sample's size, which bounds the time taken.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.team import Team
+from ..._noise.model import tail_variance
 from ..._noise.stabilise import Stabiliser
 from ..common.missing import fill_from_nearest
 from ..common.plateaus import lettering, plateaus
@@ -224,7 +225,7 @@ class Slice:
                 variance = np.minimum(np.square(relative), 1)
         elif stabiliser.gain:
             # The transform counts 3/8 of a photon that is not there.
-            std = np.sqrt(np.maximum(std * std - 3 / 8 * stabiliser.gain**2, 1e-6))
+            std = np.sqrt(np.maximum(std * std - tail_variance(stabiliser.gain), 1e-6))
         change = stabiliser.change(before, added, variance)
         counts, level = tile.diagnosis.counts[channel], stabiliser.level(before)
         residual = Residual(

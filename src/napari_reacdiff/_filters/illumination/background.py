@@ -70,7 +70,7 @@ def _resolve(settings: Subtraction, survey: Survey) -> Subtraction:
         return [found.count if (found := _ground(each, layout, None)) else 0 for each in frame]
 
     found = survey.remembered(
-        "ground", lambda: np.median(survey.sampled_frames(_FRAMES, counts), axis=0)
+        "ground", lambda: np.median(survey.map_frames(counts, _FRAMES), axis=0)
     )
     side = _side(layout.triple(survey.image.shape), layout)
     sizes = [

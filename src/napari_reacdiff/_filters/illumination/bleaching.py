@@ -30,7 +30,7 @@ from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress, Team
 from ..common.binning import binned, grid_of
-from ..common.timeline import along, few_frames, frame_numbers, movie_axis, time_of
+from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
 from .decay import dark_of, fit_decay
 
 # A frame's levels are these quantiles of so many cells.
@@ -115,7 +115,7 @@ def _resolve(settings: Bleaching, survey: Survey) -> Bleaching:
         return settings
     with survey.team.phase(0.6):
         levels = survey.remembered(
-            ("levels", axis), lambda: np.array(list(along(survey, axis, range(count), _levels)))
+            ("levels", axis), lambda: np.array(list(survey.along(axis, _levels)))
         )
     fits = [
         _curves(levels[:, c], given_for(settings.dark, c), settings.flicker)

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from ..._engine.arrays import Array
-from ..._noise.robust import robust_std
+from ..._noise.robust import GEMAN_MCCLURE, robust_fit, robust_std
 
 # The lifetimes that are tried, as shares of the movie's length.
 _LIFETIMES = np.geomspace(0.02, 20, 19)
@@ -34,13 +34,16 @@ def fit_decay(light: Array) -> Array:
     pairs = pairs[pairs[:, 0] == pairs[:, 1]] if len(known) < 12 else pairs
     designs = np.concatenate([curves[pairs], np.ones((len(pairs), 1, len(light)))], axis=1)
     noise = robust_std(np.diff(np.log(values), 2)) / np.sqrt(6) + 3e-4
-    weights, fit = np.ones(len(known)), values
+
+    def refit(weights: Array, fit: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        curve = _least_squares(designs, known, values, weights / fit[1] ** 2)
+        misses = np.log(values / (expected := curve[known].clip(1e-9)))
+        return (curve, expected), misses / np.where(misses > 0, 2, 4)
+
     # The scale shrinks to the noise, so that the curve settles on the frames at rest.
-    for scale in np.geomspace(max(0.1, noise), noise, 8):
-        curve = _least_squares(designs, known, values, weights / fit**2)
-        misses = np.log(values / (fit := curve[known].clip(1e-9))) / scale
-        weights = 1 / np.square(1 + np.square(misses / np.where(misses > 0, 2, 4)))
-    scatter = robust_std(np.log(values / fit))
+    scales, ones = np.geomspace(max(0.1, noise), noise, 8), np.ones(len(known))
+    curve, expected = robust_fit(refit, (light, values), ones, scales, GEMAN_MCCLURE)[0]
+    scatter = robust_std(np.log(values / expected))
     loss = 1 - curve[-1] / curve[0] if curve[0] > 0 else 0
     return (
         (curve / curve[0]).clip(1e-6)

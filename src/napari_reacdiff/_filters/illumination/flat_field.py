@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._engine.arrays import Array
-from ..._noise.robust import robust_std
+from ..._noise.robust import GEMAN_MCCLURE, robust_std, robust_weights
 from ..common.binning import binned, grid_of
 from .ground import fit_ground
 from .splines import ladder
@@ -100,7 +100,7 @@ def _usual(logs: Array, scale: float, sign: float) -> tuple[Array, Array]:
     level, known = _quantile(logs, 0.5 - sign * (0.5 - _GROUND)), logs == logs
     for _ in range(3):
         residuals = np.nan_to_num(logs - level, copy=False)
-        weights = known / np.square(1 + np.square(residuals * np.float32(0.4 / scale)))
+        weights = robust_weights(known, residuals * np.float32(0.4 / scale), GEMAN_MCCLURE)
         level = level + (weights * residuals).sum(axis=0) / (weights.sum(axis=0) + 1e-20)
     return level, weights.sum(axis=0)
 
@@ -139,7 +139,9 @@ def _common_part(halves: Array, counts: Array, shape: tuple[int, ...], ratios: A
     """Fit as supple a surface as the other half of the fields bears out."""
     gap = halves[0] - halves[1]
     # Where an object has hidden the ground in one half, the two disagree.
-    weights = counts / np.square(1 + np.square(np.nan_to_num(gap / (4 * robust_std(gap) + 1e-9))))
+    weights = robust_weights(
+        counts, np.nan_to_num(gap / (4 * robust_std(gap) + 1e-9)), GEMAN_MCCLURE
+    )
     coarse = grid_of(gap.shape, _COARSE)
     sums, totals = (
         [binned(e, coarse)[0] for e in each] for each in (np.nan_to_num(halves) * weights, weights)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.arrays import Array
-from ..._noise.robust import MAD_TO_STD, robust_std
+from ..._noise.robust import CAUCHY, MAD_TO_STD, robust_fit, robust_std
 from ..common.binning import binned, grid_of
 from ..common.masks import dilated
 from .splines import Splines, ladder
@@ -78,16 +78,15 @@ def _free(residual: Array, sign: float) -> Array:
     return free
 
 
-def _robust_fit(splines: Splines, values: Array, weights: Array, sign: float) -> Array:
-    """Fit cells, of which those on the objects' side are the less believed."""
-    own = weights
-    for _ in range(3):
+def _reweighted(splines: Splines, values: Array, weights: Array, sign: float) -> Array:
+    """Return the weights of a fit in which cells on the objects' side are the less believed."""
+
+    def refit(own: Array, _: None) -> tuple[None, Array]:
         residual = sign * (values - splines.smooth(values, own)) * np.sqrt(weights)
         std = robust_std(residual[(weights > 0) & (residual < 0)]) + 1e-9
-        own = weights / (
-            1 + np.square(np.nan_to_num(residual) / np.where(residual > 0, 2, 5) / std)
-        )
-    return own
+        return None, np.nan_to_num(residual) / np.where(residual > 0, 2, 5) / std
+
+    return robust_fit(refit, None, weights, [1] * 3, CAUCHY)[1]
 
 
 def _held_out_error(splines: Splines, values: Array, weights: Array) -> float:
@@ -121,7 +120,7 @@ def fit_ground(
     sign = 1.0 if detail[2] - detail[1] >= 0.9 * (detail[1] - detail[0]) else -1.0
     # Each rung sees the objects as the one before has left them.
     chosen, splines = next(iter(rungs.items()))
-    own = _robust_fit(splines, cells, weights, sign)
+    own = _reweighted(splines, cells, weights, sign)
     coefficients, failures = splines.fit(cells, own), 0
     for number, candidate in [*rungs.items(), (chosen, None)]:
         if candidate is not None and failures > 1:
@@ -133,7 +132,7 @@ def fit_ground(
             misses, weights = binned(residual, coarse)
             cells = misses + splines.on(coefficients, coarse)
         tried = candidate or splines
-        own = _robust_fit(tried, cells, weights, sign)
+        own = _reweighted(tried, cells, weights, sign)
         errors = (_held_out_error(each, cells, own) for each in (tried, splines))
         if tried == splines or count is not None or next(errors) < _BETTER * next(errors):
             splines, chosen, failures = tried, number if candidate else chosen, 0

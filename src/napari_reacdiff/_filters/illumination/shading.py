@@ -118,7 +118,7 @@ def _estimated(survey: Survey, dark: Array) -> tuple[Array, bool]:
     shape = survey.layout.triple(survey.image.shape)
     grid = grid_of(shape, CELLS)
     darks = np.array([binned(d, grid)[0] if d.size > 1 else d for d in dark])
-    frames = survey.sampled_frames(FRAMES, lambda frame: [binned(each, grid)[0] for each in frame])
+    frames = survey.map_frames(lambda frame: [binned(each, grid)[0] for each in frame], FRAMES)
     channels = (np.array(frames) - darks).swapaxes(0, 1)
     flats, guesses = zip(*(flat_of(c, shape, survey.layout.ratios) for c in channels), strict=True)
     return np.array(flats, np.float32), any(guesses)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.team import Team
-from ..common.frames import blurred, shifted
+from ..common.frames import blurred
 from ..common.missing import fill_from_nearest
+from .moving import shifted
 from .tracking import THINNEST, spectrum_of, track
 
 # The numbers in this module are set by hand, and checked on benchmarks/movies.py.

@@ -22,7 +22,7 @@ from ..._engine.reduction import Reduction
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
 from ..._noise.account import noise_of
-from ..common.timeline import along, time_of
+from ..common.timeline import time_of
 from .drift import SHIFTS, SHIFTS_OUTPUT, along_three, coarse_shifts, settled_shifts
 from .moving import LOBES
 from .rejection import REACH, Exposures, combined, sky_and_noise
@@ -52,9 +52,7 @@ def _resolve(settings: Combination, survey: Survey) -> Combination:
         settled_shifts(settings.shifts, survey, axis) if settings.align else (None, ())
     )
     with survey.team.phase(0.2):
-        measured = np.array(
-            list(along(survey, axis, range(count), lambda f: list(map(sky_and_noise, f))))
-        )
+        measured = np.array(list(survey.along(axis, lambda f: list(map(sky_and_noise, f)))))
     moves = np.broadcast_to(along_three(shifts), (count, 3))
     exposures = tuple(
         Exposures.of(moves, measured[:, number, 0], measured[:, number, 1], channel.certain)

@@ -27,9 +27,10 @@ from ..._catalog.step import call, warn
 from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
+from ..._engine.sampling import crop
 from ..._engine.survey import Survey
 from ..._engine.team import Progress, Team
-from ..common.timeline import along, few_frames, frame_numbers, movie_axis, time_of
+from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
 from .moving import LOBES, moved_back
 
 # A movie is still unless its shifts scatter by so many standard errors, and by so many pixels.
@@ -87,7 +88,7 @@ def settled_shifts(
 def _measured(survey: Survey, axis: int) -> tuple[Array, int]:
     from .tracking import spectrum_of, track
 
-    spectra = along(survey, axis, range(survey.image.shape[axis]), spectrum_of)
+    spectra = survey.along(axis, spectrum_of)
     found = track(survey.team, spectra, survey.layout.triple(survey.image.shape))
     shifts = found.shifts.round(3)
     if found.found.any():
@@ -165,13 +166,9 @@ def _find(planes: Array, survey: Survey) -> Finding | None:
 
     if (axis := movie_axis(survey)) is None or len(frames := few_frames(survey)) < 3:
         return None
-    whole = survey.layout.triple(survey.image.shape)
-    box = [
-        slice(max(0, n - side) // 2, (n + side) // 2)
-        for n, side in zip(whole, (16, _SIDE, _SIDE), strict=True)
-    ]
+    box = crop(survey.layout.triple(survey.image.shape), (16, _SIDE, _SIDE))
     spectra = [spectrum_of(frame[:, *box]) for frame in frames]
-    shape = tuple(min(span.stop, n) - span.start for span, n in zip(box, whole, strict=True))
+    shape = tuple(span.stop - span.start for span in box)
     found = track(survey.team, spectra, shape)
     if found.found.mean() < 0.7:
         return None

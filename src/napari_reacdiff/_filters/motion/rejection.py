@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.team import Team
-from ..._noise.model import NoiseModel
+from ..._noise.model import NoiseModel, tail_variance
 from ..._noise.robust import robust_std
 from .moving import lanczos, moved_back
 
@@ -105,7 +105,7 @@ def combined(
     # Derived: the range of nine medians is about four of their deviations.
     spread = (spread - 4 * std / np.sqrt(count.clip(1))).clip(0)
     leeway = np.hypot(_SEEING * spread, _TRANSPARENCY * (filled - known.sky))
-    tail = np.hypot(std, np.sqrt(3 / 8) * np.asarray(known.noise.gain))
+    tail = np.hypot(std, np.sqrt(tail_variance(known.noise.gain)))
     total, weight, variance = np.zeros((3, *scene.shape))
     for frame, own, shift in zip(frames, known.variances, known.shifts, strict=True):
         team.tick()

@@ -20,6 +20,7 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
 from ..._engine.team import Progress
+from .moving import LOBES, lanczos
 
 # The search reaches this far, in steps of this size, in pixels. Set by hand.
 _FURTHEST, _STEP = 32, 0.01
@@ -34,8 +35,6 @@ _ORDINARY = 0.99
 _ALIKE = 0.7
 # `suggest` proposes no smaller shift, which hardly shows. Set by hand.
 _WORTH = 0.25
-# The lobes of Lanczos's kernel. Four keep white noise nearly white.
-_LOBES = 4
 _NONE_FOUND = "the odd and the even rows show no clear offset, so the image is left as it is"
 PARAMETERS = (
     Parameter(
@@ -130,7 +129,7 @@ def _resolve(settings: RowAlignment, survey: Survey) -> RowAlignment:
     return replace(settings, shift=shift, cautions=() if shift else (_NONE_FOUND,))
 
 
-def shifted(rows: Array, shift: float) -> Array:
+def _shifted_rows(rows: Array, shift: float) -> Array:
     """Return ``rows[..., x + shift]``. Beyond its ends a row goes on as its last pixel."""
     width, nearest = rows.shape[-1], round(shift)
 
@@ -140,10 +139,9 @@ def shifted(rows: Array, shift: float) -> Array:
     centre = moved(nearest)
     if shift == nearest:
         return centre
-    offsets = np.arange(1 - _LOBES, _LOBES + 1) + math.floor(shift)
-    taps = np.sinc(offsets - shift) * np.sinc((offsets - shift) / _LOBES)
+    offsets = np.arange(1 - LOBES, LOBES + 1) + math.floor(shift)
     change = np.zeros_like(centre)
-    for offset, tap in zip(offsets.tolist(), (taps / taps.sum()).tolist(), strict=True):
+    for offset, tap in zip(offsets.tolist(), lanczos(shift, offsets).tolist(), strict=True):
         # A missing neighbour counts as the pixel itself.
         change += np.nan_to_num(tap * (moved(offset) - centre), posinf=0, neginf=0)
     return centre + change
@@ -152,7 +150,7 @@ def shifted(rows: Array, shift: float) -> Array:
 def _align(shift: float, block: Block) -> None:
     result, odd = block.pixels.astype(block.out.dtype), np.s_[..., 1 - block.origin[1] % 2 :: 2, :]
     with np.errstate(all="ignore"):
-        result[odd] = shifted(result[odd], shift)
+        result[odd] = _shifted_rows(result[odd], shift)
         # The end of an odd row was never scanned, so the rows above and below stand in.
         lost = min(int(abs(shift)), result.shape[-1])
         end = result[..., result.shape[-1] - lost :] if shift > 0 else result[..., :lost]
@@ -165,7 +163,7 @@ def _align(shift: float, block: Block) -> None:
 
 def _plan(settings: RowAlignment, layout: Layout, dtype: np.dtype) -> Plan:
     shift = resolved(settings.shift)
-    halo = layout.each_axis(np.array([0, 1, math.ceil(abs(shift)) + _LOBES]))
+    halo = layout.each_axis(np.array([0, 1, math.ceil(abs(shift)) + LOBES]))
     return Plan.of(Stage(partial(_align, shift), halo, float_type(dtype)))
 
 

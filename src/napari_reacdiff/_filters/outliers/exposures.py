@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.survey import Survey
-from ..._noise.model import NoiseModel, scaled
+from ..._noise.model import NoiseModel, scaled, tail_variance
 from .hits import Criterion, find_hits
 from .plane import NoisyPlane
 from .sharpness import THINNEST, thinnest_widths
@@ -101,7 +101,7 @@ def with_other_frames(
     # Of an even number the lower middle is taken, as hits only add.
     scene = np.take_along_axis(others, (known - 1).clip(0) // 2, 0)[0]
     if variance is None:
-        variance = np.square(noise.std(scene)) + 3 / 8 * np.square(noise.gain)
+        variance = np.square(noise.std(scene)) + tail_variance(noise.gain)
     excess = _excess(frame, scene, np.sqrt(variance))
     transient = find_hits(NoisyPlane(excess, noise, variance * (1 + 1.5 / len(others))), criterion)
     # Hot and dead pixels are in every frame too, but they have no wings.

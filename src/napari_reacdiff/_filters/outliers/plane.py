@@ -7,7 +7,7 @@ import copy
 import numpy as np
 
 from ..._engine.arrays import Array
-from ..._noise.model import NoiseModel
+from ..._noise.model import NoiseModel, tail_variance
 
 # The radius of a pixel's neighbourhood, and the margin, which also holds differences taken there.
 REACH, MARGIN = 3, 5
@@ -19,8 +19,7 @@ class NoisyPlane:
         self.u = _padded(plane)
         self.variance = None if variance is None else _padded(variance)
         gain, offset, floor, _ = vars(noise).values()
-        # As in Anscombe's transform, this allows for the long tail of a few photons.
-        tail = 3 / 8 * gain * gain
+        tail = tail_variance(gain)
         self.line = gain, offset + tail, floor + tail
         # Along a column, a row and the two diagonals.
         self.steps = np.array([self.width, 1, self.width + 1, self.width - 1])

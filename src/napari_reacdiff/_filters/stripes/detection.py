@@ -7,6 +7,7 @@ import numpy as np
 from ..._catalog.declarations import Finding
 from ..._engine.arrays import Array
 from ..._engine.survey import Survey
+from ..._noise.robust import MIXED_DIFFERENCE, robust_std
 from ..common.levels import FAINTEST, intensity_span
 from ..common.trial import tried
 
@@ -22,12 +23,10 @@ def find_stripes(planes: Array, survey: Survey) -> Finding | None:
         change = np.nan_to_num(before - after)
         if not change.any():
             continue
-        bends = np.abs(np.diff(np.diff(after), axis=1))
-        std = max(
-            0.74 * np.median(np.append(bends[bends == bends], 0)), FAINTEST * intensity_span(after)
-        )
+        bends, faintest = np.diff(np.diff(after), axis=1), FAINTEST * intensity_span(after)
+        std = max(robust_std(np.append(bends, 0), MIXED_DIFFERENCE), faintest)
         size = np.median(np.sqrt(np.square(change).mean(axis=(1, 2))))
-        if size > best * std and size > FAINTEST * intensity_span(after):
+        if size > best * std and size > faintest:
             across, down = (np.abs(np.diff(change, axis=axis)).mean() for axis in (2, 1))
             lines = (["columns"] if 2 * across > down else []) + (
                 ["rows"] if 2 * down > across else []

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from ..._catalog.recipe import Recipe, job_for
 from ..._catalog.registry import find_filter
+from ..._engine.sampling import spread
 from ..._engine.team import Team
-from ..._filters.common.timeline import spread
 from ..core.checks import FileError, one_line
 from ..core.large import all_lazy
 from ..core.picture import Picture

@@ -124,7 +124,7 @@ def _template(
         for step in range(int(np.ceil(log_count_ratio[count > 0].max(initial=0))) + 1):
             result = denoiser.for_mean_of(most / 3**step).whole(team, given)[0]
             template += (1 - np.abs(log_count_ratio - step)).clip(0) * scale.forward(result)
-    return np.nan_to_num([fill_from_nearest(each) for each in template])
+    return np.nan_to_num([fill_from_nearest(each) for each in template]).astype(np.float32)
 
 
 def _network(team: Team, model: Model, plane: Array) -> Array:
