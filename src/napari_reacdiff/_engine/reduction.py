@@ -49,7 +49,7 @@ def reduce_time(reduction: Reduction, layout: Layout, image: Pixels, team: Team)
     axis, halo = _row_axis(layout), reduction.halo
     length = image.shape[axis]
     if not image.size:
-        return np.empty(np.delete(image.shape, layout.time_axis), reduction.dtype)
+        return np.full(np.delete(image.shape, layout.time_axis), np.nan, reduction.dtype)
     pitch = max(4 * halo, _STRIP_PIXELS * length // image.size, 1)
     parts: dict[int, Any] = {}
 

@@ -137,3 +137,8 @@ def test_a_peak_is_found_from_its_flank(distance):
     lag, error = tracking._refined(grid, grid.moved_back(power, [0, -distance, 0]), True)
     assert_allclose(lag, [0, distance, 0], atol=0.01)
     assert error < 0.01
+
+
+def test_no_frames_combine_to_missing_pixels():
+    mean, variance = rd.combine_frames(np.ones((0, 4, 5)), return_variance=True)
+    assert_array_equal([mean, variance], np.full((2, 4, 5), np.nan))
