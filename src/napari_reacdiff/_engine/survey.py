@@ -14,7 +14,7 @@ import numpy as np
 from .arrays import Array, Pixels
 from .layout import Layout
 from .mosaic import SITES
-from .sampling import Box, computed, in_planes, spread, stream_frames
+from .sampling import Box, computed, crop, in_planes, spread, stream_frames
 from .team import Team
 
 T = TypeVar("T")
@@ -126,7 +126,7 @@ class Survey:
         """Measure each frame (channels, z, y, x) in C order, or at most so many, spread evenly."""
         shape, stacked = self.image.shape, self.layout.independent
         count = math.prod(shape[axis] for axis in stacked)
-        boxes = in_planes((slice(None),) * len(shape), shape, stacked, spread(count, most or count))
+        boxes = in_planes(crop(shape, shape), shape, stacked, spread(count, most or count))
         with (team := self.team).phase(_PASS_SHARE):
             return list(stream_frames(self.image, self.layout, team, list(boxes), measure))
 
@@ -197,7 +197,7 @@ def _boxes(shape: tuple[int, ...], layout: Layout, pixels: int, side: int) -> li
         # Uneven phases keep the sample from locking onto a period of the data.
         phase = (0.5 + number * _GOLDEN) % 1
         plane = int((number + phase) * math.prod(outer) / planes)
-        box = list(*in_planes((slice(None),) * len(shape), shape, layout.independent, [plane]))
+        box = list(next(in_planes(crop(shape, shape), shape, layout.independent, [plane])))
         grid = map(_starts, lengths, sizes, counts, itertools.repeat(phase))
         for corner in itertools.product(*grid):
             for axis, start, size in zip(layout.axes, corner, sizes, strict=True):

@@ -1,4 +1,4 @@
-"""The one account of an image's noise, which every step and `suggest` ask."""
+"""The one estimate of an image's noise, which every step and `suggest` ask."""
 
 from __future__ import annotations
 
@@ -13,9 +13,8 @@ from .._engine.layout import Layout
 from .._engine.survey import Survey
 from .character import Character, characterise
 from .counts import Counts, sparse_counts
-from .estimation import NoiseFit, fit_noise
+from .estimation import NoiseFit, fit_noise, green_sites, unshared_variance
 from .model import NoiseModel, join_channels, scaled
-from .repeats import green_sites, unshared_variance
 
 # The sample on which noise is measured. Derived: 4096 blocks of 8 x 8 fill every bin of the fit.
 SAMPLE = {"pixels": 1 << 18, "side": 32}
@@ -111,7 +110,7 @@ class ChannelNoise:
 
 
 @dataclass(frozen=True)
-class NoiseAccount:
+class NoiseEstimate:
     channels: tuple[ChannelNoise, ...]
     # Whether a model holds one value for each channel, even if there is only one.
     listed: bool
@@ -158,16 +157,16 @@ def _repeats(survey: Survey, pixels: int, side: int) -> list[tuple[Array, Array]
     return list(zip(*pairs, strict=True)) if pairs else [None] * survey.channels
 
 
-def noise_of(survey: Survey) -> NoiseAccount:
+def noise_of(survey: Survey) -> NoiseEstimate:
     size = sample_size(survey)
 
-    def measure() -> NoiseAccount:
+    def measure() -> NoiseEstimate:
         parts = (
             survey.patches(**size),
             _repeats(survey, min(size["pixels"], _REPEAT_PIXELS), _REPEAT_SIDE),
         )
         channels = tuple(map(ChannelNoise, *parts, _typical_variances(survey, size)))
-        return NoiseAccount(channels, survey.layout.channel_axis is not None or len(channels) > 1)
+        return NoiseEstimate(channels, survey.layout.channel_axis is not None or len(channels) > 1)
 
     # A given variance may change while the image stays.
     return measure() if "variance" in survey.companions else survey.remembered("noise", measure)

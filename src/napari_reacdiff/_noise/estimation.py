@@ -29,6 +29,11 @@ _ALL_VARIED = 0.8
 # Derived: for Gaussian noise the range of 64 pixels passes so many interquartile ranges in far
 # less than one block of a million.
 _OUTLIER_RANGE = 12.3
+# In variances, where repeats are compared. Derived: cutting squares here
+# costs Gaussian noise 0.01 % of its mean square.
+_LARGEST_SQUARE = 16
+# Derived: 16 blocks give a variance to about 5 %.
+_FEWEST_REPEATED = 16
 
 
 @dataclass(frozen=True)
@@ -196,3 +201,28 @@ def _correlated(spectra: Spectra, coarse: Array, span: float) -> NoiseModel:
     plateau = power[(spectra.frequency > 0) & (spectra.frequency <= 0.22)].mean()
     power[0] = plateau
     return NoiseModel(0, power.mean() * span**2, 0, max(1, plateau / power.mean()))
+
+
+def green_sites(sites: Array) -> tuple[int, int]:
+    """Return the diagonal of a mosaic's four sites whose two levels are more alike."""
+    gaps = [np.nansum(np.abs(sites[a] - sites[3 - a])) for a in (0, 1)]
+    return (0, 3) if gaps[0] < gaps[1] else (1, 2)
+
+
+def unshared_variance(first: Array, second: Array, model: NoiseModel) -> float:
+    """Return the variance of what two sets of patches do not share, over a model's.
+
+    Any change of the scene raises it, so it is an upper bound on the noise. Copies of one
+    exposure, and too small a sample, prove nothing and give one.
+    """
+    a, b = (cut_blocks(each, enough=1) for each in (first, second))
+    difference = a - b
+    usable = np.all([np.ptp(each, axis=(1, 2)) > 0 for each in (a, b, difference)], axis=0)
+    expected = 2 * np.square(model.std((a + b).mean(axis=(1, 2)) / 2))
+    usable &= expected > 0
+    if np.count_nonzero(usable) < _FEWEST_REPEATED:
+        return 1.0
+    squares = np.square(difference[usable]) / expected[usable, None, None]
+    # Few photons have a long tail that is noise too, so only a clear excess is cut.
+    one_photon = np.square(model.gain) / expected[usable].mean()
+    return float(np.minimum(squares, _LARGEST_SQUARE * max(1, float(one_photon))).mean())

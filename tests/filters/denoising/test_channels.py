@@ -10,7 +10,7 @@ import napari_reacdiff as rd
 from benchmarks import spectra
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._engine.team import Team
-from napari_reacdiff._filters.denoising.channels import groups
+from napari_reacdiff._filters.denoising import channels
 
 
 def together(image, **options):
@@ -62,7 +62,7 @@ def test_copies_and_empty_channels_do_no_harm():
 
 
 def test_groups_give_the_same_pixels_in_memory_on_dask_and_in_a_region(monkeypatch):
-    monkeypatch.setattr(groups, "_LARGEST_GROUP", 16)
+    monkeypatch.setattr(channels, "_LARGEST_GROUP", 16)
     image = with_holes(spectra.spectra(rng(), 64, 40)[0])
     whole, lazy = together(image, workers=1), together(da.from_array(image, (7, 64, 64)))
     assert lazy.numblocks == (3, 1, 1)

@@ -10,7 +10,7 @@ from scipy import ndimage
 import napari_reacdiff as rd
 from benchmarks.star_fields import draw_star, star_field, strike
 from napari_reacdiff._catalog.job import prepare
-from napari_reacdiff._filters.outliers.kernels.screen import cubic_misses, screen
+from napari_reacdiff._filters.outliers.kernels import cubic_misses, screen
 from napari_reacdiff._filters.outliers.plane import NoisyPlane
 
 

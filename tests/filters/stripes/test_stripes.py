@@ -12,7 +12,7 @@ import napari_reacdiff as rd
 from benchmarks import scenes
 from napari_reacdiff._filters.stripes.bands import Plane
 from napari_reacdiff._filters.stripes.differences import solve, taps_of
-from napari_reacdiff._filters.stripes.kernels.bands import (
+from napari_reacdiff._filters.stripes.kernels import (
     differences,
     invert_variances,
     local_mean_square,

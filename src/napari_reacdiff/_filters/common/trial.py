@@ -21,7 +21,7 @@ _MOST_PLANES = 3
 def middle(planes: Array, side: int) -> Array:
     """Return a square of a few of (channels, planes, y, x), with a mosaic's colours in place."""
     few = planes[:: -(-len(planes) // _MOST_PLANES), [planes.shape[1] // 2]]
-    return few[..., *crop(planes.shape[2:], side, 2)]
+    return few[crop(few.shape, (*few.shape[:2], side, side), 2)]
 
 
 def tried(

@@ -20,12 +20,11 @@ from ..._engine.survey import Survey
 from ..._engine.team import Progress, Team
 from ..._noise.account import noise_of
 from ..._noise.model import NoiseModel
-from ..networks.models import MODELS, SENSING, WHITE, Name
+from ..networks.models import MODELS, SENSING, WHITE, Correction, Name
 from .detection import find_noise
 from .diagnosis import Diagnosis, diagnose, with_one_noise
 from .movies.grid import Movie
-from .report import noise_report
-from .sample import sensed_sample, wide_planes
+from .sample import noise_report, sensed_sample, wide_planes
 from .tiles import Denoiser, Product
 
 # In a plane up to this wide the sensor has few cells to go by, so its answer depends on how they
@@ -92,7 +91,7 @@ class Denoising(NoiseMapping):
 
 
 def _as_magnitude(found: Diagnosis, survey: Survey, reduced: set[int]) -> Diagnosis:
-    from .corrections.rician import common_sigma
+    from .rician import common_sigma
 
     sample = noise_of(survey).channels[0].patches
     known = sample[np.isfinite(sample)]
@@ -117,8 +116,8 @@ def _with_peaks(found: Diagnosis, survey: Survey) -> Diagnosis:
 
 
 def _resolve(settings: Denoising, survey: Survey) -> Denoising:
-    from .channels.groups import fit_bases
-    from .corrections.protect import protecting_blur
+    from .channels import fit_bases
+    from .corrections import protecting_blur
     from .verification import pooled, verified
 
     model, is_told = MODELS[settings.model] if settings.model else None, bool(survey.companions)
@@ -130,14 +129,16 @@ def _resolve(settings: Denoising, survey: Survey) -> Denoising:
         found = with_one_noise(found, survey)
     bases = fit_bases(survey, found, settings.rician)
     # Many related channels show their noise apart from their scene, which is better evidence.
-    has_witness = any(basis.reduction or basis.witnesses for basis in bases.values())
+    has_witness = any(basis.truncation or basis.witnesses for basis in bases.values())
     is_automatic = settings.model is None and settings.noise is None and not is_told
     if is_automatic and not has_witness and (tested := verified(survey, found)) is not found:
         found, bases = tested, fit_bases(survey, tested, settings.rician)
-    if found.model.generation > 1:
-        found = _with_peaks(found if is_told else pooled(survey, found), survey)
+    if Correction.STACK_NOISE in found.model.corrections and not is_told:
+        found = pooled(survey, found)
+    if Correction.SPECTRAL_PEAKS in found.model.corrections:
+        found = _with_peaks(found, survey)
     if settings.rician:
-        reduced = {n + c for n, b in bases.items() if b.reduction for c in b.reduction.channels}
+        reduced = {n + c for n, b in bases.items() if b.truncation for c in b.truncation.channels}
         found = _as_magnitude(found, survey, reduced)
     protect = protecting_blur(settings.protect, survey.layout) if settings.protect else None
     products: tuple[Product, ...] = ("image", "noise") if settings.outputs else ("image",)
@@ -224,7 +225,7 @@ def _summarise(run: Run[Denoising]) -> str:
 def _remainder(
     settings: Denoising, before: Array, after: Array, channel: int, noise: NoiseModel
 ) -> Array:
-    from .corrections.rician import beyond_the_floor
+    from .rician import beyond_the_floor
 
     removed = before - after
     return beyond_the_floor(removed, after, noise.std(before)) if settings.rician else removed

@@ -69,16 +69,16 @@ def _is_clean(noise: NoiseModel, channel: ChannelNoise) -> bool:
 
 def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = None) -> Diagnosis:
     """Complete what the user has said. In doubt the noise is sensed, which costs little."""
-    account, cautions, explained = noise_of(survey), [], True
-    channels = account.channels
+    estimate, cautions, explained = noise_of(survey), [], True
+    channels = estimate.channels
     if "variance" in survey.companions:
-        noise = account.model
+        noise = estimate.model
         explained = not any(
             channel.character.correlated for channel in channels[:: 1 + len(channels) // 8]
         )
     elif noise is None and model and not model.senses:
-        noise = account.certain
-        if account.may_be_texture:
+        noise = estimate.certain
+        if estimate.may_be_texture:
             cautions.append(MAY_BE_TEXTURE)
     elif noise is None:
         refuted = 0
@@ -86,7 +86,7 @@ def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = N
             survey.team.tick()
             refuted += not channel.character.explained
         explained = refuted <= _REFUTED_BY_CHANCE * len(channels)
-        noise = account.joined(list(map(_without_false_gain, channels)))
+        noise = estimate.joined(list(map(_without_false_gain, channels)))
     if len(channels) == 1 and survey.layout.rank == 2 and looks_like_a_mosaic(channels[0].patches):
         cautions.append(_MOSAIC)
     units = split_channels(noise, len(channels))

@@ -1,4 +1,4 @@
-"""What the sensing model makes of a few patches, for decisions about the whole image."""
+"""What the sensing model makes of a few patches: for decisions, and for the noise in words."""
 
 from __future__ import annotations
 
@@ -12,8 +12,11 @@ from ..._engine.run import run
 from ..._engine.survey import Survey
 from ..._noise.account import noise_of, sample_size
 from ..networks.models import SENSING
-from .diagnosis import diagnose
+from .diagnosis import Diagnosis, diagnose
 from .tiles import Denoiser
+
+# Noise is given as a range if it varies by more than this factor.
+_UNEVEN = 1.4
 
 
 def sensed_size(survey: Survey) -> dict[str, int]:
@@ -46,3 +49,36 @@ def wide_planes(survey: Survey, channel: int) -> Array:
     patches = np.concatenate(repeats) if repeats else survey.patches(**sensed_size(survey))[channel]
     planes = np.moveaxis(patches, 1 + survey.layout.across, 1)
     return planes[:, planes.shape[1] // 2]
+
+
+def noise_report(found: Diagnosis, survey: Survey) -> list[str]:
+    """Describe each channel's noise. Noise that no model explains is mapped on a sample."""
+    channels, lines = noise_of(survey).channels, []
+    for number, (model, channel) in enumerate(zip(found.units, channels, strict=True)):
+        if not model.std(channel.level):
+            words = "none"
+        elif found.model.senses:
+            words = _sensed(survey, number)
+        else:
+            words = f"white, standard deviation {model.std(channel.level):.3g}"
+            if model.gain:
+                words += f" at level {channel.level:.4g}, gain {model.gain:.3g}"
+        name = "site" if survey.layout.mosaic else "channel"
+        lines.append(f"{name} {number}: {words}" if len(channels) > 1 else words)
+    return lines
+
+
+def _sensed(survey: Survey, channel: int) -> str:
+    character, stds = (
+        noise_of(survey).channels[channel].character,
+        sensed_sample(survey, channel)[1],
+    )
+    stds = stds[stds > 0]
+    if not len(stds):
+        return "none"
+    low, middle, high = np.quantile(stds, [0.05, 0.5, 0.95])
+    kinds = ["correlated between pixels" if character.correlated else "white"]
+    if character.spiky:
+        kinds.append("heavy-tailed")
+    size = f"{low:.3g} to {high:.3g}" if high > _UNEVEN * low else f"{middle:.3g}"
+    return ", ".join([*kinds, f"standard deviation {size}"])

@@ -11,18 +11,16 @@ from ..._engine.arrays import Array
 from ..._engine.team import Team
 from ..._noise.model import tail_variance
 from ..._noise.stabilise import Stabiliser
-from ..common.missing import fill_from_nearest
+from ..common.missing import fill_from_nearest, fill_with_reflection
 from ..common.plateaus import lettering, plateaus
-from ..common.reflection import fill_with_reflection
 from ..networks.hints import Box, NoiseHints, Sensed
-from ..networks.models import NETWORK_HALO, TILE, UNet
+from ..networks.models import NETWORK_HALO, TILE, Correction, UNet
 from ..networks.unet.cells import CELL, cell_means, enlarge
-from .channels.basis import ChannelBasis, combined
-from .channels.dropped import Dropped
-from .corrections import rician
-from .corrections.protect import Taps, protected
-from .corrections.sequence import CORRECTIONS, Residual
+from . import rician
+from .channels import ChannelBasis, combined
+from .corrections import ON_RESIDUAL, Residual, Taps, protected
 from .diagnosis import Diagnosis
+from .dropped import Dropped
 from .signals import THIN, denoise_signal
 from .variance import even_out, relative_variance
 
@@ -117,8 +115,8 @@ class Slice:
         )
         self._probed = self._hints
         self._dropped: Dropped | None = None
-        if tile.basis.reduction:
-            self._drop(tile.basis.reduction.probe, tile.basis.reduction.grain < _WHITE_GRAIN)
+        if tile.basis.truncation:
+            self._drop(tile.basis.truncation.probe, tile.basis.truncation.grain < _WHITE_GRAIN)
         self._ceilings = {
             row: self._sensed(self.components[row], 1) for row in set(tile.basis.witnesses.values())
         }
@@ -173,7 +171,7 @@ class Slice:
 
     def hints(self, component: int) -> NoiseHints:
         basis = self.tile.basis
-        if basis.reduction and component in basis.reduction.components:
+        if basis.truncation and component in basis.truncation.components:
             return self._probed
         if witness := self._ceilings.get(basis.witnesses.get(component, -1)):
             ceiling = np.minimum(self._hints.ceiling, _WITNESS_MARGIN * witness.scale)
@@ -182,15 +180,15 @@ class Slice:
 
     def _std(self, channel: int, sensed: Array | None) -> Array | None:
         """Return a channel's noise at half the resolution, unless it is the stabiliser's."""
-        tile, reduction = self.tile, self.tile.basis.reduction
+        tile, truncation = self.tile, self.tile.basis.truncation
         if self.variances is not None:
             return np.sqrt(
                 self._variances[channel][*(slice(s.start // 2, s.stop // 2) for s in tile.box)]
             )
-        if self._probed.sensed and reduction and channel in reduction.channels:
+        if self._probed.sensed and truncation and channel in truncation.channels:
             y, x = (slice(span.start // CELL, span.stop // CELL) for span in tile.box)
             scale = self._probed.sensed.scale / float(
-                reduction.weights[reduction.channels.index(channel)]
+                truncation.weights[truncation.channels.index(channel)]
             )
             return enlarge(scale, CELL // 2, (y, x))
         if sensed is None:
@@ -205,14 +203,14 @@ class Slice:
         found, plane = self.tile.diagnosis, self.pixels[channel]
         if not found.counts[channel] and (flat := plateaus(plane)) is not None:
             noisy &= ~flat
-            if found.model.generation > 1:
+            if Correction.LETTERING in found.model.corrections:
                 noisy &= ~lettering(plane, flat, _INK * self.tile.stabilisers[channel].std)
         return np.pad(noisy, self.tile.padding)[self.tile.box]
 
     def _residual(self, channel: int, components: Array, sensed: Array | None) -> Residual:
         """Return one channel's change and noise in the box, given those of the components."""
         tile, stabiliser = self.tile, self.tile.stabilisers[channel]
-        before = self.stabilised[channel][tile.box]
+        before, corrections = self.stabilised[channel][tile.box], tile.diagnosis.model.corrections
         added = combined(tile.basis.synthesis[channel], components)
         dropped = self._dropped.noise(channel) if self._dropped else None
         if dropped is not None:
@@ -220,8 +218,7 @@ class Slice:
         std, variance = stabiliser.relative_std(before + added), np.float32(1)
         if (relative := self._std(channel, sensed)) is not None:
             std *= (relative := enlarge(relative, 2))
-            if tile.diagnosis.model.generation > 1 and stabiliser.gain:
-                # A gain that fine structure has inflated must not inflate the bias too.
+            if Correction.INFLATED_GAIN in corrections and stabiliser.gain:
                 variance = np.minimum(np.square(relative), 1)
         elif stabiliser.gain:
             # The transform counts 3/8 of a photon that is not there.
@@ -238,10 +235,10 @@ class Slice:
             tile.strength,
             dropped is not None,
             tile.diagnosis.is_periodic,
-            tile.diagnosis.model.generation,
         )
-        for correct in () if tile.is_plain else CORRECTIONS:
-            correct(residual)
+        for correction in corrections:
+            if correction in ON_RESIDUAL and not tile.is_plain:
+                ON_RESIDUAL[correction](residual)
         if tile.protect:
             residual.change = protected(residual.change, residual.has_noise, tile.protect)
         if channel in self._evened:

@@ -20,8 +20,8 @@ from ..._noise.stabilise import Stabiliser
 from .diagnosis import DEPTH, Diagnosis
 
 if TYPE_CHECKING:
-    from .channels.basis import ChannelBasis
-    from .corrections.protect import Taps
+    from .channels import ChannelBasis
+    from .corrections import Taps
     from .volumes import Estimate
 
 Product = Literal["image", "noise"]
@@ -102,7 +102,7 @@ class Denoiser:
         tick: Callable[[float], None],
     ) -> Iterator[Estimate]:
         """Yield an estimate for each slice in the core of one group's (channels, slices, y, x)."""
-        from .channels.basis import ChannelBasis
+        from .channels import ChannelBasis
         from .slices import Tile
         from .volumes import estimates
 

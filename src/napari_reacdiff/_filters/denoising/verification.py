@@ -78,7 +78,7 @@ def _correlation(planes: Array) -> float:
 
 def _is_refuted(survey: Survey, found: Diagnosis, channel: int) -> bool:
     repeats = noise_of(survey).channels[channel].repeats
-    if repeats and np.array_equal(*repeats, equal_nan=True):
+    if repeats and np.array_equal(repeats[0], repeats[1], equal_nan=True):
         repeats = None
     planes, team = wide_planes(survey, channel), survey.team.helper()
     if not repeats:
@@ -122,8 +122,8 @@ def _as_white(found: Diagnosis, units: list[NoiseModel]) -> Diagnosis:
 
 def verified(survey: Survey, found: Diagnosis) -> Diagnosis:
     """Return the diagnosis, or that of white noise if the sensing model's claim is refuted."""
-    account = noise_of(survey)
-    if not found.model.senses or min(account.channels[0].patches.shape[-2:]) < _NARROWEST:
+    estimate = noise_of(survey)
+    if not found.model.senses or min(estimate.channels[0].patches.shape[-2:]) < _NARROWEST:
         return found
     channels = range(0, len(found.units), math.ceil(len(found.units) / _MOST_CHANNELS))
 
@@ -133,9 +133,9 @@ def verified(survey: Survey, found: Diagnosis) -> Diagnosis:
 
     if not survey.remembered(("refuted", repr(found.units)), test):
         return found
-    units = [channel.white for channel in account.channels]
+    units = [channel.white for channel in estimate.channels]
     cautions = (*found.cautions, _TEXTURE.format(found.model.name))
-    return replace(_as_white(found, units), noise=account.joined(units), cautions=cautions)
+    return replace(_as_white(found, units), noise=estimate.joined(units), cautions=cautions)
 
 
 def pooled(survey: Survey, found: Diagnosis) -> Diagnosis:

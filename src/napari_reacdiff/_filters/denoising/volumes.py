@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._noise.spectra import dct_matrix
+from ..networks.models import Correction
 from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 from .diagnosis import DEPTH
 from .slices import Slice, Tile
@@ -111,7 +112,7 @@ def estimates(
         added = _together(tile, [each.source for each in flat])[0]
         if not tile.is_plain:
             _blend(tile, added, flat)
-            if tile.diagnosis.model.generation > 1:
+            if Correction.SHARED_DETAIL in tile.diagnosis.model.corrections:
                 _restore_shared(added)
         for k, z in enumerate(window):
             held[z].total += taper[k] * added[:, k]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,28 @@ from ..._engine.team import Team
 from .hints import Box, NoiseHints, Sensed
 
 Name = Literal["unet2-any", "unet2-white", "unet1-any", "unet1-white", "reaction1"]
+
+
+class Correction(Enum):
+    """What `denoise` may do about a model's known faults."""
+
+    # No slice of a stack has much less noise than the others agree on.
+    STACK_NOISE = auto()
+    # What is drawn on a blank ground has no noise.
+    LETTERING = auto()
+    # A gain that fine structure has inflated must not inflate the transform's bias too.
+    INFLATED_GAIN = auto()
+    # What distant slices of a volume have all lost is put back.
+    SHARED_DETAIL = auto()
+    # The rest act on each plane's residual, in the order of the model's list.
+    SPARSE_COUNTS = auto()
+    SPARSE_COUNTS_AND_CONTRAST = auto()
+    SPECTRAL_PEAKS = auto()
+    NOISELESS_PIXELS = auto()
+    SPOT_FLUX = auto()
+    LOCAL_MEAN = auto()
+    LOCAL_MEAN_BUT_AT_BORDERS = auto()
+    POSITIVE_COUNTS = auto()
 
 
 @dataclass(frozen=True)
@@ -26,9 +49,12 @@ class Model:
     alignment: int
     # Whether it finds the noise for itself. If not, the noise must be white with a variance of one.
     senses: bool = False
-    # The second reads the features of texture, and its results get further corrections. The first
-    # goes without, so that it gives the results that it has always given.
-    generation: int = 1
+    # A released model keeps all three, so that it gives the results that it has always given.
+    corrections: tuple[Correction, ...] = ()
+    # Whether its sensor was trained with the features of texture.
+    reads_texture: bool = False
+    # Whether only related channels are rotated together, and their empty components dropped.
+    clusters_channels: bool = False
 
     @property
     def is_network(self) -> bool:
@@ -94,7 +120,7 @@ class UNet(Model):
         from .unet import sensor, weights
 
         scale, code, total = sensor.sense(
-            team, weights.load(self.weights), plane, hints.known, self.generation > 1
+            team, weights.load(self.weights), plane, hints.known, self.reads_texture
         )
         # Whatever other slices show, the noise is no more than all that varies here.
         scale = np.maximum(scale, np.minimum(hints.floor, total)) if hints.floor else scale
@@ -105,11 +131,42 @@ class UNet(Model):
 TILE = 32
 # How far its convolutions reach. The sensor reaches further, and needs no convolving there.
 NETWORK_HALO = 96
-SENSING = UNet("unet2-any", "unet_2.npz", 160, TILE, senses=True, generation=2)
-WHITE = UNet("unet2-white", "unet_2.npz", NETWORK_HALO, TILE, generation=2)
+WHITE = UNet(
+    "unet2-white",
+    "unet_2.npz",
+    NETWORK_HALO,
+    TILE,
+    corrections=(
+        Correction.STACK_NOISE,
+        Correction.LETTERING,
+        Correction.INFLATED_GAIN,
+        Correction.SHARED_DETAIL,
+        Correction.SPARSE_COUNTS_AND_CONTRAST,
+        Correction.SPECTRAL_PEAKS,
+        Correction.NOISELESS_PIXELS,
+        Correction.SPOT_FLUX,
+        Correction.LOCAL_MEAN,
+        Correction.POSITIVE_COUNTS,
+    ),
+    reads_texture=True,
+    clusters_channels=True,
+)
+SENSING = replace(WHITE, name="unet2-any", halo=160, senses=True)
+_UNET1 = UNet(
+    "unet1-white",
+    "unet_1.npz",
+    NETWORK_HALO,
+    TILE,
+    corrections=(
+        Correction.SPARSE_COUNTS,
+        Correction.NOISELESS_PIXELS,
+        Correction.SPOT_FLUX,
+        Correction.LOCAL_MEAN_BUT_AT_BORDERS,
+    ),
+)
 _EARLIER = (
-    UNet("unet1-any", "unet_1.npz", 160, TILE, senses=True),
-    UNet("unet1-white", "unet_1.npz", NETWORK_HALO, TILE),
+    replace(_UNET1, name="unet1-any", halo=160, senses=True),
+    _UNET1,
     Model("reaction1", "reaction_1.npz", 100, 4),
 )
 MODELS: dict[str, Model] = {model.name: model for model in (SENSING, WHITE, *_EARLIER)}

@@ -48,11 +48,11 @@ def find_outliers(planes: Array, survey: Survey) -> Finding | None:
 
     A photograph has sharp details too, but among others. Hits mostly stand alone on calm ground.
     """
-    account, mosaic = noise_of(survey), survey.layout.mosaic
-    trial: Values = {"polarity": "both", "noise": with_rounding(account.certain, survey)}
+    estimate, mosaic = noise_of(survey), survey.layout.mosaic
+    trial: Values = {"polarity": "both", "noise": with_rounding(estimate.certain, survey)}
     mended = np.asarray(tried("remove_outliers", trial, planes, survey).image)
     excess = np.nan_to_num(planes - mended)
-    noise = account.channels[1].certain if mosaic else account.certain
+    noise = estimate.channels[1].certain if mosaic else estimate.certain
     found = {
         kind: _heights(sign * excess, mended, noise, 1 + mosaic)
         for kind, sign in (("bright", 1), ("dark", -1))

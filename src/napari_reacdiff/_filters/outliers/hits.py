@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.arrays import Array
-from .drawings import LONGEST_STROKE, is_drawn
+from .exemptions import LONGEST_BLEED, LONGEST_STROKE, is_drawn, is_saturated
 from .plane import MARGIN, REACH, NoisyPlane, quantiles
-from .saturation import LONGEST_BLEED, is_saturated
 from .sharpness import THINNEST, is_round_spot, share_of, widths_at
 
 # The deviations of noise that a neighbour is given the benefit of: for a seed, and beside a hit.
@@ -49,7 +48,7 @@ class Criterion:
 
 def find_hits(field: NoisyPlane, criterion: Criterion) -> Array:
     """Return a mask of the plane: the seeds, and what they grow into."""
-    from .kernels.screen import screen
+    from .kernels import screen
 
     hits, line = np.zeros(len(field.u), bool), field.line
     if field.variance is not None and (known := field.variance[field.variance > 0]).size:
@@ -131,7 +130,7 @@ def _departure(field: NoisyPlane, at: Array) -> tuple[Array, Array, Array]:
     Both are scaled so that noise alone gives its own deviation. Between them comes whether a
     pixel departs further than its neighbours.
     """
-    from .kernels.screen import cubic_misses
+    from .kernels import cubic_misses
 
     offsets = field.around
     misses = np.empty((len(at), len(offsets)))

@@ -85,7 +85,7 @@ PARAMETERS = (
 
 
 @dataclass(frozen=True)
-class Mending(Settings):
+class OutlierSettings(Settings):
     threshold: float
     polarity: str
     fwhm: float | list[float] | None
@@ -96,7 +96,7 @@ class Mending(Settings):
     bayer: bool
 
 
-def _resolve(settings: Mending, survey: Survey) -> Mending:
+def _resolve(settings: OutlierSettings, survey: Survey) -> OutlierSettings:
     layout = survey.layout
     if isinstance(settings.fwhm, list) and len(settings.fwhm) != layout.rank:
         raise ValueError(
@@ -115,7 +115,9 @@ def _resolve(settings: Mending, survey: Survey) -> Mending:
     return replace(settings, keep_round=bool(settings.keep_round))
 
 
-def _with_widths(settings: Mending, survey: Survey, models: list[NoiseModel]) -> Mending:
+def _with_widths(
+    settings: OutlierSettings, survey: Survey, models: list[NoiseModel]
+) -> OutlierSettings:
     layout = survey.layout
     if layout.mosaic:
         return replace(settings, fwhm=_MOSAIC_FWHM)
@@ -142,7 +144,7 @@ def _without_colour(sites: Array) -> Array:
     return weave(sites - grounds + grounds.max(axis=0))
 
 
-def _hits(field: NoisyPlane, settings: Mending, fwhm: Array) -> Array:
+def _hits(field: NoisyPlane, settings: OutlierSettings, fwhm: Array) -> Array:
     def found(sign: int) -> Array:
         y, x = fwhm if sign > 0 else np.minimum(fwhm, _CAUTIOUS_FWHM)
         criterion = Criterion(settings.threshold, (y, x), bool(settings.keep_round))
@@ -162,7 +164,9 @@ def _compact(hits: Array) -> Array:
     return np.array([False, *(side <= _WIDEST_DARK for side in sides)])[labels]
 
 
-def _mended_mosaic(plane: Array, variance: Array | None, settings: Mending, fwhm: Array) -> Array:
+def _mended_mosaic(
+    plane: Array, variance: Array | None, settings: OutlierSettings, fwhm: Array
+) -> Array:
     """A hit is sharp both in its own site and among all; a star or a red spot is not."""
     sites, models = split(plane), split_channels(settings.noise, len(SITES))
     variances = [None] * len(SITES) if variance is None else split(variance)
@@ -177,7 +181,7 @@ def _mended_mosaic(plane: Array, variance: Array | None, settings: Mending, fwhm
     return weave(sites)[: len(plane), : plane.shape[1]]
 
 
-def _mend(settings: Mending, fwhm: Array, across: int, block: Block) -> None:
+def _mend(settings: OutlierSettings, fwhm: Array, across: int, block: Block) -> None:
     core = tuple(span for axis, span in enumerate(block.core) if axis != across)
     parity = sum(block.origin) - block.origin[across]
     pixels, out, *known = (
@@ -221,7 +225,7 @@ def _neighbours(frame: int, count: int) -> list[int]:
     )[1 : OTHERS + 1]
 
 
-def _plan(settings: Mending, layout: Layout, dtype: np.dtype) -> Plan:
+def _plan(settings: OutlierSettings, layout: Layout, dtype: np.dtype) -> Plan:
     # A hit lies in one exposure, which is one slice.
     across, pitch = layout.across, 1 + settings.bayer
     halo = layout.each_axis(pitch * HALO * (np.arange(3) != across))
@@ -233,12 +237,12 @@ def _plan(settings: Mending, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(stage, joint_channels=True, frames=frames, alignment=(1, pitch, pitch))
 
 
-def _changed(run: Run[Mending], team: Team | None = None) -> Pixels:
+def _changed(run: Run[OutlierSettings], team: Team | None = None) -> Pixels:
     before = run.survey.image
     return (before != run.result) & (before == before)
 
 
-def _summarise(run: Run[Mending]) -> str:
+def _summarise(run: Run[OutlierSettings]) -> str:
     if is_lazy(run.result):
         return ""
     count = np.count_nonzero(_changed(run))
@@ -246,7 +250,7 @@ def _summarise(run: Run[Mending]) -> str:
 
 
 def _cut_from_spots(
-    settings: Mending, before: Array, after: Array, channel: int, noise: NoiseModel
+    settings: OutlierSettings, before: Array, after: Array, channel: int, noise: NoiseModel
 ) -> Array:
     return np.array(
         [(a - b) * starlike(a, a > b, noise) for a, b in zip(before, after, strict=True)]
@@ -262,7 +266,7 @@ _METHOD = Method(
 
 @define(
     PARAMETERS,
-    Mending,
+    OutlierSettings,
     _plan,
     _resolve,
     VARIANCE,

@@ -46,7 +46,7 @@ class NoisyPlane:
 
     def quantiles_around(self, at: Array, hits: Array, *shares: float) -> list[Array]:
         """Do as `quantiles` does to each pixel's neighbourhood, without the hits."""
-        from .kernels.screen import known_around
+        from .kernels import known_around
 
         values, counts = np.empty((len(at), len(self.around))), np.empty(len(at), int)
         known_around(self.u, hits, at, self.around, values, counts)

@@ -40,7 +40,7 @@ class Plane:
 
     def bands(self, count: int | None = None) -> Array:
         """Return the mean of each column in equal bands of rows."""
-        from .kernels.bands import column_sums, row_sums
+        from .kernels import column_sums, row_sums
 
         height, width = self.pixels.shape
         if count is None:
@@ -59,7 +59,7 @@ class Plane:
 
     def correct(self, offsets: Array, gains: Array | None = None) -> None:
         """Undo the columns' gains, and their offsets: one row of them, or one for each band."""
-        from .kernels.bands import correct
+        from .kernels import correct
 
         gains = np.zeros(self.pixels.shape[1]) if gains is None else gains
         if offsets.any() or gains.any():
@@ -68,7 +68,7 @@ class Plane:
 
 def weights_of(residual: Array) -> Array:
     """Return one over the variance of what is no stripe, which is high on edges and texture."""
-    from .kernels.bands import invert_variances, local_mean_square
+    from .kernels import invert_variances, local_mean_square
 
     around, scratch = np.empty_like(residual), np.empty((2, residual.shape[1] + 2))
     local_mean_square(np.pad(residual, [(2, 2), (1, 1)], "symmetric"), scratch, around)

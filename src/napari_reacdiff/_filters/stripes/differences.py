@@ -46,7 +46,7 @@ def moments_of(
     They are (parts of a column, 5, differences). The weights fall with what is
     left by `fitted`, the offset and the gain of each difference.
     """
-    from .kernels.bands import differences, weighted_moments
+    from .kernels import differences, weighted_moments
 
     found, middle, residual = np.empty((3, len(plain), plain.shape[1] - order))
     offsets, gains = np.zeros((2, found.shape[1])) if fitted is None else fitted.T.copy()

@@ -18,7 +18,7 @@ from ...._engine.tiles import cuts
 from ..tiles import Denoiser
 
 if TYPE_CHECKING:
-    from .window import Exposures
+    from .window import FrameWindow
 
 # Windows start about this many frames apart, and fade into each other over twice the next.
 # Set by hand: longer windows cost more memory.
@@ -93,7 +93,7 @@ class _Task:
         outs: list[Array],
         cells_left: int,
     ) -> None:
-        from .window import Exposures, denoise_window
+        from .window import FrameWindow, denoise_window
 
         wanted, first = block.wanted_frames, block.first_frame
         denoiser = self.movie.denoiser.of_block(block, self.is_mosaic)
@@ -117,10 +117,10 @@ class _Task:
             begun = {t for t in alone if t in frames}
             block.team.map(denoise_alone, frames)
             pixels, apart, std = (np.stack([alone[t][k] for t in frames]) for k in range(3))
-            exposures = Exposures(pixels, apart, std, has_variance=len(inputs) > 1)
+            window = FrameWindow(pixels, apart, std, has_variance=len(inputs) > 1)
             alone = {t: alone[t] for t in frames[-2 * _FADE :]}
-            result = _finished(denoiser, denoise_window(block.team, full, exposures), exposures)
-            products = denoiser.chosen(exposures.pixels, result, exposures.std)
+            result = _finished(denoiser, denoise_window(block.team, full, window), window)
+            products = denoiser.chosen(window.pixels, result, window.std)
             for out, product in zip(outs, products, strict=True):
                 for t, weight, frame in zip(frames, weights.tolist(), product, strict=True):
                     if t in wanted:
@@ -131,20 +131,20 @@ class _Task:
             block.team.tick(share * len(frames))
 
 
-def _finished(denoiser: Denoiser, result: Array, exposures: Exposures) -> Array:
-    from ..corrections import rician
-    from ..corrections.protect import protected
+def _finished(denoiser: Denoiser, result: Array, window: FrameWindow) -> Array:
+    from .. import rician
+    from ..corrections import protected
 
-    pixels, found, known = exposures.pixels, denoiser.diagnosis, np.isfinite(exposures.pixels)
+    pixels, found, known = window.pixels, denoiser.diagnosis, np.isfinite(window.pixels)
     if denoiser.strength < 1:
         result = pixels + denoiser.strength**2 * (result - pixels)
     for index in np.ndindex(result.shape[:3]):
-        std = exposures.std[index]
+        std = window.std[index]
         if denoiser.protect and (unit := std.max()):
             change = ((result[index] - pixels[index]) / unit).astype(np.float32)
             kept = protected(change, known[index] & (std > 0), denoiser.protect)
             result[index] = pixels[index] + kept * unit
         if denoiser.magnitude:
-            sensed = found.model.senses and not exposures.has_variance
+            sensed = found.model.senses and not window.has_variance
             result[index] = rician.signal_of(result[index], std, sensed, found.sigmas[index[1]])
     return np.where(known, result, pixels)

@@ -15,7 +15,7 @@ from ...motion.canvas import Canvas, find_motion
 from ...networks.hints import NoiseHints
 from ...networks.models import MODELS, Model
 from ...networks.unet.cells import CELL
-from ..corrections import flux
+from ..corrections import conserve
 from ..tiles import Denoiser
 from . import events
 from .changes import BINS, BLOCK, binned, find_changes
@@ -34,7 +34,7 @@ _CEILING = 1.3
 
 
 @dataclass(frozen=True)
-class Exposures:
+class FrameWindow:
     """Arrays of (t, channels, z, y, x), in the image's units."""
 
     pixels: Array
@@ -53,27 +53,25 @@ class _Scale:
     unit: Array
 
     @classmethod
-    def of(cls, exposures: Exposures) -> _Scale:
+    def of(cls, window: FrameWindow) -> _Scale:
         found = []
-        for alone, std in zip(
-            *(a.swapaxes(0, 1) for a in (exposures.alone, exposures.std)), strict=True
-        ):
+        for alone, std in zip(*(a.swapaxes(0, 1) for a in (window.alone, window.std)), strict=True):
             levels, stds = (each[::3, :, ::5, ::5] for each in (alone, std))
             noisy = (stds > 0) & np.isfinite(levels)
             found.append(
                 (np.median(levels[noisy]), np.median(stds[noisy])) if noisy.any() else (0, 1)
             )
-        return cls(*np.array(found, exposures.alone.dtype).T[..., None, None, None])
+        return cls(*np.array(found, window.alone.dtype).T[..., None, None, None])
 
     def forward(self, pixels: Array) -> Array:
         levels = ((pixels - self.origin) / self.unit).clip(-_LARGEST, _LARGEST)
         return levels.astype(np.float32, copy=False)
 
 
-def denoise_window(team: Team, denoiser: Denoiser, exposures: Exposures) -> Array:
-    scale, known = _Scale.of(exposures), np.isfinite(exposures.pixels)
-    alone, pixels = scale.forward(exposures.alone), scale.forward(exposures.pixels)
-    std = np.minimum(exposures.std / scale.unit, _LARGEST).astype(np.float32, copy=False)
+def denoise_window(team: Team, denoiser: Denoiser, window: FrameWindow) -> Array:
+    scale, known = _Scale.of(window), np.isfinite(window.pixels)
+    alone, pixels = scale.forward(window.alone), scale.forward(window.pixels)
+    std = np.minimum(window.std / scale.unit, _LARGEST).astype(np.float32, copy=False)
     if not known.all():
         alone[~known] = np.nan
         for index in np.ndindex(alone.shape[:2]):
@@ -82,7 +80,7 @@ def denoise_window(team: Team, denoiser: Denoiser, exposures: Exposures) -> Arra
     canvas = find_motion(team, within_usual_range(alone.mean(axis=1) * alone.shape[1] ** 0.5))
     if (wild := tame(team, canvas, alone, std)).any():
         known, pixels = known & ~wild, np.where(wild, alone, pixels)
-    template = _template(team, denoiser, canvas, pixels, known, std, scale, exposures.has_variance)
+    template = _template(team, denoiser, canvas, pixels, known, std, scale, window.has_variance)
     result = np.empty_like(pixels)
     team.map(lambda t: np.copyto(result[t], canvas.view(template, t)), range(len(result)))
     # The components' pictures need a network, whichever model has denoised the frames.
@@ -92,8 +90,8 @@ def denoise_window(team: Team, denoiser: Denoiser, exposures: Exposures) -> Arra
     for channel, z in np.ndindex(pixels.shape[1:3]):
         planes = (each[:, channel, z] for each in (pixels, alone, std, result))
         _add_changes(team, canvas, model, *planes)
-    result = exposures.alone + np.where(wild, 0, result - alone) * scale.unit
-    least = np.min(exposures.pixels, (0, 2, 3, 4), where=known, initial=np.inf)
+    result = window.alone + np.where(wild, 0, result - alone) * scale.unit
+    least = np.min(window.pixels, (0, 2, 3, 4), where=known, initial=np.inf)
     return np.maximum(result, least[:, None, None, None], out=result)
 
 
@@ -177,7 +175,7 @@ def _add_changes(
 def _lost_mean(change: Array, std: Array) -> Array:
     padding = [(0, -n % CELL) for n in change.shape]
     kept = np.pad(change, padding)
-    flux.conserve(kept, np.pad(np.square(std), padding), _FRAME_MEAN_RADIUS)
+    conserve(kept, np.pad(np.square(std), padding), _FRAME_MEAN_RADIUS)
     return kept[: change.shape[0], : change.shape[1]] - change
 
 

@@ -1,4 +1,4 @@
-"""Saturated stars, whose flat cores and bleed trails are sharp but real."""
+"""What is as sharp as a hit and yet stays: lettering, drawn lines and saturated stars."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ import numpy as np
 from ..._engine.arrays import Array
 from .plane import REACH, NoisyPlane
 
-# In pixels. Set by hand; it sets the halo.
+# In pixels. It sets the halo. Set by hand.
 LONGEST_BLEED = 96
 # In deviations of the noise: light that is plainly there, and a level that may be saturated. Both
 # are set by hand.
 _CLEAR, _BRIGHT = 5, 30
+# A level or upright run of one value is drawn from this length on. Set by hand, above what a
+# saturated hit reaches.
+LONGEST_STROKE = 20
 
 
 def is_saturated(field: NoisyPlane, at: Array, ground: Array) -> Array:
@@ -51,3 +54,26 @@ def _bleeds(field: NoisyPlane, at: Array, ground: Array) -> Array:
             found[going[wide]] = True
             going = going[~wide]
     return found
+
+
+def is_drawn(field: NoisyPlane, at: Array, median: Array) -> Array:
+    """Return whether pixels are ink on a blank ground, or lie in a long stroke."""
+    values = field.u[field.square(at, REACH)]
+    inked, blank = (
+        np.count_nonzero(values == each[:, None], axis=1) for each in (field.u[at], median)
+    )
+    drawn = (inked > 1) & (inked + blank == np.count_nonzero(values == values, axis=1))
+    doubtful = np.flatnonzero(inked > REACH)
+    for step in field.steps[:2]:
+        length = np.ones(len(doubtful))
+        for sign in (-1, 1):
+            going, there = np.ones(len(doubtful), bool), at[doubtful]
+            for _ in range(LONGEST_STROKE):
+                # A run ends at the margin at the latest.
+                there = there + sign * step * going
+                going &= field.u[there] == field.u[at[doubtful]]
+                if not going.any():
+                    break
+                length += going
+        drawn[doubtful] |= length >= LONGEST_STROKE
+    return drawn

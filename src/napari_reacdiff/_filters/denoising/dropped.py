@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ...._engine.arrays import Array
-from ...._engine.team import Team
-from ...common.frames import correlated, ramp, unit_gaussian
-from ...networks.unet.cells import CELL, cell_means, enlarge, smooth_maps
-from .basis import ChannelBasis, Reduction, combined
+from ..._engine.arrays import Array
+from ..._engine.team import Team
+from ..common.frames import correlated, ramp, unit_gaussian
+from ..networks.unet.cells import CELL, cell_means, enlarge, smooth_maps
+from .channels import ChannelBasis, Truncation, combined
 
 # Objects are sought in pixels binned by two, with Gaussians of these widths in space and in
 # channels. They span lines of one channel to a few dozen, and objects of 2 to 10 pixels.
@@ -32,11 +32,11 @@ class Dropped:
         self, team: Team, basis: ChannelBasis, channels: Array, components: Array, quanta: Array
     ) -> None:
         """`quanta` has the height of one photon in each channel, or zero."""
-        assert basis.reduction is not None
+        assert basis.truncation is not None
         self._basis, self._channels, self._components = basis, channels, components
-        reduction, self._row = (
-            basis.reduction,
-            {c: n for n, c in enumerate(basis.reduction.channels)},
+        truncation, self._row = (
+            basis.truncation,
+            {c: n for n, c in enumerate(basis.truncation.channels)},
         )
         halves = np.empty((len(self._row), *(n // 2 for n in channels.shape[1:])), np.float32)
         cells = np.empty((len(halves), *(n // CELL for n in channels.shape[1:])), np.float32)
@@ -45,12 +45,12 @@ class Dropped:
             halves[self._row[channel]] = half = cell_means(self._whole(channel), 2)
             cells[self._row[channel]] = cell_means(half, CELL // 2)
 
-        team.map(measure, reduction.channels)
+        team.map(measure, truncation.channels)
         self._slow = smooth_maps(smooth_maps(cells, _SLOW), _SLOW)
         halves -= enlarge(self._slow, CELL // 2)
-        halves *= reduction.weights.astype(np.float32)[:, None, None]
-        quantum = quanta[reduction.channels] * reduction.weights / 4
-        self._rare = _rare_objects(team, halves, reduction, quantum.astype(np.float32))
+        halves *= truncation.weights.astype(np.float32)[:, None, None]
+        quantum = quanta[truncation.channels] * truncation.weights / 4
+        self._rare = _rare_objects(team, halves, truncation, quantum.astype(np.float32))
 
     def _whole(self, channel: int) -> Array:
         return self._channels[channel] - combined(self._basis.synthesis[channel], self._components)
@@ -66,7 +66,7 @@ class Dropped:
 
 
 def _rare_objects(
-    team: Team, residual: Array, reduction: Reduction, quantum: Array
+    team: Team, residual: Array, truncation: Truncation, quantum: Array
 ) -> Array | None:
     """Return from 0 to 1 where (channels, y, x) holds more than noise, or None if nowhere.
 
@@ -77,7 +77,7 @@ def _rare_objects(
     power = np.array([cell_means(np.square(plane), side) for plane in residual])
     # An object raises its own channels or its own place, but not both of these.
     across = smooth_maps(power.mean(axis=0, keepdims=True), 1)
-    variance = np.maximum(across, smooth_maps(power, _WIDE)) * max(1, reduction.grain) ** 2
+    variance = np.maximum(across, smooth_maps(power, _WIDE)) * max(1, truncation.grain) ** 2
     found = np.zeros_like(residual)
 
     def test(width: float) -> list[Array]:
@@ -86,7 +86,7 @@ def _rare_objects(
         for spectral in _SPECTRAL_WIDTHS:
             along = unit_gaussian(spectral) if spectral else np.ones(1)
             sums = correlated(blurred, [along, None, None], "constant") if spectral else blurred
-            gain = reduction.spectral_gain(along)
+            gain = truncation.spectral_gain(along)
             cells = np.abs(sums).reshape(len(sums), -1, side, sums.shape[2]).max(axis=2)
             peak = np.maximum.reduce([cells[..., k::side] for k in range(side)])
             photon = quantum[:, None, None] * (taps.max() ** 2 * along.max() / 3)

@@ -6,15 +6,24 @@ leaks between them. Among many related channels most components hold only noise,
 
 from __future__ import annotations
 
+import itertools
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.team import Team
-from ...._noise.estimation import HIGH
-from ...._noise.spectra import Spectra, cut_blocks
-from ...networks.models import TILE, Model
+from ..._engine.arrays import Array
+from ..._engine.survey import Survey
+from ..._engine.team import Team
+from ..._engine.tiles import cuts
+from ..._noise.account import noise_of, sample_size
+from ..._noise.estimation import HIGH
+from ..._noise.model import NoiseModel
+from ..._noise.spectra import Spectra, cut_blocks
+from ..._noise.stabilise import Stabiliser
+from ..networks.models import TILE, Model
+from .diagnosis import Diagnosis
+from .signals import THIN
 
 # Two channels are related if their structure correlates so well. Set by hand: colours and
 # neighbouring wavelengths pass 0.9, and stains that only share their cells stay near a half.
@@ -34,10 +43,17 @@ _KEPT_OF_NOISE = 0.06
 # On the scale of `Spectra.frequency`: the band in which weak signal shows best.
 _LOW = 0.22
 _FEWEST_BLOCKS = 16
+# Channels that are colours of one scene have structure that agrees at least this well.
+# This and the other limits of `_mixing_matrix` are set by hand.
+_ONE_SCENE = 0.6
+# It bounds the memory of a tile. Derived: with five components kept, 96 % of the noise goes.
+_LARGEST_GROUP = 128
+# A covariance needs about so many pixels for each channel, and no group is cut below the next.
+_PIXELS_PER_CHANNEL, _SMALLEST_LIMIT = 8, 16
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Truncation:
     """Related channels, of whose components only the first few are kept."""
 
     channels: list[int]
@@ -62,7 +78,7 @@ class ChannelBasis:
     # (components, channels) and its pseudo-inverse. Both act on stabilised channels.
     analysis: Array
     synthesis: Array
-    reduction: Reduction | None = None
+    truncation: Truncation | None = None
     # For each component, the weakest one of its cluster, whose noise bounds its own.
     witnesses: dict[int, int] = field(default_factory=dict)
 
@@ -206,7 +222,7 @@ def fit_basis(
     if len(live) < 2 or np.count_nonzero(usable) < _FEWEST_BLOCKS:
         return ChannelBasis.apart(count)
     spectra, pixels = Spectra.of(blocks[:, usable]), sample[0].size * float(usable.mean())
-    analysis, dropped, reduction, weakest = np.eye(count), list[int](), None, dict[int, int]()
+    analysis, dropped, truncation, weakest = np.eye(count), list[int](), None, dict[int, int]()
     together, weigh = is_series and len(live) >= _FEWEST_TO_DROP, model.senses and not is_series
     for number, members in enumerate(
         [list(range(len(live)))] if together else _clusters(spectra, pixels)
@@ -220,7 +236,7 @@ def fit_basis(
             dropped = channels[kept:].tolist()
             probe = analysis[dropped[0]].copy()
             # Its rows come before the dropped ones, so they keep their numbers.
-            reduction = Reduction(
+            truncation = Truncation(
                 channels.tolist(), channels[:kept].tolist(), weights, probe, grain, lags
             )
         elif len(members) > 1:
@@ -230,4 +246,77 @@ def fit_basis(
     row = {old: new for new, old in enumerate(c for c in range(count) if c not in dropped)}
     synthesis = np.linalg.inv(analysis) * (analysis.T != 0)
     witnesses = {row[strong]: row[weak] for strong, weak in weakest.items()}
-    return ChannelBasis(analysis[list(row)], synthesis[:, list(row)], reduction, witnesses)
+    return ChannelBasis(analysis[list(row)], synthesis[:, list(row)], truncation, witnesses)
+
+
+def _mixing_matrix(survey: Survey, models: list[NoiseModel], white: bool) -> Array:
+    """Return the matrix that decorrelates the channels and keeps the noise at one.
+
+    Noise that is not `white` is sensed best unmixed, so only colours are mixed then. This goes
+    with `unet1` and `reaction1`, and stays as released so that their recipes give their results.
+    """
+    mixing = np.eye(len(models))
+    if len(models) < 2:
+        return mixing
+    pairs = zip(models, survey.patches(**sample_size(survey)), strict=True)
+    noisy = {
+        channel: stabiliser.forward(patches)
+        for channel, (model, patches) in enumerate(pairs)
+        if not (stabiliser := Stabiliser(model, 1, patches, not white)).silent
+    }
+    if len(noisy) < 2:
+        return mixing
+    blocks = cut_blocks(np.array(list(noisy.values())))
+    varied = blocks[:, np.all(np.ptp(blocks, axis=(2, 3)) > 0, axis=0)]
+    if varied.shape[1] < 16:
+        return mixing
+    spectra = Spectra.of(varied.astype(float))
+    detail = spectra.energy(0, HIGH).mean(axis=0)
+    # Each block counts by how much signal it has, but no bright spot rules the rest.
+    signal = spectra.band(0, HIGH) / np.sqrt(1 + detail)[:, None]
+    axes = np.linalg.eigh(np.einsum("abm,cbm->ac", signal, signal))[1].T
+    if not white:
+        shapes = (spectra.band(0, 0.15) / np.sqrt(1 + detail)[:, None]).reshape(len(noisy), -1)
+        others = np.corrcoef(shapes) - np.eye(len(noisy))
+        if not others.max(axis=1).min() > _ONE_SCENE:
+            return mixing
+    noise = spectra.band(HIGH, 1)[:, detail <= np.quantile(detail, 0.2)]
+    shared = np.corrcoef(noise.reshape(len(noise), -1))
+    if np.abs(shared - np.eye(len(shared))).max() > 0.3:
+        # Demosaicked or grey pictures share their noise between channels.
+        axes /= np.sqrt(np.maximum(np.diag(axes @ shared @ axes.T), 0.01))[:, None]
+    mixing[np.ix_(list(noisy), list(noisy))] = axes
+    return mixing
+
+
+def fit_bases(survey: Survey, found: Diagnosis, is_series: bool) -> dict[int, ChannelBasis]:
+    """Return the basis of each run of neighbouring channels, by its first one.
+
+    The volumes of an MRI series share one anatomy and one noise, however unlike they look.
+    """
+    if (count := len(found.units)) < 2:
+        return {}
+    if not found.model.clusters_channels:
+        mixing = _mixing_matrix(survey, found.units, not found.model.senses)
+        return {0: ChannelBasis(mixing, np.linalg.inv(mixing))}
+    channels, model, layout = noise_of(survey).channels, found.model, survey.layout
+    limit = np.clip(
+        channels[0].patches.size // _PIXELS_PER_CHANNEL, _SMALLEST_LIMIT, _LARGEST_GROUP
+    )
+    plane = np.delete(layout.triple(survey.image.shape), layout.across)
+    may_drop, bases = plane.min() >= THIN, {}
+    for first, stop in itertools.pairwise(cuts(count, math.ceil(count / limit))):
+        sample = np.zeros((stop - first, *channels[0].patches.shape), np.float32)
+        for row, unit, channel in zip(
+            sample, found.units[first:stop], channels[first:stop], strict=True
+        ):
+            if not (stabiliser := Stabiliser(unit, 1, channel.patches, model.senses)).silent:
+                row[...] = stabiliser.forward(channel.patches)
+        bases[first] = fit_basis(
+            survey.team.helper(),
+            model,
+            np.moveaxis(sample, 2 + layout.across, 2),
+            may_drop,
+            is_series,
+        )
+    return bases

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._vector.jit import inline, kernel
+from ..._engine.arrays import Array
+from ..._vector.jit import inline, kernel
 
 
 @inline

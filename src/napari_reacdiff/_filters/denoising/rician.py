@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...networks.unet.cells import CELL, cell_means, enlarge, local_means
+from ..._engine.arrays import Array
+from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 
 # Pure noise has a mean of 1.91 deviations. Up to the first of these ratios the mean alone
 # gives sigma, which it does more precisely; from the second on the deviation does. These and

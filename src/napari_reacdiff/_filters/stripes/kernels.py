@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._vector.jit import inline, kernel
+from ..._engine.arrays import Array
+from ..._vector.jit import inline, kernel
 
 
 @inline

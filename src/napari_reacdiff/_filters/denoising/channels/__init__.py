@@ -1,1 +1,0 @@
-"""Denoising channels together, through their principal components."""

@@ -1,0 +1,214 @@
+"""What is done to a network's result before it is returned. Each model lists its own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..._engine.layout import Layout
+from ..._noise.counts import Counts
+from ..._noise.stabilise import Stabiliser
+from ..common import periodic
+from ..common.frames import correlated, ramp
+from ..networks.models import Correction
+from ..networks.unet.cells import CELL, cell_means, enlarge, pool, soften
+
+# In cells: the reach of the local mean. Used twice, it is about a Gaussian of 18 pixels.
+# Set by hand: a shorter reach brings back more noise.
+_RADIUS = 3
+# In deviations of the noise: how far a cell stands above those around it, to count as a spot.
+# Set by hand, and checked on the spots of benchmarks/denoising.py.
+_SPOT = (0.05, 0.15)
+# In pixels: the widths of the Gaussians that smooth sparse counts.
+_WIDTHS = (1, 2, 4, 8)
+# A Gaussian that holds fewer photons than the first of these hides nothing; from the second, much.
+# Set by hand, and checked on the few-photon instrument of benchmarks/instruments.py.
+_PHOTONS = (1.5, 5)
+# This share of what was removed, blurred so widely, is put back. Tuned on the cells of
+# test_instruments.py at a tenth of a photon, whose contrast `unet2` lowers by a ninth.
+_REGAIN, _REGAIN_WIDTH = 0.35, 5
+# `protect` promises 80 %. The rest allows for objects that sit otherwise on the grid.
+_KEPT = 0.84
+# A wider blur would reach past a tile's margin. Protecting this width protects all above it too.
+_WIDEST = 64
+
+Taps = tuple[Array, Array]
+
+
+def _spread(radius: int, *maps: Array) -> Array:
+    stacked = np.zeros((*maps[0].shape, 16), np.float32)
+    stacked[..., : len(maps)] = np.stack(maps, -1)
+    return pool(stacked, radius)
+
+
+def conserve(change: Array, variance: Array, radius: int = _RADIUS, exact: bool = True) -> None:
+    """Take the slow part out of a change to whole cells, so that it sums to zero.
+
+    Each pixel gives back in proportion to its noise's variance. So the dark around a
+    bright object gets no halo, and a pixel without noise stays as it is. Unless it is
+    `exact`, a little is lost at the borders, as `unet1` has always lost it.
+    """
+    means = cell_means(change)
+    if exact:
+        means = means / _spread(radius, np.ones_like(means))[..., 0]
+    sums = _spread(radius, means, cell_means(variance))
+    shares = np.divide(
+        sums[..., 0], sums[..., 1], np.zeros_like(sums[..., 0]), where=sums[..., 1] > 1e-20
+    )
+    # The window is symmetric, so spreading the shares returns all that was gathered.
+    change -= variance * enlarge(_spread(radius, shares)[..., 0], CELL)
+
+
+def _conserve_spots(change: Array, result: Array, std: Array) -> None:
+    """Make the change sum to zero over each bright spot, to which a network tends to add wings.
+
+    The result and the noise's deviation are in one unit.
+    """
+    levels, noise = cell_means(result), cell_means(std)
+    excess = (levels - soften(levels)) / np.maximum(noise, 1e-20)
+    lit = ramp(excess, *_SPOT)
+    if lit.any():
+        sums = _spread(1, lit * cell_means(change), lit * noise)
+        change -= std * enlarge(lit * sums[..., 0] / np.maximum(sums[..., 1], 1e-20), CELL)
+
+
+def _settled(photons: Array) -> Array:
+    """Smooth an estimate wherever it shows detail that rests on less than a few photons."""
+    from scipy import ndimage
+
+    blurred, before = photons, 0
+    for width in _WIDTHS:
+        blurred = ndimage.gaussian_filter(blurred, (width**2 - before**2) ** 0.5, truncate=3)
+        held, before = np.abs(blurred) * (4 * np.pi * width**2), width
+        share = ramp(held, _PHOTONS[1], _PHOTONS[0])
+        photons = photons + share * (blurred - photons)
+    return photons
+
+
+def _regained(estimate: Array, given: Array) -> Array:
+    """Give back some of the contrast that a network gives up below one photon a pixel."""
+    from scipy import ndimage
+
+    lost, level = (
+        ndimage.gaussian_filter(a, _REGAIN_WIDTH, truncate=3) for a in (given - estimate, estimate)
+    )
+    return estimate + _REGAIN * (1 - level).clip(0, 1) * lost
+
+
+def _taps(sigma: float) -> Array:
+    x = np.arange(-math.ceil(3 * sigma), math.ceil(3 * sigma) + 1)
+    taps = np.exp(-0.5 * np.square(x / sigma))
+    return taps / taps.sum()
+
+
+def protecting_blur(width: float, layout: Layout) -> Taps:
+    """Return the widest Gaussian in the plane that leaves a disc, or a ball, its contrast."""
+    from scipy import ndimage
+
+    order = [layout.across, *(axis for axis in range(3) if axis != layout.across)]
+    ratios = layout.ratios[order]
+    radii = layout.present[order] * min(width, _WIDEST) / (4 if layout.mosaic else 2) / ratios
+    grid = np.ogrid[tuple(slice(-int(r), int(r) + 1) for r in radii)]
+    ball = sum(np.square(axis / max(r, 0.5)) for axis, r in zip(grid, radii, strict=True)) <= 1
+    low, high = 0.1, max(0.5, width / 4)
+    for _ in range(12):
+        sigma = (low + high) / 2
+        sigmas = (0, *(sigma * layout.present[order][1:] / ratios[1:]))
+        blurred = ndimage.gaussian_filter(1.0 * ball, sigmas, mode="constant", truncate=3.5)
+        low, high = (sigma, high) if blurred[ball].mean() > _KEPT else (low, sigma)
+    return _taps(low / ratios[1]) if layout.rank > 1 else np.ones(1), _taps(low / ratios[2])
+
+
+def protected(change: Array, has_noise: Array, taps: Taps) -> Array:
+    """Return a plane's change less its own blur. That is linear, so it holds for any contrast."""
+    weight = has_noise.astype(np.float32)
+    total, share = (
+        correlated(each, list(taps), "constant")
+        for each in (np.where(has_noise, change, 0), weight)
+    )
+    return np.where(has_noise, change - total / np.maximum(share, 1e-6), change)
+
+
+@dataclass
+class Residual:
+    """One channel of one slice. Arrays are in units of the noise at the stabiliser's origin."""
+
+    # What denoising adds, and the noise's deviation. Corrections change both.
+    change: Array
+    std: Array
+    # The input, counted from the origin.
+    level: Array
+    # False on missing pixels, padding and saturation.
+    has_noise: Array
+    stabiliser: Stabiliser
+    counts: Counts | None
+    strength: float
+    # Whether the result rests on many channels, and so on far more photons than this one's.
+    is_pooled: bool = False
+    is_periodic: bool = False
+
+
+def smooth_sparse_counts(residual: Residual, regain: bool = True) -> None:
+    """Where photons are counted, smooth the detail that rests on only a few."""
+    if not (counts := residual.counts):
+        return
+    stabiliser = residual.stabiliser
+    quantum = counts.quantum / stabiliser.std
+    given = (residual.level + (stabiliser.origin - counts.dark) / stabiliser.std) / quantum
+    photons = given + residual.change / quantum
+    if not residual.is_pooled:
+        photons += min(1, residual.strength) ** 2 * (_settled(photons) - photons)
+        if regain:
+            photons = _regained(photons, given)
+    photons = np.maximum(photons, np.minimum(given, 0))
+    residual.change = (photons - given) * quantum
+    # Below two photons the sensor reads the noise badly, and Poisson's law gives it instead.
+    poisson = np.sqrt(np.maximum(photons, 1e-9)) * quantum
+    residual.std += (2 - photons).clip(0, 1) * (poisson - residual.std)
+
+
+def restore_spectral_peaks(residual: Residual) -> None:
+    if residual.is_periodic:
+        # In units of the local noise, so that a bright part's noise does not drown the rest.
+        std = enlarge(cell_means(residual.std), CELL) + 1e-12
+        residual.change -= std * periodic.periodic_part(residual.change * residual.has_noise / std)
+
+
+def leave_noiseless_pixels(residual: Residual) -> None:
+    residual.std *= residual.has_noise
+    residual.change *= residual.std > 0
+
+
+def conserve_spot_flux(residual: Residual) -> None:
+    # Given back channel by channel, a spot's flux would bring its spectrum's noise with it.
+    if not residual.counts and not residual.is_pooled:
+        result = (residual.level + residual.change) / residual.stabiliser.scale
+        _conserve_spots(residual.change, result, residual.std)
+
+
+def conserve_local_mean(residual: Residual, exact: bool = True) -> None:
+    conserve(residual.change, np.square(residual.std), exact=exact)
+
+
+def keep_counts_positive(residual: Residual) -> None:
+    """Conserving the mean may take a trace more from an empty pixel than it holds."""
+    if counts := residual.counts:
+        dark = (counts.dark - residual.stabiliser.origin) / residual.stabiliser.std
+        np.maximum(residual.change, np.minimum(dark - residual.level, 0), out=residual.change)
+
+
+ON_RESIDUAL: dict[Correction, Callable[[Residual], None]] = {
+    Correction.SPARSE_COUNTS: partial(smooth_sparse_counts, regain=False),
+    Correction.SPARSE_COUNTS_AND_CONTRAST: smooth_sparse_counts,
+    Correction.SPECTRAL_PEAKS: restore_spectral_peaks,
+    Correction.NOISELESS_PIXELS: leave_noiseless_pixels,
+    Correction.SPOT_FLUX: conserve_spot_flux,
+    Correction.LOCAL_MEAN: conserve_local_mean,
+    Correction.LOCAL_MEAN_BUT_AT_BORDERS: partial(conserve_local_mean, exact=False),
+    Correction.POSITIVE_COUNTS: keep_counts_positive,
+}

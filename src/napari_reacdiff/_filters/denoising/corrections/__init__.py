@@ -1,1 +1,0 @@
-"""What is done to a model's result before it is returned."""
