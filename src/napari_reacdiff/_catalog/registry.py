@@ -126,7 +126,8 @@ def define(
             coarsen,
             purpose or Purpose(),
         )
-        function.__doc__ = _document(entry)
+        if "Parameters\n" not in (function.__doc__ or ""):
+            function.__doc__ = _document(entry)
         _filters[entry.name] = entry
         return function
 

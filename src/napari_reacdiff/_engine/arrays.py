@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 if TYPE_CHECKING:
     import dask.array
 
 Array = np.ndarray
-# An image as the engine takes it: in memory, or lazy.
+# An image as the engine takes it and as filters return it: in memory, or lazy.
 Pixels: TypeAlias = "np.ndarray | dask.array.Array"
 Triple = tuple[int, int, int]
+
+
+class HoldsPixels(Protocol):
+    """An image with its description, such as a picture from `read` or an xarray."""
+
+    @property
+    def data(self) -> Any: ...
+
+
+# What a user may give as an image. Dask and Zarr arrays are array-like too.
+ImageLike: TypeAlias = ArrayLike | HoldsPixels
 
 
 def is_lazy(image: Any) -> bool:

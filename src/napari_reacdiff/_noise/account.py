@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._engine.arrays import Array, as_image
+from .._engine.arrays import Array, ImageLike, as_image
 from .._engine.layout import Layout
 from .._engine.survey import Survey
 from .character import Character, characterise
@@ -173,7 +173,7 @@ def noise_of(survey: Survey) -> NoiseEstimate:
 
 
 def estimate_noise(
-    image: object, *, axes: Sequence[int] | int | None = None, channel_axis: int | None = None
+    image: ImageLike, *, axes: Sequence[int] | int | None = None, channel_axis: int | None = None
 ) -> NoiseModel:
     """Measure the noise of an image, from the image alone.
 
@@ -183,16 +183,17 @@ def estimate_noise(
 
     Parameters
     ----------
-    image
+    image : array_like
         Any real NumPy, Dask or Zarr array. Only a bounded sample is read.
-    axes
+    axes : int or sequence of int, optional
         The spatial axes. Default: the last two that are not channels.
-    channel_axis
+    channel_axis : int, optional
         The axis that holds channels, if any; each gets its own numbers.
 
     Returns
     -------
-    A `NoiseModel`; its ``std(level)`` is the noise at an intensity.
+    noise : NoiseModel
+        Its ``std(level)`` is the noise at an intensity.
 
     References
     ----------

@@ -18,13 +18,13 @@ class NoiseModel:
 
     Parameters
     ----------
-    gain
+    gain : float or tuple of float, optional
         Intensity units per photon; 0 for noise that is the same at every level.
-    offset
+    offset : float or tuple of float, optional
         The variance at level 0. It is negative where the camera adds a baseline.
-    floor
+    floor : float or tuple of float, optional
         The least variance, which holds below the levels that the line describes.
-    grain
+    grain : float or tuple of float, optional
         The area in pixels over which the noise is correlated; 1 for white noise.
 
     Examples

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.step import run_job, warn
+from ..._engine.arrays import ImageLike, Pixels
 from ..._engine.team import Progress, Team
 
 
 def error_map(
-    image: Any,
+    image: ImageLike,
     *,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -18,7 +19,7 @@ def error_map(
     workers: int | None = None,
     progress: Progress | None = None,
     **options: Any,
-) -> Any:
+) -> Pixels:
     """Map the standard error of each pixel of `denoise(image)`.
 
     The denoiser is run again on the image plus a little more of its own noise. How
@@ -28,16 +29,30 @@ def error_map(
 
     Parameters
     ----------
-    image
+    image : array_like
         Any real NumPy, Dask or Zarr array.
-    axes, channel_axis, spacing, workers, progress
-        As for every filter.
-    **options
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+    **options : dict, optional
         The other keywords of `denoise`.
 
     Returns
     -------
-    A float array in the image's units.
+    error : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
 
     References
     ----------
@@ -57,4 +72,4 @@ def error_map(
     where: dict[str, Any] = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing}
     step = run_job(prepare("denoise", image, options, **where, team=team, outputs=["error"]), team)
     warn(step.cautions, 2)
-    return step.outputs["error"]
+    return cast("Pixels", step.outputs["error"])

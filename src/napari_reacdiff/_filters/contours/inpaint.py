@@ -16,7 +16,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import NUM_ITER
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, as_image, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, as_image, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.team import Progress
@@ -168,8 +168,8 @@ class _Patches:
     purpose=Purpose("correction"),
 )
 def inpaint(
-    image: Any,
-    mask: Any = None,
+    image: ImageLike,
+    mask: ImageLike | None = None,
     *,
     num_iter: int = 20,
     axes: Axes = None,
@@ -177,16 +177,50 @@ def inpaint(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Fill masked and missing pixels by continuing the contours round them.
 
     Holes are first filled smoothly, then smoothed along the image's contours
     (Tschumperlé 2005). The fill stays within each channel's range of known
     values. It makes no texture, and it is a guess: do not measure on it.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    mask : array_like, optional
+        Nonzero where the image is to be filled. It broadcasts against the image without
+        its channel axis. Pixels that are not finite are always filled.
+    num_iter : int, optional
+        Passes of smoothing along contours; more carry them farther into a hole, and 0
+        leaves the smooth first fill. Takes a whole number of at least 0 and at most
+        1,000.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in which the known pixels are unchanged.
+    filled : ndarray or dask.array.Array
+        A float array in which the known pixels are unchanged. It is lazy if the image
+        is.
+
+    References
+    ----------
+    Tschumperlé D (2005). Régularisation d'images multi-valuées par convolutions de
+    lignes intégrales. TAIMA, 8.
 
     Examples
     --------

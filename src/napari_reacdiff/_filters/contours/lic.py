@@ -14,7 +14,7 @@ from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import NUM_ITER, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import as_image, float_type
+from ..._engine.arrays import ImageLike, Pixels, as_image, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -141,7 +141,7 @@ def _follow(lines: Lines, block: Block) -> None:
 
 @define(PARAMETERS, Smoothing, _plan_smooth, _resolve, references=(references.TSCHUMPERLE,))
 def lic_smooth(
-    image: Any,
+    image: ImageLike,
     length: float = 4.5,
     *,
     contrast: Intensity = None,
@@ -159,16 +159,79 @@ def lic_smooth(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Smooth along curved contours, by line integral convolution.
 
     For each direction ``U``, the image is averaged along the streamline of
     ``T U`` with a Gaussian of width ``length * |T U|`` (Tschumperlé 2005). All
     channels share the tensor ``T``.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    length : float, optional
+        Width of the Gaussian along a line, where nothing slows it; longer is smoother.
+        In pixels. Takes a finite number of at least 0 and at most 200.
+    contrast : float or sequence of float, optional
+        Differences well above this are edges and stay; those below it are noise and go.
+        Higher is smoother. Automatic: from the noise. In the image's own units. Takes a
+        finite number above 0.
+    num_iter : int, optional
+        Number of passes; more is smoother. Takes a whole number of at least 1 and at
+        most 1,000.
+    angle_step : float, optional
+        Angle between the directions that are followed. Smaller is finer and slower. In
+        degrees. Takes a finite number of at least 2 and at most 180.
+    step : float, optional
+        Distance between samples along a line. Smaller is finer and slower. In pixels.
+        Takes a finite number of at least 0.05 and at most 5.
+    tensor : {'contour', 'eigenvalues'}, optional
+        contour smooths along the strongest contour; eigenvalues weighs each direction
+        by its own gradient, which also suits filaments.
+    presmooth : float, optional
+        Width of a Gaussian that smooths the copy on which edges are found, so that
+        strong noise is not taken for edges. In pixels. Takes a finite number of at
+        least 0 and at most 50.
+    rho : float, optional
+        Width of the Gaussian over which directions are averaged. Larger follows longer,
+        straighter structures. In pixels. Takes a finite number of at least 0 and at
+        most 50.
+    epsilon : float, optional
+        For the contour tensor: 1 gives flat regions the weight 1, and less gives them
+        more, up to 4. Takes a finite number of at least 1e-12 and at most 1,000,000.
+    p_along : float, optional
+        For the contour tensor: how fast smoothing along an edge falls with its
+        strength. Takes a finite number of at least 0 and at most 50.
+    p_across : float, optional
+        For the contour tensor: how fast smoothing across an edge falls with its
+        strength. Takes a finite number of at least 0 and at most 50.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units, within the image's range.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units, within the image's range. It is lazy if the
+        image is.
+
+    References
+    ----------
+    Tschumperlé D (2005). Régularisation d'images multi-valuées par convolutions de
+    lignes intégrales. TAIMA, 8.
 
     Examples
     --------
@@ -188,8 +251,8 @@ def lic_smooth(
     purpose=Purpose("transform"),
 )
 def line_integral_convolution(
-    image: Any,
-    field: Any,
+    image: ImageLike,
+    field: ImageLike,
     length: float = 5.0,
     *,
     step: float = 0.8,
@@ -198,15 +261,52 @@ def line_integral_convolution(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Average along the streamlines of a given vector field.
 
     Weights follow a Gaussian of width `length` in arc length. Applied to white
     noise, this draws the field.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    field : array_like
+        One component for each filtered axis, in the image's order, on its first axis.
+        The rest broadcasts against the image without its channel axis. Only the
+        direction counts; lines end where the field is zero or not finite.
+    length : float, optional
+        Width of the Gaussian along a line, where nothing slows it; longer is smoother.
+        In pixels. Takes a finite number of at least 0 and at most 200.
+    step : float, optional
+        Distance between samples along a line. Smaller is finer and slower. In pixels.
+        Takes a finite number of at least 0.05 and at most 5.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units, within the image's range.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units, within the image's range. It is lazy if the
+        image is.
+
+    References
+    ----------
+    Cabral B, Leedom LC (1993). Imaging vector fields using line integral convolution.
+    SIGGRAPH.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import DT, TIME, Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import float_type
+from ..._engine.arrays import ImageLike, Pixels, float_type
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -117,7 +117,7 @@ def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
     references=(references.WEICKERT, references.TSCHUMPERLE),
 )
 def tensor_diffusion(
-    image: Any,
+    image: ImageLike,
     time: Times = 8.0,
     *,
     contrast: Intensity = None,
@@ -134,16 +134,78 @@ def tensor_diffusion(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Smooth along edges and filaments, and not across them.
 
     Evolves ``div(T grad I)`` (Weickert) or ``trace(T Hessian(I))`` (Tschumperlé
     2005). The tensor ``T`` comes from the structure tensor of all channels, anew
     at each step. A result can overshoot the image's range slightly at sharp edges.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. Takes a finite number of at least 0, or a sequence
+        of up to 1000 of them.
+    contrast : float or sequence of float, optional
+        Differences well above this are edges and stay; those below it are noise and go.
+        Higher is smoother. Automatic: from the noise. In the image's own units. Takes a
+        finite number above 0.
+    form : {'divergence', 'trace'}, optional
+        divergence is div(T grad I), which conserves the mean; trace is trace(T
+        Hessian(I)).
+    tensor : {'contour', 'eigenvalues'}, optional
+        contour smooths along the strongest contour; eigenvalues weighs each direction
+        by its own gradient, which also suits filaments.
+    presmooth : float, optional
+        Width of a Gaussian that smooths the copy on which edges are found, so that
+        strong noise is not taken for edges. In pixels. Takes a finite number of at
+        least 0 and at most 50.
+    rho : float, optional
+        Width of the Gaussian over which directions are averaged. Larger follows longer,
+        straighter structures. In pixels. Takes a finite number of at least 0 and at
+        most 50.
+    epsilon : float, optional
+        For the contour tensor: 1 gives flat regions the weight 1, and less gives them
+        more, up to 4. Takes a finite number of at least 1e-12 and at most 1,000,000.
+    p_along : float, optional
+        For the contour tensor: how fast smoothing along an edge falls with its
+        strength. Takes a finite number of at least 0 and at most 50.
+    p_across : float, optional
+        For the contour tensor: how fast smoothing across an edge falls with its
+        strength. Takes a finite number of at least 0 and at most 50.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Weickert J (1998). Anisotropic diffusion in image processing. Teubner.
+
+    Tschumperlé D (2005). Régularisation d'images multi-valuées par convolutions de
+    lignes intégrales. TAIMA, 8.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -166,7 +166,7 @@ class _Enlarger:
     purpose=Purpose("transform"),
 )
 def upscale(
-    image: Any,
+    image: ImageLike,
     factor: float = 2,
     *,
     axes: Axes = None,
@@ -174,7 +174,7 @@ def upscale(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Enlarge, with straighter slanted edges than cubic interpolation gives.
 
     The image is interpolated, then smoothed along its contours with the known
@@ -182,9 +182,38 @@ def upscale(
     pixel ``j`` lies at input position ``j / factor``, so for a whole factor
     ``result[::factor, ::factor]`` is the image. It adds no detail.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    factor : float, optional
+        How many times larger each filtered axis becomes. Takes a finite number of at
+        least 1 and at most 32.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A larger float array, within the image's range.
+    enlarged : ndarray or dask.array.Array
+        A larger float array, within the image's range. It is lazy if the image is.
+
+    References
+    ----------
+    Tschumperlé D (2005). Régularisation d'images multi-valuées par convolutions de
+    lignes intégrales. TAIMA, 8.
 
     Examples
     --------

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import CONTRAST, PRESMOOTH, TIME, Each, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.evolution import fed_steps, in_cycles
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -169,7 +168,7 @@ _COHERENCE = Method(
     describe=lambda settings: _EDGES,
 )
 def edge_enhancing_diffusion(
-    image: Any,
+    image: ImageLike,
     time: Times = 3.0,
     *,
     contrast: Intensity = None,
@@ -180,7 +179,7 @@ def edge_enhancing_diffusion(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Smooth everywhere but across edges and membranes, as for electron tomograms.
 
     Evolves ``div(D grad I)``. Across the strongest direction of the structure tensor,
@@ -188,9 +187,56 @@ def edge_enhancing_diffusion(
     other directions it is one. With ``rho=0`` this is Weickert's filter. The mean is
     conserved, and flat regions are blurred by ``sqrt(2 * time)`` pixels.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. The paper's t. Takes a finite number of at least 0
+        and at most 100,000, or a sequence of up to 1000 of them.
+    contrast : float or sequence of float, optional
+        A slope, for each pixel, that is well above this is an edge and stays. Higher is
+        smoother. Automatic: from the noise. The paper's lambda. In the image's own
+        units. Takes a finite number above 0.
+    presmooth : float, optional
+        Width of a Gaussian that smooths the copy on which edges are found, so that
+        strong noise is not taken for edges. The paper's sigma. In pixels. Takes a
+        finite number of at least 0 and at most 50.
+    rho : float, optional
+        Width of the Gaussian over which directions are averaged. Larger follows longer,
+        straighter structures. The paper's rho. In pixels. Takes a finite number of at
+        least 0 and at most 50.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Weickert J (1998). Anisotropic diffusion in image processing. Teubner.
+
+    Grewenig S, Weickert J, Bruhn A (2010). From box filtering to fast explicit
+    diffusion. Pattern Recognition (DAGM), 533.
+
+    Frangakis AS, Hegerl R (2001). Noise reduction in electron tomographic
+    reconstructions using nonlinear anisotropic diffusion. J. Struct. Biol. 135.
 
     Examples
     --------
@@ -223,7 +269,7 @@ def edge_enhancing_diffusion(
     describe=lambda settings: _COHERENCE,
 )
 def coherence_enhancing_diffusion(
-    image: Any,
+    image: ImageLike,
     time: Times = 10.0,
     *,
     contrast: Intensity = None,
@@ -235,7 +281,7 @@ def coherence_enhancing_diffusion(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Smooth along fibres and flow-like patterns, and close their gaps.
 
     Evolves ``div(D grad I)``. Along the least varying direction, ``D`` is
@@ -243,9 +289,59 @@ def coherence_enhancing_diffusion(
     differences of the structure tensor's eigenvalues. In all others it is ``alpha``.
     The mean is conserved. It also draws lines in pure noise, so it proves none.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. The paper's t. Takes a finite number of at least 0
+        and at most 100,000, or a sequence of up to 1000 of them.
+    contrast : float or sequence of float, optional
+        Where slopes, for each pixel, differ between directions by well above this, the
+        image is smoothed along its lines. Automatic: from the noise. The fourth root of
+        the paper's C. In the image's own units. Takes a finite number above 0.
+    presmooth : float, optional
+        Width of a Gaussian that smooths the copy on which edges are found, so that
+        strong noise is not taken for edges. The paper's sigma. In pixels. Takes a
+        finite number of at least 0 and at most 50.
+    rho : float, optional
+        Width of the Gaussian over which directions are averaged. Larger follows longer,
+        straighter structures. The paper's rho. In pixels. Takes a finite number of at
+        least 0 and at most 50.
+    alpha : float, optional
+        The diffusivity across lines, and where there are none. The paper's alpha. Takes
+        a finite number of at least 0 and at most 1.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Weickert J (1999). Coherence-enhancing diffusion filtering. Int. J. Comput. Vis. 31.
+
+    Grewenig S, Weickert J, Bruhn A (2010). From box filtering to fast explicit
+    diffusion. Pattern Recognition (DAGM), 533.
+
+    Frangakis AS, Hegerl R (2001). Noise reduction in electron tomographic
+    reconstructions using nonlinear anisotropic diffusion. J. Struct. Biol. 135.
 
     Examples
     --------

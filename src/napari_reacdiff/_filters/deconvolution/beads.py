@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._catalog.parameters import Parameter
-from ..._engine.arrays import Array, as_image
+from ..._engine.arrays import Array, ImageLike, as_image
 from ..._engine.layout import Layout
 from ..._engine.sampling import crop
 from ..._noise.robust import robust_std
@@ -36,13 +37,13 @@ class Measurement:
 
 
 def measure_psf(
-    image: Any,
+    image: ImageLike,
     *,
-    shape: Any = None,
-    axes: Any = None,
-    objects: Any = None,
+    shape: int | Sequence[int] | None = None,
+    axes: Sequence[int] | int | None = None,
+    objects: ImageLike | None = None,
     return_objects: bool = False,
-) -> Any:
+) -> Array | tuple[Array, Array]:
     """Measure the point spread function on an image of beads or stars.
 
     Nothing is narrower than a point, so the narrowest group of objects that agree is
@@ -51,23 +52,26 @@ def measure_psf(
 
     Parameters
     ----------
-    image
+    image : array_like
         Any real array. Of a very large one, the middle is used.
-    shape
+    shape : int or sequence of int, optional
         Of the result, made odd. Default: five full widths along each axis.
-    axes
+    axes : int or sequence of int, optional
         The one to three axes of the PSF. Default: all, or the last three. Along the
         others lie more images of beads.
-    objects
+    objects : array_like, optional
         The places of the objects to use, with one row each and one column for each
         axis of the image. Each stands for the nearest peak. Default: chosen here.
-    return_objects
+    return_objects : bool, optional
         Whether to return the places of the objects that were used as well.
 
     Returns
     -------
-    A float32 array of sum one, centred on its middle pixel. With `return_objects`,
-    that and an array of the form that `objects` takes.
+    psf : ndarray
+        A float32 array of sum one, centred on its middle pixel.
+    objects : ndarray
+        The places of the objects that were used, in the form that `objects` takes. Only
+        with `return_objects`.
 
     References
     ----------

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -26,7 +27,7 @@ from ..._catalog.per_channel import PerChannel
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._catalog.stored_array import StoredArray
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.cells import Cells
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan
@@ -325,23 +326,23 @@ def _describe(settings: Deconvolving) -> Method:
     purpose=Purpose("blur", _unexplained),
 )
 def deconvolve(
-    image: Any,
-    psf: Any = None,
+    image: ImageLike,
+    psf: ImageLike | PerChannel[ImageLike] | None = None,
     *,
-    fwhm: float | list[float] | tuple[float, ...] | PerChannel[Any] | None = None,
+    fwhm: float | Sequence[float] | PerChannel[float | Sequence[float]] | None = None,
     optics: dict[str, Any] | None = None,
     method: Literal["learned", "richardson_lucy"] = "learned",
-    num_iter: int | list[int] | None = None,
+    num_iter: int | Sequence[int] | None = None,
     background: Intensity = None,
     strength: float = 1.0,
     noise: NoiseModel | float | None = None,
-    variance: Any = None,
+    variance: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Undo a known blur, with no iteration count to choose.
 
     The image is denoised once, and then sharpened until the blurred result explains
@@ -350,9 +351,79 @@ def deconvolve(
     pixels, which stay as they are. A saturated pixel tells only that the light is
     no less.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    psf : array_like or PerChannel, optional
+        The point spread function, with one axis for each filtered one and in the same
+        pixels, or a PerChannel of them. Automatic: from fwhm or optics if one is given,
+        and else from the image's beads or stars. Takes an array of finite numbers with
+        one to three axes, and some above zero.
+    fwhm : float or sequence of float or PerChannel, optional
+        Full width at half maximum of a Gaussian PSF, or a PerChannel of them, typed as
+        2 / 3. In pixels. Takes a finite number of at least 0 and at most 100, or one
+        for each filtered axis.
+    optics : dict, optional
+        The microscope, from which the PSF is computed. Beside a psf it is only a
+        record. The keys are microscope, aperture, emission, excitation, pinhole,
+        sheet_thickness, immersion_index, sample_index, depth, z_direction, pixel_size.
+        Wavelengths are in nanometres and other lengths in microns.
+    method : {'learned', 'richardson_lucy'}, optional
+        learned denoises first; richardson_lucy is the classical method.
+    num_iter : int or sequence of int, optional
+        Accelerated iterations; more is sharper. Automatic: until the blurred result
+        explains the denoised image. Takes a whole number of at least 1 and at most
+        10,000.
+    background : float or sequence of float, optional
+        The level of no light, below which no result goes. It stays in the result.
+        Automatic: about the darkest pixel. In the image's own units. Takes a finite
+        number.
+    strength : float, optional
+        Scales the noise that learned assumes: above 1 is smoother, below 1 is sharper.
+        Takes a finite number of at least 0.05 and at most 100.
+    noise : NoiseModel or float, optional
+        A NoiseModel, or a standard deviation. Automatic: measured in the image. In the
+        image's own units. Takes a NoiseModel, or a finite number of at least 0 and at
+        most 1e+150.
+    variance : array_like, optional
+        The known variance of each pixel, which replaces `noise`. It broadcasts against
+        the image, with or without its channel axis. Where it is NaN, the typical
+        variance is taken.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    deconvolved : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Richardson WH (1972). Bayesian-based iterative method of image restoration. J. Opt.
+    Soc. Am. 62.
+
+    Lucy LB (1974). An iterative technique for the rectification of observed
+    distributions. Astron. J. 79.
+
+    Biggs DSC, Andrews M (1997). Acceleration of iterative image restoration algorithms.
+    Appl. Opt. 36.
+
+    Bertero M, Boccacci P (2005). A simple method for the reduction of boundary effects
+    in the Richardson-Lucy approach to image deconvolution. Astron. Astrophys. 437.
 
     Examples
     --------

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -32,11 +33,11 @@ def _length(name: str, value: Any, zero: bool = False) -> float:
 
 
 def microscope_psf(
-    shape: Any = None,
+    shape: Sequence[int] | None = None,
     *,
     numerical_aperture: float,
     wavelength: float,
-    spacing: Any,
+    spacing: float | Sequence[float],
     immersion_index: float | None = None,
     sample_index: float | None = None,
     depth: float = 0.0,
@@ -50,36 +51,39 @@ def microscope_psf(
 
     Parameters
     ----------
-    shape
+    shape : sequence of int, optional
         Of the result. Default: one that holds the focus and most of its haze.
-    numerical_aperture
+    numerical_aperture : float
         Of the objective.
-    wavelength
+    wavelength : float
         Of the emitted light. All lengths share one unit, such as microns.
-    spacing
+    spacing : float or sequence of float
         Pixel size as (y, x) for the focal plane, or (z, y, x) for a volume.
-    immersion_index
+    immersion_index : float, optional
         The refractive index in front of the objective. Default: air up to an
         aperture of 0.95, water up to 1.27, and oil above.
-    sample_index, depth
-        The sample's own index, and how far below the coverslip the source lies.
-    kind
-        ``"widefield"``, ``"confocal"``, ``"two_photon"`` or ``"light_sheet"``.
-    excitation
+    sample_index : float, optional
+        The sample's own refractive index. Default: that of the immersion.
+    depth : float, optional
+        How far below the coverslip the source lies.
+    kind : {'widefield', 'confocal', 'two_photon', 'light_sheet'}, optional
+        How the image was taken.
+    excitation : float, optional
         The laser's wavelength. Default: 0.94 times the emitted one for a confocal,
         and 1.77 times for two photons.
-    pinhole
+    pinhole : float, optional
         A confocal pinhole's diameter, in Airy units.
-    sheet_thickness
+    sheet_thickness : float, optional
         The full width at half maximum of a Gaussian light sheet. Default: three
         times the objective's own axial width.
-    z_direction
+    z_direction : {'into_sample', 'toward_coverslip'}, optional
         Whether the planes run ``"into_sample"`` or ``"toward_coverslip"`` as their
         index grows. It matters where the two refractive indices differ.
 
     Returns
     -------
-    A float32 array of sum one, with its peak at ``n // 2`` along each axis.
+    psf : ndarray
+        A float32 array of sum one, with its peak at ``n // 2`` along each axis.
 
     References
     ----------

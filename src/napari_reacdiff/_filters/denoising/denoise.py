@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, Values, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, Pixels
+from ..._engine.arrays import Array, ImageLike, Pixels
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.survey import Survey
@@ -254,7 +253,7 @@ def _remainder(
     coarsen=_coarsen,
 )
 def denoise(
-    image: Any,
+    image: ImageLike,
     *,
     strength: float = 1.0,
     noise: NoiseModel | float | None = None,
@@ -263,13 +262,13 @@ def denoise(
     bayer: bool = False,
     model: Name | None = None,
     protect: float | None = None,
-    variance: Any = None,
+    variance: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Remove an instrument's noise, with nothing to set.
 
     The noise is stabilised by the generalised Anscombe transform, and a small
@@ -285,9 +284,71 @@ def denoise(
     components. With `time_axis`, each frame gains from all that show the same thing,
     even if the scene drifts or shakes. Every frame stays where it was.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    strength : float, optional
+        Scales the assumed noise: above 1 is smoother, below 1 keeps more grain. Takes a
+        finite number of at least 0 and at most 100.
+    noise : NoiseModel or float, optional
+        White noise that you know, as a NoiseModel or a standard deviation. More is
+        smoother. Automatic: any noise, found in the image. In the image's own units.
+        Takes a NoiseModel, or a finite number of at least 0 and at most 1e+150.
+    time_axis : int, optional
+        The axis that holds a movie's frames, so that they help each other. None: each
+        alone.
+    rician : bool, optional
+        The image is a magnitude, as in MRI: also remove the floor that noise adds to
+        dim tissue.
+    bayer : bool, optional
+        The image is a raw colour mosaic: keep its four sites apart.
+    model : {'unet2-any', 'unet2-white', 'unet1-any', 'unet1-white', 'reaction1'}, optional
+        The trained model. One whose name ends in any senses the noise for itself; the
+        others take it to be white. Automatic: chosen from the estimated noise.
+    protect : float, optional
+        A disc this wide, or wider, keeps 80 % of its contrast however faint it is.
+        Smaller leaves more noise. None: nothing is protected. In pixels. Takes a finite
+        number of at least 1 and at most 1,000,000.
+    variance : array_like, optional
+        The known variance of each pixel, which replaces `noise`. It broadcasts against
+        the image, with or without its channel axis. Where it is NaN, the typical
+        variance is taken.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    denoised : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Mäkitalo M, Foi A (2013). Optimal inversion of the generalized Anscombe
+    transformation for Poisson-Gaussian noise. IEEE Trans. Image Process. 22, 91.
+
+    Ronneberger O, Fischer P, Brox T (2015). U-Net: convolutional networks for
+    biomedical image segmentation. MICCAI, 234.
+
+    Chen Y, Pock T (2017). Trainable nonlinear reaction diffusion: a flexible framework
+    for fast and effective image restoration. IEEE Trans. Pattern Anal. Mach. Intell.
+    39.
+
+    Koay CG, Basser PJ (2006). Analytically exact correction scheme for signal
+    extraction from noisy magnitude MR signals. J. Magn. Reson. 179.
 
     Examples
     --------
@@ -308,7 +369,7 @@ def denoise(
     purpose=Purpose("transform"),
 )
 def noise_map(
-    image: Any,
+    image: ImageLike,
     *,
     bayer: bool = False,
     model: Name | None = None,
@@ -317,16 +378,50 @@ def noise_map(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Map the noise's standard deviation at each pixel.
 
     This is the noise that `denoise` finds. It follows the brightness by the camera
     model ``variance = gain * level + offset``, and a sensor follows any change
     across the field or along a stack. Padding has none.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    bayer : bool, optional
+        The image is a raw colour mosaic: keep its four sites apart.
+    model : {'unet2-any', 'unet2-white', 'unet1-any', 'unet1-white', 'reaction1'}, optional
+        The trained model. One whose name ends in any senses the noise for itself; the
+        others take it to be white. Automatic: chosen from the estimated noise.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    std : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Mäkitalo M, Foi A (2013). Optimal inversion of the generalized Anscombe
+    transformation for Poisson-Gaussian noise. IEEE Trans. Image Process. 22, 91.
+
+    Ronneberger O, Fischer P, Brox T (2015). U-Net: convolutional networks for
+    biomedical image segmentation. MICCAI, 234.
 
     Examples
     --------

@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from ..._catalog.parameters import (
 )
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.evolution import in_cycles
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -239,10 +238,10 @@ _METHOD = Method(
     describe=lambda settings: _METHOD,
 )
 def speckle_diffusion(
-    image: Any,
+    image: ImageLike,
     time: Times | None = None,
     *,
-    speckle_scale: float | list[float] | None = None,
+    speckle_scale: float | Sequence[float] | None = None,
     offset: Intensity = None,
     dt: float | None = None,
     axes: Axes = None,
@@ -250,7 +249,7 @@ def speckle_diffusion(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Smooth the speckle of ultrasound, OCT and radar, and keep edges at any brightness.
 
     Evolves ``div(c grad I) / 4`` with ``c = 1 / (1 + (q² - q0²) / (q0² (1 + q0²)))``, at
@@ -258,9 +257,51 @@ def speckle_diffusion(
     measured anew at each step. An `offset` adapts it to compressed
     displays, whose noise is nearly additive. The mean is conserved.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. Automatic: until clearly more than the noise goes.
+        The paper's t. Takes a finite number of at least 0, or a sequence of up to 1000
+        of them.
+    speckle_scale : float or sequence of float, optional
+        The coefficient of variation of pure speckle at the start; it then falls as the
+        image's does. Higher is smoother. Automatic: the image's usual one. The paper's
+        q0. Takes a finite number above 0 and at most 1,000.
+    offset : float or sequence of float, optional
+        Added to the image, so that its noise is proportional to its intensity, and
+        taken off again. Zero gives the paper's filter. Automatic: from the noise of dim
+        and bright parts. In the image's own units. Takes a finite number.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0 and at most 1.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Yu Y, Acton ST (2002). Speckle reducing anisotropic diffusion. IEEE Trans. Image
+    Process. 11.
 
     Examples
     --------

@@ -24,7 +24,7 @@ from ..._catalog.parameters import (
 )
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, Pixels, float_type, is_lazy
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type, is_lazy
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
@@ -282,7 +282,7 @@ def _edges(run: Run[FitzHughNagumo], team: Team) -> Pixels:
     purpose=Purpose("transform"),
 )
 def fitzhugh_nagumo(
-    image: Any,
+    image: ImageLike,
     time: Times = 32.0,
     *,
     a: float = 0.1,
@@ -297,15 +297,66 @@ def fitzhugh_nagumo(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Trace the contours between dark and bright, in noise.
 
     The kinetics are ``F = beta u (u - a) (1 - u) - v`` and ``G = u - b v``. Bright
     regions fire and then fall silent, except along their borders.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the system evolves. Several times give one snapshot each. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
+    a : float, optional
+        The level that is traced: 0 is dark and 0.2 bright. Takes a finite number of at
+        least 0 and at most 1.
+    beta : float, optional
+        Speed of the activator's reaction. Takes a finite number of at least 0 and at
+        most 1,000,000.
+    b : float, optional
+        Decay of the inhibitor. Takes a finite number of at least 0 and at most
+        1,000,000.
+    diffusivity_u : float, optional
+        Diffusivity of the activator, Du. Takes a finite number of at least 0 and at
+        most 1,000,000.
+    diffusivity_v : float, optional
+        Diffusivity of the inhibitor, Dv. Takes a finite number of at least 0 and at
+        most 1,000,000.
+    value_range : sequence of float or sequence of sequence of float, optional
+        The intensities that count as dark and as bright. Automatic: the means of the
+        image's two classes. In the image's own units. Takes two finite numbers, low
+        then high.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    An edge strength from 0 to about 1. Threshold it at a quarter of its maximum.
+    edges : ndarray or dask.array.Array
+        An edge strength from 0 to about 1. Threshold it at a quarter of its maximum. It
+        is lazy if the image is.
+
+    References
+    ----------
+    Morfu S. Traitement d'images inspiré des processus de réaction-diffusion.
 
     Examples
     --------
@@ -330,7 +381,7 @@ def fitzhugh_nagumo(
     purpose=Purpose("transform"),
 )
 def brusselator(
-    image: Any,
+    image: ImageLike,
     time: Times = 15.0,
     *,
     a: float = 4.5,
@@ -346,16 +397,67 @@ def brusselator(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Grow a texture of spots or stripes where the image is bright.
 
     The kinetics are ``F = A - (B + 1) u + u^2 v`` and ``G = B u - u^2 v``, with
     ``B`` raised in bright regions and lowered in dark ones. Every slice starts
     from the same seeded noise.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the system evolves. Several times give one snapshot each. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
+    a : float, optional
+        Feed of the activator, A. Takes a finite number above 0 and at most 1,000,000.
+    b : float, optional
+        The control constant, B. Patterns form above (1 + A sqrt(Du/Dv))^2. Takes a
+        finite number of at least 0 and at most 1,000,000.
+    steering : float, optional
+        How far the image moves B, as a share of it. Takes a finite number of at least 0
+        and at most 2.
+    diffusivity_u : float, optional
+        Diffusivity of the activator, Du. Takes a finite number of at least 0 and at
+        most 1,000,000.
+    diffusivity_v : float, optional
+        Diffusivity of the inhibitor, Dv. Takes a finite number of at least 0 and at
+        most 1,000,000.
+    seed : int, optional
+        Picks the pattern. Takes a whole number of at least 0 and at most 4,294,967,295.
+    value_range : sequence of float or sequence of sequence of float, optional
+        The intensities that count as dark and as bright. Automatic: the means of the
+        image's two classes. In the image's own units. Takes two finite numbers, low
+        then high.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    The activator, which varies about `a`.
+    activator : ndarray or dask.array.Array
+        The activator, which varies about `a`. It is lazy if the image is.
+
+    References
+    ----------
+    Morfu S. Traitement d'images inspiré des processus de réaction-diffusion.
 
     Examples
     --------
@@ -379,7 +481,7 @@ def brusselator(
     purpose=Purpose("transform"),
 )
 def oregonator(
-    image: Any,
+    image: ImageLike,
     time: Times = 0.5,
     *,
     epsilon: float = 0.02,
@@ -394,16 +496,66 @@ def oregonator(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Grow bright objects by a wave of excitation.
 
     The kinetics are ``F = (u - u^2 - f v (u - q) / (u + q)) / epsilon`` and
     ``G = u - v``. Fronts leave the objects at a constant speed, so the region
     that they sweep is a dilation.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the system evolves. Several times give one snapshot each. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
+    epsilon : float, optional
+        The activator's time scale; smaller is faster. Takes a finite number of at least
+        1e-06 and at most 1,000,000.
+    f : float, optional
+        Strength of the inhibition; larger slows the wave. Takes a finite number of at
+        least 0 and at most 1,000,000.
+    q : float, optional
+        Sets the resting level. Takes a finite number of at least 1e-06 and at most 0.5.
+    diffusivity_u : float, optional
+        Diffusivity of the activator, Du. Takes a finite number of at least 0 and at
+        most 1,000,000.
+    diffusivity_v : float, optional
+        Diffusivity of the inhibitor, Dv. Takes a finite number of at least 0 and at
+        most 1,000,000.
+    value_range : sequence of float or sequence of sequence of float, optional
+        The intensities that count as dark and as bright. Automatic: the means of the
+        image's two classes. In the image's own units. Takes two finite numbers, low
+        then high.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    The highest activator level so far: above 0.4 where the wave has passed.
+    peak : ndarray or dask.array.Array
+        The highest activator level so far: above 0.4 where the wave has passed. It is
+        lazy if the image is.
+
+    References
+    ----------
+    Morfu S. Traitement d'images inspiré des processus de réaction-diffusion.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter, of_channel
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, Pixels, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -131,24 +132,57 @@ _METHOD = Method(
     purpose=Purpose("correction"),
 )
 def subtract_background(
-    image: Any,
-    size: float | list[float] | None = None,
+    image: ImageLike,
+    size: float | Sequence[float] | None = None,
     *,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Subtract a smooth background: a sky's gradient, haze, or a bright ground.
 
     Objects are masked, whether they are bright or dark, and a smooth surface is fitted
     to the rest of each slice. Empty ground then has a mean of zero; nothing is clipped.
     An object that is as wide and as smooth as the background goes with it.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    size : float or sequence of float, optional
+        The width of the largest objects that must stay. Smaller follows the background
+        more closely. Automatic: as closely as parts that are held out bear out. In
+        pixels. Takes a finite number of at least 1 and at most 1,000,000,000.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    subtracted : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Stat.
+    Sci. 11.
+
+    Bertin E, Arnouts S (1996). SExtractor: software for source extraction. Astron.
+    Astrophys. Suppl. 117.
 
     Examples
     --------

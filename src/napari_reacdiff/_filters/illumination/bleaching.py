@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import FRAMES_AXIS, INTENSITY, Each, Parameter, given_for
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -210,27 +209,64 @@ def _describe(settings: Bleaching) -> Method:
     purpose=Purpose("correction"),
 )
 def correct_bleaching(
-    image: Any,
+    image: ImageLike,
     time_axis: int = 0,
     dark: Intensity = None,
     flicker: bool = False,
     *,
-    decay: Any = None,
+    decay: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Bring a fading movie's frames back to the light of the first.
 
     A smooth decay is fitted to the frames at rest, so transients and their ratios
     stay. Each channel has its own. A slow real loss of signal cannot be told from
     bleaching, and the noise of late frames grows with their light.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time_axis : int, optional
+        The axis that holds the frames.
+    dark : float or sequence of float, optional
+        What the camera gives without light; it stays. Automatic: the level that does
+        not fade. In the image's own units. Takes a finite number.
+    flicker : bool, optional
+        Correct frame by frame, as for a flickering lamp. Real changes of the total then
+        go too.
+    decay : array_like, optional
+        Each frame's light over the first frame's, as (frames, channels). Automatic:
+        fitted.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    corrected : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Miura K (2020). Bleach correction ImageJ plugin for compensating the photobleaching
+    of time-lapse sequences. F1000Research 9.
 
     Examples
     --------

@@ -15,7 +15,7 @@ from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.parameters import INTENSITY, Each, Parameter, Values
 from ..._catalog.registry import define
 from ..._catalog.step import call, warn
-from ..._engine.arrays import Array, Pixels, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -231,26 +231,64 @@ def _describe(settings: Shading) -> Method:
     purpose=Purpose("correction", pooled="coarse_flat"),
 )
 def correct_shading(
-    image: Any,
-    flat: Any = None,
-    dark: Any = None,
+    image: ImageLike,
+    flat: ImageLike | None = None,
+    dark: float | ImageLike | None = None,
     *,
-    coarse_flat: Any = None,
+    coarse_flat: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Even out the illumination: vignetting, a tilted lamp, the shadows of dust.
 
     The result is ``(image - dark) / flat``. A measured flat frame, known by a mean
     above 4, first loses the dark too and is scaled to a mean of one. Without any,
     the flat field is that of `estimate_shading`.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    flat : array_like, optional
+        The flat field: one from estimate_shading, or one or several measured frames of
+        an even sample. Automatic: estimated from all frames.
+    dark : float or array_like, optional
+        What the camera gives without light: a number, or one or several dark frames. If
+        it is not given, zero. In the image's own units.
+    coarse_flat : array_like, optional
+        An estimated flat field on a coarser grid, as a recipe stores it. It is
+        interpolated.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units, above the dark.
+    corrected : ndarray or dask.array.Array
+        A float array in the image's units, above the dark. It is lazy if the image is.
+
+    References
+    ----------
+    Peng T et al. (2017). A BaSiC tool for background and shading correction of optical
+    microscopy images. Nat. Commun. 8.
+
+    Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Stat.
+    Sci. 11.
 
     Examples
     --------
@@ -261,8 +299,8 @@ def correct_shading(
 
 
 def estimate_shading(
-    images: Any,
-    dark: Any = None,
+    images: ImageLike,
+    dark: float | ImageLike | None = None,
     *,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -278,16 +316,30 @@ def estimate_shading(
 
     Parameters
     ----------
-    images
+    images : array_like
         Any real NumPy, Dask or Zarr array, or a list of frames.
-    dark
+    dark : float or array_like, optional
         What the camera gives without light: a number, or dark frames. Default: zero.
-    axes, channel_axis, spacing, workers, progress
-        As for every filter.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
 
     Returns
     -------
-    One frame, with a mean of one in each channel.
+    flat : ndarray
+        One frame, with a mean of one in each channel.
 
     References
     ----------

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import FRAMES_AXIS, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import float_type
+from ..._engine.arrays import ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.reduction import Reduction
@@ -99,18 +98,18 @@ _METHOD = Method(
     purpose=Purpose("transform", reduces_time=True),
 )
 def combine_frames(
-    image: Any,
+    image: ImageLike,
     time_axis: int = 0,
     align: bool = True,
     *,
-    shifts: Any = None,
+    shifts: ImageLike | None = None,
     return_variance: bool = False,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels | tuple[Pixels, Pixels]:
     """Combine several exposures of one scene into one image.
 
     The frames are aligned with the first, and weighted by their noise. What stands
@@ -118,9 +117,49 @@ def combine_frames(
     three frames to be sure; of two, the brighter is rejected. The frames may differ
     in their sky, but must have the same exposure time and no rotation.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time_axis : int, optional
+        The axis that holds the frames.
+    align : bool, optional
+        Move the frames onto the first before they are combined.
+    shifts : array_like, optional
+        How far the scene has moved in each frame, as (frames, filtered axes), in
+        pixels. Automatic: measured, as by measure_drift.
+    return_variance : bool, optional
+        Also return the variance.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array without the time axis, or that and its variance.
+    combined : ndarray or dask.array.Array
+        A float array without the time axis. It is lazy if the image is.
+    variance : ndarray or dask.array.Array
+        The variance of each of its pixels. Only with `return_variance`.
+
+    References
+    ----------
+    Gruen D, Seitz S, Bernstein GM (2014). Implementation of robust image artifact
+    removal in SWarp through clipped mean stacking. PASP 126.
+
+    Knapp CH, Carter GC (1976). The generalized correlation method for estimation of
+    time delay. IEEE Trans. Acoust. Speech Signal Process. 24, 320.
 
     Examples
     --------

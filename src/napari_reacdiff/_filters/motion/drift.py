@@ -24,7 +24,7 @@ from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.parameters import FRAMES_AXIS, Parameter, Values
 from ..._catalog.registry import define
 from ..._catalog.step import call, warn
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.sampling import crop
@@ -201,9 +201,9 @@ _METHOD = Method(
     purpose=Purpose("correction"),
 )
 def correct_drift(
-    image: Any,
+    image: ImageLike,
     time_axis: int = 0,
-    shifts: Any = None,
+    shifts: ImageLike | None = None,
     *,
     subpixel: bool = True,
     axes: Axes = None,
@@ -211,15 +211,49 @@ def correct_drift(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Move each frame of a movie back to where the first one lies.
 
     All channels move together, and what a frame never saw is NaN. Interpolation
     correlates the noise, so denoise first, or set ``subpixel=False``.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time_axis : int, optional
+        The axis that holds the frames.
+    shifts : array_like, optional
+        How far the scene has moved in each frame, as (frames, filtered axes), in
+        pixels. Automatic: measured, as by measure_drift.
+    subpixel : bool, optional
+        Interpolate to a fraction of a pixel. Without it, values and noise stay as they
+        are.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    aligned : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Knapp CH, Carter GC (1976). The generalized correlation method for estimation of
+    time delay. IEEE Trans. Acoust. Speech Signal Process. 24, 320.
 
     Examples
     --------
@@ -230,7 +264,7 @@ def correct_drift(
 
 
 def measure_drift(
-    image: Any,
+    image: ImageLike,
     time_axis: int = 0,
     *,
     axes: Axes = None,
@@ -246,16 +280,30 @@ def measure_drift(
 
     Parameters
     ----------
-    image
+    image : array_like
         Any real NumPy, Dask or Zarr array. It is read a few frames at a time.
-    time_axis
+    time_axis : int, optional
         The axis of the frames. Any other axes that are not filtered are averaged.
-    axes, channel_axis, spacing, workers, progress
-        As for every filter.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
 
     Returns
     -------
-    An array of (frames, filtered axes), in pixels.
+    shifts : ndarray
+        An array of (frames, filtered axes), in pixels.
 
     References
     ----------

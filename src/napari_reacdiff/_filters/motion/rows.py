@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -203,7 +202,7 @@ _METHOD = Method(
     purpose=Purpose("correction"),
 )
 def align_rows(
-    image: Any,
+    image: ImageLike,
     shift: float | None = None,
     *,
     axes: Axes = None,
@@ -211,16 +210,46 @@ def align_rows(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Undo the offset between the odd and the even rows of a two-way scan.
 
     Each odd row becomes ``row[x + shift]``, interpolated with Lanczos's kernel, and its
     missing pixels move with it. The even rows stay, and fill in its lost end. If independent parts
     of the image do not agree on a shift, nothing changes, and a warning says so.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    shift : float, optional
+        How far the odd rows lie to the right of the even ones; they are moved back by
+        as much. Automatic: measured, once for all frames and channels. In pixels. Takes
+        a finite number of at least -1000 and at most 1,000.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    aligned : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Knapp CH, Carter GC (1976). The generalized correlation method for estimation of
+    time delay. IEEE Trans. Acoust. Speech Signal Process. 24, 320.
 
     Examples
     --------

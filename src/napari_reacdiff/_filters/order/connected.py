@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, native_type
+from ..._engine.arrays import Array, ImageLike, Pixels, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -199,7 +199,7 @@ def _summarise(run: Run[Connected]) -> str:
     references=(references.MASNOU_MOREL,),
 )
 def grain_filter(
-    image: Any,
+    image: ImageLike,
     area: int = 10,
     *,
     polarity: Literal["both", "bright", "dark"] = "both",
@@ -211,7 +211,7 @@ def grain_filter(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Remove spots below an area, and move no other contour.
 
     Every connected component of an upper level set with fewer than `area`
@@ -220,9 +220,50 @@ def grain_filter(
     contrast. With a large area and ``polarity="bright"`` it returns the
     background.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    area : int, optional
+        Bright and dark spots with fewer pixels than this are removed. In pixels. Takes
+        a whole number of at least 1 and at most 1e+12.
+    polarity : {'both', 'bright', 'dark'}, optional
+        Which spots go: bright ones (an area opening), dark ones (an area closing), or
+        both in that order.
+    connectivity : int, optional
+        1 joins pixels that share a face; the number of filtered axes also joins those
+        that touch at a corner. Takes a whole number of at least 1 and at most 3.
+    pre_median : float, optional
+        Radius of a disk median run first; 0 for none. In pixels. Takes a finite number
+        of at least 0 and at most 100,000.
+    post_median : float, optional
+        Radius of a disk median run afterwards, only on the pixels that the filter
+        changed; 0 for none. In pixels. Takes a finite number of at least 0 and at most
+        100,000.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    An array of the image's dtype.
+    filtered : ndarray or dask.array.Array
+        An array of the image's dtype. It is lazy if the image is.
+
+    References
+    ----------
+    Masnou S, Morel JM. Restauration d'images et filtres de Yaroslavsky.
 
     Examples
     --------
@@ -251,7 +292,7 @@ def grain_filter(
     summarise=_summarise,
 )
 def connected_median(
-    image: Any,
+    image: ImageLike,
     area: int = 10,
     *,
     max_num_iter: int = 100,
@@ -263,16 +304,57 @@ def connected_median(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Replace small extrema by the median of a connected neighbourhood.
 
     Masnou and Morel's median filter on connected neighbourhoods. Passes repeat
     until nothing changes, a state returns, or `max_num_iter` is reached. A
     pixel whose upper and lower level components both have `area` pixels stays.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    area : int, optional
+        Bright and dark spots with fewer pixels than this are removed. In pixels. Takes
+        a whole number of at least 1 and at most 1e+12.
+    max_num_iter : int, optional
+        The most passes to make, if no fixed point or cycle comes first. Takes a whole
+        number of at least 1 and at most 10,000.
+    connectivity : int, optional
+        1 joins pixels that share a face; the number of filtered axes also joins those
+        that touch at a corner. Takes a whole number of at least 1 and at most 3.
+    pre_median : float, optional
+        Radius of a disk median run first; 0 for none. In pixels. Takes a finite number
+        of at least 0 and at most 100,000.
+    post_median : float, optional
+        Radius of a disk median run afterwards, only on the pixels that the filter
+        changed; 0 for none. In pixels. Takes a finite number of at least 0 and at most
+        100,000.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    An array of the image's dtype.
+    filtered : ndarray or dask.array.Array
+        An array of the image's dtype. It is lazy if the image is.
+
+    References
+    ----------
+    Masnou S, Morel JM. Restauration d'images et filtres de Yaroslavsky.
 
     Examples
     --------

@@ -23,7 +23,7 @@ from ..._catalog.parameters import (
 )
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type, native_type
+from ..._engine.arrays import Array, ImageLike, Pixels, float_type, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.survey import Survey
@@ -286,7 +286,7 @@ def _nearest_median(block: Block, layout: Layout, grid: Padded, u: Array) -> Arr
     references=(references.MASNOU_MOREL,),
 )
 def disk_median(
-    image: Any,
+    image: ImageLike,
     radius: float = 1.5,
     *,
     num_iter: int = 1,
@@ -295,15 +295,46 @@ def disk_median(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Take the median over a disk.
 
     This is the lower median of the pixels that lie within `radius` and inside
     the image, so every result is a value of the image.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    radius : float, optional
+        Radius of the disk: 1 is the cross and 1.5 the 3 x 3 square. Larger is smoother.
+        In pixels. Takes a finite number of at least 0 and at most 100,000.
+    num_iter : int, optional
+        Number of passes; more is smoother. Takes a whole number of at least 1 and at
+        most 1,000.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    An array of the image's dtype.
+    filtered : ndarray or dask.array.Array
+        An array of the image's dtype. It is lazy if the image is.
+
+    References
+    ----------
+    Masnou S, Morel JM. Restauration d'images et filtres de Yaroslavsky.
 
     Examples
     --------
@@ -322,7 +353,7 @@ def disk_median(
     references=(references.MASNOU_MOREL,),
 )
 def yaroslavsky(
-    image: Any,
+    image: ImageLike,
     radius: float = 3.0,
     *,
     neighborhood: Literal["value", "rank"] = "value",
@@ -336,16 +367,63 @@ def yaroslavsky(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Average those pixels of a disk that resemble its centre.
 
     The family of Yaroslavsky, as Masnou and Morel describe it. Pixels equal to
     the centre always count. By rank, and with any operator but the mean, the
     filter commutes with increasing changes of contrast.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    radius : float, optional
+        Radius of the disk: 1 is the cross and 1.5 the 3 x 3 square. Larger is smoother.
+        In pixels. Takes a finite number of at least 0 and at most 100,000.
+    neighborhood : {'value', 'rank'}, optional
+        Which pixels of the disk count: those near in value, or those near in rank.
+    below : float or sequence of float, optional
+        By value: how much darker a pixel may be and still count. Automatic: from the
+        noise. In the image's own units. Takes a finite number of at least 0.
+    above : float or sequence of float, optional
+        By value: how much brighter a pixel may be and still count. Automatic: from the
+        noise. In the image's own units. Takes a finite number of at least 0.
+    num_below : int, optional
+        By rank: how many pixels may lie from the centre's value to a darker one that
+        counts. Automatic: half of the disk. Takes a whole number of at least 0 and at
+        most 1,000,000,000.
+    num_above : int, optional
+        By rank: how many pixels may lie from the centre's value to a brighter one that
+        counts. Automatic: half of the disk. Takes a whole number of at least 0 and at
+        most 1,000,000,000.
+    operator : {'mean', 'median', 'min', 'max'}, optional
+        What is taken of the pixels that count.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array for the mean, else an array of the image's dtype.
+    filtered : ndarray or dask.array.Array
+        A float array for the mean, else an array of the image's dtype. It is lazy if
+        the image is.
+
+    References
+    ----------
+    Masnou S, Morel JM. Restauration d'images et filtres de Yaroslavsky.
 
     Examples
     --------
@@ -363,7 +441,7 @@ def yaroslavsky(
     references=(references.SMITH_BRADY, references.MASNOU_MOREL),
 )
 def susan(
-    image: Any,
+    image: ImageLike,
     sigma: float = 1.5,
     *,
     contrast: Intensity = None,
@@ -374,7 +452,7 @@ def susan(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Average over a disk, weighted by nearness and by likeness.
 
     A pixel at distance ``r`` that differs by ``d`` has the weight
@@ -382,9 +460,50 @@ def susan(
     `exclude_center`, a pixel whose weights vanish takes the median of its
     nearest neighbours.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    sigma : float, optional
+        Width of the Gaussian over distance; larger is smoother. In pixels. Takes a
+        finite number above 0 and at most 100,000.
+    contrast : float or sequence of float, optional
+        Differences well above this are edges and stay; those below it are noise and go.
+        Higher is smoother. Automatic: from the noise. In the image's own units. Takes a
+        finite number above 0.
+    radius : float, optional
+        Radius of the disk. Automatic: 3 sigma. In pixels. Takes a finite number of at
+        least 0 and at most 100,000.
+    exclude_center : bool, optional
+        Leave each pixel out of its own mean, which also removes impulses.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units, within the image's range.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units, within the image's range. It is lazy if the
+        image is.
+
+    References
+    ----------
+    Smith SM, Brady JM (1997). SUSAN: a new approach to low level image processing. Int.
+    J. Comput. Vis. 23.
+
+    Masnou S, Morel JM. Restauration d'images et filtres de Yaroslavsky.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, Pixels, is_lazy, native_type
+from ..._engine.arrays import Array, ImageLike, Pixels, is_lazy, native_type
 from ..._engine.layout import Layout
 from ..._engine.mosaic import SITES, split, weave
 from ..._engine.plan import Block, Plan, Stage
@@ -287,13 +287,13 @@ _METHOD = Method(
     detector=Detector(10, find_outliers),
 )
 def remove_outliers(
-    image: Any,
+    image: ImageLike,
     threshold: float = 5.0,
     *,
     polarity: Literal["bright", "dark", "both"] = "bright",
     fwhm: float | Sequence[float] | None = None,
     noise: NoiseModel | float | None = None,
-    variance: Any = None,
+    variance: ImageLike | None = None,
     keep_round: bool | None = None,
     time_axis: int | None = None,
     transient_fwhm: float | None = None,
@@ -303,16 +303,74 @@ def remove_outliers(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Mend hot pixels and cosmic rays, and leave every other pixel as it is.
 
     A hit is improbable under the noise and sharper than the optics allow. It is
     interpolated from its sound neighbours. A volume is mended slice by slice, and the
     frames of a stack are compared if they show the same scene.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    threshold : float, optional
+        How far a pixel must stand out. Lower finds fainter hits, and changes more
+        noise. In standard deviations of the noise. Takes a finite number of at least 1
+        and at most 1,000,000.
+    polarity : {'bright', 'dark', 'both'}, optional
+        Which outliers are removed.
+    fwhm : float or sequence of float, optional
+        Full width at half maximum of the sharpest real detail; nothing that wide is
+        removed. Automatic: from the image's stars and lines, in each direction. In
+        pixels. Takes a finite number of at least 0.5 and at most 100, or one for each
+        filtered axis.
+    noise : NoiseModel or float, optional
+        A NoiseModel, or a standard deviation. Automatic: measured in the image. In the
+        image's own units. Takes a NoiseModel, or a finite number of at least 0 and at
+        most 1e+150.
+    variance : array_like, optional
+        The known variance of each pixel, which replaces `noise`. It broadcasts against
+        the image, with or without its channel axis. Where it is NaN, the typical
+        variance is taken.
+    keep_round : bool, optional
+        Whether round spots stay even if they are sharper than fwhm. Automatic: they do
+        if fwhm is automatic and no stars were there to measure it on.
+    time_axis : int, optional
+        The axis of frames that show the same scene, which are then compared. Automatic:
+        a stack's axis, if its frames do and fwhm is automatic.
+    transient_fwhm : float, optional
+        With time_axis, what is in one frame only and thinner than this is a hit, unless
+        it is a round spot. Automatic: below the width of real things that come and go.
+        In pixels. Takes a finite number of at least 0.5 and at most 100.
+    bayer : bool, optional
+        The image is a raw colour mosaic: keep its four sites apart.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    An array of the image's dtype. ``result != image`` marks what was mended.
+    mended : ndarray or dask.array.Array
+        An array of the image's dtype. ``result != image`` marks what was mended. It is
+        lazy if the image is.
+
+    References
+    ----------
+    van Dokkum PG (2001). Cosmic-ray rejection by Laplacian edge detection. PASP 113,
+    1420.
 
     Examples
     --------

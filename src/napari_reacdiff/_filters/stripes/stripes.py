@@ -14,7 +14,7 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, as_image, float_type, is_lazy
+from ..._engine.arrays import Array, ImageLike, Pixels, as_image, float_type, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.team import Progress
@@ -192,27 +192,64 @@ _METHOD = Method(
     detector=Detector(20, find_stripes),
 )
 def destripe(
-    image: Any,
+    image: ImageLike,
     *,
     direction: Literal["vertical", "horizontal", "both"] | None = None,
     length: int | None = None,
     periodic: bool | None = None,
-    mask: Any = None,
+    mask: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Remove stripes, dead lines and periodic ripple, with nothing to set.
 
     Each column and row gets its own offset and gain, if the two halves of the
     image agree that there are stripes. Otherwise the image stays as it is. In 3-D,
     the stripes that the slices share are fitted to all of them.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    direction : {'vertical', 'horizontal', 'both'}, optional
+        The way the stripes run. Naming it also removes fainter curtains. Automatic:
+        whichever way they are found.
+    length : int, optional
+        The shortest stripe that is removed. Automatic: whatever is found, down to 32.
+        In pixels. Takes a whole number of at least 1 and at most 1,000,000,000.
+    periodic : bool, optional
+        Whether ripple is removed. Automatic: only if it is equally strong everywhere.
+    mask : array_like, optional
+        True or nonzero on sources that are kept out of the fit; their stripes are
+        removed too. It broadcasts against the image, with or without its channel axis.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    destriped : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Vo NT, Atwood RC, Drakopoulos M (2018). Superior techniques for eliminating ring
+    artifacts in X-ray micro-tomography. Opt. Express 26.
 
     Examples
     --------
