@@ -14,7 +14,8 @@ from .._engine.arrays import Array, Pixels
 from .._engine.sampling import crop
 from .._engine.team import Progress
 
-# In pixels: the part that is filtered, and the piece of it that is shown. Set by hand.
+# In pixels: the part that is filtered, and the piece of it that is shown. Set by hand. Nothing
+# guards them; they suit frames of a few hundred pixels a side, or more.
 _TRIED, SHOWN = 256, 40
 # So many frames, slices or channels are taken along, which bounds the time.
 _MOST = 8

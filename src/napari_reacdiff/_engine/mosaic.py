@@ -7,9 +7,9 @@ import numpy as np
 from .arrays import Array
 
 SITES = ((0, 0), (0, 1), (1, 0), (1, 1))
-# A pattern of period two counts if it passes both: so many standard errors, which noise never
-# does, and this share of the contrast. The share is set by hand, above a camera's fixed pattern,
-# which may have that period too but is faint.
+# A pattern of period two counts if it passes both: so many standard errors, which noise never does,
+# and this share of the contrast. The share is set by hand, above a camera's fixed pattern, which
+# may have that period too but is faint. Tune on test_a_mosaic_is_noticed_and_a_wrong_one_refused.
 _STANDARD_ERRORS, _CONTRAST_SHARE = 6, 0.2
 
 

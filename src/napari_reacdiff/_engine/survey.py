@@ -21,7 +21,8 @@ T = TypeVar("T")
 
 # A pass over all frames is taken to be this share of what is left of a run.
 _PASS_SHARE = 0.3
-# Slices this far apart share little of the noise that a reconstruction spreads. Set by hand.
+# Slices this far apart share little of the noise that a reconstruction spreads. Set by hand, and
+# guarded by test_noise_that_slices_share_does_no_harm_in_3d.
 _PAIR_LAG = 4
 # More planes than this would make a lazy stack read more than it should.
 _PLANE_PIXELS = 1 << 14

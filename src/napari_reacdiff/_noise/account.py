@@ -27,7 +27,8 @@ _LARGEST = 1e150
 # Repeats overrule the fit if they show less than this share of its variance. Derived: the fit
 # itself may be off by a tenth of its deviation, which is a fifth of the variance.
 _REFUTED = 0.75
-# A correlation area above this many pixels goes into the model. Set by hand.
+# A correlation area above this many pixels goes into the model. Set by hand; tune on
+# benchmarks/denoising.py.
 _CLEAR_GRAIN = 1.3
 MAY_BE_TEXTURE = (
     "the noise is spatially correlated, as after interpolation or reconstruction, and cannot "

@@ -10,7 +10,7 @@ from .._engine.arrays import Array
 from .spectra import cut_blocks
 
 # Photons give every block one variance over its mean, or more where it has structure. Set by hand,
-# with room for a detector that saturates.
+# with room for a detector that saturates. Tune on benchmarks/denoising.py.
 _LEAST_DISPERSION = 0.1
 
 

@@ -24,7 +24,8 @@ _BINS, _BLOCKS_PER_BIN = 14, 24
 # Correlated noise above this share of the image's contrast may be the image itself. Set by hand,
 # and checked on the clean photographs and the correlated noise of test_denoise.py.
 _CLEARLY_NOISE = 0.3
-# A drawing has more constant blocks than this share leaves. Set by hand.
+# A drawing has more constant blocks than this share leaves. Set by hand; tune on
+# test_estimation.py.
 _ALL_VARIED = 0.8
 # Derived: for Gaussian noise the range of 64 pixels passes so many interquartile ranges in far
 # less than one block of a million.

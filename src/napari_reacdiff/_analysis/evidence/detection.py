@@ -24,12 +24,14 @@ WIDEST = 32
 # The crop's side, its slices or frames, and the values that it may hold. They bound the time.
 _SIDE, _DEPTH, _VALUES = 256, 16, 1 << 20
 # The search starts at this multiple of the noise, and moves by this factor. It ends when the limit
-# is bracketed within the next, or after so many runs. All are set by hand.
+# is bracketed within the next, or after so many runs. All are set by hand; tune on
+# benchmarks/evidence.py.
 _START, _STRIDE, _CLOSE, _RUNS = 2, 3, 1.1, 8
 # Below this share of the noise a filter treats all heights alike, so a limit there would be the
-# scatter of the trials. Set by hand.
+# scatter of the trials. Set by hand; tune on test_a_limit_far_below_the_noise_is_given_as_none.
 _LINEAR = 0.05
 # Spots lie so many widths apart, and at least so many pixels. Set by hand, so that they are sparse.
+# Guarded by test_spots_at_the_limit_keep_four_fifths.
 _APART, _NEAREST = 6, 24
 
 

@@ -17,18 +17,23 @@ _SCALES = (1, 2, 4)
 # In deviations: a loss stands out by the first, and reaches as far as the second. Tuned on
 # benchmarks/evidence.py; noise alone passes the first once in ten billion pixels.
 _FAR, _EDGE = 6.5, 4
-# Long tails raise the noise by at most this factor. Set by hand on real frames.
+# Long tails raise the noise by at most this factor. Set by hand on real frames. Guarded by
+# test_a_deconvolved_image_must_explain_its_data.
 _TAIL = 1.2
-# The side of the cells in which the local noise is measured. Set by hand.
+# The side of the cells in which the local noise is measured. Set by hand; tune on
+# benchmarks/evidence.py.
 _CELL = 32
-# Intensities fall into so many classes, whose noise may differ so many times. Set by hand.
+# Intensities fall into so many classes, whose noise may differ so many times. Set by hand; tune on
+# test_evidence.py.
 _CLASSES, _BRIGHTER = 6, 4
-# Of the removed power, a lattice that went with the stripes holds this share. Set by hand.
+# Of the removed power, a lattice that went with the stripes holds this share. Set by hand; tune on
+# test_evidence.py.
 _LATTICE = 0.3
 # The share of the removed power in sharp spectral peaks that is a pattern; and how many times
 # the power that `denoise` removes is more than noise. Tuned on benchmarks/evidence.py.
 _PERIODIC, _EXCESS = 0.05, 1.5
-# A pattern that has gone counts from this share of the image's periodic power on. Set by hand.
+# A pattern that has gone counts from this share of the image's periodic power on. Set by hand; tune
+# on test_evidence.py.
 _OF_THE_SCENE = 0.1
 # The sides of the squares on which those two are tested, which bound the time.
 _SPECTRUM_SIDE, _REFERENCE_SIDE = 512, 192

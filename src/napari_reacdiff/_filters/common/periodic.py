@@ -18,9 +18,11 @@ _PEAK = (6, 12)
 # A sample has peaks if one passes this multiple, which noise does not.
 _SURE_PEAK = 25
 # A lattice is sought in so many pixels a side. Its directions differ by an angle with at least this
-# sine, which the width of one peak does not reach. Both are set by hand.
+# sine, which the width of one peak does not reach. Both are set by hand, and guarded by
+# test_scene_is_no_defect.py and test_stripes.py.
 _MIDDLE, _ACROSS = 256, 0.5
-# In cycles a pixel: so fine a pattern alternates with the detector's own lines. Set by hand.
+# In cycles a pixel: so fine a pattern alternates with the detector's own lines. Set by hand; tune
+# on benchmarks/evidence.py.
 _READOUT = 0.47
 _TAPER = np.sin(np.pi * (np.arange(_SIDE, dtype=np.float32) + 0.5) / _SIDE)
 

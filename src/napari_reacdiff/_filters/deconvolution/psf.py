@@ -13,13 +13,16 @@ _NEGLIGIBLE = 1e-4
 # How much a PSF resembles itself turned about: optics reach the first, and a shaking hand does not.
 _OPTICAL, _EXACT = 0.85, 0.97
 # A path of motion is so many times longer than wide, and a focus seen from above is not. This and
-# the three numbers above are set by hand, and checked on the PSFs of test_deconvolution.py.
+# the three numbers above are set by hand, and checked on the PSFs of test_deconvolution.py and
+# test_no_invention.py.
 _STREAK = 5
-# Pixels kept beyond what the image can show, from which a baseline is measured. Set by hand.
+# Pixels kept beyond what the image can show, from which a baseline is measured. Set by hand; tune
+# on test_a_psf_in_the_corner_or_far_too_large_gives_the_same.
 _SPARE = 256
 # Pixel sizes that differ by less than this share are taken as one. Files round them so much.
 SAME_SIZE = 0.01
-# Sizes further apart than this are a wrong calibration, such as 72 dots an inch. Set by hand.
+# Sizes further apart than this are a wrong calibration, such as 72 dots an inch. Set by hand. No
+# test guards it; it is for PSF files whose pixel size is a default.
 MOST_RESAMPLING = 20
 
 

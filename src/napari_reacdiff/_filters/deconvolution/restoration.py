@@ -28,10 +28,12 @@ _EXPLAINED, _SHIFT = 0.03, 2
 # the more an error of the PSF matters, so the share grows with its variance, up to the
 # second. All four are tuned on benchmarks/scenes.py, with widths that are off by up to a tenth.
 _STALLED = (0.03, 0.08)
-# Momentum needs two steps to build up. The most is set by hand, and bounds the time.
+# Momentum needs two steps to build up. The most is set by hand, and bounds the time. Tune on
+# benchmarks/harm.py.
 _FEWEST, _MOST = 3, 200
 # No PSF is known better than this share of the image's contrast, so no noise counts as less. This
-# and the share of the light that may leave across the borders are set by hand.
+# and the share of the light that may leave across the borders are set by hand; tune on
+# benchmarks/harm.py.
 _LEAST_NOISE, _SLACK = 2e-3, 0.005
 
 

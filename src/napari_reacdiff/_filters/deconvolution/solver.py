@@ -8,12 +8,14 @@ from ..._engine.arrays import Array
 from . import kernels
 from .blur import Blur
 
-# After Bertero and Boccacci (2005), a place that the image hardly sees must not take all the
-# blame for a misfit. The least sensitivity is set by hand; the other only keeps 0 / 0 away.
+# After Bertero and Boccacci (2005), a place that the image hardly sees must not take all the blame
+# for a misfit. The least sensitivity is set by hand; the other only keeps 0 / 0 away. Tune on
+# benchmarks/harm.py.
 _LEAST_SENSITIVITY, _UNSEEN = 0.1, 1e-5
 # The least shift, for data of about one: it keeps zero over zero away.
 TINY = 1e-7
-# Biggs and Andrews keep the momentum below one. The margin is set by hand.
+# Biggs and Andrews keep the momentum below one. The margin is set by hand; tune on
+# benchmarks/harm.py.
 _MOST_MOMENTUM = 0.97
 SATURATED = -1
 

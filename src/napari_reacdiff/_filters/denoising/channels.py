@@ -26,11 +26,13 @@ from .diagnosis import Diagnosis
 from .signals import THIN
 
 # Two channels are related if their structure correlates so well. Set by hand: colours and
-# neighbouring wavelengths pass 0.9, and stains that only share their cells stay near a half.
+# neighbouring wavelengths pass 0.9, and stains that only share their cells stay near a half. Tune
+# on benchmarks/channels.py.
 _RELATED = 0.7
 # A camera mixes its few colours, and their noise with them. So much correlation shows that.
 _MOST_COLOURS, _SHARED_NOISE = 3, 0.15
-# Channels whose fine detail correlates so well are copies of each other. Set by hand.
+# Channels whose fine detail correlates so well are copies of each other. Set by hand, and guarded
+# by test_copies_and_empty_channels_do_no_harm.
 _COPIES = 0.98
 # In standard errors: a correlation, or a power above the noise, that is no accident.
 _SIGNIFICANT = 5
@@ -43,8 +45,8 @@ _KEPT_OF_NOISE = 0.06
 # On the scale of `Spectra.frequency`: the band in which weak signal shows best.
 _LOW = 0.22
 _FEWEST_BLOCKS = 16
-# Channels that are colours of one scene have structure that agrees at least this well.
-# This and the other limits of `_mixing_matrix` are set by hand.
+# Channels that are colours of one scene have structure that agrees at least this well. This and the
+# other limits of `_mixing_matrix` are set by hand; tune on benchmarks/channels.py.
 _ONE_SCENE = 0.6
 # It bounds the memory of a tile. Derived: with five components kept, 96 % of the noise goes.
 _LARGEST_GROUP = 128

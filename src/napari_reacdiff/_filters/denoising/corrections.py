@@ -18,8 +18,8 @@ from ..common.frames import correlated, ramp
 from ..networks.models import Correction
 from ..networks.unet.cells import CELL, cell_means, enlarge, pool, soften
 
-# In cells: the reach of the local mean. Used twice, it is about a Gaussian of 18 pixels.
-# Set by hand: a shorter reach brings back more noise.
+# In cells: the reach of the local mean. Used twice, it is about a Gaussian of 18 pixels. Set by
+# hand: a shorter reach brings back more noise. Tune on benchmarks/harm.py.
 _RADIUS = 3
 # In deviations of the noise: how far a cell stands above those around it, to count as a spot.
 # Set by hand, and checked on the spots of benchmarks/denoising.py.

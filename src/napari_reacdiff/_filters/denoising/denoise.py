@@ -28,6 +28,7 @@ from .tiles import Denoiser, Product
 
 # In a plane up to this wide the sensor has few cells to go by, so its answer depends on how they
 # fall. Averaging over mirror images steadies it. Set by hand: this covers PET's usual matrix.
+# Guarded by test_a_small_plane_and_its_mirror_image_give_one_result.
 _SMALL = 128
 _NO_MAGNITUDE = (
     "the image has negative values, which no magnitude has and which become zero; "

@@ -18,8 +18,9 @@ from ..common.trial import middle, tried
 
 # The sample's size, which bounds the time taken.
 _SENSED, _MOST_CHANNELS = 1 << 16, 8
-# Noise counts from this share of the local contrast on, in a quarter of the image. Texture can
-# pass for correlated noise, which therefore needs the second. Set by hand on real frames.
+# Noise counts from this share of the local contrast on, in a quarter of the image. Texture can pass
+# for correlated noise, which therefore needs the second. Set by hand on real frames. Tune on
+# test_suggestions.py.
 _WHITE, _CORRELATED = 0.25, 0.7
 # Fainter noise counts if this share of its power goes in a trial on so many pixels a side.
 # Derived: that is a gain of about 4 dB.
@@ -27,9 +28,10 @@ _REMOVED, _TRIED = 0.6, 192
 # Noise of less than so many steps of the rounding counts only from this share of the range on.
 _ROUNDED, _ROUNDING = 1.5, 0.035
 # Correlated noise of a few such steps, below this share of the range, is the texture of a clean
-# picture. Set by hand.
+# picture. Set by hand; tune on benchmarks/harm.py.
 _TEXTURE = 0.009
-# In pixels: the width of a lesion or an activation that must keep its contrast. Set by hand.
+# In pixels: the width of a lesion or an activation that must keep its contrast. Set by hand, and
+# guarded by test_what_is_known_of_the_axes_and_the_modality_is_used.
 _PROTECTED = 5.0
 _SPECKLE = "But the speckle of ultrasound shows the tissue, and lettering may be smudged."
 _CLINICAL = ("MR", "functional MR", "CT", "PT", "NM", "CR", "DX", "MG")

@@ -22,7 +22,8 @@ _CLEAN, _CEILING = 0.02, 4
 # In 3-D, so many slices are transformed together, in windows that overlap by half. The networks
 # were trained on cosine modes of this length.
 DEPTH = 8
-# Among many channels, this share may fail the test of the camera model. Set by hand.
+# Among many channels, this share may fail the test of the camera model. Set by hand; tune on
+# benchmarks/channels.py.
 _REFUTED_BY_CHANCE = 0.2
 _MOSAIC = (
     "the image looks like a raw colour mosaic, whose colours this mixes; "

@@ -20,7 +20,8 @@ from ..._engine.team import Team
 # Draws of noise, their strength as a share of the image's own, and the width of the Gaussian that
 # averages them. Tuned on benchmarks/evidence.py, like the factor that allows for the bias.
 _PROBES, _STEP, _WIDTH, _FACTOR = 3, 0.15, 3.0, 1.3
-# No pixel is known better than this share of its noise. Set by hand.
+# No pixel is known better than this share of its noise. Set by hand; tune on
+# benchmarks/evidence.py.
 _LEAST = 0.03
 # The noise's correlation is followed over so many pixels.
 _REACH = 4

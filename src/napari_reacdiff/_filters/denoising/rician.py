@@ -15,7 +15,7 @@ from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 _AIR = (2.1, 2.5)
 # How far off a sensed deviation may be; and the share of cells that must agree on one sigma.
 _SENSOR_ERROR, _AGREEING_SHARE = 0.08, 0.4
-# The bias of a result is measured at so many signals. Set by hand.
+# The bias of a result is measured at so many signals. Set by hand; tune on test_suggestions.py.
 _LEVELS = 16
 
 

@@ -24,15 +24,18 @@ from .dropped import Dropped
 from .signals import THIN, denoise_signal
 from .variance import even_out, relative_variance
 
-# A cell shows the noise if this share of its pixels is known. Set by hand.
+# A cell shows the noise if this share of its pixels is known. Set by hand, and guarded by
+# test_the_rim_of_a_large_hole_is_denoised_too.
 _KNOWN_SHARE = 0.4
-# A component's noise may pass that of its cluster's weakest by this factor, as both are sensed
-# with some error. Set by hand.
+# A component's noise may pass that of its cluster's weakest by this factor, as both are sensed with
+# some error. Set by hand; tune on test_no_harm.py.
 _WITNESS_MARGIN = 1.15
-# Dropped components with less grain than this show white noise. Set by hand.
+# Dropped components with less grain than this show white noise. Set by hand; tune on
+# benchmarks/channels.py.
 _WHITE_GRAIN = 1.1
 
 # Ink differs from its ground by so many deviations. Set by hand, above a step of dim whole numbers.
+# Tune on test_lettering_on_a_blank_ground_stays.
 _INK = 6.0
 
 

@@ -9,8 +9,9 @@ from ..common.frames import blurred
 
 # As multiples of the typical variance: what float32 and the network can carry.
 _LEAST, _MOST = 1e-6, 1e8
-# A pixel with this many times its neighbours' variance is noisy on its own. Set by hand, above
-# what the photons of a star 1.5 pixels wide give its peak.
+# A pixel with this many times its neighbours' variance is noisy on its own. Set by hand, above what
+# the photons of a star 1.5 pixels wide give its peak. Tune on
+# test_noisy_exact_and_unknown_pixels_of_a_variance.
 _NOISY = 9
 # Such a pixel is moved by at most so many of its own deviations.
 _REACH = 4

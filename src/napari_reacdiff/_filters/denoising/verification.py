@@ -41,9 +41,11 @@ _SYMMETRIC = 0.25
 # Neighbours correlate by more than this in an image of points. Derived: 0.15 for a full width of
 # one pixel.
 _BLURRED = 0.1
-# Where this share of neighbours is equal, the image is clipped or padded. Set by hand.
+# Where this share of neighbours is equal, the image is clipped or padded. Set by hand; tune on
+# benchmarks/harm.py.
 _TIED = 0.1
-# Two repeats show one scene if their results correlate so well. Set by hand.
+# Two repeats show one scene if their results correlate so well. Set by hand; tune on
+# test_no_harm.py.
 _SAME_SCENE = 0.7
 # Measured: noise correlates by up to 0.12 between real PET slices, and anatomy by 0.5 to 0.9
 # between real MRI volumes.
@@ -53,7 +55,8 @@ _TEXTURE = (
     "removed; if that structure is noise, choose the model {}"
 )
 # A stack has one level of noise if its sampled slices agree within this factor. No slice is then
-# taken to have less than the next share of it. Set by hand.
+# taken to have less than the next share of it. Set by hand, and guarded by
+# test_a_stack_pools_its_noise_and_a_quiet_slice_keeps_its_detail.
 _EVEN, _FLOOR = 1.6, 0.8
 
 

@@ -15,7 +15,8 @@ from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 from .diagnosis import DEPTH
 from .slices import Slice, Tile
 
-# Slices so far apart share little of the noise that a reconstruction spreads. Set by hand.
+# Slices so far apart share little of the noise that a reconstruction spreads. Set by hand, and
+# guarded by test_what_distant_slices_share_stays_in_3d.
 _DISTANT = 4
 # Two such slices may correlate this much by chance. Derived: three standard errors, for the 450
 # pixels of the window and grains of 5 pixels.

@@ -44,7 +44,7 @@ _LONGEST, _MOST_REMOVED = 50.0, 2
 # benchmarks/enhancing.py.
 _USUAL = 0.9
 # An offset counts if it explains this share of the dim parts' noise, and is at most so many times
-# the range. Both are set by hand.
+# the range. Both are set by hand; tune on benchmarks/enhancing.py.
 _ADDITIVE, _LARGEST_OFFSET = 0.3, 10
 PARAMETERS = (
     replace(

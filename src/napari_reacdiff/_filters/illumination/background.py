@@ -24,12 +24,13 @@ from ..common.binning import binned, grid_of
 from .ground import FINE, Ground, fit_ground
 from .overview import overviews
 
-# Knots lie so many times the objects' size apart. Set by hand.
+# Knots lie so many times the objects' size apart. Set by hand, and guarded by
+# test_a_size_keeps_a_wide_object.
 _KNOTS_APART = 1.0
 # The size is settled on so many frames.
 _FRAMES = 3
 # It is offered if it varies by so many deviations of the noise, and this share of the objects'
-# range. Set by hand.
+# range. Set by hand; tune on test_suggestions.py.
 _NOISES, _SHARE = 1.5, 0.03
 PARAMETERS = (
     Parameter(

@@ -34,8 +34,8 @@ from .decay import dark_of, fit_decay
 
 # A frame's levels are these quantiles of so many cells.
 _CELLS, _QUANTILES = 256, np.linspace(0.02, 0.98, 13)
-# It is offered if a few frames show this share of the light to be lost, and if the curve
-# misses them by no more than the next share of that loss. Set by hand.
+# It is offered if a few frames show this share of the light to be lost, and if the curve misses
+# them by no more than the next share of that loss. Set by hand; tune on test_suggestions.py.
 _WORTH, _SMOOTH = 0.08, 0.06
 _NO_DARK = (
     "the frames do not show the camera's dark level, so it is taken as zero; give the option dark"

@@ -11,11 +11,11 @@ from ..._noise.robust import GEMAN_MCCLURE, robust_fit, robust_std
 
 # The lifetimes that are tried, as shares of the movie's length.
 _LIFETIMES = np.geomspace(0.02, 20, 19)
-# A loss counts from this share of the light on, and from so many deviations of the frames about
-# the curve. Set by hand.
+# A loss counts from this share of the light on, and from so many deviations of the frames about the
+# curve. Set by hand; tune on benchmarks/corrections.py.
 _LEAST, _CLEAR = 0.005, 3
-# The dark is found if the darkest and the brightest parts fade by so different amounts, as a
-# share of the larger. Set by hand.
+# The dark is found if the darkest and the brightest parts fade by so different amounts, as a share
+# of the larger. Set by hand, and guarded by test_bleaching_goes_and_a_doubling_stays.
 _LEVERAGE = 0.3
 # The curve is fitted to at most so many frames, which bounds the time.
 _MOST = 400

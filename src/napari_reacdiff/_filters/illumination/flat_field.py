@@ -17,15 +17,17 @@ from .splines import ladder
 # The most cells of a flat field, and the most frames that it is fitted to. They bound the time.
 CELLS, FRAMES = 1 << 14, 96
 # A cell with less than this share of the usual light lies outside the field, as beyond a well's
-# rim. No flat field goes below the next. Both are set by hand.
+# rim. No flat field goes below the next. Both are set by hand; tune on benchmarks/corrections.py.
 _UNLIT, LEAST = 0.15, 0.05
 _FEWEST_FIELDS = 4
-# Frames show one scene if this share of their detail's power is common to them. Set by hand.
+# Frames show one scene if this share of their detail's power is common to them. Set by hand; tune
+# on benchmarks/corrections.py.
 _SAME = 0.2
 # The search for a cell's ground starts at this quantile from the side without objects, and the
-# surface is fitted on so many cells. Both are set by hand.
+# surface is fitted on so many cells. Both are set by hand; tune on benchmarks/corrections.py.
 _GROUND, _COARSE = 0.15, 1 << 12
-# From one image, the ground must vary by so many times its scatter to count. Set by hand.
+# From one image, the ground must vary by so many times its scatter to count. Set by hand; tune on
+# test_illumination.py.
 _CLEAR = 6
 # A dust shadow is sought in Gaussians of these widths, in cells, from so many deviations on.
 # Derived: noise passes that once in a million cells.

@@ -19,7 +19,8 @@ FINE, _COARSE = 1 << 18, 1 << 12
 _WIDTHS, _CLEAR, _GROWTH = (1, 3), 2.5, 2
 # A side is held out in so many blocks, which sets the finest ground that can be believed.
 _BLOCKS = 12
-# Suppler splines must lower the held-out error to this share. Set by hand.
+# Suppler splines must lower the held-out error to this share. Set by hand, and guarded by
+# test_cells_keep_their_flux_on_any_ground.
 _BETTER = 0.95
 
 

@@ -16,8 +16,8 @@ from .ground import fit_ground
 
 # The cells of a frame, which bound the time.
 _CELLS = 1 << 14
-# A ground is uneven if it varies so many times as much as it scatters, and if so much of the
-# field is lit. Set by hand: a textured scene gives 2 to 6.
+# A ground is uneven if it varies so many times as much as it scatters, and if so much of the field
+# is lit. Set by hand: a textured scene gives 2 to 6. Tune on test_suggestions.py.
 _UNEVEN, _LIT = 12, 0.6
 
 

@@ -24,9 +24,11 @@ from ..common.binning import binned, enlarged, grid_of
 from .flat_field import CELLS, FRAMES, LEAST, flat_of
 from .overview import overviews
 
-# A flat field with a larger mean is a measured frame, still to be normalised. Set by hand.
+# A flat field with a larger mean is a measured frame, still to be normalised. Set by hand; tune on
+# test_measured_frames_lose_their_dark_and_are_normalised.
 _MEASURED = 4
-# It is offered if the rim is darker than the middle by this share. Set by hand.
+# It is offered if the rim is darker than the middle by this share. Set by hand; tune on
+# test_suggestions.py.
 _WORTH = 0.06
 _NO_DARK = (
     "the camera's dark level is not known and is taken as zero, which leaves some shading if it "

@@ -19,7 +19,7 @@ LADDER = (0, 1, 2, 3, 4, 6, 8, 12, 16)
 # The most coefficients of a surface, which bounds the time.
 MOST_COEFFICIENTS = 800
 # The penalty on bending, as a share of a coefficient's weight. It only bridges gaps (Eilers and
-# Marx 1996). Set by hand.
+# Marx 1996). Set by hand; tune on test_illumination.py.
 _PENALTY = 1e-4
 # Cubic splines overlap so many of their neighbours on either side.
 _DEGREE = 3

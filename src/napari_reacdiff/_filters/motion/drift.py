@@ -36,8 +36,8 @@ from .moving import LOBES, moved_back
 # A movie is still unless its shifts scatter by so many standard errors, and by so many pixels.
 # Derived: noise alone gives 1.4 of the first. The second is below what interpolation spoils.
 _MOVING, _LEAST = 3, 0.02
-# It is offered if a few frames show a drift of so many pixels, and if the first and the last
-# then correlate by this share of what neighbours do. Set by hand.
+# It is offered if a few frames show a drift of so many pixels, and if the first and the last then
+# correlate by this share of what neighbours do. Set by hand; tune on test_suggestions.py.
 _WORTH, _RIGID = 0.7, 0.75
 # Of each of those frames, so many pixels a side are compared.
 _SIDE = 512

@@ -13,11 +13,13 @@ from ..._noise.model import NoiseModel, tail_variance
 from ..._noise.robust import robust_std
 from .moving import lanczos, moved_back
 
-# In deviations: a pixel is rejected from the first on, or from the second beside a rejected one.
-# A faint trail is rejected from the first on after a blur of this width. Set by hand.
+# In deviations: a pixel is rejected from the first on, or from the second beside a rejected one. A
+# faint trail is rejected from the first on after a blur of this width. Set by hand; tune on
+# benchmarks/corrections.py.
 _FAR, _NEAR, _TRAIL_WIDTH = 4.5, 1.5, 2
 # A source may differ between frames by this share of its light, as clouds pass, and by this share
-# of its local range, as the seeing changes. Set by hand, and checked on real Spitzer frames.
+# of its local range, as the seeing changes. Set by hand, and checked on real Spitzer frames. Tune
+# on benchmarks/corrections.py.
 _TRANSPARENCY, _SEEING = 0.1, 0.25
 # How many rows away a rejection depends on.
 REACH = 9

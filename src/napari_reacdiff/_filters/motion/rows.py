@@ -21,18 +21,20 @@ from ..._engine.survey import Survey
 from ..._engine.team import Progress
 from .moving import LOBES, lanczos
 
-# The search reaches this far, in steps of this size, in pixels. Set by hand.
+# The search reaches this far, in steps of this size, in pixels. Set by hand; tune on test_rows.py.
 _FURTHEST, _STEP = 32, 0.01
 # In cycles a pixel. Above it lie a colour mosaic's sites, which alternate from row to row too.
 _HIGHEST = 0.35
 # So many parts of the sample each give a shift, and must agree to so many standard errors. Derived:
 # with seven degrees of freedom, chance does that once in 2000 images.
 _PARTS, _SURE = 8, 6
-# Steps are cut at this quantile of their sizes. Set by hand.
+# Steps are cut at this quantile of their sizes. Set by hand, and guarded by
+# test_noise_alone_stays_with_a_caution.
 _ORDINARY = 0.99
-# Peaks are alike from this share of the highest on. Set by hand.
+# Peaks are alike from this share of the highest on. Set by hand, and guarded by
+# test_the_shift_is_found_to_a_tenth_of_a_pixel.
 _ALIKE = 0.7
-# `suggest` proposes no smaller shift, which hardly shows. Set by hand.
+# `suggest` proposes no smaller shift, which hardly shows. Set by hand; tune on test_rows.py.
 _WORTH = 0.25
 _NONE_FOUND = "the odd and the even rows show no clear offset, so the image is left as it is"
 PARAMETERS = (

@@ -20,7 +20,7 @@ _MOST_HITS = 20_000
 # the true ones.
 _THRESHOLDS = (5.0, 15.0, 50.0, 150.0)
 # The share of the outliers that must stand alone. Dark gaps in a real scene often do. Set by hand
-# on photographs and real frames.
+# on photographs and real frames. Guarded by test_the_steps_mend_the_image.
 _ALONE = {"bright": 0.6, "dark": 0.75}
 # In local deviations: two outliers of the first height prove a defect, and one of the second.
 # Derived: noise gives neither in a billion pixels.

@@ -7,13 +7,13 @@ import numpy as np
 from ..._engine.arrays import Array
 from .plane import REACH, NoisyPlane
 
-# In pixels. It sets the halo. Set by hand.
+# In pixels. It sets the halo. Set by hand; tune on test_outliers.py.
 LONGEST_BLEED = 96
 # In deviations of the noise: light that is plainly there, and a level that may be saturated. Both
-# are set by hand.
+# are set by hand; tune on test_outliers.py.
 _CLEAR, _BRIGHT = 5, 30
 # A level or upright run of one value is drawn from this length on. Set by hand, above what a
-# saturated hit reaches.
+# saturated hit reaches. Guarded by test_a_line_drawn_over_the_image_stays.
 LONGEST_STROKE = 20
 
 

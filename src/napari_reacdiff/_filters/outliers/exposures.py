@@ -13,20 +13,22 @@ from .sharpness import THINNEST, thinnest_widths
 
 # A frame is compared with so many others.
 OTHERS = 4
-# Frames show one scene if this share of a frame's marked detail is marked in the other. Set
-# by hand; chance gives 0.1.
+# Frames show one scene if this share of a frame's marked detail is marked in the other. Set by
+# hand; chance gives 0.1. Guarded by test_frames_of_one_scene_show_hits_that_look_like_its_stars.
 _SHARED = 0.45
-# A source may change by so many times its local range between frames, as it moves by a fraction
-# of a pixel. Set by hand, and checked on undersampled Spitzer frames.
+# A source may change by so many times its local range between frames, as it moves by a fraction of
+# a pixel. Set by hand, and checked on undersampled Spitzer frames. Guarded by
+# test_molecules_that_blink_on_a_still_ground_stay.
 _JITTER = 2
 # In deviations. Derived: the range of nine pixels of noise is seldom larger.
 _RANGE = 4
 # In pixels. Derived: what is thinner leaks under 3 % into a neighbour.
 _HOT_FWHM = 0.9
-# Where nothing real was seen to come and go, whatever is thinner is a hit. Set by hand.
+# Where nothing real was seen to come and go, whatever is thinner is a hit. Set by hand, and guarded
+# by test_frames_of_one_scene_show_hits_that_look_like_its_stars.
 _TRANSIENT_FWHM = 2.5
-# Such things are measured from so many deviations on, and this share of their width is taken.
-# Both are set by hand.
+# Such things are measured from so many deviations on, and this share of their width is taken. Both
+# are set by hand, and guarded by test_molecules_that_blink_on_a_still_ground_stay.
 _PLAIN, _MARGIN = 5, 0.8
 _PIXELS, _SIDE = 1 << 17, 48
 

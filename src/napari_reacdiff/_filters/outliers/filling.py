@@ -9,7 +9,8 @@ from .plane import REACH, NoisyPlane, quantiles
 
 # Ground is flat while its quartiles lie within so many deviations. Derived: noise gives 1.35.
 _FLAT = 2.5
-# The least width over which a scene is taken to be smooth, in pixels. Set by hand.
+# The least width over which a scene is taken to be smooth, in pixels. Set by hand, and guarded by
+# test_a_hit_on_a_slope_gets_the_trend.
 _SMOOTHEST = 3.0
 _BATCH = 1 << 11
 

@@ -23,14 +23,17 @@ _NEARBY_THRESHOLD, _ROUNDS = 0.6, 5
 # Derived: a lone pixel's second difference is twice its height, and that of a wide track's edge
 # once.
 _SCREEN = 1.4
-# The most of its charge that a hit leaks into the next pixel. Set by hand.
+# The most of its charge that a hit leaks into the next pixel. Set by hand; tune on
+# benchmarks/artifacts.py.
 _LEAK = 0.2
 # Derived: the noise of a pixel less the cubic through its four neighbours, over its own; and a
 # normal deviation over the lower quartile of its size.
 _CUBIC_NOISE, _QUARTILE_TO_STD = 1.39, 3.14
-# The share of the local roughness that is believed, as so few pixels show it poorly. Set by hand.
+# The share of the local roughness that is believed, as so few pixels show it poorly. Set by hand,
+# and guarded by test_faint_hits_beside_a_mask_are_found.
 _LOCAL = 0.8
-# Seen from one side only, a wide thing on a slope looks as sharp as this share. Set by hand.
+# Seen from one side only, a wide thing on a slope looks as sharp as this share. Set by hand, and
+# guarded by test_hits_at_the_borders_change_nothing_else.
 _STEEP = 0.45
 # A seed departs from a cubic by this share of its height. Derived: a Gaussian 3 pixels wide does.
 _ROUGH = 0.08

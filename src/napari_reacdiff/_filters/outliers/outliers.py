@@ -30,11 +30,13 @@ from .hits import HALO, Criterion, find_hits
 from .plane import NoisyPlane
 from .sharpness import measure_sharpness, starlike
 
-# In pixels: the widest cluster of dead pixels that is replaced. Set by hand.
+# In pixels: the widest cluster of dead pixels that is replaced. Set by hand, and guarded by
+# test_the_steps_mend_the_image.
 _WIDEST_DARK = 3
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
-# Gaps between bright things, and stars on one site of a mosaic, are sharper than the optics'
-# width suggests. Only what is thinner than this is taken from them. Set by hand.
+# Gaps between bright things, and stars on one site of a mosaic, are sharper than the optics' width
+# suggests. Only what is thinner than this is taken from them. Set by hand, and guarded by
+# test_a_dead_pixel_is_filled_and_a_gap_between_cells_is_not.
 _CAUTIOUS_FWHM = 1.75
 # Beside a bright site of a mosaic, the others may have a fifth of its light. Derived: a star two
 # pixels wide then looks a little wider than this.

@@ -17,21 +17,25 @@ from .plane import MARGIN, REACH, NoisyPlane, quantiles
 # Full widths at half maximum, in pixels. Derived: charge that spreads by a third of a pixel
 # makes a hit 1.0 wide, and by 0.7 pixels, as in the thickest detectors, 1.8 wide.
 _SOFT_HIT, THINNEST, _WIDE = 0.85, 1.2, 2.2
-# The width that is assumed where nothing real is bright enough to measure. Set by hand.
+# The width that is assumed where nothing real is bright enough to measure. Set by hand, and guarded
+# by test_a_known_variance_decides_what_is_improbable.
 _USUAL = 1.4
-# A spot is round up to this ratio of its widths, and lone up to this share of its height on a
-# ring around it. A line is smooth up to this relative second difference. All are set by hand.
+# A spot is round up to this ratio of its widths, and lone up to this share of its height on a ring
+# around it. A line is smooth up to this relative second difference. All are set by hand; tune on
+# test_outliers.py.
 _OVAL, _RING, _SMOOTH = 1.8, 0.15, 0.05
 # In deviations of the noise: the height from which a width is good to a tenth. Derived.
 _BRIGHT = 15
-# So many stars show the optics. Set by hand.
+# So many stars show the optics. Set by hand; tune on benchmarks/artifacts.py.
 _FEWEST = 6
-# For each soft hit, so many spots that look real are taken for wider hits. Set by hand.
+# For each soft hit, so many spots that look real are taken for wider hits. Set by hand; tune on
+# benchmarks/artifacts.py.
 _TAIL = 0.25
 # The share of the sharpest measured width that is returned, for stars or lines and for the rest.
 # Tuned on the scenes of benchmarks/harm.py, to the largest at which none is cut.
 _MARGINS = 0.88, 0.75
-# A spot of this width is more likely a star than a hit. Set by hand.
+# A spot of this width is more likely a star than a hit. Set by hand; tune on
+# benchmarks/artifacts.py.
 _STAR = 1.5
 _MOST = 20_000
 

@@ -9,10 +9,12 @@ from .bands import GROUPS, thinned
 
 # In standard errors. Derived: chance passes it once in 30,000.
 _SURE = 4
-# The same for the signs alone, which show less, and only have to confirm. Set by hand.
+# The same for the signs alone, which show less, and only have to confirm. Set by hand; tune on
+# test_each_amplifier_has_its_own_bands.
 _AGREE = 3
-# Stripes are also sought at this width, since those of 1/f noise are weak at the finest; and
-# errors come from runs of so many columns. Both are set by hand.
+# Stripes are also sought at this width, since those of 1/f noise are weak at the finest; and errors
+# come from runs of so many columns. Both are set by hand; tune on
+# test_each_amplifier_has_its_own_bands.
 _WIDTH, _RUN = 3, 4
 
 

@@ -9,10 +9,12 @@ import numpy as np
 from ..._engine.arrays import Array
 
 TINY = 1e-12
-# Bands are a multiple of the first number, so that they divide among amplifiers. The second
-# bounds the time, and the third averages a little noise away. All are set by hand.
+# Bands are a multiple of the first number, so that they divide among amplifiers. The second bounds
+# the time, and the third averages a little noise away. All are set by hand; tune on
+# test_stripes.py.
 GROUPS, MOST_BANDS, _FEWEST_ROWS = 32, 192, 2
-# A lone pixel that is so many spans from its neighbours is left out of every fit. Set by hand.
+# A lone pixel that is so many spans from its neighbours is left out of every fit. Set by hand; tune
+# on test_one_wild_pixel_changes_nothing.
 _WILD = 3
 
 
@@ -74,7 +76,7 @@ def weights_of(residual: Array) -> Array:
     local_mean_square(np.pad(residual, [(2, 2), (1, 1)], "symmetric"), scratch, around)
     sample = thinned(around)
     least = np.quantile(sample[sample > 0], 0.1) if sample.any() else 0
-    # The floor, half of the calmest tenth, is set by hand.
+    # The floor, half of the calmest tenth, is set by hand; tune on benchmarks/artifacts.py.
     invert_variances(around, residual, 0.5 * least + TINY)
     return around
 

@@ -12,11 +12,14 @@ from .lone_columns import steady
 from .prior import factors_of, shared_prior, shrunk
 from .widths import supported_share
 
-# Rounds of reweighting, and the parts of a column that are compared. Set by hand.
+# Rounds of reweighting, and the parts of a column that are compared. Set by hand; tune on
+# test_stripes.py.
 _ROUNDS, _PARTS = 3, 4
-# The range of a gain's error. More light never gives less signal; the top is set by hand.
+# The range of a gain's error. More light never gives less signal; the top is set by hand; tune on
+# benchmarks/artifacts.py.
 _GAINS = (-0.99, 9)
-# The error of a scene's edge, as a share of its step. Set by hand; 0.3 to 1 score alike.
+# The error of a scene's edge, as a share of its step. Set by hand; 0.3 to 1 score alike. Tune on
+# benchmarks/artifacts.py.
 _EDGE_ERROR = 0.5
 # Derived: the median of chi-squared over its mean, with three degrees of freedom and with one.
 _MEDIAN_OF_THREE, _MEDIAN_OF_ONE = 0.789, 0.455

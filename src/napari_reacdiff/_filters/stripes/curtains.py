@@ -13,24 +13,29 @@ from ..._engine.arrays import Array
 from .bands import TINY, thinned, weights_of
 from .widths import held_share, running_mean
 
-# The shortest stripe, in rows; its steepest lean, in columns a row; and its least length over
-# its width. All are set by hand.
+# The shortest stripe, in rows; its steepest lean, in columns a row; and its least length over its
+# width. All are set by hand; tune on test_stripes.py.
 _LENGTH, _STEEPEST, _ELONGATION = 32, 0.06, 4
 # Pieces of so many rows are compared with the next. Set by hand, above the grain of most scenes.
+# Tune on test_stripes.py.
 _PIECE, _FEWEST_PIECES, _NARROWEST = 24, 4, 64
-# The surplus of columns that bend alike in adjoining pieces, from which on stripes count: if
-# they are sharp or expected, and if they are not. Set by hand on the scenes of the benchmarks.
+# The surplus of columns that bend alike in adjoining pieces, from which on stripes count: if they
+# are sharp or expected, and if they are not. Set by hand on the scenes of the benchmarks. Tune on
+# test_stripes.py.
 _FAINT, _DENSE = 0.07, 0.25
 # Less even than this, what was fitted is a few real lines. Derived: normal stripes give 0.8.
 # Measured: real curtains give over 0.7, and planks, bricks and buildings 0.4 to 0.65.
 _EVEN = 0.67
-# Beyond this skewness of their quantiles, lines are all bright or all dark. Set by hand.
+# Beyond this skewness of their quantiles, lines are all bright or all dark. Set by hand; tune on
+# test_stripes.py.
 _LOPSIDED = 0.25
-# In cycles a column: sharp and soft stripes show their strength above these. Set by hand.
+# In cycles a column: sharp and soft stripes show their strength above these. Set by hand; tune on
+# test_stripes.py.
 _SHARP, _SOFT = 0.25, 0.05
 # Derived: independent columns have a sharpness of 11.7, and lines two pixels wide one of 3.
 _WHITE = 5
-# A place is calm if it varies at most so many times as much as the calmest fifth. Set by hand.
+# A place is calm if it varies at most so many times as much as the calmest fifth. Set by hand; tune
+# on test_stripes.py.
 _CALM = 3
 # Rounds of reweighting, the share of a plane that counts as edges, and how far the scene's power
 # is overrated. Tuned on the tests' curtains; 5 to 8, 0.15 to 0.3 and 1.5 to 2 score alike.

@@ -22,10 +22,10 @@ _RETURN = 0.2
 # The same for a third difference. Derived: independent columns give three quarters, and lines
 # 1.6 pixels wide under a half.
 _ALTERNATION = 0.5
-# The share of its variance that a sharp pattern keeps in the fourth difference, compared with
-# the second. Set by hand; 0.1 scores alike.
+# The share of its variance that a sharp pattern keeps in the fourth difference, compared with the
+# second. Set by hand; 0.1 scores alike. Tune on benchmarks/artifacts.py.
 _FLAT = 0.3
-# The quantile of a plane that stands for no light. Set by hand.
+# The quantile of a plane that stands for no light. Set by hand; tune on benchmarks/artifacts.py.
 _DARK = 0.02
 
 

@@ -89,7 +89,10 @@ def local_mean_square(padded: Array, scratch: Array, out: Array) -> None:
 
 @kernel
 def invert_variances(around: Array, residual: Array, floor: float) -> None:
-    """Turn local mean squares into weights. The shares of both terms are set by hand."""
+    """Turn local mean squares into weights.
+
+    The shares of both terms are set by hand; tune on benchmarks/artifacts.py.
+    """
     for y in range(len(around)):
         for x in range(around.shape[1]):
             own = residual[y, x]

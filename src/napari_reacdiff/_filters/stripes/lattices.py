@@ -9,11 +9,13 @@ from .bands import TINY, halves, thinned
 
 # A peak has so many times the median power of its row and its column, and of these frequencies
 # beside it, which lie past the window's own width; a harmonic needs the second factor. Both are set
-# by hand: at 20 stripes alone sometimes pass for a lattice, and at 60 they hide one.
+# by hand: at 20 stripes alone sometimes pass for a lattice, and at 60 they hide one. Tune on
+# test_stripes.py.
 _PEAK, _HARMONIC, _BESIDE = 40, 12, np.r_[-9:-2, 3:10]
 # In cycles a pixel. Optics pass little above this, and a detector's readout patterns do.
 SHARPEST = 0.3
-# Of conjugate gradients. Set by hand: with half as many, the fit's border passes for stripes.
+# Of conjugate gradients. Set by hand: with half as many, the fit's border passes for stripes. Tune
+# on benchmarks/harm.py.
 _ITERATIONS = 20
 # Derived: midway between chance and full agreement.
 _AGREEING = 0.75

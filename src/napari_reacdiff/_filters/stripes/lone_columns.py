@@ -9,11 +9,13 @@ from ..._noise.robust import MAD_TO_STD
 from .bands import TINY, common_step
 
 # The widest run of dead columns, the parts of a column that must all be off, and the bands that
-# this needs. All are set by hand.
+# this needs. All are set by hand; tune on test_stripes.py.
 _WIDEST, _PARTS, _FEWEST_BANDS = 3, 6, 12
-# In deviations of the other columns. Set by hand, beyond the tail of ordinary stripes.
+# In deviations of the other columns. Set by hand, beyond the tail of ordinary stripes. Tune on
+# test_stripes.py.
 _FAR = 7
-# The columns beside a dead one vary at least this share as much as the next. Set by hand.
+# The columns beside a dead one vary at least this share as much as the next. Set by hand, and
+# guarded by test_the_gaps_of_a_lattice_are_no_dead_columns.
 _ABRUPT = 0.75
 # Below this gain a column follows its neighbours, which have these weights, and together this
 # weight against a sound column's one. All three are tuned on simulated gains.

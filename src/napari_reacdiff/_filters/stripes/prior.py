@@ -13,7 +13,8 @@ from .bands import TINY
 from .differences import FINEST, amplification, sum_error
 
 # In standard errors: what a gain must exceed to count at all, since it is multiplied by the
-# brightest pixels. Set by hand; 1.5 scores alike.
+# brightest pixels. Set by hand; 1.5 scores alike. Guarded by
+# test_errors_of_gain_go_from_fibres_on_a_dark_ground.
 _SIGNIFICANT = 2.5
 # The offset's variance, the covariance and the gain's variance, as matrices.
 _BASIS = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]], float)

@@ -11,10 +11,11 @@ from ..._noise.robust import robust_std
 from .bands import TINY, Plane
 from .lattices import SHARPEST, calms
 
-# Set by hand: the most peaks that are tried, the fewest cycles and columns that show one, and
-# the rows on which it is judged.
+# Set by hand: the most peaks that are tried, the fewest cycles and columns that show one, and the
+# rows on which it is judged. Tune on test_stripes.py.
 _MOST_PEAKS, _FEWEST_CYCLES, _NARROWEST, _SAMPLED_ROWS = 6, 6, 48, 128
-# In deviations of the spectrum about its own running median. Set by hand on sound photographs.
+# In deviations of the spectrum about its own running median. Set by hand on sound photographs. Tune
+# on benchmarks/harm.py.
 _SURE = 14
 # In standard errors: how far the noise must follow a wave for that to be light. Derived: chance
 # passes it once in 30,000.

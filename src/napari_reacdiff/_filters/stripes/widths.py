@@ -11,13 +11,15 @@ import numpy as np
 from ..._engine.arrays import Array
 from .bands import TINY, thinned
 
-# The stripes' spectrum is measured on the waves above this share of the highest frequency,
-# where optics leave little of a scene. Set by hand.
+# The stripes' spectrum is measured on the waves above this share of the highest frequency, where
+# optics leave little of a scene. Set by hand, and guarded by
+# test_stripes_with_a_red_spectrum_lose_the_octaves_above_the_slowest.
 _FINE = 1 / 8
 # Its exponent counts only beyond so many standard errors, and up to that of 1/f noise. Derived:
 # chance passes the first once in 30,000.
 _STANDARD_ERRORS, _STEEPEST = 4, 1
-# A width may hold this many times the predicted power. Set by hand, for the scatter of both.
+# A width may hold this many times the predicted power. Set by hand, for the scatter of both. Tune
+# on test_stripes.py.
 _MARGIN = 1.3
 # In median absolute values. Derived: two deviations of normal noise.
 _USUAL = 3

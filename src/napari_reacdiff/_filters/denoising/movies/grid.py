@@ -20,8 +20,8 @@ from ..tiles import Denoiser
 if TYPE_CHECKING:
     from .window import FrameWindow
 
-# Windows start about this many frames apart, and fade into each other over twice the next.
-# Set by hand: longer windows cost more memory.
+# Windows start about this many frames apart, and fade into each other over twice the next. Set by
+# hand: longer windows cost more memory. Tune on benchmarks/movies.py.
 _HOP, _FADE = 48, 8
 # The largest cell and its margin, along (depth, y, x).
 _PLANE = (1, 512, 512), (0, 32, 32)

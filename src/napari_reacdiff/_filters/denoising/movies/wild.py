@@ -9,7 +9,8 @@ from ...._engine.team import Team
 from ...motion.canvas import Canvas
 
 # In deviations of the usual noise. Set by hand: a single frame shows so strong an event well
-# enough, and anything weaker moves the mean of a window by a fraction of the noise.
+# enough, and anything weaker moves the mean of a window by a fraction of the noise. Guarded by
+# test_flashes_stay_in_their_frames.
 _WILD = 8
 # The median over so many frames each way follows steps and ramps, and ignores what is briefer.
 _REACH = 2
