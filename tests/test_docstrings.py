@@ -5,6 +5,7 @@ import inspect
 import re
 import typing
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from types import NoneType, UnionType
 
 import numpy as np
@@ -129,3 +130,13 @@ def test_a_filter_is_described_as_its_form_describes_it(name):
         assert entry.companion.help in documented[entry.companion.name][1]
     for paper in entry.references:
         assert paper in " ".join(found["References"].split())
+
+
+def test_the_tests_and_benchmarks_that_comments_name_exist():
+    tests, package = Path(__file__).parent, Path(rd.__file__).parent
+    known = {f"benchmarks/{path.name}" for path in tests.parent.glob("benchmarks/*.py")}
+    for path in tests.rglob("test_*.py"):
+        known |= {path.stem, *re.findall(r"def (test_\w+)", path.read_text("utf-8"))}
+    for path in package.rglob("*.py"):
+        named = re.findall(r"\btest_\w+|benchmarks/\w+\.py", path.read_text("utf-8"))
+        assert set(named) <= known, path.name

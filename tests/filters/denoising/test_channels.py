@@ -37,7 +37,7 @@ def test_a_rare_object_that_the_sample_missed_keeps_its_line(simulate):
     image = simulate(rng(), 128)[0]
     line, core = spectra.rare_line(image.shape, 15)
     job, photons = prepare("denoise", image, {}, channel_axis=0), rng(1).poisson(line)
-    assert job.settings.denoiser.bases[0].reduction
+    assert job.settings.denoiser.bases[0].truncation
     before, after = (
         job.settings.denoiser.whole(Team(), x[:, None].astype("f4"))[0]
         for x in (image, image + photons)

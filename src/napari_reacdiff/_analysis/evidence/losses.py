@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from ..._engine.sampling import crop
-from ..._filters.common.frames import smoothed, unit_gaussian
+from ..._filters.common.frames import blurred, smoothed, unit_gaussian
 from ..._filters.common.periodic import is_lattice, peak_share
 from ..._noise.robust import MAD_TO_STD, robust_std
 
@@ -137,7 +137,7 @@ def beyond_stripes(removed: Array, std: Array) -> tuple[Array, str]:
     if not unit.any():
         return np.zeros(unit.shape, bool), ""
     bends = sum(np.abs(ndimage.correlate1d(unit, [-0.5, 1, -0.5], axis)) for axis in (0, 1))
-    sharp = smoothed(np.asarray(bends), unit_gaussian(2) / unit_gaussian(2).sum(), "symmetric")
+    sharp = blurred(np.asarray(bends), 2)
     # Along a stripe nothing averages out, so the widest scale adds up this many pixels.
     pooled = unit_gaussian(_SCALES[-1]).sum()
     lost = _outstanding(

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._engine.arrays import Array
 from .bands import TINY, common_step, thinned, weights_of
-from .differences import FINEST, ORDERS, amplification, moments_of, scene_steps, solve
+from .differences import FINEST, ORDERS, amplification, moments_of, scene_steps, solve, sum_error
 from .evidence import Evidence
 from .lone_columns import steady
-from .prior import factors_of, shared_prior, shrunk
 from .widths import supported_share
 
 # Rounds of reweighting, and the parts of a column that are compared. Set by hand; tune on
@@ -23,6 +22,12 @@ _GAINS = (-0.99, 9)
 _EDGE_ERROR = 0.5
 # Derived: the median of chi-squared over its mean, with three degrees of freedom and with one.
 _MEDIAN_OF_THREE, _MEDIAN_OF_ONE = 0.789, 0.455
+# In standard errors: what a gain must exceed to count at all, since it is multiplied by the
+# brightest pixels. Set by hand; 1.5 scores alike. Guarded by
+# test_errors_of_gain_go_from_fibres_on_a_dark_ground.
+_SIGNIFICANT = 2.5
+# The offset's variance, the covariance and the gain's variance, as matrices.
+_BASIS = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]], float)
 
 
 def fit_columns(bands: Array, plain: Array, evidence: Evidence) -> tuple[Array, Array]:
@@ -39,8 +44,8 @@ def fit_columns(bands: Array, plain: Array, evidence: Evidence) -> tuple[Array, 
         steps = moments[1][:, 3].sum(axis=0) / (moments[1][:, 0].sum(axis=0) + TINY)
         edges = scene_steps(steps, evidence.variance)
         equations = {k: _normal_equations(moments[k], k, evidence, prior, edges) for k in ORDERS}
-        prior = shared_prior(prior, *equations[FINEST])
-        found, tails = _most_probable(equations, factors_of(prior), tails)
+        prior = _shared_prior(prior, *equations[FINEST])
+        found, tails = _most_probable(equations, _factors_of(prior), tails)
         gains = (found[:, 1] / spread).clip(*_GAINS)
         found[:, 1] = gains * spread
         fitted = {order: np.diff(found, order, axis=0) for order in ORDERS}
@@ -101,7 +106,7 @@ def _normal_equations(
     shares, total = moments[:, 0], moments[:, 0].sum(axis=0) + TINY
     # What a gain explains is no disagreement between the parts of a column.
     covariance = amplification(order) * prior
-    gain = shrunk(covariance, normal.sum(axis=0), rhs.sum(axis=0))[1] @ covariance[1]
+    gain = _shrunk(covariance, normal.sum(axis=0), rhs.sum(axis=0))[1] @ covariance[1]
     sums = moments[:, 3] - gain * moments[:, 1]
     mean = sums.sum(axis=0) / total
     misses = (np.square(sums - shares * mean) / (shares + TINY)).sum(axis=0) / (len(shares) - 1)
@@ -121,7 +126,7 @@ def _normal_equations(
     # An edge that runs all the way is never known exactly, and more rows do not average that out.
     doubt = _EDGE_ERROR * ndimage.maximum_filter1d(np.abs(edges), 3)[order // 2 :][: len(mean)]
     covariance = np.multiply.outer(2 * doubt**2, np.diag([1, 0]))
-    return shrunk(covariance, normal / inflation[:, None, None], rhs / inflation[:, None])
+    return _shrunk(covariance, normal / inflation[:, None, None], rhs / inflation[:, None])
 
 
 def _slope(steps: Array, total: Array) -> float:
@@ -139,3 +144,42 @@ def _slow_excess(steps: Array, total: Array, seen: Array, evidence: Evidence) ->
     own = evidence.variance * np.median(total) / (4 * np.sqrt(np.pi) * width**3)
     excess = np.median(np.square(smooth[seen])) / _MEDIAN_OF_ONE - own
     return float(excess * 2 * np.sqrt(np.pi) * width)
+
+
+def _shrunk(covariance: Array, normal: Array, rhs: Array) -> tuple[Array, Array]:
+    """Return normal equations, weakened by the covariance of what they measure."""
+    (a, b), (c, d) = np.moveaxis(np.eye(2) + normal @ covariance, (-2, -1), (0, 1))
+    both = np.concatenate([normal, rhs[..., None]], axis=-1)
+    solved = np.stack([d, -b, -c, a], axis=-1).reshape(normal.shape) @ both
+    solved /= (a * d - b * c)[..., None, None]
+    return solved[..., :2], solved[..., 2]
+
+
+def _shared_prior(prior: Array, normal: Array, rhs: Array) -> Array:
+    """Refit the covariance of offset and gain to each half's equations of the finest order.
+
+    The peak of a star looks like a gain of its column, but only in one half. So this takes
+    products of one half's estimates with the other's, to which the scene adds nothing on average.
+    """
+    scale = amplification(FINEST)
+    for _ in range(2):
+        (above, below), (upper, lower) = _shrunk(scale * prior, normal, rhs)
+        seen = (upper[:, :, None] * lower[:, None]).reshape(-1, 4)
+        # What each product is expected to be, for each term of the covariance.
+        design = scale * np.einsum("jac,jdb->jabcd", above, below).reshape(-1, 4, 4)
+        basis = _BASIS.reshape(3, 4)
+        inverse = np.linalg.pinv(basis @ design.sum(axis=0) @ basis.T) @ basis
+        terms = inverse @ seen.sum(axis=0)
+        errors = sum_error((seen - design @ (terms @ basis)) @ inverse.T, FINEST)
+        offset = max(terms[0], errors[0], TINY**2)
+        doubt = np.square(_SIGNIFICANT * errors) / (terms**2 + TINY**4)
+        _, both, gain = terms * (1 - doubt).clip(0)
+        prior = np.array([[offset, both], [both, max(gain, both**2 / offset)]])
+    return prior
+
+
+def _factors_of(prior: Array) -> Array:
+    """Return the Cholesky factor, also of a prior whose gains follow wholly from its offsets."""
+    offset = np.sqrt(prior[0, 0])
+    tied = prior[0, 1] / offset
+    return np.array([[offset, 0], [tied, np.sqrt(max(prior[1, 1] - tied**2, 0))]])
