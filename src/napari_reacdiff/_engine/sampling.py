@@ -43,9 +43,9 @@ def in_planes(
 ) -> Iterator[Box]:
     """Yield a box in each of some planes, which are counted over `axes` in C order."""
     lengths, moved = [shape[axis] for axis in axes] or [1], list(box)
-    for number in numbers:
-        for axis, index in zip(axes, np.unravel_index(number, lengths), strict=False):
-            moved[axis] = slice(int(index), int(index) + 1)
+    for place in np.transpose(np.unravel_index(np.fromiter(numbers, int), lengths)).tolist():
+        for axis, index in zip(axes, place, strict=False):
+            moved[axis] = slice(index, index + 1)
         yield tuple(moved)
 
 
