@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from .internals import cgutils, ir, types
 from .jit import inline
 from .simd import LANES, NARROW, Vector, data_of
 

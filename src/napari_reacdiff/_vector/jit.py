@@ -5,9 +5,12 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite
 import numba
-from llvmlite import binding
-from numba.core import codegen, event
+import numpy as np
+
+from .internals import CPU_FEATURES, CPU_NAME, event, explained
+from .sources import checksums
 
 # Never `parallel`: Numba's workqueue layer aborts when two threads enter it.
 # Of the fastmath flags only fused multiply-add, since NaN marks missing pixels.
@@ -20,42 +23,48 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-class _Compilations(event.Listener):
-    """Counts compilations under way, so that a form can say why it is waiting."""
+with explained():
 
-    running = 0
+    class _Compilations(event.Listener):
+        """Counts compilations under way, so that a form can say why it is waiting."""
 
-    def on_start(self, _event: Any) -> None:
-        self.running += 1
+        running = 0
 
-    def on_end(self, _event: Any) -> None:
-        self.running -= 1
+        def on_start(self, _event: Any) -> None:
+            self.running += 1
 
+        def on_end(self, _event: Any) -> None:
+            self.running -= 1
 
-compilations = _Compilations()
-event.register("numba:compile", compilations)
-
-
-@functools.cache
-def _processor() -> str:
-    """Return a short code for the kind of processor that Numba compiles for."""
-    name = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES
-    features = codegen.get_host_cpu_features() if features is None else features
-    return f"{zlib.crc32(f'{name} {features}'.encode()):08x}"
+    compilations = _Compilations()
+    event.register("numba:compile", compilations)
 
 
+def _build_code(function: Callable[..., Any]) -> str:
+    """Return a short code for all that shapes a kernel's machine code, but Numba's version."""
+    # NumPy fits the polynomials of `transcendental`.
+    libraries = llvmlite.__version__, np.__version__
+    built_from = CPU_NAME, CPU_FEATURES, libraries, checksums(function.__code__.co_filename)
+    return f"{zlib.crc32(repr(built_from).encode()):08x}"
+
+
+@explained()
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile an entry point, cached on disk where a folder is writable."""
-    # Cache files are named after this. Two kinds of node that share a home folder would
-    # otherwise race for one file, and one could load the other's machine code.
-    function.__qualname__ += f"_{_processor()}"
+    # Cache files are named after this. Numba watches the kernel's own file only, and two kinds
+    # of node that share a home folder would race for one file.
+    function.__qualname__ += f"_{_build_code(function)}"
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    # Most internals are first used at the first call. NUMBA_DISABLE_JIT leaves a plain function.
+    if compiled is not function:
+        compiled.compile = explained()(compiled.compile)
+    return compiled
 
 
+@explained()
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper into the kernels that call it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
@@ -63,6 +72,8 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def variants(factory: Callable[..., Any]) -> Callable[..., Any]:
     """Compile one kernel for each set of options, so that no loop branches on them."""
+    # The sources are read now, while they are still those that were imported.
+    checksums(factory.__code__.co_filename)
 
     @functools.cache
     def variant(*options: int) -> Callable[..., Any]:

@@ -6,10 +6,9 @@ in the order of its terms, so the bits do not depend on how the result is cut up
 
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from .internals import cgutils, ir, types
 from .jit import kernel
 from .simd import HAS_AVX512, LANES, Vector, data_of, widen
 

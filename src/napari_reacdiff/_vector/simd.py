@@ -9,16 +9,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, codegen, config, types
-from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from .internals import CPU_FEATURES, cgutils, ir, types
+from .internals import trailing_zeros as trailing_zeros
 from .jit import inline
 
 LANES = 16
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-HAS_AVX512 = "+avx512f" in _FEATURES
+HAS_AVX512 = "+avx512f" in CPU_FEATURES
 # For kernels with many live values: of so many lanes, AVX2 and NEON hold sixteen vectors.
 NARROW = LANES if HAS_AVX512 else 8
 

@@ -3,9 +3,9 @@
 import platform
 from typing import Any
 
-from llvmlite import ir
-from numba.core import cgutils, types
 from numba.extending import intrinsic
+
+from .internals import cgutils, ir, types
 
 _I32 = ir.IntType(32)
 

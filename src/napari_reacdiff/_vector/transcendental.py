@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.polynomial import polyfit
+
+from .internals import ir
 
 _FUSE = ("contract",)
 
