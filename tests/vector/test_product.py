@@ -24,7 +24,7 @@ def test_the_blocks_for_other_processors_give_the_same_bits(tmp_path):
         from napari_reacdiff._vector import product as module
         a, b = np.random.default_rng(0).random((2, 160, 160), "f4")
         results = []
-        for module._ROOMY in (False, True):
+        for module.HAS_AVX512 in (False, True):
             compiled = module.kernel(module.product.py_func)
             compiled._cache.disable()
             for columns in (16, 64, 80, 160):
