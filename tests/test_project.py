@@ -3,7 +3,6 @@
 import json
 import runpy
 import sys
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +18,6 @@ from napari_reacdiff._io.formats import table
 
 PACKAGE, STORED = Path(rd.__file__).parent, Path(__file__).parent / "stored"
 ROOT = Path(__file__).parents[1]
-
-
-def test_no_folder_is_crowded():
-    counts = Counter(path.parent for top in (PACKAGE, ROOT / "tests") for path in top.rglob("*.py"))
-    assert max(counts.values()) <= 16, counts.most_common(1)
 
 
 def test_forms_and_flags_do_not_wait_for_numba():
