@@ -25,7 +25,7 @@ _MODULES = {
     "deep": "DEEP = 10",
     "inlines": "from .helper import helped\n@kernel\ndef run(): return helped()",
     "listed": "A = 0\nB = 20",
-    "brackets": "from . import (\n    _vector,\n    listed,\n)\n@kernel\ndef run(): return listed.B",
+    "brackets": "from . import (\n  _vector,\n  listed,\n)\n@kernel\ndef run(): return listed.B",
     "far": "FAR = 30",
     "varies": "from napari_reacdiff.far import FAR\n@variants\ndef make(n):\n"
     "    def run(): return FAR + n\n    return run\nrun = make(1)",
