@@ -23,6 +23,8 @@ from ...core.planes import Handle
 STAMP_KEY = "REACDIFF"
 # Extensions that hold errors, and the power of each that is the variance.
 _POWERS = {"ERR": 2, "ERROR": 2, "UNCERT": 2, "VAR": 1, "VARIANCE": 1, "STAT": 1, "IVAR": -1}
+# Astropy keeps any of these in UNCERT, and names the kind in UTYPE.
+_UNCERTAINTIES = {"StdDevUncertainty": 2, "VarianceUncertainty": 1, "InverseVariance": -1}
 # Where a file has extensions of such a name, its others only describe them.
 _SCIENCE = ("SCI", "DATA", "FLUX")
 # Extensions that flag bad pixels.
@@ -158,7 +160,8 @@ def _errors(path: Path, units: Any, index: int) -> tuple[PlaneSource, int] | Non
     for number, unit in enumerate(units) if own.name not in _POWERS else ():
         is_its = unit.is_image and (unit.ver, unit.shape) == (own.ver, own.shape)
         if unit.name in _POWERS and is_its:
-            return _source(path, units, number), _POWERS[unit.name]
+            power = _UNCERTAINTIES.get(unit.header.get("UTYPE"), _POWERS[unit.name])
+            return _source(path, units, number), power
     return None
 
 
