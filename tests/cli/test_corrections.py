@@ -1,11 +1,13 @@
 """What a run does to a folder as a whole: one flat field, one stack, one treatment."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 from command_line import reacdiff
+from numpy.testing import assert_allclose, assert_array_equal
 from pictures import cells, rng
 from scipy import ndimage
 
@@ -77,3 +79,18 @@ def test_the_shifts_are_saved_as_csv():
     reacdiff("run", "correct-drift", "a.npy", "-o", "b.npy", "--also", "shifts")
     table = np.loadtxt("b_shifts.csv", delimiter=",", skiprows=1)
     np.testing.assert_allclose(np.abs(table[:, -1]), range(5), atol=0.1)
+
+
+@pytest.mark.parametrize("name", ["correct-drift", "combine-frames"])
+@pytest.mark.parametrize("axes", ["yx", "zyx"])
+def test_each_column_of_shifts_is_under_the_name_of_its_axis(name, axes):
+    moves = np.outer(range(3), [1, 2, -3][-len(axes) :])
+    scene = 100 + 900 * rng().random((16, 40, 48)[-len(axes) :])
+    np.save("a.npy", [np.roll(scene, move, range(len(axes))) for move in moves])
+    command = "run", name, "a.npy", *["--3d"] * (axes == "zyx")
+    reacdiff(*command, "-o", "b.npy", "--also", "shifts")
+    with Path("b_shifts.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert_allclose([[float(row[axis]) for axis in axes] for row in rows], moves, atol=0.1)
+    reacdiff(*command, "-o", "c.npy", "--shifts", "b_shifts.csv")
+    assert_array_equal(np.load("c.npy"), np.load("b.npy"))

@@ -8,8 +8,9 @@ import numpy as np
 import pydicom
 import pytest
 from command_line import copy, reacdiff
+from dicom_files import write_dicom
 from numpy.testing import assert_allclose, assert_array_equal
-from test_dicom import AXIAL, STACK, write_dicom, write_slices
+from test_dicom import AXIAL, STACK, write_slices
 
 import napari_reacdiff as rd
 

@@ -7,6 +7,7 @@ import pydicom
 import pytest
 import tifffile
 from command_line import copy, reacdiff
+from dicom_files import write_dicom
 from pictures import rng
 
 from napari_reacdiff._io.formats import table
@@ -14,15 +15,6 @@ from napari_reacdiff._io.reader import get_reader
 
 STACK = rng().integers(0, 30000, (5, 24, 32), np.uint16)
 PLANE, AXIAL = STACK[0], [1, 0, 0, 0, 1, 0]
-
-
-def write_dicom(path, pixels, **attributes):
-    dataset = pydicom.Dataset()
-    dataset.SOPClassUID, dataset.SeriesInstanceUID = pydicom.uid.CTImageStorage, "1.2.3"
-    dataset.set_pixel_data(pixels, "MONOCHROME2", 16)
-    dataset.update(attributes)
-    Path(path).parent.mkdir(exist_ok=True)
-    dataset.save_as(path, enforce_file_format=True)
 
 
 def test_a_dicom_series_is_sorted_by_position_and_rescaled(here):
