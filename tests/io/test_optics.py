@@ -122,3 +122,18 @@ def test_lsm_gives_its_objective_and_tracks():
     assert (optics.aperture, optics.immersion, optics.emissions) == (1.4, 1.515, (520, 590))
     assert optics.kinds == ("confocal", "two_photon")
     assert optics.pinholes[0] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("pixel", "is_resampled"),
+    [(0.05, True), (0.1, False), (None, False), (0.1 / 1000, False)],
+    ids=["finer", "same", "unknown", "wrong unit"],
+)
+def test_a_psf_file_is_resampled_only_from_a_likely_size(pixel, is_resampled):
+    psf = np.outer(*[np.hanning(11)] * 2).astype("f4")
+    for name, data, size in (("in", PIXELS[0], 0.1), ("psf", psf, pixel)):
+        sizes = {"PhysicalSizeX": size, "PhysicalSizeY": size} if size else {}
+        tifffile.imwrite(f"{name}.ome.tif", data, metadata={"axes": "YX", **sizes})
+    reacdiff("run", "deconvolve", "in.ome.tif", "--psf", "psf.ome.tif", "-o", "out.npy", *QUICK)
+    plain = rd.deconvolve(PIXELS[0], psf, method="richardson_lucy", num_iter=2)
+    assert np.array_equal(np.load("out.npy"), plain) != is_resampled

@@ -29,17 +29,17 @@ def test_a_coarse_level_diffuses_as_far_as_the_finest():
     assert_allclose(result.data[1], expected, atol=1e-6)
 
 
-_TOO_FEW = pytest.mark.xfail(reason="a flat field cannot be put on fewer pixels than it has cells")
+_TOO_FEW = pytest.mark.xfail(raises=ValueError, reason="the flat field has too many cells for it")
 
 
-@pytest.mark.parametrize("side", [512, pytest.param(256, marks=_TOO_FEW)])
-def test_a_coarse_level_has_the_flat_field_and_the_dark_of_the_finest(side):
-    light = np.broadcast_to(np.linspace(0.5, 1.5, side, dtype="f4"), (side, side))
-    scene = rng().uniform(20, 60, (side // 4, side // 4))
-    fine = scene.repeat(4, 0).repeat(4, 1) * light + 100
-    levels = [da.from_array(x) for x in (fine, fine.reshape(side // 4, 4, -1, 4).mean((1, 3)))]
+@pytest.mark.parametrize(("side", "error"), [(128, 1e-5), pytest.param(32, 0.02, marks=_TOO_FEW)])
+def test_a_coarse_level_has_the_flat_field_and_the_dark_of_the_finest(side, error):
+    light = np.broadcast_to(np.linspace(0.5, 1.5, 512, dtype="f4"), (512, 512))
+    scene, step = rng().uniform(20, 60, (side, side)), 512 // side
+    fine = scene.repeat(step, 0).repeat(step, 1) * light + 100
+    levels = [da.from_array(x) for x in (fine, fine.reshape(side, step, side, step).mean((1, 3)))]
     result = rd.filter_layer(Image(levels), rd.correct_shading, flat=light, dark=100)
-    assert_allclose(result.data[1], scene, rtol=1e-5)
+    assert_allclose(result.data[1], scene, rtol=error)
 
 
 def test_a_pyramid_in_memory_is_thinned_also_when_its_frames_are_combined():

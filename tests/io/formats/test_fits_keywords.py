@@ -14,7 +14,9 @@ import napari_reacdiff as rd
 PLANE = rng().normal(100, 3, (6, 8)).astype("f4")
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRPIX1": 3.0, "CRPIX2": 2.0}
 
-_LAST_ZOOM_ONLY = pytest.mark.xfail(reason="a result keeps only the zoom of its last step")
+_LAST_ZOOM_ONLY = pytest.mark.xfail(
+    raises=AssertionError, reason="a result keeps only the zoom of its last step"
+)
 
 
 def write(data=PLANE, header=(), **others):
@@ -152,3 +154,14 @@ def test_distortion_and_the_detectors_own_pixels_follow_an_enlargement():
     )
     # The detector's column 30 was the fifth of the image, and is now the ninth.
     assert [30 * each["LTM1_1"] + each["LTV1"] for each in (old, new)] == [5, 9]
+
+
+@pytest.mark.parametrize(("used", "bit"), [(0b1011, 4), (255, 0)])
+def test_a_corrected_pixel_gets_a_bit_that_no_other_has(used, bit):
+    image, flags = rng().normal(100, 3, (64, 64)).astype("f4"), np.zeros((64, 64), "u1")
+    image[30, 30], flags[5, 5] = 5000, used
+    write(image, DQ=flags)
+    reacdiff("restore", "in.fits", "-o", "out.fits")
+    assert fits.getdata("out.fits")[30, 30] < 110
+    flags[30, 30] = bit
+    assert_array_equal(fits.getdata("out.fits", "DQ"), flags)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from command_line import copy
+from command_line import copy, reacdiff
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import rng
 
@@ -120,3 +120,28 @@ def test_zarr_axes_of_any_name_and_nested_transformations_are_understood():
     picture = rd.read("a.zarr")
     assert picture.axes == "ZYX"
     assert picture.steps == {"Z": (4, "nm"), "Y": (2, "nm"), "X": (0.5, "nm")}
+
+
+@pytest.mark.parametrize(("name", "is_kept"), [("disk-median", True), ("upscale", False)])
+def test_what_counts_in_pixels_goes_when_they_change(name, is_kept):
+    said = {"ROI": b"Iout" + bytes(60), "xorigin": 3}
+    tifffile.imwrite("a.tif", PLANE, imagej=True, metadata=said)
+    tifffile.imwrite("a.ome.tif", PLANE)
+    point = '<ROI ID="ROI:0"><Union><Point ID="Shape:0" X="1" Y="2"/></Union></ROI></OME>'
+    tifffile.tiffcomment(
+        "a.ome.tif", tifffile.tiffcomment("a.ome.tif").replace("</OME>", point).encode()
+    )
+    for suffix in (".tif", ".ome.tif"):
+        reacdiff("run", name, f"a{suffix}", "-o", f"b{suffix}")
+    with tifffile.TiffFile("b.tif") as file:
+        kept = [key in file.imagej_metadata for key in said]
+    assert [*kept, "<Point" in tifffile.tiffcomment("b.ome.tif")] == [is_kept] * 3
+
+
+@pytest.mark.parametrize(("flags", "text"), [([], "other"), (["--overwrite"], "0 1000")])
+def test_a_sidecar_that_differs_is_replaced_only_on_request(here, flags, text):
+    nibabel.save(nibabel.Nifti1Image(STACK, np.eye(4)), "a.nii")
+    (here / "a.bval").write_text("0 1000")
+    (here / "b.bval").write_text("other")
+    copy("a.nii", "b.nii", *flags)
+    assert (here / "b.bval").read_text() == text
