@@ -11,6 +11,7 @@ nav:
       - An astronomical frame: tutorials/astronomy.md
       - A scan: tutorials/scan.md
       - Morfu's experiment: tutorials/morfu.md
+  - Reaction-diffusion: reaction.md
   - Restore: restore.md
   - Trusting a result: trust.md
   - Noise: denoiser.md

@@ -7,6 +7,7 @@ from pathlib import Path
 
 SECTIONS = [
     "machine",
+    "reaction",
     "diffusion",
     "connected",
     "line_integrals",

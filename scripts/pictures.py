@@ -17,6 +17,7 @@ from skimage import data
 
 import napari_reacdiff as rd
 from napari_reacdiff import _samples as samples
+from napari_reacdiff._widgets.demo import fill_viewer
 from napari_reacdiff._widgets.docks.runner import Runner
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
@@ -49,7 +50,8 @@ def draw_sheets() -> None:
 
     coins = samples.noisy_coins()[0][0]
     four = (rd.linear_diffusion, rd.fisher_diffusion, rd.perona_malik, rd.reaction_diffusion)
-    sheet("contrast", (0, 1), through(coins, np.s_[160:280, 70:190], *four))
+    box = np.s_[160:280, 70:190]
+    sheet("contrast", (0, 1), through(coins, box) | {f.__name__: f(coins, None)[box] for f in four})
 
     filters = (rd.disk_median, rd.grain_filter, rd.connected_median)
     impulses = samples.impulse_noise()[0][0]
@@ -76,6 +78,20 @@ def draw_sheets() -> None:
     filters = (rd.fitzhugh_nagumo, rd.brusselator, rd.oregonator)
     panels = through(shapes + rng.normal(0, 0.1, shapes.shape), ..., *filters)
     sheet("two_species", (0, 1), panels | {"brusselator": panels["brusselator"] / 9})
+
+
+def draw_reaction() -> None:
+    rng = np.random.default_rng(0)
+    phases = ndimage.gaussian_filter(rng.normal(size=(3, SIDE, SIDE)), (0, 9, 9)).argmax(axis=0)
+    rock = rng.normal(60 + 65 * phases, 32)
+    coins, page = np.s_[:SIDE, :SIDE], np.s_[:190, :190]
+    before = {"Coins": data.coins()[coins], "A page": data.page()[page], "Three phases": rock}
+    after = {
+        "time=None": rd.reaction_diffusion(data.coins(), None)[coins],
+        "time=None ": rd.reaction_diffusion(data.page(), None)[page],
+        "time=None, levels=3": rd.reaction_diffusion(rock, None, levels=3),
+    }
+    sheet("reaction", (20, 230), before, after)
 
 
 def draw_instruments() -> None:
@@ -138,12 +154,15 @@ def settle(form: Any) -> None:
 
 
 @contextlib.contextmanager
-def photographed(name: str, sample: str, title: str = "Restore") -> Iterator[Any]:
+def photographed(name: str, sample: str | None, title: str = "Restore") -> Iterator[Any]:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
-    viewer.open_sample("napari-reacdiff", sample)
-    viewer.layers.select_all()
-    form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
+    if sample is None:
+        form = fill_viewer(viewer)
+    else:
+        viewer.open_sample("napari-reacdiff", sample)
+        viewer.layers.select_all()
+        form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
     settle(form)
     yield form
     settle(form)
@@ -158,7 +177,9 @@ def run(form: Any) -> None:
 
 
 def draw_windows() -> None:
-    with photographed("window", "raw_frame") as form:
+    with photographed("window", None) as form:
+        form.divider_button.click()
+    with photographed("restore", "raw_frame") as form:
         run(form)
         form.divider_button.click()
     with photographed("compare", "noisy_coins", "Compare filters") as form:
@@ -195,6 +216,7 @@ def draw_windows() -> None:
 
 if __name__ == "__main__":
     draw_sheets()
+    draw_reaction()
     draw_instruments()
     draw_enhancing()
     draw_windows()

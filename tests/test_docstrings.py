@@ -15,7 +15,6 @@ import napari_reacdiff as rd
 from napari_reacdiff._catalog.registry import all_filters
 
 NOT_YET_WRITTEN = """
-    linear_diffusion fisher_diffusion perona_malik reaction_diffusion
     assess filter_layer line_profile read suggest tune write
 """
 FUNCTIONS = {
@@ -32,6 +31,8 @@ KINDS = {
     "times": "float or sequence of float",
     "lengths": "float or sequence of float",
     "range": "sequence of float",
+    "levels": "int or sequence of float",
+    "thresholds": "sequence of float",
     "noise": "NoiseModel or float",
     "psf": "array_like",
     "array": "array_like",
@@ -112,7 +113,8 @@ def test_the_parameters_are_those_of_the_signature(function):
         kinds, optional, _ = documented[p.name][0].partition(", optional")
         assert bool(optional) == (p.default is not p.empty), p.name
         annotated = members(eval(p.annotation, function.__globals__))
-        assert (NoneType in annotated) == (p.default is None), p.name
+        own = getattr(all_filters().get(function.__name__), "parameters", {}).get(p.name)
+        assert (NoneType in annotated) == (p.default is None or bool(own and own.automatic)), p.name
         for kind in kinds.split(" or "):
             assert any(admits(member, kind) for member in annotated), (p.name, kind)
 

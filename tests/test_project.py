@@ -13,10 +13,9 @@ from npe2.manifest.utils import import_python_name
 from processes import run_python
 from released import interface
 
-import napari_reacdiff as rd
 from napari_reacdiff._io.formats import table
 
-PACKAGE, STORED = Path(rd.__file__).parent, Path(__file__).parent / "stored"
+STORED = Path(__file__).parent / "stored"
 ROOT = Path(__file__).parents[1]
 
 
@@ -62,7 +61,8 @@ def test_every_widget_is_in_a_menu_that_napari_has():
     known = {*map(str, MenuId.contributables()), *(entry.get("submenu") for entry in entries)}
     assert set(menus) <= known
     assert {entry.get("command") for entry in entries} >= set(TITLES.values())
-    assert menus["napari/layers/filter"][0].command == TITLES["Restore"]
+    leading = [entry.command for entry in menus["napari/layers/filter"][:2]]
+    assert leading == [TITLES["Restore"], TITLES["Reaction-diffusion"]]
 
 
 @pytest.mark.parametrize("sample", MANIFEST.contributions.sample_data, ids=lambda s: s.key)

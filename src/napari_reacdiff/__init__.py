@@ -1,4 +1,8 @@
-"""Diffusion, reaction-diffusion, connected and line-integral filters.
+"""Diffusion, reaction-diffusion, connected and line-integral filters, exact to their papers.
+
+Each is a napari widget and a function. It runs on images, and on stacks slice by slice; in napari
+it gives a new layer and a profile line. ``reaction_diffusion(image, None)`` is the place to start.
+Around the filters, `suggest` and `assess` find and mend what an instrument has spoilt.
 
 Names load on first use, and nothing here imports Qt or napari.
 """

@@ -47,13 +47,13 @@ contributions:
       python_name: napari_reacdiff._widgets.forms.plain:speckle_diffusion
     - id: napari-reacdiff.reaction_diffusion
       title: Reaction-diffusion
-      python_name: napari_reacdiff._widgets.forms.plain:reaction_diffusion
+      python_name: napari_reacdiff._widgets.forms.reaction:ReactionDiffusion
     - id: napari-reacdiff.perona_malik
       title: Perona-Malik
       python_name: napari_reacdiff._widgets.forms.plain:perona_malik
     - id: napari-reacdiff.fisher_diffusion
       title: Fisher diffusion
-      python_name: napari_reacdiff._widgets.forms.plain:fisher_diffusion
+      python_name: napari_reacdiff._widgets.forms.reaction:FisherDiffusion
     - id: napari-reacdiff.linear_diffusion
       title: Linear diffusion
       python_name: napari_reacdiff._widgets.forms.plain:linear_diffusion
@@ -186,6 +186,8 @@ contributions:
   widgets:
     - command: napari-reacdiff.restore
       display_name: Restore
+    - command: napari-reacdiff.reaction_diffusion
+      display_name: Reaction-diffusion
     - command: napari-reacdiff.denoise
       display_name: Denoise
     - command: napari-reacdiff.remove_outliers
@@ -212,8 +214,6 @@ contributions:
       display_name: Coherence-enhancing diffusion
     - command: napari-reacdiff.speckle_diffusion
       display_name: Speckle diffusion
-    - command: napari-reacdiff.reaction_diffusion
-      display_name: Reaction-diffusion
     - command: napari-reacdiff.perona_malik
       display_name: Perona-Malik
     - command: napari-reacdiff.fisher_diffusion
@@ -340,6 +340,8 @@ contributions:
     napari/layers/filter:
       - command: napari-reacdiff.restore
         group: "1_restore@1"
+      - command: napari-reacdiff.reaction_diffusion
+        group: "1_restore@2"
       - command: napari-reacdiff.denoise
         group: "2_mend@1"
       - command: napari-reacdiff.remove_outliers
@@ -385,7 +387,6 @@ contributions:
       - command: napari-reacdiff.connected_median
       - command: napari-reacdiff.disk_median
     napari-reacdiff.enhance:
-      - command: napari-reacdiff.reaction_diffusion
       - command: napari-reacdiff.fisher_diffusion
       - command: napari-reacdiff.activator_inhibitor
     napari/layers/transform:

@@ -20,7 +20,7 @@ def companions(name, shape):
 
 
 def test_a_version_1_file_still_runs():
-    image = rng().random((2, 4, 8, 8))
+    image = 0.1 * rng().random((2, 4, 8, 8)) + 0.8 * (np.arange(8) > 3)
     expected = rd.reaction_diffusion(
         image,
         2,

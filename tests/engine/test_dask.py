@@ -76,7 +76,8 @@ def test_building_reads_only_the_sample():
     image = source.lazily((1, 1024, 1024))
     rd.perona_malik(image, contrast=1)
     assert source.pixels == 0
-    rd.reaction_diffusion(image)
+    with pytest.warns(UserWarning, match="one class"):
+        rd.reaction_diffusion(image)
     assert 0 < source.pixels < 200 * 1024**2
 
 
@@ -98,7 +99,7 @@ def test_tasks_start_no_threads_of_their_own(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_cluster_survives_a_killed_worker():
-    image = rng().random((12, 200, 200), np.float32)
+    image = rng().random((12, 200, 200), np.float32) + (np.arange(200) > 90)
     lazy = rd.reaction_diffusion(da.from_array(image, (1, 100, 200)), 20)
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (

@@ -11,7 +11,7 @@ import napari_reacdiff as rd
 from napari_reacdiff._catalog.registry import all_filters
 
 STEP = noisy(step((40, 52)), 0.1)
-SIGNED = ("shift", "threshold", "background", "time_axis", "dark", "offset")
+SIGNED = ("shift", "threshold", "thresholds", "background", "time_axis", "dark", "offset")
 STEERED = ("tensor_diffusion", "edge_enhancing_diffusion", "coherence_enhancing_diffusion")
 COUNTS = (STEP * 100 + 60).round()
 

@@ -43,6 +43,11 @@ NEEDS = {
     "correct_bleaching": {"decay": [1, 0.9, 0.5]},
     "correct_bleaching.flicker": {"decay": None},
     "speckle_diffusion": {"time": 2},
+    **{
+        f"{name}.{parameter}": {"window": 40}
+        for name in ("fisher_diffusion", "reaction_diffusion")
+        for parameter in ("polarity", "faintest")
+    },
     "remove_outliers.keep_round": {"fwhm": 9},
     "remove_outliers.time_axis": {"fwhm": 1},
     "remove_outliers.transient_fwhm": {"time_axis": 0},

@@ -1,5 +1,6 @@
 """Each filter as a function of an image alone, with settings that keep tests quick."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,17 @@ def along_a_field(image, **options):
     return rd.line_integral_convolution(image, [0.5, 1.0, -2.0][-rank:], 2, **options)
 
 
+def heedless(function, **given):
+    """Many of these tests' images have but one class, of which a reaction warns."""
+
+    def call(image, **options):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* only one class")
+            return function(image, **given, **options)
+
+    return call
+
+
 ORDER_BASED = {
     "grain_filter": partial(rd.grain_filter, area=4),
     "connected_median": partial(rd.connected_median, area=4),
@@ -23,9 +35,11 @@ ORDER_BASED = {
 }
 AVERAGING = {
     "linear_diffusion": rd.linear_diffusion,
-    "fisher_diffusion": rd.fisher_diffusion,
+    "fisher_diffusion": heedless(rd.fisher_diffusion),
     "perona_malik": rd.perona_malik,
-    "reaction_diffusion": rd.reaction_diffusion,
+    "reaction_diffusion": heedless(rd.reaction_diffusion),
+    "automatic_reaction": heedless(rd.reaction_diffusion, time=None),
+    "three_levels": heedless(rd.reaction_diffusion, levels=3),
     "yaroslavsky": partial(rd.yaroslavsky, radius=2),
     "speckle_diffusion": partial(rd.speckle_diffusion, time=2),
     "susan": partial(rd.susan, sigma=1),

@@ -60,3 +60,9 @@ def gain_over_blur(result, image, truth):
     widths = np.geomspace(0.4, 8, 14)
     blurs = (ndimage.gaussian_filter(image * 1.0, width, axes=(-2, -1)) for width in widths)
     return psnr(result, truth) - max(psnr(blurred, truth) for blurred in blurs)
+
+
+def discs(shape, radius, pitch):
+    """Return a mask of discs on a square grid."""
+    y, x = np.indices(shape) % pitch - pitch / 2
+    return np.hypot(y, x) < radius

@@ -1,5 +1,7 @@
 """Results do not depend on the width of the processor's registers, or on its caches."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pictures import rng
@@ -10,7 +12,9 @@ from napari_reacdiff._vector import caches
 from napari_reacdiff._vector.simd import NARROW
 
 _CALLS = """[
-    rd.reaction_diffusion(image), rd.brusselator(image, 0.1), rd.susan(image),
+    rd.reaction_diffusion(image, threshold=0.5),
+    rd.reaction_diffusion(image, levels=[0, 0.4, 1], presmooth=1),
+    rd.brusselator(image, 0.1), rd.susan(image),
     rd.lic_smooth(image), rd.lic_smooth(image, axes=(0, 1, 2), channel_axis=None),
     rd.lic_smooth(image, channel_axis=0), rd.denoise(image[0], noise=0.3),
     rd.deconvolve(image, image[0, :5, :7], method="richardson_lucy", num_iter=2),
@@ -43,7 +47,9 @@ def test_the_layouts_for_avx2_and_for_avx512_agree(tmp_path):
         np.testing.assert_allclose(theirs, np.resize(ours, image.shape), rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize("function", [rd.reaction_diffusion, rd.fitzhugh_nagumo])
+@pytest.mark.parametrize(
+    "function", [partial(rd.reaction_diffusion, threshold=0.5), rd.fitzhugh_nagumo]
+)
 @pytest.mark.parametrize("axes", [(1, 2), (0, 1, 2)])
 def test_the_cache_changes_no_bit(monkeypatch, function, axes):
     image, results = rng().random((5, 70, 90), np.float32), []

@@ -107,9 +107,13 @@ def test_depth_is_named_and_can_be_chosen(viewer, dock):
         "z (4)",
         "c (2)",
     )
-    assert np.array_equal(run(form).data, rd.linear_diffusion(image, axes=(0, 3, 4)))
+    assert np.array_equal(
+        run(form).data, rd.linear_diffusion(image, None, axes=(0, 3, 4), channel_axis=1)
+    )
     form.source.depth.setCurrentText("t (5)")
-    assert np.array_equal(run(form).data, rd.linear_diffusion(image, axes=(2, 3, 4)))
+    assert np.array_equal(
+        run(form).data, rd.linear_diffusion(image, None, axes=(2, 3, 4), channel_axis=1)
+    )
 
 
 def state(viewer):
@@ -192,6 +196,6 @@ def test_comparing_again_fills_the_same_layers_with_the_new_slice(viewer, dock):
         press(compare)
         assert compare.choice.layer is viewer.layers[0]
         seen.append(layer := viewer.layers["Perona-Malik"])
-        assert np.array_equal(layer.data[0], rd.perona_malik(stack[index]))
+        assert np.array_equal(layer.data[0], rd.perona_malik(stack[index], None))
         assert layer.translate[0] == 2 * index
     assert seen[0] is seen[1]

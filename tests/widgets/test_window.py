@@ -21,14 +21,17 @@ def open_dock(window, title):
     return window.window.add_plugin_dock_widget(PLUGIN, title)[1]
 
 
-def test_the_demo_restores_the_sample_and_plots_it(window):
+def test_the_demo_reacts_on_the_coins_with_restore_in_a_tab(window):
     form = fill_viewer(window)
     until(lambda: len(window.layers) == 3 and not form.runner.busy)
     plot = open_dock(window, "Line profile")
     until(lambda: len(plot.curves) == 2)
-    expected = rd.suggest(window.layers[0].data).apply(window.layers[0].data)
+    expected = rd.reaction_diffusion(data.coins(), None)
     assert np.array_equal(plot.curves[1].values, expected[int(window.layers[2].data[0][0, 0])])
     assert form.message.text().startswith("Added")
+    beside = form.window().tabifiedDockWidgets(form.parentWidget())
+    assert [holder.widget() for holder in beside] == [open_dock(window, "Restore")]
+    assert not form.visibleRegion().isEmpty()
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -52,7 +55,7 @@ def test_the_preview_follows_the_camera(window):
     preview = form.preview.layer
     (top, left), (height, width) = preview.translate.astype(int), preview.data.shape
     assert (top + height / 2, left + width / 2) == pytest.approx((1500, 400), abs=3)
-    whole = rd.perona_malik(source.data)
+    whole = rd.perona_malik(source.data, None)
     assert np.array_equal(preview.data, whole[top : top + height, left : left + width])
     window.window.remove_dock_widget(form)
     assert len(window.layers) == 1

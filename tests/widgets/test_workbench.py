@@ -175,7 +175,7 @@ def test_comparing_on_the_current_slice(viewer, dock, tmp_path):
     assert len(viewer.layers) == 8
     cells = [viewer.canvas.grid.position(n, viewer.layers) for n in range(1, 8)]
     assert cells == [*np.ndindex(2, 3), (0, 0)], "the line lies over the source"
-    assert np.array_equal(results[2].data[0], rd.perona_malik(PLANE))
+    assert np.array_equal(results[2].data[0], rd.perona_malik(PLANE, None))
     assert results[2].translate[0] == 1
     widget.save_csv(tmp_path / "table.csv")
     _, source, linear, _, malik, *_ = read_csv(tmp_path / "table.csv")

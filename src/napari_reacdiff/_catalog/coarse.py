@@ -22,8 +22,8 @@ def _scaled(parameter: Parameter, value: Value, default: Value, shrink: float, r
         return value
     if isinstance(value, PerChannel):
         return PerChannel(_scaled(parameter, each, default, shrink, rank) for each in value.values)
-    # A diffusion's reach grows with the root of its time.
-    power = {"length": 1, "time": 2, "area": rank}[rule]
+    # A diffusion's reach grows with the root of its time, and a reaction must keep pace.
+    power = {"length": 1, "time": 2, "rate": -2, "area": rank}[rule]
     scaled = np.maximum(np.asarray(value, float) / shrink**power, parameter.minimum).tolist()
     return round(scaled) if parameter.kind == "whole" else scaled
 

@@ -95,6 +95,16 @@ class Output(Generic[Record]):
 
 
 @dataclass(frozen=True)
+class StableStates:
+    """The intensities toward which a step pushes one channel, and the thresholds between them."""
+
+    levels: list[float]
+    thresholds: list[float]
+    # Whether the ground is the brightest class, if that is known.
+    is_dark: bool | None = None
+
+
+@dataclass(frozen=True)
 class Purpose(Generic[Record]):
     """What a filter is meant to remove, so that `assess` can tell whether more went."""
 
@@ -103,6 +113,8 @@ class Purpose(Generic[Record]):
     # Takes a channel's (z, y, x) before and after, its number and its noise. Returns what has
     # gone, less the defect itself. If None, that is all that has gone.
     remainder: Callable[[Record, Array, Array, int, NoiseModel], Array] | None = None
+    # Takes a channel's number. If it has states, the step is meant to change its intensities.
+    states: Callable[[Record, int], StableStates | None] = lambda settings, channel: None
     # The parameter that is fitted once to all files of a run, as they share it.
     pooled: str = ""
     # Whether the result lacks the time axis, so that several files are one input.

@@ -16,7 +16,7 @@ from .._engine.reduction import reduce_time
 from .._engine.run import run, run_region
 from .._engine.survey import Samples, Survey
 from .._engine.team import Team
-from .declarations import VARIANCE, Record
+from .declarations import VARIANCE, Record, StableStates
 from .described import described
 from .parameters import NOISE, Parameter, Values
 from .registry import Filter, find_filter
@@ -52,6 +52,12 @@ class Job(Generic[Record]):
     def params(self) -> Values:
         """The resolved parameters by name, for recipes and forms."""
         return {name: getattr(self.settings, name) for name in self.filter.parameters}
+
+    @property
+    def states(self) -> list[StableStates]:
+        """The intensities toward which it pushes, for each channel in which it does."""
+        each = (self.filter.purpose.states(self.settings, c) for c in range(self.survey.channels))
+        return [states for states in each if states]
 
     def compute(self, team: Team) -> tuple[Pixels, dict[str, Pixels]]:
         """Return the result without opacity, and the outputs that the plan makes beside it."""

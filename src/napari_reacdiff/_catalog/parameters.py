@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,6 +38,8 @@ Kind = Literal[
     "times",
     "lengths",
     "range",
+    "levels",
+    "thresholds",
     "noise",
     "psf",
     "array",
@@ -45,8 +48,10 @@ Kind = Literal[
 # What a parameter says about the image's axes, so that other layers need not know its name.
 Role = Literal["", "time axis", "mosaic", "factor"]
 # What becomes of a value on a coarser level of a pyramid.
-Coarse = Literal["same", "length", "area", "time", "default"]
+Coarse = Literal["same", "length", "area", "time", "rate", "default"]
 INTENSITY = "intensity"
+# More classes than this cannot be told apart in a histogram.
+MAX_LEVELS = 8
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,8 @@ class Parameter:
     @property
     def per_channel(self) -> bool:
         """Whether a plain list holds one value for each channel."""
-        return self.is_intensity or (self.by_channel and self.kind not in ("lengths", "psf"))
+        listed = self.kind in ("lengths", "psf", "levels", "thresholds")
+        return (self.is_intensity or self.by_channel) and not listed
 
     @property
     def holds_array(self) -> bool:
@@ -96,6 +102,10 @@ class Parameter:
             return "True or False"
         if self.kind == "range":
             return "two finite numbers, low then high"
+        if self.kind == "levels":
+            return f"a count from 2 to {MAX_LEVELS}, or as many finite numbers that rise"
+        if self.kind == "thresholds":
+            return f"up to {MAX_LEVELS - 1} finite numbers that rise"
         if self.fields:
             return "a dictionary with keys among " + ", ".join(each.name for each in self.fields)
         if self.kind == "array":
@@ -141,6 +151,8 @@ class Parameter:
                 raise self._refusal(kind, value) from None
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
+        if self.kind in ("levels", "thresholds"):
+            return self._check_rising(value)
         if not isinstance(value, list | tuple | range):
             return self._check_one(value)
         one_range = self.kind == "range" and not (value and np.iterable(value[0]))
@@ -178,6 +190,19 @@ class Parameter:
         if not isinstance(value, Mapping) or not set(value) <= set(known):
             raise self._refusal(ValueError if isinstance(value, Mapping) else TypeError, value)
         return {n: each.check(value[n]) for n, each in known.items() if value.get(n) is not None}
+
+    def _check_rising(self, value: object) -> Value:
+        fewest = 2 if self.kind == "levels" else 1
+        counts = range(fewest, MAX_LEVELS + fewest - 1)
+        given = list(value) if isinstance(value, list | tuple | range) else [value]
+        if len(listed := [item for item in given if _is_number(item)]) < len(given):
+            raise self._refusal(TypeError, value)
+        if self.kind == "levels" and _is_number(value) and value in counts:
+            return int(value)
+        pairs = itertools.pairwise([-1e308, *listed, 1e308])
+        if len(listed) not in counts or not all(a < b for a, b in pairs):
+            raise self._refusal(ValueError, value)
+        return [float(item) for item in listed]
 
     def _check_one(self, value: object) -> Value:
         if self.kind == "choice":
@@ -275,6 +300,9 @@ TIME = Parameter(
     "snapshot each, on a new leading axis.",
     "times",
     coarse="time",
+)
+AUTOMATIC_TIME = replace(
+    TIME, help=f"{TIME.help} Automatic: as long as the noise needs.", automatic=True
 )
 CONTRAST = Parameter(
     "contrast",

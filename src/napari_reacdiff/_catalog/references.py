@@ -95,3 +95,7 @@ WEICKERT_COHERENCE = (
 YU_ACTON = (
     "Yu Y, Acton ST (2002). Speckle reducing anisotropic diffusion. IEEE Trans. Image Process. 11."
 )
+LI = (
+    "Li C, Kao CY, Gore JC, Ding Z (2008). Minimization of region-scalable fitting energy for "
+    "image segmentation. IEEE Trans. Image Process. 17."
+)

@@ -16,6 +16,8 @@ _LISTS = (
     "--axes",
     "--spacing",
     "--value-range",
+    "--levels",
+    "--thresholds",
     "--fwhm",
     "--dark",
     "--pixel-size",
@@ -103,7 +105,7 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Restore scientific images: noise, hits, stripes and blur."""
+    """Filter scientific images by diffusion and reaction-diffusion, and restore them."""
 
 
 def run(
@@ -226,7 +228,7 @@ def demo(
         typer.Option("--output", "-o", help="Write a comparison picture here, and open no window."),
     ] = None,
 ) -> None:
-    """Restore a sample in napari or, with no display, into a comparison picture."""
+    """Show reaction-diffusion in napari or, with no display, in a comparison picture."""
     from .demo import show_demo
 
     raise typer.Exit(show_demo(output))

@@ -1,4 +1,4 @@
-"""`reacdiff demo`: Restore on a simulated raw frame."""
+"""`reacdiff demo`: reaction-diffusion on a photograph."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
+from skimage import data
 
 from .._analysis.profile import line_profile
-from .._analysis.suggestions import suggest
+from .._filters.diffusion.morfu import reaction_diffusion
 from .._io.core.checks import one_line
-from .._samples import raw_frame
 from .reports import errors, say
 
-_ROW = 190
+_ROW = 50
 _GAP, _PLOT_HEIGHT = 24, 170
 _COLOURS = ("#9aa0a6", "#ffb000")
 
@@ -51,15 +51,13 @@ def show_demo(output: Path | None) -> int:
 
 
 def _comparison() -> Image.Image:
-    raw, options, _ = raw_frame()[0]
-    noisy, restored = (
-        np.interp(a, options["contrast_limits"], (0, 1)) for a in (raw, suggest(raw).apply(raw))
-    )
+    coins = data.coins()
+    noisy, filtered = coins / 255, np.asarray(reaction_diffusion(coins, None)) / 255
     height, width = noisy.shape
     size = (2 * width + 3 * _GAP, height + _PLOT_HEIGHT + 3 * _GAP)
     page = Image.new("RGB", size, "#202124")
     pen = ImageDraw.Draw(page)
-    panels = {"Raw frame": noisy, "Restored": restored}
+    panels = {"Coins": noisy, "Reaction-diffusion": filtered}
     pen.text((_GAP, height + _GAP + 8), f"Row {_ROW}, before and after", "white")
     for index, (title, image) in enumerate(panels.items()):
         left, colour = _GAP + index * (width + _GAP), _COLOURS[index]

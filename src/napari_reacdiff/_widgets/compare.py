@@ -28,7 +28,7 @@ from .docks.layer_choice import LayerChoice
 from .docks.table import add_row, table_of
 from .docks.window import drawn_between, loading_font
 from .layers import geometry
-from .layers.descriptions import FORMS, PAPER, black_and_white
+from .layers.descriptions import FORMS, PAPER, black_and_white, opening_values
 from .layers.earlier_view import EarlierView, left_behind
 from .layers.origins import ORIGINS, remember, source_of
 from .layers.results import LOOK, Result, layer_recipe, result_layer
@@ -95,7 +95,7 @@ class CompareFilters(Dock):
         self.choice = LayerChoice(self, "The image whose current slice is filtered.")
         self.reference = LayerChoice(self, "A clean version, for PSNR and SSIM.", nothing="None")
         self.preset = combo(
-            "Each filter's defaults, or for Morfu's four his settings, times and row.",
+            "What each filter's form opens with, or for Morfu's four his settings, times and row.",
             "Automatic",
             PAPER,
         )
@@ -198,7 +198,7 @@ class CompareFilters(Dock):
 
     def _params(self, layer: Any, name: str, paper: bool) -> dict[str, Any]:
         if not paper or name not in _MORFU:
-            return {}
+            return opening_values(name)
         values = FORMS[name].presets[PAPER](*black_and_white(layer)) | {"time": _PAPER_TIMES}
         return {key: value for key, value in values.items() if key in find_filter(name).parameters}
 

@@ -1,7 +1,10 @@
 """Morfu's, the Bordeaux report's and the two-species updates, as they are printed."""
 
+import itertools
+
 import numpy as np
 from scipy import ndimage
+from scipy.interpolate import interp1d
 
 CONDUCTANCES = {
     "constant": lambda s: 1.0,
@@ -44,12 +47,20 @@ def diffuse(
     threshold=0.5,
     value_range=(0, 1),
     spacing=None,
+    levels=None,
+    thresholds=None,
 ):
     u = np.array(image, float)
     r = np.ones(u.ndim) if spacing is None else np.divide(spacing, min(spacing))
     g = CONDUCTANCES[conductance]
-    low, high = value_range
-    a = (threshold - low) / (high - low)
+    levels, thresholds = levels or value_range, thresholds or [threshold]
+
+    def reaction(value):
+        for (low, high), between in zip(itertools.pairwise(levels), thresholds, strict=True):
+            x, a = (value - low) / (high - low), (between - low) / (high - low)
+            if 0 <= x <= 1:
+                return -beta * x * (x - a) * (x - 1) * (high - low)
+        return 0
 
     def by_neighbours(u, seen, p):
         total = count = 0
@@ -81,11 +92,72 @@ def diffuse(
         new = u.copy()
         for p in np.ndindex(u.shape):
             if np.isfinite(u[p]):
-                x = (u[p] - low) / (high - low)
-                f = -beta * x * (x - a) * (x - 1) if 0 <= x <= 1 else 0
-                new[p] += size * (diffusivity * spread(u, seen, p) + f * (high - low))
+                new[p] += size * (diffusivity * spread(u, seen, p) + reaction(u[p]))
         u = new
     return u
+
+
+def cell_means(values, chosen, sides, guess=0, sloped=False):
+    """Return the mean of some pixels around each cell, at the cell's own middle."""
+    cells = np.array(np.indices(values.shape).T // sides).T
+    means = np.zeros(-(-np.array(values.shape) // sides))
+    bell = np.exp(-0.5 * (np.arange(-3, 4) / 1.4) ** 2)
+    for cell in np.ndindex(means.shape):
+        away = cells[:, chosen].T - cell
+        near = (np.abs(away) <= 3).all(axis=1)
+        away, seen = away[near], values[chosen][near]
+        weights = np.prod(bell[away + 3] / bell.sum(), axis=1) / np.prod(sides)
+        # The guess is one more pixel, in the cell itself.
+        away = np.vstack([away, np.zeros(values.ndim)])
+        seen = np.append(seen, np.broadcast_to(guess, means.shape)[cell])
+        weights = np.append(weights, 0.005)
+        means[cell] = mean = np.average(seen, weights=weights)
+        for x in away.T if sloped else ():
+            centre = np.average(x, weights=weights)
+            covariance = np.average((x - centre) * (seen - mean), weights=weights)
+            means[cell] -= (
+                centre * covariance / (np.average((x - centre) ** 2, weights=weights) + 0.1)
+            )
+    return means
+
+
+def at_pixels(means, sides, shape):
+    for axis, (side, length) in enumerate(zip(sides, shape, strict=True)):
+        line = interp1d(
+            (np.arange(means.shape[axis]) + 0.5) * side, means, axis=axis, fill_value="extrapolate"
+        )
+        means = line(np.arange(length) + 0.5)
+    return means
+
+
+def level(image, levels, thresholds, window, smoothing, polarity, faintest, spacing=None):
+    """Bring the local ground and the local objects to the common levels."""
+    r = np.ones(image.ndim) if spacing is None else np.divide(spacing, min(spacing))
+    order = -1 if polarity == "dark" else 1
+    base, span = levels[::order][0], levels[::order][-1] - levels[::order][0]
+    x, levels, thresholds = ((np.array(v) - base) / span for v in (image, levels, thresholds))
+    levels, thresholds = levels[::order], thresholds[::order]
+    smooth = smooth_known(x, smoothing / r, 3)
+
+    sides = np.maximum(1, np.round(window / 4 / r)).astype(int)
+    ground, chosen = 0, np.isfinite(x)
+    for fit, limit in enumerate([0] + [faintest * thresholds[0]] * 4):
+        if fit < 3:
+            ground = cell_means(smooth, chosen, sides, ground, sloped=True)
+        else:
+            ground = ground + cell_means(height, chosen, sides, sloped=True)  # noqa: F821
+        height = smooth - at_pixels(ground, sides, x.shape)
+        chosen = height < limit
+
+    sides = np.maximum(1, np.round(window / 12 / r)).astype(int)
+    contrast = start = faintest if len(levels) == 2 else 1
+    for _ in range(3):
+        classes = np.sum([height / contrast > each for each in thresholds], axis=0)
+        own = np.minimum(height / levels[np.maximum(classes, 1)], 2)
+        means = cell_means(own, classes > 0, sides, start)
+        contrast = np.maximum(at_pixels(means, sides, x.shape), faintest)
+    x = np.clip(height / contrast, 0, 1) + (x - smooth) / np.maximum(contrast, height)
+    return np.where(np.isfinite(image), base + span * x, image)
 
 
 def two_species(u, v, kinetics, spreads, dt, steps, ratios):

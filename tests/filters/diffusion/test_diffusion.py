@@ -11,6 +11,7 @@ from napari_reacdiff._catalog.job import prepare
 
 GEOMETRIES = [((19,), None), ((7, 18), None), ((6, 7), (1, 2)), ((4, 5, 6), (3, 1, 1.5))]
 REACTION = {"beta": 1.2, "threshold": 0.4, "value_range": (0.1, 0.9)}
+MULTISTABLE = {"beta": 1.2, "levels": [0.1, 0.3, 0.6, 0.9], "thresholds": [0.15, 0.5, 0.7]}
 PAPER_REACTION = {"beta": 1, "threshold": 0.5, "value_range": (0, 1)}
 
 
@@ -25,7 +26,11 @@ PAPER_REACTION = {"beta": 1, "threshold": 0.5, "value_range": (0, 1)}
         (rd.perona_malik, {"conductance": "tukey"}),
         (rd.perona_malik, {"conductance": "lorentz", "scheme": "divergence"}),
         (rd.perona_malik, {"conductance": "lorentz", "presmooth": 0.8}),
+        (rd.perona_malik, {"conductance": "lorentz", "presmooth": 0.3}),
+        (rd.perona_malik, {"conductance": "lorentz", "presmooth": 2}),
         (rd.reaction_diffusion, {"conductance": "lorentz", **REACTION}),
+        (rd.fisher_diffusion, MULTISTABLE),
+        (rd.reaction_diffusion, {"conductance": "lorentz", "presmooth": 1, **MULTISTABLE}),
         (
             rd.reaction_diffusion,
             {"conductance": "tukey", "scheme": "divergence", "presmooth": 1, **REACTION},
@@ -58,13 +63,13 @@ def test_refuses_an_unstable_step_and_names_the_limit():
 
 @pytest.mark.parametrize("turn", [np.rot90, np.flipud, np.transpose])
 def test_commutes_with_symmetries(turn):
-    image = rng().random((20, 37))
+    image = rng().random((20, 37)) + 2 * step((20, 37))
     result = rd.reaction_diffusion(image)
     assert_allclose(rd.reaction_diffusion(turn(image)), turn(result), atol=1e-12)
 
 
 def test_limits_of_reaction_diffusion():
-    image = rng().random((20, 20))
+    image = rng().random((20, 20)) + 2 * step((20, 20))
     assert_array_equal(rd.reaction_diffusion(image, 2, beta=0), rd.perona_malik(image, 2))
     assert_allclose(rd.reaction_diffusion(image, 2, contrast=1e9), rd.fisher_diffusion(image, 2))
 
@@ -180,3 +185,31 @@ def test_bands_of_rows_leave_no_seam(shape, contrast):
     for _ in range(11):
         step_by_step = rd.perona_malik(step_by_step, 0.5, **options)
     assert np.array_equal(rd.perona_malik(image, 5.5, **options), step_by_step)
+
+
+@pytest.mark.parametrize("presmooth", [1, 2.5])
+def test_a_running_guide_leaves_no_seam_between_bands_tiles_or_planes(presmooth):
+    image = rng().random((2, 70, 45)), with_holes(rng().random((1100, 130)))
+    for step_by_step in image:
+        options = {"contrast": 0.1, "dt": 0.5, "presmooth": presmooth}
+        at_once = rd.perona_malik(step_by_step, 7.5, **options)
+        for _ in range(15):
+            step_by_step = rd.perona_malik(step_by_step, 0.5, **options)
+        assert_allclose(at_once, step_by_step, atol=1e-12)
+
+
+@pytest.mark.parametrize("function", [rd.linear_diffusion, rd.perona_malik])
+@pytest.mark.parametrize(("sigma", "blur"), [(4, 0), (30, 0), (40, 0.8)])
+def test_an_automatic_time_is_nearly_the_best(function, sigma, blur):
+    clean = ndimage.gaussian_filter(data.camera()[:320, 100:420].astype(float), 1)
+    image = clean + ndimage.gaussian_filter(rng().normal(0, sigma, clean.shape), blur)
+    errors = [np.mean((u - clean) ** 2) for u in function(image, np.geomspace(0.1, 60, 20))]
+    assert np.mean((function(image, None) - clean) ** 2) < 1.12 * min(errors)
+
+
+def test_an_automatic_time_is_each_channels_own():
+    clean = ndimage.gaussian_filter(data.camera()[:256, :256].astype(float), 1)
+    channels = [noisy(clean, 3), noisy(clean, 40)]
+    together = rd.perona_malik(np.stack(channels), None, channel_axis=0)
+    for result, channel, sigma in zip(together, channels, (3, 40), strict=True):
+        assert np.std(result - rd.perona_malik(channel, None)) < 0.1 * sigma

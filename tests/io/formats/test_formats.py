@@ -157,11 +157,11 @@ def test_nifti_keeps_its_affine_and_applies_its_scaling():
 def test_mrc_keeps_its_cell_and_is_valid():
     with mrcfile.new("in.mrc", STACK.astype("f4")) as file:
         file.voxel_size, file.header.origin = (1, 2, 3), (4, 5, 6)
-    reacdiff("run", "reaction-diffusion", "in.mrc", "-o", "out.mrc")
+    reacdiff("run", "perona-malik", "in.mrc", "-o", "out.mrc")
     assert mrcfile.validate("out.mrc")
     with mrcfile.open("out.mrc") as file:
         assert (file.voxel_size.item(), file.header.origin.item()) == ((1, 2, 3), (4, 5, 6))
-        assert np.array_equal(file.data, rd.reaction_diffusion(STACK, spacing=(2, 1)))
+        assert np.array_equal(file.data, rd.perona_malik(STACK, spacing=(2, 1)))
 
 
 @pytest.mark.parametrize("suffix", [".fits", ".nii.gz", ".mrc", ".tif"])

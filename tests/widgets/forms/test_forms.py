@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit
 from spies import Counting
 
 import napari_reacdiff as rd
-from napari_reacdiff._widgets.layers.descriptions import FORMS
+from napari_reacdiff._widgets.layers.descriptions import FORMS, opening_values
 
 MOVIE_TITLES = ("Correct bleaching", "Correct drift", "Combine frames")
 PLANE = noisy(step(), 0.1).astype(np.float32)
@@ -43,6 +43,7 @@ def test_each_form_gives_its_functions_pixels(viewer, dock, title):
     form = dock(title)
     needed = {"Deconvolve": {"fwhm": 2}, "Align rows": {"shift": 0.5}}.get(title, {})
     result = run(form, **needed if title == "Align rows" else {})
+    needed = opening_values(form.filter_name) | needed
     np.testing.assert_array_equal(result.data, getattr(rd, form.filter_name)(source.data, **needed))
     np.testing.assert_array_equal(result.data, recipe_in(result).apply(source.data))
     assert [layer.name for layer in viewer.layers] == [source.name, result.name, "Profile line"]
@@ -97,7 +98,7 @@ def test_3d_takes_the_spacing_and_mixes_no_time_points(viewer, dock):
     form.source.mode.setCurrentText("3-D")
     result = run(form)
     assert np.array_equal(
-        result.data, rd.linear_diffusion(image, axes=(1, 2, 3), spacing=(2, 1, 1))
+        result.data, rd.linear_diffusion(image, None, axes=(1, 2, 3), spacing=(2, 1, 1))
     )
     scope = {"image": image}
     exec(recipe_in(result).to_python(), scope)
@@ -116,7 +117,7 @@ def test_the_slices_are_the_displayed_ones(viewer, dock):
 def test_a_pyramid_is_filtered_at_its_finest_level(viewer, dock, wrap):
     viewer.add_image([wrap(PLANE), wrap(PLANE[::2, ::2])], multiscale=True)
     result = run(dock("Perona-Malik"))
-    np.testing.assert_allclose(result.data[0], rd.perona_malik(PLANE), atol=1e-6)
+    np.testing.assert_allclose(result.data[0], rd.perona_malik(PLANE, None), atol=1e-6)
     assert np.abs(np.asarray(result.data[1]) - step()[::2, ::2]).mean() < 0.07
 
 
@@ -137,7 +138,8 @@ def test_colours_keep_their_shape_look_and_opacity(viewer, dock, title, count):
     image = np.dstack(STACK[:count]) * np.uint16(30)
     source, form = viewer.add_image(image, rgb=True), dock(title)
     result = run(form)
-    expected = getattr(rd, form.filter_name)(image[..., :3], channel_axis=-1)
+    values = opening_values(form.filter_name)
+    expected = getattr(rd, form.filter_name)(image[..., :3], **values, channel_axis=-1)
     assert np.array_equal(result.data, np.dstack([expected, image[..., 3:]]))
     assert (result.rgb, result.contrast_limits) == (True, source.contrast_limits)
 
@@ -151,13 +153,13 @@ def test_the_form_follows_the_layer_and_keeps_nothing_stale(viewer, dock):
     assert until(lambda: hint()[6:] and 50 < float(hint()[6:]) < 100)
     form.source.mode.setCurrentText("3-D")
     second = run(form)
-    assert np.array_equal(second.data, rd.perona_malik(STACK, axes=(0, 1, 2)))
+    assert np.array_equal(second.data, rd.perona_malik(STACK, None, axes=(0, 1, 2)))
     assert (first.contrast_limits, second.contrast_limits) == (
         small.contrast_limits,
         large.contrast_limits,
     )
     viewer.layers.selection.active = small
-    assert np.array_equal(run(form).data, rd.perona_malik(PLANE))
+    assert np.array_equal(run(form).data, rd.perona_malik(PLANE, None))
 
 
 def test_typed_numbers_arrive_unchanged_and_errors_leave_the_form_usable(viewer, dock):

@@ -72,11 +72,15 @@ class Assessment:
 
         `width` is the spot's full width at half maximum, in pixels. The height is in the
         image's units, where the image is typical or else noisiest, and with channels there
-        is one for each. It is zero if any spot keeps its flux, and infinite if none does.
+        is one for each. It is zero if any spot keeps its flux, and infinite if none does,
+        as after a reaction.
         """
         return self._limit(_WIDTH.number(width), noisiest, Team(self._workers))
 
     def _limit(self, width: float, noisiest: bool, team: Team) -> Any:
+        if self.verdict.reacted:
+            listed = self._jobs[0].layout.channel_axis is not None
+            return [math.inf] * self._jobs[0].survey.channels if listed else math.inf
         if not self.verdict.defects:
             return 0.0
         if noisiest not in self._crops:
@@ -90,7 +94,11 @@ class Assessment:
     def limits_in_words(
         self, team: Team, widths: Sequence[float] = WIDTHS, with_noisiest: bool = True
     ) -> list[str]:
-        if not self.verdict.defects or self._jobs[0].survey.channels > _MOST_CHANNELS:
+        if (
+            self.verdict.reacted
+            or not self.verdict.defects
+            or self._jobs[0].survey.channels > _MOST_CHANNELS
+        ):
             return []
         return [self._sentence(width, with_noisiest, team) for width in widths]
 

@@ -31,12 +31,21 @@ def noise_at(model: NoiseModel, level: Array) -> Array:
     )
 
 
+def count(marks: Array) -> int:
+    """Return the number of separate places in a mask."""
+    from scipy import ndimage
+
+    return int(ndimage.label(marks)[1]) if marks.any() else 0
+
+
 class StepExaminer:
     def __init__(self, job: Job, team: Team) -> None:
         self.job, self.team, self._references = job, team, _REFERENCES
         self._noise = noise_of(Survey(job.image, job.layout, job.survey.samples, team)).channels
         # Why planes have lost their scene as a whole.
         self.wholes: list[str] = []
+        # What a reaction has made from noise, and the objects that it has lost.
+        self.specks = self.objects = 0
 
     def lost(self, *arrays: Array) -> Array:
         """Judge one window, given as before, after and perhaps the variance."""
@@ -53,6 +62,16 @@ class StepExaminer:
         self, marks: Array, channel: int, before: Array, after: Array, *variance: Array
     ) -> None:
         layout, purpose = self.job.layout, self.job.filter.purpose
+        if states := purpose.states(self.job.settings, channel):
+            from .reactions import reaction_faults
+
+            self.team.tick()
+            specks, lost = reaction_faults(
+                before, after, states, self._noise[channel].model, layout
+            )
+            self.specks, self.objects = self.specks + count(specks), self.objects + count(lost)
+            marks[...] = specks | lost
+            return
         models = [each.white for each in self._noise[channel:][: 4 if layout.mosaic else 1]]
         removed = before - after
         if purpose.remainder:

@@ -14,7 +14,7 @@ from ..._engine.arrays import Array, Pixels
 from ..._engine.sampling import computed
 from ..._engine.team import Team
 from . import sample
-from .examiner import StepExaminer
+from .examiner import StepExaminer, count
 from .sample import Window
 
 # So many pixels of lazy windows are in memory together. Set by hand.
@@ -51,23 +51,34 @@ class Verdict:
     passed_over: list[str]
     # The share of the image that was looked at.
     share: float
+    # Whether a step has pushed intensities toward stable levels.
+    reacted: bool = False
 
     @property
     def sound(self) -> bool:
         return not self.faults
 
+    @property
+    def is_judged(self) -> bool:
+        return bool(self.defects) or self.reacted
+
     def __str__(self) -> str:
         if self.faults:
             words = f"Not sound: {'; '.join(self.faults)}."
-        elif self.defects:
-            *others, last = self.defects
-            listed = f"{', '.join(others)} and {last}" if others else last
-            words = f"Sound: no loss was found beyond {listed}."
+        elif self.is_judged:
+            clauses = ["the reaction made no specks and lost no clear object"] * self.reacted
+            if self.defects:
+                *others, last = self.defects
+                listed = f"{', '.join(others)} and {last}" if others else last
+                clauses.insert(0, f"no loss was found beyond {listed}")
+            words = f"Sound: {', and '.join(clauses)}."
         else:
             words = "No step removes noise or defects, so there is nothing to judge."
-        if self.defects and self.passed_over:
+        if self.reacted:
+            words += " Intensities change on purpose, so measure them on the source."
+        if self.is_judged and self.passed_over:
             words += f" Not judged, as meant to change the image: {', '.join(self.passed_over)}."
-        if self.defects and self.share < 1:
+        if self.is_judged and self.share < 1:
             words += f" This rests on a sample of {100 * self.share:.2g} % of the pixels."
         return words
 
@@ -80,24 +91,36 @@ def judge(traces: Sequence[Trace], team: Team) -> Verdict:
     for step, box, arrays in _windows_of(judged):
         with np.errstate(all="ignore"):
             lost = examiners[step].lost(*arrays)
-        places[step] += (count := _count(lost))
+        places[step] += (number := count(lost))
         # Only the first image's shape can be marked, and a step may have enlarged it.
-        if count and judged[step].job.image.shape == traces[0].job.image.shape:
+        if number and judged[step].job.image.shape == traces[0].job.image.shape:
             key = tuple((span.start, span.stop) for span in box)
             masks[key] = box, lost | masks[key][1] if key in masks else lost
     filters = [trace.job.filter for trace in judged]
-    defects = [_DEFECTS.get(each.purpose.removes, "noise") for each in filters]
+    reacted = [bool(trace.job.states) for trace in judged]
+    defects = [
+        _DEFECTS.get(each.purpose.removes, "noise")
+        for each, reacts in zip(filters, reacted, strict=True)
+        if not reacts
+    ]
     faults = [
-        _fault(each.name, each.purpose.removes, examiner.wholes, count)
-        for each, examiner, count in zip(filters, examiners, places, strict=True)
-        if examiner.wholes or count
+        _reaction_fault(each.name, examiner)
+        if examiner.specks or examiner.objects
+        else _fault(each.name, each.purpose.removes, examiner.wholes, number)
+        for each, examiner, number in zip(filters, examiners, places, strict=True)
+        if examiner.wholes or number
     ]
     shares = [
         sum(map(sample.size_of, t.windows)) / t.job.image.size * _channel_share(t) for t in judged
     ]
     others = [_title(t.job.filter.name) for t in traces if not t.job.filter.purpose.restores]
     return Verdict(
-        list(masks.values()), faults, list(dict.fromkeys(defects)), others, min(shares, default=1)
+        list(masks.values()),
+        faults,
+        list(dict.fromkeys(defects)),
+        others,
+        min(shares, default=1),
+        any(reacted),
     )
 
 
@@ -134,10 +157,15 @@ def _variance(trace: Trace, box: Window) -> list[Pixels]:
     return [] if known is None else [known[box]]
 
 
-def _count(lost: Array) -> int:
-    from scipy import ndimage
+def _reaction_fault(name: str, examiner: StepExaminer) -> str:
+    def some(number: int, thing: str) -> str:
+        return f"{number:,} {thing}{'s' * (number != 1)}"
 
-    return int(ndimage.label(lost)[1]) if lost.any() else 0
+    clauses = [
+        f"made {some(examiner.specks, 'speck')} from noise" if examiner.specks else "",
+        f"pushed {some(examiner.objects, 'clear object')} into the ground" * bool(examiner.objects),
+    ]
+    return f"{_title(name)} {' and '.join(filter(None, clauses))}"
 
 
 def _fault(name: str, removes: str, wholes: list[str], places: int) -> str:

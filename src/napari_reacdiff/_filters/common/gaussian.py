@@ -18,6 +18,10 @@ class Gaussian:
             taps = np.exp(-0.5 * (np.arange(self.radius[axis] + 1) / sigmas[axis]) ** 2)
             self._taps.append((axis, taps / (2 * taps.sum() - 1)))
 
+    def taps_along(self, axis: int) -> Array:
+        """Return the centre and one side."""
+        return next((taps for own, taps in self._taps if own == axis), np.ones(1))
+
     def blur(self, grid: Padded, flat: Array, spare: Array) -> None:
         """Smooth in place an array that is zero wherever nothing is known."""
         from .kernels import gaussian as kernels
@@ -45,3 +49,8 @@ class Gaussian:
         self.blur(grid, weight, spare)
         kernels.normalise(flat, total, weight)
         return total
+
+    def applied(self, planes: Array, layout: Layout) -> Array:
+        """Smooth (planes, z, y, x) of floats."""
+        grid = Padded(planes.shape, layout.each_axis(np.maximum(1, self.radius)))
+        return grid.inside(self.smoothed(grid, grid.place(planes, planes.dtype)))

@@ -15,11 +15,12 @@ from ..._noise.robust import MAD_TO_STD
 # Without noise, differences below this share of the range count as none.
 _NOISELESS = 1e-3
 # A defect below this share of the range is too faint to propose a step for. Set by eye on
-# real frames.
+# real frames; tune on benchmarks/harm.py.
 FAINTEST = 0.002
 _BINS = 1000
 # Between these ratios the foreground's differences take over from the whole image's. Set by eye
-# on confocal frames, whose dark background would otherwise set the scale.
+# on confocal frames, whose dark background would otherwise set the scale. Guarded by
+# test_diffusion.py.
 _FOREGROUND_RATIOS = (1.45, 1.7)
 _FEWEST_PAIRS = 1000
 # This many values settle a mean or a median well enough.
@@ -162,20 +163,6 @@ class Levels:
             )
         low, high = full_range(patches)
         return _NOISELESS * (high - low)
-
-    def foreground_level(self, value_range: tuple[float, float]) -> float:
-        """Return Otsu's level, or the mean if that is lower.
-
-        On a mostly dark image Otsu's level parts bright from dim structures, while
-        the mean lies just above the background.
-        """
-        low, high = value_range
-        values = self._content[:: 1 + len(self._content) // _PLENTY]
-        unit = np.clip((values - low) / (high - low), 0, 1)
-        if not len(unit):
-            return low
-        level = min(np.mean(_class_means(unit, unit.mean())), unit.mean())
-        return float(low + level * (high - low))
 
 
 def two_levels(patches: Array) -> tuple[float, float]:

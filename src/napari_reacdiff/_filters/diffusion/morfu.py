@@ -2,275 +2,99 @@
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Any, Literal
-
-import numpy as np
+from collections.abc import Sequence
+from typing import Literal
 
 from ..._catalog import references
-from ..._catalog.declarations import Settings
+from ..._catalog.declarations import Purpose
 from ..._catalog.job import Axes, Intensity, Range, Spacing, Times
-from ..._catalog.parameters import (
-    CONTRAST,
-    DT,
-    INTENSITY,
-    PRESMOOTH,
-    TIME,
-    Each,
-    Parameter,
-    given_for,
-    of_channel,
-    resolved,
-)
+from ..._catalog.per_channel import PerChannel
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, float_type
-from ..._engine.evolution import evolution
-from ..._engine.layout import Layout
-from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
+from ..._engine.arrays import ImageLike, Pixels
 from ..._engine.team import Progress
-from ..._vector.caches import rows_in_cache
-from ..._vector.padded import Padded, aligned
-from ..common.gaussian import Gaussian
-from ..common.levels import Levels
+from .automatic import resolve, resolve_reaction
+from .settings import DIFFUSION, REACTION, Diffusion
+from .stepping import plan
+from .words import describe, summarise
 
 Conductance = Literal["lorentz", "exponential", "tukey"]
 Scheme = Literal["neighbors", "divergence"]
+Polarity = Literal["bright", "dark"]
+Listed = Sequence[float] | PerChannel[Sequence[float]]
 
-# The contrast, in noise scales, that puts the peak of the flux at the noise scale
-# (Black et al. 1998).
-_CONTRAST_SCALES = {"lorentz": 1.0, "exponential": math.sqrt(2), "tukey": math.sqrt(5)}
-# Derived: with the reaction too it is half of the stable step or less.
-_AUTOMATIC_DT = 0.25
-# Contrasts up to this far from one can be squared in float32 with room to spare.
-_SQUARABLE = 1e9
-
-PARAMETERS = (
-    TIME,
-    DT,
-    CONTRAST,
-    PRESMOOTH,
-    Parameter("diffusivity", "Speed of diffusion, D; higher is smoother.", maximum=1e6),
-    Parameter(
-        "conductance",
-        "How diffusion stops at edges: lorentz is gentle, exponential firmer, and "
-        "tukey stops it altogether above the contrast.",
-        "choice",
-        choices=tuple(_CONTRAST_SCALES),
-    ),
-    Parameter(
-        "scheme",
-        "neighbors weighs each neighbour by its own difference; divergence weighs "
-        "by the gradient's norm and conserves the mean.",
-        "choice",
-        choices=("neighbors", "divergence"),
-    ),
-    Parameter(
-        "beta",
-        "Strength of the reaction, which pushes intensities away from the threshold. "
-        "Higher gives more contrast; 0 turns it off.",
-        maximum=1e6,
-    ),
-    Parameter(
-        "threshold",
-        "The reaction darkens what is below this and brightens what is above. Lower "
-        "keeps more dim structure. Automatic: between background and foreground.",
-        unit=INTENSITY,
-        minimum=-math.inf,
-        automatic=True,
-    ),
-    Parameter(
-        "value_range",
-        "The two levels that the reaction pushes toward; outside them it does "
-        "nothing. Automatic: the range without outliers.",
-        "range",
-        unit=INTENSITY,
-        automatic=True,
-    ),
+_diffusion = define(DIFFUSION, Diffusion, plan, resolve, references=(references.MORFU,))
+_reaction = define(
+    REACTION,
+    Diffusion,
+    plan,
+    resolve_reaction,
+    references=(references.MORFU, references.LI),
+    describe=describe,
+    summarise=summarise,
+    # On a coarse level the reaction is faster, so the finest one's step may be unstable.
+    coarsen=lambda settings, layout, steps: {"dt": None},
+    purpose=Purpose(states=Diffusion.reaction_of),
 )
 
 
-@dataclass(frozen=True)
-class Diffusion(Settings):
-    """The defaults turn off the terms that a filter does not have."""
-
-    time: float | list[float]
-    diffusivity: float
-    dt: float | None
-    contrast: Each[float] | None = 1
-    conductance: str = "constant"
-    scheme: str = "neighbors"
-    presmooth: float = 0
-    beta: float = 0
-    threshold: Each[float] | None = 0
-    value_range: Each[tuple[float, float]] | None = (0, 1)
-
-
-def _resolve(settings: Diffusion, survey: Survey) -> Diffusion:
-    layout = survey.layout
-    channels = range(layout.channels(survey.image.shape))
-    levels = cache(lambda channel: Levels(survey.patches()[channel]))
-    pairs = [_reaction_levels(settings, levels, channel) for channel in channels]
-    if settings.contrast is None:
-        scales = _CONTRAST_SCALES[settings.conductance]
-        contrasts = [scales * levels(channel).difference_scale(layout) for channel in channels]
-        settings = replace(settings, contrast=survey.as_parameter(contrasts))
-    if settings.value_range is None:
-        settings = replace(settings, value_range=survey.as_parameter([span for span, _ in pairs]))
-    if settings.threshold is None:
-        settings = replace(settings, threshold=survey.as_parameter([level for _, level in pairs]))
-    if settings.dt is None:
-        # Halving keeps round times on the grid of steps.
-        rate = max(settings.diffusivity, settings.beta) or 1
-        return replace(settings, dt=_AUTOMATIC_DT / 2 ** math.ceil(math.log2(max(rate, 1e-6))))
-    shares = [(level - low) / (high - low) for (low, high), level in pairs]
-    stiffness = settings.diffusivity + settings.beta * max(
-        (max(a, 1 - a) for a in shares), default=1
-    )
-    if settings.dt * stiffness > 1 + 1e-12:
-        raise ValueError(
-            f"dt={settings.dt:g} is unstable: dt * (diffusivity + beta * max(a, 1 - a))"
-            f" must not exceed 1, so dt must be at most {1 / stiffness:.6g}"
-        )
-    return settings
-
-
-def _reaction_levels(
-    settings: Diffusion, levels: Callable[[int], Levels], channel: int
-) -> tuple[tuple[float, float], float]:
-    level = given_for(settings.threshold, channel)
-    span = given_for(settings.value_range, channel)
-    if span is None:
-        span = levels(channel).robust_range()
-        if level is not None:
-            span = (min(span[0], level), max(span[1], level))
-    if level is None:
-        level = min(levels(channel).foreground_level(span), span[1])
-    if not span[0] <= level <= span[1]:
-        raise ValueError(f"threshold={level:g} must lie inside value_range={span}")
-    return span, level
-
-
-def _plan(settings: Diffusion, layout: Layout, dtype: np.dtype) -> Plan:
-    gaussian = Gaussian(settings.presmooth, layout, truncate=4)
-
-    def make_round(steps: tuple[float, ...], is_output: bool) -> Stage:
-        return Stage(
-            partial(_diffuse, settings, layout, gaussian, steps),
-            layout.each_axis(len(steps) * (1 + gaussian.radius)),
-            float_type(dtype),
-            tile_pixels=1 << 21 if layout.rank == 3 else 1 << 19,
-            core_halos=8,
-        )
-
-    per_round = 1 if gaussian.radius.any() else 12 if layout.rank == 3 else 24
-    return evolution(settings.time, resolved(settings.dt), per_round, make_round)
-
-
-def _diffuse(
-    settings: Diffusion, layout: Layout, gaussian: Gaussian, steps: tuple[float, ...], block: Block
-) -> None:
-    if not steps:
-        block.emit(block.pixels)
-        return
-    grid = Padded(block.pixels.shape, layout.each_axis(np.maximum(1, gaussian.radius)))
-    u = grid.place(block.pixels[:, 0], block.out.dtype)
-    guide = gaussian.smoothed(grid, u)
-    for dt, equal in itertools.groupby(steps):
-        _take_steps(settings, layout, block.channel, grid, u, guide, dt, len(list(equal)))
-    block.emit(grid.inside(u))
-
-
-def _take_steps(
-    settings: Diffusion,
-    layout: Layout,
-    channel: int,
-    grid: Padded,
-    u: Array,
-    guide: Array,
-    dt: float,
-    count: int,
-) -> None:
-    from .kernels import morfu as kernels
-
-    weights = layout.weights
-    pooled, speed = settings.scheme == "divergence", dt * settings.diffusivity
-    conductance = getattr(kernels, settings.conductance.upper())
-    contrast = of_channel(settings.contrast, channel)
-    if conductance == kernels.LORENTZ and not pooled and 1 / _SQUARABLE < contrast < _SQUARABLE:
-        conductance, speed = kernels.PLAIN_LORENTZ, speed * contrast**2
-    deeper, down, _ = grid.strides.tolist()
-    planes = (grid.stop - grid.start) // deeper if deeper else 1
-    rows = (grid.stop - grid.start) // (planes * grid.row)
-    band = rows_in_cache(grid.row, u.itemsize)
-    starts, patterns = (
-        np.zeros(planes * rows + n, np.int64) for n in (0, 2 * deeper // grid.row + 4)
-    )
-    rates = (grid.empty(u.dtype), starts, patterns)
-    if pooled:
-        rates[0][: grid.row] = speed / (2 * weights.sum())
-    else:
-        geometry = (grid.start, grid.row, grid.shape[3])
-        kernels.neighbour_rates(u, rates, geometry, grid.strides, weights, speed)
-    finite = not pooled and patterns.max() <= 1 and dt * settings.beta <= 0.5
-    reaction = kernels.FINITE_REACTION if finite else kernels.ANY_REACTION
-    reaction = reaction if settings.beta else kernels.NO_REACTION
-    inflow = aligned(count * (planes + band) * grid.row, u.dtype)
-    inflow.fill(0)
-    kernels.stepper(conductance, pooled, reaction, guide is not u, deeper > 0)(
-        u,
-        guide,
-        rates,
-        inflow,
-        (grid.start, planes, rows, grid.row, down, deeper, count, band),
-        _constants(settings, channel, layout, dt, u.dtype),
-    )
-
-
-def _constants(
-    settings: Diffusion, channel: int, layout: Layout, dt: float, dtype: np.dtype
-) -> Any:
-    low, high = of_channel(settings.value_range, channel)
-    level = of_channel(settings.threshold, channel)
-    beta = dt * settings.beta
-    constants = [
-        1 / of_channel(settings.contrast, channel),
-        *1 / layout.ratios**2,
-        1 / (high - low),
-        low / (high - low),
-        beta,
-        beta * level,
-    ]
-    largest = np.finfo(dtype).max
-    return np.clip(constants, -largest, largest).astype(dtype)
-
-
-@define(PARAMETERS, Diffusion, _plan, _resolve, references=(references.MORFU,))
+@_diffusion
 def linear_diffusion(
-    image: Any,
-    time: Times = 2.0,
+    image: ImageLike,
+    time: Times | None = 2.0,
     *,
-    diffusivity: float = 1.0,
+    diffusivity: float | Sequence[float] = 1.0,
     dt: float | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Blur by the heat equation.
 
     The result is close to a Gaussian blur of variance ``diffusivity * time / n``,
     for ``n`` filtered axes with square pixels (Morfu 2009).
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. Automatic: as long as the noise needs. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
+    diffusivity : float or sequence of float, optional
+        Speed of diffusion, D; higher is smoother. An automatic time slows it in the
+        channels that need less. Takes a finite number of at least 0 and at most
+        1,000,000.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Morfu S (2009). On some applications of diffusion processes for image processing.
 
     Examples
     --------
@@ -280,31 +104,113 @@ def linear_diffusion(
     return call(linear_diffusion, locals())
 
 
-@define(PARAMETERS, Diffusion, _plan, _resolve, references=(references.MORFU,))
+@_reaction
 def fisher_diffusion(
-    image: Any,
-    time: Times = 2.0,
+    image: ImageLike,
+    time: Times | None = 2.0,
     *,
-    diffusivity: float = 1.0,
+    diffusivity: float | Sequence[float] = 1.0,
     dt: float | None = None,
-    beta: float = 1.0,
+    beta: Intensity = None,
     threshold: Intensity = None,
     value_range: Range = None,
+    levels: int | Listed | None = None,
+    thresholds: Listed | None = None,
+    window: float | Sequence[float] | None = None,
+    smoothing: float | Sequence[float] | None = None,
+    polarity: Polarity | Sequence[Polarity] | None = None,
+    faintest: float | Sequence[float] | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Blur, while a reaction raises the contrast.
 
     Adds ``f(x) = -beta x (x - a) (x - 1)`` to linear diffusion, where ``x`` and
     ``a`` are the intensity and the threshold on a scale on which `value_range`
     is 0 to 1 (Morfu 2009). Intensities change, so do not measure on the result.
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. Automatic: as long as the noise needs. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
+    diffusivity : float or sequence of float, optional
+        Speed of diffusion, D; higher is smoother. An automatic time slows it in the
+        channels that need less. Takes a finite number of at least 0 and at most
+        1,000,000.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    beta : float or sequence of float, optional
+        Strength of the reaction, which pushes intensities away from the threshold.
+        Higher gives more contrast; 0 turns it off. Automatic: slow enough to let the
+        noise go first if the time is automatic, and else 1. Takes a finite number of at
+        least 0 and at most 1,000,000.
+    threshold : float or sequence of float, optional
+        The reaction darkens what is below this and brightens what is above. Lower keeps
+        more dim structure. Automatic: between the image's two classes. In the image's
+        own units. Takes a finite number.
+    value_range : sequence of float or sequence of sequence of float, optional
+        The two levels that the reaction pushes toward; outside them it does nothing.
+        Automatic: the typical intensities of the two classes. In the image's own units.
+        Takes two finite numbers, low then high.
+    levels : int or sequence of float or PerChannel, optional
+        How many stable intensities there are, or a list of them, for an image with more
+        than two classes. Automatic: two. In the image's own units. Takes a count from 2
+        to 8, or as many finite numbers that rise.
+    thresholds : sequence of float or PerChannel, optional
+        With more than two levels, the threshold between each and the next. Automatic:
+        between the image's classes. In the image's own units. Takes up to 7 finite
+        numbers that rise.
+    window : float or sequence of float, optional
+        The width over which the levels follow uneven light and the objects' own
+        brightness. It must be wider than the objects; 0 keeps the levels global.
+        Automatic: global, unless an automatic time finds the image uneven. In pixels.
+        Takes a finite number of at least 0 and at most 10,000.
+    smoothing : float or sequence of float, optional
+        Width of the Gaussian under which the classes are told apart, for automatic and
+        local levels. Automatic: from the noise. In pixels. Takes a finite number of at
+        least 0 and at most 50.
+    polarity : {'bright', 'dark'} or sequence of {'bright', 'dark'}, optional
+        Whether the objects are brighter or darker than the ground that a window
+        follows. Automatic: from the image.
+    faintest : float or sequence of float, optional
+        With a window, the height of the faintest object that is brought to its level,
+        as a share of the typical height. Automatic: as low as the noise allows. Takes a
+        finite number of at least 0.01 and at most 1.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Morfu S (2009). On some applications of diffusion processes for image processing.
+
+    Li C, Kao CY, Gore JC, Ding Z (2008). Minimization of region-scalable fitting energy
+    for image segmentation. IEEE Trans. Image Process. 17.
 
     Examples
     --------
@@ -314,14 +220,12 @@ def fisher_diffusion(
     return call(fisher_diffusion, locals())
 
 
-@define(
-    PARAMETERS, Diffusion, _plan, _resolve, references=(references.PERONA_MALIK, references.MORFU)
-)
+@define(DIFFUSION, Diffusion, plan, resolve, references=(references.PERONA_MALIK, references.MORFU))
 def perona_malik(
-    image: Any,
-    time: Times = 3.0,
+    image: ImageLike,
+    time: Times | None = 3.0,
     *,
-    diffusivity: float = 1.0,
+    diffusivity: float | Sequence[float] = 1.0,
     dt: float | None = None,
     contrast: Intensity = None,
     conductance: Conductance = "lorentz",
@@ -332,16 +236,69 @@ def perona_malik(
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Smooth noise and keep edges.
 
     Each pixel moves toward its neighbours by ``g(|d|) d``, for a difference
     ``d`` and ``g(s) = diffusivity / (1 + (s / contrast)^2)`` (Perona and Malik
     1990, in the form of Morfu 2009).
 
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. Automatic: as long as the noise needs. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
+    diffusivity : float or sequence of float, optional
+        Speed of diffusion, D; higher is smoother. An automatic time slows it in the
+        channels that need less. Takes a finite number of at least 0 and at most
+        1,000,000.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    contrast : float or sequence of float, optional
+        Differences well above this are edges and stay; those below it are noise and go.
+        Higher is smoother. Automatic: from the noise. In the image's own units. Takes a
+        finite number above 0.
+    conductance : {'lorentz', 'exponential', 'tukey'}, optional
+        How diffusion stops at edges: lorentz is gentle, exponential firmer, and tukey
+        stops it altogether above the contrast.
+    scheme : {'neighbors', 'divergence'}, optional
+        neighbors weighs each neighbour by its own difference; divergence weighs by the
+        gradient's norm and conserves the mean.
+    presmooth : float, optional
+        Width of a Gaussian that smooths the copy on which edges are found, so that
+        strong noise is not taken for edges. In pixels. Takes a finite number of at
+        least 0 and at most 50.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units, within the image's range.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units and range. It is lazy if the image is.
+
+    References
+    ----------
+    Perona P, Malik J (1990). Scale-space and edge detection using anisotropic
+    diffusion. IEEE Trans. Pattern Anal. Mach. Intell. 12.
+
+    Morfu S (2009). On some applications of diffusion processes for image processing.
 
     Examples
     --------
@@ -351,39 +308,144 @@ def perona_malik(
     return call(perona_malik, locals())
 
 
-@define(PARAMETERS, Diffusion, _plan, _resolve, references=(references.MORFU,))
+@_reaction
 def reaction_diffusion(
-    image: Any,
-    time: Times = 3.0,
+    image: ImageLike,
+    time: Times | None = 3.0,
     *,
-    diffusivity: float = 1.0,
+    diffusivity: float | Sequence[float] = 1.0,
     dt: float | None = None,
     contrast: Intensity = None,
     conductance: Conductance = "lorentz",
     scheme: Scheme = "neighbors",
-    presmooth: float = 0.0,
-    beta: float = 1.0,
+    presmooth: float | None = None,
+    beta: Intensity = None,
     threshold: Intensity = None,
     value_range: Range = None,
+    levels: int | Listed | None = None,
+    thresholds: Listed | None = None,
+    window: float | Sequence[float] | None = None,
+    smoothing: float | Sequence[float] | None = None,
+    polarity: Polarity | Sequence[Polarity] | None = None,
+    faintest: float | Sequence[float] | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Any:
+) -> Pixels:
     """Smooth noise, keep edges and raise the contrast.
 
     Joins the diffusion of `perona_malik` with the reaction of `fisher_diffusion`
     (Morfu 2009). Intensities change, so do not measure on the result.
 
+    With ``time=None`` everything follows the image: the time, the reaction's speed, and
+    whether the levels are local. An image with one class of intensities is only smoothed,
+    with a caution.
+
+    Parameters
+    ----------
+    image : array_like
+        Any real NumPy, Dask or Zarr array. It is not written to.
+    time : float or sequence of float, optional
+        How long the image evolves; longer is smoother. Several times give one snapshot
+        each, on a new leading axis. Automatic: as long as the noise needs. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
+    diffusivity : float or sequence of float, optional
+        Speed of diffusion, D; higher is smoother. An automatic time slows it in the
+        channels that need less. Takes a finite number of at least 0 and at most
+        1,000,000.
+    dt : float, optional
+        Time step. Smaller follows the equation more closely and takes longer.
+        Automatic: a stable step. Takes a finite number above 0.
+    contrast : float or sequence of float, optional
+        Differences well above this are edges and stay; those below it are noise and go.
+        Higher is smoother. Automatic: from the noise. In the image's own units. Takes a
+        finite number above 0.
+    conductance : {'lorentz', 'exponential', 'tukey'}, optional
+        How diffusion stops at edges: lorentz is gentle, exponential firmer, and tukey
+        stops it altogether above the contrast.
+    scheme : {'neighbors', 'divergence'}, optional
+        neighbors weighs each neighbour by its own difference; divergence weighs by the
+        gradient's norm and conserves the mean.
+    presmooth : float, optional
+        Width of a Gaussian that smooths the copy on which edges are found, so that
+        strong noise is not taken for edges. Automatic: from the noise if the time is
+        automatic, and else 0. In pixels. Takes a finite number of at least 0 and at
+        most 50.
+    beta : float or sequence of float, optional
+        Strength of the reaction, which pushes intensities away from the threshold.
+        Higher gives more contrast; 0 turns it off. Automatic: slow enough to let the
+        noise go first if the time is automatic, and else 1. Takes a finite number of at
+        least 0 and at most 1,000,000.
+    threshold : float or sequence of float, optional
+        The reaction darkens what is below this and brightens what is above. Lower keeps
+        more dim structure. Automatic: between the image's two classes. In the image's
+        own units. Takes a finite number.
+    value_range : sequence of float or sequence of sequence of float, optional
+        The two levels that the reaction pushes toward; outside them it does nothing.
+        Automatic: the typical intensities of the two classes. In the image's own units.
+        Takes two finite numbers, low then high.
+    levels : int or sequence of float or PerChannel, optional
+        How many stable intensities there are, or a list of them, for an image with more
+        than two classes. Automatic: two. In the image's own units. Takes a count from 2
+        to 8, or as many finite numbers that rise.
+    thresholds : sequence of float or PerChannel, optional
+        With more than two levels, the threshold between each and the next. Automatic:
+        between the image's classes. In the image's own units. Takes up to 7 finite
+        numbers that rise.
+    window : float or sequence of float, optional
+        The width over which the levels follow uneven light and the objects' own
+        brightness. It must be wider than the objects; 0 keeps the levels global.
+        Automatic: global, unless an automatic time finds the image uneven. In pixels.
+        Takes a finite number of at least 0 and at most 10,000.
+    smoothing : float or sequence of float, optional
+        Width of the Gaussian under which the classes are told apart, for automatic and
+        local levels. Automatic: from the noise. In pixels. Takes a finite number of at
+        least 0 and at most 50.
+    polarity : {'bright', 'dark'} or sequence of {'bright', 'dark'}, optional
+        Whether the objects are brighter or darker than the ground that a window
+        follows. Automatic: from the image.
+    faintest : float or sequence of float, optional
+        With a window, the height of the faintest object that is brought to its level,
+        as a share of the typical height. Automatic: as low as the noise allows. Takes a
+        finite number of at least 0.01 and at most 1.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together. Default: the last two that are not
+        channels, so a stack is filtered slice by slice.
+    channel_axis : int, optional
+        The axis that holds channels, if any. An intensity parameter then takes one
+        value, or one for each channel.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter: lengths are in
+        pixels of the finest axis.
+    workers : int, optional
+        Number of threads. Default: every core this process may use. The result does not
+        depend on it.
+    progress : callable, optional
+        Called with (done, total) several times a second. If it raises, the run stops
+        and the exception propagates.
+
     Returns
     -------
-    A float array in the image's units.
+    filtered : ndarray or dask.array.Array
+        A float array in the image's units. It is lazy if the image is.
+
+    References
+    ----------
+    Morfu S (2009). On some applications of diffusion processes for image processing.
+
+    Li C, Kao CY, Gore JC, Ding Z (2008). Minimization of region-scalable fitting energy
+    for image segmentation. IEEE Trans. Image Process. 17.
 
     Examples
     --------
     >>> signal = [0.3, 0.32, 0.3, 0.7, 0.68, 0.7]
     >>> reaction_diffusion(signal, 20, contrast=0.02, value_range=(0, 1)).round(1)
     array([0., 0., 0., 1., 1., 1.])
+    >>> square = np.pad(np.ones((32, 32)), 32)
+    >>> noisy = square + np.random.default_rng(0).normal(0, 1, square.shape)
+    >>> bool(np.mean((reaction_diffusion(noisy, None) > 0.5) == square) > 0.98)
+    True
     """
     return call(reaction_diffusion, locals())

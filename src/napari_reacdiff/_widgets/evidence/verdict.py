@@ -71,7 +71,7 @@ class VerdictLine(QWidget):
         self.dock, self.label, self.checker = dock, plain_label(), Runner(self)
         self._judged: list[Judged] = []
         self.lost_button = dock.button(
-            "Lost places", "Add Labels where more than noise was removed.", self.add_lost
+            "Lost places", "Add Labels where the verdict has found a fault.", self.add_lost
         )
         self.error_button = dock.button(
             "Error map", "Add a layer with each pixel's standard error.", self.add_error
@@ -124,7 +124,7 @@ class VerdictLine(QWidget):
         first, assessment = (unsound or found)[0]
         named = unsound and len(found) > 1 and not first.result.members
         words = (f"{first.made().name}: " if named else "") + str(assessment.verdict)
-        sound = not unsound if assessment.verdict.defects else None
+        sound = not unsound if assessment.verdict.is_judged else None
         self._show(words, sound)
 
         def limit_done(lines: list[str]) -> None:

@@ -55,7 +55,8 @@ class Field(QWidget):
         layout.setSpacing(4)
         layout.addWidget(self.editor.native, 3)
         self._slider = None
-        if sliding and self._typed and parameter.minimum >= 0 and not parameter.holds_array:
+        is_size = parameter.minimum >= 0 and parameter.kind not in ("psf", "array", "levels")
+        if sliding and self._typed and is_size:
             self._slider = tipped(QSlider(Qt.Orientation.Horizontal), parameter.description)
             self._slider.setRange(-_OCTAVES * _TICKS, _OCTAVES * _TICKS)
             self._slider.setMinimumWidth(50)
@@ -79,8 +80,13 @@ class Field(QWidget):
         if self._typed:
             self.editor.value = text
             self.editor.native.setCursorPosition(0)
+        elif self.parameter.kind == "choice":
+            # Channels that differ get an entry of their own.
+            if text and text not in self.editor.choices:
+                self.editor.choices = (*self.editor.choices, text)
+            self.editor.value = text or _AUTO
         else:
-            self.editor.value = value or _AUTO if self.parameter.kind == "choice" else value
+            self.editor.value = value
 
     def show_automatic(self, value: Any) -> None:
         """Show the number that an empty field stands for."""

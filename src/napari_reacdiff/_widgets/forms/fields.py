@@ -11,7 +11,7 @@ from ..._catalog.job import Job
 from ..._catalog.parameters import Values
 from ..._catalog.registry import find_filter
 from ..docks.dock import Dock
-from ..layers.descriptions import FORMS
+from ..layers.descriptions import FORMS, opening_values
 from .field import Field
 from .layer_field import LayerField
 from .psf.choice import PsfChoice
@@ -35,6 +35,9 @@ LABELS = {
     "coarse_flat": "Fitted flat",
     "size": "Object size",
     "presmooth": "Smooth first",
+    "value_range": "Two levels",
+    "smoothing": "Class smoothing",
+    "faintest": "Faintest object",
     "rho": "Average over",
     "epsilon": "Flat weight",
     "p_along": "Fall along",
@@ -58,6 +61,7 @@ class Fields(dict[str, Field]):
         self, dock: Dock, source: Source, name: str, shown: QFormLayout, folded: QFormLayout
     ) -> None:
         entry, main = find_filter(name), FORMS[name].main
+        defaults = opening_values(name)
         self.filter_name, self.psf = name, None
         # The source has the row for time.
         elsewhere = {entry.parameter_for("time axis")}
@@ -68,9 +72,9 @@ class Fields(dict[str, Field]):
         for key, parameter in entry.parameters.items():
             if key not in elsewhere:
                 if parameter.kind == "array" and key in main:
-                    self[key] = LayerField(dock, parameter, entry.defaults[key])
+                    self[key] = LayerField(dock, parameter, defaults[key])
                 else:
-                    self[key] = Field(parameter, entry.defaults[key], sliding=key in main)
+                    self[key] = Field(parameter, defaults[key], sliding=key in main)
                 label = FORMS[name].labels.get(key) or LABELS.get(
                     key, key.replace("_", " ").capitalize()
                 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,13 @@ def _script(pipeline: Pipeline, names: Sequence[str], multiscale: bool, holder: 
         lines.append(f"{companion.name} = {kept}")
     imports, _, call = pipeline.to_python().partition("\n\n")
     return "\n".join([imports, "", *lines, call])
+
+
+def _with_snapshots(params: dict[str, Any], name: str) -> dict[str, Any]:
+    if not isinstance(time := params.get(name), float):
+        return params
+    earlier = [float(f"{time * k / _SNAPSHOTS:.6g}") for k in range(1, _SNAPSHOTS)]
+    return params | {name: [*earlier, time]}
 
 
 class Inspection(QWidget):
@@ -102,11 +110,19 @@ class Inspection(QWidget):
         self.snapshots_box.setHidden(not self._time)
 
     def with_snapshots(self, params: dict[str, Any]) -> dict[str, Any]:
-        time = params.get(self._time)
-        if not self.snapshots_box.isChecked() or not isinstance(time, float):
-            return params
-        earlier = [float(f"{time * k / _SNAPSHOTS:.6g}") for k in range(1, _SNAPSHOTS)]
-        return params | {self._time: [*earlier, time]}
+        return _with_snapshots(params, self._time) if self.snapshots_box.isChecked() else params
+
+    def settling(self) -> Callable[[Pipeline, Any, Team], Pipeline]:
+        """Return what gives snapshots to an automatic time. It resolves, so a worker calls it."""
+        name = self._time if self.snapshots_box.isChecked() else ""
+
+        def settle(pipeline: Pipeline, image: Any, team: Team) -> Pipeline:
+            if not name or pipeline.steps[0].params[name] is not None:
+                return pipeline
+            found = recipe_of(job_for(pipeline.steps[0], image, team=team))
+            return Pipeline([replace(found, params=_with_snapshots(found.params, name))])
+
+        return settle
 
     def extra_work(self, levels: list[Any]) -> Callable[[Result, Team], dict[str, Any]]:
         """Return what the worker should compute besides the result."""

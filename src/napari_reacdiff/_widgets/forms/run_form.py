@@ -195,7 +195,7 @@ class RunForm(Host):
             )
         plot, asked = self.profile_box.isChecked(), self.outputs.wanted
 
-        names = [layer.name for layer in self.channel_layers()]
+        names, settle = [layer.name for layer in self.channel_layers()], self.inspection.settling()
 
         def computed(
             levels: list[Any],
@@ -206,7 +206,7 @@ class RunForm(Host):
             outputs = asked & set(outputs_of(pipeline.steps))
             return compute(
                 levels,
-                pipeline,
+                settle(pipeline, levels[0], Team(progress=progress)),
                 companion,
                 outputs=outputs,
                 summarise=len(tasks) == 1,

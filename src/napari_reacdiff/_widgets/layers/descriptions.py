@@ -13,6 +13,7 @@ from ..._catalog.registry import find_filter
 Preset = Callable[[float, float], Values]
 
 PAPER = "Morfu's paper"
+_REACTION = ("time", "levels", "threshold", "window")
 _PROPER_NAMES = ("Fisher", "Yaroslavsky", "Brusselator", "Oregonator")
 
 
@@ -110,13 +111,9 @@ FORMS = _Forms(
             ending="deconvolved",
         ),
         "linear_diffusion": Form("Linear diffusion", ("time",), {PAPER: _morfu}),
-        "fisher_diffusion": Form(
-            "Fisher diffusion", ("time", "beta", "threshold"), {PAPER: _morfu}
-        ),
+        "fisher_diffusion": Form("Fisher diffusion", _REACTION, {PAPER: _morfu}),
         "perona_malik": Form("Perona-Malik", ("time", "contrast"), {PAPER: _morfu}),
-        "reaction_diffusion": Form(
-            "Reaction-diffusion", ("time", "contrast", "threshold"), {PAPER: _morfu}
-        ),
+        "reaction_diffusion": Form("Reaction-diffusion", _REACTION, {PAPER: _morfu}),
         "grain_filter": Form(
             "Grain filter",
             ("area", "polarity"),
@@ -191,6 +188,15 @@ JOBS = {
         "oregonator",
     ),
 }
+
+
+def opening_values(name: str) -> Values:
+    """Return what a filter's form opens with: its defaults, but an automatic time if it has one."""
+    entry = find_filter(name)
+    timed = [
+        key for key, each in entry.parameters.items() if each.kind == "times" and each.automatic
+    ]
+    return entry.defaults | dict.fromkeys(timed)
 
 
 def black_and_white(layer: Any) -> tuple[float, float]:

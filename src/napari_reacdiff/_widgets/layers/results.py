@@ -30,6 +30,9 @@ from .geometry import Options
 # Marks the layers that only help to look: they are no source for a form or a plot.
 HELPER_KEY = "reacdiff_helper"
 LOOK = ("colormap", "gamma", "blending", "interpolation2d", "rendering", "opacity")
+# Stable levels show if they span this share of the display. New limits leave the second share
+# beyond them, so that a level is neither black nor white, and what exceeds it can be seen.
+_APART, _MARGIN = 0.45, 0.15
 
 
 @dataclass(frozen=True)
@@ -164,7 +167,24 @@ def look_of(layer: Any, steps: tuple[Recipe, ...]) -> Options:
         if not (form := FORMS[step.filter]).comparable:
             return {"rgb": layer.rgb, "contrast_limits": form.limits(step.params)}
     look = {key: getattr(layer, key) for key in LOOK}
-    return look | {"rgb": layer.rgb, "contrast_limits": tuple(layer.contrast_limits)}
+    limits = tuple(layer.contrast_limits)
+    for step in steps:
+        limits = _showing_levels(step, limits)
+    return look | {"rgb": layer.rgb, "contrast_limits": limits}
+
+
+def _showing_levels(step: Recipe, limits: tuple[float, ...]) -> tuple[float, ...]:
+    """Keep contrast limits that show a resolved step's stable levels apart, or else fit them."""
+    entry = find_filter(step.filter)
+    counts = [entry.parameters[name].channels_in(value) for name, value in step.params.items()]
+    settings = entry.record(**step.params)
+    found = [entry.purpose.states(settings, c) for c in range(max([1, *filter(None, counts)]))]
+    levels = [states.levels for states in found if states]
+    shown = [np.diff(np.interp(each, limits, (0, 1))).min() * (len(each) - 1) for each in levels]
+    if not levels or min(shown) >= _APART:
+        return limits
+    low, high = min(each[0] for each in levels), max(each[-1] for each in levels)
+    return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
 
 
 def growth(layer: Any, steps: tuple[Recipe, ...]) -> Any:
@@ -212,7 +232,8 @@ def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Ima
         **look_of(layer, steps),
     )
     if all(FORMS[step.filter].comparable for step in steps):
-        made.contrast_limits_range = layer.contrast_limits_range
+        ends = [*layer.contrast_limits_range, *made.contrast_limits]
+        made.contrast_limits_range = min(ends), max(ends)
     return made
 
 

@@ -19,6 +19,14 @@ PALETTE = ("#8c8c8c", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#d55e00", "#0
 _RGB = ("#e5484d", "#30a46c", "#3e8ef7")
 
 
+def use_theme(plot: Any, name: str) -> None:
+    theme = get_theme(name)
+    plot.setBackground(theme.background.as_hex())
+    for side in ("left", "bottom"):
+        plot.getAxis(side).setPen(theme.text.as_hex())
+        plot.getAxis(side).setTextPen(theme.text.as_hex())
+
+
 class ProfilePlot(pg.PlotWidget):
     cursor_moved = Signal(float)
 
@@ -35,12 +43,8 @@ class ProfilePlot(pg.PlotWidget):
         self.scene().sigMouseMoved.connect(self._follow_mouse)
 
     def use_theme(self, name: str) -> None:
-        theme = get_theme(name)
-        self.setBackground(theme.background.as_hex())
-        self._cursor.setPen(theme.secondary.as_hex())
-        for side in ("left", "bottom"):
-            self.getAxis(side).setPen(theme.text.as_hex())
-            self.getAxis(side).setTextPen(theme.text.as_hex())
+        use_theme(self, name)
+        self._cursor.setPen(get_theme(name).secondary.as_hex())
 
     def ink_for(
         self, layer: Any, number: int, faint: bool, repeated: bool

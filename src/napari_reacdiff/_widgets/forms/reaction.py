@@ -1,0 +1,135 @@
+"""The forms of the two reactions, which show their levels on the image's histogram."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from superqt.utils import signals_blocked
+
+from ..._catalog.job import Job
+from ..._catalog.per_channel import PerChannel
+from ..._filters.diffusion.reaction import histogram
+from ..docks.dock import combo, plain_label, row, set_tone, tipped
+from ..docks.runner import Runner
+from .fields import in_form_words
+from .filter_widget import FilterWidget
+from .histogram import LevelsPlot
+
+_STATES = ("levels", "thresholds", "value_range", "threshold")
+# Levels that were dragged hold for the image as these have levelled it.
+_LOCAL = ("window", "smoothing", "polarity", "faintest")
+
+
+class ReactionForm(FilterWidget):
+    def add_extras(self, rows: Any) -> None:
+        self.plot = tipped(
+            LevelsPlot(),
+            "The histogram of the smoothed image. The reaction pushes each pixel away from a "
+            "dashed threshold and toward a solid level. Drag either.",
+        )
+        self.plot.use_theme(self.viewer.theme)
+        self.plot.dragged.connect(self._use_lines)
+        self.caption, self._counter = plain_label(), Runner(self)
+        self.channel_box = combo("The channel whose histogram is shown.")
+        self.channel_box.currentIndexChanged.connect(self._count)
+        self.reset_button = self.button(
+            "Automatic levels", "Forget the levels that were typed or dragged.", self.reset_levels
+        )
+        self._job: Job | None = None
+        self._pinned: tuple[str, ...] = ()
+        for widget in (self.plot, self.caption, row(self.channel_box, self.reset_button)):
+            rows.addRow(widget)
+        self.channel_box.hide()
+        self.plot.hide()
+        self.listen(self.viewer.events.theme, self._use_theme)
+
+    def _use_model(self) -> None:
+        super()._use_model()
+        self.auto_button.hide()
+        self.fields["levels"].editor.native.textEdited.connect(self._make_way_for_levels)
+
+    def _use_theme(self) -> None:
+        self.plot.use_theme(self.viewer.theme)
+
+    def _use_layer(self) -> None:
+        self._clear(self._pinned)
+        super()._use_layer()
+
+    def _clear(self, names: tuple[str, ...]) -> None:
+        self._pinned = tuple(name for name in self._pinned if name not in names)
+        for name in names:
+            self.fields[name].set_value(None)
+
+    def _make_way_for_levels(self) -> None:
+        self._clear((*_STATES[1:], *self._pinned))
+
+    def reset_levels(self) -> None:
+        count = self.fields["levels"].editor.value.count(",") + 1
+        self._clear((*_STATES, *self._pinned))
+        self.fields["levels"].set_value(count if count > 2 else None)
+
+    def forget_pixels(self) -> None:
+        self._counter.cancel()
+        self._job = None
+        self.plot.hide()
+        self.caption.clear()
+        set_tone(self.caption, "plain")
+        super().forget_pixels()
+
+    def describe_form(self) -> None:
+        typed = (self.fields[name].editor.value for name in _STATES[1:])
+        self.reset_button.setVisible(any(typed) or "," in self.fields["levels"].editor.value)
+
+    def show_automatic(self, job: Job) -> None:
+        super().show_automatic(job)
+        if self._job is None or job.settings != self._job.settings:
+            self._job = job
+            if self.channel_box.count() != job.survey.channels:
+                with signals_blocked(self.channel_box):
+                    self.channel_box.clear()
+                    self.channel_box.addItems([f"Channel {n}" for n in range(job.survey.channels)])
+            self.channel_box.setVisible(job.survey.channels > 1)
+            self._count()
+
+    def _count(self) -> None:
+        job, channel = self._job, self.channel_box.currentIndex()
+        if job is None or not job.image.size:
+            return
+
+        def show(found: tuple[Any, Any]) -> None:
+            self.plot.show_levels(*found, *job.settings.stable_states(channel))
+            self.plot.show()
+            is_local, cautions = job.settings.window_of(channel), job.settings.cautions
+            what = "The smoothed image" + (", with its ground made even" if is_local else "")
+            words = " ".join(map(in_form_words, cautions)) or f"{what}. Drag a line to move it."
+            self.caption.setText(words)
+            set_tone(self.caption, "warning" if cautions else "plain")
+
+        self._counter.start(lambda _: histogram(job.settings, job.survey, channel), show)
+
+    def _use_lines(self, levels: list[float], thresholds: list[float]) -> None:
+        if (job := self._job) is None:
+            return
+        states = [job.settings.stable_states(channel) for channel in range(job.survey.channels)]
+        states[self.channel_box.currentIndex()] = levels, thresholds
+        values: dict[str, Any] = dict.fromkeys(_STATES)
+        if job.settings.value_range is None:
+            for name, each in zip(_STATES, zip(*states, strict=True), strict=False):
+                values[name] = PerChannel(each) if len(each) > 1 else each[0]
+        else:
+            values["value_range"] = job.survey.as_parameter([tuple(each) for each, _ in states])
+            values["threshold"] = job.survey.as_parameter([each[0] for _, each in states])
+        if job.settings.window:
+            unset = [name for name in _LOCAL if self.fields[name].value() is None]
+            values |= {name: job.params[name] for name in unset}
+            self._pinned += tuple(unset)
+        for name, value in values.items():
+            self.fields[name].set_value(value)
+
+
+class ReactionDiffusion(ReactionForm):
+    filters = ("reaction_diffusion",)
+
+
+class FisherDiffusion(ReactionForm):
+    filters = ("fisher_diffusion",)
