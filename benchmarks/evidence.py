@@ -9,7 +9,7 @@ from skimage import data as samples
 import napari_reacdiff as rd
 from napari_reacdiff._analysis.evidence.verdict import Trace, judge
 from napari_reacdiff._catalog.runner import run_steps
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 
 from . import scenes
 from .harness import bounds, seconds, table
@@ -99,7 +99,7 @@ def _costs():
     part, traces = image[:768, :768], list(map(Trace.of, run_steps([rd.Recipe("denoise")], image)))
     runs = seconds(lambda: rd.error_map(part)) / seconds(lambda: rd.denoise(part))
     yield "`error_map` at 768², in runs of `denoise`", runs, 5
-    yield "The verdict at 2048², in seconds", seconds(lambda: judge(traces, Team())), 1
+    yield "The verdict at 2048², in seconds", seconds(lambda: judge(traces, ThreadPool())), 1
 
 
 def tables(data):

@@ -9,7 +9,7 @@ from ._catalog.pipeline import Pipeline as Pipeline
 from ._catalog.recipe import Recipe as Recipe
 from ._io.reading import read as read
 from ._io.reading import write as write
-from ._noise.account import estimate_noise as estimate_noise
+from ._noise.estimate import estimate_noise as estimate_noise
 from ._noise.model import NoiseModel as NoiseModel
 from ._widgets.layers.results import filter_layer as filter_layer
 

@@ -92,7 +92,7 @@ def test_whole_planes_that_cannot_fit_are_refused():
 
 
 def test_tasks_start_no_threads_of_their_own(monkeypatch):
-    monkeypatch.setattr("napari_reacdiff._engine.team._pool", None)
+    monkeypatch.setattr("napari_reacdiff._engine.thread_pool._pool", None)
     lazy = rd.linear_diffusion(da.ones((1200, 1200), chunks=(600, 1200), dtype="f4"))
     assert_array_equal(lazy.compute(), 1)
 

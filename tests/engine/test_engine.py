@@ -15,7 +15,7 @@ from processes import run_python
 
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.job import prepare
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 
 IMAGE = noisy(step((150, 170)), 0.1).astype(np.float32)
 
@@ -92,8 +92,8 @@ def test_a_region_equals_that_part_of_the_whole(name, params):
     job = prepare(name, image, params)
     region = (slice(1, 2), slice(130, 162), slice(150, 330))
     grown = [slice(job.plan.grown(s.start), job.plan.grown(s.stop)) for s in region[1:]]
-    expected = job.run(Team())[(..., region[0], *grown)]
-    assert_allclose(job.run_region(region, Team()), expected, atol=2e-5)
+    expected = job.run(ThreadPool())[(..., region[0], *grown)]
+    assert_allclose(job.run_region(region, ThreadPool()), expected, atol=2e-5)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -20,8 +20,8 @@ from napari_reacdiff._catalog.step import call
 from napari_reacdiff._engine import sampling
 from napari_reacdiff._engine.layout import Layout
 from napari_reacdiff._engine.plan import Plan, Stage
-from napari_reacdiff._engine.survey import Survey
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.sampler import Sampler
+from napari_reacdiff._engine.thread_pool import ThreadPool
 
 MOVIE = rng().random((7, 20, 3, 2, 30)) * 1e6
 WHERE = {"axes": (-4, -1), "channel_axis": -2}
@@ -33,11 +33,11 @@ class Centring(Settings):
     means: ExactArray | None
 
 
-def _fit(settings, survey):
+def _fit(settings, sampler):
     if settings.means is not None:
         return settings
-    means = survey.map_frames(lambda frame: frame.astype(float).mean())
-    shape = [survey.image.shape[axis] for axis in survey.layout.independent]
+    means = sampler.map_frames(lambda frame: frame.astype(float).mean())
+    shape = [sampler.image.shape[axis] for axis in sampler.layout.independent]
     return replace(settings, means=ExactArray.of(np.reshape(means, shape)))
 
 
@@ -79,7 +79,7 @@ def test_memory_dask_and_a_region_agree_to_the_bit(centre):
     assert_array_equal(centre(da.from_array(MOVIE, (2, 9, 3, 1, 30)), **WHERE).compute(), whole)
     region = np.s_[4:6, 3:9, 1:3, :, 5:8]
     job = job_for(rd.Recipe("centre", **WHERE), MOVIE)
-    assert_array_equal(job.run_region(region, Team()), whole[region])
+    assert_array_equal(job.run_region(region, ThreadPool()), whole[region])
 
 
 def test_what_was_fitted_goes_through_a_recipe_without_loss(centre):
@@ -105,20 +105,20 @@ def test_a_damaged_array_is_refused(change):
 
 
 def test_frames_come_in_order():
-    survey = Survey(da.from_array(MOVIE, 2), Layout.of(5, **WHERE), team=Team(3))
+    sampler = Sampler(da.from_array(MOVIE, 2), Layout.of(5, **WHERE), threads=ThreadPool(3))
     every = MOVIE[:, 2, :, 1, 3].ravel()
-    assert_array_equal(survey.map_frames(lambda frame: frame[1, 0, 2, 3]), every)
-    assert_array_equal(survey.map_frames(lambda frame: frame[1, 0, 2, 3], 3), every[[0, 10, 20]])
+    assert_array_equal(sampler.map_frames(lambda frame: frame[1, 0, 2, 3]), every)
+    assert_array_equal(sampler.map_frames(lambda frame: frame[1, 0, 2, 3], 3), every[[0, 10, 20]])
 
 
 def test_frames_along_one_axis_are_averaged_over_the_others():
-    survey = Survey(da.from_array(MOVIE, 2), Layout.of(5, **WHERE), team=Team(3))
-    found = list(survey.along(0, lambda frame: frame[1, 0, 2, 3]))
+    sampler = Sampler(da.from_array(MOVIE, 2), Layout.of(5, **WHERE), threads=ThreadPool(3))
+    found = list(sampler.along(0, lambda frame: frame[1, 0, 2, 3]))
     assert_allclose(found, MOVIE[:, 2, :, 1, 3].mean(axis=1))
 
 
 def test_progress_rises_through_the_fit_and_the_run(centre, monkeypatch):
-    monkeypatch.setattr("napari_reacdiff._engine.team._REPORT_SECONDS", 0)
+    monkeypatch.setattr("napari_reacdiff._engine.thread_pool._REPORT_SECONDS", 0)
     reports = []
     centre(MOVIE, workers=1, progress=lambda done, total: reports.append(done / total), **WHERE)
     assert reports == sorted(reports)

@@ -16,7 +16,7 @@ from scipy import ndimage
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._catalog.registry import all_filters
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 
 SCENE = 20 + 150 * cells(128, 2)
 PHOTONS = rng().poisson(SCENE, (3, *SCENE.shape)).astype(np.float32)
@@ -99,9 +99,9 @@ def other_values(parameter, value):
 def test_every_parameter_changes_the_result(name, parameter):
     given = NEEDS.get(name, {}) | NEEDS.get(f"{name}.{parameter}", {})
     job = prepare(name, SPOILT, given)
-    usual = job.run(Team())
+    usual = job.run(ThreadPool())
     results = (
-        prepare(name, SPOILT, given | {parameter: value}).run(Team())
+        prepare(name, SPOILT, given | {parameter: value}).run(ThreadPool())
         for value in other_values(job.filter.parameters[parameter], job.params[parameter])
     )
     assert any(
@@ -124,9 +124,11 @@ def test_a_pickled_job_gives_the_same_bits(name):
         name,
         GRAINY if all_filters()[name].needs_time else GRAINY[0],
         NEEDS.get(name, {}),
-        team=Team(),
+        threads=ThreadPool(),
     )
-    assert_array_equal(pickle.loads(cloudpickle.dumps(job)).run(Team()), job.run(Team()))
+    assert_array_equal(
+        pickle.loads(cloudpickle.dumps(job)).run(ThreadPool()), job.run(ThreadPool())
+    )
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")

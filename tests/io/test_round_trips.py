@@ -12,9 +12,9 @@ from hypothesis.extra.numpy import arrays
 
 from napari_reacdiff._io.core.picture import Picture
 from napari_reacdiff._io.core.sink import Sink
-from napari_reacdiff._io.core.units import convert, symbol
 from napari_reacdiff._io.formats import table
 from napari_reacdiff._io.saving import save
+from napari_reacdiff._picture.units import convert, symbol
 
 AXES = ["YX", "ZYX", "TYX", "CYX", "TZYX", "ZCYX", "TCYX", "TZCYX", "YXS"]
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8"]

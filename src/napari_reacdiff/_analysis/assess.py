@@ -9,8 +9,8 @@ from .._catalog.pipeline import Pipeline
 from .._catalog.recipe import Recipe
 from .._catalog.runner import part_of, run_steps
 from .._catalog.step import warn
-from .._engine.arrays import as_image
-from .._engine.team import Progress, Team
+from .._engine.thread_pool import Progress, ThreadPool
+from .._picture.arrays import as_image
 from .evidence.assessment import Assessment
 from .evidence.verdict import Trace
 from .suggestions import suggest
@@ -60,7 +60,7 @@ def assess(
     >>> assess(image, Recipe("linear_diffusion", {"time": 8})).sound
     False
     """
-    team = Team(workers, part_of(progress, 1, 2))
+    threads = ThreadPool(workers, part_of(progress, 1, 2))
     if steps is None:
         steps = suggest(image, workers=workers)
     if not isinstance(steps, Recipe | Pipeline):
@@ -75,7 +75,7 @@ def assess(
         traces.append(Trace.of(step))
         result = step.image
     found = Assessment(
-        result if traces else result.copy(), traces, team, known.pixel, known.intensity_unit
+        result if traces else result.copy(), traces, threads, known.pixel, known.intensity_unit
     )
-    team.finish()
+    threads.finish()
     return found

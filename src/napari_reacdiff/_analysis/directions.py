@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._catalog.job import Job
-from .._engine.arrays import Array, float_type
 from .._engine.layout import Layout
 from .._engine.plan import Block, Plan, Stage
 from .._engine.run import run
-from .._engine.team import Team
+from .._engine.thread_pool import ThreadPool
 from .._filters.contours.geometry import Geometry, Steered, place_channels
+from .._picture.arrays import Array, float_type
 from .._vector.padded import Padded
 
 _STROKES_ACROSS = 80
@@ -28,7 +28,11 @@ def _doubled_angle(steering: Geometry, block: Block) -> None:
 
 
 def smoothing_directions(
-    job: Job[Steered], box: tuple[slice, ...], axes: tuple[int, ...], spacing: Any, team: Team
+    job: Job[Steered],
+    box: tuple[slice, ...],
+    axes: tuple[int, ...],
+    spacing: Any,
+    threads: ThreadPool,
 ) -> Array:
     """Return (start, vector) pairs for the plane of `axes` in a box of the job's image."""
     layout = Layout.of(job.layout.ndim, axes, job.layout.channel_axis, spacing)
@@ -36,7 +40,9 @@ def smoothing_directions(
     stage = Stage(
         partial(_doubled_angle, steering), layout.each_axis(steering.reach), np.dtype("c8")
     )
-    field = run(Plan.of(stage, joint_channels=True), layout, np.asarray(job.image[box]), (), team)
+    field = run(
+        Plan.of(stage, joint_channels=True), layout, np.asarray(job.image[box]), (), threads
+    )
     plane = layout.view(field).reshape(-1, *(field.shape[axis] for axis in axes))[0]
     gap = max(2, max(plane.shape) // _STROKES_ACROSS)
     y, x = (index.ravel() for index in np.mgrid[: plane.shape[0] : gap, : plane.shape[1] : gap])

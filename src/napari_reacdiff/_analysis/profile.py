@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import Array, as_image
 from .._engine.layout import check_spacing
+from .._picture.arrays import Array, as_image
 
 MAX_SAMPLES = 10_000_000
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._engine.arrays import Array
 from .._noise.spectra import cut_blocks
+from .._picture.arrays import Array
 
 
 def _blocks(plane: Array) -> Array:

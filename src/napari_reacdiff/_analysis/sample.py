@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._engine.arrays import Array
 from .._engine.layout import Layout
+from .._engine.sampler import Sampler
 from .._engine.sampling import central_boxes, computed
-from .._engine.survey import Survey
 from .._filters.common.levels import intensity_span
+from .._picture.arrays import Array
 
 # The sample's size, which bounds the time taken.
 _PIXELS, _MOST_PLANES = 1 << 20, 4
@@ -19,9 +19,9 @@ _JPEG = 8
 _BLOCKY = 1.1
 
 
-def sample_planes(survey: Survey) -> Array:
+def sample_planes(sampler: Sampler) -> Array:
     """Return the middles of a few slices, as float64 (channels, planes, y, x)."""
-    image, layout = survey.image, survey.layout
+    image, layout = sampler.image, sampler.layout
     flat = [axis for k, axis in enumerate(layout.axes, 3 - layout.rank) if k != layout.across]
     others = [axis for axis in range(image.ndim) if axis not in (*flat, layout.channel_axis)]
     channels = layout.channels(image.shape)

@@ -14,13 +14,13 @@ from .._catalog.job import Axes, Spacing
 from .._catalog.pipeline import Offer, Pipeline
 from .._catalog.recipe import Recipe, recipe_for
 from .._catalog.registry import all_filters
-from .._engine.arrays import Pixels, as_image
 from .._engine.layout import Layout
 from .._engine.mosaic import looks_like_a_mosaic
-from .._engine.survey import Survey
-from .._engine.team import Progress, Team
+from .._engine.sampler import Sampler
+from .._engine.thread_pool import Progress, ThreadPool
 from .._filters.common.timeline import LARGEST_FRAME
-from .._noise.account import SAMPLE
+from .._noise.estimate import SAMPLE
+from .._picture.arrays import Pixels, as_image
 from .choices import chosen_layout
 from .evidence.rehearsal import doubt_about
 from .sample import beyond_repair, sample_planes
@@ -72,19 +72,19 @@ def suggest(
     >>> [step.filter for step in suggest(image).steps]
     ['remove_outliers', 'denoise']
     """
-    known, team = described(image), Team(workers, progress)
+    known, threads = described(image), ThreadPool(workers, progress)
     if not known.letters and hasattr(image, "dims") and hasattr(image, "coords"):
         known = replace(known, letters=letters_of(image.dims))
     known = replace(known, data=as_image(known.data), alpha=known.alpha and channel_axis is None)
     layout = Layout.of(known.data.ndim, *known.placement(axes, channel_axis, spacing), time_axis)
     layout, choices = chosen_layout(known, layout, axes_open=axes is None and spacing is None)
-    return suggest_for(known, layout, team, choices)
+    return suggest_for(known, layout, threads, choices)
 
 
 def suggest_for(
     known: Described,
     layout: Layout,
-    team: Team,
+    threads: ThreadPool,
     choices: Sequence[str] = (),
     tell: Callable[[str], None] = lambda reason: None,
 ) -> Pipeline:
@@ -96,8 +96,8 @@ def suggest_for(
     if known.alpha and layout.channel_axis is not None:
         image = image[(slice(None),) * layout.channel_axis + (np.s_[:-1],)]
     with np.errstate(all="ignore"):
-        found = _examine(image, layout, known, team, tell) if image.size else Pipeline([])
-    team.finish()
+        found = _examine(image, layout, known, threads, tell) if image.size else Pipeline([])
+    threads.finish()
     alpha = known.alpha and layout.channel_axis is not None
     return Pipeline(
         [replace(step, alpha=alpha) for step in found.steps],
@@ -108,29 +108,33 @@ def suggest_for(
 
 
 def _examine(
-    image: Pixels, layout: Layout, known: Described, team: Team, tell: Callable[[str], None]
+    image: Pixels,
+    layout: Layout,
+    known: Described,
+    threads: ThreadPool,
+    tell: Callable[[str], None],
 ) -> Pipeline:
     """Each detector sees the sample as the steps before it would leave it."""
-    survey = Survey(image, replace(layout, mosaic=False), team=team)
-    planes = sample_planes(survey)
+    sampler = Sampler(image, replace(layout, mosaic=False), threads=threads)
+    planes = sample_planes(sampler)
     notes, steps, reasons, offers = beyond_repair(planes), list[Recipe](), [], []
     single = layout.rank == 2 and layout.channel_axis is None
-    if single and (layout.mosaic or looks_like_a_mosaic(survey.patches(**SAMPLE)[0])):
+    if single and (layout.mosaic or looks_like_a_mosaic(sampler.patches(**SAMPLE)[0])):
         layout = replace(layout, mosaic=True)
-        survey = Survey(image, layout, survey.samples, team)
+        sampler = Sampler(image, layout, sampler.samples, threads)
         notes.append(_MOSAIC)
-    survey.letters, survey.modality, survey.optics = known.letters, known.modality, known.optics
+    sampler.letters, sampler.modality, sampler.optics = known.letters, known.modality, known.optics
     if math.prod(layout.triple(image.shape)) > LARGEST_FRAME:
         notes.append(_TOO_LARGE)
     detectors = [(entry.detector, entry) for entry in all_filters().values() if entry.detector]
     for detector, entry in sorted(detectors, key=lambda pair: pair[0].order):
         if layout.mosaic and not entry.parameter_for("mosaic"):
             continue
-        if finding := detector.examine(planes, survey):
+        if finding := detector.examine(planes, sampler):
             recipe = recipe_for(entry.name, finding.params, layout)
             doubt = finding.doubt
             if not (doubt or detector.needs_consent) and entry.purpose.restores:
-                doubt = doubt_about(entry, finding, planes, survey)
+                doubt = doubt_about(entry, finding, planes, sampler)
             if detector.needs_consent or doubt:
                 offers.append(Offer.of(recipe, f"{finding.reason} {doubt}".strip()))
             else:
@@ -138,5 +142,5 @@ def _examine(
                 steps.append(recipe)
                 reasons.append(finding.reason)
                 tell(finding.reason)
-        team.tick(1 / len(detectors))
+        threads.tick(1 / len(detectors))
     return Pipeline(steps, reasons=reasons, notes=notes, offers=offers)

@@ -10,9 +10,9 @@ import numpy as np
 from .._catalog.recipe import Recipe, layout_of, time_axis_of
 from .._catalog.registry import find_filter
 from .._catalog.runner import run_steps
-from .._engine.arrays import Array, Pixels
 from .._engine.sampling import crop
-from .._engine.team import Progress
+from .._engine.thread_pool import Progress
+from .._picture.arrays import Array, Pixels
 
 # In pixels: the part that is filtered, and the piece of it that is shown. Set by hand. Nothing
 # guards them; they suit frames of a few hundred pixels a side, or more.

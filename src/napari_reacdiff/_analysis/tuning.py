@@ -10,10 +10,10 @@ import numpy as np
 
 from .._catalog.job import Axes, Job, Spacing, prepare
 from .._catalog.recipe import Recipe, recipe_of
-from .._engine.arrays import Array
-from .._engine.team import Progress, Team
+from .._engine.thread_pool import Progress, ThreadPool
 from .._filters.denoising.denoise import denoise
 from .._filters.denoising.diagnosis import diagnose
+from .._picture.arrays import Array
 
 # The parameter that sets how much each filter smooths, and the values that are tried.
 _TIME = ("time", 0.1, 100.0)
@@ -79,7 +79,7 @@ def tune(
     >>> bool(tune(linear_diffusion, image).apply(image).std() < 1)
     True
     """
-    team = Team(workers, progress)
+    threads = ThreadPool(workers, progress)
     job = prepare(function, image, fixed, axes=axes, channel_axis=channel_axis, spacing=spacing)
     if job.filter.name not in TUNABLE:
         raise ValueError(
@@ -102,11 +102,11 @@ def tune(
             values["radius"] = max(1.0, round(3 * values[main], 6))
         return values
 
-    risk = _Risk(job, team)
+    risk = _Risk(job, threads)
     best, highest = (np.array([bounds[name][end] for name in free]) for end in (0, 1))
     if free and risk.scale > 0:
         best = _search(lambda logs: risk(values_at(logs)), best, highest)
-    team.finish()
+    threads.finish()
     return replace(recipe_of(job), params=values_at(best))
 
 
@@ -128,11 +128,11 @@ def _search(cost: Callable[[Array], float], lowest: Array, highest: Array) -> Ar
 class _Risk:
     """Estimates the mean squared error, up to a constant."""
 
-    def __init__(self, job: Job, team: Team) -> None:
-        self.job, self.team = job, team
-        survey, found = job.survey, diagnose(job.survey)
+    def __init__(self, job: Job, threads: ThreadPool) -> None:
+        self.job, self.threads = job, threads
+        sampler, found = job.sampler, diagnose(job.sampler)
         side = 48 if job.layout.rank == 3 else 128 if found.model.senses else _SAMPLE["side"]
-        self.noisy = survey.patches(_SAMPLE["pixels"], side)
+        self.noisy = sampler.patches(_SAMPLE["pixels"], side)
         pairs = zip(found.units, self.noisy, strict=True)
         self.variance = np.array([model.std(patches) ** 2 for model, patches in pairs])
         # The rim of a patch is filtered as if the image ended there.
@@ -154,7 +154,7 @@ class _Risk:
     def _run(self, function: Any, samples: Array, values: dict[str, Any]) -> Array:
         layout = self.job.layout
         where: Any = {"axes": range(-layout.rank, 0), "channel_axis": 1, "spacing": layout.spacing}
-        return np.asarray(prepare(function, samples, values, **where).run(self.team.helper()))
+        return np.asarray(prepare(function, samples, values, **where).run(self.threads.helper()))
 
     def __call__(self, values: dict[str, Any]) -> float:
         name, nudge = self.job.filter.name, _PROBE * self.scale
@@ -165,7 +165,7 @@ class _Risk:
                 name, np.stack([self.noisy, self.noisy + nudge * self.probe]), values
             )
             response = self.probe * (nudged - plain) / nudge
-        self.team.tick(1 / _TRIALS)
+        self.threads.tick(1 / _TRIALS)
         total = 0.0
         channels = zip(plain, self.target, self.variance * response, self.counted, strict=True)
         for *arrays, counted in channels:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._engine.arrays import Array, Pixels, as_image
+from .._picture.arrays import Array, Pixels, as_image
 from .job import Job
 from .parameters import Parameter, Value
 from .per_channel import PerChannel

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeVar
 
-from .._engine.arrays import Array, Pixels, as_image
 from .._engine.layout import Layout
-from .._engine.survey import Survey
-from .._engine.team import Team
+from .._engine.sampler import Sampler
+from .._engine.thread_pool import ThreadPool
 from .._noise.model import NoiseModel
+from .._picture.arrays import Array, Pixels, as_image
 from .parameters import Values
 
 
@@ -63,7 +63,7 @@ class Run(Generic[Record]):
     """A finished run, as a filter's own declarations see it. Opacity is left out."""
 
     settings: Record
-    survey: Survey
+    sampler: Sampler
     result: Pixels
     # What its blocks had to tell. A lazy run has none.
     notes: list[object]
@@ -89,7 +89,7 @@ class Output(Generic[Record]):
     title: str
     help: str
     # If None, the plan computes it along with the image, as a field of its dtype.
-    derive: Callable[[Run[Record], Team], Pixels | Table] | None = None
+    derive: Callable[[Run[Record], ThreadPool], Pixels | Table] | None = None
     # Whether a form shows it unasked.
     is_shown: bool = False
 
@@ -151,7 +151,7 @@ class Finding:
 class Detector:
     # Steps are tested, and proposed, from the lowest order to the highest.
     order: int
-    # Takes float64 (channels, planes, y, x), and the survey of the whole image.
-    examine: Callable[[Array, Survey], Finding | None]
+    # Takes float64 (channels, planes, y, x), and the sampler of the whole image.
+    examine: Callable[[Array, Sampler], Finding | None]
     # Whether the step changes what is measured, so that it is only offered.
     needs_consent: bool = False

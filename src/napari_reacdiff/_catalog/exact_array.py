@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 
 # A recipe that held more would be too large for a file's header. It bounds unpacking too.
 MOST_VALUES = 1 << 26

@@ -9,13 +9,13 @@ from typing import Generic
 
 import numpy as np
 
-from .._engine.arrays import Array, Pixels, as_image, is_lazy, join
 from .._engine.layout import Layout
 from .._engine.plan import Plan
 from .._engine.reduction import reduce_time
 from .._engine.run import run, run_region
-from .._engine.survey import Samples, Survey
-from .._engine.team import Team
+from .._engine.sampler import Sampler, Samples
+from .._engine.thread_pool import ThreadPool
+from .._picture.arrays import Array, Pixels, as_image, is_lazy, join
 from .declarations import VARIANCE, Record, StableStates
 from .described import described
 from .parameters import NOISE, Parameter, Values
@@ -39,14 +39,14 @@ class Job(Generic[Record]):
     settings: Record
     layout: Layout
     plan: Plan
-    survey: Survey
+    sampler: Sampler
     companions: tuple[Pixels, ...]
     # A last channel that passes through unfiltered.
     alpha: Pixels | None = None
 
     @property
     def image(self) -> Pixels:
-        return self.survey.image
+        return self.sampler.image
 
     @property
     def params(self) -> Values:
@@ -56,29 +56,29 @@ class Job(Generic[Record]):
     @property
     def states(self) -> list[StableStates]:
         """The intensities toward which it pushes, for each channel in which it does."""
-        each = (self.filter.purpose.states(self.settings, c) for c in range(self.survey.channels))
+        each = (self.filter.purpose.states(self.settings, c) for c in range(self.sampler.channels))
         return [states for states in each if states]
 
-    def compute(self, team: Team) -> tuple[Pixels, dict[str, Pixels]]:
+    def compute(self, threads: ThreadPool) -> tuple[Pixels, dict[str, Pixels]]:
         """Return the result without opacity, and the outputs that the plan makes beside it."""
         if not is_lazy(self.image):
             self._check_size()
-        result = run_plan(self.plan, self.layout, self.image, self.companions, team)
+        result = run_plan(self.plan, self.layout, self.image, self.companions, threads)
         if not result.dtype.names:
             return result, {}
         fields = {name: result[name].copy() for name in result.dtype.names}
         return fields.pop(result.dtype.names[0]), fields
 
-    def run(self, team: Team) -> Pixels:
-        result = self.with_alpha(self.compute(team)[0])
-        team.finish()
+    def run(self, threads: ThreadPool) -> Pixels:
+        result = self.with_alpha(self.compute(threads)[0])
+        threads.finish()
         return result
 
-    def run_region(self, region: tuple[slice, ...], team: Team) -> Array:
+    def run_region(self, region: tuple[slice, ...], threads: ThreadPool) -> Array:
         """Return the part of the full result that lies over `region`."""
         if self.plan.reduction:
             raise ValueError("a step that combines frames has no preview; press Run")
-        result = run_region(self.plan, self.layout, self.image, self.companions, team, region)
+        result = run_region(self.plan, self.layout, self.image, self.companions, threads, region)
         return np.asarray(self.with_alpha(result, region))
 
     def _check_size(self) -> None:
@@ -116,16 +116,16 @@ class Job(Generic[Record]):
 
 
 def run_plan(
-    plan: Plan, layout: Layout, image: Pixels, companions: Sequence[Pixels], team: Team
+    plan: Plan, layout: Layout, image: Pixels, companions: Sequence[Pixels], threads: ThreadPool
 ) -> Pixels:
     """Run a plan in memory, or lazily if the image is lazy."""
     if plan.reduction:
-        return reduce_time(plan.reduction, layout, image, team)
+        return reduce_time(plan.reduction, layout, image, threads)
     if is_lazy(image):
         from .._engine.lazy import run_lazily
 
         return run_lazily(plan, layout, image, tuple(companions))
-    return run(plan, layout, np.asarray(image), tuple(map(np.asarray, companions)), team)
+    return run(plan, layout, np.asarray(image), tuple(map(np.asarray, companions)), threads)
 
 
 def layout_for(
@@ -146,7 +146,7 @@ def prepare(
     spacing: object = None,
     alpha: bool = False,
     samples: Samples | None = None,
-    team: Team | None = None,
+    threads: ThreadPool | None = None,
     outputs: Collection[str] = (),
 ) -> Job:
     """Check everything, and fit the automatic parameters. Nothing is filtered."""
@@ -171,7 +171,7 @@ def prepare(
     _check_channel_counts(entry.parameters, values, layout.channels(pixels.shape))
     companions = _companions(entry, companion, layout, pixels)
     named = {entry.companion.name: companions[0]} if entry.companion and companions else {}
-    fitting = Survey(pixels, layout, samples, team, named)
+    fitting = Sampler(pixels, layout, samples, threads, named)
     record = entry.record(**values, outputs=frozenset(outputs) & entry.outputs.keys())
     with np.errstate(all="ignore"):
         settings = entry.resolve(record, fitting)
@@ -179,9 +179,9 @@ def prepare(
         # The filter has found for itself that the frames belong together.
         layout = layout_for(entry, values | {time: found}, pixels.ndim, axes, channel_axis, spacing)
     plan = entry.plan(settings, layout, pixels.dtype)
-    # A job outlives its team, and may be pickled.
-    survey = Survey(pixels, layout, fitting.samples, None, named)
-    return Job(entry, settings, layout, plan, survey, companions, opacity)
+    # A job outlives its thread pool, and may be pickled.
+    sampler = Sampler(pixels, layout, fitting.samples, None, named)
+    return Job(entry, settings, layout, plan, sampler, companions, opacity)
 
 
 def _check_channel_counts(parameters: dict[str, Parameter], values: Values, count: int) -> None:

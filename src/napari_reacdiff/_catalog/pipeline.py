@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._engine.arrays import as_image
-from .._engine.team import Progress, Team
+from .._engine.thread_pool import Progress, ThreadPool
+from .._picture.arrays import as_image
 from . import recipe as recipes
 from .recipe import Recipe
 from .registry import find_filter
@@ -129,7 +129,7 @@ class Pipeline:
         **companion: object,
     ) -> Any:
         """Filter an image. A `mask` or a `field` goes to each step that takes one."""
-        Team(workers, progress)
+        ThreadPool(workers, progress)
         result = None
         for step in run_steps(self.steps, image, companion, workers=workers, progress=progress):
             warn(step.cautions, 2)

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any, SupportsIndex
 
 from .._engine.layout import Layout, check_spacing
-from .._engine.survey import Samples
-from .._engine.team import Progress, Team
+from .._engine.sampler import Samples
+from .._engine.thread_pool import Progress, ThreadPool
 from .._noise.model import NoiseModel
 from .job import Job, layout_for, prepare
 from .parameters import Values
@@ -92,8 +92,8 @@ class Recipe:
         **companion: object,
     ) -> Any:
         """Filter an image. Pass `mask` or `field` here: a recipe does not hold them."""
-        team = Team(workers, progress)
-        step = run_job(job_for(self, image, companion, team=team), team)
+        threads = ThreadPool(workers, progress)
+        step = run_job(job_for(self, image, companion, threads=threads), threads)
         warn(step.cautions, 2)
         return step.image
 
@@ -184,7 +184,7 @@ def job_for(
     image: object,
     companion: Mapping[str, object] | None = None,
     samples: Samples | None = None,
-    team: Team | None = None,
+    threads: ThreadPool | None = None,
     outputs: Collection[str] = (),
 ) -> Job:
     return prepare(
@@ -196,7 +196,7 @@ def job_for(
         spacing=recipe.spacing,
         alpha=recipe.alpha,
         samples=samples,
-        team=team,
+        threads=threads,
         outputs=outputs,
     )
 

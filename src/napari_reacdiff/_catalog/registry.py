@@ -14,10 +14,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from .._engine.arrays import Array
 from .._engine.layout import Layout
 from .._engine.plan import Plan
-from .._engine.survey import Survey
+from .._engine.sampler import Sampler
+from .._picture.arrays import Array
 from .declarations import Companion, Detector, Method, Output, Purpose, Record, Run
 from .parameters import COMMON, Parameter, Role, Values
 
@@ -30,7 +30,7 @@ class Filter(Generic[Record]):
     parameters: dict[str, Parameter]
     defaults: Values
     record: Callable[..., Record]
-    resolve: Callable[[Record, Survey], Record]
+    resolve: Callable[[Record, Sampler], Record]
     plan: Callable[[Record, Layout, np.dtype], Plan]
     companion: Companion | None
     keeps_dtype: Callable[[Record], bool]
@@ -84,7 +84,7 @@ def define(
     parameters: tuple[Parameter, ...],
     record: type[Record],
     plan: Callable[[Record, Layout, np.dtype], Plan],
-    resolve: Callable[[Record, Survey], Record] = lambda settings, survey: settings,
+    resolve: Callable[[Record, Sampler], Record] = lambda settings, sampler: settings,
     companion: Companion | None = None,
     keeps_dtype: Callable[[Record], bool] = lambda settings: False,
     *,

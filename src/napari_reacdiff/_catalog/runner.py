@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from .._engine.survey import Samples
-from .._engine.team import Progress, Team
+from .._engine.sampler import Samples
+from .._engine.thread_pool import Progress, ThreadPool
 from .described import Described, described
 from .recipe import Recipe, job_for
 from .registry import find_filter
@@ -39,9 +39,9 @@ def run_steps(
         if memory is not None and memory.get("next", [None])[0] == step:
             _, result, memory = memory["next"]
         else:
-            team = Team(workers, part_of(progress, number, len(steps)))
+            threads = ThreadPool(workers, part_of(progress, number, len(steps)))
             recipe, source = adapt(step, image) if adapt else (step, image)
-            result = run_job(job_for(recipe, source, own, memory, team, outputs), team)
+            result = run_job(job_for(recipe, source, own, memory, threads, outputs), threads)
             if memory is not None:
                 later: Samples = {}
                 memory["next"], memory = (step, result, later), later

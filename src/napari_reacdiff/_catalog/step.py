@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from .._engine.arrays import Pixels
-from .._engine.team import Team
+from .._engine.thread_pool import ThreadPool
+from .._picture.arrays import Pixels
 from .declarations import Caution, Run, Table
 from .job import Job, prepare
 
@@ -34,17 +34,17 @@ class StepResult:
         return self.job.filter.summarise(self.run) if self.job.filter.summarise else ""
 
 
-def run_job(job: Job, team: Team) -> StepResult:
+def run_job(job: Job, threads: ThreadPool) -> StepResult:
     derived = any(job.filter.outputs[name].derive for name in job.settings.outputs)
-    with team.phase(_OWN_SHARE if derived else 1):
-        result, computed = job.compute(team)
-    run = Run(job.settings, job.survey, result, team.notes, computed)
+    with threads.phase(_OWN_SHARE if derived else 1):
+        result, computed = job.compute(threads)
+    run = Run(job.settings, job.sampler, result, threads.notes, computed)
     outputs = {
-        name: output.derive(run, team) if output.derive else computed[name]
+        name: output.derive(run, threads) if output.derive else computed[name]
         for name, output in job.filter.outputs.items()
         if name in job.settings.outputs
     }
-    team.finish()
+    threads.finish()
     return StepResult(job, job.with_alpha(result), outputs, run)
 
 
@@ -59,9 +59,11 @@ def call(function: object, arguments: dict[str, Any], also: str | None = None) -
     With `also`, that output is returned after the image.
     """
     given = dict(arguments)
-    team = Team(given.pop("workers"), given.pop("progress"))
+    threads = ThreadPool(given.pop("workers"), given.pop("progress"))
     where = {name: given.pop(name) for name in ("axes", "channel_axis", "spacing")}
     image, outputs = given.pop("image"), [also] if also else []
-    step = run_job(prepare(function, image, given, **where, team=team, outputs=outputs), team)
+    step = run_job(
+        prepare(function, image, given, **where, threads=threads, outputs=outputs), threads
+    )
     warn(step.cautions, 3)
     return (step.image, step.outputs[also]) if also else step.image

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 from .exact_array import MOST_VALUES, pack, unpack
 
 

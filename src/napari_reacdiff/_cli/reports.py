@@ -95,7 +95,7 @@ def _print_picture(picture: Picture) -> None:
         say(f"    {index} {axis}    {length}, {spacing}".rstrip())
     if picture.channels:
         say(f"  channels {', '.join(picture.channels)}")
-    for line in noise_in_words(job.settings, job.survey):
+    for line in noise_in_words(job.settings, job.sampler):
         say(f"  noise    {line}")
     for recipe in picture.channel_recipes or filter(None, [picture.recipe]):
         say("  recipe   " + re.sub(r'"[^"]{200,}"', '"..."', json.dumps(recipe)))

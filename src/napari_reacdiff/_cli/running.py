@@ -22,10 +22,10 @@ from .._io.blur import PsfFile
 from .._io.core.checks import FileError, one_line, require
 from .._io.placement import Overrides
 from .._io.runs.batch import Batch, Outcome, failures_of
+from .._io.runs.file_job import read_array, read_picture
 from .._io.runs.naming import Input, expand
 from .._io.runs.report import is_report, write_report
 from .._io.runs.stacking import stacked
-from .._io.runs.treatment import read_array, read_picture
 from .._io.tables import read_columns
 from .reports import errors, parse_series, print_findings, say
 
@@ -135,12 +135,12 @@ def _check_report(path: Path, dry_run: bool, overwrite: bool, resuming: bool) ->
 
 
 def _report(path: Path, outcomes: list[Outcome], overwrite: bool) -> int:
-    accounts = [account for outcome in outcomes for account in outcome.accounts]
-    if not accounts:
+    sections = [section for outcome in outcomes for section in outcome.sections]
+    if not sections:
         say("note: no image was restored, so there is no report")
         return 0
     try:
-        write_report(path, accounts, overwrite, failures_of(outcomes))
+        write_report(path, sections, overwrite, failures_of(outcomes))
     except (FileError, OSError) as error:
         say(f"error: {path}: {one_line(error)}", errors)
         return 1

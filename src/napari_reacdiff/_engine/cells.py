@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Triple
+from .._picture.arrays import Triple
 from .layout import Layout
 from .plan import Block, Plan, Stage
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Triple
+from .._picture.arrays import Array, Triple
 
 # Past this ratio an axis is uncoupled for any purpose, and its square stays finite.
 _COARSEST = 1e6

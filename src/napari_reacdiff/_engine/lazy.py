@@ -14,11 +14,11 @@ import numpy as np
 import psutil
 from dask.utils import format_bytes, parse_bytes
 
-from .arrays import Array
+from .._picture.arrays import Array
 from .layout import Layout
 from .plan import Plan, Stage
 from .run import run_part
-from .team import Team
+from .thread_pool import ThreadPool
 from .tiles import cuts
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -154,5 +154,7 @@ class _Task:
         spans = [(edges[i], edges[i + 1]) for edges, i in zip(self.bounds, block_id, strict=True)]
         starts = [max(0, span[0] - self.depth[a]) for a, span in enumerate(spans)]
         # Dask already has a task on every core.
-        result = run_part(self.plan, layout, np.asarray(pixels), beside, Team(1), starts, spans)
+        result = run_part(
+            self.plan, layout, np.asarray(pixels), beside, ThreadPool(1), starts, spans
+        )
         return np.ascontiguousarray(result)

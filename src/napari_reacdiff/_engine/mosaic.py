@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
+from .._picture.arrays import Array
 
 SITES = ((0, 0), (0, 1), (1, 0), (1, 1))
 # A pattern of period two counts if it passes both: so many standard errors, which noise never does,

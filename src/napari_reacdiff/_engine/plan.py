@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Triple
+from .._picture.arrays import Array, Triple
 from .layout import Layout
 from .reduction import Reduction
-from .team import Team
+from .thread_pool import ThreadPool
 
 Box = tuple[slice, slice, slice]
 
@@ -33,7 +33,7 @@ class Block:
     origin: Triple
     # The index of the first channel in `pixels`.
     channel: int
-    team: Team
+    threads: ThreadPool
     # The share of the run that this block has yet to report as done.
     unreported: float
     # For each plane, its index along the whole image's independent axes, in their order.
@@ -57,7 +57,7 @@ class Block:
         """Report a fraction of this block's remaining work as done."""
         share = fraction * self.unreported
         self.unreported -= share
-        self.team.tick(share)
+        self.threads.tick(share)
 
     def split(self, count: int, work_each: float, piece: Callable[[slice], object]) -> None:
         """Call `piece` on short slices of range(count), on any idle threads."""
@@ -68,7 +68,7 @@ class Block:
             piece(part)
             self.tick(0.5 / len(pieces))
 
-        self.team.map(run, pieces)
+        self.threads.map(run, pieces)
 
 
 @dataclass(frozen=True)

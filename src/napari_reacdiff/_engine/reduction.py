@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Pixels, is_lazy
+from .._picture.arrays import Array, Pixels, is_lazy
 from .layout import Layout
-from .team import Team
+from .thread_pool import ThreadPool
 
 # A strip of all frames holds about so many pixels. It bounds memory and shapes no result.
 _STRIP_PIXELS = 1 << 22
@@ -20,13 +20,13 @@ _STRIP_PIXELS = 1 << 22
 @dataclass(frozen=True)
 class Reduction:
     # Takes (frames, z, y, x) and their channel, and returns (z, y, x).
-    apply: Callable[[Array, int, Team], Array]
+    apply: Callable[[Array, int, ThreadPool], Array]
     # How many rows away a result may depend on.
     halo: int
     dtype: np.dtype
 
     def __call__(
-        self, pixels: Array, layout: Layout, rows: slice, team: Team | None = None
+        self, pixels: Array, layout: Layout, rows: slice, threads: ThreadPool | None = None
     ) -> Array:
         """Return some rows of a strip's result, whose time axis has length one."""
         shape = [1 if axis == layout.time_axis else n for axis, n in enumerate(pixels.shape)]
@@ -35,7 +35,7 @@ class Reduction:
         for *outer, channel in np.ndindex(*frames.shape[:-5], frames.shape[-4]):
             with np.errstate(all="ignore"):
                 out[*outer, 0, channel] = self.apply(
-                    frames[*outer, :, channel], channel, team or Team(1)
+                    frames[*outer, :, channel], channel, threads or ThreadPool(1)
                 )
         return result[(slice(None),) * _row_axis(layout) + (rows,)]
 
@@ -44,7 +44,7 @@ def _row_axis(layout: Layout) -> int:
     return layout.axes[-min(2, layout.rank)]
 
 
-def reduce_time(reduction: Reduction, layout: Layout, image: Pixels, team: Team) -> Pixels:
+def reduce_time(reduction: Reduction, layout: Layout, image: Pixels, threads: ThreadPool) -> Pixels:
     assert layout.time_axis is not None
     axis, halo = _row_axis(layout), reduction.halo
     length = image.shape[axis]
@@ -65,8 +65,8 @@ def reduce_time(reduction: Reduction, layout: Layout, image: Pixels, team: Team)
             task = dask.delayed(partial(reduction, layout=layout, rows=rows))(strip)
             parts[start] = dask.array.from_delayed(task, shape, reduction.dtype)
         else:
-            parts[start] = reduction(np.asarray(strip), layout, rows, team)
-        team.tick((stop - start) / length)
+            parts[start] = reduction(np.asarray(strip), layout, rows, threads)
+        threads.tick((stop - start) / length)
 
-    team.map(take, range(0, length, pitch))
+    threads.map(take, range(0, length, pitch))
     return np.concatenate([parts[start] for start in sorted(parts)], axis).squeeze(layout.time_axis)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .._picture.arrays import Array
 from .layout import Layout
 from .plan import Block, Box, Plan, Stage
-from .team import Team
+from .thread_pool import ThreadPool
 from .tiles import meeting, tiles, within
 
 # Where an array starts in the whole image: channel, z, y, x.
-Origin = tuple[int, int, int, int]
+Corner = tuple[int, int, int, int]
 
 # Even a small image is cut into this many tiles, unless they would be tiny.
 _FEWEST_TILES = 8
@@ -54,7 +54,7 @@ def run(
     layout: Layout,
     image: Array,
     companions: tuple[Array, ...],
-    team: Team,
+    threads: ThreadPool,
     starts: list[int] | None = None,
     wanted: Box | None = None,
     frames: tuple[int, range] | None = None,
@@ -90,7 +90,7 @@ def run(
     ]
     # A group holds just enough planes to keep every thread busy, which bounds memory.
     per_plane = len(_tiles(plan, plan.stages[0], source.shape, tile))
-    group = math.ceil(4 * team.size / per_plane)
+    group = math.ceil(4 * threads.size / per_plane)
     places = _places(layout, image.shape, starts)
     for first in range(0, len(indices), group):
         batches = [
@@ -98,7 +98,7 @@ def run(
             for i in indices[first : first + group]
         ]
         share = len(batches) / len(indices) / len(plan.stages)
-        _evolve(plan, layout, batches, tile, origin, wanted, frames, team, share)
+        _evolve(plan, layout, batches, tile, origin, wanted, frames, threads, share)
     return result
 
 
@@ -126,10 +126,10 @@ def _evolve(
     layout: Layout,
     batches: list[_Batch],
     tile: int,
-    origin: Origin,
+    origin: Corner,
     wanted: Box | None,
     frames: tuple[int, range],
-    team: Team,
+    threads: ThreadPool,
     share: float,
 ) -> None:
     advances_left = sum(stage.slot is None for stage in plan.stages)
@@ -155,7 +155,7 @@ def _evolve(
             core=within(core, padded),
             origin=(z, y, x),
             channel=origin[0] + group.start,
-            team=team,
+            threads=threads,
             unreported=part,
             places=batch.places,
             first_frame=frames[0],
@@ -178,7 +178,7 @@ def _evolve(
             for group in groups
             for core, padded in boxes
         ]
-        team.map(filter_tile, tasks)
+        threads.map(filter_tile, tasks)
         if stage.slot is None:
             advances_left -= 1
             for batch, target in zip(batches, targets, strict=True):
@@ -206,7 +206,7 @@ def run_region(
     layout: Layout,
     image: Any,
     companions: tuple[Any, ...],
-    team: Team,
+    threads: ThreadPool,
     region: tuple[slice, ...],
 ) -> Array:
     """Return the result for a region with every channel, reading only what it needs."""
@@ -214,7 +214,7 @@ def run_region(
     starts = [span.start for span in read]
     pixels, *beside = (np.asarray(array[read]) for array in (image, *companions))
     bounds = [span.indices(n)[:2] for span, n in zip(region, image.shape, strict=True)]
-    return run_part(plan, layout, pixels, tuple(beside), team, starts, bounds)
+    return run_part(plan, layout, pixels, tuple(beside), threads, starts, bounds)
 
 
 def run_part(
@@ -222,7 +222,7 @@ def run_part(
     layout: Layout,
     pixels: Array,
     companions: tuple[Array, ...],
-    team: Team,
+    threads: ThreadPool,
     starts: list[int],
     bounds: list[tuple[int, int]],
 ) -> Array:
@@ -234,7 +234,7 @@ def run_part(
     if (time := layout.time_axis) is not None:
         frames = starts[time], range(*bounds[time])
         kept[time] = slice(*(index - starts[time] for index in bounds[time]))
-    result = run(plan, layout, pixels, companions, team, starts, (z, y, x), frames)
+    result = run(plan, layout, pixels, companions, threads, starts, (z, y, x), frames)
     for axis in layout.axes:
         first = plan.grown(starts[axis])
         kept[axis] = slice(*(plan.grown(index) - first for index in bounds[axis]))

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import Array, Pixels, is_lazy
+from .._picture.arrays import Array, Pixels, is_lazy
 from .layout import Layout
-from .team import Team
+from .thread_pool import ThreadPool
 
 T = TypeVar("T")
 Box = tuple[slice, ...]
@@ -85,7 +85,11 @@ def computed(parts: Sequence[Any]) -> list[Array]:
 
 
 def stream_frames(
-    image: Pixels, layout: Layout, team: Team, boxes: Sequence[Box], measure: Callable[[Array], T]
+    image: Pixels,
+    layout: Layout,
+    threads: ThreadPool,
+    boxes: Sequence[Box],
+    measure: Callable[[Array], T],
 ) -> Iterator[T]:
     """Measure each box's mean frame (channels, z, y, x), reading a few boxes at a time."""
     found: dict[int, T] = {}
@@ -95,10 +99,10 @@ def stream_frames(
         frames = frames.reshape(-1, *frames.shape[-4:])
         with np.errstate(all="ignore"):
             found[task[0]] = measure(frames[0] if len(frames) == 1 else frames.mean(axis=0))
-        team.tick(1 / len(boxes))
+        threads.tick(1 / len(boxes))
 
     size = min(256, max(1, _BATCH_PIXELS // max(1, image[boxes[0]].size))) if boxes else 1
     for first in range(0, len(boxes), size):
         parts = computed([image[box] for box in boxes[first : first + size]])
-        team.map(take, list(enumerate(parts)))
+        threads.map(take, list(enumerate(parts)))
         yield from (found.pop(number) for number in range(len(parts)))

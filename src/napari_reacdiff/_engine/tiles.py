@@ -6,7 +6,7 @@ import itertools
 import math
 from functools import lru_cache
 
-from .arrays import Triple
+from .._picture.arrays import Triple
 from .plan import Box
 
 # Rows pay for their start and end, as if they had a halo of this many pixels.

@@ -10,12 +10,12 @@ import numpy as np
 from .._catalog.parameters import Values, spell
 from .._catalog.per_channel import PerChannel
 from .._catalog.recipe import Recipe, layout_of
-from .._engine.arrays import Array
 from .._filters.deconvolution import psf as psfs
 from .._filters.deconvolution.microscope import NEEDED, OPTICS, joined
+from .._picture.arrays import Array
+from .._picture.units import convert
 from .core.checks import FileError
 from .core.picture import Picture
-from .core.units import convert
 
 
 def microns(picture: Picture, letters: str) -> list[float] | None:

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import as_image, is_lazy
+from .._picture.arrays import as_image, is_lazy
+from .._picture.units import long_name, symbol
 from .core.checks import FileError
 from .core.colours import NAMES, to_hex
 from .core.picture import Picture
-from .core.units import long_name, symbol
 from .limits import contrast_limits
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.layout import Layout
-from .._engine.survey import Survey
+from .._engine.sampler import Sampler
 from .._filters.common.levels import full_range, without_plateaus
 from .core.checks import require
 
@@ -18,7 +18,7 @@ _AIR, _SOFT_TISSUE = -900, (-160.0, 240.0)
 def contrast_limits(image: Any, rgb: bool, format: str) -> tuple[float, float]:
     """Judge by a bounded sample, without its padding."""
     layout = Layout.of(image.ndim, channel_axis=-1 if rgb else None)
-    patches = Survey(image, layout).patches()[:3]
+    patches = Sampler(image, layout).patches()[:3]
     patches = patches.reshape(-1, *patches.shape[2:])
     varied = without_plateaus(patches)
     values = varied[np.isfinite(varied)]

@@ -8,9 +8,9 @@ from .._catalog.job import Job
 from .._catalog.recipe import Recipe, recipe_for, time_axis_of
 from .._catalog.registry import find_filter
 from .._engine.layout import Layout
+from .._picture.units import convert
 from .core.checks import FileError
 from .core.picture import Picture
-from .core.units import convert
 
 
 @dataclass(frozen=True)

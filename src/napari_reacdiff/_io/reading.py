@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .._catalog.step import warn
-from .._engine.arrays import as_image
-from .._engine.team import usable_cores
+from .._engine.thread_pool import usable_cores
+from .._picture.arrays import as_image
 from . import atomic
 from .core.checks import FileError
 from .core.picture import Picture, guessed

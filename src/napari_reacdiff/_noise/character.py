@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 from .model import NoiseModel
 from .spectra import Spectra, cut_blocks
 from .stabilise import Stabiliser

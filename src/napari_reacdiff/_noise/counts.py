@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 from .spectra import cut_blocks
 
 # Photons give every block one variance over its mean, or more where it has structure. Set by hand,

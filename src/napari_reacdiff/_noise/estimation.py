@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 from .model import NoiseModel
 from .robust import CAUCHY, robust_fit
 from .spectra import Spectra, cut_blocks

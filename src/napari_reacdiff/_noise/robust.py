@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 
 Fit = TypeVar("Fit")
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 
 
 @cache

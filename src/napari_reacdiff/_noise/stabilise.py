@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .._engine.arrays import Array
+from .._picture.arrays import Array
 from .model import NoiseModel, tail_variance
 
 # In noise units. Beyond this float32 cannot tell noise, and pixels pass through.

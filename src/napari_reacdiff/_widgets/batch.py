@@ -12,13 +12,13 @@ from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QCheckBox, QHeaderView, QWidget
 
 from .._catalog.pipeline import Pipeline
-from .._engine.team import Progress
+from .._engine.thread_pool import Progress
 from .._io.formats.table import is_zarr
 from .._io.placement import Overrides
 from .._io.runs.batch import Batch, Outcome, failures_of
+from .._io.runs.file_job import DTYPES
 from .._io.runs.naming import ALL
 from .._io.runs.report import is_report, write_report
-from .._io.runs.treatment import DTYPES
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
 from .docks.table import add_row, table_of
 from .layers.descriptions import FORMS
@@ -168,8 +168,8 @@ class BatchWidget(Dock):
                 done.append(outcome)
                 counts[outcome.status] += 1
                 outcomes.append(outcome)
-            if accounts := [account for outcome in done for account in outcome.accounts]:
-                write_report(page, accounts, True, failures_of(done))
+            if sections := [section for outcome in done for section in outcome.sections]:
+                write_report(page, sections, True, failures_of(done))
                 outcomes.append(f"the report is {page}")
             return counts
 

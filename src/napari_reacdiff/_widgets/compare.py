@@ -20,7 +20,7 @@ from .._analysis.profile import edge_width
 from .._analysis.quality import noise_left, similarity
 from .._catalog.recipe import job_for, snapshots_of
 from .._catalog.registry import find_filter
-from .._engine.team import Progress, Team
+from .._engine.thread_pool import Progress, ThreadPool
 from .._io.tables import write_csv
 from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
 from .docks.export import ask_where
@@ -31,8 +31,8 @@ from .layers import geometry
 from .layers.descriptions import FORMS, PAPER, black_and_white, opening_values
 from .layers.earlier_view import EarlierView, left_behind
 from .layers.origins import ORIGINS, remember, source_of
-from .layers.results import LOOK, Result, layer_recipe, result_layer
-from .profile.line import ensure_line, is_profile_line, line_in, sampler
+from .layers.results import LOOK, LayerResult, layer_recipe, result_layer
+from .profile.line import curve_reader, ensure_line, is_profile_line, line_in
 from .profile.widget import prepare_profile, show_plot
 
 _MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diffusion")
@@ -71,7 +71,7 @@ def _briefly(value: float) -> str:
     return f"{value:.0f}" if 99 < value < 1e6 else f"{value:.3g}"
 
 
-def _form_of(result: Result) -> tuple[Any, ...]:
+def _form_of(result: LayerResult) -> tuple[Any, ...]:
     return result.job.filter.name, result.levels[0].shape
 
 
@@ -164,7 +164,7 @@ class CompareFilters(Dock):
         def flat(pixels: Any) -> Any:
             return np.asarray(pixels).reshape(*size, -1)[..., :3]
 
-        def work(progress: Progress) -> tuple[list[Result], list[list[Any]]]:
+        def work(progress: Progress) -> tuple[list[LayerResult], list[list[Any]]]:
             plane = np.asarray(data[box])
             before, clean = flat(plane), None if truth is None else flat(truth[0][truth[1]])
 
@@ -175,15 +175,15 @@ class CompareFilters(Dock):
             def report(done: int, total: int) -> None:
                 progress(len(results) * total + done, len(recipes) * total)
 
-            results: list[Result] = []
+            results: list[LayerResult] = []
             rows = [measured("Source", np.nan, plane)]
             for recipe in recipes:
-                team = Team(progress=report)
+                threads = ThreadPool(progress=report)
                 # A corner first, so that compiling is not timed.
-                job_for(recipe, plane).run_region(tuple(slice(0, 4) for _ in plane.shape), team)
+                job_for(recipe, plane).run_region(tuple(slice(0, 4) for _ in plane.shape), threads)
                 started = time.perf_counter()
                 job = job_for(recipe, plane)
-                results.append(Result(job, [pixels := job.run(team)]))
+                results.append(LayerResult(job, [pixels := job.run(threads)]))
                 seconds, title = time.perf_counter() - started, FORMS[recipe.filter].title
                 if snapshots := snapshots_of(recipe):
                     states = zip(snapshots[1], pixels, strict=True)
@@ -224,7 +224,12 @@ class CompareFilters(Dock):
                 return
 
     def _showing(
-        self, needed: list[Any], box: Any, paper: bool, results: list[Result], rows: list[list[Any]]
+        self,
+        needed: list[Any],
+        box: Any,
+        paper: bool,
+        results: list[LayerResult],
+        rows: list[list[Any]],
     ) -> Iterator[None]:
         viewer, source = self.viewer, needed[0]
         earlier = self._earlier = self._earlier or EarlierView(viewer, _VIEW)
@@ -268,7 +273,7 @@ class CompareFilters(Dock):
         needed.append(shapes)
         yield
         world = geometry.world_points(viewer, shapes, line_in(shapes))
-        curves = [curve for layer in layers for curve in sampler(viewer, layer, world, 1)()]
+        curves = [curve for layer in layers for curve in curve_reader(viewer, layer, world, 1)()]
         widths = np.array([edge_width(curve.distance, curve.values) for curve in curves])
         if len(widths) == len(rows) * (3 if source.rgb else 1):
             for entry, each in zip(rows, widths.reshape(len(rows), -1), strict=True):

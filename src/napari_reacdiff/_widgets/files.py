@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._engine.team import Progress, usable_cores
+from .._engine.thread_pool import Progress, usable_cores
 from .._io import atomic, reader
 from .._io.core.checks import FileError
 from .._io.core.sink import Sink

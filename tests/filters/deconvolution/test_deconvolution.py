@@ -14,7 +14,7 @@ from skimage import data
 
 import napari_reacdiff as rd
 from benchmarks.blurs import best_richardson_lucy, blurred, gain
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.deconvolution import deconvolve as module
 from napari_reacdiff._filters.deconvolution import fft_convolver
 from napari_reacdiff._filters.deconvolution.blur import Blur
@@ -60,7 +60,7 @@ def test_the_solver_equals_the_literal_one(separable, shift, depth, slices):
     psf = np.einsum("a,b,c", psf[:, 0, 0], psf[0, :, 1], psf[0, 2]) if separable else psf
     psf, image = psf / psf.sum(), 2 * rng(1).random((slices, 70, 18))
     weight = rng(2).choice([1, 0, SATURATED], image.shape, p=[0.8, 0.1, 0.1])
-    solver = Solver(Blur(Team(), psf, image.shape), image, weight, shift)
+    solver = Solver(Blur(ThreadPool(), psf, image.shape), image, weight, shift)
     for _ in range(6):
         solver.iterate()
     assert_allclose(solver.result, literal_solver(image, weight, psf, shift, 6), atol=2e-4)
@@ -71,7 +71,7 @@ def test_any_blur_and_its_transpose_equal_plain_convolutions(monkeypatch, seed):
     monkeypatch.setattr(fft_convolver, "_TASK", 1 << (8 + seed))
     shape = tuple(rng(seed).integers(1, (12, 90, 90)).tolist())
     psf = rng(seed).random([2 * rng(seed + n).integers(n) + 1 for n in shape])
-    blur = Blur(Team(), psf := psf / psf.sum(), shape)
+    blur = Blur(ThreadPool(), psf := psf / psf.sum(), shape)
     image, light = rng().random(shape), rng().random(np.add(shape, psf.shape) - 1)
     field, out, box = blur.zeros(), blur.zeros(), tuple(map(slice, light.shape))
     blur.view(field)[box] = light

@@ -9,7 +9,7 @@ from pictures import noisy, psnr, rng, with_holes
 import napari_reacdiff as rd
 from benchmarks import spectra
 from napari_reacdiff._catalog.job import prepare
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.denoising import channels
 
 
@@ -39,7 +39,7 @@ def test_a_rare_object_that_the_sample_missed_keeps_its_line(simulate):
     job, photons = prepare("denoise", image, {}, channel_axis=0), rng(1).poisson(line)
     assert job.settings.denoiser.bases[0].truncation
     before, after = (
-        job.settings.denoiser.whole(Team(), x[:, None].astype("f4"))[0]
+        job.settings.denoiser.whole(ThreadPool(), x[:, None].astype("f4"))[0]
         for x in (image, image + photons)
     )
     assert (after - before)[:, 0][core].sum() > 0.8 * photons[core].sum()
@@ -71,7 +71,7 @@ def test_groups_give_the_same_pixels_in_memory_on_dask_and_in_a_region(monkeypat
     assert_allclose(lazy.compute(), whole, atol=1e-4)
     region = np.s_[:, 9:20, 30:41]
     job = prepare("denoise", image, {}, channel_axis=0)
-    assert_allclose(job.run_region(region, Team()), whole[region], atol=1e-4)
+    assert_allclose(job.run_region(region, ThreadPool()), whole[region], atol=1e-4)
 
 
 def test_tiles_of_many_channels_leave_no_seam():

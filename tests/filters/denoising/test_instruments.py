@@ -13,7 +13,7 @@ from skimage import data
 import napari_reacdiff as rd
 from benchmarks import instruments
 from napari_reacdiff._catalog.recipe import job_for, recipe_of
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.common.plateaus import plateaus
 
 CELLS = cells()
@@ -138,7 +138,7 @@ def test_tiles_and_previews_leave_no_seam(model):
     assert lazy.numblocks == (1, 2)
     assert_allclose(lazy.compute(), whole, atol=2e-3)
     region = np.s_[3:50, 333:407]
-    part = job_for(rd.Recipe("denoise", {"model": model}), image).run_region(region, Team())
+    part = job_for(rd.Recipe("denoise", {"model": model}), image).run_region(region, ThreadPool())
     assert_allclose(part, whole[region], atol=2e-3)
 
 
@@ -213,7 +213,7 @@ def test_a_mosaic_keeps_its_colours():
         assert result[y::2, x::2].mean() == pytest.approx(image[y::2, x::2].mean(), rel=2e-3)
     assert psnr(result, truth) > psnr(image, truth) + 9
     region = np.s_[31:80, 17:101]
-    part = job_for(rd.Recipe("denoise", {"bayer": True}), image).run_region(region, Team())
+    part = job_for(rd.Recipe("denoise", {"bayer": True}), image).run_region(region, ThreadPool())
     assert_allclose(part, result[region], atol=0.02)
     assert_allclose(rd.denoise(da.from_array(image, 77), bayer=True).compute(), result, atol=0.02)
 

@@ -13,7 +13,7 @@ from spies import Counting
 import napari_reacdiff as rd
 from benchmarks.recordings import MOTIONS, filmed, firing, height_kept
 from napari_reacdiff._catalog.recipe import job_for
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.common import frames
 from napari_reacdiff._filters.denoising.movies import grid
 from napari_reacdiff._io.formats import table
@@ -129,7 +129,7 @@ def test_dask_and_the_preview_equal_memory(small_cells):
     assert lazy.numblocks == (2, 1, 2)
     assert_allclose(lazy.compute(), whole, atol=1e-4)
     region, job = np.s_[47:48, 5:20, 60:70], job_for(rd.Recipe("denoise", {"time_axis": -3}), movie)
-    assert_allclose(job.run_region(region, Team()), whole[region], atol=1e-4)
+    assert_allclose(job.run_region(region, ThreadPool()), whole[region], atol=1e-4)
 
 
 def test_a_huge_movie_is_read_a_piece_at_a_time():

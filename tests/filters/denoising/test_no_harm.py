@@ -15,8 +15,8 @@ from benchmarks import scenes
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._catalog.recipe import recipe_of
 from napari_reacdiff._engine.layout import Layout
-from napari_reacdiff._engine.survey import Survey
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.sampler import Sampler
+from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.common.periodic import periodic_part
 from napari_reacdiff._filters.denoising.diagnosis import diagnose
 from napari_reacdiff._filters.denoising.tiles import Denoiser
@@ -78,8 +78,8 @@ def test_only_sharp_spectral_peaks_are_put_back():
 
 def claim(image):
     """Test the claim of the first sensing model, which is known to erase stars."""
-    survey = Survey(image, Layout.of(image.ndim))
-    return verified(survey, diagnose(survey, None, MODELS["unet1-any"]))
+    sampler = Sampler(image, Layout.of(image.ndim))
+    return verified(sampler, diagnose(sampler, None, MODELS["unet1-any"]))
 
 
 def test_a_claim_that_skewed_structure_is_noise_is_refuted():
@@ -120,15 +120,15 @@ def test_a_stack_pools_its_noise_and_a_quiet_slice_keeps_its_detail():
     found = prepare("denoise", stack, {}).settings.denoiser.diagnosis
     assert found.floor * found.units[0].std(0) == pytest.approx(0.8, rel=0.15)
     model, plane = MODELS["unet2-any"], stack[0].astype("f4")
-    assert model.sense(Team(), plane, NoiseHints(floor=1.2)).scale.min() > 0.7
-    assert np.median(model.sense(Team(), plane / 50, NoiseHints(floor=1.2)).scale) < 0.1
+    assert model.sense(ThreadPool(), plane, NoiseHints(floor=1.2)).scale.min() > 0.7
+    assert np.median(model.sense(ThreadPool(), plane / 50, NoiseHints(floor=1.2)).scale) < 0.1
     rising = stack * np.geomspace(1, 8, 7)[:, None, None]
     assert not prepare("denoise", rising, {}).settings.denoiser.diagnosis.floor
 
 
 @dataclass(frozen=True)
 class AddingWings(UNet):
-    def predict(self, team, plane, box, hints=None):
+    def predict(self, threads, plane, box, hints=None):
         return -0.1 * ndimage.gaussian_filter(plane - np.median(plane), 1)[box], None
 
 
@@ -136,9 +136,9 @@ def test_a_spot_gets_its_own_flux_back_from_its_own_surroundings():
     image = np.zeros((192, 192))
     image[100, 100] = 3000
     image = noisy(ndimage.gaussian_filter(image, 1.5), 1)
-    found = diagnose(Survey(image, Layout.of(2)), 1.0)
+    found = diagnose(Sampler(image, Layout.of(2)), 1.0)
     denoiser = Denoiser(replace(found, model=AddingWings(**vars(found.model))))
-    added = denoiser.whole(Team(), image[None, None])[0][0, 0] - image
+    added = denoiser.whole(ThreadPool(), image[None, None])[0][0, 0] - image
     assert abs(added[88:112, 88:112].sum()) < 0.02 * 3000
 
 

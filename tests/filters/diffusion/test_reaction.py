@@ -12,7 +12,7 @@ from skimage.filters import threshold_otsu
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._catalog.recipe import recipe_of
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 
 DISCS = discs((240, 240), 9, 48)
 RAMP = np.linspace(0.5, 1.5, 240)
@@ -198,12 +198,12 @@ def test_dask_and_a_preview_give_the_pixels_of_a_run_in_memory(levels, shape, ch
     image = noisy(scene + np.indices(shape).sum(axis=0) / 200, 0.1).astype(np.float32)
     given, axes = {"time": None, "window": 13, "levels": levels}, range(len(shape))
     job = prepare(rd.reaction_diffusion, image, given, axes=axes)
-    expected = job.run(Team())
+    expected = job.run(ThreadPool())
     lazy = rd.reaction_diffusion(da.from_array(image, chunks), **given, axes=axes)
     assert lazy.npartitions > 1
     assert_allclose(lazy.compute(), expected, atol=1e-5)
     region = tuple(slice(n // 2 + 1, n // 2 + n // 9 + 2) for n in shape)
-    assert_allclose(job.run_region(region, Team()), expected[region], atol=1e-5)
+    assert_allclose(job.run_region(region, ThreadPool()), expected[region], atol=1e-5)
 
 
 def test_balls_under_uneven_light_are_found_in_3d():
@@ -217,7 +217,7 @@ def test_balls_under_uneven_light_are_found_in_3d():
 def test_what_was_fitted_is_recorded_and_gives_the_same_bits(levels):
     image = np.stack([-UNEVEN, noisy(PHASES, 0.3).astype(np.float32)])
     job = prepare(rd.reaction_diffusion, image, {"time": None, "levels": levels}, channel_axis=0)
-    recipe, expected = rd.Recipe.from_json(recipe_of(job).to_json()), job.run(Team())
+    recipe, expected = rd.Recipe.from_json(recipe_of(job).to_json()), job.run(ThreadPool())
     assert_array_equal(recipe.apply(image), expected)
     exec(recipe.to_python(), scope := {"image": image})
     assert_array_equal(scope["result"], expected)

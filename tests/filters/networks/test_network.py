@@ -14,7 +14,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_reacdiff as rd
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.networks.models import MODELS
 from napari_reacdiff._filters.networks.unet.cells import CellFeatures, enlarge
 
@@ -26,7 +26,7 @@ WHOLE = np.s_[0:96, 0:160]
 @pytest.mark.parametrize("generation", [1, 2])
 def test_the_unet_equals_plain_numpy(white, generation):
     noise, std = MODELS[f"unet{generation}-{'white' if white else 'any'}"].predict(
-        Team(), PLANE, WHOLE
+        ThreadPool(), PLANE, WHOLE
     )
     plain_noise, plain_std = literal_unet.predict(PLANE.astype(float), white, generation)
     assert_allclose(noise, plain_noise, atol=2e-4)
@@ -70,7 +70,7 @@ def test_the_unet_equals_the_trainings_forward_pass():
     inputs, scale, _ = model.describe(torch.from_numpy(PLANE)[None], log_scale.exp())
     noise = model.unfold(model.predict(weights, inputs, code)[..., :4] * scale[..., None])
     assert_allclose(
-        MODELS["unet1-any"].predict(Team(), PLANE, WHOLE)[0], noise[0, ..., 0], atol=2e-4
+        MODELS["unet1-any"].predict(ThreadPool(), PLANE, WHOLE)[0], noise[0, ..., 0], atol=2e-4
     )
 
 

@@ -7,7 +7,7 @@ from skimage import morphology
 
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.job import prepare
-from napari_reacdiff._engine.team import Team
+from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.order.keys import Keys
 
 SHAPES = [(30,), (9, 10), (3, 4, 5)]
@@ -97,9 +97,9 @@ def test_connected_median_converges_like_the_literal_one(seed):
 
 def test_convergence_equals_single_passes_on_a_large_image():
     image = rng().integers(0, 200, (150, 170)).astype(np.uint8)
-    team = Team()
-    result = prepare(rd.connected_median, image, {"area": 8}).run(team)
-    (note,) = (each.convergence for each in team.notes)
+    threads = ThreadPool()
+    result = prepare(rd.connected_median, image, {"area": 8}).run(threads)
+    (note,) = (each.convergence for each in threads.notes)
     for _ in range(note.passes):
         image = rd.connected_median(image, 8, max_num_iter=1)
     assert note.outcome != "limit"

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..._catalog.parameters import Parameter
-from ..._engine.arrays import Pixels
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Pixels
 from . import sample
 from .detection import KEPT, WIDEST, Crop
 from .verdict import Trace, judge
@@ -46,13 +46,13 @@ class Assessment:
         self,
         result: Pixels,
         traces: Sequence[Trace],
-        team: Team,
+        threads: ThreadPool,
         pixel: tuple[float, str] | None = None,
         unit: str = "",
     ) -> None:
         self.result, self._pixel, self._unit = result, pixel, unit
-        self._jobs, self._workers = [trace.job for trace in traces], team.size
-        self.verdict = judge(traces, team)
+        self._jobs, self._workers = [trace.job for trace in traces], threads.size
+        self.verdict = judge(traces, threads)
         self.sound = self.verdict.sound
         self._crops: dict[bool, Crop] = {}
         self._limits: dict[tuple[float, bool], Any] = {}
@@ -75,53 +75,53 @@ class Assessment:
         is one for each. It is zero if any spot keeps its flux, and infinite if none does,
         as after a reaction.
         """
-        return self._limit(_WIDTH.number(width), noisiest, Team(self._workers))
+        return self._limit(_WIDTH.number(width), noisiest, ThreadPool(self._workers))
 
-    def _limit(self, width: float, noisiest: bool, team: Team) -> Any:
+    def _limit(self, width: float, noisiest: bool, threads: ThreadPool) -> Any:
         if self.verdict.reacted:
             listed = self._jobs[0].layout.channel_axis is not None
-            return [math.inf] * self._jobs[0].survey.channels if listed else math.inf
+            return [math.inf] * self._jobs[0].sampler.channels if listed else math.inf
         if not self.verdict.defects:
             return 0.0
         if noisiest not in self._crops:
-            self._crops[noisiest] = Crop.of(self._jobs, noisiest, team)
+            self._crops[noisiest] = Crop.of(self._jobs, noisiest, threads)
         if (width, noisiest) not in self._limits:
-            found = self._crops[noisiest].limits(width, team).tolist()
+            found = self._crops[noisiest].limits(width, threads).tolist()
             listed = self._jobs[0].layout.channel_axis is not None
             self._limits[width, noisiest] = found if listed else found[0]
         return self._limits[width, noisiest]
 
     def limits_in_words(
-        self, team: Team, widths: Sequence[float] = WIDTHS, with_noisiest: bool = True
+        self, threads: ThreadPool, widths: Sequence[float] = WIDTHS, with_noisiest: bool = True
     ) -> list[str]:
         if (
             self.verdict.reacted
             or not self.verdict.defects
-            or self._jobs[0].survey.channels > _MOST_CHANNELS
+            or self._jobs[0].sampler.channels > _MOST_CHANNELS
         ):
             return []
-        return [self._sentence(width, with_noisiest, team) for width in widths]
+        return [self._sentence(width, with_noisiest, threads) for width in widths]
 
-    def _sentence(self, width: float, with_noisiest: bool, team: Team) -> str:
+    def _sentence(self, width: float, with_noisiest: bool, threads: ThreadPool) -> str:
         size, unit = f"{width:g} pixels", f" {self._unit}" if self._unit else ""
         if self._pixel:
             length, name = width * self._pixel[0], self._pixel[1]
             if name in ("deg", "°") and length < 1 / 60:
                 length, name = 3600 * length, "arcsec"
             size = f"{length:.3g} {name} ({size})"
-        typical = np.atleast_1d(self._limit(width, False, team))
+        typical = np.atleast_1d(self._limit(width, False, threads))
         if np.isinf(typical).all():
             return f"Spots {size} wide lose over {1 - KEPT:.0%} of their flux at any height."
         if not typical.any():
             return f"Spots {size} wide keep their flux at any height, though faint ones may spread."
         words = f"Spots {size} wide keep their flux above a height of {_heights(typical)}{unit}"
-        worst = np.atleast_1d(self._limit(width, True, team)) if with_noisiest else typical
+        worst = np.atleast_1d(self._limit(width, True, threads)) if with_noisiest else typical
         if (worst > _NOISIER * typical).any():
             words += f", and of {_heights(worst)}{unit} where the image is noisiest"
         return words + "."
 
     def __str__(self) -> str:
-        return "\n".join([str(self.verdict), *self.limits_in_words(Team(self._workers))])
+        return "\n".join([str(self.verdict), *self.limits_in_words(ThreadPool(self._workers))])
 
     def __repr__(self) -> str:
         return f"<Assessment: {self.verdict}>"

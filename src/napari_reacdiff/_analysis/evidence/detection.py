@@ -11,12 +11,12 @@ import numpy as np
 
 from ..._catalog.job import Job
 from ..._catalog.recipe import job_for, recipe_of
-from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.run import run
 from ..._engine.sampling import computed, crop
-from ..._engine.team import Team
-from ..._noise.account import noise_of
+from ..._engine.thread_pool import ThreadPool
+from ..._noise.estimate import noise_of
+from ..._picture.arrays import Array, float_type
 from .examiner import noise_at
 
 KEPT = 0.8
@@ -46,7 +46,7 @@ class Crop:
     std: Array
 
     @classmethod
-    def of(cls, jobs: Sequence[Job], noisiest: bool, team: Team) -> Crop:
+    def of(cls, jobs: Sequence[Job], noisiest: bool, threads: ThreadPool) -> Crop:
         """Take the steps from the first that restores on, less those that only correct."""
         jobs = [job for job in jobs if job.filter.purpose.restores]
         box = _box(jobs[0], max((job.layout for job in jobs), key=_reach), noisiest)
@@ -56,12 +56,14 @@ class Crop:
             same = job.image.shape == jobs[0].image.shape
             known = {
                 name: np.asarray(a[box])
-                for name, a in job.survey.companions.items()
+                for name, a in job.sampler.companions.items()
                 if same and name == "variance"
             }
-            fitted.append(job_for(recipe_of(job, alpha=False), state, known, team=team.helper()))
-            state = _applied(fitted[-1:], state, team)
-        channels = noise_of(fitted[0].survey).channels
+            fitted.append(
+                job_for(recipe_of(job, alpha=False), state, known, threads=threads.helper())
+            )
+            state = _applied(fitted[-1:], state, threads)
+        channels = noise_of(fitted[0].sampler).channels
         stds = [noise_at(c.model, np.asarray(c.level)) for c in channels]
         std = np.array([np.mean(stds)] if jobs[0].layout.mosaic else stds)
         return cls(
@@ -71,13 +73,13 @@ class Crop:
             np.where(std > 0, std, 1e-3 * (np.nanstd(np.nan_to_num(pixels)) or 1)),
         )
 
-    def limits(self, width: float, team: Team) -> Array:
+    def limits(self, width: float, threads: ThreadPool) -> Array:
         """Return each channel's least height; zero if all keep their flux, infinity if none do."""
         low, high = np.zeros_like(self.std), np.full_like(self.std, np.inf)
         heights, tried = _START * self.std, []
         # The search first brackets the limit, and then halves the bracket.
         for run_number in range(_RUNS):
-            shares = self._shares(width, heights, run_number, team)
+            shares = self._shares(width, heights, run_number, threads)
             tried.append((heights, shares))
             low, high = np.where(shares >= KEPT, (low, heights), (heights, high))
             bracketed = (low > 0) & np.isfinite(high)
@@ -90,7 +92,7 @@ class Crop:
         fitted[fitted < _LINEAR * self.std] = 0
         return np.where(bracketed, fitted, np.where(low > 0, np.inf, 0))
 
-    def _shares(self, width: float, heights: Array, seed: int, team: Team) -> Array:
+    def _shares(self, width: float, heights: Array, seed: int, threads: ThreadPool) -> Array:
         """Return the share of their flux that each channel's spots keep.
 
         All have one height, as a denoiser believes a faint spot more among bright ones.
@@ -99,7 +101,7 @@ class Crop:
         unit, spots = _spots(layout, self.pixels.shape, width, seed), np.zeros_like(self.pixels)
         added = layout.view(spots)
         added[...] = heights[:, None, None, None] * np.abs(unit)
-        change = layout.view(_applied(self.jobs, self.pixels + spots, team) - self.result)
+        change = layout.view(_applied(self.jobs, self.pixels + spots, threads) - self.result)
         inside = (unit > 0) & np.isfinite(change)
         others = tuple(axis for axis in range(change.ndim) if axis != change.ndim - 4)
         kept, whole = (np.sum(each, others, float, where=inside) for each in (change, added))
@@ -110,10 +112,10 @@ def _reach(layout: Layout) -> tuple[int, bool]:
     return layout.rank, layout.time_axis is not None
 
 
-def _applied(jobs: Sequence[Job], pixels: Array, team: Team) -> Array:
+def _applied(jobs: Sequence[Job], pixels: Array, threads: ThreadPool) -> Array:
     for job in jobs:
         beside = tuple(map(np.asarray, job.companions))
-        pixels = run(job.plan, job.layout, pixels, beside, team.helper())
+        pixels = run(job.plan, job.layout, pixels, beside, threads.helper())
         pixels = pixels[-1] if job.plan.snapshots else pixels
     return pixels
 

@@ -6,8 +6,8 @@ from typing import Any, cast
 
 from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.step import run_job, warn
-from ..._engine.arrays import ImageLike, Pixels
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import ImageLike, Pixels
 
 
 def error_map(
@@ -68,8 +68,10 @@ def error_map(
     >>> bool(error_map(image).mean() < 2)
     True
     """
-    team = Team(workers, progress)
+    threads = ThreadPool(workers, progress)
     where: dict[str, Any] = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing}
-    step = run_job(prepare("denoise", image, options, **where, team=team, outputs=["error"]), team)
+    step = run_job(
+        prepare("denoise", image, options, **where, threads=threads, outputs=["error"]), threads
+    )
     warn(step.cautions, 2)
     return cast("Pixels", step.outputs["error"])

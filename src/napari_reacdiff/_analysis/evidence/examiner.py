@@ -7,12 +7,12 @@ import numpy as np
 from ..._catalog.job import Job
 from ..._catalog.recipe import Recipe, job_for
 from ..._engine import mosaic
-from ..._engine.arrays import Array, float_type
-from ..._engine.survey import Survey
-from ..._engine.team import Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import ThreadPool
 from ..._filters.common.levels import FAINTEST, intensity_span
-from ..._noise.account import noise_of
+from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel, tail_variance
+from ..._picture.arrays import Array, float_type
 from .sample import judged_channels
 
 # So many planes of a step are compared with what `denoise` makes of them, which bounds the time.
@@ -39,9 +39,11 @@ def count(marks: Array) -> int:
 
 
 class StepExaminer:
-    def __init__(self, job: Job, team: Team) -> None:
-        self.job, self.team, self._references = job, team, _REFERENCES
-        self._noise = noise_of(Survey(job.image, job.layout, job.survey.samples, team)).channels
+    def __init__(self, job: Job, threads: ThreadPool) -> None:
+        self.job, self.threads, self._references = job, threads, _REFERENCES
+        self._noise = noise_of(
+            Sampler(job.image, job.layout, job.sampler.samples, threads)
+        ).channels
         # Why planes have lost their scene as a whole.
         self.wholes: list[str] = []
         # What a reaction has made from noise, and the objects that it has lost.
@@ -65,7 +67,7 @@ class StepExaminer:
         if states := purpose.states(self.job.settings, channel):
             from .reactions import reaction_faults
 
-            self.team.tick()
+            self.threads.tick()
             specks, lost = reaction_faults(
                 before, after, states, self._noise[channel].model, layout
             )
@@ -79,7 +81,7 @@ class StepExaminer:
         volumes = marks, before, removed, *variance
         for planes in zip(*(np.moveaxis(v, layout.across, 0) for v in volumes), strict=True):
             for (y, x), model in zip(mosaic.SITES, models, strict=False):
-                self.team.tick()
+                self.threads.tick()
                 mark, given, gone, *known = (p[y::2, x::2] if layout.mosaic else p for p in planes)
                 std = np.sqrt(known[0]) if known else noise_at(model, given - gone)
                 if not std.any():
@@ -107,5 +109,5 @@ class StepExaminer:
 
     def _denoised(self, plane: Array) -> Array:
         self._references -= 1
-        team = self.team.helper()
-        return np.asarray(job_for(Recipe("denoise"), plane, team=team).run(team))
+        threads = self.threads.helper()
+        return np.asarray(job_for(Recipe("denoise"), plane, threads=threads).run(threads))

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.sampling import crop
 from ..._filters.common.frames import blurred, smoothed, unit_gaussian
 from ..._filters.common.periodic import is_lattice, peak_share
 from ..._noise.robust import MAD_TO_STD, robust_std
+from ..._picture.arrays import Array
 
 # The widths of the Gaussians in which losses are sought, in pixels.
 _SCALES = (1, 2, 4)

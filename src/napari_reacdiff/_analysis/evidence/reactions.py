@@ -11,13 +11,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..._catalog.declarations import StableStates
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._filters.common.classes import has_dark_objects
 from ..._filters.common.gaussian import Gaussian
 from ..._filters.common.levels import intensity_span
 from ..._filters.common.scale_space import ScaleSpace, noise_share
 from ..._noise.model import NoiseModel
+from ..._picture.arrays import Array
 
 # Objects are sought under Gaussians of these widths, each against the next.
 _WIDTHS = (1, 3, 9, 27)

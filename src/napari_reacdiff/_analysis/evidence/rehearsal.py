@@ -7,9 +7,9 @@ import numpy as np
 from ..._catalog.declarations import Finding
 from ..._catalog.recipe import Recipe, job_for
 from ..._catalog.registry import Filter
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
+from ..._engine.sampler import Sampler
 from ..._filters.common.trial import middle, tried
+from ..._picture.arrays import Array
 from .verdict import Trace, judge
 
 # The side of the part on which each kind of step is tried, which bounds the time.
@@ -21,19 +21,19 @@ _TOLERATED = {"hits": 0.1, "noise": 0.003, "stripes": 0.003}
 _FEWEST = 2
 
 
-def doubt_about(entry: Filter, finding: Finding, planes: Array, survey: Survey) -> str:
+def doubt_about(entry: Filter, finding: Finding, planes: Array, sampler: Sampler) -> str:
     """Return a sentence on what a step would lose, or nothing if it is sound."""
-    removes, team = entry.purpose.removes, survey.team.helper()
+    removes, threads = entry.purpose.removes, sampler.threads.helper()
     if removes == "stripes":
         # Stripes are fitted to whole lines, and the detector has done that already.
         before, after = planes, finding.planes
-        job = job_for(Recipe(entry.name, finding.params, channel_axis=-4), before, team=team)
+        job = job_for(Recipe(entry.name, finding.params, channel_axis=-4), before, threads=threads)
         trace = Trace(job, [tuple(slice(0, n) for n in before.shape)], [after])
     else:
         before = middle(planes, _SIDES[removes])
-        step = tried(entry.name, finding.params, before, survey)
+        step = tried(entry.name, finding.params, before, sampler)
         trace, after = Trace.of(step), np.asarray(step.image)
-    verdict = judge([trace], team)
+    verdict = judge([trace], threads)
     lost = sum(np.count_nonzero(mask) for _, mask in verdict.parts)
     if lost <= max(_FEWEST, _TOLERATED[removes] * np.count_nonzero(np.abs(before - after) > 0)):
         return ""

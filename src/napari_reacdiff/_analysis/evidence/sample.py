@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array, Pixels, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.sampling import central_boxes, crop
+from ..._picture.arrays import Array, Pixels, is_lazy
 
 Window = tuple[slice, ...]
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._catalog.job import Job
 from ..._catalog.step import StepResult
-from ..._engine.arrays import Array, Pixels
 from ..._engine.sampling import computed
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array, Pixels
 from . import sample
 from .examiner import StepExaminer, count
 from .sample import Window
@@ -83,9 +83,9 @@ class Verdict:
         return words
 
 
-def judge(traces: Sequence[Trace], team: Team) -> Verdict:
+def judge(traces: Sequence[Trace], threads: ThreadPool) -> Verdict:
     judged = [trace for trace in traces if trace.windows]
-    examiners = [StepExaminer(trace.job, team) for trace in judged]
+    examiners = [StepExaminer(trace.job, threads) for trace in judged]
     masks: dict[Any, tuple[Window, Array]] = {}
     places = [0] * len(judged)
     for step, box, arrays in _windows_of(judged):
@@ -153,7 +153,7 @@ def _channel_share(trace: Trace) -> float:
 
 
 def _variance(trace: Trace, box: Window) -> list[Pixels]:
-    known = trace.job.survey.companions.get("variance")
+    known = trace.job.sampler.companions.get("variance")
     return [] if known is None else [known[box]]
 
 

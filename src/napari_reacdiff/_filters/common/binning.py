@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._engine.arrays import Array, float_type
+from ..._picture.arrays import Array, float_type
 
 
 def grid_of(shape: Sequence[int], most: int) -> tuple[int, ...]:

@@ -15,9 +15,9 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..._noise.model import NoiseModel
+from ..._picture.arrays import Array
 from .histogram import TINY, Split, best_split, stable_splits
 from .local_levels import GROUND_CELLS, CellGrid, above_ground
 from .masks import dilated
@@ -148,12 +148,12 @@ class ClassFinder:
     def __init__(
         self,
         space: ScaleSpace,
-        team: Team,
+        threads: ThreadPool,
         noise: Callable[[], NoiseModel],
         count: int = 2,
         is_dark: bool | None = None,
     ) -> None:
-        self.space, self._team, self._noise, self._count = space, team, cache(noise), count
+        self.space, self._threads, self._noise, self._count = space, threads, cache(noise), count
         self._is_dark = is_dark
         self._heights: dict[tuple[float, float], Array] = {}
 
@@ -179,7 +179,7 @@ class ClassFinder:
     def _candidates(
         self, width: float, window: float, chosen: Array | bool = True
     ) -> list[_Candidate]:
-        self._team.tick()
+        self._threads.tick()
         known = np.isfinite(height := self.height(width, window)) & chosen
         values, noise = height[known], np.abs(self.space.noise(width)[known])
         if len(ordered := np.sort(values)) < self._count:
@@ -244,9 +244,9 @@ class ClassFinder:
             if len(windows) == 1 or not window or window >= _WIDTHS_A_WINDOW * width
         ]
         # What the trials share is worked out first, so that no two threads repeat it.
-        self.space.prepare([width for width, _ in trials], self._team)
+        self.space.prepare([width for width, _ in trials], self._threads)
         self.height(trials[0][0], 0)
-        each = self._team.results(*(partial(self._candidates, *trial) for trial in trials))
+        each = self._threads.results(*(partial(self._candidates, *trial) for trial in trials))
         candidates = [candidate for some in each for candidate in some]
         if not (best := self._first_real(candidates)):
             return None

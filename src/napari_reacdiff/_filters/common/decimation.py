@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 
 
 def decimated(array: Array, axis: int, taps: Array, first: int, step: int, count: int) -> Array:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..._vector.padded import VECTOR
 from .kernels.slide import slide
 

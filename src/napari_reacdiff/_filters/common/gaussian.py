@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
+from ..._picture.arrays import Array
 from ..._vector.padded import Padded
 
 

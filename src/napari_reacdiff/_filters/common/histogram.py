@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 
 # A threshold lies as many deviations from either level, but no nearer to one than this share of
 # their distance. Chosen on benchmarks/reaction.py.

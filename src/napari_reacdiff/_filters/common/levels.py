@@ -1,4 +1,4 @@
-"""Robust intensity statistics of a survey's patches, for automatic parameters."""
+"""Robust intensity statistics of a sampler's patches, for automatic parameters."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
-from ..._engine.survey import Survey
+from ..._engine.sampler import Sampler
 from ..._noise.robust import MAD_TO_STD
+from ..._picture.arrays import Array
 
 # Without noise, differences below this share of the range count as none.
 _NOISELESS = 1e-3
@@ -175,10 +175,10 @@ def two_levels(patches: Array) -> tuple[float, float]:
     return low + dark * (high - low), low + bright * (high - low)
 
 
-def shared_contrast(survey: Survey, scales: float) -> float | list[float]:
+def shared_contrast(sampler: Sampler, scales: float) -> float | list[float]:
     """Return each channel's contrast for a structure tensor that sums over them all."""
-    scales *= math.sqrt(len(survey.patches()))
-    return survey.per_channel(lambda p: scales * Levels(p).difference_scale(survey.layout))
+    scales *= math.sqrt(len(sampler.patches()))
+    return sampler.per_channel(lambda p: scales * Levels(p).difference_scale(sampler.layout))
 
 
 def intensity_span(values: Array) -> float:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array, Triple
 from ..._engine.layout import Layout
+from ..._picture.arrays import Array, Triple
 from .decimation import correlated, decimated, gaussian_taps
 
 # A window is so many cells wide for the ground, and for the contrast.

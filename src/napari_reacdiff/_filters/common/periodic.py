@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from ..._engine.arrays import Array
 from ..._engine.sampling import crop
+from ..._picture.arrays import Array
 from .frames import ramp
 
 # Windows start at every tile of the network, so that tiles agree, and overlap by half.

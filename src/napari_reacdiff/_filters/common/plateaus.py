@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .masks import dilated, runs
 
 # Derived: even at a tenth of a photon a pixel, under 1 % of such squares are constant by chance.

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
-from ..._engine.survey import Survey
-from ..._engine.team import Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from .decimation import decimated, gaussian_taps
 from .levels import full_range, without_plateaus
 
@@ -20,7 +20,7 @@ WIDTHS = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.2)
 # The pixels of a wide sample, for one channel and for all; the least for each of many channels;
 # and the planes of a stack among which they are shared. All bound the time.
 _PIXELS, _VALUES, _LEAST_PIXELS, _PLANES = 1 << 20, 1 << 21, 1 << 16, 6
-# `Survey.patches` takes one plane of a stack for so many pixels.
+# `Sampler.patches` takes one plane of a stack for so many pixels.
 _PIXELS_A_PLANE = 1 << 14
 # A Gaussian is evaluated at no more points than this, which bounds the time.
 _POINTS = 36_000
@@ -37,16 +37,16 @@ _HOT = 0.002
 _NEAR_PADDING = 0.01
 
 
-def wide_patches(survey: Survey) -> Array:
+def wide_patches(sampler: Sampler) -> Array:
     """Return a few patches that are wide enough to show objects and uneven light."""
-    layout, shape = survey.layout, survey.image.shape
-    pixels = min(_PIXELS, max(_LEAST_PIXELS, _VALUES // survey.channels))
+    layout, shape = sampler.layout, sampler.image.shape
+    pixels = min(_PIXELS, max(_LEAST_PIXELS, _VALUES // sampler.channels))
     planes = math.prod(shape[axis] for axis in layout.independent)
     volume = math.prod(layout.triple(shape))
     is_cut = planes > 1 and planes * volume > pixels and volume > _PIXELS_A_PLANE
     each = pixels / (min(planes, _PLANES) if is_cut else 4)
     side = int((4 * each) ** (1 / 3) if layout.rank == 3 else each**0.5)
-    return survey.patches(_PLANES * _PIXELS_A_PLANE if is_cut else pixels, side)
+    return sampler.patches(_PLANES * _PIXELS_A_PLANE if is_cut else pixels, side)
 
 
 def without_padding(patches: Array) -> Array:
@@ -141,11 +141,11 @@ class ScaleSpace:
             self._blurs[name, width] = self._summed(array, width) / self._blurs["weight", width]
         return self._blurs[name, width]
 
-    def prepare(self, widths: Iterable[float], team: Team) -> None:
+    def prepare(self, widths: Iterable[float], threads: ThreadPool) -> None:
         """Blur ahead of time on all threads, also for `skewness` and `texture`."""
         wanted = sorted({*widths, *self.widths[::2], 2 * self.widths[::2][-1]}, reverse=True)
         self.noise(wanted.pop())
-        team.map(lambda width: (self.smooth(width), self.noise(width)), wanted)
+        threads.map(lambda width: (self.smooth(width), self.noise(width)), wanted)
 
     def smooth(self, width: float) -> Array:
         return self._blurred("smooth", self._unit, width)

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._catalog.job import prepare
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
+from ..._engine.sampler import Sampler
+from ..._picture.arrays import Array
 
 # The sample of each channel, and the side of its patches, by the number of filtered axes.
 _PIXELS, _SIDES = 1 << 16, {1: 128, 2: 128, 3: 48}
@@ -27,26 +27,29 @@ _QUANTILE, _FAR = 0.99, 10
 Evolve = Callable[[Array, float], Array]
 
 
-def _sample(survey: Survey, channel: int) -> tuple[Array, Array]:
+def _sample(sampler: Sampler, channel: int) -> tuple[Array, Array]:
     """Return a channel's patches, and the same denoised."""
-    layout = survey.layout
+    layout = sampler.layout
 
     def measure() -> tuple[Array, Array]:
-        noisy, team = survey.patches(_PIXELS, _SIDES[layout.rank])[channel], survey.team.helper()
+        noisy, threads = (
+            sampler.patches(_PIXELS, _SIDES[layout.rank])[channel],
+            sampler.threads.helper(),
+        )
         axes = range(-layout.rank, 0)
-        job = prepare("denoise", noisy, {}, axes=axes, spacing=layout.spacing, team=team)
-        return noisy, np.asarray(job.run(team))
+        job = prepare("denoise", noisy, {}, axes=axes, spacing=layout.spacing, threads=threads)
+        return noisy, np.asarray(job.run(threads))
 
-    return survey.remembered(("denoised patches", channel, layout.spacing), measure)
+    return sampler.remembered(("denoised patches", channel, layout.spacing), measure)
 
 
 def best_time(
-    survey: Survey, channel: int, evolve: Evolve, shortest: float, longest: float
+    sampler: Sampler, channel: int, evolve: Evolve, shortest: float, longest: float
 ) -> float:
     """Return the time with the least error. An image without noise gets the shortest."""
-    state, target = _sample(survey, channel)
+    state, target = _sample(sampler, channel)
     # The rim of a patch evolves as if the image ended there.
-    whole = survey.layout.triple(survey.image.shape)
+    whole = sampler.layout.triple(sampler.image.shape)
     rims = [n // 12 * (n < full) for n, full in zip(state.shape[1:], whole, strict=True)]
     counted = np.zeros(state.shape, bool)
     counted[(slice(None), *(slice(rim, -rim or None) for rim in rims))] = True

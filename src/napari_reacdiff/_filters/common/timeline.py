@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block
-from ..._engine.survey import Survey
+from ..._engine.sampler import Sampler
+from ..._picture.arrays import Array
 
 # What `suggest` reads, which bounds its time.
 _FEW_FRAMES, _FEW_CHANNELS, LARGEST_FRAME = 10, 3, 1 << 25
@@ -25,28 +25,28 @@ def frame_numbers(layout: Layout, block: Block) -> Array:
     return block.places[:, layout.independent.index(time_of(layout, ""))]
 
 
-def movie_axis(survey: Survey) -> int | None:
+def movie_axis(sampler: Sampler) -> int | None:
     """Return the axis that is time, or that may be since nothing says otherwise."""
-    layout, shape = survey.layout, survey.image.shape
+    layout, shape = sampler.layout, sampler.image.shape
     if layout.time_axis is not None:
         return layout.time_axis
     stacked = [axis for axis in layout.independent if shape[axis] > 1]
-    stacked = [axis for axis in stacked if survey.letters[axis : axis + 1] in ("", "Q", "T")]
+    stacked = [axis for axis in stacked if sampler.letters[axis : axis + 1] in ("", "Q", "T")]
     return stacked[0] if stacked and layout.rank > 1 else None
 
 
-def few_frames(survey: Survey) -> list[Array]:
+def few_frames(sampler: Sampler) -> list[Array]:
     """Return a few frames, from the first to the last, with a few channels each.
 
     `suggest` looks at these. Of frames that are too large to read in passing, there are none.
     """
 
     def read() -> list[Array]:
-        image, layout = survey.image, survey.layout
+        image, layout = sampler.image, sampler.layout
         if math.prod(layout.triple(image.shape)) > LARGEST_FRAME:
             return []
         # Other axes are taken at their middles.
-        axis = movie_axis(survey)
+        axis = movie_axis(sampler)
         along_axis = next(iter(layout.independent), None) if axis is None else axis
         box = [
             slice(n // 2, n // 2 + 1)
@@ -56,7 +56,7 @@ def few_frames(survey: Survey) -> list[Array]:
         ]
         if layout.channel_axis is not None:
             box[layout.channel_axis] = slice(_FEW_CHANNELS)
-        part = Survey(image[tuple(box)], layout, team=survey.team.helper())
+        part = Sampler(image[tuple(box)], layout, threads=sampler.threads.helper())
         return part.map_frames(lambda frame: frame, _FEW_FRAMES)
 
-    return survey.remembered("few frames", read)
+    return sampler.remembered("few frames", read)

@@ -10,9 +10,9 @@ from ..._catalog.recipe import Recipe
 from ..._catalog.registry import find_filter
 from ..._catalog.runner import run_steps
 from ..._catalog.step import StepResult
-from ..._engine.arrays import Array
+from ..._engine.sampler import Sampler
 from ..._engine.sampling import crop
-from ..._engine.survey import Survey
+from ..._picture.arrays import Array
 
 # The channels and planes of a middle part, which bound the time.
 _MOST_PLANES = 3
@@ -25,10 +25,10 @@ def middle(planes: Array, side: int) -> Array:
 
 
 def tried(
-    name: str, params: Values, planes: Array, survey: Survey, outputs: Collection[str] = ()
+    name: str, params: Values, planes: Array, sampler: Sampler, outputs: Collection[str] = ()
 ) -> StepResult:
     """Run a step plane by plane on (channels, planes, y, x). Its cautions are not raised."""
     recipe = Recipe(name, params, channel_axis=-4)
-    if survey.layout.mosaic and (flag := find_filter(name).parameter_for("mosaic")):
+    if sampler.layout.mosaic and (flag := find_filter(name).parameter_for("mosaic")):
         recipe = replace(recipe, params=params | {flag: True}, channel_axis=None)
-    return next(run_steps([recipe], planes, outputs=outputs, workers=survey.team.size))
+    return next(run_steps([recipe], planes, outputs=outputs, workers=sampler.threads.size))

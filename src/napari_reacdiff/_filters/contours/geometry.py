@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._catalog.declarations import Settings
 from ..._catalog.parameters import CONTRAST, PRESMOOTH, Each, Parameter, of_channel
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block
+from ..._picture.arrays import Array
 from ..._vector.padded import Padded
 from ..common.gaussian import Gaussian
 

@@ -16,10 +16,10 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import NUM_ITER
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, as_image, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.team import Progress
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import Array, ImageLike, Pixels, as_image, float_type
 from ..._vector.padded import VECTOR, Padded
 from .geometry import Geometry, place_channels
 from .lines import Lines
@@ -136,7 +136,7 @@ class _Patches:
         batches = [tuple(self.corners[:, i : i + size]) for i in range(0, count, size)]
         for done in range(passes):
             old, new = map(self._windows, states)
-            self.block.team.map(partial(self._pass, old, new, holes), batches)
+            self.block.threads.map(partial(self._pass, old, new, holes), batches)
             states.reverse()
             self.block.tick(1 / (passes - done + 1))
         inside = (slice(h, h + n) for h, n in zip(self.halo, self.u.shape[1:], strict=True))

@@ -14,11 +14,11 @@ from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import NUM_ITER, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import ImageLike, Pixels, as_image, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import ImageLike, Pixels, as_image, float_type
 from ..._vector.padded import Padded
 from ..common.levels import shared_contrast
 from . import geometry
@@ -69,9 +69,9 @@ class Following(Settings):
     step: float
 
 
-def _resolve(settings: Smoothing, survey: Survey) -> Smoothing:
+def _resolve(settings: Smoothing, sampler: Sampler) -> Smoothing:
     if settings.contrast is None:
-        return replace(settings, contrast=shared_contrast(survey, _CONTRAST_SCALES))
+        return replace(settings, contrast=shared_contrast(sampler, _CONTRAST_SCALES))
     return settings
 
 

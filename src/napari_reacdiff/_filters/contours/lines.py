@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block
+from ..._picture.arrays import Array
 from ..._vector.padded import VECTOR, Padded, aligned
 from .geometry import Geometry
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block
+from ..._picture.arrays import Array
 from ..._vector.padded import Padded
 
 _SWEEPS = 12

@@ -14,12 +14,12 @@ from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import DT, TIME, Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import ImageLike, Pixels, float_type
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import ImageLike, Pixels, float_type
 from ..._vector.padded import Padded, whole_vectors
 from ..common.levels import shared_contrast
 from . import geometry
@@ -53,14 +53,14 @@ class TensorFlow(Steered):
     form: str
 
 
-def _resolve(settings: TensorFlow, survey: Survey) -> TensorFlow:
-    limit = 1 / Geometry.of(settings, survey.layout).largest_weight
+def _resolve(settings: TensorFlow, sampler: Sampler) -> TensorFlow:
+    limit = 1 / Geometry.of(settings, sampler.layout).largest_weight
     if settings.dt is None:
         settings = replace(settings, dt=_AUTOMATIC_DT * 2 ** math.floor(math.log2(limit) + 1e-9))
     elif settings.dt > limit:
         raise ValueError(f"dt={settings.dt:g} is unstable; it must be at most {limit:g}")
     if settings.contrast is None:
-        settings = replace(settings, contrast=shared_contrast(survey, _CONTRAST_SCALES))
+        settings = replace(settings, contrast=shared_contrast(sampler, _CONTRAST_SCALES))
     return settings
 
 

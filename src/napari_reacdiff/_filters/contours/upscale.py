@@ -13,11 +13,11 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._vector.padded import Padded
 from ..common.levels import Levels
 from ..common.missing import fill_from_nearest
@@ -48,15 +48,15 @@ class Upscaling(Settings):
     contrast: Each[float] | None = None
 
 
-def _resolve(settings: Upscaling, survey: Survey) -> Upscaling:
-    rank = survey.layout.rank
+def _resolve(settings: Upscaling, sampler: Sampler) -> Upscaling:
+    rank = sampler.layout.rank
     if settings.factor**rank > MAX_GROWTH:
         raise ValueError(
             f"factor={settings.factor:g} must be at most {int(MAX_GROWTH ** (1 / rank))} "
             f"for {rank} filtered axes"
         )
     scale = _CONTRAST / settings.factor
-    contrast = survey.per_channel(lambda p: scale * np.ptp(Levels(p).robust_range()))
+    contrast = sampler.per_channel(lambda p: scale * np.ptp(Levels(p).robust_range()))
     return replace(settings, contrast=contrast)
 
 

@@ -14,13 +14,13 @@ from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import CONTRAST, PRESMOOTH, TIME, Each, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.evolution import fed_steps, in_cycles
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
 from ..._noise.spectra import cut_blocks
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._vector.padded import Padded, whole_vectors
 from ..common.levels import full_range, without_plateaus
 from .geometry import ROW_AXES, Geometry, place_channels
@@ -83,13 +83,13 @@ def _gradient_noise(patches: Array, layout: Layout, presmooth: float) -> float:
     return float(np.quantile(sizes, _CALM)) / _CALM_SHARE
 
 
-def _resolve(settings: Enhancing, survey: Survey) -> Enhancing:
+def _resolve(settings: Enhancing, sampler: Sampler) -> Enhancing:
     if settings.contrast is not None:
         return settings
     # The structure tensor sums over the channels.
-    scales = _CONTRASTS[settings.alpha is not None] * math.sqrt(survey.channels)
-    contrast = survey.per_channel(
-        lambda patches: scales * _gradient_noise(patches, survey.layout, settings.presmooth),
+    scales = _CONTRASTS[settings.alpha is not None] * math.sqrt(sampler.channels)
+    contrast = sampler.per_channel(
+        lambda patches: scales * _gradient_noise(patches, sampler.layout, settings.presmooth),
         pixels=1 << 17,
         side=48,
     )

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..._catalog.parameters import Parameter
-from ..._engine.arrays import Array, ImageLike, as_image
 from ..._engine.layout import Layout
 from ..._engine.sampling import crop
 from ..._noise.robust import robust_std
+from ..._picture.arrays import Array, ImageLike, as_image
 from .psf import SIGMAS_IN_FWHM
 
 _MOST_PIXELS, _MOST_PEAKS, _MOST_BEADS = 1 << 27, 3000, 100

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from ..._vector.padded import VECTOR, whole_vectors
 from ..common.kernels.slide import slide
 from .fft_convolver import FFTConvolver, half_row
@@ -24,8 +24,8 @@ _MOST_TAPS = 200
 class Blur:
     """Its arrays are flat, of whole vectors, and views of something wider that holds zeros."""
 
-    def __init__(self, team: Team, psf: Array, shape: tuple[int, ...]) -> None:
-        self.team = team
+    def __init__(self, threads: ThreadPool, psf: Array, shape: tuple[int, ...]) -> None:
+        self.threads = threads
         # Light from further away than the image is wide tells nothing more.
         reach = [min(k // 2, n - 1) for k, n in zip(psf.shape, shape, strict=True)]
         psf = psf[
@@ -39,7 +39,7 @@ class Blur:
         if not self._taps:
             self.shape = (*self.shape[:2], 2 * half_row(self.shape[2]))
             self._guard = whole_vectors(reach[2]) + VECTOR
-            self._convolver = FFTConvolver(team, psf, self.shape, self.inside)
+            self._convolver = FFTConvolver(threads, psf, self.shape, self.inside)
         self.size = whole_vectors(math.prod(self.shape))
         self._spare = [self.zeros(), self.zeros()] if self._taps else []
 
@@ -63,7 +63,7 @@ class Blur:
         def take(start: int) -> None:
             answers[start // _PIECE] = work(slice(start, min(start + _PIECE, self.size)))
 
-        self.team.map(take, starts)
+        self.threads.map(take, starts)
         return answers
 
     def forward(self, source: Array, out: Array) -> None:

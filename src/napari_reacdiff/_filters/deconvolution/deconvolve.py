@@ -27,13 +27,13 @@ from ..._catalog.per_channel import PerChannel
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._catalog.stored_array import StoredArray
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.cells import Cells
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan
-from ..._engine.survey import Samples, Survey
-from ..._engine.team import Progress
+from ..._engine.sampler import Sampler, Samples
+from ..._engine.thread_pool import Progress
 from ..._noise.model import NoiseModel, split_channels
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..denoising.denoise import fit_denoiser
 from ..networks.models import WHITE
 from . import psf as psfs
@@ -160,13 +160,13 @@ def stored(arrays: list[Array]) -> Psf:
     return PerChannel(map(StoredArray.of, arrays)) if arrays[1:] else StoredArray.of(arrays[0])
 
 
-def _measured(survey: Survey) -> list[Array]:
+def _measured(sampler: Sampler) -> list[Array]:
     """Each channel has its own PSF. One without beads or stars gets that of all together."""
-    patches = survey.patches(pixels=1 << 22, side=512)
-    patches = patches.reshape(*patches.shape[:2], *patches.shape[-survey.layout.rank :])
+    patches = sampler.patches(pixels=1 << 22, side=512)
+    patches = patches.reshape(*patches.shape[:2], *patches.shape[-sampler.layout.rank :])
     found: list[Array | None] = []
     for fields in patches:
-        survey.team.tick()
+        sampler.threads.tick()
         try:
             found.append(average_bead(fields).psf if len(patches) > 1 else None)
         except ValueError:
@@ -180,57 +180,57 @@ def _measured(survey: Survey) -> list[Array]:
     return [shared if each is None else each for each in found]
 
 
-def _with_psf(settings: Deconvolving, survey: Survey) -> Deconvolving:
+def _with_psf(settings: Deconvolving, sampler: Sampler) -> Deconvolving:
     if settings.optics and settings.fwhm is not None:
         raise ValueError("optics and fwhm both describe the blur; give only one of them")
     if settings.optics is not None and settings.psf is None:
-        arrays, cautions = psfs_of(settings.optics, survey.channels, survey.layout.rank)
+        arrays, cautions = psfs_of(settings.optics, sampler.channels, sampler.layout.rank)
         return replace(settings, psf=stored(arrays), cautions=tuple(cautions))
     if settings.psf is None and settings.fwhm is None:
-        return replace(settings, psf=stored(_measured(survey)))
+        return replace(settings, psf=stored(_measured(sampler)))
     return settings
 
 
 def _fitted(
-    settings: Deconvolving, survey: Survey, channel: int, psf: Array
+    settings: Deconvolving, sampler: Sampler, channel: int, psf: Array
 ) -> tuple[Restorer, int]:
     """Fit a channel's denoiser to a sample, and the count to the patch of it that varies most."""
     from .restoration import Restorer
     from .unobserved import weights
 
-    layout, is_classical = survey.layout, settings.method == CLASSICAL
+    layout, is_classical = sampler.layout, settings.method == CLASSICAL
     restorer = Restorer(psf, given_for(settings.background, channel), across=layout.across)
     count = given_for(settings.num_iter, channel)
-    if (is_classical and count) or not survey.image.size:
+    if (is_classical and count) or not sampler.image.size:
         return restorer, count or 1
     size = (
         {"pixels": 1 << 19, "side": 128} if layout.rank == 3 else {"pixels": 1 << 18, "side": 256}
     )
-    patches = np.array([np.where(weights(p), p, np.nan) for p in survey.patches(**size)[channel]])
+    patches = np.array([np.where(weights(p), p, np.nan) for p in sampler.patches(**size)[channel]])
     variances = {
-        name: Survey(array, layout).patches(**size)[channel]
-        for name, array in survey.companions.items()
+        name: Sampler(array, layout).patches(**size)[channel]
+        for name, array in sampler.companions.items()
     }
     plain = Layout.of(4, range(4 - layout.rank, 4), None, layout.spacing)
-    samples: Samples = survey.remembered(("observed", channel), dict)
-    noise = settings.noise and split_channels(settings.noise, survey.channels)[channel]
-    sample = Survey(patches, plain, samples, survey.team, variances)
+    samples: Samples = sampler.remembered(("observed", channel), dict)
+    noise = settings.noise and split_channels(settings.noise, sampler.channels)[channel]
+    sample = Sampler(patches, plain, samples, sampler.threads, variances)
     denoiser = fit_denoiser(sample, noise, 1 if is_classical else settings.strength)
     learned = replace(restorer, denoiser=denoiser)
     if not count:
         spread = np.nan_to_num(patches - np.fmin.reduce(patches, (1, 2, 3), keepdims=True))
         number = (spread / (spread.max() or 1)).std(axis=(1, 2, 3)).argmax()
-        patch = patches[number].astype(float_type(survey.image.dtype))
+        patch = patches[number].astype(float_type(sampler.image.dtype))
         variance = variances["variance"][number] if variances else None
-        count = learned.count(survey.team.helper(), patch, variance, is_classical)
+        count = learned.count(sampler.threads.helper(), patch, variance, is_classical)
     return restorer if is_classical else learned, count
 
 
-def _resolve(settings: Deconvolving, survey: Survey) -> Deconvolving:
-    settings, shape = _with_psf(settings, survey), survey.image.shape
-    kernels = kernels_of(settings.psf, settings.fwhm, survey.layout, shape)
-    channels = range(max(1, survey.channels))
-    fits = [_fitted(settings, survey, n, kernels[n % len(kernels)]) for n in channels]
+def _resolve(settings: Deconvolving, sampler: Sampler) -> Deconvolving:
+    settings, shape = _with_psf(settings, sampler), sampler.image.shape
+    kernels = kernels_of(settings.psf, settings.fwhm, sampler.layout, shape)
+    channels = range(max(1, sampler.channels))
+    fits = [_fitted(settings, sampler, n, kernels[n % len(kernels)]) for n in channels]
     restorers, counts = zip(*fits, strict=True)
     num_iter = list(counts) if len(set(counts)) > 1 else counts[0]
     return replace(settings, num_iter=num_iter, restorers=restorers, shape=shape)
@@ -241,7 +241,7 @@ def _deconvolve(settings: Deconvolving, cells: Cells, block: Block) -> None:
     for done, (index, cell) in enumerate(tasks):
         channel, share = block.channel + index[1], 1 / (len(tasks) - done)
         result = settings.restorers[channel].restored(
-            block.team,
+            block.threads,
             block.pixels[index][cell.read].astype(block.out.dtype),
             block.companions[0][index][cell.read] if block.companions else None,
             of_channel(settings.num_iter, channel),
@@ -287,16 +287,16 @@ def _unexplained(
     return np.where(inside, residual - residual.clip(-allowed, allowed), np.nan)
 
 
-def _find(planes: Array, survey: Survey) -> Finding | None:
-    if not survey.optics:
+def _find(planes: Array, sampler: Sampler) -> Finding | None:
+    if not sampler.optics:
         return None
     words = "The file states its optics, so their blur can be reduced. This step denoises too."
-    optics = dict(survey.optics)
-    if survey.layout.rank == 3 and survey.layout.spacing:
+    optics = dict(sampler.optics)
+    if sampler.layout.rank == 3 and sampler.layout.spacing:
         # The spacing is in the file's unit, and the pixel's size in microns.
         across = float(np.ravel(optics["pixel_size"])[-1])
         optics["pixel_size"] = [
-            across * s / survey.layout.spacing[-1] for s in survey.layout.spacing
+            across * s / sampler.layout.spacing[-1] for s in sampler.layout.spacing
         ]
     return Finding({"optics": optics}, words, planes)
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from ..._vector.padded import aligned, whole_vectors
 from .fourier import butterflies, give, mix, take
 
@@ -35,10 +35,10 @@ class FFTConvolver:
     """Works on flat fields of `shape`, whose rows have an even number of whole vectors."""
 
     def __init__(
-        self, team: Team, psf: Array, shape: tuple[int, ...], inside: tuple[slice, ...]
+        self, threads: ThreadPool, psf: Array, shape: tuple[int, ...], inside: tuple[slice, ...]
     ) -> None:
         """`inside` is the image's part of the field."""
-        self.team, self._length = team, shape[2] // 2
+        self.threads, self._length = threads, shape[2] // 2
         self._inner = half_row(inside[2].stop - inside[2].start)
         self._skip = min(inside[2].start, shape[2] - 2 * self._inner)
         sizes = [_quick_length(n) for n in shape[:2]]
@@ -90,9 +90,9 @@ class FFTConvolver:
             passes.run(spectrum, length, back=1)
             give(spectrum, written, passes.rows, length, out)
 
-        self.team.map(begin, self._wide)
-        self.team.map(blur, self._near)
-        self.team.map(end, self._wide)
+        self.threads.map(begin, self._wide)
+        self.threads.map(blur, self._near)
+        self.threads.map(end, self._wide)
 
 
 def half_row(width: int) -> int:

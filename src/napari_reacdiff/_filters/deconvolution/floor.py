@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .psf import radii
 
 # The floor lies this share of a dark detail's depth below it. Its blocks are so many times as wide

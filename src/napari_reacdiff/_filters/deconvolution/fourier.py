@@ -7,7 +7,7 @@ vectors are as wide as the processor's, which SciPy's are not.
 from collections.abc import Callable
 from typing import Any
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..._vector.jit import inline, kernel, variants
 from ..._vector.simd import LANES, NARROW, at, full, load, load_narrow, store
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..._vector.jit import kernel
 from ..._vector.simd import LANES, full, lane_sum, load, maximum, store, where
 

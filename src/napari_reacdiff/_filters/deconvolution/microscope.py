@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..._catalog.parameters import Parameter, Values, given_for
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .optics import DIRECTIONS, KINDS, Microscope
 
 _NANOMETRES, _MICRONS = "nanometres", "microns"

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._catalog.exact_array import MOST_VALUES
 from ..._catalog.parameters import Parameter
-from ..._engine.arrays import Array
 from ..._engine.layout import check_spacing
+from ..._picture.arrays import Array
 from .psf import SIGMAS_IN_FWHM
 
 KINDS = ("widefield", "confocal", "two_photon", "light_sheet")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.robust import FIRST_DIFFERENCE, robust_std
+from ..._picture.arrays import Array
 
 SIGMAS_IN_FWHM = 2.354820045
 # The share of the light that may be cut off along each axis.

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..._noise.robust import SECOND_DIFFERENCE, robust_std
+from ..._picture.arrays import Array
 from ..denoising.tiles import Denoiser
 from .blur import Blur
 from .floor import smooth_floor
@@ -85,7 +85,7 @@ class Restorer:
     # The axis along which the denoiser takes slices.
     across: int = 0
 
-    def start(self, team: Team, volume: Array, variance: Array | None) -> Iteration | None:
+    def start(self, threads: ThreadPool, volume: Array, variance: Array | None) -> Iteration | None:
         """Return None if there is nothing to sharpen."""
         weight = weights(volume)
         if not (known := weight != 0).any() or not (weight > 0).any():
@@ -98,7 +98,7 @@ class Restorer:
             return None
         if self.denoiser is not None:
             clean, std = self._denoised(
-                self.denoiser, team, np.where(known, volume, np.nan), variance
+                self.denoiser, threads, np.where(known, volume, np.nan), variance
             )
             data = np.where(known, (clean - level) / unit, 0).astype(volume.dtype)
             least = max(_LEAST_NOISE * float(data.std(where=known)), TINY)
@@ -111,58 +111,62 @@ class Restorer:
             shift = _SHIFT * float(np.median(np.ravel(std)[:: 1 + data.size // 10_000 * 2]))
         else:
             data, shift = (data / unit).clip(0), TINY
-        solver = Solver(Blur(team, self.psf, volume.shape), data, weight, shift)
+        solver = Solver(Blur(threads, self.psf, volume.shape), data, weight, shift)
         return Iteration(solver, data, weight, floor, unit, std)
 
     def _denoised(
-        self, denoiser: Denoiser, team: Team, volume: Array, variance: Array | None
+        self, denoiser: Denoiser, threads: ThreadPool, volume: Array, variance: Array | None
     ) -> tuple[Array, Array]:
         def sliced(array: Array) -> Array:
             return np.moveaxis(array, self.across, 0)[None]
 
-        both = denoiser.whole(team, sliced(volume), None if variance is None else sliced(variance))
+        both = denoiser.whole(
+            threads, sliced(volume), None if variance is None else sliced(variance)
+        )
         clean, std = (np.moveaxis(each[0], 0, self.across) for each in both)
         return clean, std
 
     def restored(
         self,
-        team: Team,
+        threads: ThreadPool,
         volume: Array,
         variance: Array | None,
         count: int,
         tick: Callable[[float], None],
     ) -> Array:
-        if (iteration := self.start(team, volume, variance)) is None:
+        if (iteration := self.start(threads, volume, variance)) is None:
             return volume
         for done in range(count):
             iteration.solver.iterate()
             tick(1 / (count - done + 1))
         return np.where(iteration.weight != 0, iteration.scene, volume)
 
-    def count(self, team: Team, patch: Array, variance: Array | None, classical: bool) -> int:
+    def count(
+        self, threads: ThreadPool, patch: Array, variance: Array | None, classical: bool
+    ) -> int:
         """Return how many steps suit a patch.
 
         The classical method stops where it comes closest to the learned result. Held-out pixels
         would not do: correlated noise predicts them too.
         """
-        if (learned := self.start(team, patch, variance)) is None:
+        if (learned := self.start(threads, patch, variance)) is None:
             return 1
         last, count, variation = np.inf, 0, learned.data.var() + TINY
         while count < _MOST:
-            team.tick()
+            threads.tick()
             learned.solver.iterate()
             misfit, count = learned.misfit(), count + 1
             least = min(_STALLED[0] * learned.solver.result.var() / variation, _STALLED[1])
             if count >= _FEWEST and (misfit < _EXPLAINED or last - misfit < least * misfit):
                 break
             last = misfit
-        if not classical or not (plain := replace(self, denoiser=None).start(team, patch, None)):
+        if not classical or not (plain := replace(self, denoiser=None).start(threads, patch, None)):
             return count
         goal, distances = learned.scene, list[float]()
         while len(distances) < _MOST and (
             not distances or len(distances) - np.argmin(distances) <= _FEWEST
         ):
-            team.tick()
+            threads.tick()
             plain.solver.iterate()
             errors = np.square((plain.scene - goal) / plain.unit)
             distances.append(float(np.mean(errors, where=plain.weight > 0, dtype=float)))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .solver import SATURATED
 
 # No blur lets an image fall this many times further than in the step before. Derived: the darkest

@@ -12,15 +12,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
-from ..._engine.team import Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import ThreadPool
 from ..._engine.tiles import cuts
-from ..._noise.account import noise_of, sample_size
+from ..._noise.estimate import noise_of, sample_size
 from ..._noise.estimation import HIGH
 from ..._noise.model import NoiseModel
 from ..._noise.spectra import Spectra, cut_blocks
 from ..._noise.stabilise import Stabiliser
+from ..._picture.arrays import Array
 from ..networks.models import TILE, Model
 from .diagnosis import Diagnosis
 from .signals import THIN
@@ -166,18 +166,18 @@ def _noise_weights(spectra: Spectra) -> Array:
     return weights / np.median(weights)
 
 
-def _holds_only_noise(team: Team, model: Model, planes: Array) -> bool:
+def _holds_only_noise(threads: ThreadPool, model: Model, planes: Array) -> bool:
     """Ask the network, on a sheet of a component's patches (count, y, x)."""
     planes = np.nan_to_num(planes - np.nanmean(planes), nan=0)[:: 1 + planes.size // (1 << 15)]
     sheet = np.hstack(list(planes)).astype(np.float32)
     box = slice(0, sheet.shape[0]), slice(0, sheet.shape[1])
     padded = np.pad(sheet, [(0, -n % TILE) for n in sheet.shape], "reflect")
-    noise = model.predict(team, padded, (slice(0, len(padded)), slice(0, padded.shape[1])))[0]
+    noise = model.predict(threads, padded, (slice(0, len(padded)), slice(0, padded.shape[1])))[0]
     return bool(np.square(sheet - noise[box]).mean() < _KEPT_OF_NOISE * np.square(sheet).mean())
 
 
 def _reduced(
-    team: Team, model: Model, sample: Array, spectra: Spectra, pixels: float, weigh: bool
+    threads: ThreadPool, model: Model, sample: Array, spectra: Spectra, pixels: float, weigh: bool
 ) -> tuple[Array, Array, int, float, Array] | None:
     """Return weights, components a row each, how many to keep, and the rest's correlations."""
     count = len(sample)
@@ -195,7 +195,7 @@ def _reduced(
     kept = max(1, int(np.count_nonzero(values > _EDGE_MARGIN * level * (1 + ratio**0.5) ** 2)))
     while kept <= count - _FEWEST_TO_DROP // 2:
         planes = combined(vectors[kept] * weights, sample).reshape(-1, *sample.shape[-2:])
-        if _holds_only_noise(team, model, planes):
+        if _holds_only_noise(threads, model, planes):
             rest = vectors[kept:] @ _moments(coefficients) @ vectors[kept:].T
             grain = float(np.sqrt(max(values[kept:].sum() / np.trace(rest), 0.25)))
             covariance = vectors[kept:].T @ rest @ vectors[kept:]
@@ -207,7 +207,7 @@ def _reduced(
 
 
 def fit_basis(
-    team: Team, model: Model, sample: Array, may_drop: bool, is_series: bool
+    threads: ThreadPool, model: Model, sample: Array, may_drop: bool, is_series: bool
 ) -> ChannelBasis:
     """Fit stabilised patches (channels, patches, z, y, x). A constant channel stays apart.
 
@@ -229,10 +229,10 @@ def fit_basis(
     for number, members in enumerate(
         [list(range(len(live)))] if together else _clusters(spectra, pixels)
     ):
-        team.tick()
+        threads.tick()
         channels, own = live[members], Spectra(spectra.coefficients[members], spectra.frequency)
         many = may_drop and number == 0 and len(members) >= _FEWEST_TO_DROP
-        if many and (found := _reduced(team, model, sample[channels], own, pixels, weigh)):
+        if many and (found := _reduced(threads, model, sample[channels], own, pixels, weigh)):
             weights, vectors, kept, grain, lags = found
             analysis[np.ix_(channels, channels)] = vectors * weights
             dropped = channels[kept:].tolist()
@@ -251,7 +251,7 @@ def fit_basis(
     return ChannelBasis(analysis[list(row)], synthesis[:, list(row)], truncation, witnesses)
 
 
-def _mixing_matrix(survey: Survey, models: list[NoiseModel], white: bool) -> Array:
+def _mixing_matrix(sampler: Sampler, models: list[NoiseModel], white: bool) -> Array:
     """Return the matrix that decorrelates the channels and keeps the noise at one.
 
     Noise that is not `white` is sensed best unmixed, so only colours are mixed then. This goes
@@ -260,7 +260,7 @@ def _mixing_matrix(survey: Survey, models: list[NoiseModel], white: bool) -> Arr
     mixing = np.eye(len(models))
     if len(models) < 2:
         return mixing
-    pairs = zip(models, survey.patches(**sample_size(survey)), strict=True)
+    pairs = zip(models, sampler.patches(**sample_size(sampler)), strict=True)
     noisy = {
         channel: stabiliser.forward(patches)
         for channel, (model, patches) in enumerate(pairs)
@@ -291,7 +291,7 @@ def _mixing_matrix(survey: Survey, models: list[NoiseModel], white: bool) -> Arr
     return mixing
 
 
-def fit_bases(survey: Survey, found: Diagnosis, is_series: bool) -> dict[int, ChannelBasis]:
+def fit_bases(sampler: Sampler, found: Diagnosis, is_series: bool) -> dict[int, ChannelBasis]:
     """Return the basis of each run of neighbouring channels, by its first one.
 
     The volumes of an MRI series share one anatomy and one noise, however unlike they look.
@@ -299,13 +299,13 @@ def fit_bases(survey: Survey, found: Diagnosis, is_series: bool) -> dict[int, Ch
     if (count := len(found.units)) < 2:
         return {}
     if not found.model.clusters_channels:
-        mixing = _mixing_matrix(survey, found.units, not found.model.senses)
+        mixing = _mixing_matrix(sampler, found.units, not found.model.senses)
         return {0: ChannelBasis(mixing, np.linalg.inv(mixing))}
-    channels, model, layout = noise_of(survey).channels, found.model, survey.layout
+    channels, model, layout = noise_of(sampler).channels, found.model, sampler.layout
     limit = np.clip(
         channels[0].patches.size // _PIXELS_PER_CHANNEL, _SMALLEST_LIMIT, _LARGEST_GROUP
     )
-    plane = np.delete(layout.triple(survey.image.shape), layout.across)
+    plane = np.delete(layout.triple(sampler.image.shape), layout.across)
     may_drop, bases = plane.min() >= THIN, {}
     for first, stop in itertools.pairwise(cuts(count, math.ceil(count / limit))):
         sample = np.zeros((stop - first, *channels[0].patches.shape), np.float32)
@@ -315,7 +315,7 @@ def fit_bases(survey: Survey, found: Diagnosis, is_series: bool) -> dict[int, Ch
             if not (stabiliser := Stabiliser(unit, 1, channel.patches, model.senses)).silent:
                 row[...] = stabiliser.forward(channel.patches)
         bases[first] = fit_basis(
-            survey.team.helper(),
+            sampler.threads.helper(),
             model,
             np.moveaxis(sample, 2 + layout.across, 2),
             may_drop,

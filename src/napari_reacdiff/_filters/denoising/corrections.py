@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._noise.counts import Counts
 from ..._noise.stabilise import Stabiliser
+from ..._picture.arrays import Array
 from ..common import periodic
 from ..common.frames import correlated, ramp
 from ..networks.models import Correction

@@ -12,13 +12,13 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, Values, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
-from ..._noise.account import noise_of
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
+from ..._picture.arrays import Array, ImageLike, Pixels
 from ..networks.models import MODELS, SENSING, WHITE, Correction, Name
 from .detection import find_noise
 from .diagnosis import Diagnosis, diagnose, with_one_noise
@@ -90,62 +90,64 @@ class Denoising(NoiseMapping):
     shape: tuple[int, ...] = field(default=(), kw_only=True)
 
 
-def _as_magnitude(found: Diagnosis, survey: Survey, reduced: set[int]) -> Diagnosis:
+def _as_magnitude(found: Diagnosis, sampler: Sampler, reduced: set[int]) -> Diagnosis:
     from .rician import common_sigma
 
-    sample = noise_of(survey).channels[0].patches
+    sample = noise_of(sampler).channels[0].patches
     known = sample[np.isfinite(sample)]
     # Interpolation rings a little below zero.
     if len(known) and np.quantile(known, 0.02) < -0.05 * np.quantile(known, 0.98):
         found = replace(found, cautions=(*found.cautions, _NO_MAGNITUDE))
-    if not found.model.senses or "variance" in survey.companions:
+    if not found.model.senses or "variance" in sampler.companions:
         return found
     # Dropped components show their channels' noise better than one channel's patches can.
     sigmas = [
-        None if c in reduced else common_sigma(*sensed_sample(survey, c))
-        for c in range(survey.channels)
+        None if c in reduced else common_sigma(*sensed_sample(sampler, c))
+        for c in range(sampler.channels)
     ]
     return replace(found, sigmas=sigmas)
 
 
-def _with_peaks(found: Diagnosis, survey: Survey) -> Diagnosis:
+def _with_peaks(found: Diagnosis, sampler: Sampler) -> Diagnosis:
     from ..common.periodic import has_peaks
 
-    planes = (wide_planes(survey, c) for c in range(0, survey.channels, 1 + survey.channels // 4))
+    planes = (
+        wide_planes(sampler, c) for c in range(0, sampler.channels, 1 + sampler.channels // 4)
+    )
     return replace(found, is_periodic=any(map(has_peaks, planes)))
 
 
-def _resolve(settings: Denoising, survey: Survey) -> Denoising:
+def _resolve(settings: Denoising, sampler: Sampler) -> Denoising:
     from .channels import fit_bases
     from .corrections import protecting_blur
     from .verification import pooled, verified
 
-    model, is_told = MODELS[settings.model] if settings.model else None, bool(survey.companions)
+    model, is_told = MODELS[settings.model] if settings.model else None, bool(sampler.companions)
     if settings.rician and settings.noise is None and not is_told:
         # The camera model would take the weaker noise of air for that of few photons.
         model = model or SENSING
-    found = diagnose(survey, settings.noise, model)
+    found = diagnose(sampler, settings.noise, model)
     if settings.rician and found.model == SENSING and not is_told:
-        found = with_one_noise(found, survey)
-    bases = fit_bases(survey, found, settings.rician)
+        found = with_one_noise(found, sampler)
+    bases = fit_bases(sampler, found, settings.rician)
     # Many related channels show their noise apart from their scene, which is better evidence.
     has_witness = any(basis.truncation or basis.witnesses for basis in bases.values())
     is_automatic = settings.model is None and settings.noise is None and not is_told
-    if is_automatic and not has_witness and (tested := verified(survey, found)) is not found:
-        found, bases = tested, fit_bases(survey, tested, settings.rician)
+    if is_automatic and not has_witness and (tested := verified(sampler, found)) is not found:
+        found, bases = tested, fit_bases(sampler, tested, settings.rician)
     if Correction.STACK_NOISE in found.model.corrections and not is_told:
-        found = pooled(survey, found)
+        found = pooled(sampler, found)
     if Correction.SPECTRAL_PEAKS in found.model.corrections:
-        found = _with_peaks(found, survey)
+        found = _with_peaks(found, sampler)
     if settings.rician:
         reduced = {n + c for n, b in bases.items() if b.truncation for c in b.truncation.channels}
-        found = _as_magnitude(found, survey, reduced)
-    protect = protecting_blur(settings.protect, survey.layout) if settings.protect else None
+        found = _as_magnitude(found, sampler, reduced)
+    protect = protecting_blur(settings.protect, sampler.layout) if settings.protect else None
     products: tuple[Product, ...] = ("image", "noise") if settings.outputs else ("image",)
     is_small = (
-        max(np.delete(survey.layout.triple(survey.image.shape), survey.layout.across)) <= _SMALL
+        max(np.delete(sampler.layout.triple(sampler.image.shape), sampler.layout.across)) <= _SMALL
     )
-    mirrors = is_small and found.model == SENSING and survey.channels == 1
+    mirrors = is_small and found.model == SENSING and sampler.channels == 1
     return replace(
         settings,
         noise=found.noise,
@@ -153,15 +155,15 @@ def _resolve(settings: Denoising, survey: Survey) -> Denoising:
         denoiser=Denoiser(
             found, bases, settings.strength, settings.rician, protect, products, mirrors=mirrors
         ),
-        shape=survey.image.shape,
+        shape=sampler.image.shape,
         cautions=found.cautions,
     )
 
 
-def fit_denoiser(survey: Survey, noise: Noise | None, strength: float) -> Denoiser:
+def fit_denoiser(sampler: Sampler, noise: Noise | None, strength: float) -> Denoiser:
     """Return what `denoise` would use, for a filter that denoises on its way."""
     settings = Denoising(False, None, strength, noise, None, False, None)
-    return resolved(_resolve(settings, survey).denoiser)
+    return resolved(_resolve(settings, sampler).denoiser)
 
 
 def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
@@ -171,8 +173,8 @@ def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
     return denoiser.plan(layout, dtype)
 
 
-def _resolve_map(settings: NoiseMapping, survey: Survey) -> NoiseMapping:
-    found = diagnose(survey, None, MODELS[settings.model] if settings.model else None)
+def _resolve_map(settings: NoiseMapping, sampler: Sampler) -> NoiseMapping:
+    found = diagnose(sampler, None, MODELS[settings.model] if settings.model else None)
     denoiser = Denoiser(found, products=("noise",), deep=False)
     return replace(settings, model=found.model.name, denoiser=denoiser, cautions=found.cautions)
 
@@ -205,21 +207,21 @@ def _describe(settings: Denoising) -> Method:
     )
 
 
-def noise_in_words(settings: Denoising, survey: Survey) -> list[str]:
+def noise_in_words(settings: Denoising, sampler: Sampler) -> list[str]:
     """Describe each channel's noise, as a resolved call has found it."""
-    return noise_report(resolved(settings.denoiser).diagnosis, survey)
+    return noise_report(resolved(settings.denoiser).diagnosis, sampler)
 
 
-def _error(run: Run[Denoising], team: Team) -> Pixels:
+def _error(run: Run[Denoising], threads: ThreadPool) -> Pixels:
     from .error import standard_error
 
     plain = replace(resolved(run.settings.denoiser), products=("image",))
-    plan = _plan(replace(run.settings, denoiser=plain), run.survey.layout, run.result.dtype)
-    return standard_error(plan, run.survey, run.result, run.computed["noise"], team)
+    plan = _plan(replace(run.settings, denoiser=plain), run.sampler.layout, run.result.dtype)
+    return standard_error(plan, run.sampler, run.result, run.computed["noise"], threads)
 
 
 def _summarise(run: Run[Denoising]) -> str:
-    return f"Noise: {'; '.join(noise_in_words(run.settings, run.survey))}."
+    return f"Noise: {'; '.join(noise_in_words(run.settings, run.sampler))}."
 
 
 def _remainder(

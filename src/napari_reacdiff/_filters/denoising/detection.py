@@ -7,12 +7,12 @@ import numpy as np
 from ..._catalog.declarations import Finding
 from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
+from ..._engine.sampler import Sampler
 from ..._engine.sampling import spread
-from ..._engine.survey import Survey
-from ..._noise.account import ChannelNoise, noise_of
+from ..._noise.estimate import ChannelNoise, noise_of
 from ..._noise.spectra import cut_blocks
+from ..._picture.arrays import Array
 from ..common.levels import FAINTEST, intensity_span
 from ..common.trial import middle, tried
 
@@ -37,13 +37,13 @@ _SPECKLE = "But the speckle of ultrasound shows the tissue, and lettering may be
 _CLINICAL = ("MR", "functional MR", "CT", "PT", "NM", "CR", "DX", "MG")
 
 
-def find_noise(given: Array, whole: Survey) -> Finding | None:
+def find_noise(given: Array, whole: Sampler) -> Finding | None:
     """Noise is weighed against the contrast nearby, since bright things widen the range."""
     planes = given[..., ::2, ::2] if whole.layout.mosaic else given
     planes = planes[spread(len(planes), _MOST_CHANNELS)]
-    survey = Survey(planes, Layout.of(4, channel_axis=0))
-    sample = survey.patches(max(_SENSED // len(planes), 1 << 13), 96)[:, :, 0]
-    for plane, patches, channel in zip(planes, sample, noise_of(survey).channels, strict=True):
+    sampler = Sampler(planes, Layout.of(4, channel_axis=0))
+    sample = sampler.patches(max(_SENSED // len(planes), 1 << 13), 96)[:, :, 0]
+    for plane, patches, channel in zip(planes, sample, noise_of(sampler).channels, strict=True):
         if words := _evidence(plane, patches, channel, whole):
             params, choices = _for_modality(whole.modality, given)
             doubt = _SPECKLE if whole.modality == "US" else ""
@@ -51,7 +51,7 @@ def find_noise(given: Array, whole: Survey) -> Finding | None:
     return None
 
 
-def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Survey) -> str:
+def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Sampler) -> str:
     if channel.counts:
         return "The noise is that of single photons: over 50 % of the pixels hold none."
     known, character = patches[np.isfinite(patches)], channel.character
@@ -59,7 +59,7 @@ def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Survey
         stds = channel.white.std(patches)
     else:
         # The network tells noise from texture best.
-        stds = Recipe("noise_map").apply(patches, workers=whole.team.size)
+        stds = Recipe("noise_map").apply(patches, workers=whole.threads.size)
     if not (stds > 0).any() or not (span := intensity_span(plane) or np.ptp(known)):
         return ""
     std, steps = np.median(stds[stds > 0]), np.diff(np.unique(known[::5]))
@@ -79,10 +79,10 @@ def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Survey
     return words + (", and is correlated." if character.correlated else ".")
 
 
-def _faint_but_removable(plane: Array, whole: Survey) -> str:
+def _faint_but_removable(plane: Array, whole: Sampler) -> str:
     """Try the denoiser: where it takes white noise, and most of it, the gain is plain."""
     part = middle(plane[None], _TRIED)
-    step = tried("denoise", {}, part, Survey(part, Layout.of(4), team=whole.team), ["noise"])
+    step = tried("denoise", {}, part, Sampler(part, Layout.of(4), threads=whole.threads), ["noise"])
     stds = np.asarray(step.outputs["noise"])
     removed = np.nan_to_num((part - step.image) / stds, posinf=0, neginf=0)[0, 0]
     if not removed.any() or min(removed.shape) < 2:

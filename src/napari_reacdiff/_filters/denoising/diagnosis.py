@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._catalog.parameters import Noise
 from ..._engine.mosaic import looks_like_a_mosaic
-from ..._engine.survey import Survey
-from ..._noise.account import MAY_BE_TEXTURE, ChannelNoise, noise_of
+from ..._engine.sampler import Sampler
 from ..._noise.counts import Counts
+from ..._noise.estimate import MAY_BE_TEXTURE, ChannelNoise, noise_of
 from ..._noise.model import NoiseModel, split_channels
 from ..networks.models import SENSING, WHITE, Model
 
@@ -68,11 +68,11 @@ def _is_clean(noise: NoiseModel, channel: ChannelNoise) -> bool:
     return bool(len(known) and noise.std(known.mean()) < _CLEAN * known.std())
 
 
-def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = None) -> Diagnosis:
+def diagnose(sampler: Sampler, noise: Noise | None = None, model: Model | None = None) -> Diagnosis:
     """Complete what the user has said. In doubt the noise is sensed, which costs little."""
-    estimate, cautions, explained = noise_of(survey), [], True
+    estimate, cautions, explained = noise_of(sampler), [], True
     channels = estimate.channels
-    if "variance" in survey.companions:
+    if "variance" in sampler.companions:
         noise = estimate.model
         explained = not any(
             channel.character.correlated for channel in channels[:: 1 + len(channels) // 8]
@@ -84,11 +84,11 @@ def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = N
     elif noise is None:
         refuted = 0
         for channel in channels:
-            survey.team.tick()
+            sampler.threads.tick()
             refuted += not channel.character.explained
         explained = refuted <= _REFUTED_BY_CHANCE * len(channels)
         noise = estimate.joined(list(map(_without_false_gain, channels)))
-    if len(channels) == 1 and survey.layout.rank == 2 and looks_like_a_mosaic(channels[0].patches):
+    if len(channels) == 1 and sampler.layout.rank == 2 and looks_like_a_mosaic(channels[0].patches):
         cautions.append(_MOSAIC)
     units = split_channels(noise, len(channels))
     explained &= all(unit.grain == 1 for unit in units)
@@ -98,7 +98,7 @@ def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = N
     counts = [channel.counts if model.senses else None for channel in channels]
     clean = (
         model.senses
-        and "variance" not in survey.companions
+        and "variance" not in sampler.companions
         and not any(counts)
         and all(map(_is_clean, units, channels))
     )
@@ -113,14 +113,14 @@ def diagnose(survey: Survey, noise: Noise | None = None, model: Model | None = N
     )
 
 
-def with_one_noise(found: Diagnosis, survey: Survey) -> Diagnosis:
+def with_one_noise(found: Diagnosis, sampler: Sampler) -> Diagnosis:
     """Give all volumes of an MRI series one noise, which does not depend on the signal.
 
     Fine anatomy only ever adds to an estimate, so a low one is taken.
     """
     if len(found.units) < 2:
         return found
-    pairs = zip(found.units, noise_of(survey).channels, strict=True)
+    pairs = zip(found.units, noise_of(sampler).channels, strict=True)
     stds = [std for unit, channel in pairs if (std := unit.std(channel.level))] or [0]
     unit = NoiseModel(offset=float(np.quantile(stds, 0.25)) ** 2)
     return replace(found, units=[unit] * len(found.units), counts=[None] * len(found.units))

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from ..common.frames import correlated, ramp, unit_gaussian
 from ..networks.unet.cells import CELL, cell_means, enlarge, smooth_maps
 from .channels import ChannelBasis, Truncation, combined
@@ -29,7 +29,12 @@ class Dropped:
     """Takes stabilised channels and their kept components, over the same whole cells."""
 
     def __init__(
-        self, team: Team, basis: ChannelBasis, channels: Array, components: Array, quanta: Array
+        self,
+        threads: ThreadPool,
+        basis: ChannelBasis,
+        channels: Array,
+        components: Array,
+        quanta: Array,
     ) -> None:
         """`quanta` has the height of one photon in each channel, or zero."""
         assert basis.truncation is not None
@@ -45,12 +50,12 @@ class Dropped:
             halves[self._row[channel]] = half = cell_means(self._whole(channel), 2)
             cells[self._row[channel]] = cell_means(half, CELL // 2)
 
-        team.map(measure, truncation.channels)
+        threads.map(measure, truncation.channels)
         self._slow = smooth_maps(smooth_maps(cells, _SLOW), _SLOW)
         halves -= enlarge(self._slow, CELL // 2)
         halves *= truncation.weights.astype(np.float32)[:, None, None]
         quantum = quanta[truncation.channels] * truncation.weights / 4
-        self._rare = _rare_objects(team, halves, truncation, quantum.astype(np.float32))
+        self._rare = _rare_objects(threads, halves, truncation, quantum.astype(np.float32))
 
     def _whole(self, channel: int) -> Array:
         return self._channels[channel] - combined(self._basis.synthesis[channel], self._components)
@@ -66,7 +71,7 @@ class Dropped:
 
 
 def _rare_objects(
-    team: Team, residual: Array, truncation: Truncation, quantum: Array
+    threads: ThreadPool, residual: Array, truncation: Truncation, quantum: Array
 ) -> Array | None:
     """Return from 0 to 1 where (channels, y, x) holds more than noise, or None if nowhere.
 
@@ -98,7 +103,7 @@ def _rare_objects(
                 shares.append(ndimage.maximum_filter(ramp(score, *_SIGNIFICANT), size))
         return shares
 
-    results = team.results(*(partial(test, width) for width in _SPATIAL_WIDTHS))
+    results = threads.results(*(partial(test, width) for width in _SPATIAL_WIDTHS))
     for share in (share for shares in results for share in shares):
         np.maximum(found, share, out=found)
     return found if any(results) else None

@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from ..._catalog.job import run_plan
-from ..._engine.arrays import Array, Pixels
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array, Pixels
 
 # Draws of noise, their strength as a share of the image's own, and the width of the Gaussian that
 # averages them. Tuned on benchmarks/evidence.py, like the factor that allows for the bias.
@@ -27,23 +27,25 @@ _LEAST = 0.03
 _REACH = 4
 
 
-def standard_error(plan: Plan, survey: Survey, result: Pixels, std: Pixels, team: Team) -> Pixels:
+def standard_error(
+    plan: Plan, sampler: Sampler, result: Pixels, std: Pixels, threads: ThreadPool
+) -> Pixels:
     """Return the error of `result`, which `plan` has made of an image with this noise."""
-    image, layout, dtype = survey.image.astype(result.dtype), survey.layout, result.dtype
+    image, layout, dtype = sampler.image.astype(result.dtype), sampler.layout, result.dtype
     flat = Layout(layout.ndim, layout.axes, layout.channel_axis, layout.spacing)
     with np.errstate(all="ignore"):
-        taps = _colour(Survey((image - result) / std, flat).patches(1 << 16, 64), layout)
+        taps = _colour(Sampler((image - result) / std, flat).patches(1 << 16, 64), layout)
         total = np.zeros_like(result)
         for number in range(_PROBES):
-            with team.phase(1 / (_PROBES - number)):
+            with threads.phase(1 / (_PROBES - number)):
                 draw = Stage(partial(_draw, number, taps, layout.across), (0, 0, 0), dtype)
-                unit = run_plan(Plan.of(draw), flat, std, (), team.helper())
+                unit = run_plan(Plan.of(draw), flat, std, (), threads.helper())
                 moved = image + dtype.type(_STEP) * unit * np.where(np.isfinite(std), std, 0)
-                again = run_plan(plan, layout, moved, list(survey.companions.values()), team)
+                again = run_plan(plan, layout, moved, list(sampler.companions.values()), threads)
                 total = total + unit * (again - result) / std
         halo = layout.each_axis(np.ceil(2.5 * _WIDTH) * (np.arange(3) != layout.across))
         average = Stage(partial(_average, layout.across), halo, dtype)
-        return run_plan(Plan.of(average), flat, total, (std,), team.helper())
+        return run_plan(Plan.of(average), flat, total, (std,), threads.helper())
 
 
 def _colour(residuals: Array, layout: Layout) -> list[Array]:

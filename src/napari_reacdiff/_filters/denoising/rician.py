@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 
 # Pure noise has a mean of 1.91 deviations. Up to the first of these ratios the mean alone

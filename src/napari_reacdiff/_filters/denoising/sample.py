@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.run import run
-from ..._engine.survey import Survey
-from ..._noise.account import noise_of, sample_size
+from ..._engine.sampler import Sampler
+from ..._noise.estimate import noise_of, sample_size
+from ..._picture.arrays import Array
 from ..networks.models import SENSING
 from .diagnosis import Diagnosis, diagnose
 from .tiles import Denoiser
@@ -19,59 +19,63 @@ from .tiles import Denoiser
 _UNEVEN = 1.4
 
 
-def sensed_size(survey: Survey) -> dict[str, int]:
-    """Return the arguments of `Survey.patches` for patches as wide as the training's crops."""
-    return {"pixels": min(1 << 16, sample_size(survey)["pixels"]), "side": 96}
+def sensed_size(sampler: Sampler) -> dict[str, int]:
+    """Return the arguments of `Sampler.patches` for patches as wide as the training's crops."""
+    return {"pixels": min(1 << 16, sample_size(sampler)["pixels"]), "side": 96}
 
 
-def sensed_sample(survey: Survey, channel: int) -> tuple[Array, Array]:
+def sensed_sample(sampler: Sampler, channel: int) -> tuple[Array, Array]:
     """Return one channel's patches denoised, and their noise, as (patches, y, x)."""
 
     def measure() -> tuple[Array, Array]:
-        size, patches = sensed_size(survey), noise_of(survey).channels[channel].patches
-        if patches.shape[-2:] == survey.layout.triple(survey.image.shape)[-2:]:
+        size, patches = sensed_size(sampler), noise_of(sampler).channels[channel].patches
+        if patches.shape[-2:] == sampler.layout.triple(sampler.image.shape)[-2:]:
             # These are whole slices already, so nothing more need be read.
             patches = patches[:: math.ceil(patches.size / size["pixels"])]
         else:
-            patches = survey.patches(**size)[channel]
+            patches = sampler.patches(**size)[channel]
         planes, layout = patches[:, patches.shape[1] // 2], Layout.of(3)
-        found = diagnose(Survey(planes, layout), None, SENSING)
+        found = diagnose(Sampler(planes, layout), None, SENSING)
         denoiser = Denoiser(found, products=("image", "noise"))
-        both = run(denoiser.plan(layout, planes.dtype), layout, planes, (), survey.team.helper())
+        both = run(
+            denoiser.plan(layout, planes.dtype), layout, planes, (), sampler.threads.helper()
+        )
         return both["image"], both["noise"]
 
-    return survey.remembered(("sensed", channel), measure)
+    return sampler.remembered(("sensed", channel), measure)
 
 
-def wide_planes(survey: Survey, channel: int) -> Array:
+def wide_planes(sampler: Sampler, channel: int) -> Array:
     """Return (patches, y, x) of one channel: both of its repeats, if it has any."""
-    repeats = noise_of(survey).channels[channel].repeats
-    patches = np.concatenate(repeats) if repeats else survey.patches(**sensed_size(survey))[channel]
-    planes = np.moveaxis(patches, 1 + survey.layout.across, 1)
+    repeats = noise_of(sampler).channels[channel].repeats
+    patches = (
+        np.concatenate(repeats) if repeats else sampler.patches(**sensed_size(sampler))[channel]
+    )
+    planes = np.moveaxis(patches, 1 + sampler.layout.across, 1)
     return planes[:, planes.shape[1] // 2]
 
 
-def noise_report(found: Diagnosis, survey: Survey) -> list[str]:
+def noise_report(found: Diagnosis, sampler: Sampler) -> list[str]:
     """Describe each channel's noise. Noise that no model explains is mapped on a sample."""
-    channels, lines = noise_of(survey).channels, []
+    channels, lines = noise_of(sampler).channels, []
     for number, (model, channel) in enumerate(zip(found.units, channels, strict=True)):
         if not model.std(channel.level):
             words = "none"
         elif found.model.senses:
-            words = _sensed(survey, number)
+            words = _sensed(sampler, number)
         else:
             words = f"white, standard deviation {model.std(channel.level):.3g}"
             if model.gain:
                 words += f" at level {channel.level:.4g}, gain {model.gain:.3g}"
-        name = "site" if survey.layout.mosaic else "channel"
+        name = "site" if sampler.layout.mosaic else "channel"
         lines.append(f"{name} {number}: {words}" if len(channels) > 1 else words)
     return lines
 
 
-def _sensed(survey: Survey, channel: int) -> str:
+def _sensed(sampler: Sampler, channel: int) -> str:
     character, stds = (
-        noise_of(survey).channels[channel].character,
-        sensed_sample(survey, channel)[1],
+        noise_of(sampler).channels[channel].character,
+        sensed_sample(sampler, channel)[1],
     )
     stds = stds[stds > 0]
     if not len(stds):

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..._noise.model import tail_variance
 from ..._noise.stabilise import Stabiliser
+from ..._picture.arrays import Array
 from ..common.missing import fill_from_nearest, fill_with_reflection
 from ..common.plateaus import lettering, plateaus
 from ..networks.hints import Box, NoiseHints, Sensed
@@ -52,7 +52,7 @@ class Tile:
     shape: tuple[int, int]
     core: Box
     dtype: np.dtype
-    team: Team
+    threads: ThreadPool
 
     @property
     def is_plain(self) -> bool:
@@ -90,7 +90,7 @@ class Tile:
             return denoise_signal(plane) - plane, None
         if not plane.any():
             return np.zeros_like(plane[self.box]), None
-        noise, std = self.diagnosis.model.predict(self.team, plane, self.box, hints)
+        noise, std = self.diagnosis.model.predict(self.threads, plane, self.box, hints)
         noise *= -self.share_removed if self.senses else -1
         return noise, std
 
@@ -105,9 +105,9 @@ class Slice:
         # Of each channel at half the resolution, if it is given; and what evening it out has added.
         self._variances: list[Array] = [np.empty(0)] * len(pixels)
         self._evened: dict[int, Array] = {}
-        tile.team.map(self._stabilise, range(len(pixels)))
+        tile.threads.map(self._stabilise, range(len(pixels)))
         analysis = tile.basis.analysis
-        self.components: list[Array] = tile.team.results(
+        self.components: list[Array] = tile.threads.results(
             *(partial(combined, row, self.stabilised) for row in analysis)
         )
         self.variances = None
@@ -153,7 +153,7 @@ class Slice:
         model = self.tile.diagnosis.model
         if not (isinstance(model, UNet) and self.tile.senses):
             return None
-        return model.sense(self.tile.team, plane, NoiseHints(self._hints.known, boost=boost))
+        return model.sense(self.tile.threads, plane, NoiseHints(self._hints.known, boost=boost))
 
     def _drop(self, probe: Array, is_white: bool) -> None:
         tile = self.tile
@@ -170,7 +170,7 @@ class Slice:
         ]
         components = np.array([each[tile.box] for each in self.components])
         channels = self.stabilised[:, *tile.box]
-        self._dropped = Dropped(tile.team, tile.basis, channels, components, np.array(quanta))
+        self._dropped = Dropped(tile.threads, tile.basis, channels, components, np.array(quanta))
 
     def hints(self, component: int) -> NoiseHints:
         basis = self.tile.basis

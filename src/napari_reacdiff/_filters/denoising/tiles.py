@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ..._engine import mosaic
-from ..._engine.arrays import Array, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..._noise.model import scaled
 from ..._noise.stabilise import Stabiliser
+from ..._picture.arrays import Array, float_type
 from .diagnosis import DEPTH, Diagnosis
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class Denoiser:
 
     def estimates(
         self,
-        team: Team,
+        threads: ThreadPool,
         pixels: Array,
         variance: Array | None,
         core: tuple[slice, ...],
@@ -121,17 +121,17 @@ class Denoiser:
             pixels.shape[2:],
             (core[1], core[2]),
             dtype,
-            team,
+            threads,
         )
         return estimates(tile, pixels, variance, core[0], tick)
 
     def whole(
-        self, team: Team, pixels: Array, variance: Array | None = None
+        self, threads: ThreadPool, pixels: Array, variance: Array | None = None
     ) -> tuple[Array, Array]:
         """Denoise float (channels, slices, y, x). Return that and the noise's deviation."""
         result, std = np.empty_like(pixels), np.empty_like(pixels)
         core = tuple(slice(0, n) for n in pixels.shape[1:])
-        found = self.estimates(team, pixels, variance, core, pixels.dtype, lambda _: None)
+        found = self.estimates(threads, pixels, variance, core, pixels.dtype, lambda _: None)
         for z, estimate in enumerate(found):
             for channel in range(len(pixels)):
                 result[channel, z], std[channel, z] = estimate.result(channel)
@@ -229,7 +229,7 @@ def _volume(
             out[channel, z] = product
 
     found = denoiser.estimates(
-        block.team, pixels, variance, core, outs[0].dtype, lambda part: block.tick(part * share)
+        block.threads, pixels, variance, core, outs[0].dtype, lambda part: block.tick(part * share)
     )
     for z, estimate in enumerate(found):
-        block.team.map(partial(write, estimate, z), range(len(pixels)))
+        block.threads.map(partial(write, estimate, z), range(len(pixels)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..common.frames import blurred
 
 # As multiples of the typical variance: what float32 and the network can carry.

@@ -13,14 +13,14 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.run import run
-from ..._engine.survey import Survey
-from ..._engine.team import Team
-from ..._noise.account import noise_of
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import ThreadPool
+from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
 from ..._noise.stabilise import Stabiliser
+from ..._picture.arrays import Array
 from ..common.frames import blurred
 from ..networks.models import WHITE
 from .diagnosis import Diagnosis
@@ -60,12 +60,12 @@ _TEXTURE = (
 _EVEN, _FLOOR = 1.6, 0.8
 
 
-def _removed(found: Diagnosis, planes: Array, team: Team) -> Array:
+def _removed(found: Diagnosis, planes: Array, threads: ThreadPool) -> Array:
     layout = Layout.of(3)
     plan = Denoiser(found).plan(layout, planes.dtype)
     # Threads share such small planes better than they share the layers of each.
-    calls = [partial(run, plan, layout, plane[None], (), team) for plane in planes]
-    return np.nan_to_num(planes - np.concatenate(team.results(*calls)))
+    calls = [partial(run, plan, layout, plane[None], (), threads) for plane in planes]
+    return np.nan_to_num(planes - np.concatenate(threads.results(*calls)))
 
 
 def _locally_scaled(planes: Array) -> Array:
@@ -79,18 +79,20 @@ def _correlation(planes: Array) -> float:
     return float((first * second).mean() / max(np.square(planes).mean(), 1e-30))
 
 
-def _is_refuted(survey: Survey, found: Diagnosis, channel: int) -> bool:
-    repeats = noise_of(survey).channels[channel].repeats
+def _is_refuted(sampler: Sampler, found: Diagnosis, channel: int) -> bool:
+    repeats = noise_of(sampler).channels[channel].repeats
     if repeats and np.array_equal(repeats[0], repeats[1], equal_nan=True):
         repeats = None
-    planes, team = wide_planes(survey, channel), survey.team.helper()
+    planes, threads = wide_planes(sampler, channel), sampler.threads.helper()
     if not repeats:
         planes = planes[:: math.ceil(planes.size / _PIXELS)]
     sensing = found.of_channels(slice(channel, channel + 1))
-    claimed = _removed(sensing, planes, team)
+    claimed = _removed(sensing, planes, threads)
     if not repeats and _skewness(_locally_scaled(claimed), planes) < _SYMMETRIC:
         return False
-    certain = _removed(_as_white(sensing, [noise_of(survey).channels[channel].white]), planes, team)
+    certain = _removed(
+        _as_white(sensing, [noise_of(sampler).channels[channel].white]), planes, threads
+    )
     unit = np.abs(claimed).max() or 1
     powers = [np.square(each / unit).sum() for each in (claimed, certain, claimed - certain)]
     if powers[0] <= powers[1] or powers[2] < _DISPUTED * powers[0]:
@@ -123,29 +125,29 @@ def _as_white(found: Diagnosis, units: list[NoiseModel]) -> Diagnosis:
     return replace(found, model=WHITE, units=units, counts=[None] * len(units), ceiling=math.inf)
 
 
-def verified(survey: Survey, found: Diagnosis) -> Diagnosis:
+def verified(sampler: Sampler, found: Diagnosis) -> Diagnosis:
     """Return the diagnosis, or that of white noise if the sensing model's claim is refuted."""
-    estimate = noise_of(survey)
+    estimate = noise_of(sampler)
     if not found.model.senses or min(estimate.channels[0].patches.shape[-2:]) < _NARROWEST:
         return found
     channels = range(0, len(found.units), math.ceil(len(found.units) / _MOST_CHANNELS))
 
     def test() -> bool:
         # Single photons are skewed too, and the white model is no fallback for them.
-        return any(_is_refuted(survey, found, c) for c in channels if not found.counts[c])
+        return any(_is_refuted(sampler, found, c) for c in channels if not found.counts[c])
 
-    if not survey.remembered(("refuted", repr(found.units)), test):
+    if not sampler.remembered(("refuted", repr(found.units)), test):
         return found
     units = [channel.white for channel in estimate.channels]
     cautions = (*found.cautions, _TEXTURE.format(found.model.name))
     return replace(_as_white(found, units), noise=estimate.joined(units), cautions=cautions)
 
 
-def pooled(survey: Survey, found: Diagnosis) -> Diagnosis:
+def pooled(sampler: Sampler, found: Diagnosis) -> Diagnosis:
     """Return the diagnosis with the level of noise that the slices of a stack agree on, if any."""
-    if not found.model.senses or len(found.units) > 1 or not noise_of(survey).channels[0].repeats:
+    if not found.model.senses or len(found.units) > 1 or not noise_of(sampler).channels[0].repeats:
         return found
-    denoised, std = sensed_sample(survey, 0)
+    denoised, std = sensed_sample(sampler, 0)
     stabiliser = Stabiliser(found.units[0], 1, denoised, gentle=True)
     if stabiliser.silent:
         return found

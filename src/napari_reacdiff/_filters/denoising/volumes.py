@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.spectra import dct_matrix
+from ..._picture.arrays import Array
 from ..networks.models import Correction
 from ..networks.unet.cells import CELL, cell_means, enlarge, local_means
 from .diagnosis import DEPTH
@@ -68,8 +68,8 @@ def _together(tile: Tile, window: list[Slice]) -> tuple[Array, Array | None]:
 
     calls = [partial(denoise_plane, index) for index in np.ndindex(planes.shape[:2])]
     # Whole rounds of planes share out best; what is left over shares out its rows.
-    shared = len(calls) - len(calls) % tile.team.size
-    found = tile.team.results(*calls[:shared]) + [call() for call in calls[shared:]]
+    shared = len(calls) - len(calls) % tile.threads.size
+    found = tile.threads.results(*calls[:shared]) + [call() for call in calls[shared:]]
     box = found[0][0].shape
     added = np.empty((*planes.shape[:2], *box), np.float32)
     sensed = np.zeros_like(added[..., ::2, ::2]) if tile.senses else None

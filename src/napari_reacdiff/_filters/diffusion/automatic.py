@@ -13,10 +13,10 @@ import numpy as np
 
 from ..._catalog.parameters import given_for, of_channel, resolved
 from ..._catalog.per_channel import PerChannel
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.run import run
-from ..._engine.survey import Survey
+from ..._engine.sampler import Sampler
+from ..._picture.arrays import Array
 from ..common.gaussian import Gaussian
 from ..common.levels import Levels, without_plateaus
 from ..common.stopping import best_time
@@ -46,18 +46,18 @@ ONE_CLASS = (
 _TRY_WINDOW = "; under uneven light, set the option window"
 
 
-def resolve(settings: Diffusion, survey: Survey) -> Diffusion:
+def resolve(settings: Diffusion, sampler: Sampler) -> Diffusion:
     """Settle a diffusion without reaction."""
-    settings = _with_contrast(settings, survey)
+    settings = _with_contrast(settings, sampler)
     if settings.time is not None:
-        return _with_step(settings, survey, is_long=False)
-    times = [_least_error(settings, survey, channel) for channel in range(survey.channels)]
-    return _with_step(_with_times(settings, times, survey), survey, is_long=False)
+        return _with_step(settings, sampler, is_long=False)
+    times = [_least_error(settings, sampler, channel) for channel in range(sampler.channels)]
+    return _with_step(_with_times(settings, times, sampler), sampler, is_long=False)
 
 
-def resolve_reaction(settings: Diffusion, survey: Survey) -> Diffusion:
-    reactions = [fit_reaction(settings, survey, channel) for channel in range(survey.channels)]
-    settings, is_timed = _with_levels(settings, reactions, survey), settings.time is None
+def resolve_reaction(settings: Diffusion, sampler: Sampler) -> Diffusion:
+    reactions = [fit_reaction(settings, sampler, channel) for channel in range(sampler.channels)]
+    settings, is_timed = _with_levels(settings, reactions, sampler), settings.time is None
     if settings.presmooth is None:
         widths = [10 * r.classes.width / r.classes.separation for r in reactions if r.classes]
         width = min(_GUIDE_SHARE * max(widths, default=0), _MOST_GUIDE) if is_timed else 0
@@ -65,17 +65,17 @@ def resolve_reaction(settings: Diffusion, survey: Survey) -> Diffusion:
     guided = [
         _GUIDED_CONTRAST[len(r.levels) > 2] if is_timed and r.classes else 0 for r in reactions
     ]
-    settings = _with_contrast(settings, survey, guided)
+    settings = _with_contrast(settings, sampler, guided)
     if is_timed:
-        dimensions = float(survey.layout.weights.sum())
+        dimensions = float(sampler.layout.weights.sum())
         times = [
             dimensions
             * min(max(_VARIANCES * reaction.classes.width**2, _LEAST_VARIANCE), _MOST_VARIANCE)
             if reaction.classes
-            else _least_error(settings, survey, channel)
+            else _least_error(settings, sampler, channel)
             for channel, reaction in enumerate(reactions)
         ]
-        settings = _with_times(settings, times, survey)
+        settings = _with_times(settings, times, sampler)
     betas = []
     for channel, reaction in enumerate(reactions):
         if (beta := given_for(settings.beta, channel)) is None:
@@ -87,10 +87,10 @@ def resolve_reaction(settings: Diffusion, survey: Survey) -> Diffusion:
     cautions = tuple(
         ONE_CLASS.format(f"channel {channel}" if len(reactions) > 1 else "the image") + advice
         for channel in single
-        if survey.image.size
+        if sampler.image.size
     )
     settings = replace(settings, beta=_shared(betas), cautions=cautions)
-    return _with_step(settings, survey, is_timed)
+    return _with_step(settings, sampler, is_timed)
 
 
 def _rounded(value: float) -> float:
@@ -102,22 +102,24 @@ def _shared(values: Sequence[Any]) -> Any:
     return values[0] if len(set(values)) == 1 else list(values) or 0.0
 
 
-def _with_contrast(settings: Diffusion, survey: Survey, guided: Sequence[float] = ()) -> Diffusion:
+def _with_contrast(
+    settings: Diffusion, sampler: Sampler, guided: Sequence[float] = ()
+) -> Diffusion:
     """Where `guided` has a factor, the contrast is at most so many of the guide's differences."""
     if settings.contrast is not None:
         return settings
-    layout, sizes = survey.layout, []
+    layout, sizes = sampler.layout, []
     gaussian = Gaussian(settings.presmooth or 0, layout)
-    for patches, factor in itertools.zip_longest(survey.patches(), guided):
+    for patches, factor in itertools.zip_longest(sampler.patches(), guided):
         size = Levels(patches).difference_scale(layout)
         if factor and gaussian.radius.any():
             guide = gaussian.applied(without_plateaus(patches), layout)
             size = min(size, factor * Levels(guide).difference_scale(layout))
         sizes.append(CONTRAST_SCALES[settings.conductance] * size)
-    return replace(settings, contrast=survey.as_parameter(sizes))
+    return replace(settings, contrast=sampler.as_parameter(sizes))
 
 
-def _with_levels(settings: Diffusion, reactions: list[Reaction], survey: Survey) -> Diffusion:
+def _with_levels(settings: Diffusion, reactions: list[Reaction], sampler: Sampler) -> Diffusion:
     def each(name: str) -> list[Any]:
         return [getattr(reaction, name) for reaction in reactions]
 
@@ -132,8 +134,8 @@ def _with_levels(settings: Diffusion, reactions: list[Reaction], survey: Survey)
     elif reactions:
         settings = replace(
             settings,
-            value_range=settings.value_range or survey.as_parameter([*map(tuple, each("levels"))]),
-            threshold=survey.as_parameter([first for (first,) in each("thresholds")])
+            value_range=settings.value_range or sampler.as_parameter([*map(tuple, each("levels"))]),
+            threshold=sampler.as_parameter([first for (first,) in each("thresholds")])
             if settings.threshold is None
             else settings.threshold,
         )
@@ -145,9 +147,9 @@ def _with_levels(settings: Diffusion, reactions: list[Reaction], survey: Survey)
     return settings
 
 
-def _least_error(settings: Diffusion, survey: Survey, channel: int) -> float:
+def _least_error(settings: Diffusion, sampler: Sampler, channel: int) -> float:
     """Return the best time for a diffusivity of one, without reaction."""
-    layout = survey.layout
+    layout = sampler.layout
     patches = Layout(4, tuple(range(4 - layout.rank, 4)), None, layout.spacing)
     plain = Diffusion(
         0,
@@ -164,15 +166,15 @@ def _least_error(settings: Diffusion, survey: Survey, channel: int) -> float:
         return plan(replace(plain, time=time), patches, np.dtype(float))
 
     def evolve(states: Array, time: float) -> Array:
-        return run(plan_for(time), patches, states, (), survey.team.helper())
+        return run(plan_for(time), patches, states, (), sampler.threads.helper())
 
     key = "time", channel, plain.contrast, plain.conductance, plain.scheme, plain.presmooth
-    return survey.remembered(
-        (*key, layout.spacing), lambda: best_time(survey, channel, evolve, _SHORTEST, _LONGEST)
+    return sampler.remembered(
+        (*key, layout.spacing), lambda: best_time(sampler, channel, evolve, _SHORTEST, _LONGEST)
     )
 
 
-def _with_times(settings: Diffusion, times: list[float], survey: Survey) -> Diffusion:
+def _with_times(settings: Diffusion, times: list[float], sampler: Sampler) -> Diffusion:
     """Give each channel its own amount of diffusion, within the one time that they share."""
     speeds = [of_channel(settings.diffusivity, channel) for channel in range(len(times))]
     needed = [time / (speed or 1) for time, speed in zip(times, speeds, strict=True)]
@@ -184,9 +186,9 @@ def _with_times(settings: Diffusion, times: list[float], survey: Survey) -> Diff
     return replace(settings, time=_rounded(longest), diffusivity=_shared(slowed))
 
 
-def _with_step(settings: Diffusion, survey: Survey, is_long: bool) -> Diffusion:
+def _with_step(settings: Diffusion, sampler: Sampler, is_long: bool) -> Diffusion:
     stiffness = 0.0
-    for channel in range(survey.channels):
+    for channel in range(sampler.channels):
         levels, thresholds = settings.stable_states(channel)
         intervals = zip(itertools.pairwise(levels), thresholds, strict=True)
         shares = [(threshold - low) / (high - low) for (low, high), threshold in intervals]

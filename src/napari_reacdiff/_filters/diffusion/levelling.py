@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ..._catalog.parameters import of_channel
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Stage
+from ..._picture.arrays import Array
 from ..common import local_levels
 from ..common.gaussian import Gaussian
 from ..common.local_levels import CONTRAST_CELLS, GROUND_CELLS, CellGrid

@@ -11,8 +11,8 @@ from ..._catalog.job import Axes, Intensity, Range, Spacing, Times
 from ..._catalog.per_channel import PerChannel
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import ImageLike, Pixels
-from ..._engine.team import Progress
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import ImageLike, Pixels
 from .automatic import resolve, resolve_reaction
 from .settings import DIFFUSION, REACTION, Diffusion
 from .stepping import plan

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._catalog.parameters import given_for, spell
 from ..._catalog.per_channel import PerChannel
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
-from ..._noise.account import noise_of
+from ..._engine.sampler import Sampler
+from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
+from ..._picture.arrays import Array
 from ..common.classes import Classes, ClassFinder, heights
 from ..common.histogram import split_at
 from ..common.levels import Levels
@@ -42,14 +42,14 @@ class Reaction:
     is_single: bool
 
 
-def space_of(survey: Survey, channel: int, is_padded: bool = False) -> ScaleSpace:
+def space_of(sampler: Sampler, channel: int, is_padded: bool = False) -> ScaleSpace:
     """Return the scale space of a channel's wide sample."""
 
     def measure() -> ScaleSpace:
-        patches = wide_patches(survey)[channel]
-        return ScaleSpace(patches if is_padded else without_padding(patches), survey.layout)
+        patches = wide_patches(sampler)[channel]
+        return ScaleSpace(patches if is_padded else without_padding(patches), sampler.layout)
 
-    return survey.remembered(("scale space", channel, is_padded, survey.layout.spacing), measure)
+    return sampler.remembered(("scale space", channel, is_padded, sampler.layout.spacing), measure)
 
 
 def _given(settings: Diffusion, channel: int) -> tuple[int, list[float], list[float]]:
@@ -89,7 +89,7 @@ def _given(settings: Diffusion, channel: int) -> tuple[int, list[float], list[fl
 
 
 def _classes(
-    settings: Diffusion, survey: Survey, channel: int, count: int, window: float | None
+    settings: Diffusion, sampler: Sampler, channel: int, count: int, window: float | None
 ) -> Classes | None:
     """Search the image. Without a window, each is tried."""
     smoothing = given_for(settings.smoothing, channel)
@@ -98,19 +98,21 @@ def _classes(
 
     def finder(space: ScaleSpace, is_dark: bool | None) -> ClassFinder:
         def noise() -> NoiseModel:
-            return noise_of(survey).channels[channel].model
+            return noise_of(sampler).channels[channel].model
 
-        return ClassFinder(space, survey.team, noise, count, is_dark)
+        return ClassFinder(space, sampler.threads, noise, count, is_dark)
 
     def search() -> Classes | None:
         if is_hurried:
-            few = ScaleSpace(without_padding(survey.patches()[channel]), survey.layout, _FEW_POINTS)
+            few = ScaleSpace(
+                without_padding(sampler.patches()[channel]), sampler.layout, _FEW_POINTS
+            )
             if found := finder(few, False).at_a_glance(_COMMON):
                 return found
         # What looks like padding may be the only ground that there is.
         for is_padded in (False, True):
-            space = space_of(survey, channel, is_padded)
-            if space.is_flat or (is_padded and space.origin == space_of(survey, channel).origin):
+            space = space_of(sampler, channel, is_padded)
+            if space.is_flat or (is_padded and space.origin == space_of(sampler, channel).origin):
                 continue
             each = finder(space, None if polarity is None else polarity == "dark")
             windows = each.windows() if window is None else [window]
@@ -118,8 +120,8 @@ def _classes(
                 return found
         return None
 
-    key = "classes", channel, count, window, smoothing, polarity, is_hurried, survey.layout.spacing
-    return survey.remembered(key, search)
+    key = "classes", channel, count, window, smoothing, polarity, is_hurried, sampler.layout.spacing
+    return sampler.remembered(key, search)
 
 
 def _levels_about(thresholds: list[float], space: ScaleSpace, width: float) -> list[float]:
@@ -143,7 +145,7 @@ def _thresholds_among(levels: list[float], classes: Classes | None) -> list[floa
     ]
 
 
-def fit_reaction(settings: Diffusion, survey: Survey, channel: int) -> Reaction:
+def fit_reaction(settings: Diffusion, sampler: Sampler, channel: int) -> Reaction:
     count, levels, thresholds = _given(settings, channel)
     window, polarity = given_for(settings.window, channel), given_for(settings.polarity, channel)
     smoothing, faintest = (given_for(v, channel) for v in (settings.smoothing, settings.faintest))
@@ -152,16 +154,16 @@ def fit_reaction(settings: Diffusion, survey: Survey, channel: int) -> Reaction:
         window = 0.0
     is_local = window != 0 and None in (smoothing, polarity, faintest)
     is_open = settings.time is None or not levels or not thresholds or is_local
-    classes = _classes(settings, survey, channel, count, window) if is_open else None
+    classes = _classes(settings, sampler, channel, count, window) if is_open else None
     if smoothing is None:
         smoothing = classes.width if classes else WIDTHS[0]
     is_single = not classes and not thresholds and not listed_for(settings.levels, channel)
     if classes and not levels and not thresholds:
         levels, thresholds = classes.levels, classes.thresholds
     elif not levels and thresholds:
-        levels = _levels_about(thresholds, space_of(survey, channel), smoothing)
+        levels = _levels_about(thresholds, space_of(sampler, channel), smoothing)
     elif not levels:
-        levels = np.linspace(*Levels(survey.patches()[channel]).robust_range(), count).tolist()
+        levels = np.linspace(*Levels(sampler.patches()[channel]).robust_range(), count).tolist()
     # Without classes no pixel is an object, so the threshold lies above them all.
     thresholds = thresholds or (levels[1:] if is_single else _thresholds_among(levels, classes))
     polarity = polarity or ("dark" if classes and classes.is_dark else "bright")
@@ -176,9 +178,9 @@ def fit_reaction(settings: Diffusion, survey: Survey, channel: int) -> Reaction:
     return Reaction(levels, thresholds, window, smoothing, polarity, faintest, classes, is_single)
 
 
-def histogram(settings: Diffusion, survey: Survey, channel: int) -> tuple[Array, Array]:
+def histogram(settings: Diffusion, sampler: Sampler, channel: int) -> tuple[Array, Array]:
     """Return the counts and the edges of the smoothed sample, on which the levels were chosen."""
-    space, window = space_of(survey, channel), settings.window_of(channel)
+    space, window = space_of(sampler, channel), settings.window_of(channel)
     levels, width = settings.stable_states(channel)[0], given_for(settings.smoothing, channel)
     if window and not space.is_flat:
         sign = -1 if given_for(settings.polarity, channel) == "dark" else 1

@@ -24,13 +24,13 @@ from ..._catalog.parameters import (
 )
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.evolution import in_cycles
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
-from ..._noise.account import ChannelNoise, noise_of
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
+from ..._noise.estimate import ChannelNoise, noise_of
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._vector.padded import Padded
 
 # Derived: half of the largest stable step.
@@ -134,16 +134,16 @@ def _offset(patches: Array) -> float:
 
 
 def _scales(
-    patches: Array, survey: Survey, given: float | None, dt: float, count: int, most: float
+    patches: Array, sampler: Sampler, given: float | None, dt: float, count: int, most: float
 ) -> Array:
     """Follow the speckle's scale on a sample, so that every tile takes the same steps.
 
     It ends early once the mean square of what has gone exceeds `most`.
     """
-    state, found = _Evolving(patches, survey.layout, patches.dtype), list[float]()
+    state, found = _Evolving(patches, sampler.layout, patches.dtype), list[float]()
     varied, factor = state.squared_variation()[..., ::2] > 0, 1.0
     for _ in range(count):
-        survey.team.tick()
+        sampler.threads.tick()
         squares = state.squared_variation()[..., ::2][varied]
         squares = squares[np.isfinite(squares)]
         usual = math.sqrt(max(np.quantile(squares, _USUAL), 0)) if len(squares) else 0
@@ -162,7 +162,7 @@ def _most_removed(patches: Array, noise: ChannelNoise) -> float:
     return _MOST_REMOVED * float(variances.sum()) / max(1, len(variances))
 
 
-def _resolve(settings: Despeckling, survey: Survey) -> Despeckling:
+def _resolve(settings: Despeckling, sampler: Sampler) -> Despeckling:
     is_open = settings.time is None
     dt = settings.dt or _AUTOMATIC_DT
     time = _LONGEST if settings.time is None else float(np.max(settings.time))
@@ -170,24 +170,24 @@ def _resolve(settings: Despeckling, survey: Survey) -> Despeckling:
         raise ValueError(
             f"time={time:g} takes {time / dt:.3g} steps of dt={dt:g}; the limit is {_MOST_STEPS:,}"
         )
-    sample, count = survey.patches(1 << 15, 64), math.ceil(time / dt) + 1
+    sample, count = sampler.patches(1 << 15, 64), math.ceil(time / dt) + 1
     given = [given_for(settings.speckle_scale, channel) for channel in range(len(sample))]
     stated = [given_for(settings.offset, channel) for channel in range(len(sample))]
     offsets = [_offset(p) if own is None else own for p, own in zip(sample, stated, strict=True)]
     limits = [np.inf] * len(sample)
     if is_open:
-        limits = list(map(_most_removed, sample, noise_of(survey).channels))
+        limits = list(map(_most_removed, sample, noise_of(sampler).channels))
     parts = zip(sample, offsets, given, limits, strict=True)
-    scales = tuple(_scales(p + o, survey, own, dt, count, most) for p, o, own, most in parts)
+    scales = tuple(_scales(p + o, sampler, own, dt, count, most) for p, o, own, most in parts)
     if is_open:
         settings = replace(settings, time=min(time, dt * (min(map(len, scales)) - 1)))
     first = [own or float(each[0]) for own, each in zip(given, scales, strict=True)]
     return replace(
         settings,
         dt=dt,
-        speckle_scale=survey.as_parameter(first),
+        speckle_scale=sampler.as_parameter(first),
         scales=scales,
-        offset=survey.as_parameter(offsets),
+        offset=sampler.as_parameter(offsets),
     )
 
 

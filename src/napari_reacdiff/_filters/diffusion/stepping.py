@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..._catalog.parameters import of_channel, resolved
-from ..._engine.arrays import Array, float_type
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
+from ..._picture.arrays import Array, float_type
 from ..._vector.caches import rows_in_cache
 from ..._vector.padded import Padded, aligned, whole_vectors
 from ..common.gaussian import Gaussian

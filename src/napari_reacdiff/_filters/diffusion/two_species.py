@@ -24,12 +24,12 @@ from ..._catalog.parameters import (
 )
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type, is_lazy
 from ..._engine.evolution import evolution
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type, is_lazy
 from ..._vector.caches import rows_in_cache
 from ..._vector.padded import Padded, aligned
 from ..common.levels import two_levels
@@ -155,9 +155,9 @@ class Oregonator(System):
 Kinetics = TypeVar("Kinetics", bound=System)
 
 
-def _resolve(settings: Kinetics, survey: Survey) -> Kinetics:
+def _resolve(settings: Kinetics, sampler: Sampler) -> Kinetics:
     spread = max(settings.diffusivity_u, settings.diffusivity_v)
-    rate = 4 * survey.layout.weights.sum() * spread + settings.stiffness()
+    rate = 4 * sampler.layout.weights.sum() * spread + settings.stiffness()
     if settings.dt is None:
         settings = replace(settings, dt=float(f"{1.2 / rate:.2g}"))
     elif settings.dt > 2 / rate:
@@ -166,7 +166,7 @@ def _resolve(settings: Kinetics, survey: Survey) -> Kinetics:
             f"it must be at most {2 / rate:.3g}"
         )
     if settings.value_range is None:
-        settings = replace(settings, value_range=survey.per_channel(two_levels))
+        settings = replace(settings, value_range=sampler.per_channel(two_levels))
     return settings
 
 
@@ -206,7 +206,7 @@ def _advance(settings: System, layout: Layout, real: np.dtype, steps: Any, block
     pixels = block.pixels[:, 0]
     # The margin holds the mirrored ends of two rows.
     grid = Padded(pixels.shape, (0, 0, 2))
-    flat = aligned(5 * grid.size, real, block.team.scratch).reshape(5, -1)
+    flat = aligned(5 * grid.size, real, block.threads.scratch).reshape(5, -1)
     grid.fill_margins(flat, np.nan)
     state, w, fields = flat[:4], flat[4], [grid.inside(flat[row]) for row in (0, 1, 4)]
     if pixels.dtype.names:
@@ -252,7 +252,7 @@ def _noise(seed: int, origin: tuple[int, ...], like: Array) -> Array:
     return noise
 
 
-def _edges(run: Run[FitzHughNagumo], team: Team) -> Pixels:
+def _edges(run: Run[FitzHughNagumo], threads: ThreadPool) -> Pixels:
     u = run.result
     # A lazy result is not read; its edges, like all others, come near 1.
     top = 1 if is_lazy(u) else np.max(u, where=np.isfinite(u), initial=0.1)

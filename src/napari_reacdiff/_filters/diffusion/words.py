@@ -25,7 +25,7 @@ def describe(settings: Diffusion) -> Method:
 
 
 def summarise(run: Run[Diffusion]) -> str:
-    settings, count = run.settings, run.survey.channels
+    settings, count = run.settings, run.sampler.channels
     sentences = []
     for channel in range(count if count <= _MOST_CHANNELS else 0):
         if states := settings.reaction_of(channel):

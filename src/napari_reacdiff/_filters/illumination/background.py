@@ -15,11 +15,11 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter, of_channel
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..common.binning import binned, grid_of
 from .ground import FINE, Ground, fit_ground
 from .overview import overviews
@@ -62,23 +62,23 @@ def _ground(volume: Array, layout: Layout, count: int | None) -> Ground | None:
     )
 
 
-def _resolve(settings: Subtraction, survey: Survey) -> Subtraction:
-    given, layout = settings.size, survey.layout
-    listed: list[Any] = given if isinstance(given, list) else [given] * survey.channels
-    if None not in listed or not survey.image.size:
+def _resolve(settings: Subtraction, sampler: Sampler) -> Subtraction:
+    given, layout = settings.size, sampler.layout
+    listed: list[Any] = given if isinstance(given, list) else [given] * sampler.channels
+    if None not in listed or not sampler.image.size:
         return settings
 
     def counts(frame: Array) -> list[int]:
         return [found.count if (found := _ground(each, layout, None)) else 0 for each in frame]
 
-    found = survey.remembered(
-        "ground", lambda: np.median(survey.map_frames(counts, _FRAMES), axis=0)
+    found = sampler.remembered(
+        "ground", lambda: np.median(sampler.map_frames(counts, _FRAMES), axis=0)
     )
-    side = _side(layout.triple(survey.image.shape), layout)
+    side = _side(layout.triple(sampler.image.shape), layout)
     sizes = [
         own or round(side / max(n, 0.4), 1) for own, n in zip(listed, found.tolist(), strict=True)
     ]
-    return replace(settings, size=survey.as_parameter(sizes))
+    return replace(settings, size=sampler.as_parameter(sizes))
 
 
 def _subtract(settings: Subtraction, layout: Layout, block: Block) -> None:
@@ -95,13 +95,13 @@ def _plan(settings: Subtraction, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(Stage(partial(_subtract, settings, layout), None, float_type(dtype)))
 
 
-def _background(run: Run[Subtraction], team: Team) -> Pixels:
+def _background(run: Run[Subtraction], threads: ThreadPool) -> Pixels:
     with np.errstate(invalid="ignore"):
-        return run.survey.image - run.result
+        return run.sampler.image - run.result
 
 
-def _find(planes: Array, survey: Survey) -> Finding | None:
-    for view in () if survey.is_scan else overviews(survey):
+def _find(planes: Array, sampler: Sampler) -> Finding | None:
+    for view in () if sampler.is_scan else overviews(sampler):
         if view.is_uneven and (rise := view.high - view.low) > max(
             _NOISES * view.noise, _SHARE * view.contrast
         ):

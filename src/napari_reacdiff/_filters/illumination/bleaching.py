@@ -23,11 +23,11 @@ from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import FRAMES_AXIS, INTENSITY, Each, Parameter, given_for
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..common.binning import binned, grid_of
 from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
 from .decay import dark_of, fit_decay
@@ -99,10 +99,10 @@ def _curves(levels: Array, dark: float | None, flicker: bool) -> tuple[Array, Ar
     return decay, light / np.median((light / decay)[usable]), dark
 
 
-def _resolve(settings: Bleaching, survey: Survey) -> Bleaching:
-    axis, channels = time_of(survey.layout, "correct_bleaching"), survey.channels
-    count = survey.image.shape[axis]
-    if not survey.image.size:
+def _resolve(settings: Bleaching, sampler: Sampler) -> Bleaching:
+    axis, channels = time_of(sampler.layout, "correct_bleaching"), sampler.channels
+    count = sampler.image.shape[axis]
+    if not sampler.image.size:
         return settings
     if settings.decay is not None:
         decay = np.asarray(settings.decay)
@@ -112,9 +112,9 @@ def _resolve(settings: Bleaching, survey: Survey) -> Bleaching:
                 f"the {count} frames"
             )
         return settings
-    with survey.team.phase(0.6):
-        levels = survey.remembered(
-            ("levels", axis), lambda: np.array(list(survey.along(axis, _levels)))
+    with sampler.threads.phase(0.6):
+        levels = sampler.remembered(
+            ("levels", axis), lambda: np.array(list(sampler.along(axis, _levels)))
         )
     fits = [
         _curves(levels[:, c], given_for(settings.dark, c), settings.flicker)
@@ -125,7 +125,7 @@ def _resolve(settings: Bleaching, survey: Survey) -> Bleaching:
     return replace(
         settings,
         decay=ExactArray.of(np.transpose(decays)),
-        dark=survey.as_parameter([dark or 0.0 for dark in darks]),
+        dark=sampler.as_parameter([dark or 0.0 for dark in darks]),
         measured=np.transpose(measured),
         cautions=(_NO_DARK,) if unsure else (),
     )
@@ -149,7 +149,7 @@ def _plan(settings: Bleaching, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(Stage(task, (0, 0, 0), float_type(dtype)))
 
 
-def _table(run: Run[Bleaching], team: Team) -> Table:
+def _table(run: Run[Bleaching], threads: ThreadPool) -> Table:
     decay, measured = _decay(run.settings), run.settings.measured
     names = [f", channel {c}" if decay.shape[1] > 1 else "" for c in range(decay.shape[1])]
     parts = {"fit": decay} if measured is None else {"measured": measured, "fit": decay}
@@ -163,8 +163,8 @@ def _summarise(run: Run[Bleaching]) -> str:
     return f"The last frame had lost {loss:.0%} of its light." if loss else "No fading was found."
 
 
-def _find(planes: Array, survey: Survey) -> Finding | None:
-    if (axis := movie_axis(survey)) is None or len(frames := few_frames(survey)) < 5:
+def _find(planes: Array, sampler: Sampler) -> Finding | None:
+    if (axis := movie_axis(sampler)) is None or len(frames := few_frames(sampler)) < 5:
         return None
     levels = np.array([_levels(frame[:, :, :: 1 + frame.shape[2] // 512]) for frame in frames])
     for channel in levels.swapaxes(0, 1):
@@ -172,7 +172,7 @@ def _find(planes: Array, survey: Survey) -> Finding | None:
         loss = 1 - decay[-1]
         if loss > _WORTH and np.nanquantile(np.abs(measured - decay), 0.8) < _SMOOTH * loss:
             words = f"The frames fade, and lose {loss:.0%} of their light."
-            return Finding({"time_axis": survey.layout.from_end(axis)}, words, planes)
+            return Finding({"time_axis": sampler.layout.from_end(axis)}, words, planes)
     return None
 
 

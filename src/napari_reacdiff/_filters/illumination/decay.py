@@ -6,8 +6,8 @@ import itertools
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.robust import GEMAN_MCCLURE, robust_fit, robust_std
+from ..._picture.arrays import Array
 
 # The lifetimes that are tried, as shares of the movie's length.
 _LIFETIMES = np.geomspace(0.02, 20, 19)

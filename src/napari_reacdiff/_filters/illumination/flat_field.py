@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.robust import GEMAN_MCCLURE, robust_std, robust_weights
+from ..._picture.arrays import Array
 from ..common.binning import binned, grid_of
 from .ground import fit_ground
 from .splines import ladder

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.robust import CAUCHY, MAD_TO_STD, robust_fit, robust_std
+from ..._picture.arrays import Array
 from ..common.binning import binned, grid_of
 from ..common.masks import dilated
 from .splines import Splines, ladder

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
-from ..._noise.account import noise_of
+from ..._engine.sampler import Sampler
+from ..._noise.estimate import noise_of
+from ..._picture.arrays import Array
 from ..common.binning import binned, centres, grid_of
 from ..common.timeline import few_frames
 from .flat_field import lit
@@ -36,24 +36,24 @@ class Overview:
     contrast: float
 
 
-def overviews(survey: Survey) -> list[Overview]:
-    return survey.remembered("overviews", lambda: _measure(survey))
+def overviews(sampler: Sampler) -> list[Overview]:
+    return sampler.remembered("overviews", lambda: _measure(sampler))
 
 
-def _measure(survey: Survey) -> list[Overview]:
-    shape, found = survey.layout.triple(survey.image.shape), []
-    if min(shape[1:]) < 32 or not few_frames(survey):
+def _measure(sampler: Sampler) -> list[Overview]:
+    shape, found = sampler.layout.triple(sampler.image.shape), []
+    if min(shape[1:]) < 32 or not few_frames(sampler):
         return []
     grid = grid_of(shape, _CELLS)
 
     def cells_of(frame: Array) -> list[Array]:
         return [binned(each[:, :: 1 + shape[1] // 1024], grid)[0] for each in frame]
 
-    frames = np.median([cells_of(frame) for frame in few_frames(survey)[::2]], axis=0)
-    for cells, channel in zip(frames, noise_of(survey).channels, strict=False):
+    frames = np.median([cells_of(frame) for frame in few_frames(sampler)[::2]], axis=0)
+    for cells, channel in zip(frames, noise_of(sampler).channels, strict=False):
         if np.isfinite(cells := lit(cells)).mean() < _LIT:
             continue
-        ground = fit_ground(cells, shape, survey.layout.ratios)
+        ground = fit_ground(cells, shape, sampler.layout.ratios)
         surface = np.where(np.isfinite(cells), ground.on(grid), np.nan)
         low, high = np.nanquantile(surface, [0.01, 0.99])
         radii = np.hypot(*np.ix_(centres(grid[1]) - 0.5, centres(grid[2]) - 0.5))

@@ -15,11 +15,11 @@ from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.parameters import INTENSITY, Each, Parameter, Values
 from ..._catalog.registry import define
 from ..._catalog.step import call, warn
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..common.binning import binned, enlarged, grid_of
 from .flat_field import CELLS, FRAMES, LEAST, flat_of
 from .overview import overviews
@@ -79,9 +79,9 @@ def _frame_axes(layout: Layout) -> list[int]:
     return [axis for axis in range(layout.ndim) if axis not in layout.independent]
 
 
-def _as_frame(name: str, given: Array, survey: Survey) -> tuple[Array, bool]:
+def _as_frame(name: str, given: Array, sampler: Sampler) -> tuple[Array, bool]:
     """Return an array as (channels, z, y, x), and whether it was a stack, which is averaged."""
-    layout, shape = survey.layout, survey.image.shape
+    layout, shape = sampler.layout, sampler.image.shape
     for axes in (_frame_axes(layout), list(layout.axes)):
         wanted = tuple(shape[axis] for axis in axes)
         if given.shape[-len(axes) :] == wanted:
@@ -97,14 +97,14 @@ def _as_frame(name: str, given: Array, survey: Survey) -> tuple[Array, bool]:
     )
 
 
-def _dark(settings: Shading, survey: Survey) -> Array:
+def _dark(settings: Shading, sampler: Sampler) -> Array:
     if isinstance(settings.dark, ExactArray):
-        return _as_frame("dark", np.asarray(settings.dark), survey)[0]
+        return _as_frame("dark", np.asarray(settings.dark), sampler)[0]
     return np.reshape(settings.dark or 0.0, (-1, 1, 1, 1))
 
 
-def _given_flat(settings: Shading, survey: Survey, dark: Array) -> Array:
-    flat, is_stack = _as_frame("flat", np.asarray(settings.flat), survey)
+def _given_flat(settings: Shading, sampler: Sampler, dark: Array) -> Array:
+    flat, is_stack = _as_frame("flat", np.asarray(settings.flat), sampler)
     if not (flat > 0).any():
         raise ValueError(
             "flat has no value above zero; it must show the light that each pixel gets"
@@ -116,37 +116,37 @@ def _given_flat(settings: Shading, survey: Survey, dark: Array) -> Array:
     return np.where(np.isfinite(flat) & (flat > 0), flat, 1)
 
 
-def _estimated(survey: Survey, dark: Array) -> tuple[Array, bool]:
-    shape = survey.layout.triple(survey.image.shape)
+def _estimated(sampler: Sampler, dark: Array) -> tuple[Array, bool]:
+    shape = sampler.layout.triple(sampler.image.shape)
     grid = grid_of(shape, CELLS)
     darks = np.array([binned(d, grid)[0] if d.size > 1 else d for d in dark])
-    frames = survey.map_frames(lambda frame: [binned(each, grid)[0] for each in frame], FRAMES)
+    frames = sampler.map_frames(lambda frame: [binned(each, grid)[0] for each in frame], FRAMES)
     channels = (np.array(frames) - darks).swapaxes(0, 1)
-    flats, guesses = zip(*(flat_of(c, shape, survey.layout.ratios) for c in channels), strict=True)
+    flats, guesses = zip(*(flat_of(c, shape, sampler.layout.ratios) for c in channels), strict=True)
     return np.array(flats, np.float32), any(guesses)
 
 
-def _resolve(settings: Shading, survey: Survey) -> Shading:
-    if not survey.image.size:
+def _resolve(settings: Shading, sampler: Sampler) -> Shading:
+    if not sampler.image.size:
         return settings
     cautions = [_NO_DARK] if settings.dark is None else []
-    dark, shape = _dark(settings, survey), survey.layout.triple(survey.image.shape)
+    dark, shape = _dark(settings, sampler), sampler.layout.triple(sampler.image.shape)
     if settings.flat is not None:
-        flat = _given_flat(settings, survey, dark)
+        flat = _given_flat(settings, sampler, dark)
     else:
         if settings.coarse_flat is None:
-            coarse, is_guess = _estimated(survey, dark)
+            coarse, is_guess = _estimated(sampler, dark)
             settings = replace(settings, coarse_flat=ExactArray.of(coarse))
             cautions += [_GUESS] if is_guess else []
         coarse = np.asarray(settings.coarse_flat, float)
-        if coarse.ndim != 4 or len(coarse) not in (1, survey.channels) or not (coarse > 0).all():
+        if coarse.ndim != 4 or len(coarse) not in (1, sampler.channels) or not (coarse > 0).all():
             raise ValueError(
                 f"coarse_flat of shape {coarse.shape} must be positive, and have the axes "
-                f"(channels, z, y, x) with {survey.channels} channel(s)"
+                f"(channels, z, y, x) with {sampler.channels} channel(s)"
             )
         flat = np.array([np.maximum(enlarged(each, shape), LEAST / 2) for each in coarse])
         flat /= flat.mean(axis=(1, 2, 3), keepdims=True)
-    dtype = float_type(survey.image.dtype)
+    dtype = float_type(sampler.image.dtype)
     fields = flat.astype(dtype), np.nan_to_num(dark, posinf=0, neginf=0).astype(dtype)
     return replace(settings, fields=fields, cautions=tuple(cautions))
 
@@ -169,16 +169,16 @@ def _plan(settings: Shading, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(Stage(partial(_correct, settings.fields), (0, 0, 0), float_type(dtype)))
 
 
-def _flat(settings: Shading, survey: Survey) -> Array:
+def _flat(settings: Shading, sampler: Sampler) -> Array:
     """Return the flat field with the image's axes, of which the independent have length one."""
-    layout, flat = survey.layout, settings.fields[0]
-    shape = [1 if axis in layout.independent else n for axis, n in enumerate(survey.image.shape)]
+    layout, flat = sampler.layout, settings.fields[0]
+    shape = [1 if axis in layout.independent else n for axis, n in enumerate(sampler.image.shape)]
     layout.view(result := np.empty(shape, flat.dtype))[...] = flat
     return result
 
 
-def _flat_output(run: Run[Shading], team: Team) -> Pixels:
-    return _flat(run.settings, run.survey)
+def _flat_output(run: Run[Shading], threads: ThreadPool) -> Pixels:
+    return _flat(run.settings, run.sampler)
 
 
 def _summarise(run: Run[Shading]) -> str:
@@ -201,8 +201,8 @@ def _coarsen(settings: Shading, layout: Layout, steps: Array) -> Values:
     }
 
 
-def _find(planes: Array, survey: Survey) -> Finding | None:
-    for view in () if survey.is_scan else overviews(survey):
+def _find(planes: Array, sampler: Sampler) -> Finding | None:
+    for view in () if sampler.is_scan else overviews(sampler):
         if view.is_uneven and view.low > 0 and (fall := 1 - view.rim / view.middle) > _WORTH:
             words = f"The rim of the field is {fall:.0%} darker than its middle."
             return Finding({}, words, planes, "Take it only if that is the optics, not the scene.")
@@ -355,13 +355,13 @@ def estimate_shading(
     >>> bool(np.abs(estimate_shading(fields) - light).max() < 0.03)
     True
     """
-    team = Team(workers, progress)
+    threads = ThreadPool(workers, progress)
     where: dict[str, Any] = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing}
     job = prepare(
-        correct_shading, images, {"dark": 0 if dark is None else dark}, **where, team=team
+        correct_shading, images, {"dark": 0 if dark is None else dark}, **where, threads=threads
     )
     if not job.image.size:
         raise ValueError(f"images of shape {job.image.shape} hold no pixel")
-    team.finish()
+    threads.finish()
     warn(job.settings.cautions, 2)
-    return _flat(job.settings, job.survey).squeeze(job.layout.independent)
+    return _flat(job.settings, job.sampler).squeeze(job.layout.independent)

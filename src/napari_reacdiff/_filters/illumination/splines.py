@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..common.binning import centres
 
 # The numbers of intervals that are tried along the longest side. Zero is a constant.

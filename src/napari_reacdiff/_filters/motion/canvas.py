@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from ..common.frames import blurred
 from ..common.missing import fill_from_nearest
 from .moving import shifted
@@ -42,20 +42,20 @@ class Canvas:
         return shifted(picture[..., *self.boxes[t]], self.fractions[t])
 
 
-def find_motion(team: Team, guides: Array) -> Canvas:
+def find_motion(threads: ThreadPool, guides: Array) -> Canvas:
     """Follow denoised (t, z, y, x), given in units of the noise, if that explains them better."""
     shape = guides.shape[1:]
     still = Canvas(np.zeros((len(guides), 3)), shape)
     if max(shape) < THINNEST:
         return still
     details = np.empty_like(guides)
-    team.map(lambda t: np.copyto(details[t], _detail(guides[t])), range(len(guides)))
-    offsets = track(team, (spectrum_of(guide[None]) for guide in guides), shape).shifts
+    threads.map(lambda t: np.copyto(details[t], _detail(guides[t])), range(len(guides)))
+    offsets = track(threads, (spectrum_of(guide[None]) for guide in guides), shape).shifts
     limit = np.minimum(_LARGEST_TRAVEL / 2, shape)
     canvas = Canvas(
         -(offsets - (offsets.max(axis=0) + offsets.min(axis=0)) / 2).clip(-limit, limit), shape
     )
-    at_rest, misfit = (_misfit(team, details, each) for each in (still, canvas))
+    at_rest, misfit = (_misfit(threads, details, each) for each in (still, canvas))
     # Even noise fits somewhere, and would then add up to structure.
     return canvas if at_rest - misfit > 0.02 * at_rest + 30 * len(guides) else still
 
@@ -64,11 +64,11 @@ def _detail(guide: Array) -> Array:
     return blurred(guide, 0.8) - blurred(guide, 6)
 
 
-def _misfit(team: Team, details: Array, canvas: Canvas) -> float:
+def _misfit(threads: ThreadPool, details: Array, canvas: Canvas) -> float:
     mean, misfits = fill_from_nearest(canvas.mean(details)[0]), np.zeros(len(details))
 
     def measure(t: int) -> None:
         misfits[t] = np.log1p(np.square((details[t] - canvas.view(mean, t)) / _CAUCHY_SCALE)).sum()
 
-    team.map(measure, range(len(details)))
+    threads.map(measure, range(len(details)))
     return _CAUCHY_SCALE**2 * float(misfits.sum())

@@ -14,13 +14,13 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import FRAMES_AXIS, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.reduction import Reduction
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
-from ..._noise.account import noise_of
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
+from ..._noise.estimate import noise_of
+from ..._picture.arrays import ImageLike, Pixels, float_type
 from ..common.timeline import time_of
 from .drift import SHIFTS, SHIFTS_OUTPUT, along_three, coarse_shifts, settled_shifts
 from .moving import LOBES
@@ -42,20 +42,20 @@ class Combination(Settings):
     exposures: tuple[Exposures, ...] = field(default=(), kw_only=True, compare=False)
 
 
-def _resolve(settings: Combination, survey: Survey) -> Combination:
-    axis = time_of(survey.layout, "combine_frames")
-    if not survey.image.size:
+def _resolve(settings: Combination, sampler: Sampler) -> Combination:
+    axis = time_of(sampler.layout, "combine_frames")
+    if not sampler.image.size:
         return settings
-    count = survey.image.shape[axis]
+    count = sampler.image.shape[axis]
     shifts, cautions = (
-        settled_shifts(settings.shifts, survey, axis) if settings.align else (None, ())
+        settled_shifts(settings.shifts, sampler, axis) if settings.align else (None, ())
     )
-    with survey.team.phase(0.2):
-        measured = np.array(list(survey.along(axis, lambda f: list(map(sky_and_noise, f)))))
+    with sampler.threads.phase(0.2):
+        measured = np.array(list(sampler.along(axis, lambda f: list(map(sky_and_noise, f)))))
     moves = np.broadcast_to(along_three(shifts), (count, 3))
     exposures = tuple(
         Exposures.of(moves, measured[:, number, 0], measured[:, number, 1], channel.certain)
-        for number, channel in enumerate(noise_of(survey).channels)
+        for number, channel in enumerate(noise_of(sampler).channels)
     )
     return replace(settings, shifts=shifts, exposures=exposures, cautions=cautions)
 
@@ -72,7 +72,7 @@ def _plan(settings: Combination, layout: Layout, dtype: np.dtype) -> Plan:
 
 
 def _summarise(run: Run[Combination]) -> str:
-    return f"It combined {run.survey.image.shape[time_of(run.survey.layout, '')]} frames."
+    return f"It combined {run.sampler.image.shape[time_of(run.sampler.layout, '')]} frames."
 
 
 _METHOD = Method(

@@ -24,12 +24,12 @@ from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.parameters import FRAMES_AXIS, Parameter, Values
 from ..._catalog.registry import define
 from ..._catalog.step import call, warn
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
+from ..._engine.sampler import Sampler
 from ..._engine.sampling import crop
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
 from .moving import LOBES, moved_back
 
@@ -67,10 +67,10 @@ class Drift(Settings):
 
 
 def settled_shifts(
-    given: ExactArray | None, survey: Survey, axis: int
+    given: ExactArray | None, sampler: Sampler, axis: int
 ) -> tuple[ExactArray, tuple[str, ...]]:
     """Return the shifts that were given, if they fit, or else measured ones, and any caution."""
-    wanted = survey.image.shape[axis], survey.layout.rank
+    wanted = sampler.image.shape[axis], sampler.layout.rank
     if given is not None:
         if given.shape != wanted or not np.isfinite(given).all():
             raise ValueError(
@@ -78,18 +78,18 @@ def settled_shifts(
                 "each frame, and a column for each filtered axis"
             )
         return given, ()
-    with survey.team.phase(0.5):
-        shifts, lost = survey.remembered(("drift", axis), lambda: _measured(survey, axis))
+    with sampler.threads.phase(0.5):
+        shifts, lost = sampler.remembered(("drift", axis), lambda: _measured(sampler, axis))
     words = f"the scene was not found in {lost} of {wanted[0]} frames, "
     words += "so nothing is moved" if lost > wanted[0] - 2 else "whose shifts are interpolated"
     return ExactArray.of(shifts[:, -wanted[1] :]), (words,) if lost and wanted[0] > 1 else ()
 
 
-def _measured(survey: Survey, axis: int) -> tuple[Array, int]:
+def _measured(sampler: Sampler, axis: int) -> tuple[Array, int]:
     from .tracking import spectrum_of, track
 
-    spectra = survey.along(axis, spectrum_of)
-    found = track(survey.team, spectra, survey.layout.triple(survey.image.shape))
+    spectra = sampler.along(axis, spectrum_of)
+    found = track(sampler.threads, spectra, sampler.layout.triple(sampler.image.shape))
     shifts = found.shifts.round(3)
     if found.found.any():
         least = max(_MOVING * np.sqrt(np.square(found.errors[found.found]).mean()), _LEAST)
@@ -97,11 +97,11 @@ def _measured(survey: Survey, axis: int) -> tuple[Array, int]:
     return shifts + 0.0, int(np.count_nonzero(~found.found))
 
 
-def _resolve(settings: Drift, survey: Survey) -> Drift:
-    axis = time_of(survey.layout, "correct_drift")
-    if not survey.image.size:
+def _resolve(settings: Drift, sampler: Sampler) -> Drift:
+    axis = time_of(sampler.layout, "correct_drift")
+    if not sampler.image.size:
         return settings
-    shifts, cautions = settled_shifts(settings.shifts, survey, axis)
+    shifts, cautions = settled_shifts(settings.shifts, sampler, axis)
     return replace(settings, shifts=shifts, cautions=cautions)
 
 
@@ -126,8 +126,8 @@ def _plan(settings: Drift, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(Stage(partial(_move, shifts, layout), halo, float_type(dtype), 1 << 22))
 
 
-def shifts_table(run: Run[Any], team: Team) -> Table:
-    rank = run.survey.layout.rank
+def shifts_table(run: Run[Any], threads: ThreadPool) -> Table:
+    rank = run.sampler.layout.rank
     rows = [
         (frame, *row)
         for frame, row in enumerate(along_three(run.settings.shifts)[:, -rank:].tolist())
@@ -160,16 +160,16 @@ def coarse_shifts(settings: Any, layout: Layout, steps: Array) -> Values:
     return {"shifts": ExactArray.of(np.asarray(settings.shifts) / steps[list(layout.axes)])}
 
 
-def _find(planes: Array, survey: Survey) -> Finding | None:
+def _find(planes: Array, sampler: Sampler) -> Finding | None:
     """A scene that changes its shape has no drift, however its bright parts move."""
     from .tracking import likeness, spectrum_of, track
 
-    if (axis := movie_axis(survey)) is None or len(frames := few_frames(survey)) < 3:
+    if (axis := movie_axis(sampler)) is None or len(frames := few_frames(sampler)) < 3:
         return None
-    box = crop(survey.layout.triple(survey.image.shape), (16, _SIDE, _SIDE))
+    box = crop(sampler.layout.triple(sampler.image.shape), (16, _SIDE, _SIDE))
     spectra = [spectrum_of(frame[:, *box]) for frame in frames]
     shape = tuple(span.stop - span.start for span in box)
-    found = track(survey.team, spectra, shape)
+    found = track(sampler.threads, spectra, shape)
     if found.found.mean() < 0.7:
         return None
     furthest = np.linalg.norm(found.shifts, axis=1).max()
@@ -177,7 +177,7 @@ def _find(planes: Array, survey: Survey) -> Finding | None:
     if furthest < max(_WORTH, 2 * _MOVING * np.median(found.errors)) or far < _RIGID * near:
         return None
     words = f"The scene drifts by up to {furthest:.3g} pixels."
-    return Finding({"time_axis": survey.layout.from_end(axis)}, words, planes)
+    return Finding({"time_axis": sampler.layout.from_end(axis)}, words, planes)
 
 
 _METHOD = Method(
@@ -316,11 +316,11 @@ def measure_drift(
     >>> measure_drift([scene[8:72, 8:72], scene[5:69, 10:74]]).round().tolist()
     [[0.0, 0.0], [3.0, -2.0]]
     """
-    team = Team(workers, progress)
+    threads = ThreadPool(workers, progress)
     where: dict[str, Any] = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing}
-    job = prepare(correct_drift, image, {"time_axis": time_axis}, **where, team=team)
+    job = prepare(correct_drift, image, {"time_axis": time_axis}, **where, threads=threads)
     if not job.image.size:
         raise ValueError(f"image of shape {job.image.shape} holds no pixel")
-    team.finish()
+    threads.finish()
     warn(job.settings.cautions, 2)
     return np.asarray(job.settings.shifts)

@@ -1,6 +1,6 @@
 """The passes over a frame's pixels and its spectrum that tracking needs."""
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..._vector.jit import kernel
 
 

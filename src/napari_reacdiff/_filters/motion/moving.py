@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..common.missing import fill_from_nearest
 
 # The lobes of Lanczos's kernel. Four keep white noise nearly white.

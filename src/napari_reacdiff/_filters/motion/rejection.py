@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..._noise.model import NoiseModel, tail_variance
 from ..._noise.robust import robust_std
+from ..._picture.arrays import Array
 from .moving import lanczos, moved_back
 
 # In deviations: a pixel is rejected from the first on, or from the second beside a rejected one. A
@@ -87,7 +87,7 @@ def _rejected(deviation: Array) -> Array:
 
 
 def combined(
-    channels: Sequence[Exposures], dtype: np.dtype, pixels: Array, channel: int, team: Team
+    channels: Sequence[Exposures], dtype: np.dtype, pixels: Array, channel: int, threads: ThreadPool
 ) -> Array:
     """Combine (frames, z, y, x) into one frame, and its variance if `dtype` has that field."""
     from scipy import ndimage
@@ -99,7 +99,7 @@ def combined(
         frame = moved_back(pixels[t].astype(real), known.shifts[t]) - real.type(known.offsets[t])
         frames[t] = np.where(np.isfinite(frame) & np.isfinite(known.variances[t]), frame, np.nan)
 
-    team.map(place, range(len(frames)))
+    threads.map(place, range(len(frames)))
     scene, count = _median(frames)
     filled = np.where(count > 0, scene, known.sky)
     spread = ndimage.maximum_filter(filled, (1, 3, 3)) - ndimage.minimum_filter(filled, (1, 3, 3))
@@ -110,7 +110,7 @@ def combined(
     tail = np.hypot(std, np.sqrt(tail_variance(known.noise.gain)))
     total, weight, variance = np.zeros((3, *scene.shape))
     for frame, own, shift in zip(frames, known.variances, known.shifts, strict=True):
-        team.tick()
+        threads.tick()
         # The median has noise of its own, and of two frames it is one of them.
         scale = np.hypot(tail * np.sqrt(own + np.where(count > 2, 0.5, 2) / count.clip(1)), leeway)
         kept = (frame == frame) & ~(_rejected((frame - scene) / scale) & (count > 1))

@@ -14,11 +14,11 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from .moving import LOBES, lanczos
 
 # The search reaches this far, in steps of this size, in pixels. Set by hand; tune on test_rows.py.
@@ -56,13 +56,13 @@ class RowAlignment(Settings):
     shift: float | None
 
 
-def _rows_by_parity(survey: Survey) -> list[Array]:
+def _rows_by_parity(sampler: Sampler) -> list[Array]:
     """Return the same places in the even and in the odd rows, as (planes, y, x)."""
-    layout, axis = replace(survey.layout, mosaic=False), survey.layout.axes[-2]
-    end, found = survey.image.shape[axis] // 2 * 2, []
+    layout, axis = replace(sampler.layout, mosaic=False), sampler.layout.axes[-2]
+    end, found = sampler.image.shape[axis] // 2 * 2, []
     for first in (0, 1):
-        rows = survey.image[(*(slice(None),) * axis, slice(first, end, 2))]
-        patches = Survey(rows, layout).patches(max((1 << 16) // survey.channels, 1 << 12), 256)
+        rows = sampler.image[(*(slice(None),) * axis, slice(first, end, 2))]
+        patches = Sampler(rows, layout).patches(max((1 << 16) // sampler.channels, 1 << 12), 256)
         found.append(patches.reshape(-1, *patches.shape[-2:]))
     return found
 
@@ -87,17 +87,17 @@ def _peak(shifts: Array, scores: Array) -> float:
     return float(min(shifts[1:-1][tops], key=abs, default=0))
 
 
-def measure_shift(survey: Survey) -> tuple[float, float]:
+def measure_shift(sampler: Sampler) -> tuple[float, float]:
     """Return the shift and its standard error, by generalised cross-correlation.
 
     Each odd row is compared with the rows above and below it, so a slanted line gives no shift.
     """
     from scipy import ndimage
 
-    _, height, width = survey.layout.triple(survey.image.shape)
-    if not survey.image.size or height < 2 * _PARTS + 2 or width < 16:
+    _, height, width = sampler.layout.triple(sampler.image.shape)
+    if not sampler.image.size or height < 2 * _PARTS + 2 or width < 16:
         return 0.0, math.inf
-    rows = _rows_by_parity(survey)
+    rows = _rows_by_parity(sampler)
     even, odd = map(_spectra, rows)
     frequencies = np.fft.rfftfreq(width := rows[0].shape[2] - 1)
     cross = (odd[:, :-1] * (even[:, :-1] + even[:, 1:]).conj() / 2).swapaxes(0, 1).sum(axis=1)
@@ -118,15 +118,15 @@ def measure_shift(survey: Survey) -> tuple[float, float]:
     return round(float(shift), 2), float(spread / math.sqrt(_PARTS))
 
 
-def _clear_shift(survey: Survey) -> float:
-    shift, error = survey.remembered("row shift", partial(measure_shift, survey))
+def _clear_shift(sampler: Sampler) -> float:
+    shift, error = sampler.remembered("row shift", partial(measure_shift, sampler))
     return shift if abs(shift) > _SURE * error else 0.0
 
 
-def _resolve(settings: RowAlignment, survey: Survey) -> RowAlignment:
+def _resolve(settings: RowAlignment, sampler: Sampler) -> RowAlignment:
     if settings.shift is not None:
         return settings
-    shift = _clear_shift(survey)
+    shift = _clear_shift(sampler)
     return replace(settings, shift=shift, cautions=() if shift else (_NONE_FOUND,))
 
 
@@ -168,8 +168,8 @@ def _plan(settings: RowAlignment, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(Stage(partial(_align, shift), halo, float_type(dtype)))
 
 
-def _find(planes: Array, survey: Survey) -> Finding | None:
-    if abs(shift := _clear_shift(survey)) < _WORTH:
+def _find(planes: Array, sampler: Sampler) -> Finding | None:
+    if abs(shift := _clear_shift(sampler)) < _WORTH:
         return None
     side = "right" if shift > 0 else "left"
     words = f"The odd rows lie {abs(shift):g} pixels to the {side}, as in a two-way scan."

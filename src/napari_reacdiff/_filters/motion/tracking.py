@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from ..common.binning import binned, grid_of
 from ..common.frames import blurred
 from .kernels import cross_with_others, despike, sum_rows, turn
@@ -186,7 +186,7 @@ def _refined(grid: _Frequencies, cross: Array, with_error: bool) -> tuple[Array,
     return lag, float(np.max(np.sqrt(sums) / curvature.diagonal()))
 
 
-def track(team: Team, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track:
+def track(threads: ThreadPool, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track:
     """Follow the spectra of frames of this shape. Only a batch of them is held at a time."""
     grid, frames = _frequencies(tuple(shape)), iter(spectra)
     shifts: list[Array] = []
@@ -197,7 +197,7 @@ def track(team: Team, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track
     while batch := list(itertools.islice(frames, _BATCH)):
         placed: dict[int, Array] = {}
         for number, spectrum in enumerate(batch, len(shifts)):
-            team.tick()
+            threads.tick()
             moved, step = grid.moved_back(spectrum, last), None
             if grid.followed and running is not None:
                 step = _peak(grid, moved * _normalised(running.conj()))
@@ -212,15 +212,15 @@ def track(team: Team, spectra: Iterable[Array], shape: tuple[int, ...]) -> Track
             shifts.append(last)
             errors.append(np.inf if step is None else 0.0)
         if len(placed) > 1:
-            _keep_common_part(team, grid, placed, np.array([shifts[n] for n in placed]))
+            _keep_common_part(threads, grid, placed, np.array([shifts[n] for n in placed]))
         for left in reversed(range(_ROUNDS if len(placed) > 1 and grid.followed else 0)):
-            _refine(team, grid, placed, earlier, shifts, None if left else errors)
+            _refine(threads, grid, placed, earlier, shifts, None if left else errors)
         earlier = _BATCH_MEMORY * earlier + sum(placed.values())
     return _completed(np.reshape(shifts, (-1, 3)), np.array(errors))
 
 
 def _keep_common_part(
-    team: Team, grid: _Frequencies, placed: dict[int, Array], shifts: Array
+    threads: ThreadPool, grid: _Frequencies, placed: dict[int, Array], shifts: Array
 ) -> None:
     """Cut aligned frames to what all of them show, since what enters would count as noise."""
     windows = []
@@ -246,11 +246,11 @@ def _keep_common_part(
         pixels = fft.irfftn(placed[number], [grid.kept[a] for a in axes], axes)
         placed[number] = fft.rfftn(pixels * window, axes=axes)
 
-    team.map(cut, list(placed))
+    threads.map(cut, list(placed))
 
 
 def _refine(
-    team: Team,
+    threads: ThreadPool,
     grid: _Frequencies,
     placed: dict[int, Array],
     earlier: Any,
@@ -283,7 +283,7 @@ def _refine(
         step = step * (count - 1) / count
         shifts[number], placed[number] = shifts[number] + step, grid.moved_back(own, step)
 
-    team.map(move, list(placed))
+    threads.map(move, list(placed))
 
 
 def _completed(shifts: Array, errors: Array) -> Track:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 
 Box = tuple[slice, slice]
 

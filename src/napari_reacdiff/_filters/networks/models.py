@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from .hints import Box, NoiseHints, Sensed
 
 Name = Literal["unet2-any", "unet2-white", "unet1-any", "unet1-white", "reaction1"]
@@ -74,7 +74,7 @@ class Model:
         return references.CHEN_POCK
 
     def predict(
-        self, team: Team, plane: Array, box: Box, hints: NoiseHints | None = None
+        self, threads: ThreadPool, plane: Array, box: Box, hints: NoiseHints | None = None
     ) -> tuple[Array, Array | None]:
         """Return the noise in a box of a float32 plane.
 
@@ -82,7 +82,7 @@ class Model:
         """
         from .reaction.equation import evolve
 
-        return -evolve(team, self.weights, plane)[box], None
+        return -evolve(threads, self.weights, plane)[box], None
 
 
 @dataclass(frozen=True)
@@ -107,20 +107,20 @@ class UNet(Model):
         return references.UNET
 
     def predict(
-        self, team: Team, plane: Array, box: Box, hints: NoiseHints | None = None
+        self, threads: ThreadPool, plane: Array, box: Box, hints: NoiseHints | None = None
     ) -> tuple[Array, Array | None]:
         from .unet import network, weights
 
         hints = hints or NoiseHints()
-        sensed = (hints.sensed or self.sense(team, plane, hints)) if self.senses else None
+        sensed = (hints.sensed or self.sense(threads, plane, hints)) if self.senses else None
         std = hints.std if hints.std is None or not self.senses else hints.std * hints.boost
-        return network.predict(team, weights.load(self.weights), plane, box, sensed, std)
+        return network.predict(threads, weights.load(self.weights), plane, box, sensed, std)
 
-    def sense(self, team: Team, plane: Array, hints: NoiseHints) -> Sensed:
+    def sense(self, threads: ThreadPool, plane: Array, hints: NoiseHints) -> Sensed:
         from .unet import sensor, weights
 
         scale, code, total = sensor.sense(
-            team, weights.load(self.weights), plane, hints.known, self.reads_texture
+            threads, weights.load(self.weights), plane, hints.known, self.reads_texture
         )
         # Whatever other slices show, the noise is no more than all that varies here.
         scale = np.maximum(scale, np.minimum(hints.floor, total)) if hints.floor else scale

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.plan import Block
+from ..._picture.arrays import Array
 from ..._vector.padded import VECTOR, Padded, aligned
 from .keys import MISSING
 
@@ -52,7 +52,7 @@ def without_grains(
         _merge(block, out, offsets, area, share)
         return np.multiply(out, -sign, out=out)
     out = keys.copy()
-    block.team.map(
+    block.threads.map(
         lambda span: in_lanes(level_peaks, area, keys, out, span, offsets, sign), spans(grid)
     )
     return out

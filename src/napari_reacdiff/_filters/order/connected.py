@@ -15,11 +15,11 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import Array, ImageLike, Pixels, native_type
 from ..._vector.padded import Padded
 from .components import BRIGHT, DARK, without_grains
 from .keys import MISSING, Keys
@@ -101,8 +101,8 @@ class _Ending:
     convergence: Convergence
 
 
-def _check(settings: Connected, survey: Survey) -> Connected:
-    rank = survey.layout.rank
+def _check(settings: Connected, sampler: Sampler) -> Connected:
+    rank = sampler.layout.rank
     if settings.connectivity > rank:
         raise ValueError(
             f"connectivity={settings.connectivity} must be at most {rank}, "
@@ -162,7 +162,7 @@ def _connect(
     if settings.max_num_iter:
         median = ConnectedMedian(block, grid, keys, offsets, area)
         place = (*block.places[plane].tolist(), block.channel)
-        block.team.notes.append(_Ending(place, median.converge(settings.max_num_iter)))
+        block.threads.notes.append(_Ending(place, median.converge(settings.max_num_iter)))
         return keys
     for polarity, sign in (("bright", BRIGHT), ("dark", DARK)):
         if settings.polarity in (polarity, "both"):
@@ -174,8 +174,8 @@ def _endings(run: Run[Connected]) -> list[_Ending]:
     return sorted((note for note in run.notes if isinstance(note, _Ending)), key=lambda n: n.place)
 
 
-def _passes(run: Run[Connected], team: Team) -> Table:
-    axes = [f"axis {axis}" for axis in run.survey.layout.independent]
+def _passes(run: Run[Connected], threads: ThreadPool) -> Table:
+    axes = [f"axis {axis}" for axis in run.sampler.layout.independent]
     rows = [(*e.place, e.convergence.passes, e.convergence.outcome) for e in _endings(run)]
     return Table((*axes, "channel", "passes", "ending"), rows)
 

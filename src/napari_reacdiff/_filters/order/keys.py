@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array, native_type
+from ..._picture.arrays import Array, native_type
 
 # Below every key. Keys can be negated, which swaps bright and dark.
 MISSING = np.iinfo(np.int32).min

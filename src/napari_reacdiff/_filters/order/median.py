@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.plan import Block
+from ..._picture.arrays import Array
 from ..._vector.padded import VECTOR, Padded
 from .components import BRIGHT, DARK, FLOOD_AREA, Span, in_lanes, spans, without_grains
 from .keys import MISSING
@@ -74,7 +74,7 @@ class ConnectedMedian:
 
     def _in_small_sets(self) -> Array:
         found = []
-        self.block.team.map(
+        self.block.threads.map(
             lambda sign: found.append(
                 without_grains(self.block, self.grid, self.keys, self.offsets, self.area, sign, 0)
             ),
@@ -95,9 +95,9 @@ class ConnectedMedian:
         def decide(task: tuple[Span, int]) -> None:
             in_lanes(zone_medians, task[1], keys, found, after, task[0], offsets, area)
 
-        parts, team = spans(self.grid), self.block.team
-        team.map(label, [(span, sign) for span in parts for sign in (BRIGHT, DARK)])
-        team.map(decide, [(span, room) for room in (2 * area - 2, area) for span in parts])
+        parts, threads = spans(self.grid), self.block.threads
+        threads.map(label, [(span, sign) for span in parts for sign in (BRIGHT, DARK)])
+        threads.map(decide, [(span, room) for room in (2 * area - 2, area) for span in parts])
 
     def _near(self, moved: Array) -> Array | None:
         """Mark the pixels whose sets can touch a changed one; None if most can."""

@@ -23,11 +23,11 @@ from ..._catalog.parameters import (
 )
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, float_type, native_type
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import Array, ImageLike, Pixels, float_type, native_type
 from ..._vector.padded import VECTOR, Padded, aligned, whole_vectors
 from ..common.levels import Levels
 from .keys import MISSING, Keys
@@ -148,13 +148,13 @@ def _median(layout: Layout, disk: Disk, block: Block) -> None:
     _emit_keys(block, grid, coded, disk.order_statistic(block, grid, keys, box=block.core))
 
 
-def _noise_band(survey: Survey) -> Each[float]:
-    return survey.per_channel(
-        lambda patches: _VALUE_SCALES * Levels(patches).difference_scale(survey.layout)
+def _noise_band(sampler: Sampler) -> Each[float]:
+    return sampler.per_channel(
+        lambda patches: _VALUE_SCALES * Levels(patches).difference_scale(sampler.layout)
     )
 
 
-def _resolve_yaroslavsky(settings: Yaroslavsky, survey: Survey) -> Yaroslavsky:
+def _resolve_yaroslavsky(settings: Yaroslavsky, sampler: Sampler) -> Yaroslavsky:
     kind = settings.neighborhood
     used: dict[str, object] = {"below": settings.below, "above": settings.above}
     unused: dict[str, object] = {"num_below": settings.num_below, "num_above": settings.num_above}
@@ -167,10 +167,10 @@ def _resolve_yaroslavsky(settings: Yaroslavsky, survey: Survey) -> Yaroslavsky:
                 f"which takes {' and '.join(used)}"
             )
     if kind == "rank":
-        half = (len(Disk.of(settings.radius, survey.layout).steps) + 1) // 2
+        half = (len(Disk.of(settings.radius, sampler.layout).steps) + 1) // 2
         fewer, more = (half if n is None else n for n in (settings.num_below, settings.num_above))
         return replace(settings, num_below=fewer, num_above=more)
-    low, high = (_noise_band(survey) if x is None else x for x in (settings.below, settings.above))
+    low, high = (_noise_band(sampler) if x is None else x for x in (settings.below, settings.above))
     return replace(settings, below=low, above=high)
 
 
@@ -221,12 +221,12 @@ def _yaroslavsky(settings: Yaroslavsky, layout: Layout, disk: Disk, block: Block
     block.emit(grid.inside(out))
 
 
-def _resolve_susan(settings: Susan, survey: Survey) -> Susan:
+def _resolve_susan(settings: Susan, sampler: Sampler) -> Susan:
     if settings.radius is None:
         settings = replace(settings, radius=max(1.0, 3 * settings.sigma))
-        Disk.of(resolved(settings.radius), survey.layout, "sigma")
+        Disk.of(resolved(settings.radius), sampler.layout, "sigma")
     if settings.contrast is None:
-        settings = replace(settings, contrast=_noise_band(survey))
+        settings = replace(settings, contrast=_noise_band(sampler))
     return settings
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Box
+from ..._picture.arrays import Array
 from ..._vector.padded import EVERYTHING, Padded
 
 MAX_WINDOW = 100_000

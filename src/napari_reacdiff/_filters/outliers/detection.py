@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._catalog.declarations import Finding
 from ..._catalog.parameters import Values
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
-from ..._noise.account import noise_of
+from ..._engine.sampler import Sampler
+from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel, split_channels
+from ..._picture.arrays import Array
 from ..common.levels import FAINTEST, intensity_span
 from ..common.trial import tried
 
@@ -36,21 +36,21 @@ _DOUBTS = {
 }
 
 
-def with_rounding(noise: NoiseModel, survey: Survey) -> NoiseModel:
+def with_rounding(noise: NoiseModel, sampler: Sampler) -> NoiseModel:
     """Whole numbers are never surer than their rounding, so a step of one is no outlier."""
-    if survey.image.dtype.kind not in "iu":
+    if sampler.image.dtype.kind not in "iu":
         return noise
     return replace(noise, floor=np.maximum(noise.floor, 1 / 12).tolist())
 
 
-def find_outliers(planes: Array, survey: Survey) -> Finding | None:
+def find_outliers(planes: Array, sampler: Sampler) -> Finding | None:
     """Return the mended planes, the parameters that did it, and the evidence.
 
     A photograph has sharp details too, but among others. Hits mostly stand alone on calm ground.
     """
-    estimate, mosaic = noise_of(survey), survey.layout.mosaic
-    trial: Values = {"polarity": "both", "noise": with_rounding(estimate.certain, survey)}
-    mended = np.asarray(tried("remove_outliers", trial, planes, survey).image)
+    estimate, mosaic = noise_of(sampler), sampler.layout.mosaic
+    trial: Values = {"polarity": "both", "noise": with_rounding(estimate.certain, sampler)}
+    mended = np.asarray(tried("remove_outliers", trial, planes, sampler).image)
     excess = np.nan_to_num(planes - mended)
     noise = estimate.channels[1].certain if mosaic else estimate.certain
     found = {
@@ -78,7 +78,7 @@ def find_outliers(planes: Array, survey: Survey) -> Finding | None:
         {"threshold": threshold, "polarity": polarity},
         words,
         planes - excess,
-        _DOUBTS.get(survey.modality, ""),
+        _DOUBTS.get(sampler.modality, ""),
     )
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
+from ..._engine.sampler import Sampler
 from ..._noise.model import NoiseModel, scaled, tail_variance
+from ..._picture.arrays import Array
 from .hits import Criterion, find_hits
 from .plane import NoisyPlane
 from .sharpness import THINNEST, thinnest_widths
@@ -41,11 +41,11 @@ def _detail(patches: Array) -> Array:
     return fine - coarse
 
 
-def repeated_axis(survey: Survey) -> int | None:
+def repeated_axis(sampler: Sampler) -> int | None:
     """Return the one axis of a stack, if its frames show the same scene."""
-    layout = survey.layout
-    stacked = [axis for axis in layout.independent if survey.image.shape[axis] > 1]
-    if layout.rank != 2 or len(stacked) != 1 or not (pairs := survey.pairs(_PIXELS, _SIDE)):
+    layout = sampler.layout
+    stacked = [axis for axis in layout.independent if sampler.image.shape[axis] > 1]
+    if layout.rank != 2 or len(stacked) != 1 or not (pairs := sampler.pairs(_PIXELS, _SIDE)):
         return None
     for first, second in zip(*pairs, strict=True):
         a, b = _detail(first), _detail(second)
@@ -75,9 +75,9 @@ def _excess(frame: Array, reference: Array, std: Array) -> Array:
     return difference - difference.clip(-allowed, allowed)
 
 
-def transient_width(survey: Survey, models: list[NoiseModel]) -> float:
+def transient_width(sampler: Sampler, models: list[NoiseModel]) -> float:
     """Return a width safely below that of real things that come and go, such as molecules."""
-    widths, pairs = [_TRANSIENT_FWHM], survey.pairs(_PIXELS, _SIDE) or ((), ())
+    widths, pairs = [_TRANSIENT_FWHM], sampler.pairs(_PIXELS, _SIDE) or ((), ())
     for first, second, noise in zip(*pairs, models, strict=False):
         level = np.nanmedian(first) if np.isfinite(first).any() else 0
         found = thinnest_widths(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .plane import REACH, NoisyPlane, quantiles
 
 # Ground is flat while its quartiles lie within so many deviations. Derived: noise gives 1.35.

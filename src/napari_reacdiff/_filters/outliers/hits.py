@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .exemptions import LONGEST_BLEED, LONGEST_STROKE, is_drawn, is_saturated
 from .plane import MARGIN, REACH, NoisyPlane, quantiles
 from .sharpness import THINNEST, is_round_spot, share_of, widths_at

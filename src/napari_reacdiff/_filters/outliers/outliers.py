@@ -15,14 +15,14 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, is_lazy, native_type
 from ..._engine.layout import Layout
 from ..._engine.mosaic import SITES, split, weave
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.survey import Survey
-from ..._engine.team import Progress, Team
-from ..._noise.account import noise_of, sample_size
+from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._noise.estimate import noise_of, sample_size
 from ..._noise.model import NoiseModel, split_channels
+from ..._picture.arrays import Array, ImageLike, Pixels, is_lazy, native_type
 from .detection import find_outliers, with_rounding
 from .exposures import OTHERS, repeated_axis, transient_width, with_other_frames
 from .filling import filled
@@ -98,35 +98,36 @@ class OutlierSettings(Settings):
     bayer: bool
 
 
-def _resolve(settings: OutlierSettings, survey: Survey) -> OutlierSettings:
-    layout = survey.layout
+def _resolve(settings: OutlierSettings, sampler: Sampler) -> OutlierSettings:
+    layout = sampler.layout
     if isinstance(settings.fwhm, list) and len(settings.fwhm) != layout.rank:
         raise ValueError(
             f"fwhm={settings.fwhm!r} must be one number, or one for each of the "
             f"{layout.rank} filtered axes"
         )
-    given = settings.noise if "variance" not in survey.companions else None
+    given = settings.noise if "variance" not in sampler.companions else None
     settings = replace(
-        settings, noise=with_rounding(noise_of(survey).certain, survey) if given is None else given
+        settings,
+        noise=with_rounding(noise_of(sampler).certain, sampler) if given is None else given,
     )
-    models = split_channels(settings.noise, survey.channels)
+    models = split_channels(settings.noise, sampler.channels)
     if settings.fwhm is None:
-        settings = _with_widths(settings, survey, models)
+        settings = _with_widths(settings, sampler, models)
     if settings.time_axis is not None and settings.transient_fwhm is None and not layout.mosaic:
-        settings = replace(settings, transient_fwhm=transient_width(survey, models))
+        settings = replace(settings, transient_fwhm=transient_width(sampler, models))
     return replace(settings, keep_round=bool(settings.keep_round))
 
 
 def _with_widths(
-    settings: OutlierSettings, survey: Survey, models: list[NoiseModel]
+    settings: OutlierSettings, sampler: Sampler, models: list[NoiseModel]
 ) -> OutlierSettings:
-    layout = survey.layout
+    layout = sampler.layout
     if layout.mosaic:
         return replace(settings, fwhm=_MOSAIC_FWHM)
-    sample = np.moveaxis(survey.patches(**sample_size(survey)), 2 + layout.across, 2)
+    sample = np.moveaxis(sampler.patches(**sample_size(sampler)), 2 + layout.across, 2)
     found = list(map(measure_sharpness, sample, models))
     if layout.time_axis is None:
-        settings = replace(settings, time_axis=layout.from_end(repeated_axis(survey)))
+        settings = replace(settings, time_axis=layout.from_end(repeated_axis(sampler)))
     y, x = np.min([each.or_usual for each in found], axis=0).tolist()
     widths = [y, x]
     widths.insert(layout.across, min(y, x))
@@ -239,8 +240,8 @@ def _plan(settings: OutlierSettings, layout: Layout, dtype: np.dtype) -> Plan:
     return Plan.of(stage, joint_channels=True, frames=frames, alignment=(1, pitch, pitch))
 
 
-def _changed(run: Run[OutlierSettings], team: Team | None = None) -> Pixels:
-    before = run.survey.image
+def _changed(run: Run[OutlierSettings], threads: ThreadPool | None = None) -> Pixels:
+    before = run.sampler.image
     return (before != run.result) & (before == before)
 
 

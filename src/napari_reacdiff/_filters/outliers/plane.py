@@ -6,8 +6,8 @@ import copy
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.model import NoiseModel, tail_variance
+from ..._picture.arrays import Array
 
 # The radius of a pixel's neighbourhood, and the margin, which also holds differences taken there.
 REACH, MARGIN = 3, 5

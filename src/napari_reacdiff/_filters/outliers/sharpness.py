@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.model import NoiseModel
+from ..._picture.arrays import Array
 from .plane import MARGIN, REACH, NoisyPlane, quantiles
 
 # Full widths at half maximum, in pixels. Derived: charge that spreads by a third of a pixel

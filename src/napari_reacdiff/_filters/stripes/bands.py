@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 
 TINY = 1e-12
 # Bands are a multiple of the first number, so that they divide among amplifiers. The second bounds

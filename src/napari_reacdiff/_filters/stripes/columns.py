@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .bands import TINY, common_step, thinned, weights_of
 from .differences import FINEST, ORDERS, amplification, moments_of, scene_steps, solve, sum_error
 from .evidence import Evidence

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .bands import TINY, thinned, weights_of
 from .widths import held_share, running_mean
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from ..._catalog.declarations import Finding
-from ..._engine.arrays import Array
-from ..._engine.survey import Survey
+from ..._engine.sampler import Sampler
 from ..._noise.robust import MIXED_DIFFERENCE, robust_std
+from ..._picture.arrays import Array
 from ..common.levels import FAINTEST, intensity_span
 from ..common.trial import tried
 
 
-def find_stripes(planes: Array, survey: Survey) -> Finding | None:
+def find_stripes(planes: Array, sampler: Sampler) -> Finding | None:
     """Return the destriped planes and the evidence."""
     if min(planes.shape[2:]) < 16:
         return None
-    cleaned = np.asarray(tried("destripe", {}, planes, survey).image)
+    cleaned = np.asarray(tried("destripe", {}, planes, sampler).image)
     best, words = 0.15, ""
     # Many sound images have a dark line at their very border.
     for before, after in zip(planes[..., 2:-2, 2:-2], cleaned[..., 2:-2, 2:-2], strict=True):
@@ -37,4 +37,4 @@ def find_stripes(planes: Array, survey: Survey) -> Finding | None:
                 f"(root mean square), {best:.2g} times the noise."
             )
     doubt = "But a scanner's image is computed, and has no lines of a detector."
-    return Finding({}, words, cleaned, doubt if survey.is_scan else "") if words else None
+    return Finding({}, words, cleaned, doubt if sampler.is_scan else "") if words else None

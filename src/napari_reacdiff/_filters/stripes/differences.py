@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .bands import weights_of
 
 # An odd difference is independent of the level at its middle, so that noise is not taken for a

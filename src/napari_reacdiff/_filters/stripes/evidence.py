@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .bands import TINY, halves, thinned
 from .differences import FINEST, amplification, moments_of, scene_steps, sum_error
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..._vector.jit import inline, kernel
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .bands import TINY, halves, thinned
 
 # A peak has so many times the median power of its row and its column, and of these frequencies

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.robust import MAD_TO_STD
+from ..._picture.arrays import Array
 from .bands import TINY, common_step
 
 # The widest run of dead columns, the parts of a column that must all be off, and the bands that

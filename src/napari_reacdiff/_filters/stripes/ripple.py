@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._engine.arrays import Array
 from ..._noise.robust import robust_std
+from ..._picture.arrays import Array
 from .bands import TINY, Plane
 from .lattices import SHARPEST, calms
 

@@ -14,10 +14,10 @@ from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
-from ..._engine.arrays import Array, ImageLike, Pixels, as_image, float_type, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.team import Progress
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import Array, ImageLike, Pixels, as_image, float_type, is_lazy
 from ..common.plateaus import plateaus
 from .bands import Plane
 from .detection import find_stripes
@@ -131,17 +131,17 @@ def _destriped(source: Array, masked: Array, settings: Destriping, block: Block)
             if remove_stripes(
                 plane, settings.length, bool(settings.direction), settings.periodic, block.tick
             ):
-                block.team.notes.append(Caution(_LONG_LINES))
+                block.threads.notes.append(Caution(_LONG_LINES))
     for plane in planes if settings.periodic is not False else ():
         block.tick(0.3 / len(planes))
         if not settings.periodic and is_lattice(plane.pixels):
-            block.team.notes.append(Caution(_LATTICE))
+            block.threads.notes.append(Caution(_LATTICE))
             continue
         # Stripes that were left in on purpose would pass for ripple.
         for turned in _TURNS["both"] if settings.periodic else turns:
             facing_plane = plane.transposed() if turned else plane
             if remove_ripple(facing_plane, bool(settings.periodic), block.tick):
-                block.team.notes.append(Caution(_GRATING))
+                block.threads.notes.append(Caution(_GRATING))
     # Stripes only widen the range, so a value outside it is an error of the fit.
     volume.clip(low, high, out=volume)
     np.copyto(volume, source, where=fixed, casting="unsafe")
@@ -161,7 +161,7 @@ def _destripe(settings: Destriping, across: int, block: Block) -> None:
 def _summarise(run: Run[Destriping]) -> str:
     if is_lazy(run.result):
         return ""
-    before = np.asarray(run.survey.image, run.result.dtype)
+    before = np.asarray(run.sampler.image, run.result.dtype)
     if np.array_equal(before, run.result, equal_nan=True):
         return (
             "No stripes were found that different parts of the image agree on, so it is unchanged."

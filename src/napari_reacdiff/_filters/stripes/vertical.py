@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .amplifiers import count_amplifiers
 from .bands import MOST_BANDS, Plane
 from .columns import fit_columns

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .bands import TINY, thinned
 
 # The stripes' spectrum is measured on the waves above this share of the highest frequency, where

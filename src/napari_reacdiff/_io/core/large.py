@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array, native_type
+from ..._picture.arrays import Array, native_type
 
 # Larger files are opened lazily, in chunks of about this many pixels.
 EAGER_BYTES = 256 << 20

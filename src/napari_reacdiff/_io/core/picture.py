@@ -12,9 +12,9 @@ from typing import Any
 from ..._catalog.described import Described
 from ..._catalog.parameters import Values
 from ..._filters.deconvolution.microscope import NEEDED, joined
+from ..._picture.optics import Optics
+from ..._picture.units import Step, convert, symbol
 from .checks import FileError
-from .optics import Optics
-from .units import Step, convert, symbol
 
 STAMP_VERSION = 1
 UNNAMED = (

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .checks import check_claim
 from .large import PlaneSource, chunk_shape
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 
 # Levels are added until a plane is no larger than this, which is a viewer's usual tile.
 _SMALLEST_SIDE = 256

@@ -12,8 +12,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..._engine.arrays import Array, is_lazy
-from ..._engine.team import Progress
+from ..._engine.thread_pool import Progress
+from ..._picture.arrays import Array, is_lazy
 from .large import Raw
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._picture.optics import Optics
 from ..core.checks import check_claim, require
 from ..core.large import PlaneSource
-from ..core.optics import Optics
 from ..core.picture import Item, Picture, letters
 
 

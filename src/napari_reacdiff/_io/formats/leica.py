@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
+from ..._picture.optics import Optics, in_band, index_of, kind_of, laser_for, number
+from ..._picture.units import convert
 from ..core.checks import FileError, check_length, require
 from ..core.colours import Colour, from_name
-from ..core.optics import Optics, in_band, index_of, kind_of, laser_for, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
-from ..core.units import convert
 
 _TILES = "M"
 _WAVELENGTHS = ("λ", "Λ")

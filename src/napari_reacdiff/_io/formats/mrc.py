@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._picture.units import convert
 from ..core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
 from ..core.large import Raw
 from ..core.picture import UNNAMED, Item, Picture
 from ..core.sink import Sink
-from ..core.units import convert
 
 _HEADER_BYTES = 1024
 _LABELS, _LABEL_LENGTH = 10, 80

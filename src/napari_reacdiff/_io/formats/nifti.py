@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from ..._picture.units import convert
 from ..core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
 from ..core.large import PlaneSource
 from ..core.picture import Item, Picture
 from ..core.sink import Sink, gzip_in_place, widened
-from ..core.units import convert
 
 _ORDER = "CTZYX"
 # By their codes.

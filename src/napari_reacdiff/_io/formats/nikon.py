@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
+from ..._picture.optics import Optics, airy_units, kind_of, number
+from ..._picture.units import even_step
 from ..core.checks import FileError, one_line, require
-from ..core.optics import Optics, airy_units, kind_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
-from ..core.units import even_step
 
 # The axes inside one frame.
 _FRAME = "CYXS"

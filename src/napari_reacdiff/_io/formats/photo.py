@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
+from ..._picture.units import convert, from_dots
 from ..core.checks import MAX_DECODED_BYTES, FileError, check_claim, require
 from ..core.orientation import ORIENTATION, upright
 from ..core.picture import Item, Picture
 from ..core.sink import Sink
-from ..core.units import convert, from_dots
 
 _SIGNATURE = b"\x89PNG"
 _HEADER_END = 33

@@ -17,10 +17,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
+from ..._picture.optics import Optics, in_band, index_of, kind_of, number
 from ..core.checks import FileError, check_length, require
 from ..core.colours import Colour, from_hex
-from ..core.optics import Optics, in_band, index_of, kind_of, number
 from ..core.picture import Item, Picture, letters
 from ..core.planes import Handle, lazy_planes
 

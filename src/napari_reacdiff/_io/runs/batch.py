@@ -13,8 +13,8 @@ from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import all_filters, find_filter
 from ..._catalog.runner import check_outputs, outputs_of
-from ..._engine.arrays import float_type
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import float_type
 from .. import atomic
 from ..core.checks import FileError, one_line
 from ..core.picture import Picture
@@ -22,12 +22,12 @@ from ..core.sink import Sink
 from ..formats import table
 from ..saving import save
 from . import naming
+from .file_job import DTYPES, FileJob, cancel_only, steps_of
 from .naming import Input
 from .pooling import fitted_to_all, from_end, sample_of
-from .report import Account
+from .report import ReportSection
 from .side_outputs import path_beside
 from .stacking import as_one
-from .treatment import DTYPES, Treatment, cancel_only, steps_of
 
 # A folder is judged on so many of its files, which bounds the time.
 _JUDGED = 8
@@ -40,7 +40,7 @@ class Outcome:
     status: Literal["written", "skipped", "failed"]
     messages: list[str] = field(default_factory=list)
     # Its parts of a report, one for each of its images.
-    accounts: tuple[Account, ...] = ()
+    sections: tuple[ReportSection, ...] = ()
     # Why the result is not sound, if it is not.
     warning: str = ""
     # The filters that made the result.
@@ -48,13 +48,13 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Batch(Treatment):
+class Batch(FileJob):
     """A treatment for many files, each with an output of its own."""
 
     def __post_init__(self) -> None:
         if self.dtype not in (None, *DTYPES):
             raise ValueError(f"dtype={self.dtype!r} must be one of " + ", ".join(DTYPES))
-        Team(self.workers)
+        ThreadPool(self.workers)
         proposed = [Recipe(name) for name, entry in all_filters().items() if entry.detector]
         offered = [step.filter for step in proposed]
         for name in set(self.accept) - {"all", *offered}:
@@ -114,8 +114,8 @@ class Batch(Treatment):
             return batch, notes
         steps = list(steps_of(recipe))
         for number, step in enumerate(steps):
-            team = Team(self.workers, cancel_only(progress))
-            steps[number] = fitted_to_all(step, inputs, self.overrides, team, notes)
+            threads = ThreadPool(self.workers, cancel_only(progress))
+            steps[number] = fitted_to_all(step, inputs, self.overrides, threads, notes)
         return replace(
             batch, recipe=Pipeline(steps), also=tuple(set(self.also) & set(outputs_of(steps)))
         ), notes
@@ -158,10 +158,10 @@ class Batch(Treatment):
             done = Pipeline.from_json(json.dumps(stored))
             source = replace(source, data=self._loaded(source.data))
             made = replace(self, also=())._run(done, source, progress, [])
-            accounts = self._evidence(str(each.path), done, source, made, progress)[0]
+            sections = self._evidence(str(each.path), done, source, made, progress)[0]
         except Exception as error:
             return replace(skipped, messages=[f"it cannot be reported: {one_line(error)}"])
-        return replace(skipped, accounts=accounts)
+        return replace(skipped, sections=sections)
 
     def _take(self, each: Input, output: Path, paths: set[Path], progress: Progress) -> Outcome:
         items = each.items or table.contents(each.path)
@@ -191,7 +191,7 @@ class Batch(Treatment):
         return replace(
             outcomes[0],
             messages=list(dict.fromkeys([*notes, *sink.notes])),
-            accounts=tuple(account for outcome in outcomes for account in outcome.accounts),
+            sections=tuple(section for outcome in outcomes for section in outcome.sections),
             warning=" ".join(outcome.warning for outcome in outcomes if outcome.warning),
         )
 
@@ -221,7 +221,7 @@ class Batch(Treatment):
             side.check(beside, self.overwrite, list(inputs))
         # The output may replace its own input, so all else is made before it is written.
         name = f"{path} {label}".rstrip(": ") if label else str(path)
-        accounts, warning = self._evidence(name, wanted, source, made, progress)
+        sections, warning = self._evidence(name, wanted, source, made, progress)
         stored = json.loads(done.to_json())
         for beside, side in sides.items():
             side.write(beside, self._sink(beside, progress), self.overwrite, stored)
@@ -239,7 +239,7 @@ class Batch(Treatment):
         messages = [label + note for note in (*picture.notes, *notes)]
         treatment = tuple(step.filter for step in done.steps)
         return result, Outcome(
-            path, output, "written", messages, accounts, warning and label + warning, treatment
+            path, output, "written", messages, sections, warning and label + warning, treatment
         )
 
 
@@ -249,7 +249,7 @@ def _are_single_frames(first: Input) -> bool:
 
 def failures_of(outcomes: Sequence[Outcome]) -> list[tuple[str, str]]:
     """Return the files that a report must name although it can show nothing of them."""
-    return [(str(o.source), o.messages[0]) for o in outcomes if o.messages and not o.accounts]
+    return [(str(o.source), o.messages[0]) for o in outcomes if o.messages and not o.sections]
 
 
 def _keeps_dtype(recipe: Recipe) -> bool:

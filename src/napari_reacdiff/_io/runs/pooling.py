@@ -10,7 +10,7 @@ from dataclasses import replace
 from ..._catalog.recipe import Recipe, job_for
 from ..._catalog.registry import find_filter
 from ..._engine.sampling import spread
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..core.checks import FileError, one_line
 from ..core.large import all_lazy
 from ..core.picture import Picture
@@ -48,7 +48,7 @@ def from_end(given: Overrides, ndim: int) -> Overrides:
 
 
 def fitted_to_all(
-    step: Recipe, inputs: Sequence[Input], given: Overrides, team: Team, notes: list[str]
+    step: Recipe, inputs: Sequence[Input], given: Overrides, threads: ThreadPool, notes: list[str]
 ) -> Recipe:
     """Return a step with its shared parameter settled, if it has one that is still automatic."""
     entry = find_filter(step.filter)
@@ -64,7 +64,9 @@ def fitted_to_all(
         return step
     try:
         job = job_for(
-            place(step, picture, from_end(given, picture.data.ndim - 1))[1], picture.data, team=team
+            place(step, picture, from_end(given, picture.data.ndim - 1))[1],
+            picture.data,
+            threads=threads,
         )
     except (FileError, ValueError) as error:
         notes.append(f"{step.filter} is fitted to each file alone, as {one_line(error)}")

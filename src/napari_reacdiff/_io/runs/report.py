@@ -17,8 +17,8 @@ from ..._analysis.methods import methods
 from ..._catalog.declarations import Table
 from ..._catalog.parameters import spell
 from ..._catalog.pipeline import NOTHING, Pipeline
-from ..._engine.arrays import Array
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
 from .. import atomic
 from ..core.picture import Picture
 from .side_outputs import SideOutput
@@ -33,7 +33,7 @@ img { width: 100%; image-rendering: pixelated } pre { overflow: auto } small { d
 
 
 @dataclass(frozen=True)
-class Account:
+class ReportSection:
     """What is told of one image."""
 
     name: str
@@ -57,10 +57,10 @@ class Account:
         pictures: tuple[Picture, Picture],
         sides: Iterable[SideOutput],
         assessment: Assessment,
-        team: Team,
-    ) -> Account:
+        threads: ThreadPool,
+    ) -> ReportSection:
         lost = None if assessment.sound else replace(pictures[0], data=assessment.lost)
-        evidence = [str(assessment.verdict), *assessment.limits_in_words(team)]
+        evidence = [str(assessment.verdict), *assessment.limits_in_words(threads)]
         shown = figures(*pictures, sides, lost)
         return cls(name, found, done, remarks, shown, assessment.sound, evidence)
 
@@ -122,31 +122,34 @@ def figures(
     return "".join(f'<div class="row">{row}</div>' for row in rows)
 
 
-def _section(account: Account) -> str:
+def _section(section: ReportSection) -> str:
     def tags(name: str, texts: Sequence[str]) -> str:
         return "".join(f"<{name}>{escape(text)}</{name}>" for text in texts)
 
-    found, (paragraph, references) = account.found, methods(account.done)
+    found, (paragraph, references) = section.found, methods(section.done)
     steps = [f"{step.filter}: {why}" for step, why in zip(found.steps, found.reasons, strict=False)]
     findings = (
         f"<h3>Findings</h3><ol>{tags('li', steps)}</ol>"
         f"{tags('p', found.notes if found.steps else [NOTHING, *found.notes])}"
     )
     return (
-        f"{tags('h2', [account.name])}{account.figures}"
+        f"{tags('h2', [section.name])}{section.figures}"
         f"<small>The middle of the middle slice, of at most {_SIDE} pixels a side. "
         "What was removed should show no structure of the sample.</small>"
         f"{findings if steps or not found.steps else ''}"
-        f'<h3>Verdict and limits</h3><div class="{"sound" if account.sound else "unsound"}">'
-        f"{tags('p', account.evidence)}</div>"
-        f"<h3>Remarks</h3>{tags('p', account.remarks or ['None.'])}"
+        f'<h3>Verdict and limits</h3><div class="{"sound" if section.sound else "unsound"}">'
+        f"{tags('p', section.evidence)}</div>"
+        f"<h3>Remarks</h3>{tags('p', section.remarks or ['None.'])}"
         f"<h3>Methods</h3>{tags('p', [paragraph])}{tags('small', references)}"
-        f"<details><summary>Recipe</summary>{tags('pre', [account.done.to_json()])}</details>"
+        f"<details><summary>Recipe</summary>{tags('pre', [section.done.to_json()])}</details>"
     )
 
 
 def write_report(
-    path: Path, accounts: list[Account], overwrite: bool, failures: Iterable[tuple[str, str]] = ()
+    path: Path,
+    sections: list[ReportSection],
+    overwrite: bool,
+    failures: Iterable[tuple[str, str]] = (),
 ) -> None:
     """`failures` name the files that have no result, each with its cause."""
     failed = [
@@ -156,7 +159,7 @@ def write_report(
     page = (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>Restoration report'
         f"</title><style>{_STYLE}</style></head><body><h1>Restoration report</h1>"
-        f"{''.join(map(_section, accounts))}{''.join(failed)}</body></html>"
+        f"{''.join(map(_section, sections))}{''.join(failed)}</body></html>"
     )
     with atomic.replacing(path.absolute(), overwrite) as draft:
         draft.write_text(page, "utf-8", "backslashreplace")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._catalog.declarations import Output, Table
-from ..._engine.arrays import Pixels
+from ..._picture.arrays import Pixels
 from .. import atomic
 from ..core.picture import Picture
 from ..core.sink import Sink

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..core.checks import FileError
 from ..core.picture import Item, Picture
 from ..formats import table

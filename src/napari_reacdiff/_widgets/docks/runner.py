@@ -11,7 +11,7 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
-from ..._engine.team import Progress
+from ..._engine.thread_pool import Progress
 
 _POLL_MS = 5
 

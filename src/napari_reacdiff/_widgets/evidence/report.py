@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from ..._analysis.evidence.assessment import Assessment
-from ..._engine.arrays import as_image
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..._io.core.picture import Picture
-from ..._io.runs.report import Account
-from ..layers.results import Result
+from ..._io.runs.report import ReportSection
+from ..._picture.arrays import as_image
+from ..layers.results import LayerResult
 
 
-def _picture(data: Any, result: Result, rgb: bool) -> Picture:
+def _picture(data: Any, result: LayerResult, rgb: bool) -> Picture:
     letters, layout = ["Q"] * data.ndim, result.job.layout
     for axis, letter in zip(layout.axes[::-1], "XY", strict=False):
         letters[axis - layout.ndim] = letter
@@ -21,11 +21,15 @@ def _picture(data: Any, result: Result, rgb: bool) -> Picture:
     return Picture(as_image(data), "".join(letters))
 
 
-def account_of(name: str, rgb: bool, result: Result, found: Assessment, team: Team) -> Account:
+def section_of(
+    name: str, rgb: bool, result: LayerResult, found: Assessment, threads: ThreadPool
+) -> ReportSection:
     first = result.traces[0].job
     pictures = (
         _picture(first.with_alpha(first.image), result, rgb),
         _picture(found.result, result, rgb),
     )
     remarks = [*result.summaries, *result.cautions]
-    return Account.of(name, result.pipeline, result.pipeline, remarks, pictures, (), found, team)
+    return ReportSection.of(
+        name, result.pipeline, result.pipeline, remarks, pictures, (), found, threads
+    )

@@ -14,16 +14,16 @@ from ..._analysis.evidence.assessment import Assessment
 from ..._catalog.declarations import Output
 from ..._catalog.job import prepare
 from ..._catalog.step import run_job
-from ..._engine.arrays import Pixels, is_lazy
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
 from ..._io.runs.report import write_report
+from ..._picture.arrays import Pixels, is_lazy
 from ..docks.dock import Dock, add_quietly, plain_label, row, set_tone
 from ..docks.export import ask_where
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.origins import ERRORS
-from ..layers.results import NamedOutput, Result, output_layer
-from .report import account_of
+from ..layers.results import LayerResult, NamedOutput, output_layer
+from .report import section_of
 
 _ERROR = "error"
 _LOST: Output = Output("lost", "labels", "the lost places", "")
@@ -39,7 +39,7 @@ class Judged:
 
     source: Callable[[], Any]
     made: Callable[[], Any]
-    result: Result
+    result: LayerResult
     # Which of the layers that were filtered together this is.
     member: int
     found: Assessment | None = None
@@ -51,7 +51,7 @@ class Judged:
     def has_error(self) -> bool:
         return _ERROR in self.result.job.filter.outputs
 
-    def error(self, team: Team) -> Pixels:
+    def error(self, threads: ThreadPool) -> Pixels:
         job = self.result.job
         where = job.layout
         options: dict[str, Any] = {
@@ -59,9 +59,11 @@ class Judged:
             "channel_axis": where.channel_axis,
             "spacing": where.spacing,
         }
-        given = job.params | job.survey.companions
-        again = prepare(job.filter.name, job.image, given, **options, team=team, outputs=[_ERROR])
-        found: Any = run_job(again, team).outputs[_ERROR]
+        given = job.params | job.sampler.companions
+        again = prepare(
+            job.filter.name, job.image, given, **options, threads=threads, outputs=[_ERROR]
+        )
+        found: Any = run_job(again, threads).outputs[_ERROR]
         return self.own(found)
 
 
@@ -96,7 +98,7 @@ class VerdictLine(QWidget):
         if any(event.value in (each.source(), each.made()) for each in self._judged):
             self.clear()
 
-    def judge(self, runs: Sequence[tuple[Any, Any, Result]], with_band: bool) -> None:
+    def judge(self, runs: Sequence[tuple[Any, Any, LayerResult]], with_band: bool) -> None:
         """Start on the verdict of some (source, result layer, result), in the background."""
         judged = self._judged = [
             Judged(weakref.ref(source), weakref.ref(made), result, number)
@@ -113,7 +115,7 @@ class VerdictLine(QWidget):
                 else:
                     image = np.stack([j.result.levels[0] for j in judged]) if shared else image
                     each.found = Assessment(
-                        image, each.result.traces, Team(progress=progress), pixel
+                        image, each.result.traces, ThreadPool(progress=progress), pixel
                     )
 
         self.checker.start(work, lambda _: self._tell(with_band))
@@ -133,7 +135,9 @@ class VerdictLine(QWidget):
                 self._compute_band(first)
 
         self.checker.start(
-            lambda progress: assessment.limits_in_words(Team(progress=progress), [_WIDTH], False),
+            lambda progress: assessment.limits_in_words(
+                ThreadPool(progress=progress), [_WIDTH], False
+            ),
             limit_done,
         )
 
@@ -141,7 +145,7 @@ class VerdictLine(QWidget):
         image = each.result.job.image
         if each.has_error and image.size <= _SMALL and not is_lazy(image):
             self.checker.start(
-                lambda progress: each.error(Team(progress=progress)),
+                lambda progress: each.error(ThreadPool(progress=progress)),
                 lambda error: _remember_error(each.made(), error),
             )
 
@@ -176,7 +180,9 @@ class VerdictLine(QWidget):
 
         def work(progress: Progress) -> list[Pixels]:
             pairs = zip(wanted, known, strict=True)
-            return [each.error(Team(progress=progress)) if e is None else e for each, e in pairs]
+            return [
+                each.error(ThreadPool(progress=progress)) if e is None else e for each, e in pairs
+            ]
 
         def add(errors: list[Pixels]) -> None:
             for each, error in zip(wanted, errors, strict=True):
@@ -199,11 +205,11 @@ class VerdictLine(QWidget):
         ]
 
         def work(progress: Progress) -> None:
-            team = Team(progress=progress)
-            accounts = [
-                account_of(n, rgb, e.result, e.found, team) for n, rgb, e in runs if e.found
+            threads = ThreadPool(progress=progress)
+            sections = [
+                section_of(n, rgb, e.result, e.found, threads) for n, rgb, e in runs if e.found
             ]
-            write_report(path, accounts, overwrite=True)
+            write_report(path, sections, overwrite=True)
 
         self.dock.say("Writing the report...")
         self.dock.runner.start(work, lambda _: self.dock.say(f"Saved {path.name}."))

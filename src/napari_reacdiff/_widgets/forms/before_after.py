@@ -12,7 +12,7 @@ from qtpy.QtCore import QObject, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
-from ..._engine.arrays import as_image
+from ..._picture.arrays import as_image
 from ..docks.dock import Dock, add_quietly
 from ..docks.window import canvas_of
 from ..layers import geometry

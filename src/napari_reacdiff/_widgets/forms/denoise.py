@@ -11,13 +11,13 @@ from ..._filters.denoising.denoise import noise_in_words
 from ..docks.dock import add_quietly, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
-from ..layers.results import HELPER_KEY, Result, compute, result_layer
+from ..layers.results import HELPER_KEY, LayerResult, compute, result_layer
 from .fields import in_form_words
 from .filter_widget import FilterWidget
 
 
 def _in_words(job: Job) -> str:
-    noise = f"Noise: {'; '.join(noise_in_words(job.settings, job.survey))}."
+    noise = f"Noise: {'; '.join(noise_in_words(job.settings, job.sampler))}."
     return " ".join([noise, *map(in_form_words, job.settings.cautions)])
 
 
@@ -45,7 +45,7 @@ class Denoise(FilterWidget):
             self._described = subject
             self._describer.start(lambda _: _in_words(job), self.noise_label.setText)
 
-    def remarks_on(self, result: Result) -> list[str]:
+    def remarks_on(self, result: LayerResult) -> list[str]:
         return [each for each in super().remarks_on(result) if each not in self.noise_label.text()]
 
     def show_map(self) -> None:
@@ -53,7 +53,7 @@ class Denoise(FilterWidget):
         params = {name: recipe.params[name] for name in ("bayer", "model")}
         recipe, levels = replace(recipe, filter="noise_map", params=params), geometry.levels(layer)
 
-        def add(result: Result) -> None:
+        def add(result: LayerResult) -> None:
             if layer in self.viewer.layers:
                 made = result_layer(self.viewer, layer, result)
                 made.colormap, made.metadata[HELPER_KEY] = "viridis", True

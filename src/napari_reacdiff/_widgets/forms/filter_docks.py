@@ -11,8 +11,8 @@ from napari.layers import Labels, Shapes, Vectors
 
 from ..._analysis.directions import smoothing_directions
 from ..._catalog.recipe import job_for
-from ..._engine.arrays import as_image, is_lazy
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import as_image, is_lazy
 from ..docks.dock import add_quietly, plain_label
 from ..docks.layer_choice import LayerChoice
 from ..layers import geometry
@@ -60,7 +60,7 @@ class LicSmoothing(FilterWidget):
 
         def work(progress: Progress) -> Any:
             job = job_for(recipe, finest)
-            return smoothing_directions(job, box, shown, spacing, Team(progress=progress))
+            return smoothing_directions(job, box, shown, spacing, ThreadPool(progress=progress))
 
         def add(vectors: Any) -> None:
             if channel is not None:

@@ -12,8 +12,8 @@ from ..._catalog.parameters import spell
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe, job_for
 from ..._catalog.registry import find_filter
-from ..._engine.arrays import as_image, is_lazy
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import as_image, is_lazy
 from ..docks.dock import combo, form_layout, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
@@ -142,7 +142,9 @@ class FilterWidget(RunForm):
         if not is_lazy(image) and not self.preview_box.isChecked():
             samples = self.samples
             self._resolver.start(
-                lambda progress: job_for(recipe, image, None, samples, Team(progress=progress)),
+                lambda progress: job_for(
+                    recipe, image, None, samples, ThreadPool(progress=progress)
+                ),
                 self.show_automatic,
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Qt, Signal
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..profile.plot import PALETTE, use_theme
 
 _HEIGHT = 110

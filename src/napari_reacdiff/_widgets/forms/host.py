@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QCheckBox
 
 from ..._catalog.job import Job
 from ..._catalog.pipeline import Pipeline
-from ..._engine.survey import Samples
+from ..._engine.sampler import Samples
 from ..docks.dock import Dock
 from .source import Source
 

@@ -15,14 +15,14 @@ from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QWidget
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import job_for, recipe_of
 from ..._catalog.registry import find_filter
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.export import ask_where
 from ..layers import geometry, views
 from ..layers.descriptions import FORMS
 from ..layers.earlier_view import EarlierView, left_behind
 from ..layers.origins import ORIGINS, source_of
-from ..layers.results import HELPER_KEY, Result
+from ..layers.results import HELPER_KEY, LayerResult
 from .host import Host
 
 # A result keeps the mask or field that made it under this key.
@@ -112,28 +112,28 @@ class Inspection(QWidget):
     def with_snapshots(self, params: dict[str, Any]) -> dict[str, Any]:
         return _with_snapshots(params, self._time) if self.snapshots_box.isChecked() else params
 
-    def settling(self) -> Callable[[Pipeline, Any, Team], Pipeline]:
+    def settling(self) -> Callable[[Pipeline, Any, ThreadPool], Pipeline]:
         """Return what gives snapshots to an automatic time. It resolves, so a worker calls it."""
         name = self._time if self.snapshots_box.isChecked() else ""
 
-        def settle(pipeline: Pipeline, image: Any, team: Team) -> Pipeline:
+        def settle(pipeline: Pipeline, image: Any, threads: ThreadPool) -> Pipeline:
             if not name or pipeline.steps[0].params[name] is not None:
                 return pipeline
-            found = recipe_of(job_for(pipeline.steps[0], image, team=team))
+            found = recipe_of(job_for(pipeline.steps[0], image, threads=threads))
             return Pipeline([replace(found, params=_with_snapshots(found.params, name))])
 
         return settle
 
-    def extra_work(self, levels: list[Any]) -> Callable[[Result, Team], dict[str, Any]]:
+    def extra_work(self, levels: list[Any]) -> Callable[[LayerResult, ThreadPool], dict[str, Any]]:
         """Return what the worker should compute besides the result."""
         removed = self.removed_box.isChecked() and not self.removed_box.isHidden()
         edges = self.edges_box.isChecked()
-        return lambda result, team: {
+        return lambda result, threads: {
             "removed": removed and result.comparable and views.removed(levels, result),
-            "edges": edges and views.edge_enhanced(result, team),
+            "edges": edges and views.edge_enhanced(result, threads),
         }
 
-    def add_views(self, source: Any, made: Any, result: Result, extra: dict[str, Any]) -> None:
+    def add_views(self, source: Any, made: Any, result: LayerResult, extra: dict[str, Any]) -> None:
         self._last = weakref.ref(made)
         if extra["edges"]:
             add_quietly(self.viewer, views.edge_layer(source, result, made, extra["edges"]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._catalog.exact_array import ExactArray
 from ..._catalog.parameters import Parameter
-from ..._engine.arrays import as_image
+from ..._picture.arrays import as_image
 from ..docks.dock import Dock
 from ..docks.layer_choice import LayerChoice, is_image
 from ..layers import geometry

@@ -16,10 +16,10 @@ from ..._catalog.coarse import coarse_job
 from ..._catalog.job import Job
 from ..._catalog.recipe import Recipe, growth_of, job_for, recipe_of, snapshots_of
 from ..._catalog.runner import run_steps, samples_after, share_companions
-from ..._engine.arrays import as_image, is_lazy
 from ..._engine.run import with_halo
-from ..._engine.survey import Samples
-from ..._engine.team import Progress, Team
+from ..._engine.sampler import Samples
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import as_image, is_lazy
 from ..docks.dock import add_quietly
 from ..docks.runner import Runner
 from ..layers import geometry, together
@@ -82,7 +82,7 @@ def _last_jobs(
     """
     (*earlier, last), fine, shown = request.steps, levels[0], levels[request.level]
     *shares, own = share_companions(request.steps, companion)
-    team, cautions = Team(progress=progress), list[str]()
+    threads, cautions = ThreadPool(progress=progress), list[str]()
     for count, step in enumerate(
         run_steps(
             earlier,
@@ -98,11 +98,11 @@ def _last_jobs(
             kept = samples_after(samples, count)
             if (key := ("level", request.level)) not in kept:
                 source = _lazily_if_large(shown, earlier[count - 1])
-                kept[key] = coarse_job(step.job, fine.shape, source, companion).run(team)
+                kept[key] = coarse_job(step.job, fine.shape, source, companion).run(threads)
             shown = kept[key]
         fine = step.image
         cautions += step.cautions
-    whole = job_for(last, fine, own, samples_after(samples, len(earlier)), team)
+    whole = job_for(last, fine, own, samples_after(samples, len(earlier)), threads)
     job = coarse_job(whole, fine.shape, shown, own) if request.level else whole
     return whole, job, list(dict.fromkeys([*cautions, *whole.settings.cautions]))
 
@@ -236,13 +236,13 @@ class Preview(QObject):
             return whole, job, cautions
 
         def glimpse(progress: Progress) -> Any:
-            job, team = jobs(progress)[1], Team(progress=progress)
+            job, threads = jobs(progress)[1], ThreadPool(progress=progress)
             cheap = _pixels_read(job, middle) < _MIDDLE_COST * _pixels_read(job, region)
-            return job.run_region(middle, team)[own] if cheap and job.plan.factor == 1 else None
+            return job.run_region(middle, threads)[own] if cheap and job.plan.factor == 1 else None
 
         def work(progress: Progress) -> tuple[Job, Any, float, list[str]]:
             (whole, job, cautions), started = jobs(progress), time.perf_counter()
-            pixels = job.run_region(region, Team(progress=progress))[own]
+            pixels = job.run_region(region, ThreadPool(progress=progress))[own]
             return whole, pixels, time.perf_counter() - started, cautions
 
         def finish(patch: Any = None) -> None:

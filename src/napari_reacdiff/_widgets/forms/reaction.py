@@ -84,11 +84,11 @@ class ReactionForm(FilterWidget):
         super().show_automatic(job)
         if self._job is None or job.settings != self._job.settings:
             self._job = job
-            if self.channel_box.count() != job.survey.channels:
+            if self.channel_box.count() != job.sampler.channels:
                 with signals_blocked(self.channel_box):
                     self.channel_box.clear()
-                    self.channel_box.addItems([f"Channel {n}" for n in range(job.survey.channels)])
-            self.channel_box.setVisible(job.survey.channels > 1)
+                    self.channel_box.addItems([f"Channel {n}" for n in range(job.sampler.channels)])
+            self.channel_box.setVisible(job.sampler.channels > 1)
             self._count()
 
     def _count(self) -> None:
@@ -105,20 +105,20 @@ class ReactionForm(FilterWidget):
             self.caption.setText(words)
             set_tone(self.caption, "warning" if cautions else "plain")
 
-        self._counter.start(lambda _: histogram(job.settings, job.survey, channel), show)
+        self._counter.start(lambda _: histogram(job.settings, job.sampler, channel), show)
 
     def _use_lines(self, levels: list[float], thresholds: list[float]) -> None:
         if (job := self._job) is None:
             return
-        states = [job.settings.stable_states(channel) for channel in range(job.survey.channels)]
+        states = [job.settings.stable_states(channel) for channel in range(job.sampler.channels)]
         states[self.channel_box.currentIndex()] = levels, thresholds
         values: dict[str, Any] = dict.fromkeys(_STATES)
         if job.settings.value_range is None:
             for name, each in zip(_STATES, zip(*states, strict=True), strict=False):
                 values[name] = PerChannel(each) if len(each) > 1 else each[0]
         else:
-            values["value_range"] = job.survey.as_parameter([tuple(each) for each, _ in states])
-            values["threshold"] = job.survey.as_parameter([each[0] for _, each in states])
+            values["value_range"] = job.sampler.as_parameter([tuple(each) for each, _ in states])
+            values["threshold"] = job.sampler.as_parameter([each[0] for _, each in states])
         if job.settings.window:
             unset = [name for name in _LOCAL if self.fields[name].value() is None]
             values |= {name: job.params[name] for name in unset}

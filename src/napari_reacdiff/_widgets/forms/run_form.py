@@ -14,16 +14,16 @@ from superqt import QCollapsible
 
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.runner import outputs_of, part_of
-from ..._engine.arrays import is_lazy
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
 from ..._io.formats.fits import quality
+from ..._picture.arrays import is_lazy
 from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.window import canvas_of, drawn_between, loading_font
 from ..evidence.verdict import VerdictLine
 from ..layers import geometry, together
 from ..layers.descriptions import FORMS
 from ..layers.origins import is_blended, remember, select_results, stand_ins
-from ..layers.results import Result, compute, result_layer
+from ..layers.results import LayerResult, compute, result_layer
 from ..profile.line import ensure_line
 from ..profile.widget import prepare_profile, show_plot
 from .before_after import KEY, Divider, bind_key, lend_key
@@ -45,7 +45,7 @@ _PROMINENT = (
 
 @dataclass(frozen=True)
 class _Done:
-    result: Result
+    result: LayerResult
     companion: dict[str, Any]
     extra: dict[str, Any]
 
@@ -202,11 +202,11 @@ class RunForm(Host):
             pipeline: Pipeline,
             companion: dict[str, Any],
             progress: Progress | None,
-        ) -> Result:
+        ) -> LayerResult:
             outputs = asked & set(outputs_of(pipeline.steps))
             return compute(
                 levels,
-                settle(pipeline, levels[0], Team(progress=progress)),
+                settle(pipeline, levels[0], ThreadPool(progress=progress)),
                 companion,
                 outputs=outputs,
                 summarise=len(tasks) == 1,
@@ -215,7 +215,7 @@ class RunForm(Host):
 
         def work(progress: Progress) -> list[_Done | str]:
             done: list[_Done | str] = []
-            shares: list[Result] = []
+            shares: list[LayerResult] = []
             if names:
                 levels, ndim = together.stacked([task[0] for task in tasks]), layers[0].ndim
                 pipeline = Pipeline(together.joined(tasks[0][1].steps, ndim))
@@ -236,7 +236,7 @@ class RunForm(Host):
                     result = replace(
                         result, levels=[quality.put_back(result.levels[0], levels[0], bad)]
                     )
-                done.append(_Done(result, companion, extra_work(result, Team(progress=part))))
+                done.append(_Done(result, companion, extra_work(result, ThreadPool(progress=part))))
             if plot:
                 prepare_profile()
             return done
@@ -356,5 +356,5 @@ class RunForm(Host):
         """Say why a run would change nothing. It is called off the GUI thread."""
         return ""
 
-    def remarks_on(self, result: Result) -> list[str]:
+    def remarks_on(self, result: LayerResult) -> list[str]:
         return [*result.summaries, *map(in_form_words, result.cautions)]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import Affine, CompositeAffine
 
-from ..._engine.arrays import Array
-from ..._io.core.units import convert
+from ..._picture.arrays import Array
+from ..._picture.units import convert
 
 Options = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from napari.layers import Image
 
-from .results import Result
+from .results import LayerResult
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Origin:
     source: weakref.ref[Any]
     # The source's name at the time.
     name: str
-    result: Result
+    result: LayerResult
 
 
 # The standard error of a result layer's pixels, once it has been computed.
@@ -24,7 +24,7 @@ ERRORS: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
 ORIGINS: weakref.WeakKeyDictionary[Any, Origin] = weakref.WeakKeyDictionary()
 
 
-def remember(made: Any, source: Any, result: Result) -> None:
+def remember(made: Any, source: Any, result: LayerResult) -> None:
     # The traces hold every step's image, which only the verdict needs.
     ORIGINS[made] = Origin(weakref.ref(source), source.name, replace(result, traces=()))
 

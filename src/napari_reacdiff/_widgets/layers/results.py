@@ -19,10 +19,10 @@ from ..._catalog.recipe import Recipe, growth_of, recipe_for, recipe_of, snapsho
 from ..._catalog.registry import find_filter
 from ..._catalog.runner import run_steps
 from ..._catalog.step import StepResult, run_job, warn
-from ..._engine.arrays import Pixels, as_image, is_lazy
 from ..._engine.layout import Layout
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
 from ..._io.layers import CHANNELS_KEY, FILE_KEY, RECIPE_KEY
+from ..._picture.arrays import Pixels, as_image, is_lazy
 from . import geometry
 from .descriptions import FORMS
 from .geometry import Options
@@ -45,7 +45,7 @@ class NamedOutput:
 
 
 @dataclass(frozen=True)
-class Result:
+class LayerResult:
     """What a run has made, ready to become a layer on the GUI thread."""
 
     job: Job
@@ -113,7 +113,7 @@ def compute(
     summarise: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> Result:
+) -> LayerResult:
     steps = pipeline.steps
     if not steps:
         raise ValueError("there is no step to run; tick one, or add a filter")
@@ -128,20 +128,22 @@ def compute(
         cautions += step.cautions
         if summarise:
             summaries += filter(None, [step.summary()])
-        levels, beside = _pyramids(step, levels, companion, Team(workers))
+        levels, beside = _pyramids(step, levels, companion, ThreadPool(workers))
         named += [NamedOutput(tuple(done), name, data) for name, data in beside.items()]
     said = tuple(dict.fromkeys(cautions)), tuple(summaries)
-    return Result(step.job, levels, tuple(done[:-1]), *said, tuple(named), traces=tuple(traces))
+    return LayerResult(
+        step.job, levels, tuple(done[:-1]), *said, tuple(named), traces=tuple(traces)
+    )
 
 
 def _pyramids(
-    step: StepResult, sources: list[Any], companion: Mapping[str, object], team: Team
+    step: StepResult, sources: list[Any], companion: Mapping[str, object], threads: ThreadPool
 ) -> tuple[list[Pixels], dict[str, Table | list[Pixels]]]:
     """Return the levels of a step's result, and of each of its outputs."""
     finest = sources[0].shape
     # Thinning a lazy result would filter all of it to show one overview.
     lazy_levels = sources[1:] if is_lazy(step.image) else []
-    coarse = [run_job(coarse_job(step.job, finest, x, companion), team) for x in lazy_levels]
+    coarse = [run_job(coarse_job(step.job, finest, x, companion), threads) for x in lazy_levels]
 
     def pyramid(fine: Pixels, filtered: list[Any]) -> list[Pixels]:
         found = [fine, *(level.astype(fine.dtype) for level in filtered)]
@@ -216,7 +218,7 @@ def placed_in(viewer: Any, layer: Any, steps: tuple[Recipe, ...], start: Any = 0
     return geometry.with_leading_axis(options, "snapshot", unit)
 
 
-def result_layer(viewer: Any, layer: Any, result: Result, start: Any = 0) -> Image:
+def result_layer(viewer: Any, layer: Any, result: LayerResult, start: Any = 0) -> Image:
     job, steps = result.job, result.pipeline.steps
     options = placed_in(viewer, layer, steps, start)
     suffix = "restored" if result.earlier else FORMS[job.filter.name].suffix

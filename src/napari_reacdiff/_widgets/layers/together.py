@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._catalog.declarations import Table
 from ..._catalog.recipe import Recipe
-from ..._engine.arrays import Pixels, as_image, is_lazy
+from ..._picture.arrays import Pixels, as_image, is_lazy
 from . import geometry
-from .results import NamedOutput, Result
+from .results import LayerResult, NamedOutput
 
 
 def can_stack(layers: Sequence[Any]) -> bool:
@@ -43,7 +43,7 @@ def joined(steps: Sequence[Recipe], ndim: int) -> tuple[Recipe, ...]:
     return tuple(replace(step, channel_axis=-ndim - 1) for step in steps)
 
 
-def parted(result: Result, names: list[str], ndim: int) -> list[Result]:
+def parted(result: LayerResult, names: list[str], ndim: int) -> list[LayerResult]:
     """Return each layer's share. A table goes with the first."""
 
     def own(levels: list[Pixels], index: int) -> list[Pixels]:

@@ -9,13 +9,13 @@ from napari.layers import Image, Shapes, Surface
 from napari.utils import Colormap
 
 from ..._catalog.recipe import snapshots_of
-from ..._engine.arrays import Array, as_image, float_type, is_lazy
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.run import run
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array, as_image, float_type, is_lazy
 from . import geometry
-from .results import HELPER_KEY, Result, placed
+from .results import HELPER_KEY, LayerResult, placed
 
 _DIVERGING = Colormap(["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"], name="removed")
 REMOVED = "removed"
@@ -23,18 +23,18 @@ _SURFACE_SIDE = 200
 _LAZY_PEEK = 256
 
 
-def _last_state(result: Result, level: int) -> Any:
+def _last_state(result: LayerResult, level: int) -> Any:
     data = result.levels[level]
     if snapshots := snapshots_of(result.pipeline.steps[-1]):
         data = data[int(np.argmax(snapshots[1]))]
     return data
 
 
-def _colours(result: Result, data: Any) -> Any:
+def _colours(result: LayerResult, data: Any) -> Any:
     return data if result.job.alpha is None else data[..., :-1]
 
 
-def removed(sources: list[Any], result: Result) -> tuple[list[Any], float]:
+def removed(sources: list[Any], result: LayerResult) -> tuple[list[Any], float]:
     """Return source minus result at each level, and a limit for showing it."""
     parts = []
     for level in range(len(result.levels) if is_lazy(result.levels[0]) else 1):
@@ -69,7 +69,9 @@ def _thinning(fine: Any, coarse: Any) -> tuple[slice, ...]:
     )
 
 
-def removed_layer(source: Any, result: Result, name: str, parts: list[Any], limit: float) -> Image:
+def removed_layer(
+    source: Any, result: LayerResult, name: str, parts: list[Any], limit: float
+) -> Image:
     if source.rgb:
         parts = [part.mean(axis=-1) for part in parts]
     options = {"colormap": _DIVERGING, "contrast_limits": (-limit, limit), "rgb": False}
@@ -93,7 +95,7 @@ def _sharpen(block: Block) -> None:
     block.emit(result)
 
 
-def edge_enhanced(result: Result, team: Team) -> list[Any]:
+def edge_enhanced(result: LayerResult, threads: ThreadPool) -> list[Any]:
     """Return u - Δu at each level, as Masnou and Morel show their results."""
     layout: Layout = result.layout
     parts = []
@@ -105,11 +107,11 @@ def edge_enhanced(result: Result, team: Team) -> list[Any]:
 
             parts.append(run_lazily(plan, layout, u, ()))
         else:
-            parts.append(run(plan, layout, u, (), team))
+            parts.append(run(plan, layout, u, (), threads))
     return parts
 
 
-def edge_layer(source: Any, result: Result, like: Any, parts: list[Any]) -> Image:
+def edge_layer(source: Any, result: LayerResult, like: Any, parts: list[Any]) -> Image:
     look = {key: getattr(like, key) for key in ("rgb", "colormap", "contrast_limits", "gamma")}
     return _helper(
         parts, f"{like.name} edges enhanced", placed(source, result.pipeline.steps) | look

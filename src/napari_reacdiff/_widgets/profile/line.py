@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Shapes
 
 from ..._analysis.profile import line_profile
-from ..._engine.arrays import Array, as_image, is_lazy
+from ..._picture.arrays import Array, as_image, is_lazy
 from ..docks.dock import add_quietly
 from ..layers import geometry
 from ..layers.origins import ERRORS
@@ -132,7 +132,7 @@ def offer_handles(viewer: Any, shapes: Any) -> None:
     shapes.selected_data = {line_index(shapes)}
 
 
-def sampler(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], list[Curve]]:
+def curve_reader(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], list[Curve]]:
     """Note what the viewer shows now, and return the reading, which may be slow."""
     shown, times = geometry.shown_axes(viewer, layer), snapshot_times(layer)
     points, shape = geometry.data_points(viewer, layer, world), geometry.spatial_shape(layer)

@@ -11,7 +11,7 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import Signal
 from qtpy.QtGui import QColor
 
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from .line import Curve
 
 # Told apart with any colour vision, on dark and on light (Okabe and Ito's palette).

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Points
 
-from ..._engine.arrays import Array, as_image
+from ..._picture.arrays import Array, as_image
 from ..docks.layer_choice import is_picture
 from ..layers import geometry
 from ..layers.masks import outline

@@ -29,9 +29,9 @@ from qtpy.QtWidgets import (
 )
 
 from ..._analysis.profile import edge_width, full_width_at_half_maximum
-from ..._engine.arrays import as_image, is_lazy
 from ..._io.layers import FILE_KEY
 from ..._io.tables import write_csv
+from ..._picture.arrays import as_image, is_lazy
 from ..docks.dock import PLUGIN, Dock, Tone, combo, plain_label, row, tipped
 from ..docks.export import ask_where
 from ..docks.layer_choice import LayerChoice, is_picture
@@ -39,7 +39,7 @@ from ..layers import geometry
 from ..layers.origins import source_of
 from ..layers.results import HELPER_KEY
 from .dragging import line_dragger
-from .line import Curve, ensure_line, line_in, offer_handles, sampler, telling_row
+from .line import Curve, curve_reader, ensure_line, line_in, offer_handles, telling_row
 from .plot import ProfilePlot
 from .trace import new_point, places_in, relative, time_axis, tracer
 
@@ -250,7 +250,7 @@ class LineProfile(Dock):
             return "Press New line, or draw a line or a path in a Shapes layer."
         world = geometry.world_points(self.viewer, shapes, line)
         self._quantity, self._unit = "distance", geometry.distance_unit(self.viewer, shapes)
-        return lambda layer: sampler(self.viewer, layer, world, self.width_box.value())
+        return lambda layer: curve_reader(self.viewer, layer, world, self.width_box.value())
 
     def _over_time(self, marker: Any) -> Callable[[Any], Any] | str:
         if (axis := time_axis(self.viewer)) is None:

@@ -11,13 +11,13 @@ from ..._analysis.suggestions import suggest_for
 from ..._catalog.described import Described, letters_of
 from ..._catalog.pipeline import Pipeline, order_of
 from ..._catalog.recipe import Recipe
-from ..._engine.arrays import as_image
 from ..._engine.layout import Layout
-from ..._engine.team import Team
+from ..._engine.thread_pool import ThreadPool
 from ..._io.core.picture import Picture
 from ..._io.formats.fits import quality
 from ..._io.formats.fits.reading import flags_of
 from ..._io.layers import FILE_KEY, RECIPE_KEY
+from ..._picture.arrays import as_image
 from ..layers import geometry
 
 
@@ -71,14 +71,18 @@ def described_layer(layer: Any) -> Described:
 
 
 def examine(
-    known: Described, layout: Layout, file: Picture | None, team: Team, tell: Callable[[str], None]
+    known: Described,
+    layout: Layout,
+    file: Picture | None,
+    threads: ThreadPool,
+    tell: Callable[[str], None],
 ) -> tuple[Pipeline, Any]:
     """Return what an image needs, and a mask of the pixels that its file rules out, if any."""
     flags = flags_of(file) if file else None
     bad = quality.unusable(flags) if flags else None
     if bad is not None:
         known = replace(known, data=quality.without(known.data, bad))
-    return suggest_for(replace(known, mosaic=False), layout, team, tell=tell), bad
+    return suggest_for(replace(known, mosaic=False), layout, threads, tell=tell), bad
 
 
 def needs_of(layers: Sequence[Any], found: Sequence[Pipeline]) -> list[Need]:

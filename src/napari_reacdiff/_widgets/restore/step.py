@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QToolButton, QVBoxLay
 from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import find_filter
-from ..._engine.arrays import Array
+from ..._picture.arrays import Array
 from ..docks.dock import Dock, form_layout, plain_label, row, tipped
 from ..forms.fields import Fields
 from ..forms.run_form import section

@@ -18,9 +18,9 @@ from ..._catalog.pipeline import NO_STEP, NOTHING, Pipeline, order_of
 from ..._catalog.recipe import layout_of, recipe_for, time_axis_of
 from ..._catalog.registry import all_filters, find_filter
 from ..._catalog.runner import part_of
-from ..._engine.arrays import as_image
 from ..._engine.layout import Layout
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import as_image
 from ..docks.dock import combo, plain_label, row, tipped
 from ..docks.runner import Runner, is_compiling
 from ..forms.run_form import RunForm
@@ -160,7 +160,9 @@ class Restore(RunForm):
 
         def work(progress: Progress) -> list[tuple[Pipeline, Any]]:
             parts = (part_of(progress, number, len(tasks)) for number in range(len(tasks)))
-            return [examine(*task, Team(progress=next(parts)), so_far.append) for task in tasks]
+            return [
+                examine(*task, ThreadPool(progress=next(parts)), so_far.append) for task in tasks
+            ]
 
         self.examiner.start(work, lambda found: self._show_findings(examined, found))
 

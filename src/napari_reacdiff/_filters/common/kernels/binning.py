@@ -1,6 +1,6 @@
 """Sums over blocks of pixels."""
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...._vector.jit import kernel
 
 

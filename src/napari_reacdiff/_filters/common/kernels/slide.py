@@ -1,6 +1,6 @@
 """One pass of any separable filter."""
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...._vector.jit import kernel
 from ...._vector.simd import LANES, at, full, load, store
 

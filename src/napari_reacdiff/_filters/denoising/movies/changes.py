@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...common.frames import ramp
 from ...networks.unet.cells import enlarge
 

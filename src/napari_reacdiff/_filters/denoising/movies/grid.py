@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...._engine import mosaic
-from ...._engine.arrays import Array
 from ...._engine.cells import Cells
 from ...._engine.layout import Layout
 from ...._engine.plan import Block, Plan
 from ...._engine.tiles import cuts
+from ...._picture.arrays import Array
 from ..tiles import Denoiser
 
 if TYPE_CHECKING:
@@ -109,17 +109,17 @@ class _Task:
                 given = [array[t - first].astype(outs[0].dtype) for array in inputs]
                 if self.is_mosaic:
                     given = [mosaic.split(array[0, 0])[:, None] for array in given]
-                alone[t] = given[0], *full.whole(block.team, *given)
-            block.team.tick(share)
+                alone[t] = given[0], *full.whole(block.threads, *given)
+            block.threads.tick(share)
 
         for frames, weights in needed:
             # The frames that are still here have begun to fade in.
             begun = {t for t in alone if t in frames}
-            block.team.map(denoise_alone, frames)
+            block.threads.map(denoise_alone, frames)
             pixels, apart, std = (np.stack([alone[t][k] for t in frames]) for k in range(3))
             window = FrameWindow(pixels, apart, std, has_variance=len(inputs) > 1)
             alone = {t: alone[t] for t in frames[-2 * _FADE :]}
-            result = _finished(denoiser, denoise_window(block.team, full, window), window)
+            result = _finished(denoiser, denoise_window(block.threads, full, window), window)
             products = denoiser.chosen(window.pixels, result, window.std)
             for out, product in zip(outs, products, strict=True):
                 for t, weight, frame in zip(frames, weights.tolist(), product, strict=True):
@@ -128,7 +128,7 @@ class _Task:
                         out[t - first] = weight * part[:, *kept] + (
                             out[t - first] if t in begun else 0
                         )
-            block.team.tick(share * len(frames))
+            block.threads.tick(share * len(frames))
 
 
 def _finished(denoiser: Denoiser, result: Array, window: FrameWindow) -> Array:

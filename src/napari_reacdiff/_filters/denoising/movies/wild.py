@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.team import Team
+from ...._engine.thread_pool import ThreadPool
+from ...._picture.arrays import Array
 from ...motion.canvas import Canvas
 
 # In deviations of the usual noise. Set by hand: a single frame shows so strong an event well
@@ -39,7 +39,7 @@ def _median_of_five(a: Array, b: Array, c: Array, d: Array, e: Array) -> Array:
     return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
 
 
-def tame(team: Team, canvas: Canvas, alone: Array, std: Array) -> Array:
+def tame(threads: ThreadPool, canvas: Canvas, alone: Array, std: Array) -> Array:
     """Mark the wild pixels of denoised (t, channels, z, y, x), and replace them in place.
 
     A pixel without noise is wild too where it usually has some, however long that lasts.
@@ -74,7 +74,7 @@ def tame(team: Team, canvas: Canvas, alone: Array, std: Array) -> Array:
                 level = np.where(stuck, median_of(alone, t, picked.tolist()), level)
             repairs[t] = level[wild[t]], usual[wild[t]]
 
-    team.map(examine, range(count))
+    threads.map(examine, range(count))
     for t, (level, usual) in repairs.items():
         alone[t][wild[t]], std[t][wild[t]] = level, usual
     return wild

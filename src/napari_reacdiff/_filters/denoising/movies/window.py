@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.team import Team
+from ...._engine.thread_pool import ThreadPool
+from ...._picture.arrays import Array
 from ...common.frames import smoothed, unit_gaussian
 from ...common.missing import fill_from_nearest
 from ...motion.canvas import Canvas, find_motion
@@ -68,7 +68,7 @@ class _Scale:
         return levels.astype(np.float32, copy=False)
 
 
-def denoise_window(team: Team, denoiser: Denoiser, window: FrameWindow) -> Array:
+def denoise_window(threads: ThreadPool, denoiser: Denoiser, window: FrameWindow) -> Array:
     scale, known = _Scale.of(window), np.isfinite(window.pixels)
     alone, pixels = scale.forward(window.alone), scale.forward(window.pixels)
     std = np.minimum(window.std / scale.unit, _LARGEST).astype(np.float32, copy=False)
@@ -77,26 +77,26 @@ def denoise_window(team: Team, denoiser: Denoiser, window: FrameWindow) -> Array
         for index in np.ndindex(alone.shape[:2]):
             alone[index] = np.nan_to_num(fill_from_nearest(alone[index]))
         pixels = np.where(known, pixels, alone)
-    canvas = find_motion(team, within_usual_range(alone.mean(axis=1) * alone.shape[1] ** 0.5))
-    if (wild := tame(team, canvas, alone, std)).any():
+    canvas = find_motion(threads, within_usual_range(alone.mean(axis=1) * alone.shape[1] ** 0.5))
+    if (wild := tame(threads, canvas, alone, std)).any():
         known, pixels = known & ~wild, np.where(wild, alone, pixels)
-    template = _template(team, denoiser, canvas, pixels, known, std, scale, window.has_variance)
+    template = _template(threads, denoiser, canvas, pixels, known, std, scale, window.has_variance)
     result = np.empty_like(pixels)
-    team.map(lambda t: np.copyto(result[t], canvas.view(template, t)), range(len(result)))
+    threads.map(lambda t: np.copyto(result[t], canvas.view(template, t)), range(len(result)))
     # The components' pictures need a network, whichever model has denoised the frames.
     model = (
         denoiser.diagnosis.model if denoiser.diagnosis.model.is_network else MODELS["unet1-white"]
     )
     for channel, z in np.ndindex(pixels.shape[1:3]):
         planes = (each[:, channel, z] for each in (pixels, alone, std, result))
-        _add_changes(team, canvas, model, *planes)
+        _add_changes(threads, canvas, model, *planes)
     result = window.alone + np.where(wild, 0, result - alone) * scale.unit
     least = np.min(window.pixels, (0, 2, 3, 4), where=known, initial=np.inf)
     return np.maximum(result, least[:, None, None, None], out=result)
 
 
 def _template(
-    team: Team,
+    threads: ThreadPool,
     denoiser: Denoiser,
     canvas: Canvas,
     pixels: Array,
@@ -110,9 +110,9 @@ def _template(
     given, most = scale.origin + scale.unit * mean, max(1.0, float(count.max()))
     if has_variance:
         variance = np.abs(canvas.mean(np.square(std), known)[0]) / count * np.square(scale.unit)
-        template = scale.forward(denoiser.for_mean_of(most).whole(team, given, variance)[0])
+        template = scale.forward(denoiser.for_mean_of(most).whole(threads, given, variance)[0])
     elif denoiser.diagnosis.model.senses:
-        result, sensed = denoiser.for_mean_of(most).whole(team, given)
+        result, sensed = denoiser.for_mean_of(most).whole(threads, given)
         # Texture would pass for noise, but the frames have told how much of that there can be.
         possible = _NOISE_MARGIN * np.abs(canvas.mean(np.square(std))[0]) / count
         share = np.fmin(possible / np.square(sensed / scale.unit), 1)
@@ -120,18 +120,24 @@ def _template(
     else:
         template, log_count_ratio = np.zeros_like(mean), np.log(most / count.clip(1)) / np.log(3)
         for step in range(int(np.ceil(log_count_ratio[count > 0].max(initial=0))) + 1):
-            result = denoiser.for_mean_of(most / 3**step).whole(team, given)[0]
+            result = denoiser.for_mean_of(most / 3**step).whole(threads, given)[0]
             template += (1 - np.abs(log_count_ratio - step)).clip(0) * scale.forward(result)
     return np.nan_to_num([fill_from_nearest(each) for each in template]).astype(np.float32)
 
 
-def _network(team: Team, model: Model, plane: Array) -> Array:
+def _network(threads: ThreadPool, model: Model, plane: Array) -> Array:
     box = slice(0, plane.shape[0]), slice(0, plane.shape[1])
-    return plane - model.predict(team, plane, box, NoiseHints(ceiling=_CEILING))[0]
+    return plane - model.predict(threads, plane, box, NoiseHints(ceiling=_CEILING))[0]
 
 
 def _add_changes(
-    team: Team, canvas: Canvas, model: Model, pixels: Array, alone: Array, std: Array, result: Array
+    threads: ThreadPool,
+    canvas: Canvas,
+    model: Model,
+    pixels: Array,
+    alone: Array,
+    std: Array,
+    result: Array,
 ) -> None:
     """Turn (t, y, x) of `result` from views of the template into the denoised frames."""
     if not std.any():
@@ -152,7 +158,9 @@ def _add_changes(
     typical = np.sqrt(usual)
     residual /= typical
     variance /= usual
-    changes, fallback = find_changes(residual, variance, gains[:2], partial(_network, team, model))
+    changes, fallback = find_changes(
+        residual, variance, gains[:2], partial(_network, threads, model)
+    )
     changes += events.confirmed(residual - changes, seen / typical - changes, float(gains[2]))
     changes *= typical
 
@@ -169,7 +177,7 @@ def _add_changes(
         result[t] = frame + np.maximum(fallback[boxes[t]], std[t] == 0) * (alone[t] - frame)
         result[t] += _lost_mean(result[t] - pixels[t], std[t])
 
-    team.map(finish, range(len(pixels)))
+    threads.map(finish, range(len(pixels)))
 
 
 def _lost_mean(change: Array, std: Array) -> Array:

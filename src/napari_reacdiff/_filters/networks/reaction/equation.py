@@ -8,8 +8,8 @@ from importlib import resources
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.team import Team
+from ...._engine.thread_pool import ThreadPool
+from ...._picture.arrays import Array
 from ...._vector.padded import VECTOR, aligned, whole_vectors
 from . import kernels
 
@@ -67,7 +67,7 @@ def _band(task: tuple[_Level, Term, int, int]) -> None:
     kernels.term(level.u, level.update, first, last, weights, work)
 
 
-def evolve(team: Team, weights: str, plane: Array) -> Array:
+def evolve(threads: ThreadPool, weights: str, plane: Array) -> Array:
     """Return what denoising adds to a plane."""
     rows, columns = plane.shape
     height, width = (max(SMALLEST, -(-n // ALIGNMENT) * ALIGNMENT) for n in plane.shape)
@@ -84,8 +84,8 @@ def evolve(team: Team, weights: str, plane: Array) -> Array:
         tasks = []
         for level, term in zip(used, terms, strict=True):
             kernels.mirror(level.u, level.height, level.width)
-            tasks += [(level, term, *band) for band in level.bands(team.size)]
-        team.map(_band, tasks)
+            tasks += [(level, term, *band) for band in level.bands(threads.size)]
+        threads.map(_band, tasks)
         for level, finer in itertools.pairwise(reversed(used)):
             kernels.add_doubled(level.update, finer.update, level.height, level.width, line)
         kernels.advance(top.u, before, noisy, top.update, reaction, inertia)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from .kernels import cells as kernels
 
 CELL = 8

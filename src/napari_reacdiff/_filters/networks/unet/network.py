@@ -1,4 +1,4 @@
-"""Running the U-Net on a plane, on all of a team's idle threads."""
+"""Running the U-Net on a plane, on all of a pool's idle threads."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.team import Team
+from ...._engine.thread_pool import ThreadPool
+from ...._picture.arrays import Array
 from ...._vector.padded import VECTOR, aligned
 from ..hints import Box, Sensed
 from .cells import CELL, cell_means, enlarge, soften
@@ -32,15 +32,17 @@ def _empty(*shape: int) -> Array:
     return aligned(math.prod(shape), np.float32).reshape(shape)
 
 
-def _share(team: Team, count: int, work: float, task: Callable[..., object], unit: int = 1) -> None:
+def _share(
+    threads: ThreadPool, count: int, work: float, task: Callable[..., object], unit: int = 1
+) -> None:
     """Call `task` on spans of range(count), which start at multiples of `unit`."""
-    parts = team.size * math.ceil(work / _TASK / team.size) if work > _TASK / 20 else 1
+    parts = threads.size * math.ceil(work / _TASK / threads.size) if work > _TASK / 20 else 1
     size = unit * math.ceil(count / parts / unit)
-    team.map(task, [(at, min(count, at + size)) for at in range(0, count, size)])
+    threads.map(task, [(at, min(count, at + size)) for at in range(0, count, size)])
 
 
 def _convolve(
-    team: Team, source: Rows, layer: tuple[Array, Array], out: Rows, add: bool, span: Span
+    threads: ThreadPool, source: Rows, layer: tuple[Array, Array], out: Rows, add: bool, span: Span
 ) -> None:
     given, made = source.ring, out.ring
     start, stop = (row // winograd.TILE * (given.shape[2] // winograd.TILE) for row in span)
@@ -54,20 +56,20 @@ def _convolve(
         winograd.convolve(given, source.height, layer, made, add, own, _scratch.work)
 
     work = 9 * (stop - start) * (winograd.TILE * given.shape[3]) ** 2
-    _share(team, stop - start, work, task, winograd.BATCH)
+    _share(threads, stop - start, work, task, winograd.BATCH)
 
 
-def _blocks(team: Team, stored: Weights, x: Rows, way: str, level: int) -> Iterator[Layer]:
+def _blocks(threads: ThreadPool, stored: Weights, x: Rows, way: str, level: int) -> Iterator[Layer]:
     """Yield the layers of one level's residual blocks, which work in place."""
     for first, bias, second in blocks(stored, way, level):
         hidden = Rows(x.height, *x.row_shape)
         for source, layer, out in ((x, (first, bias), hidden), (hidden, (second, 0 * bias), x)):
-            work = partial(_convolve, team, source, layer, out, out is x)
+            work = partial(_convolve, threads, source, layer, out, out is x)
             yield Layer(work, x.height, ((source, 1), (out, 1)), winograd.TILE)
 
 
 def _run(
-    team: Team, stored: Weights, phases: Array, wide: Array, code: Array
+    threads: ThreadPool, stored: Weights, phases: Array, wide: Array, code: Array
 ) -> tuple[Array, Array]:
     """Return each pixel's noise, and for each 2 x 2 the log of its deviation over the scale."""
     _, height, width = wide.shape
@@ -76,7 +78,7 @@ def _run(
     noise, log_ratio = _empty(2 * height, 2 * width), _empty(height, width)
 
     def by_rows(out: Array, task: Callable[..., object]) -> None:
-        _share(team, out.shape[1], 500 * out.size, task)
+        _share(threads, out.shape[1], 500 * out.size, task)
 
     def bias_of(level: int, first: int, last: int) -> Array:
         side = CELL // 2 >> level
@@ -103,23 +105,30 @@ def _run(
         results = noise[2 * first : 2 * last], log_ratio[first:last]
         scratch = partial(_empty, width, rows.OUTPUTS)
         work = 100 * features.size
-        _share(team, last - first, work, lambda part: rows.leave(*given, results, part, scratch()))
+        _share(
+            threads, last - first, work, lambda part: rows.leave(*given, results, part, scratch())
+        )
 
     layers = [Layer(enter, height, ((levels[0], 1),))]
     for n, x in enumerate(levels):
         if n:
             layers.append(Layer(partial(shrink, n), x.height, ((levels[n - 1], 2), (x, 1))))
-        layers += _blocks(team, stored, x, "down", n)
+        layers += _blocks(threads, stored, x, "down", n)
     for n, x in reversed(list(enumerate(levels[:-1]))):
         layers.append(Layer(partial(grow, n), x.height, ((levels[n + 1], 0.5), (x, 1))))
-        layers += _blocks(team, stored, x, "up", n)
+        layers += _blocks(threads, stored, x, "up", n)
     layers.append(Layer(leave, height, ((levels[0], 1),)))
     stream(layers, height if height * width <= _AT_ONCE else _BAND)
     return noise, log_ratio
 
 
 def predict(
-    team: Team, stored: Weights, plane: Array, box: Box, sensed: Sensed | None, std: Array | None
+    threads: ThreadPool,
+    stored: Weights,
+    plane: Array,
+    box: Box,
+    sensed: Sensed | None,
+    std: Array | None,
 ) -> tuple[Array, Array | None]:
     """Return the noise in a box of a float32 plane, and its deviation at half the resolution.
 
@@ -139,7 +148,7 @@ def predict(
     padded = np.pad(plane[box], 2, "reflect")
     phases = np.stack([padded[:, ::2], padded[:, 1::2]], axis=1)
     del padded
-    results = _run(team, stored, phases, wide, code[cells])
+    results = _run(threads, stored, phases, wide, code[cells])
     if std is not None or (sensed and is_white):
         return results[0], wide[0]
     return results[0], None if sensed is None else wide[0] * np.exp(results[1].clip(-4, 4))

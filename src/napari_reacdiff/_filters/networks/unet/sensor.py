@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.team import Team
+from ...._engine.thread_pool import ThreadPool
+from ...._picture.arrays import Array
 from ...._vector.product import product
 from . import texture
 from .cells import CellFeatures, pool
@@ -34,7 +34,7 @@ def _coverage(length: int, radius: int) -> Array:
 
 
 def sense(
-    team: Team, stored: Weights, plane: Array, known: Array | None, reads_texture: bool
+    threads: ThreadPool, stored: Weights, plane: Array, known: Array | None, reads_texture: bool
 ) -> tuple[Array, Array, Array]:
     """Return, for each cell, the noise's scale, a code for its kind, and all that varies there.
 
@@ -42,7 +42,7 @@ def sense(
     Cells that are not `known` give none.
     """
     parts = CellFeatures.of, *(texture.PARTS if reads_texture else ())
-    cells, *textures = team.results(*(partial(part, plane) for part in parts))
+    cells, *textures = threads.results(*(partial(part, plane) for part in parts))
     if reads_texture:
         cells.features[..., -texture.COUNT :] = np.concatenate(textures, -1)
     has_energy = cells.has_energy if known is None else cells.has_energy & known

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...._vector.padded import aligned
 from .kernels.winograd import TILE
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from .cells import CELL, cell_means, enlarge, local_means, soften
 
 COUNT = 7

@@ -7,7 +7,7 @@ from importlib import resources
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...._vector.padded import aligned
 
 _LINE = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24

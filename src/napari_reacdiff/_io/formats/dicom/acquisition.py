@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from .frames import Frame
 from .siemens import private
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...core.checks import FileError, require
 
 # The private block that holds a result's recipe.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...core.checks import require
 from .frames import Frame
 

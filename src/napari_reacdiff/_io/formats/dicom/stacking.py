@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...core.checks import MAX_DECODED_BYTES, check_claim
 from ...core.picture import Picture
 from .acquisition import gradient, modality_of, pixel_pitch
@@ -20,7 +20,7 @@ _LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
 
 
 @dataclass(frozen=True)
-class Source:
+class DicomFiles:
     """The frames that a picture was made of, in its order."""
 
     frames: tuple[Frame, ...]
@@ -66,7 +66,7 @@ def stack(frames: list[Frame], left_out: list[str]) -> Picture:
         notes=tuple(notes),
         format="dicom",
         recipe=first.recipe,
-        native=Source(tuple(frames), mosaic),
+        native=DicomFiles(tuple(frames), mosaic),
         affine=affine,
         modality=modality_of(header, sizes.get("T", 1), gradients),
         gradients=gradients,

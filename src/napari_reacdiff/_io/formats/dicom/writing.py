@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from .... import __version__
-from ...._engine.arrays import Array
+from ...._picture.arrays import Array
 from ...core.checks import FileError
 from ...core.picture import Picture
 from ...core.sink import Sink
 from .frames import CREATOR, GROUP, Frame, quietly
-from .stacking import Source
+from .stacking import DicomFiles
 
 # These describe the stored numbers, which are about to change.
 _STALE = re.compile(
@@ -43,7 +43,7 @@ def is_series(path: Path) -> bool:
 def write(picture: Picture, path: Path, sink: Sink) -> None:
     """Write one file, or a folder of them if the source had several."""
     source = picture.native if picture.format == "dicom" else None
-    if not isinstance(source, Source):
+    if not isinstance(source, DicomFiles):
         raise FileError(
             "DICOM needs a patient and a study, so only a DICOM source can be written as DICOM"
         )
@@ -65,7 +65,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
             derived.save_as(target, enforce_file_format=True)
 
 
-def _planes(picture: Picture, source: Source) -> Array:
+def _planes(picture: Picture, source: DicomFiles) -> Array:
     header, data = source.frames[0].header, np.asarray(picture.data)
     shape = (header.Rows, header.Columns, *(data.shape[-1:] if picture.axes[-1] == "S" else ()))
     count = len(source.frames)

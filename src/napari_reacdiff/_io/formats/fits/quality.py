@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._engine.arrays import float_type
+from ...._picture.arrays import float_type
 from ...core.picture import Picture
 
 # Cited (the data handbooks): HST's bit for a cosmic ray, and JWST's for an outlier.

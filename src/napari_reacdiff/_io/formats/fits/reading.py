@@ -69,7 +69,7 @@ def _state(path: Path) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class Origin:
+class FitsSource:
     """Which unit of which file an image is. A layer may outlive the file, so the header is kept."""
 
     path: Path
@@ -131,7 +131,7 @@ def _load(path: Path, index: int) -> Picture:
     mosaic = pattern * (
         sorted(pattern) == list("BGGR") and "S" not in axes and data.shape[-3:-2] != (3,)
     )
-    origin = Origin(path.absolute(), index, header, _state(path), telescope)
+    origin = FitsSource(path.absolute(), index, header, _state(path), telescope)
     picture = Picture(
         data,
         axes,

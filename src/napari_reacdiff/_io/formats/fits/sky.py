@@ -40,7 +40,7 @@ def _refine_axis(header: Any, n: int, factor: float) -> None:
         elif n == 1 and (term := re.fullmatch(r"[AB]P?_(\d+)_(\d+)", key)):
             header[key] *= factor ** (1 - int(term[1]) - int(term[2]))
     if n <= 2 and (size := f"{'XY'[n - 1]}PIXELSZ") in header and f"CNPIX{n}" in header:
-        # A plate solution of the Digitized Sky Survey. Its corner must stay a whole pixel.
+        # A plate solution of the Digitized Sky Sampler. Its corner must stay a whole pixel.
         corner = (header[f"CNPIX{n}"] + 0.5) * factor - 0.5
         header[size] /= factor
         header[f"CNPIX{n}"] = round(corner)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...._engine.arrays import is_lazy
+from ...._picture.arrays import is_lazy
+from ...._picture.units import convert, long_name
 from ...core.checks import FileError, require
 from ...core.colours import to_hex
 from ...core.large import chunk_shape
 from ...core.picture import Picture
 from ...core.pyramid import halved, level_count
 from ...core.sink import Sink
-from ...core.units import convert, long_name
 from .reading import TYPES, described_by, opened
 
 # Set by hand: a chunk is a few megabytes.

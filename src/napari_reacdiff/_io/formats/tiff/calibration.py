@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...._picture.units import convert, from_dots
 from ...core.picture import Picture
-from ...core.units import convert, from_dots
 from . import lsm
 
 

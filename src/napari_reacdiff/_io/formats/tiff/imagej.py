@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...._engine.arrays import is_lazy
+from ...._picture.arrays import is_lazy
+from ...._picture.units import symbol
 from ...core.picture import Picture
-from ...core.units import symbol
 
 _KEPT = ("LUTs", "Labels", "mode", "fps", "loop", "vunit", "Properties")
 # These count in pixels.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ...core.optics import Optics, airy_units, in_band, index_of, laser_for, number
+from ...._picture.optics import Optics, airy_units, in_band, index_of, laser_for, number
 
 # The scanner magnifies too, and the file does not name its model. These follow from the pinholes
 # of one Airy unit on the spectral scanners (LSM 710 on) and on those with filters (LSM 510).

@@ -13,11 +13,11 @@ from xml.sax.saxutils import quoteattr
 
 import tifffile
 
+from ...._picture.optics import Optics, airy_units, index_of, kind_of, number
+from ...._picture.units import convert
 from ...core.checks import one_line, require
 from ...core.colours import to_hex
-from ...core.optics import Optics, airy_units, index_of, kind_of, number
 from ...core.picture import Picture
-from ...core.units import convert
 
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _LENGTHS = ("m", "cm", "mm", "µm", "nm", "pm", "Å", "in")
@@ -59,7 +59,7 @@ def _colour(stated: str | None) -> tuple[float, ...] | None:
     return tuple(byte / 255 for byte in (int(stated or 0) % 2**32).to_bytes(4)[:3])
 
 
-class Described:
+class OmeMetadata:
     def __init__(self, xml: str) -> None:
         root = ElementTree.fromstring(xml)
         self.xml, self.images = xml, root.findall("{*}Image")

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...._engine.arrays import is_lazy
+from ...._picture.arrays import is_lazy
 from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
 from ...core.large import PlaneSource, Raw, is_small
 from ...core.orientation import ORIENTATION, upright
@@ -80,7 +80,7 @@ def contents(path: Path) -> list[Item]:
             re.search("invalid (page |value )?offset|corrupted", m) for m in heard
         ):
             raise FileError("the file is truncated or damaged: its pages cannot all be found")
-        described = ome.Described(file.ome_metadata) if images[0].kind == "ome" else None
+        described = ome.OmeMetadata(file.ome_metadata) if images[0].kind == "ome" else None
         for index, image in enumerate(images):
             if index and file.is_lsm and image.keyframe.is_reduced:
                 continue
@@ -99,7 +99,7 @@ def contents(path: Path) -> list[Item]:
 
 
 def _load(
-    handle: Handle, index: int, place: dict[int, int], described: ome.Described | None
+    handle: Handle, index: int, place: dict[int, int], described: ome.OmeMetadata | None
 ) -> Picture:
     with _complaints(), handle.use() as file:
         image = file.series[index]

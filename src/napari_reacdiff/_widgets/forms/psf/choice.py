@@ -15,10 +15,10 @@ from ...._catalog.job import Job
 from ...._catalog.parameters import Values
 from ...._catalog.recipe import layout_of
 from ...._catalog.registry import find_filter
-from ...._engine.arrays import Array, as_image
 from ...._filters.deconvolution.deconvolve import kernels_of, stored
 from ...._filters.deconvolution.microscope import psfs_of
 from ...._io.blur import PsfFile
+from ...._picture.arrays import Array, as_image
 from ...docks.dock import Dock, combo, form_layout, plain_label, row
 from ...docks.layer_choice import LayerChoice
 from ...layers import geometry

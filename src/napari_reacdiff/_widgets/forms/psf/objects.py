@@ -8,8 +8,8 @@ import numpy as np
 from napari.layers import Points
 from qtpy.QtCore import QObject, Signal
 
-from ...._engine.arrays import Array, as_image
 from ...._filters.deconvolution.beads import measure_psf
+from ...._picture.arrays import Array, as_image
 from ...docks.dock import Dock, add_quietly
 from ...docks.runner import Runner
 from ...layers import geometry

@@ -17,8 +17,8 @@ from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe, layout_of, recipe_of
 from ..._catalog.registry import find_filter
 from ..._catalog.runner import outputs_of, run_steps
-from ..._engine.arrays import is_lazy
-from ..._engine.team import Progress, Team
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._picture.arrays import is_lazy
 from ..blur import PsfFile, with_blur
 from ..core.checks import FileError
 from ..core.large import chunk_shape, is_small
@@ -28,7 +28,7 @@ from ..formats import table
 from ..formats.fits import quality
 from ..formats.fits.reading import flags_of
 from ..placement import Overrides, describe_result, place
-from .report import Account
+from .report import ReportSection
 from .side_outputs import SideOutput
 
 _CORRECTED = "outliers"
@@ -39,7 +39,7 @@ DTYPES = (
 
 
 @dataclass
-class Made:
+class Result:
     """What the steps have made of one image so far."""
 
     picture: Picture
@@ -52,7 +52,7 @@ class Made:
 
 
 @dataclass(frozen=True)
-class Treatment:
+class FileJob:
     # None stands for whatever each image needs.
     recipe: Recipe | Pipeline | None
     overrides: Overrides = field(default_factory=Overrides)
@@ -95,7 +95,7 @@ class Treatment:
             )
         known = replace(known, mosaic=False)
         with table.reading():
-            found = suggest_for(known, layout, Team(self.workers), choices)
+            found = suggest_for(known, layout, ThreadPool(self.workers), choices)
         if layout.axes != plain.axes or layout.time_axis != plain.time_axis:
             notes.append("to take each slice and frame on its own, add --slice-by-slice")
         if self.accept:
@@ -117,12 +117,12 @@ class Treatment:
 
     def _sink(self, path: Path, progress: Progress) -> Sink:
         if self.client is None:
-            return Sink(table.suffix_of(path), progress, num_workers=Team(self.workers).size)
+            return Sink(table.suffix_of(path), progress, num_workers=ThreadPool(self.workers).size)
         return Sink(table.suffix_of(path), scheduler=self.client)
 
     def treat(
         self, picture: Picture, progress: Progress
-    ) -> tuple[Pipeline, Picture, Made, list[str]]:
+    ) -> tuple[Pipeline, Picture, Result, list[str]]:
         """Return the steps for an image, the image as they got it, their work, and notes."""
         source = replace(picture, data=self._loaded(picture.data))
         if self.recipe is not None:
@@ -146,8 +146,8 @@ class Treatment:
 
     def _run(
         self, wanted: Pipeline, picture: Picture, progress: Progress, notes: list[str]
-    ) -> Made:
-        made = Made(picture)
+    ) -> Result:
+        made = Result(picture)
 
         def placed(step: Recipe, image: object) -> tuple[Recipe, object]:
             made.picture, recipe, assumed = place(step, made.picture, self.overrides)
@@ -179,16 +179,18 @@ class Treatment:
         return made
 
     def _evidence(
-        self, name: str, wanted: Pipeline, source: Picture, made: Made, progress: Progress
-    ) -> tuple[tuple[Account, ...], str]:
+        self, name: str, wanted: Pipeline, source: Picture, made: Result, progress: Progress
+    ) -> tuple[tuple[ReportSection, ...], str]:
         """Return the image's part of a report if one is wanted, and any warning."""
-        team, known = Team(self.workers, cancel_only(progress)), source.described()
-        found = Assessment(made.picture.data, made.traces, team, known.pixel, known.intensity_unit)
+        threads, known = ThreadPool(self.workers, cancel_only(progress)), source.described()
+        found = Assessment(
+            made.picture.data, made.traces, threads, known.pixel, known.intensity_unit
+        )
         warning = "" if found.sound else str(found.verdict)
         if not self.reporting:
             return (), warning
         parts = wanted, Pipeline(made.recipes), made.remarks, (source, made.picture)
-        return (Account.of(name, *parts, made.sides.values(), found, team),), warning
+        return (ReportSection.of(name, *parts, made.sides.values(), found, threads),), warning
 
 
 def cancel_only(progress: Progress) -> Progress:

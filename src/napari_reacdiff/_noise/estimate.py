@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._engine.arrays import Array, ImageLike, as_image
 from .._engine.layout import Layout
-from .._engine.survey import Survey
+from .._engine.sampler import Sampler
+from .._picture.arrays import Array, ImageLike, as_image
 from .character import Character, characterise
 from .counts import Counts, sparse_counts
 from .estimation import NoiseFit, fit_noise, green_sites, unshared_variance
@@ -133,44 +133,44 @@ class NoiseEstimate:
         return any(channel.may_be_texture for channel in self.channels)
 
 
-def sample_size(survey: Survey) -> dict[str, int]:
-    """Return the arguments of `Survey.patches` for the sample on which noise is measured."""
-    pixels = max(_SHARED_VALUES // max(1, survey.channels), _LEAST_PIXELS)
+def sample_size(sampler: Sampler) -> dict[str, int]:
+    """Return the arguments of `Sampler.patches` for the sample on which noise is measured."""
+    pixels = max(_SHARED_VALUES // max(1, sampler.channels), _LEAST_PIXELS)
     return SAMPLE | {"pixels": min(pixels, SAMPLE["pixels"])}
 
 
-def _typical_variances(survey: Survey, size: dict[str, int]) -> list[float | None]:
-    if "variance" not in survey.companions:
-        return [None] * survey.channels
-    sample = Survey(survey.companions["variance"], survey.layout).patches(**size)
+def _typical_variances(sampler: Sampler, size: dict[str, int]) -> list[float | None]:
+    if "variance" not in sampler.companions:
+        return [None] * sampler.channels
+    sample = Sampler(sampler.companions["variance"], sampler.layout).patches(**size)
     if (sample < 0).any():
         raise ValueError(f"variance has the value {np.nanmin(sample):g}; none may be negative")
     return [float(np.median(v[v > 0])) if (v > 0).any() else 0.0 for v in sample]
 
 
-def _repeats(survey: Survey, pixels: int, side: int) -> list[tuple[Array, Array] | None]:
+def _repeats(sampler: Sampler, pixels: int, side: int) -> list[tuple[Array, Array] | None]:
     """Return for each channel two sets of patches that may show one scene under other noise."""
-    if survey.layout.mosaic:
-        sites = survey.patches(pixels, side)
+    if sampler.layout.mosaic:
+        sites = sampler.patches(pixels, side)
         a, b = green_sites(sites)
         return [(sites[a], sites[b]) if site in (a, b) else None for site in range(len(sites))]
-    pairs = survey.pairs(pixels, side)
-    return list(zip(*pairs, strict=True)) if pairs else [None] * survey.channels
+    pairs = sampler.pairs(pixels, side)
+    return list(zip(*pairs, strict=True)) if pairs else [None] * sampler.channels
 
 
-def noise_of(survey: Survey) -> NoiseEstimate:
-    size = sample_size(survey)
+def noise_of(sampler: Sampler) -> NoiseEstimate:
+    size = sample_size(sampler)
 
     def measure() -> NoiseEstimate:
         parts = (
-            survey.patches(**size),
-            _repeats(survey, min(size["pixels"], _REPEAT_PIXELS), _REPEAT_SIDE),
+            sampler.patches(**size),
+            _repeats(sampler, min(size["pixels"], _REPEAT_PIXELS), _REPEAT_SIDE),
         )
-        channels = tuple(map(ChannelNoise, *parts, _typical_variances(survey, size)))
-        return NoiseEstimate(channels, survey.layout.channel_axis is not None or len(channels) > 1)
+        channels = tuple(map(ChannelNoise, *parts, _typical_variances(sampler, size)))
+        return NoiseEstimate(channels, sampler.layout.channel_axis is not None or len(channels) > 1)
 
     # A given variance may change while the image stays.
-    return measure() if "variance" in survey.companions else survey.remembered("noise", measure)
+    return measure() if "variance" in sampler.companions else sampler.remembered("noise", measure)
 
 
 def estimate_noise(
@@ -208,4 +208,4 @@ def estimate_noise(
     5
     """
     pixels = as_image(image)
-    return noise_of(Survey(pixels, Layout.of(pixels.ndim, axes, channel_axis))).model
+    return noise_of(Sampler(pixels, Layout.of(pixels.ndim, axes, channel_axis))).model

@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import Array, Pixels
+from .._picture.arrays import Array, Pixels
 from .layout import Layout
 from .mosaic import SITES
 from .sampling import Box, computed, crop, in_planes, spread, stream_frames
-from .team import Team
+from .thread_pool import ThreadPool
 
 T = TypeVar("T")
 
@@ -30,11 +30,11 @@ _PLANE_PIXELS = 1 << 14
 _MOST_OTHERS = 16
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
-# What has been read of one image, for a caller that surveys it again and again.
+# What has been read of one image, for a caller that samples it again and again.
 Samples = dict[Any, Any]
 
 
-class Survey:
+class Sampler:
     """Reads nothing until a parameter is left automatic, and then only once."""
 
     def __init__(
@@ -42,7 +42,7 @@ class Survey:
         image: Any,
         layout: Layout,
         samples: Samples | None = None,
-        team: Team | None = None,
+        threads: ThreadPool | None = None,
         companions: dict[str, Pixels] | None = None,
     ) -> None:
         if layout.mosaic and image.size and min(image.shape[a] for a in layout.axes) < 2:
@@ -53,7 +53,7 @@ class Survey:
         self.layout = layout
         self.samples = {} if samples is None else samples
         # For a measurement so long that it needs threads, and a way to be cancelled.
-        self._team = team
+        self._threads = threads
         # Arrays of the image's shape that came with it, by their arguments' names.
         self.companions = companions or {}
         # What a file says: a letter for each axis, what made the image, and its optics.
@@ -61,8 +61,8 @@ class Survey:
         self.optics: dict[str, Any] | None = None
 
     @property
-    def team(self) -> Team:
-        return self._team or Team()
+    def threads(self) -> ThreadPool:
+        return self._threads or ThreadPool()
 
     @property
     def channels(self) -> int:
@@ -110,14 +110,16 @@ class Survey:
 
         def read() -> tuple[Array, Array]:
             a, b = (self.image[(*before, span)] for span in (np.s_[:-lag], np.s_[lag:]))
-            return Survey(a, layout).patches(pixels, side), Survey(b, layout).patches(pixels, side)
+            return Sampler(a, layout).patches(pixels, side), Sampler(b, layout).patches(
+                pixels, side
+            )
 
         return self.remembered(("pairs", axis, pixels, side), read)
 
     def per_channel(self, measure: Callable[[Array], T], **sample: int) -> T | list[T]:
         """Measure each channel's patches; the answer is a list if there are channels."""
         calls = [partial(measure, patches) for patches in self.patches(**sample)]
-        return self.as_parameter(self.team.results(*calls))
+        return self.as_parameter(self.threads.results(*calls))
 
     def as_parameter(self, each: list[T]) -> T | list[T]:
         """Return one value for each channel in the form that a parameter takes."""
@@ -128,8 +130,8 @@ class Survey:
         shape, stacked = self.image.shape, self.layout.independent
         count = math.prod(shape[axis] for axis in stacked)
         boxes = in_planes(crop(shape, shape), shape, stacked, spread(count, most or count))
-        with (team := self.team).phase(_PASS_SHARE):
-            return list(stream_frames(self.image, self.layout, team, list(boxes), measure))
+        with (threads := self.threads).phase(_PASS_SHARE):
+            return list(stream_frames(self.image, self.layout, threads, list(boxes), measure))
 
     def along(self, axis: int, measure: Callable[[Array], T]) -> Iterator[T]:
         """Yield a measure of each frame along one axis. Other independent axes are averaged."""
@@ -139,7 +141,7 @@ class Survey:
             for a, n in enumerate(shape)
         )
         boxes = list(in_planes(thinned, shape, [axis], range(shape[axis])))
-        return stream_frames(self.image, self.layout, self.team, boxes, measure)
+        return stream_frames(self.image, self.layout, self.threads, boxes, measure)
 
     def _read_sites(self, pixels: int, side: int) -> Array:
         found, plain = [], replace(self.layout, mosaic=False)
@@ -147,7 +149,7 @@ class Survey:
             index = [slice(None)] * plain.ndim
             for axis, first in zip(plain.axes, site, strict=True):
                 index[axis] = slice(first, self.image.shape[axis] // 2 * 2, 2)
-            found.append(Survey(self.image[tuple(index)], plain).patches(pixels, side))
+            found.append(Sampler(self.image[tuple(index)], plain).patches(pixels, side))
         return np.concatenate(found)
 
     def _read(self, pixels: int, side: int) -> Array:

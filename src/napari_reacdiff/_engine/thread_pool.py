@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .._picture.arrays import Array
 
 Progress = Callable[[int, int], object]
 
@@ -44,7 +44,7 @@ class _StoppedError(Exception):
     """Unwinds a thread after another one has failed."""
 
 
-class Team:
+class ThreadPool:
     """The calling thread works too, so `map` may nest and never waits for a thread."""
 
     def __init__(self, workers: Any = None, progress: Progress | None = None) -> None:
@@ -94,9 +94,9 @@ class Team:
         finally:
             self._done, self._weight = done + share * weight, (1 - share) * weight
 
-    def helper(self) -> Team:
-        """Return a team for a side task: it stops with this one, and counts no progress."""
-        return Team(self.size, lambda done, total: self.tick())
+    def helper(self) -> ThreadPool:
+        """Return a pool for a side task: it stops with this one, and counts no progress."""
+        return ThreadPool(self.size, lambda done, total: self.tick())
 
     def scratch(self, count: int) -> Array:
         """Return so many bytes of this thread's working memory, which is cheaper than new pages."""

@@ -1,0 +1,1 @@
+"""The one description of an image, and the notes that come with it."""
