@@ -13,7 +13,7 @@ from skimage import color
 from skimage import data as samples
 
 import napari_reacdiff as rd
-from napari_reacdiff._analysis.tuning import TUNABLE
+from napari_reacdiff._analysis.tuning import tunable
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._samples import fluorescence_scene
 
@@ -184,7 +184,7 @@ def _sizes():
 def _loss_of_tuning(name, image, truth):
     """Climb from the tuned values to the best ones, knowing the truth."""
     start = rd.tune(name, image).params
-    free = [key for key in (TUNABLE[name][0], "contrast") if key in start]
+    free = [key for key in (tunable()[name], "contrast") if key in start]
     scores = {}
 
     def score(steps):
@@ -235,6 +235,6 @@ def tables(data):
     header = ["Simulated, dB above the best Gaussian", "Ours", "`reaction1`", "Our worst scene"]
     yield table([*header, "Target"], list(_simulated(others)))
     pairs = list(_pairs(data, ["microscopy/pairs"]))
-    losses = {n: [_loss_of_tuning(n, *pair[1:]) for pair in pairs] for n in TUNABLE}
+    losses = {n: [_loss_of_tuning(n, *pair[1:]) for pair in pairs] for n in tunable()}
     rows = [[f"`{n}`", np.mean(x), max(x), goal(max(x), most=0.5)] for n, x in losses.items()]
     yield table(["`tune` on the FMD and W2S pairs", "Mean loss, dB", "Worst", "Target"], rows)

@@ -14,13 +14,8 @@ import pytest
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.registry import all_filters
 
-NOT_YET_WRITTEN = """
-    assess filter_layer line_profile read suggest tune write
-"""
 FUNCTIONS = {
-    name: function
-    for name in rd.__all__
-    if inspect.isfunction(function := getattr(rd, name)) and name not in NOT_YET_WRITTEN.split()
+    name: function for name in rd.__all__ if inspect.isfunction(function := getattr(rd, name))
 }
 every_function = pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
 
@@ -96,10 +91,11 @@ def admits(member, kind):
 
 @every_function
 def test_the_sections_are_in_the_source(function):
-    wanted = ["Parameters", "Returns", "References", "Examples"]
-    assert [title for title in sections(function) if title in wanted] == wanted
-    assert entries(sections(function)["Returns"])
-    assert function.__annotations__["return"] != "Any"
+    found, returned = sections(function), function.__annotations__["return"]
+    wanted = ["Parameters", *["Returns"] * (returned != "None"), "References", "Examples"]
+    assert [title for title in found if title in wanted] == wanted
+    assert returned == "None" or entries(found["Returns"])
+    assert returned != "Any"
 
 
 @every_function

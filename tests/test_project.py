@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from command_line import reacdiff
-from docks import COMMANDS, MANIFEST, TITLES
+from docks import COMMANDS, FILTER_TITLES, MANIFEST, TITLES, widget_class
 from npe2.manifest.utils import import_python_name
 from processes import run_python
 from released import interface
 
+from napari_reacdiff._catalog.registry import all_filters, form_of
 from napari_reacdiff._io.formats import table
 
 STORED = Path(__file__).parent / "stored"
@@ -63,6 +64,24 @@ def test_every_widget_is_in_a_menu_that_napari_has():
     assert {entry.get("command") for entry in entries} >= set(TITLES.values())
     leading = [entry.command for entry in menus["napari/layers/filter"][:2]]
     assert leading == [TITLES["Restore"], TITLES["Reaction-diffusion"]]
+
+
+def test_the_manifest_has_each_filter_under_its_title_and_its_job():
+    submenus = {
+        item.command: menu
+        for menu, items in MANIFEST.contributions.menus.items()
+        for item in items
+        if hasattr(item, "command")
+    }
+    found, jobs = {}, {}
+    for title in FILTER_TITLES:
+        for name in (names := widget_class(title).filters):
+            found[name], form = title, form_of(name)
+            assert names[1:] or form.title == title == COMMANDS[TITLES[title]].title
+            if not (menu := submenus[TITLES[title]]).startswith("napari/"):
+                jobs.setdefault(menu, set()).add(form.job)
+    assert set(found) == {name for name, entry in all_filters().items() if entry.form.job}
+    assert sorted(map(len, jobs.values())) == [1] * len(set.union(*jobs.values()))
 
 
 @pytest.mark.parametrize("sample", MANIFEST.contributions.sample_data, ids=lambda s: s.key)

@@ -1,16 +1,22 @@
-from ._analysis.assess import assess as assess
 from ._analysis.evidence.assessment import Assessment as Assessment
 from ._analysis.evidence.error import error_map as error_map
+from ._analysis.evidence.verdict import Verdict as Verdict
 from ._analysis.profile import line_profile as line_profile
+from ._analysis.restoration import assess as assess
+from ._analysis.restoration import restore as restore
 from ._analysis.suggestions import suggest as suggest
 from ._analysis.tuning import tune as tune
 from ._catalog.per_channel import PerChannel as PerChannel
+from ._catalog.pipeline import Offer as Offer
 from ._catalog.pipeline import Pipeline as Pipeline
 from ._catalog.recipe import Recipe as Recipe
 from ._io.reading import read as read
 from ._io.reading import write as write
 from ._noise.estimate import estimate_noise as estimate_noise
 from ._noise.model import NoiseModel as NoiseModel
+from ._picture.notes import CautionWarning as CautionWarning
+from ._picture.notes import FileError as FileError
+from ._picture.picture import Picture as Picture
 from ._widgets.layers.results import filter_layer as filter_layer
 
 # The registry loads the filters from here, and lists them in this order.

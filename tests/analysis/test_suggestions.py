@@ -16,7 +16,6 @@ from spies import Counting
 import napari_reacdiff as rd
 from benchmarks import acquisitions as made
 from benchmarks.star_fields import star_field, strike
-from napari_reacdiff._catalog.described import Described
 
 SCENE = 100 + 200 * cells()
 NOISY = rng().poisson(SCENE) * 1.0
@@ -148,12 +147,12 @@ def test_noise_is_weighed_against_the_local_contrast():
 def test_what_is_known_of_the_axes_and_the_modality_is_used():
     volume = rng().poisson(SCENE[:64, :64], (8, 64, 64))
     sizes = {"Z": 2, "Y": 1, "X": 1}
-    (step,) = rd.suggest(Described(volume, "ZYX", sizes, modality="MR")).steps
+    (step,) = rd.suggest(rd.Picture(volume, "ZYX", sizes, modality="MR")).steps
     assert (step.axes, step.spacing) == ((-3, -2, -1), (2, 1, 1))
     assert (step.params["rician"], step.params["protect"]) == (True, 5)
-    (step,) = rd.suggest(Described(volume, "ZYX", sizes | {"Z": 20})).steps
+    (step,) = rd.suggest(rd.Picture(volume, "ZYX", sizes | {"Z": 20})).steps
     assert step.axes == (-2, -1)
-    (step,) = rd.suggest(Described(volume, "TYX", modality="diffusion MR")).steps
+    (step,) = rd.suggest(rd.Picture(volume, "TYX", modality="diffusion MR")).steps
     assert step.channel_axis == -3
     labelled = types.SimpleNamespace(data=volume, dims=("time", "y", "x"), coords={})
     assert rd.suggest(labelled).steps[0].params["time_axis"] == -3

@@ -5,7 +5,7 @@ from skimage import data
 from spies import Counting
 
 import napari_reacdiff as rd
-from napari_reacdiff._analysis.tuning import TUNABLE, _search
+from napari_reacdiff._analysis.tuning import _search, tunable
 
 CLEAN = data.camera()[64:256, 160:352].astype(np.float32)
 NOISY = noisy(CLEAN, 20).astype(np.float32)
@@ -15,9 +15,9 @@ def score(result):
     return psnr(np.polyval(np.polyfit(result.ravel(), CLEAN.ravel(), 1), result), CLEAN)
 
 
-@pytest.mark.parametrize("name", TUNABLE)
+@pytest.mark.parametrize("name", tunable())
 def test_the_choice_is_near_the_best(name):
-    recipe, main = rd.tune(getattr(rd, name), NOISY), TUNABLE[name][0]
+    recipe, main = rd.tune(getattr(rd, name), NOISY), tunable()[name]
     chosen = score(recipe.apply(NOISY))
     assert chosen > score(getattr(rd, name)(NOISY)) - 0.1
     for key in {main, "contrast"} & set(recipe.params):

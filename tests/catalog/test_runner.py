@@ -47,9 +47,9 @@ def test_it_reaches_restore_and_its_preview(viewer, dock):
     form.load_pipeline(WARNS_FIRST)
     form.preview_box.setChecked(True)
     until(lambda: "Previewing" in form.message.text())
-    assert "turn on Raw mosaic" in form.message.text()
+    assert "Raw mosaic ticked" in form.message.text()
     run(form)
-    assert "turn on Raw mosaic" in form.message.text()
+    assert "Raw mosaic ticked" in form.message.text()
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from napari_reacdiff._io.core.picture import Picture
 from napari_reacdiff._io.layers import _colormaps
 from napari_reacdiff._picture.optics import Optics
+from napari_reacdiff._picture.picture import Picture
 
 
 @pytest.mark.parametrize(

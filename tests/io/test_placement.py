@@ -76,7 +76,7 @@ def test_no_calibration_is_invented(suffix, dpi, monkeypatch):
     tifffile.imwrite("in.tif", STACK, resolution=(dpi, dpi), resolutionunit="inch")
     copy("in.tif", f"out{suffix}", "--3d")
     # As other software sees it.
-    monkeypatch.setattr("napari_reacdiff._io.core.picture.Picture.stamped", lambda self, _: self)
+    monkeypatch.setattr("napari_reacdiff._picture.picture.Picture.stamped", lambda self, _: self)
     assert table.read(Path(f"out{suffix}")).steps == {}
     if suffix == ".nii":
         assert nibabel.load("out.nii").header["sform_code"] == 0

@@ -10,10 +10,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from napari_reacdiff._io.core.picture import Picture
 from napari_reacdiff._io.core.sink import Sink
 from napari_reacdiff._io.formats import table
 from napari_reacdiff._io.saving import save
+from napari_reacdiff._picture.picture import Picture
 from napari_reacdiff._picture.units import convert, symbol
 
 AXES = ["YX", "ZYX", "TYX", "CYX", "TZYX", "ZCYX", "TCYX", "TZCYX", "YXS"]

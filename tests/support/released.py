@@ -16,8 +16,11 @@ def interface():
         for n in ("apply", "to_json", "from_json", "to_python")
     ]
     for name in [*rd.__all__, *methods, "NoiseModel.std"]:
-        words = []
-        for at, p in enumerate(inspect.signature(eval(f"rd.{name}")).parameters.values()):
+        words, called = [], eval(f"rd.{name}")
+        if inspect.isclass(called) and issubclass(called, Exception):
+            yield name, [called.__base__.__name__]
+            continue
+        for at, p in enumerate(inspect.signature(called).parameters.values()):
             place = f"{at}:" * (p.kind is p.POSITIONAL_OR_KEYWORD)
             words.append(place + "**" * (p.kind is p.VAR_KEYWORD) + p.name)
         yield name, words

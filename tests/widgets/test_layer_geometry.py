@@ -29,10 +29,7 @@ def test_a_coarse_level_diffuses_as_far_as_the_finest():
     assert_allclose(result.data[1], expected, atol=1e-6)
 
 
-_TOO_FEW = pytest.mark.xfail(raises=ValueError, reason="the flat field has too many cells for it")
-
-
-@pytest.mark.parametrize(("side", "error"), [(128, 1e-5), pytest.param(32, 0.02, marks=_TOO_FEW)])
+@pytest.mark.parametrize(("side", "error"), [(128, 1e-5), (32, 0.02)])
 def test_a_coarse_level_has_the_flat_field_and_the_dark_of_the_finest(side, error):
     light = np.broadcast_to(np.linspace(0.5, 1.5, 512, dtype="f4"), (512, 512))
     scene, step = rng().uniform(20, 60, (side, side)), 512 // side

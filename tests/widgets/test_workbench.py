@@ -16,7 +16,6 @@ from spies import Counting
 import napari_reacdiff as rd
 from napari_reacdiff._catalog.job import Job
 from napari_reacdiff._samples import noisy_coins
-from napari_reacdiff._widgets.batch import in_dock_words
 
 STACK = noisy(step((5, 64, 80), 10) + 1000 * (np.arange(5) == 0)[:, None, None], 1).astype("f4")
 PLANE = STACK[1]
@@ -254,12 +253,13 @@ def listed(table):
     return {table.item(n, 0).text(): table.item(n, 1).text() for n in range(table.rowCount())}
 
 
-def test_no_advice_about_files_reaches_the_dock_as_a_flag():
+def test_no_advice_about_files_names_a_flag():
+    package = Path(rd.__file__).parent
     texts = [
         node.value
-        for path in (Path(rd.__file__).parent / "_io").rglob("*.py")
+        for path in set(package.rglob("*.py")) - set(package.glob("_cli/*.py"))
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Constant) and re.search(" --[a-z3]", str(node.value))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
     ]
-    assert len(texts) > 10
-    assert [text for text in texts if "--" in in_dock_words(text)] == []
+    assert len(texts) > 1000
+    assert [text for text in texts if re.search(" --[a-z3]", text)] == []

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .._catalog.described import Described
 from .._engine.layout import Layout
+from .._picture.picture import Picture
 
 # Slices help each other up to this ratio of their distance to the pixel's size, and from so many
 # on. Set by hand: further apart they share little.
@@ -13,14 +13,10 @@ _CLOSE, _FEWEST_SLICES = 4, 4
 DIFFUSION = "diffusion MR"
 
 
-def chosen_layout(known: Described, given: Layout, axes_open: bool) -> tuple[Layout, list[str]]:
-    """Complete a layout with the file's depth, time and mosaic, where the caller has left them."""
-    letters, shape, layout, notes = known.letters, known.data.shape, given, []
-    free = {
-        letters[a]: a
-        for a in given.independent
-        if letters and shape[a] > 1 and a != given.time_axis
-    }
+def chosen_layout(known: Picture, given: Layout, axes_open: bool) -> tuple[Layout, list[str]]:
+    """Complete a layout with the file's depth and time, where the caller has left them."""
+    letters, shape, layout, notes = known.axes, known.data.shape, given, []
+    free = {letters[a]: a for a in given.independent if shape[a] > 1 and a != given.time_axis}
     series = free.get("T", free.get("Q"))
     if known.modality == DIFFUSION and given.channel_axis is None and series is not None:
         layout = replace(layout, channel_axis=series)
@@ -28,19 +24,22 @@ def chosen_layout(known: Described, given: Layout, axes_open: bool) -> tuple[Lay
     elif "T" in free and given.time_axis is None:
         layout = replace(layout, time_axis=free["T"])
         notes.append("It is a movie, so its frames help each other.")
-    sizes = [known.sizes.get(letter, 0) for letter in "ZYX"]
+    sizes = known.sizes("ZYX") or [0, 0, 0]
     is_close = all(sizes) and sizes[0] <= _CLOSE * min(sizes[1:])
-    is_plane = {letters[a] for a in given.axes if letters} == set("YX")
+    is_plane = {letters[a] for a in given.axes} == set("YX")
     is_deep = "Z" in free and shape[free["Z"]] >= _FEWEST_SLICES
     # Many volumes are better evidence than a few slices, and take far less time.
     if axes_open and is_plane and is_close and known.modality != DIFFUSION and is_deep:
         axes = tuple(sorted((*given.axes, free["Z"])))
-        layout = replace(layout, axes=axes, spacing=tuple(known.sizes[letters[a]] for a in axes))
+        layout = replace(
+            layout,
+            mosaic=False,
+            axes=axes,
+            spacing=tuple(sizes["ZYX".index(letters[a])] for a in axes),
+        )
         notes.append("Its slices lie close together, so it is filtered in 3-D.")
     elif axes_open and is_plane and not all(sizes) and is_deep:
         notes.append(
             "The distance of its slices is not stated; if they lie close, 3-D does better."
         )
-    if known.mosaic and layout.rank == 2 and layout.channel_axis is None:
-        layout = replace(layout, mosaic=True)
     return layout, notes

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._engine.layout import check_spacing
-from .._picture.arrays import Array, as_image
+from .._picture.arrays import Array, ImageLike, as_image
 
 MAX_SAMPLES = 10_000_000
 
 
 def line_profile(
-    image: Any, points: Any, *, width: int = 1, spacing: Any = None
+    image: ImageLike, points: ArrayLike, *, width: int = 1, spacing: Sequence[float] | None = None
 ) -> tuple[Array, Array]:
     """Sample an image along a line or a polyline, about once a pixel.
 
@@ -23,22 +25,22 @@ def line_profile(
 
     Parameters
     ----------
-    image
+    image : array_like
         Any real array. Of a lazy one, only the line's bounding box is read.
-    points
+    points : array_like
         Two or more vertices in pixels, one a row. They index the image's first
         axes; any further axes, such as colours, are kept.
-    width
+    width : int, optional
         Number of parallel lines that are averaged, one pixel apart; more is less
         noisy. They lie in the plane of the points' last two coordinates.
-    spacing
+    spacing : sequence of float, optional
         Pixel size along each coordinate of the points.
 
     Returns
     -------
-    distance
+    distance : ndarray
         From the first vertex, in the units of `spacing`. Every vertex is sampled.
-    values
+    values : ndarray
         Interpolated linearly; NaN outside the image and at missing pixels.
 
     References

@@ -10,25 +10,12 @@ import numpy as np
 
 from .._catalog.job import Axes, Job, Spacing, prepare
 from .._catalog.recipe import Recipe, recipe_of
+from .._catalog.registry import all_filters
 from .._engine.thread_pool import Progress, ThreadPool
 from .._filters.denoising.denoise import denoise
 from .._filters.denoising.diagnosis import diagnose
-from .._picture.arrays import Array
+from .._picture.arrays import Array, ImageLike
 
-# The parameter that sets how much each filter smooths, and the values that are tried.
-_TIME = ("time", 0.1, 100.0)
-TUNABLE = {
-    "linear_diffusion": _TIME,
-    "fisher_diffusion": _TIME,
-    "perona_malik": _TIME,
-    "reaction_diffusion": _TIME,
-    "tensor_diffusion": ("time", 0.1, 50.0),
-    "edge_enhancing_diffusion": ("time", 0.1, 50.0),
-    "coherence_enhancing_diffusion": ("time", 0.1, 50.0),
-    "speckle_diffusion": ("time", 0.5, 200.0),
-    "lic_smooth": ("length", 0.4, 10.0),
-    "susan": ("sigma", 0.3, 5.0),
-}
 _SAMPLE = {"pixels": 1 << 17, "side": 64}
 _TRIALS = 40
 # The cost of a unit step out of bounds, in variances of the noise.
@@ -38,9 +25,14 @@ _WALL = 1e-3
 _PROBE = 0.2
 
 
+def tunable() -> dict[str, str]:
+    """Return the filters that can be tuned, each with its main parameter."""
+    return {name: entry.form.tuned[0] for name, entry in all_filters().items() if entry.form.tuned}
+
+
 def tune(
-    function: Any,
-    image: Any,
+    function: Callable[..., object] | str,
+    image: ImageLike,
     *,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -57,16 +49,27 @@ def tune(
 
     Parameters
     ----------
-    function
+    function : callable or str
         Any of the diffusion filters, `lic_smooth` or `susan`.
-    image, axes, channel_axis, spacing, workers, progress
-        As for the filter.
-    **fixed
+    image : array_like
+        Any real NumPy, Dask or Zarr array, or a `Picture`.
+    axes : int or sequence of int, optional
+        The one to three axes filtered together, as for the filter.
+    channel_axis : int, optional
+        The axis that holds channels, if any.
+    spacing : sequence of float, optional
+        Pixel size along each filtered axis. Only the ratios matter.
+    workers : int, optional
+        Number of threads. Default: every core this process may use.
+    progress : callable, optional
+        Called with (done, total). If it raises, the search stops.
+    **fixed : object
         Parameters to hold at the given values.
 
     Returns
     -------
-    A `Recipe` with every number resolved; call its ``apply(image)``.
+    recipe : Recipe
+        It has every number resolved; call its ``apply(image)``.
 
     References
     ----------
@@ -81,11 +84,11 @@ def tune(
     """
     threads = ThreadPool(workers, progress)
     job = prepare(function, image, fixed, axes=axes, channel_axis=channel_axis, spacing=spacing)
-    if job.filter.name not in TUNABLE:
+    if not job.filter.form.tuned:
         raise ValueError(
-            f"function={job.filter.name} cannot be tuned; these can: " + ", ".join(TUNABLE)
+            f"function={job.filter.name} cannot be tuned; these can: " + ", ".join(tunable())
         )
-    main, least, most = TUNABLE[job.filter.name]
+    main, least, most = job.filter.form.tuned
     if isinstance(job.params[main], list):
         raise ValueError(f"{main}={fixed[main]!r} must be one number, for tuning")
     free = [n for n in (main, "contrast") if n in job.params and fixed.get(n) is None]

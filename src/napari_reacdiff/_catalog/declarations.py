@@ -28,13 +28,6 @@ Record = TypeVar("Record", bound=Settings)
 
 
 @dataclass(frozen=True)
-class Caution:
-    """A note from a block, which reaches the user as one of `Settings.cautions` would."""
-
-    text: str
-
-
-@dataclass(frozen=True)
 class Companion:
     """An array that is tiled alongside the image."""
 
@@ -119,6 +112,17 @@ class Purpose(Generic[Record]):
     pooled: str = ""
     # Whether the result lacks the time axis, so that several files are one input.
     reduces_time: bool = False
+    # Whether it shifts the scene.
+    moves: bool = False
+    # Whether it multiplies each pixel by a factor of its own.
+    scales: bool = False
+
+    @property
+    def noise(self) -> Literal["kept", "scaled", "changed"]:
+        """What becomes of a variance that was known before the step."""
+        if self.removes in ("noise", "blur", "transform") or self.moves:
+            return "changed"
+        return "scaled" if self.scales else "kept"
 
     @property
     def restores(self) -> bool:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Generic
+from dataclasses import dataclass, replace
+from typing import Any, Generic
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from .._engine.run import run, run_region
 from .._engine.sampler import Sampler, Samples
 from .._engine.thread_pool import ThreadPool
 from .._picture.arrays import Array, Pixels, as_image, is_lazy, join
-from .declarations import VARIANCE, Record, StableStates
-from .described import described
+from .._picture.notes import Note
+from .._picture.picture import Picture, as_picture
+from .declarations import VARIANCE, Companion, Record, StableStates
 from .parameters import NOISE, Parameter, Values
+from .placement import OPEN, Overrides, place
 from .registry import Filter, find_filter
 
 # The types in the filters' signatures.
@@ -43,6 +45,8 @@ class Job(Generic[Record]):
     companions: tuple[Pixels, ...]
     # A last channel that passes through unfiltered.
     alpha: Pixels | None = None
+    # What was assumed about the image, or taken from its picture.
+    notes: tuple[Note, ...] = ()
 
     @property
     def image(self) -> Pixels:
@@ -80,6 +84,44 @@ class Job(Generic[Record]):
             raise ValueError("a step that combines frames has no preview; press Run")
         result = run_region(self.plan, self.layout, self.image, self.companions, threads, region)
         return np.asarray(self.with_alpha(result, region))
+
+    def picture_of(self, result: Pixels) -> Picture:
+        """Return the input's description, carried over to the result."""
+        picture, plan, layout = self.sampler.picture, self.plan, self.layout
+        axes, spacing, zoom = picture.axes, dict(picture.spacing), dict(picture.zoom)
+        for letter in {axes[axis] for axis in layout.axes} if plan.factor != 1 else ():
+            zoom[letter] = zoom.get(letter, 1) * plan.factor
+            if letter in spacing:
+                spacing[letter] = spacing[letter][0] / plan.factor, spacing[letter][1]
+        if plan.reduction:
+            axes = "".join(letter for at, letter in enumerate(axes) if at != layout.time_axis)
+        if plan.snapshots:
+            axes = ("T" if picture.is_named and "T" not in axes else "Q") + axes
+        is_same = result.shape == picture.data.shape
+        return replace(
+            picture,
+            data=result,
+            axes=axes,
+            spacing=spacing,
+            zoom=zoom,
+            levels=(),
+            alpha=picture.alpha and picture.is_named,
+            variance=self._variance_after() if is_same else None,
+            flags=picture.flags if is_same else None,
+            bayer="" if plan.factor != 1 else picture.bayer,
+        )
+
+    def _variance_after(self) -> Pixels | None:
+        variance, effect = self.sampler.picture.variance, self.filter.purpose.noise
+        if variance is None or effect != "scaled":
+            return variance if effect == "kept" else None
+        # Such a step multiplies each pixel and adds to it, so zeros show what it adds.
+        (variance,) = _companions(VARIANCE, variance, self.layout, self.image)
+        plan = self.filter.plan(self.settings, self.layout, np.dtype(float))
+        with np.errstate(invalid="ignore"):
+            std = np.sqrt(variance.astype(float))
+        scaled, added = (run_plan(plan, self.layout, x, (), ThreadPool()) for x in (std, 0 * std))
+        return (scaled - added) ** 2
 
     def _check_size(self) -> None:
         shape = self.plan.result_shape(self.layout, self.image.shape)
@@ -128,60 +170,60 @@ def run_plan(
     return run(plan, layout, np.asarray(image), tuple(map(np.asarray, companions)), threads)
 
 
-def layout_for(
-    entry: Filter, values: Values, ndim: int, axes: object, channel_axis: object, spacing: object
-) -> Layout:
-    """Gather all that a call says about its image's axes."""
-    time, mosaic = (values.get(entry.parameter_for(role) or "") for role in ("time axis", "mosaic"))
-    return Layout.of(ndim, axes, channel_axis, spacing, time, bool(mosaic))
-
-
 def prepare(
     function: object,
-    image: object,
-    given: Mapping[str, object],
+    image: Any,
+    params: Mapping[str, object],
     *,
-    axes: object = None,
-    channel_axis: object = None,
-    spacing: object = None,
-    alpha: bool = False,
+    given: Overrides = OPEN,
+    stored: Overrides | None = None,
     samples: Samples | None = None,
     threads: ThreadPool | None = None,
     outputs: Collection[str] = (),
+    **where: object,
 ) -> Job:
-    """Check everything, and fit the automatic parameters. Nothing is filtered."""
-    known, entry, given = described(image), find_filter(function), dict(given)
-    pixels = as_image(known.data)
-    if known.letters:
-        alpha |= known.alpha and channel_axis is None
-        axes, channel_axis, spacing = known.placement(axes, channel_axis, spacing)
-        if entry.companion is VARIANCE and given.get(VARIANCE.name) is None:
-            given[VARIANCE.name] = known.variance if given.get(NOISE.name) is None else None
-        if (mosaic := entry.parameter_for("mosaic")) and known.mosaic:
-            given[mosaic] = True
-    companion = given.pop(entry.companion.name, None) if entry.companion else None
-    values = entry.defaults | entry.check(given)
-    layout = layout_for(entry, values, pixels.ndim, axes, channel_axis, spacing)
-    if time := entry.parameter_for("time axis"):
-        values[time] = layout.from_end(layout.time_axis)
-    opacity = None
-    if alpha and layout.channel_axis is not None:
+    """Check everything, and fit the automatic parameters. Nothing is filtered.
+
+    `where` has a call's axes, channel axis and spacing. A recipe's are `stored`.
+    """
+    picture, entry, params = as_picture(image), find_filter(function), dict(params)
+    companion = params.pop(entry.companion.name, None) if entry.companion else None
+    values = entry.defaults | entry.check(params)
+    if entry.companion is VARIANCE and companion is None and values.get(NOISE.name) is None:
+        companion = picture.variance
+    if stored is None:
+        given = said_by(entry, values, **where)
+    placed = place(entry, picture, given, stored or OPEN)
+    picture, layout, notes = placed.picture, placed.layout, list(placed.notes)
+    pixels, opacity = picture.data, None
+    if picture.alpha and layout.channel_axis is not None:
         before = (slice(None),) * layout.channel_axis
         pixels, opacity = pixels[(*before, np.s_[:-1])], pixels[(*before, np.s_[-1:])]
+    if time := entry.parameter_for("time axis"):
+        values[time] = layout.from_end(layout.time_axis)
+    if mosaic := entry.parameter_for("mosaic"):
+        values[mosaic] = layout.mosaic
+    values |= entry.complete(values, picture, layout, notes)
     _check_channel_counts(entry.parameters, values, layout.channels(pixels.shape))
-    companions = _companions(entry, companion, layout, pixels)
+    companions = _companions(entry.companion, companion, layout, pixels)
     named = {entry.companion.name: companions[0]} if entry.companion and companions else {}
-    fitting = Sampler(pixels, layout, samples, threads, named)
+    fitting = Sampler(pixels, layout, samples, threads, named, picture)
     record = entry.record(**values, outputs=frozenset(outputs) & entry.outputs.keys())
     with np.errstate(all="ignore"):
         settings = entry.resolve(record, fitting)
     if time and (found := getattr(settings, time)) != values[time]:
         # The filter has found for itself that the frames belong together.
-        layout = layout_for(entry, values | {time: found}, pixels.ndim, axes, channel_axis, spacing)
+        layout = replace(layout, time_axis=Layout.axis(time, found, layout.ndim))
     plan = entry.plan(settings, layout, pixels.dtype)
     # A job outlives its thread pool, and may be pickled.
-    sampler = Sampler(pixels, layout, fitting.samples, None, named)
-    return Job(entry, settings, layout, plan, sampler, companions, opacity)
+    sampler = Sampler(pixels, layout, fitting.samples, None, named, picture)
+    return Job(entry, settings, layout, plan, sampler, companions, opacity, tuple(notes))
+
+
+def said_by(entry: Filter, values: Values, **where: Any) -> Overrides:
+    """Gather all that a call says about its image's axes."""
+    time, mosaic = (values.get(entry.parameter_for(role) or "") for role in ("time axis", "mosaic"))
+    return Overrides(**where, time_axis=time, bayer=True if mosaic else None)
 
 
 def _check_channel_counts(parameters: dict[str, Parameter], values: Values, count: int) -> None:
@@ -197,23 +239,25 @@ def _check_channel_counts(parameters: dict[str, Parameter], values: Values, coun
             )
 
 
-def _companions(entry: Filter, array: object, layout: Layout, image: Pixels) -> tuple[Pixels, ...]:
-    if entry.companion is None or (array is None and entry.companion.optional):
+def _companions(
+    companion: Companion | None, array: object, layout: Layout, image: Pixels
+) -> tuple[Pixels, ...]:
+    if companion is None or (array is None and companion.optional):
         return ()
     channel = layout.channel_axis
     plain = tuple(n for axis, n in enumerate(image.shape) if axis != channel)
     spread = []
-    for part in entry.companion.components(array, layout):
+    for part in companion.components(array, layout):
         if is_lazy(image) and not is_lazy(part):
             import dask.array
 
             part = dask.array.from_array(part)
-        has_channels = entry.companion.per_channel and part.ndim == image.ndim
+        has_channels = companion.per_channel and part.ndim == image.ndim
         try:
             part = np.broadcast_to(part, image.shape if has_channels else plain)
         except ValueError:
             raise ValueError(
-                f"{entry.companion.name} of shape {np.shape(as_image(array))} does not "
+                f"{companion.name} of shape {np.shape(as_image(array))} does not "
                 f"broadcast against {image.shape if has_channels else plain}, the image"
                 + ("" if has_channels else " without its channel axis")
             ) from None

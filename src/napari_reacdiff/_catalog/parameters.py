@@ -13,6 +13,7 @@ import numpy as np
 
 from .._engine.evolution import MAX_SNAPSHOTS
 from .._noise.model import NoiseModel
+from .._picture.picture import Picture
 from .exact_array import ExactArray
 from .per_channel import PerChannel
 from .stored_array import StoredArray
@@ -68,6 +69,8 @@ class Parameter:
     # Whether None means "choose from the image".
     automatic: bool = False
     role: Role = ""
+    # Whether the filter cannot do without it, so that None stands for the usual one.
+    is_needed: bool = False
     # What None stands for, in a word.
     unset: str = "auto"
     # If None: "length" for a value in pixels, and else "same".
@@ -250,7 +253,7 @@ class Parameter:
 
 
 def _exact(value: object) -> ExactArray:
-    found = ExactArray.of(value.data if hasattr(value, "described") else value)  # type: ignore[attr-defined]
+    found = ExactArray.of(value.data if isinstance(value, Picture) else value)
     if not found.shape:
         raise TypeError
     return found
@@ -344,7 +347,12 @@ TIME_AXIS = Parameter(
     automatic=True,
     role="time axis",
 )
-FRAMES_AXIS = replace(TIME_AXIS, help="The axis that holds the frames.", automatic=False)
+FRAMES_AXIS = replace(
+    TIME_AXIS,
+    help="The axis that holds the frames. Default: the picture's time axis if it has one, "
+    "and else the first.",
+    is_needed=True,
+)
 BAYER = Parameter(
     "bayer",
     "The image is a raw colour mosaic: keep its four sites apart.",
@@ -355,16 +363,3 @@ BAYER = Parameter(
 NUM_ITER = Parameter(
     "num_iter", "Number of passes; more is smoother.", "whole", minimum=1, maximum=1000
 )
-
-COMMON = {
-    "axes": "The one to three axes filtered together. Default: the last two that are "
-    "not channels, so a stack is filtered slice by slice.",
-    "channel_axis": "The axis that holds channels, if any. An intensity parameter then "
-    "takes one value, or one for each channel.",
-    "spacing": "Pixel size along each filtered axis. Only the ratios matter: lengths "
-    "are in pixels of the finest axis.",
-    "workers": "Number of threads. Default: every core this process may use. The "
-    "result does not depend on it.",
-    "progress": "Called with (done, total) several times a second. If it raises, the "
-    "run stops and the exception propagates.",
-}

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._engine.thread_pool import Progress, ThreadPool
-from .._picture.arrays import as_image
+from .._picture.arrays import ImageLike, Pixels, as_image
+from .._picture.notes import warn
 from . import recipe as recipes
+from .placement import OPEN, Overrides
 from .recipe import Recipe
 from .registry import find_filter
 from .runner import run_steps
-from .step import warn
 
 FORMAT_VERSION = 1
 NOTHING = "Nothing needs correcting in the sample that was examined."
@@ -29,20 +30,36 @@ def order_of(name: str) -> float:
 
 
 class Offer(Recipe):
-    """A step that would change what is measured, and so waits for the user's consent."""
+    """A `Recipe` that would change what is measured or is in doubt, and so waits for consent.
 
-    # A slot keeps the reason out of what a recipe stores.
-    __slots__ = ("reason",)
+    Attributes
+    ----------
+    reason : str
+        The evidence for the step, followed by any doubt.
+    doubt : str
+        Why it may do harm to this image, or nothing.
+
+    Examples
+    --------
+    >>> light = 200 * (1.5 - np.hypot(*np.indices((128, 128)) - 64) ** 2 / 9000)
+    >>> [offer.filter for offer in suggest(np.random.default_rng(0).poisson(light)).offers][0]
+    'correct_shading'
+    """
+
+    # Slots keep these out of what a recipe stores.
+    __slots__ = ("doubt", "reason")
     reason: str
+    doubt: str
 
     @classmethod
-    def of(cls, recipe: Recipe, reason: str) -> Offer:
+    def of(cls, recipe: Recipe, reason: str, doubt: str = "") -> Offer:
         offer = cls(**vars(recipe))
         object.__setattr__(offer, "reason", reason)
+        object.__setattr__(offer, "doubt", doubt)
         return offer
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Offer.of, (Recipe(**vars(self)), self.reason)
+        return Offer.of, (Recipe(**vars(self)), self.reason, self.doubt)
 
 
 @dataclass(frozen=True, init=False)
@@ -59,6 +76,9 @@ class Pipeline:
     offers
         From `suggest`: recipes, each with a `reason`, that would change what is
         measured or are in doubt. They do not run until `accepting` has taken them.
+    overrides
+        From `suggest`: what it was told about the axes. Such a pipeline also leaves a
+        picture's flagged pixels alone, as `restore` does.
 
     Examples
     --------
@@ -71,6 +91,7 @@ class Pipeline:
     reasons: tuple[str, ...] = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)
     offers: tuple[Offer, ...] = field(compare=False)
+    overrides: Overrides | None = field(compare=False, repr=False)
 
     def __init__(
         self,
@@ -79,6 +100,7 @@ class Pipeline:
         reasons: Iterable[str] = (),
         notes: Iterable[str] = (),
         offers: Iterable[Offer] = (),
+        overrides: Overrides | None = None,
     ) -> None:
         listed = tuple(steps) if isinstance(steps, Iterable) else (None,)
         if not all(isinstance(step, Recipe) for step in listed):
@@ -90,6 +112,7 @@ class Pipeline:
             ("offers", offers),
         ):
             object.__setattr__(self, name, tuple(value))
+        object.__setattr__(self, "overrides", overrides)
 
     def __str__(self) -> str:
         """List the steps with their reasons, and the notes."""
@@ -117,21 +140,33 @@ class Pipeline:
             ]
         rest = [offer for offer in self.offers if offer not in taken]
         return Pipeline(
-            [s for s, _ in pairs], reasons=[r for _, r in pairs], notes=self.notes, offers=rest
+            [s for s, _ in pairs],
+            reasons=[r for _, r in pairs],
+            notes=self.notes,
+            offers=rest,
+            overrides=self.overrides,
         )
 
     def apply(
         self,
-        image: object,
+        image: ImageLike,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
         **companion: object,
-    ) -> Any:
+    ) -> Pixels:
         """Filter an image. A `mask` or a `field` goes to each step that takes one."""
         ThreadPool(workers, progress)
         result = None
-        for step in run_steps(self.steps, image, companion, workers=workers, progress=progress):
+        for step in run_steps(
+            self.steps,
+            image,
+            companion,
+            given=self.overrides or OPEN,
+            honours_flags=bool(self.overrides),
+            workers=workers,
+            progress=progress,
+        ):
             warn(step.cautions, 2)
             result = step.image
         return as_image(image).copy() if result is None else result

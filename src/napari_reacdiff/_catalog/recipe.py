@@ -9,14 +9,20 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, SupportsIndex
 
+import numpy as np
+
 from .._engine.layout import Layout, check_spacing
 from .._engine.sampler import Samples
 from .._engine.thread_pool import Progress, ThreadPool
 from .._noise.model import NoiseModel
-from .job import Job, layout_for, prepare
+from .._picture.arrays import ImageLike, Pixels
+from .._picture.notes import warn
+from .._picture.picture import Picture, as_picture
+from .job import Job, prepare, said_by
 from .parameters import Values
+from .placement import OPEN, Overrides, Placement, place
 from .registry import find_filter
-from .step import run_job, warn
+from .step import run_job
 
 FORMAT_VERSION = 1
 IMPORT = "import napari_reacdiff as rd\n\n"
@@ -64,10 +70,10 @@ class Recipe:
             raise ValueError("alpha=True needs a channel_axis")
         # Defaults are written out, so that a stored recipe outlives a change to them.
         params = entry.check(entry.defaults | self.params)
-        # A filter that needs time takes the first axis unless it is told otherwise.
+        # Older recipes say 0 where a filter that needs time was told no axis.
         if (time := entry.parameter_for("time axis")) and params[time] not in (
             None,
-            entry.defaults[time],
+            *[0] * entry.needs_time,
         ):
             _from_end(time, params[time])
         settled: dict[str, object] = {"filter": entry.name, "params": params}
@@ -85,12 +91,12 @@ class Recipe:
 
     def apply(
         self,
-        image: object,
+        image: ImageLike,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
         **companion: object,
-    ) -> Any:
+    ) -> Pixels:
         """Filter an image. Pass `mask` or `field` here: a recipe does not hold them."""
         threads = ThreadPool(workers, progress)
         step = run_job(job_for(self, image, companion, threads=threads), threads)
@@ -186,25 +192,26 @@ def job_for(
     samples: Samples | None = None,
     threads: ThreadPool | None = None,
     outputs: Collection[str] = (),
+    given: Overrides = OPEN,
 ) -> Job:
-    return prepare(
-        recipe.filter,
-        image,
-        {**recipe.params, **(companion or {})},
-        axes=recipe.axes,
-        channel_axis=recipe.channel_axis,
-        spacing=recipe.spacing,
-        alpha=recipe.alpha,
-        samples=samples,
-        threads=threads,
-        outputs=outputs,
-    )
+    params, stored = {**recipe.params, **(companion or {})}, _stored(recipe)
+    options: dict[str, Any] = {"samples": samples, "threads": threads, "outputs": outputs}
+    return prepare(recipe.filter, image, params, given=given, stored=stored, **options)
+
+
+def _stored(recipe: Recipe) -> Overrides:
+    where = {name: getattr(recipe, name) for name in ("axes", "channel_axis", "spacing", "alpha")}
+    said = said_by(find_filter(recipe.filter), recipe.params, **where)
+    return dataclasses.replace(said, time_axis=said.time_axis or None)
+
+
+def placement_of(recipe: Recipe, picture: Picture, given: Overrides = OPEN) -> Placement:
+    return place(find_filter(recipe.filter), picture, given, _stored(recipe))
 
 
 def layout_of(recipe: Recipe, ndim: int) -> Layout:
     """Return all that a recipe says about the axes of an image that has so many."""
-    where = recipe.axes, recipe.channel_axis, recipe.spacing
-    return layout_for(find_filter(recipe.filter), recipe.params, ndim, *where)
+    return placement_of(recipe, as_picture(np.empty((1,) * ndim))).layout
 
 
 def recipe_for(function: object, params: Values, layout: Layout, alpha: bool = False) -> Recipe:
@@ -228,7 +235,7 @@ def recipe_of(job: Job, alpha: bool = True) -> Recipe:
 def time_axis_of(recipe: Recipe) -> int | None:
     """Return the axis, counted from the end, along which a recipe uses time."""
     axis = recipe.params.get(find_filter(recipe.filter).parameter_for("time axis") or "")
-    return axis if isinstance(axis, int) else None
+    return axis if isinstance(axis, int) else 0 if find_filter(recipe.filter).needs_time else None
 
 
 def growth_of(recipe: Recipe) -> float:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ast
 import importlib
 import inspect
-import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -18,9 +17,14 @@ from .._engine.layout import Layout
 from .._engine.plan import Plan
 from .._engine.sampler import Sampler
 from .._picture.arrays import Array
+from .._picture.notes import Note
+from .._picture.picture import Picture
 from .declarations import Companion, Detector, Method, Output, Purpose, Record, Run
-from .parameters import COMMON, Parameter, Role, Values
+from .forms import Form
+from .parameters import Parameter, Role, Values
 
+# Takes the parameters, and returns those that a picture can fill in. It may add notes.
+Complete = Callable[[Values, Picture, Layout, list[Note]], Values]
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
@@ -41,6 +45,8 @@ class Filter(Generic[Record]):
     detector: Detector | None
     coarsen: Callable[[Record, Layout, Array], Values] | None
     purpose: Purpose[Record]
+    complete: Complete
+    form: Form
 
     @property
     def name(self) -> str:
@@ -61,7 +67,7 @@ class Filter(Generic[Record]):
 
     @property
     def needs_time(self) -> bool:
-        return self.defaults.get(self.parameter_for("time axis") or "") is not None
+        return any(each.role == "time axis" and each.is_needed for each in self.parameters.values())
 
     def method(self, params: Values) -> Method:
         if self.describe is None:
@@ -95,13 +101,16 @@ def define(
     detector: Detector | None = None,
     coarsen: Callable[[Record, Layout, Array], Values] | None = None,
     purpose: Purpose[Record] | None = None,
+    complete: Complete = lambda values, picture, layout, notes: {},
+    form: Form | None = None,
 ) -> Callable[[Function], Function]:
     """Register a filter. Its signature picks from `parameters` and sets the defaults.
 
     `describe` words a call for a paper, and `summarise` a finished run for its user. `detector`
     lets `suggest` propose the filter. `coarsen` gets how many times coarser each axis of a
     pyramid's level is, and returns the values that `Parameter.coarse` cannot give. Without a
-    `purpose`, a filter is meant to remove noise.
+    `purpose`, a filter is meant to remove noise. Without a `form`, it is titled after its name and
+    shows its first parameter.
     """
 
     def register(function: Function) -> Function:
@@ -125,36 +134,13 @@ def define(
             detector,
             coarsen,
             purpose or Purpose(),
+            complete,
+            form or Form(function.__name__.replace("_", " ").capitalize(), tuple(own)[:1]),
         )
-        if "Parameters\n" not in (function.__doc__ or ""):
-            function.__doc__ = _document(entry)
         _filters[entry.name] = entry
         return function
 
     return register
-
-
-def _document(entry: Filter) -> str:
-    """Put Parameters ahead of the docstring's Returns, and References ahead of its Examples."""
-    texts = {"image": "Any real NumPy, Dask or Zarr array. It is not written to."}
-    texts |= {
-        name: f"{parameter.description} Takes {parameter.allowed}."
-        for name, parameter in entry.parameters.items()
-    }
-    if entry.companion:
-        texts[entry.companion.name] = entry.companion.help
-    texts |= {f"return_{name}": f"Also return {o.title}." for name, o in entry.outputs.items()}
-    texts |= COMMON
-    lines = ["Parameters", "----------"]
-    for name in inspect.signature(entry.function).parameters:
-        lines += [name, textwrap.indent(textwrap.fill(texts[name], 76), "    ")]
-    docstring = inspect.cleandoc(entry.function.__doc__ or "")
-    if entry.references:
-        cited = "\n\n".join(textwrap.fill(paper, 80) for paper in entry.references)
-        docstring = docstring.replace(
-            "Examples\n---", f"References\n----------\n{cited}\n\nExamples\n---", 1
-        )
-    return docstring.replace("Returns\n---", "\n".join([*lines, "", "Returns\n---"]), 1)
 
 
 @cache
@@ -181,3 +167,16 @@ def find_filter(function: object) -> Filter:
         if entry and function in (name, entry.function):
             return entry
     raise ValueError(f"unknown filter {name!r}; the filters are " + ", ".join(all_filters()))
+
+
+def form_of(name: str) -> Form:
+    return find_filter(name).form
+
+
+def opening_values(name: str) -> Values:
+    """Return what a filter's form opens with: its defaults, but an automatic time if it has one."""
+    entry = find_filter(name)
+    timed = [
+        key for key, each in entry.parameters.items() if each.kind == "times" and each.automatic
+    ]
+    return entry.defaults | dict.fromkeys(timed)

@@ -5,22 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .._engine.sampler import Samples
 from .._engine.thread_pool import Progress, ThreadPool
-from .described import Described, described
+from .._picture.arrays import ImageLike
+from .._picture.picture import Picture, as_picture, without_flagged
+from .declarations import VARIANCE
+from .placement import OPEN, Overrides
 from .recipe import Recipe, job_for
 from .registry import find_filter
 from .step import StepResult, run_job
 
 # Gets a step and its input just before they run, and returns what is to run instead.
-Adapt = Callable[[Recipe, object], tuple[Recipe, object]]
+Adapt = Callable[[Recipe, Picture], tuple[Recipe, Picture]]
 
 
 def run_steps(
     steps: Sequence[Recipe],
-    image: object,
+    image: ImageLike,
     companions: Mapping[str, object] | None = None,
     *,
+    given: Overrides = OPEN,
+    honours_flags: bool = False,
     outputs: Collection[str] = (),
     workers: int | None = None,
     progress: Progress | None = None,
@@ -29,30 +36,39 @@ def run_steps(
 ) -> Iterator[StepResult]:
     """Yield a record for each step, which works on what the one before has made.
 
+    With `honours_flags`, the picture's flagged pixels are left out and keep their values.
     With `memory`, steps that have run before on this image are not run again, and
     `samples_after` finds what has been measured of their result.
     """
     shares = share_companions(steps, companions or {})
     check_outputs(steps, outputs)
-    known = described(image)
+    raw = as_picture(image)
+    picture = without_flagged(raw) if honours_flags else raw
+    is_masked = picture is not raw
+    if (variance := (companions or {}).get(VARIANCE.name)) is not None:
+        picture = replace(picture, variance=variance)
     for number, (step, own) in enumerate(zip(steps, shares, strict=True)):
         if memory is not None and memory.get("next", [None])[0] == step:
             _, result, memory = memory["next"]
         else:
             threads = ThreadPool(workers, part_of(progress, number, len(steps)))
-            recipe, source = adapt(step, image) if adapt else (step, image)
-            result = run_job(job_for(recipe, source, own, memory, threads, outputs), threads)
+            recipe, source = adapt(step, picture) if adapt else (step, picture)
+            job = job_for(recipe, source, carried(own, picture), memory, threads, outputs, given)
+            result = run_job(job, threads)
             if memory is not None:
                 later: Samples = {}
                 memory["next"], memory = (step, result, later), later
-        image = result.image
-        if known.letters:
-            # What is known of the first image holds for as long as its shape does.
-            known = (
-                replace(known, data=image) if image.shape == known.data.shape else Described(image)
-            )
-            image = known
+        picture = result.picture
+        if is_masked and picture.flags is not None:
+            kept = np.where(raw.flags, raw.data, result.image).astype(result.image.dtype)
+            result = replace(result, image=kept)
         yield result
+
+
+def carried(companions: dict[str, object], picture: Picture) -> dict[str, object]:
+    """Replace a given variance by what the earlier steps have made of it."""
+    is_given = companions.get(VARIANCE.name) is not None
+    return companions | {VARIANCE.name: picture.variance} if is_given else companions
 
 
 def samples_after(memory: Samples, count: int) -> Samples:

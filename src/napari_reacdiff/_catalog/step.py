@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from .._engine.thread_pool import ThreadPool
 from .._picture.arrays import Pixels
-from .declarations import Caution, Run, Table
+from .._picture.notes import Note, warn
+from .._picture.picture import Picture
+from .declarations import Run, Table
 from .job import Job, prepare
 
 # The share of a run's progress that its image takes, if outputs are derived afterwards.
@@ -20,13 +20,15 @@ _OWN_SHARE = 0.4
 class StepResult:
     job: Job
     image: Pixels
+    # What the next step gets. In it, flagged pixels may be missing.
+    picture: Picture
     # The named outputs that were asked for. `job.filter.outputs` says what each is.
     outputs: dict[str, Pixels | Table]
     run: Run
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        noted = [note.text for note in self.run.notes if isinstance(note, Caution)]
+        noted = [note for note in self.run.notes if isinstance(note, Note)]
         return tuple(dict.fromkeys([*self.job.settings.cautions, *noted]))
 
     def summary(self) -> str:
@@ -45,12 +47,8 @@ def run_job(job: Job, threads: ThreadPool) -> StepResult:
         if name in job.settings.outputs
     }
     threads.finish()
-    return StepResult(job, job.with_alpha(result), outputs, run)
-
-
-def warn(cautions: Iterable[str], stacklevel: int) -> None:
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=stacklevel + 1)
+    image = job.with_alpha(result)
+    return StepResult(job, image, job.picture_of(image), outputs, run)
 
 
 def call(function: object, arguments: dict[str, Any], also: str | None = None) -> Any:

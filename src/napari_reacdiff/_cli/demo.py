@@ -14,7 +14,7 @@ from skimage import data
 
 from .._analysis.profile import line_profile
 from .._filters.diffusion.morfu import reaction_diffusion
-from .._io.core.checks import one_line
+from .._picture.notes import note_of
 from .reports import errors, say
 
 _ROW = 50
@@ -44,7 +44,7 @@ def show_demo(output: Path | None) -> int:
         with output.open("xb") as file:
             _comparison().save(file, "PNG")
     except OSError as error:
-        say(f"error: {output}: {one_line(error)}", errors)
+        say(f"error: {output}: {note_of(error)}", errors)
         return 1
     say(str(output.resolve()))
     return 0

@@ -15,19 +15,20 @@ from rich import progress as bars
 
 from .._catalog.parameters import BAYER, Parameter, Values
 from .._catalog.pipeline import Pipeline
+from .._catalog.placement import Overrides
 from .._catalog.recipe import Recipe
 from .._catalog.registry import Filter, all_filters, find_filter
 from .._filters.deconvolution.microscope import OPTICS
-from .._io.blur import PsfFile
-from .._io.core.checks import FileError, one_line, require
-from .._io.placement import Overrides
+from .._io.core.checks import require
+from .._io.psf_file import PsfFile
 from .._io.runs.batch import Batch, Outcome, failures_of
 from .._io.runs.file_job import read_array, read_picture
 from .._io.runs.naming import Input, expand
 from .._io.runs.report import is_report, write_report
 from .._io.runs.stacking import stacked
 from .._io.tables import read_columns
-from .reports import errors, parse_series, print_findings, say
+from .._picture.notes import FileError
+from .reports import errors, in_flags, parse_series, print_findings, say
 
 _USAGE, _INTERRUPTED = 2, 130
 _CONNECT_SECONDS = 10
@@ -113,7 +114,7 @@ def _process(
                 client = require("distributed").Client(scheduler, timeout=_CONNECT_SECONDS)
                 batch = replace(batch, client=stack.enter_context(client))
         except (FileError, OSError, TypeError, ValueError) as error:
-            say(f"error: {one_line(error)}", errors)
+            say(f"error: {in_flags(error)}", errors)
             return _USAGE
         try:
             with _terminate_as_interrupt():
@@ -142,7 +143,7 @@ def _report(path: Path, outcomes: list[Outcome], overwrite: bool) -> int:
     try:
         write_report(path, sections, overwrite, failures_of(outcomes))
     except (FileError, OSError) as error:
-        say(f"error: {path}: {one_line(error)}", errors)
+        say(f"error: {path}: {in_flags(error)}", errors)
         return 1
     say(f"report: {path}")
     return 0
@@ -163,7 +164,7 @@ def _pipeline(
         try:
             steps = list(Pipeline.from_json(path.read_bytes()).steps)
         except (OSError, ValueError) as error:
-            raise ValueError(f"{path}: {one_line(error)}") from None
+            raise ValueError(f"{path}: {in_flags(error)}") from None
         if name not in all_filters():
             inputs = arguments
         elif [name] != (names := [step.filter for step in steps]):
@@ -272,11 +273,11 @@ def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> list[Outcome]:
             outcomes.append(outcome)
             shown.advance(files)
             if outcome.status == "failed":
-                say(f"error: {outcome.source}: {outcome.messages[0]}", errors)
+                say(f"error: {outcome.source}: {in_flags(outcome.messages[0])}", errors)
                 continue
             say(f"{outcome.status}: {outcome.output}")
             for message in outcome.messages:
-                say(f"  note: {message}")
+                say(f"  note: {in_flags(message)}")
             if outcome.warning:
                 say(f"warning: {outcome.source}: {outcome.warning}", errors)
     if len(outputs) > 1:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,12 +36,9 @@ class Layout:
         channel_axis: Any = None,
         spacing: Any = None,
         time_axis: Any = None,
-        mosaic: bool = False,
     ) -> Layout:
-        if time_axis is not None:
-            time_axis = _axis("time_axis", time_axis, time_axis, ndim)
-        if channel_axis is not None:
-            channel_axis = _axis("channel_axis", channel_axis, channel_axis, ndim)
+        time_axis = cls.axis("time_axis", time_axis, ndim)
+        channel_axis = cls.axis("channel_axis", channel_axis, ndim)
         if axes is None:
             chosen = [axis for axis in range(ndim) if axis not in (channel_axis, time_axis)][-2:]
         else:
@@ -58,16 +55,24 @@ class Layout:
                 f"time_axis={time_axis} must be an axis of its own, "
                 "not among axes and not channel_axis"
             )
-        if mosaic and (len(chosen) != 2 or channel_axis is not None):
-            raise ValueError(
-                "bayer=True needs two filtered axes and no channel_axis: "
-                "a raw mosaic holds its colours in one plane"
-            )
         sizes = None
         if spacing is not None:
             sizes = check_spacing(spacing, len(chosen))
             sizes = tuple(size for _, size in sorted(zip(chosen, sizes, strict=True)))
-        return cls(ndim, tuple(sorted(chosen)), channel_axis, sizes, time_axis, mosaic)
+        return cls(ndim, tuple(sorted(chosen)), channel_axis, sizes, time_axis)
+
+    @staticmethod
+    def axis(name: str, axis: Any, ndim: int) -> int | None:
+        """Check an argument that names one axis, and count it from the start."""
+        return None if axis is None else _axis(name, axis, axis, ndim)
+
+    def as_mosaic(self) -> Layout:
+        if self.rank != 2 or self.channel_axis is not None:
+            raise ValueError(
+                "bayer=True needs two filtered axes and no channel_axis: "
+                "a raw mosaic holds its colours in one plane"
+            )
+        return replace(self, mosaic=True)
 
     @property
     def rank(self) -> int:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._picture.arrays import Array, Pixels
+from .._picture.picture import Picture, as_picture
 from .layout import Layout
 from .mosaic import SITES
 from .sampling import Box, computed, crop, in_planes, spread, stream_frames
@@ -44,6 +45,7 @@ class Sampler:
         samples: Samples | None = None,
         threads: ThreadPool | None = None,
         companions: dict[str, Pixels] | None = None,
+        picture: Picture | None = None,
     ) -> None:
         if layout.mosaic and image.size and min(image.shape[a] for a in layout.axes) < 2:
             raise ValueError(
@@ -56,9 +58,7 @@ class Sampler:
         self._threads = threads
         # Arrays of the image's shape that came with it, by their arguments' names.
         self.companions = companions or {}
-        # What a file says: a letter for each axis, what made the image, and its optics.
-        self.letters, self.modality = "", ""
-        self.optics: dict[str, Any] | None = None
+        self._picture = picture
 
     @property
     def threads(self) -> ThreadPool:
@@ -82,9 +82,9 @@ class Sampler:
         return self.samples[key]
 
     @property
-    def is_scan(self) -> bool:
-        """Whether a medical scanner has computed the image, which then had no optics."""
-        return self.modality.endswith(("MR", "CT", "PT", "NM", "US"))
+    def picture(self) -> Picture:
+        """What is known of the image. Its own pixels may have opacity besides."""
+        return self._picture or as_picture(self.image)
 
     def patches(self, pixels: int = 1 << 16, side: int = 24) -> Array:
         """Return about `pixels` pixels a channel, as float64 (channels, patches, z, y, x).

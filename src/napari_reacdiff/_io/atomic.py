@@ -13,8 +13,9 @@ from pathlib import Path
 
 import psutil
 
-from .core.checks import FileError, MissingLibraryError
-from .core.picture import Picture
+from .._picture.notes import FileError, Note
+from .._picture.picture import Picture
+from .core.checks import MissingLibraryError
 from .core.planes import close_idle
 from .formats import dicom, table
 
@@ -35,10 +36,22 @@ def check_replaceable(
         return
     if not overwrite and path.resolve() in map(Path.resolve, sources):
         raise FileError(
-            f"{path} is the input itself; name another output, or add --overwrite to lose it"
+            Note(
+                f"{path} is the input itself",
+                "overwrite=True",
+                advice="name another output, or add {0} to lose it",
+                kind="loss",
+            )
         )
     if not overwrite:
-        raise FileError(f"{path} exists; add --overwrite to replace it, or --skip-existing")
+        raise FileError(
+            Note(
+                f"{path} exists",
+                "overwrite=True",
+                "skip_existing=True",
+                advice="add {0} to replace it, or {1}",
+            )
+        )
     if path.is_dir() and table.suffix_of(path) == ".dcm" and dicom.is_series(path):
         return
     if path.is_dir() and not table.is_zarr(path):

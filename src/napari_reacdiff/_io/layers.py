@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from bisect import bisect
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._picture.arrays import as_image, is_lazy
+from .._picture.axes import letters_of, with_plane
+from .._picture.notes import FileError
+from .._picture.picture import Picture
 from .._picture.units import long_name, symbol
-from .core.checks import FileError
 from .core.colours import NAMES, to_hex
-from .core.picture import Picture
 from .limits import contrast_limits
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -27,7 +27,6 @@ _COLOURS = {2: ("magenta", "green"), 3: ("red", "green", "blue")}
 # By custom: DAPI is blue, GFP green, mCherry red and Cy5 magenta. The borders are emissions, in nm.
 _HUES, _BETWEEN_HUES = ("blue", "green", "red", "magenta"), (490, 560, 630)
 _MANY_COLOURS = ("cyan", "yellow", "magenta", "red", "green", "blue", "gray", "bop orange")
-_LETTERS = {"time": "T", "channel": "C", "channels": "C"} | {a.lower(): a for a in "TCZYXS"}
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,7 @@ def _colormap(colour: tuple[float, ...]) -> Any:
 
 
 def _placement(picture: Picture, axes: str) -> dict[str, Any]:
-    steps = [picture.steps.get(axis, (1.0, "")) for axis in axes]
+    steps = [picture.spacing.get(axis, (1.0, "")) for axis in axes]
     shift = picture.native["shift"] if picture.format == "zarr" else {}
     return {
         "scale": [size for size, _ in steps],
@@ -137,7 +136,7 @@ def picture_of(layers: list[LayerData], notes: list[str]) -> Picture:
     data, options = arrays[0], layers[0][1]
     metadata, rgb = options.get("metadata") or {}, bool(options.get("rgb"))
     source = metadata[FILE_KEY].picture if FILE_KEY in metadata else None
-    axes = _letters(options.get("axis_labels"), data.ndim - rgb)
+    axes = with_plane(letters_of(options.get("axis_labels") or [""] * (data.ndim - rgb)))
     steps = _steps(options, axes, source)
     shift = dict(zip(axes, map(float, options.get("translate", ())), strict=False))
     channels = tuple(metadata.get(CHANNELS_KEY, ()))
@@ -164,7 +163,7 @@ def picture_of(layers: list[LayerData], notes: list[str]) -> Picture:
     recipes = tuple(map(json.loads, texts))
     alpha = rgb and data.shape[-1] == 4
     picture = Picture(
-        data, axes + ("S" if rgb else ""), steps, alpha, recipe=recipes[0], channels=channels
+        data, axes + ("S" if rgb else ""), steps, alpha=alpha, recipe=recipes[0], channels=channels
     )
     if len(set(texts)) > 1:
         picture = replace(picture, channel_recipes=recipes)
@@ -193,22 +192,13 @@ def lost_placement(options: dict[str, Any], suffix: str) -> list[str]:
     return notes
 
 
-def _letters(labels: Any, ndim: int) -> str:
-    """Take what the labels say; the last two axes are Y and X unless they say otherwise."""
-    found = ""
-    for label in labels or [""] * ndim:
-        letter = _LETTERS.get(re.sub(r"\W.*", "", str(label).lower()), "Q")
-        found += letter if letter not in found else "Q"
-    return found[:-2] + "YX" if found.endswith("QQ") and not set(found) & set("YX") else found
-
-
 def _steps(
     options: dict[str, Any], axes: str, source: Picture | None
 ) -> dict[str, tuple[float, str]]:
     steps = {}
     units = options.get("units") or ["pixel"] * len(axes)
     for axis, size, unit in zip(axes, options.get("scale", ()), units, strict=False):
-        stated = source.steps.get(axis, (0, ""))[1] if source else ""
+        stated = source.spacing.get(axis, (0, ""))[1] if source else ""
         # napari knows fewer units than files do.
         name = stated if _napari_unit(stated) == str(unit) else symbol(unit)
         if axis in "TZYX" and (size != 1 or name):
@@ -231,7 +221,7 @@ def _with_header(picture: Picture, source: Picture, notes: list[str]) -> Picture
     """Carry the file's header over, if the pixels are still those of the file, or finer ones."""
     zoom = {}
     for axis in set(source.axes) & set("ZYX"):
-        before, after = (each.steps.get(axis, (1.0, ""))[0] for each in (source, picture))
+        before, after = (each.spacing.get(axis, (1.0, ""))[0] for each in (source, picture))
         if picture.length(axis) != source.length(axis):
             zoom[axis] = float(f"{before / after:.10g}")
             if picture.length(axis) != round(source.length(axis) * zoom[axis]):

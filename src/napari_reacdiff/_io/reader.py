@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .core.checks import FileError
+from .._picture.notes import FileError
+from .._picture.picture import Picture
+from .core.items import Item
 from .core.large import all_lazy
-from .core.picture import Item, Picture
 from .formats import dicom, table
 from .layers import LayerData, layers_of
 
@@ -53,7 +54,9 @@ def _stacked(paths: list[Path]) -> Picture:
         if (other.data.shape, other.axes) != (first.data.shape, first.axes):
             raise FileError(f"{path.name} has another shape or other axes, so they make no stack")
     data = np.stack([picture.data for picture in pictures])
-    return Picture(data, "Q" + first.axes, first.steps, first.alpha, channels=first.channels)
+    return Picture(
+        data, "Q" + first.axes, first.spacing, alpha=first.alpha, channels=first.channels
+    )
 
 
 def _hidden(picture: Picture, path: Path, name: str, sampled: bool) -> list[LayerData]:

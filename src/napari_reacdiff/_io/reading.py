@@ -5,14 +5,13 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from .._catalog.step import warn
 from .._engine.thread_pool import usable_cores
-from .._picture.arrays import as_image
+from .._picture.arrays import ImageLike, as_image
+from .._picture.notes import FileError, warn
+from .._picture.picture import Picture
 from . import atomic
-from .core.checks import FileError
-from .core.picture import Picture, guessed
+from .core.items import guessed
 from .core.sink import Sink
 from .formats import table
 from .runs.naming import check_suffix
@@ -24,16 +23,22 @@ def read(path: str | os.PathLike[str], series: int | str | None = None) -> Pictu
 
     Parameters
     ----------
-    path
+    path : str or PathLike
         A file in any format that the plugin opens, or a folder of DICOM or OME-Zarr.
-    series
+    series : int or str, optional
         Which image to take from a file with several: its number from 0, or its name.
 
     Returns
     -------
-    A record. Its `data` are a NumPy or Dask array, and `axes` has one letter for each
-    axis. `steps` gives the pixel size and unit along those letters, `channels` their
-    names, `optics` the microscope, and `notes` what was assumed.
+    picture : Picture
+        Its `data` are a NumPy or Dask array, and `axes` has one letter for each axis.
+        `spacing` gives the pixel size and unit along those letters, `channels` their names,
+        `optics` the microscope, and `notes` what was assumed.
+
+    Raises
+    ------
+    FileError
+        If the file is missing, damaged or of no known format.
 
     References
     ----------
@@ -53,7 +58,7 @@ def read(path: str | os.PathLike[str], series: int | str | None = None) -> Pictu
 
 def write(
     path: str | os.PathLike[str],
-    image: Any,
+    image: ImageLike,
     like: Picture | None = None,
     *,
     overwrite: bool = False,
@@ -62,15 +67,15 @@ def write(
 
     Parameters
     ----------
-    path
+    path : str or PathLike
         The file, such as ``result.ome.tif``. A DICOM series of several files becomes a
         folder of that name.
-    image
-        Any real NumPy, Dask or Zarr array, or what `read` returns.
-    like
+    image : array_like
+        Any real NumPy, Dask or Zarr array, or a `Picture`, whose recipe is then recorded.
+    like : Picture, optional
         What `read` gave for the source. The result gets its axes, pixel size and header,
         and must have its shape.
-    overwrite
+    overwrite : bool, optional
         Whether a file that exists is replaced.
 
     References
@@ -88,14 +93,17 @@ def write(
     """
     like, data = like or (image if isinstance(image, Picture) else None), as_image(image)
     if like is not None and not isinstance(like, Picture):
-        raise TypeError(f"like is a {type(like).__name__}; it must be what read returns")
+        raise TypeError(f"like is a {type(like).__name__}; it must be a Picture")
     if like is not None and like.data.shape != data.shape:
         raise ValueError(
             f"image has the shape {data.shape} and like {like.data.shape}; they must be the same"
         )
     target = Path(path)
     check_suffix(suffix := table.suffix_of(target) or target.suffix)
-    picture = replace(like, data=data, levels=()) if like else guessed(data)
+    # Whatever made the source did not make other pixels.
+    picture = like.holding(data) if like else guessed(data)
+    if like and isinstance(image, Picture):
+        picture = replace(picture, recipe=image.recipe, channel_recipes=image.channel_recipes)
     if os.path.lexists(target) and not overwrite:
         raise FileError(f"{target} exists; replace it with overwrite=True")
     atomic.check_replaceable(target, overwrite, picture)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 
+from .._picture.notes import FileError, note_of
+from .._picture.picture import Picture
 from . import atomic
-from .core.checks import FileError, one_line
-from .core.picture import Picture
+from .core.items import check_image
 from .core.sink import Sink
 from .formats import table
 from .sidecars import write_sidecars
@@ -16,12 +17,13 @@ from .sidecars import write_sidecars
 def save(picture: Picture, path: Path, sink: Sink, overwrite: bool) -> None:
     """Check first with `atomic.check_replaceable`, before the pixels are computed."""
     writer, path = table.module_for(table.SUFFIXES[sink.suffix]), path.absolute()
+    check_image(picture)
     try:
         with atomic.replacing(path, overwrite) as draft:
             writer.write(picture, draft, sink)
         write_sidecars(picture, path, overwrite, sink.notes)
     except OSError as error:
-        cause = one_line(error)
+        cause: str = note_of(error)
         if not error.errno and path.parent.exists():
             # NumPy reports a short write, and not the reason for it.
             cause += f"; the disk has {shutil.disk_usage(path.parent).free / 1e6:,.0f} MB free"

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._picture.notes import Note
+from .._picture.picture import Picture
 from . import atomic
-from .core.picture import Picture
 from .formats import table
 
 
@@ -41,7 +42,11 @@ def write_sidecars(picture: Picture, path: Path, overwrite: bool, notes: list[st
             continue
         if beside.exists() and not overwrite:
             notes.append(
-                f"{beside.name} exists and differs, and is left; replace it with --overwrite"
+                Note(
+                    f"{beside.name} exists and differs, and is left",
+                    "overwrite=True",
+                    advice="replace it with {0}",
+                )
             )
             continue
         with atomic.replacing(beside, overwrite) as draft:

@@ -41,9 +41,7 @@ def as_image(image: Any, name: str = "image") -> Any:
             f"{name} is a {type(image).__name__}, not an array; "
             "pass one array, or give the layer to filter_layer"
         )
-    if hasattr(image, "described") or hasattr(image, "letters"):
-        image = image.data
-    if hasattr(image, "dims") and hasattr(image, "coords"):
+    if hasattr(image, "is_named") or (hasattr(image, "dims") and hasattr(image, "coords")):
         image = image.data
     if not is_lazy(image):
         if getattr(image, "chunks", None):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 _INDICES = {"air": 1.0, "water": 1.333, "glycerol": 1.47, "oil": 1.515}
@@ -21,6 +21,7 @@ _MODES = (
 # A dye is brightest near the short end of a wide band, so at most so many nanometres into it.
 # Set by hand, from the spectra of the common dyes.
 _INTO_BAND = 30
+_BY_CHANNEL = ("emissions", "excitations", "pinholes", "kinds")
 
 
 def number(stated: Any) -> float | None:
@@ -91,3 +92,13 @@ class Optics:
             "z_direction": self.z_direction,
         }
         return {k: v if isinstance(v, str) else float(f"{v:.5g}") for k, v in found.items() if v}
+
+    @classmethod
+    def of_channels(cls, each: Sequence[Optics]) -> Optics:
+        own = {n: sum((getattr(x, n) for x in each), ()) for n in _BY_CHANNEL}
+        whole: dict[str, Any] = {n: v if len(v) == len(each) else () for n, v in own.items()}
+        return replace(each[0], **whole)
+
+    def of_channel(self, channel: int) -> Optics:
+        own: dict[str, Any] = {name: getattr(self, name) for name in _BY_CHANNEL}
+        return replace(self, **{name: each[channel:][:1] or each for name, each in own.items()})

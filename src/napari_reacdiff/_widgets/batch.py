@@ -12,38 +12,39 @@ from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QCheckBox, QHeaderView, QWidget
 
 from .._catalog.pipeline import Pipeline
+from .._catalog.placement import Overrides
+from .._catalog.registry import form_of
 from .._engine.thread_pool import Progress
 from .._io.formats.table import is_zarr
-from .._io.placement import Overrides
 from .._io.runs.batch import Batch, Outcome, failures_of
 from .._io.runs.file_job import DTYPES
 from .._io.runs.naming import ALL
 from .._io.runs.report import is_report, write_report
+from .._picture.notes import note_of
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
 from .docks.table import add_row, table_of
-from .layers.descriptions import FORMS
+from .forms.fields import field_named
 
 _KEEP, _REPORT = "Automatic", "report.html"
-# What the command line's advice becomes here, by a flag that it names. The first match counts.
+# What a note's advice becomes here, by its option.
 _ADVICE = {
-    "--overwrite to lose": "choose another Output, or set Existing to Overwrite to lose it",
-    "--overwrite": "set Existing to Skip or Overwrite",
-    "--series": "tick Every image in a file to take them all",
-    "--dtype": "choose another Format, or a Type to round to",
-    "--no-bayer": "",
-    "with --channel-axis": "",
-    "--3d": "tick 3-D if it is a volume",
-    "--": "to say otherwise, save the recipe from a form with such a layer",
+    "overwrite": "set Existing to Skip or Overwrite",
+    "series": "tick Every image in a file to take them all",
+    "dtype": "choose another Format, or a Type to round to",
+    "bayer": "",
+    "channel_axis": "",
+    "volume": "tick 3-D if it is a volume",
 }
+_LOSS = "choose another Output, or set Existing to Overwrite to lose it"
+_OTHERWISE = "to say otherwise, save the recipe from a form with such a layer"
 
 
-def in_dock_words(message: str) -> str:
-    clauses = []
-    for clause in message.split("; "):
-        flagged = re.search(r"(^| )--[a-z3]", clause)
-        advice = (words for flag, words in _ADVICE.items() if flag in clause)
-        clauses.append(next(advice) if flagged else clause)
-    return "; ".join(filter(None, clauses))
+def in_dock_words(message: str | BaseException) -> str:
+    note = note_of(message)
+    if note.kind == "caution" or not (note.text and note.option):
+        return note.worded(field_named)
+    advice = _LOSS if note.kind == "loss" else _ADVICE.get(note.option, _OTHERWISE)
+    return "; ".join(filter(None, [note.text, advice]))
 
 
 def _sentence(words: str) -> str:
@@ -120,7 +121,7 @@ class BatchWidget(Dock):
     def take(self, pipeline: Pipeline) -> None:
         """Use these steps until a file is chosen."""
         self.recipe_file.line_edit.value, self._handed = "", pipeline
-        titles = ", ".join(FORMS[step.filter].title for step in pipeline.steps)
+        titles = ", ".join(form_of(step.filter).title for step in pipeline.steps)
         self.recipe_file.line_edit.native.setPlaceholderText("From Restore")
         self.say(f"The steps are {titles}. Choose the folders, then press Run.")
 

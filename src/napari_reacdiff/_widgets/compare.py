@@ -18,8 +18,9 @@ from qtpy.QtWidgets import (
 
 from .._analysis.profile import edge_width
 from .._analysis.quality import noise_left, similarity
+from .._catalog.forms import PAPER
 from .._catalog.recipe import job_for, snapshots_of
-from .._catalog.registry import find_filter
+from .._catalog.registry import Filter, all_filters, find_filter, form_of, opening_values
 from .._engine.thread_pool import Progress, ThreadPool
 from .._io.tables import write_csv
 from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
@@ -28,28 +29,13 @@ from .docks.layer_choice import LayerChoice
 from .docks.table import add_row, table_of
 from .docks.window import drawn_between, loading_font
 from .layers import geometry
-from .layers.descriptions import FORMS, PAPER, black_and_white, opening_values
 from .layers.earlier_view import EarlierView, left_behind
 from .layers.origins import ORIGINS, remember, source_of
+from .layers.pictures import black_and_white
 from .layers.results import LOOK, LayerResult, layer_recipe, result_layer
 from .profile.line import curve_reader, ensure_line, is_profile_line, line_in
 from .profile.widget import prepare_profile, show_plot
 
-_MORFU = ("linear_diffusion", "fisher_diffusion", "perona_malik", "reaction_diffusion")
-_OFFERED = (
-    *_MORFU,
-    "denoise",
-    "edge_enhancing_diffusion",
-    "coherence_enhancing_diffusion",
-    "speckle_diffusion",
-    "tensor_diffusion",
-    "lic_smooth",
-    "susan",
-    "yaroslavsky",
-    "disk_median",
-    "grain_filter",
-    "connected_median",
-)
 _PAPER_TIMES, _PAPER_ROW = [2.0, 6.0], 50
 _MOST_PIXELS = 1 << 25
 _VIEW = "comparison"
@@ -71,7 +57,12 @@ def _briefly(value: float) -> str:
     return f"{value:.0f}" if 99 < value < 1e6 else f"{value:.3g}"
 
 
-def _form_of(result: LayerResult) -> tuple[Any, ...]:
+def _rank(entry: Filter) -> tuple[bool, bool]:
+    """The paper's own filters come first, and then the others that are ticked."""
+    return PAPER not in entry.form.presets, entry.form.compared != "ticked"
+
+
+def _shape_of(result: LayerResult) -> tuple[Any, ...]:
     return result.job.filter.name, result.levels[0].shape
 
 
@@ -100,8 +91,9 @@ class CompareFilters(Dock):
             PAPER,
         )
         self.ticks = {
-            name: tipped(QCheckBox(FORMS[name].title), find_filter(name).summary)
-            for name in _OFFERED
+            entry.name: tipped(QCheckBox(entry.form.title), entry.summary)
+            for entry in sorted(all_filters().values(), key=_rank)
+            if entry.form.compared
         }
         boxes = QWidget()
         grid = QGridLayout(boxes)
@@ -110,7 +102,7 @@ class CompareFilters(Dock):
         # Two columns have no room for a long title, so those come last, with a row each.
         short = [box for box in self.ticks.values() if len(box.text()) <= _SHORT_TITLE]
         for name, box in self.ticks.items():
-            box.setChecked(name in (*_MORFU, "denoise"))
+            box.setChecked(form_of(name).compared == "ticked")
         for number, box in enumerate(short):
             grid.addWidget(box, *divmod(number, 2))
         for box in (box for box in self.ticks.values() if box not in short):
@@ -184,7 +176,7 @@ class CompareFilters(Dock):
                 started = time.perf_counter()
                 job = job_for(recipe, plane)
                 results.append(LayerResult(job, [pixels := job.run(threads)]))
-                seconds, title = time.perf_counter() - started, FORMS[recipe.filter].title
+                seconds, title = time.perf_counter() - started, form_of(recipe.filter).title
                 if snapshots := snapshots_of(recipe):
                     states = zip(snapshots[1], pixels, strict=True)
                     rows += [measured(f"{title}, t = {t:g}", seconds, state) for t, state in states]
@@ -197,9 +189,9 @@ class CompareFilters(Dock):
         self.runner.start(work, lambda done: self._show(layer, box, paper, *done))
 
     def _params(self, layer: Any, name: str, paper: bool) -> dict[str, Any]:
-        if not paper or name not in _MORFU:
+        if not paper or PAPER not in form_of(name).presets:
             return opening_values(name)
-        values = FORMS[name].presets[PAPER](*black_and_white(layer)) | {"time": _PAPER_TIMES}
+        values = form_of(name).presets[PAPER](*black_and_white(layer)) | {"time": _PAPER_TIMES}
         return {key: value for key, value in values.items() if key in find_filter(name).parameters}
 
     def _reference_plane(self, size: list[int], rgb: bool) -> Any:
@@ -237,8 +229,8 @@ class CompareFilters(Dock):
         self.back_button.setEnabled(True)
         shown = [x for x in viewer.layers if x in earlier.added and x in ORIGINS]
         # Removing and adding layers is slow, so a run like the last one fills that one's.
-        reused = [(source_of(viewer, x), _form_of(ORIGINS[x].result)) for x in shown] == [
-            (source, _form_of(result)) for result in results
+        reused = [(source_of(viewer, x), _shape_of(ORIGINS[x].result)) for x in shown] == [
+            (source, _shape_of(result)) for result in results
         ]
         if not reused:
             yield from earlier.removing_added()
@@ -260,7 +252,7 @@ class CompareFilters(Dock):
             remember(made, source, result)
             if not reused:
                 # The grid shows a layer's name, and has room for no more than this.
-                made.name = FORMS[result.job.filter.name].title
+                made.name = form_of(result.job.filter.name).title
                 earlier.added.add(add_quietly(viewer, made))
             needed.append(made)
             yield

@@ -11,14 +11,20 @@ from typing import Any
 
 from .._engine.thread_pool import Progress, usable_cores
 from .._io import atomic, reader
-from .._io.core.checks import FileError
 from .._io.core.sink import Sink
 from .._io.formats import table
 from .._io.layers import FILE_KEY, LayerData, lost_placement, picture_of
 from .._io.runs.naming import check_suffix
 from .._io.saving import save
+from .._picture.notes import FileError, note_of
 
 _PATIENCE_MS = 400
+
+
+def in_dialog_words(error: FileError) -> str:
+    """A dialog for saving has no options but the file's name and type."""
+    note = note_of(error)
+    return f"{note.text}; choose another name or file type" if note.option else note
 
 
 def _writer(suffix: str) -> Callable[[str, list[LayerData]], list[str]]:
@@ -28,7 +34,7 @@ def _writer(suffix: str) -> Callable[[str, list[LayerData]], list[str]]:
             _write(target, layers)
         except FileError as error:
             # napari would take a ValueError to mean that there is no writer.
-            raise OSError(f"{target.name}: {str(error).partition(', or add --')[0]}") from None
+            raise OSError(f"{target.name}: {in_dialog_words(error)}") from None
         return [str(target)]
 
     return write

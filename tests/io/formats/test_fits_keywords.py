@@ -14,10 +14,6 @@ import napari_reacdiff as rd
 PLANE = rng().normal(100, 3, (6, 8)).astype("f4")
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRPIX1": 3.0, "CRPIX2": 2.0}
 
-_LAST_ZOOM_ONLY = pytest.mark.xfail(
-    raises=AssertionError, reason="a result keeps only the zoom of its last step"
-)
-
 
 def write(data=PLANE, header=(), **others):
     units = [fits.ImageHDU(pixels, name=name) for name, pixels in others.items()]
@@ -128,8 +124,8 @@ def test_the_pixel_size_comes_from_any_form_of_the_matrix(header, unit):
     "steps",
     [
         ["disk_median", "upscale"],
-        pytest.param(["upscale", "disk_median"], marks=_LAST_ZOOM_ONLY),
-        pytest.param(["upscale", "upscale"], marks=_LAST_ZOOM_ONLY),
+        (["upscale", "disk_median"]),
+        (["upscale", "upscale"]),
     ],
     ids="-".join,
 )

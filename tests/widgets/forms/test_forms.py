@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit
 from spies import Counting
 
 import napari_reacdiff as rd
-from napari_reacdiff._widgets.layers.descriptions import FORMS, opening_values
+from napari_reacdiff._catalog.registry import form_of, opening_values
 
 MOVIE_TITLES = ("Correct bleaching", "Correct drift", "Combine frames")
 PLANE = noisy(step(), 0.1).astype(np.float32)
@@ -47,7 +47,7 @@ def test_each_form_gives_its_functions_pixels(viewer, dock, title):
     np.testing.assert_array_equal(result.data, getattr(rd, form.filter_name)(source.data, **needed))
     np.testing.assert_array_equal(result.data, recipe_in(result).apply(source.data))
     assert [layer.name for layer in viewer.layers] == [source.name, result.name, "Profile line"]
-    if FORMS[form.filter_name].comparable:
+    if form_of(form.filter_name).comparable:
         assert (result.colormap.name, result.gamma) == ("magma", 0.7)
     controls = [c for k in (QAbstractButton, QComboBox, QLineEdit) for c in form.findChildren(k)]
     sections = (form.advanced.toggleButton(), form.inspect.toggleButton())

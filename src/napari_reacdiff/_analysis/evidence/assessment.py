@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..._catalog.parameters import Parameter
+from ..._catalog.pipeline import Pipeline
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Pixels
+from ..._picture.picture import Picture
 from . import sample
 from .detection import KEPT, WIDEST, Crop
 from .verdict import Trace, judge
@@ -30,9 +32,15 @@ class Assessment:
 
     Attributes
     ----------
-    result
+    result : ndarray or dask.array.Array
         The restored image.
-    sound
+    picture : Picture
+        The same with its description and its steps, as `write` takes it.
+    steps : Pipeline
+        What was done, with every number that was chosen.
+    verdict : Verdict
+        What the steps have lost.
+    sound : bool
         True if no step has removed more than noise and the defect that it names.
 
     Examples
@@ -42,17 +50,20 @@ class Assessment:
     True
     """
 
+    picture: Picture
+    steps: Pipeline
+
     def __init__(
         self,
         result: Pixels,
         traces: Sequence[Trace],
-        threads: ThreadPool,
+        team: ThreadPool,
         pixel: tuple[float, str] | None = None,
         unit: str = "",
     ) -> None:
         self.result, self._pixel, self._unit = result, pixel, unit
-        self._jobs, self._workers = [trace.job for trace in traces], threads.size
-        self.verdict = judge(traces, threads)
+        self._jobs, self._workers = [trace.job for trace in traces], team.size
+        self.verdict = judge(traces, team)
         self.sound = self.verdict.sound
         self._crops: dict[bool, Crop] = {}
         self._limits: dict[tuple[float, bool], Any] = {}

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any, cast
 
 from ..._catalog.job import Axes, Spacing, prepare
-from ..._catalog.step import run_job, warn
+from ..._catalog.step import run_job
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import ImageLike, Pixels
+from ..._picture.notes import warn
 
 
 def error_map(

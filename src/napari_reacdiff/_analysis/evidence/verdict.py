@@ -42,14 +42,30 @@ class Trace:
 
 @dataclass(frozen=True)
 class Verdict:
+    """What an `Assessment` has found. Print it for a sentence.
+
+    Attributes
+    ----------
+    sound : bool
+        True if there are no faults.
+    faults : list of str
+        A clause for each step that has removed more than it is meant to.
+    share : float
+        The share of the image that was looked at.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).normal(100, 5, (96, 96))
+    >>> print(assess(image, Recipe("denoise")).verdict)
+    Sound: no loss was found beyond noise.
+    """
+
     # For each window, where more than noise and the named defects has gone.
     parts: list[tuple[Window, Array]]
-    # A clause for each step that has removed more.
     faults: list[str]
     # What the judged steps were meant to remove, and the titles of those that were not judged.
     defects: list[str]
     passed_over: list[str]
-    # The share of the image that was looked at.
     share: float
     # Whether a step has pushed intensities toward stable levels.
     reacted: bool = False

@@ -31,7 +31,7 @@ def movie_axis(sampler: Sampler) -> int | None:
     if layout.time_axis is not None:
         return layout.time_axis
     stacked = [axis for axis in layout.independent if shape[axis] > 1]
-    stacked = [axis for axis in stacked if sampler.letters[axis : axis + 1] in ("", "Q", "T")]
+    stacked = [axis for axis in stacked if sampler.picture.axes[axis] in "QT"]
     return stacked[0] if stacked and layout.rank > 1 else None
 
 

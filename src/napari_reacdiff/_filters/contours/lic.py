@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Companion, Purpose, Settings
+from ..._catalog.forms import SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import NUM_ITER, Parameter
 from ..._catalog.registry import define
@@ -139,7 +140,21 @@ def _follow(lines: Lines, block: Block) -> None:
     _emit(block, grid, channels)
 
 
-@define(PARAMETERS, Smoothing, _plan_smooth, _resolve, references=(references.TSCHUMPERLE,))
+@define(
+    PARAMETERS,
+    Smoothing,
+    _plan_smooth,
+    _resolve,
+    references=(references.TSCHUMPERLE,),
+    form=Form(
+        "LIC smoothing",
+        ("length", "contrast"),
+        joins_channels=True,
+        job=SMOOTHING,
+        tuned=("length", 0.4, 10.0),
+        compared="offered",
+    ),
+)
 def lic_smooth(
     image: ImageLike,
     length: float = 4.5,
@@ -249,6 +264,7 @@ def lic_smooth(
     companion=FIELD,
     references=(references.CABRAL_LEEDOM,),
     purpose=Purpose("transform"),
+    form=Form("Line integral", ("length",), job=None),
 )
 def line_integral_convolution(
     image: ImageLike,

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ..._catalog import references
+from ..._catalog.forms import SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import DT, TIME, Parameter, resolved
 from ..._catalog.registry import define
@@ -115,6 +116,14 @@ def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
     _plan,
     _resolve,
     references=(references.WEICKERT, references.TSCHUMPERLE),
+    form=Form(
+        "Tensor diffusion",
+        ("time", "contrast"),
+        joins_channels=True,
+        job=SMOOTHING,
+        tuned=("time", 0.1, 50.0),
+        compared="offered",
+    ),
 )
 def tensor_diffusion(
     image: ImageLike,

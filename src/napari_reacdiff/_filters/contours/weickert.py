@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
+from ..._catalog.forms import SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import CONTRAST, PRESMOOTH, TIME, Each, Parameter
 from ..._catalog.registry import define
@@ -166,6 +167,15 @@ _COHERENCE = Method(
     _resolve,
     references=(*_EDGES.references, references.FRANGAKIS_HEGERL),
     describe=lambda settings: _EDGES,
+    form=Form(
+        "Edge-enhancing diffusion",
+        ("time", "contrast", "presmooth", "rho"),
+        joins_channels=True,
+        labels={"contrast": "Edge contrast"},
+        job=SMOOTHING,
+        tuned=("time", 0.1, 50.0),
+        compared="offered",
+    ),
 )
 def edge_enhancing_diffusion(
     image: ImageLike,
@@ -267,6 +277,15 @@ def edge_enhancing_diffusion(
     _resolve,
     references=(*_COHERENCE.references, references.FRANGAKIS_HEGERL),
     describe=lambda settings: _COHERENCE,
+    form=Form(
+        "Coherence-enhancing diffusion",
+        ("time", "rho", "presmooth"),
+        joins_channels=True,
+        labels={"contrast": "Line contrast"},
+        job=SMOOTHING,
+        tuned=("time", 0.1, 50.0),
+        compared="offered",
+    ),
 )
 def coherence_enhancing_diffusion(
     image: ImageLike,

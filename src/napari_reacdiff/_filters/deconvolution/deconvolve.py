@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import VARIANCE, Detector, Finding, Method, Purpose, Settings
+from ..._catalog.forms import SHARPENING, Form
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import (
     INTENSITY,
@@ -34,11 +35,12 @@ from ..._engine.sampler import Sampler, Samples
 from ..._engine.thread_pool import Progress
 from ..._noise.model import NoiseModel, split_channels
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
+from ..._picture.picture import Picture
 from ..denoising.denoise import fit_denoiser
 from ..networks.models import WHITE
 from . import psf as psfs
 from .beads import average_bead
-from .microscope import OPTICS, psfs_of
+from .microscope import NEEDED, OPTICS, completed_optics, psfs_of, stated_optics
 
 if TYPE_CHECKING:
     from .restoration import Restorer
@@ -288,15 +290,16 @@ def _unexplained(
 
 
 def _find(planes: Array, sampler: Sampler) -> Finding | None:
-    if not sampler.optics:
+    optics = stated_optics(sampler.picture, sampler.layout)
+    if across := sampler.picture.sizes("YX", "µm"):
+        optics["pixel_size"] = across
+    if not set(NEEDED) <= set(optics):
         return None
     words = "The file states its optics, so their blur can be reduced. This step denoises too."
-    optics = dict(sampler.optics)
-    if sampler.layout.rank == 3 and sampler.layout.spacing:
+    if across and sampler.layout.rank == 3 and sampler.layout.spacing:
         # The spacing is in the file's unit, and the pixel's size in microns.
-        across = float(np.ravel(optics["pixel_size"])[-1])
         optics["pixel_size"] = [
-            across * s / sampler.layout.spacing[-1] for s in sampler.layout.spacing
+            across[-1] * s / sampler.layout.spacing[-1] for s in sampler.layout.spacing
         ]
     return Finding({"optics": optics}, words, planes)
 
@@ -325,6 +328,14 @@ def _describe(settings: Deconvolving) -> Method:
     coarsen=_coarsen,
     detector=Detector(35, _find, needs_consent=True),
     purpose=Purpose("blur", _unexplained),
+    complete=completed_optics,
+    form=Form(
+        "Deconvolve",
+        ("method", "strength", "num_iter"),
+        needs=dict.fromkeys(("strength", "noise"), ("method", "learned")),
+        ending="deconvolved",
+        job=SHARPENING,
+    ),
 )
 def deconvolve(
     image: ImageLike,
@@ -433,4 +444,6 @@ def deconvolve(
     >>> bool(deconvolve(image, fwhm=4).max() > 3 * image.max())
     True
     """
+    if psf is fwhm is optics is None and isinstance(image, Picture):
+        optics = {}
     return call(deconvolve, locals())

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..._catalog.parameters import Parameter, Values, given_for
+from ..._catalog.parameters import Parameter, Values, given_for, spell
+from ..._engine.layout import Layout
 from ..._picture.arrays import Array
+from ..._picture.notes import Note
+from ..._picture.picture import Picture
 from .optics import DIRECTIONS, KINDS, Microscope
 
 _NANOMETRES, _MICRONS = "nanometres", "microns"
@@ -74,6 +77,35 @@ def joined(channels: list[Values]) -> Values:
             continue
         found[each.name] = values if values.count(values[0]) < len(values) else values[0]
     return found
+
+
+def stated_optics(picture: Picture, layout: Layout) -> Values:
+    """Return what a picture says of its optics, for the channels and axes that are filtered."""
+    channels = range(layout.channels(picture.data.shape) - picture.alpha)
+    stated = joined([picture.optics.stated(n if channels[1:] else None) for n in channels])
+    sizes = picture.sizes("".join(picture.axes[axis] for axis in layout.axes), "µm")
+    return stated | ({"pixel_size": sizes} if sizes else {})
+
+
+def completed_optics(values: Values, picture: Picture, layout: Layout, notes: list[Note]) -> Values:
+    """Fill in what a record of optics leaves open. An empty one may end in measuring the PSF."""
+    given = values[OPTICS.name]
+    if not isinstance(given, dict) or values["psf"] is not None or not picture.is_named:
+        return {}
+    optics = stated_optics(picture, layout) | given
+    if missing := [name for name in NEEDED if name not in optics]:
+        if given:
+            raise ValueError(
+                Note("it does not state all of its optics", *missing, advice="give {all}")
+            )
+        notes.append(
+            Note("", *missing, advice="its optics lack {all}, so the PSF is measured in the image")
+        )
+        return {OPTICS.name: None}
+    notes.append(
+        Note("the optics are " + "; ".join(f"{k} {spell(v, 4)}" for k, v in optics.items()))
+    )
+    return {OPTICS.name: OPTICS.check(optics)}
 
 
 def microscope_of(optics: Values, channel: int, rank: int) -> Microscope:

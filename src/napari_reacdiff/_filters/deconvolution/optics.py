@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -14,6 +13,7 @@ from ..._catalog.exact_array import MOST_VALUES
 from ..._catalog.parameters import Parameter
 from ..._engine.layout import check_spacing
 from ..._picture.arrays import Array
+from ..._picture.notes import warn
 from .psf import SIGMAS_IN_FWHM
 
 KINDS = ("widefield", "confocal", "two_photon", "light_sheet")
@@ -100,8 +100,7 @@ def microscope_psf(
     given = dict(locals())
     rank = np.size(spacing if shape is None else shape)
     microscope = Microscope.of(**{k: v for k, v in given.items() if k != "shape"}, rank=rank)
-    if caution := microscope.coarse_sampling():
-        warnings.warn(caution, stacklevel=2)
+    warn(filter(None, [microscope.coarse_sampling()]), 2)
     return microscope.psf(shape)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Purpose, Run, Settings
+from ..._catalog.forms import MENDING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, Values, resolved
 from ..._catalog.registry import define
@@ -19,6 +20,7 @@ from ..._engine.thread_pool import Progress, ThreadPool
 from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
 from ..._picture.arrays import Array, ImageLike, Pixels
+from ..._picture.notes import caution
 from ..networks.models import MODELS, SENSING, WHITE, Correction, Name
 from .detection import find_noise
 from .diagnosis import Diagnosis, diagnose, with_one_noise
@@ -30,9 +32,10 @@ from .tiles import Denoiser, Product
 # fall. Averaging over mirror images steadies it. Set by hand: this covers PET's usual matrix.
 # Guarded by test_a_small_plane_and_its_mirror_image_give_one_result.
 _SMALL = 128
-_NO_MAGNITUDE = (
-    "the image has negative values, which no magnitude has and which become zero; "
-    "if it is none, turn off the option rician"
+_NO_MAGNITUDE = caution(
+    "the image has negative values, which no magnitude has and which become zero",
+    "rician=False",
+    "if it is none, run it with {0}",
 )
 PARAMETERS = (
     Parameter(
@@ -254,6 +257,13 @@ def _remainder(
     summarise=_summarise,
     detector=Detector(30, find_noise),
     coarsen=_coarsen,
+    form=Form(
+        "Denoise",
+        ("strength", "protect", "rician", "bayer"),
+        joins_channels=True,
+        job=MENDING,
+        compared="ticked",
+    ),
 )
 def denoise(
     image: ImageLike,
@@ -370,6 +380,7 @@ def denoise(
     references=(references.ANSCOMBE_INVERSE, references.UNET),
     coarsen=_coarsen,
     purpose=Purpose("transform"),
+    form=Form("Noise map", (), limits=lambda values: None, job=None),
 )
 def noise_map(
     image: ImageLike,

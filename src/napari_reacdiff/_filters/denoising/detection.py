@@ -45,8 +45,8 @@ def find_noise(given: Array, whole: Sampler) -> Finding | None:
     sample = sampler.patches(max(_SENSED // len(planes), 1 << 13), 96)[:, :, 0]
     for plane, patches, channel in zip(planes, sample, noise_of(sampler).channels, strict=True):
         if words := _evidence(plane, patches, channel, whole):
-            params, choices = _for_modality(whole.modality, given)
-            doubt = _SPECKLE if whole.modality == "US" else ""
+            params, choices = _for_modality(whole.picture.modality, given)
+            doubt = _SPECKLE if whole.picture.modality == "US" else ""
             return Finding(params, " ".join([words, *choices]), given, doubt)
     return None
 

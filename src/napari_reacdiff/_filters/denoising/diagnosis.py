@@ -13,6 +13,7 @@ from ..._engine.sampler import Sampler
 from ..._noise.counts import Counts
 from ..._noise.estimate import MAY_BE_TEXTURE, ChannelNoise, noise_of
 from ..._noise.model import NoiseModel, split_channels
+from ..._picture.notes import caution
 from ..networks.models import SENSING, WHITE, Model
 
 # Seen alone, grass or gravel is noise. Where the flat parts of an image have less noise than
@@ -25,9 +26,10 @@ DEPTH = 8
 # Among many channels, this share may fail the test of the camera model. Set by hand; tune on
 # benchmarks/channels.py.
 _REFUTED_BY_CHANCE = 0.2
-_MOSAIC = (
-    "the image looks like a raw colour mosaic, whose colours this mixes; "
-    "if it is one, turn on the option bayer"
+_MOSAIC = caution(
+    "the image looks like a raw colour mosaic, whose colours this mixes",
+    "bayer=True",
+    "if it is one, run it with {0}",
 )
 
 

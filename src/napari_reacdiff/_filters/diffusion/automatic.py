@@ -17,6 +17,7 @@ from ..._engine.layout import Layout
 from ..._engine.run import run
 from ..._engine.sampler import Sampler
 from ..._picture.arrays import Array
+from ..._picture.notes import caution
 from ..common.gaussian import Gaussian
 from ..common.levels import Levels, without_plateaus
 from ..common.stopping import best_time
@@ -43,7 +44,6 @@ ONE_CLASS = (
     "{} shows only one class of intensities, so there is nothing to separate and it was only "
     "smoothed"
 )
-_TRY_WINDOW = "; under uneven light, set the option window"
 
 
 def resolve(settings: Diffusion, sampler: Sampler) -> Diffusion:
@@ -83,9 +83,11 @@ def resolve_reaction(settings: Diffusion, sampler: Sampler) -> Diffusion:
             beta = _rounded(reacted / np.max(resolved(settings.time))) if is_timed else 1.0
         betas.append(0.0 if reaction.is_single else beta)
     single = tuple(channel for channel, each in enumerate(reactions) if each.is_single)
-    advice = "" if is_timed or settings.window else _TRY_WINDOW
+    advice = () if is_timed or settings.window else ("window", "under uneven light, give {0}")
     cautions = tuple(
-        ONE_CLASS.format(f"channel {channel}" if len(reactions) > 1 else "the image") + advice
+        caution(
+            ONE_CLASS.format(f"channel {channel}" if len(reactions) > 1 else "the image"), *advice
+        )
         for channel in single
         if sampler.image.size
     )

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 from ..._catalog import references
 from ..._catalog.declarations import Purpose
+from ..._catalog.forms import ENHANCING, PAPER, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Range, Spacing, Times
+from ..._catalog.parameters import Values
 from ..._catalog.per_channel import PerChannel
 from ..._catalog.registry import define
 from ..._catalog.step import call
@@ -23,8 +26,24 @@ Scheme = Literal["neighbors", "divergence"]
 Polarity = Literal["bright", "dark"]
 Listed = Sequence[float] | PerChannel[Sequence[float]]
 
-_diffusion = define(DIFFUSION, Diffusion, plan, resolve, references=(references.MORFU,))
-_reaction = define(
+
+def _paper(black: float, white: float) -> Values:
+    return {
+        "time": 6.0,
+        "dt": 0.01,
+        "diffusivity": 1.0,
+        "contrast": float(f"{0.03783 * (white - black):.10g}"),
+        "beta": 1.0,
+        "threshold": (black + white) / 2,
+        "value_range": (black, white),
+    }
+
+
+_REACTING = ("time", "levels", "threshold", "window")
+_form = partial(Form, presets={PAPER: _paper}, tuned=("time", 0.1, 100.0), compared="ticked")
+_diffusion = partial(define, DIFFUSION, Diffusion, plan, resolve, references=(references.MORFU,))
+_reaction = partial(
+    define,
     REACTION,
     Diffusion,
     plan,
@@ -38,7 +57,7 @@ _reaction = define(
 )
 
 
-@_diffusion
+@_diffusion(form=_form("Linear diffusion", ("time",), job=SMOOTHING))
 def linear_diffusion(
     image: ImageLike,
     time: Times | None = 2.0,
@@ -104,7 +123,7 @@ def linear_diffusion(
     return call(linear_diffusion, locals())
 
 
-@_reaction
+@_reaction(form=_form("Fisher diffusion", _REACTING, job=ENHANCING))
 def fisher_diffusion(
     image: ImageLike,
     time: Times | None = 2.0,
@@ -220,7 +239,10 @@ def fisher_diffusion(
     return call(fisher_diffusion, locals())
 
 
-@define(DIFFUSION, Diffusion, plan, resolve, references=(references.PERONA_MALIK, references.MORFU))
+@_diffusion(
+    references=(references.PERONA_MALIK, references.MORFU),
+    form=_form("Perona-Malik", ("time", "contrast"), job=SMOOTHING),
+)
 def perona_malik(
     image: ImageLike,
     time: Times | None = 3.0,
@@ -308,7 +330,7 @@ def perona_malik(
     return call(perona_malik, locals())
 
 
-@_reaction
+@_reaction(form=_form("Reaction-diffusion", _REACTING, job=ENHANCING))
 def reaction_diffusion(
     image: ImageLike,
     time: Times | None = 3.0,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
+from ..._catalog.forms import SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import (
     DT,
@@ -236,6 +237,13 @@ _METHOD = Method(
     _resolve,
     references=_METHOD.references,
     describe=lambda settings: _METHOD,
+    form=Form(
+        "Speckle diffusion",
+        ("time", "speckle_scale"),
+        job=SMOOTHING,
+        tuned=("time", 0.5, 200.0),
+        compared="offered",
+    ),
 )
 def speckle_diffusion(
     image: ImageLike,

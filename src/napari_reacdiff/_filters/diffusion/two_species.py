@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Output, Purpose, Run, Settings
+from ..._catalog.forms import ENHANCING, Form, preset
 from ..._catalog.job import Axes, Range, Spacing, Times
 from ..._catalog.parameters import (
     DT,
@@ -280,6 +281,13 @@ def _edges(run: Run[FitzHughNagumo], threads: ThreadPool) -> Pixels:
         ),
     ),
     purpose=Purpose("transform"),
+    form=Form(
+        "FitzHugh-Nagumo",
+        ("time", "a"),
+        {"Dim objects": preset(a=0.06), "Bright objects only": preset(a=0.14)},
+        limits=lambda values: (0, 1),
+        job=ENHANCING,
+    ),
 )
 def fitzhugh_nagumo(
     image: ImageLike,
@@ -379,6 +387,16 @@ def fitzhugh_nagumo(
     _resolve,
     references=(references.MORFU_SYSTEMS,),
     purpose=Purpose("transform"),
+    form=Form(
+        "Brusselator",
+        ("time", "b", "steering"),
+        {
+            "Spots": preset(b=7.1, steering=0.1, time=40.0),
+            "Stripes": preset(b=8.6, steering=0.1, time=40.0),
+        },
+        limits=lambda values: (0, 2 * values["a"]),
+        job=ENHANCING,
+    ),
 )
 def brusselator(
     image: ImageLike,
@@ -479,6 +497,13 @@ def brusselator(
     _resolve,
     references=(references.MORFU_SYSTEMS,),
     purpose=Purpose("transform"),
+    form=Form(
+        "Oregonator",
+        ("time",),
+        {"Short wave": preset(time=0.15), "Long wave": preset(time=1.5)},
+        limits=lambda values: (0, 1),
+        job=ENHANCING,
+    ),
 )
 def oregonator(
     image: ImageLike,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Detector, Finding, Method, Output, Purpose, Run, Settings
+from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter, of_channel
 from ..._catalog.registry import define
@@ -101,7 +102,7 @@ def _background(run: Run[Subtraction], threads: ThreadPool) -> Pixels:
 
 
 def _find(planes: Array, sampler: Sampler) -> Finding | None:
-    for view in () if sampler.is_scan else overviews(sampler):
+    for view in () if sampler.picture.is_scan else overviews(sampler):
         if view.is_uneven and (rise := view.high - view.low) > max(
             _NOISES * view.noise, _SHARE * view.contrast
         ):
@@ -131,6 +132,13 @@ _METHOD = Method(
     describe=lambda settings: _METHOD,
     detector=Detector(60, _find, needs_consent=True),
     purpose=Purpose("correction"),
+    form=Form(
+        "Subtract background",
+        ("size",),
+        limits=lambda values: None,
+        ending="less background",
+        job=CORRECTING,
+    ),
 )
 def subtract_background(
     image: ImageLike,

@@ -19,6 +19,7 @@ from ..._catalog.declarations import (
     Table,
 )
 from ..._catalog.exact_array import ExactArray
+from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import FRAMES_AXIS, INTENSITY, Each, Parameter, given_for
 from ..._catalog.registry import define
@@ -28,6 +29,7 @@ from ..._engine.plan import Block, Plan, Stage
 from ..._engine.sampler import Sampler
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
+from ..._picture.notes import caution
 from ..common.binning import binned, grid_of
 from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
 from .decay import dark_of, fit_decay
@@ -37,8 +39,8 @@ _CELLS, _QUANTILES = 256, np.linspace(0.02, 0.98, 13)
 # It is offered if a few frames show this share of the light to be lost, and if the curve misses
 # them by no more than the next share of that loss. Set by hand; tune on test_suggestions.py.
 _WORTH, _SMOOTH = 0.08, 0.06
-_NO_DARK = (
-    "the frames do not show the camera's dark level, so it is taken as zero; give the option dark"
+_NO_DARK = caution(
+    "the frames do not show the camera's dark level, so it is taken as zero", "dark", "give {0}"
 )
 PARAMETERS = (
     FRAMES_AXIS,
@@ -206,11 +208,12 @@ def _describe(settings: Bleaching) -> Method:
     describe=_describe,
     summarise=_summarise,
     detector=Detector(50, _find, needs_consent=True),
-    purpose=Purpose("correction"),
+    purpose=Purpose("correction", scales=True),
+    form=Form("Correct bleaching", ("dark", "flicker"), ending="unbleached", job=CORRECTING),
 )
 def correct_bleaching(
     image: ImageLike,
-    time_axis: int = 0,
+    time_axis: int | None = None,
     dark: Intensity = None,
     flicker: bool = False,
     *,
@@ -232,7 +235,8 @@ def correct_bleaching(
     image : array_like
         Any real NumPy, Dask or Zarr array. It is not written to.
     time_axis : int, optional
-        The axis that holds the frames.
+        The axis that holds the frames. Default: the picture's time axis if it has one,
+        and else the first.
     dark : float or sequence of float, optional
         What the camera gives without light; it stays. Automatic: the level that does
         not fade. In the image's own units. Takes a finite number.

@@ -11,15 +11,17 @@ import numpy as np
 from ..._catalog import references
 from ..._catalog.declarations import Detector, Finding, Method, Output, Purpose, Run, Settings
 from ..._catalog.exact_array import ExactArray
+from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.parameters import INTENSITY, Each, Parameter, Values
 from ..._catalog.registry import define
-from ..._catalog.step import call, warn
+from ..._catalog.step import call
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.sampler import Sampler
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
+from ..._picture.notes import caution, warn
 from ..common.binning import binned, enlarged, grid_of
 from .flat_field import CELLS, FRAMES, LEAST, flat_of
 from .overview import overviews
@@ -30,11 +32,13 @@ _MEASURED = 4
 # It is offered if the rim is darker than the middle by this share. Set by hand; tune on
 # test_suggestions.py.
 _WORTH = 0.06
-_NO_DARK = (
+_NO_DARK = caution(
     "the camera's dark level is not known and is taken as zero, which leaves some shading if it "
-    "is not; give the option dark"
+    "is not",
+    "dark",
+    "give {0}",
 )
-_GUESS = (
+_GUESS = caution(
     "the shading is taken from one scene, so its split from that scene is a guess; several "
     "fields of view, or a measured flat field, would settle it"
 )
@@ -192,7 +196,9 @@ def _summarise(run: Run[Shading]) -> str:
 
 def _coarsen(settings: Shading, layout: Layout, steps: Array) -> Values:
     flat, dark = settings.fields
-    coarse = np.array([binned(each, grid_of(each.shape, CELLS))[0] for each in flat])
+    # A cell holds at least one of the level's pixels.
+    shape = np.maximum(1, np.floor_divide(flat.shape[1:], layout.triple(steps))).astype(int)
+    coarse = np.array([binned(each, grid_of(shape.tolist(), CELLS))[0] for each in flat])
     levels = dark.mean(axis=(1, 2, 3)).tolist()
     return {
         "flat": None,
@@ -202,7 +208,7 @@ def _coarsen(settings: Shading, layout: Layout, steps: Array) -> Values:
 
 
 def _find(planes: Array, sampler: Sampler) -> Finding | None:
-    for view in () if sampler.is_scan else overviews(sampler):
+    for view in () if sampler.picture.is_scan else overviews(sampler):
         if view.is_uneven and view.low > 0 and (fall := 1 - view.rim / view.middle) > _WORTH:
             words = f"The rim of the field is {fall:.0%} darker than its middle."
             return Finding({}, words, planes, "Take it only if that is the optics, not the scene.")
@@ -230,7 +236,14 @@ def _describe(settings: Shading) -> Method:
     summarise=_summarise,
     detector=Detector(40, _find, needs_consent=True),
     coarsen=_coarsen,
-    purpose=Purpose("correction", pooled="coarse_flat"),
+    purpose=Purpose("correction", pooled="coarse_flat", scales=True),
+    form=Form(
+        "Correct shading",
+        ("flat", "dark"),
+        limits=lambda values: None,
+        ending="flattened",
+        job=CORRECTING,
+    ),
 )
 def correct_shading(
     image: ImageLike,

@@ -10,6 +10,7 @@ import numpy as np
 from ..._catalog import references
 from ..._catalog.declarations import Method, Output, Purpose, Run, Settings
 from ..._catalog.exact_array import ExactArray
+from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import FRAMES_AXIS, Parameter
 from ..._catalog.registry import define
@@ -96,10 +97,11 @@ _METHOD = Method(
     summarise=_summarise,
     coarsen=coarse_shifts,
     purpose=Purpose("transform", reduces_time=True),
+    form=Form("Combine frames", ("align",), ending="combined", job=CORRECTING),
 )
 def combine_frames(
     image: ImageLike,
-    time_axis: int = 0,
+    time_axis: int | None = None,
     align: bool = True,
     *,
     shifts: ImageLike | None = None,
@@ -122,7 +124,8 @@ def combine_frames(
     image : array_like
         Any real NumPy, Dask or Zarr array. It is not written to.
     time_axis : int, optional
-        The axis that holds the frames.
+        The axis that holds the frames. Default: the picture's time axis if it has one,
+        and else the first.
     align : bool, optional
         Move the frames onto the first before they are combined.
     shifts : array_like, optional

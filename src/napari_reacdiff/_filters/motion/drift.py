@@ -20,16 +20,18 @@ from ..._catalog.declarations import (
     Table,
 )
 from ..._catalog.exact_array import ExactArray
+from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.parameters import FRAMES_AXIS, Parameter, Values
 from ..._catalog.registry import define
-from ..._catalog.step import call, warn
+from ..._catalog.step import call
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.sampler import Sampler
 from ..._engine.sampling import crop
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
+from ..._picture.notes import warn
 from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
 from .moving import LOBES, moved_back
 
@@ -198,11 +200,14 @@ _METHOD = Method(
     summarise=_summarise,
     detector=Detector(70, _find, needs_consent=True),
     coarsen=coarse_shifts,
-    purpose=Purpose("correction"),
+    purpose=Purpose("correction", moves=True),
+    form=Form(
+        "Correct drift", ("subpixel",), ending="registered", joins_channels=True, job=CORRECTING
+    ),
 )
 def correct_drift(
     image: ImageLike,
-    time_axis: int = 0,
+    time_axis: int | None = None,
     shifts: ImageLike | None = None,
     *,
     subpixel: bool = True,
@@ -222,7 +227,8 @@ def correct_drift(
     image : array_like
         Any real NumPy, Dask or Zarr array. It is not written to.
     time_axis : int, optional
-        The axis that holds the frames.
+        The axis that holds the frames. Default: the picture's time axis if it has one,
+        and else the first.
     shifts : array_like, optional
         How far the scene has moved in each frame, as (frames, filtered axes), in
         pixels. Automatic: measured, as by measure_drift.
@@ -265,7 +271,7 @@ def correct_drift(
 
 def measure_drift(
     image: ImageLike,
-    time_axis: int = 0,
+    time_axis: int | None = None,
     *,
     axes: Axes = None,
     channel_axis: int | None = None,

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Detector, Finding, Method, Purpose, Run, Settings
+from ..._catalog.forms import MENDING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter, resolved
 from ..._catalog.registry import define
@@ -202,6 +203,7 @@ _METHOD = Method(
     detector=Detector(25, _find),
     coarsen=lambda settings, layout, steps: {"shift": 0.0},
     purpose=Purpose("correction"),
+    form=Form("Align rows", ("shift",), ending="aligned", job=MENDING),
 )
 def align_rows(
     image: ImageLike,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Output, Run, Settings, Table
+from ..._catalog.forms import DESPECKLING, Form, preset
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
@@ -197,6 +198,14 @@ def _summarise(run: Run[Connected]) -> str:
     _check,
     keeps_dtype=lambda settings: True,
     references=(references.MASNOU_MOREL,),
+    form=Form(
+        "Grain filter",
+        ("area", "polarity"),
+        {"Background": preset(area=5000, polarity="bright")},
+        referrals={"Hot pixels": "remove_outliers"},
+        job=DESPECKLING,
+        compared="offered",
+    ),
 )
 def grain_filter(
     image: ImageLike,
@@ -290,6 +299,7 @@ def grain_filter(
         ),
     ),
     summarise=_summarise,
+    form=Form("Connected median", ("area",), job=DESPECKLING, compared="offered"),
 )
 def connected_median(
     image: ImageLike,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Settings
+from ..._catalog.forms import DESPECKLING, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import (
     CONTRAST,
@@ -284,6 +285,7 @@ def _nearest_median(block: Block, layout: Layout, grid: Padded, u: Array) -> Arr
     _plan_median,
     keeps_dtype=lambda settings: True,
     references=(references.MASNOU_MOREL,),
+    form=Form("Disk median", ("radius", "num_iter"), job=DESPECKLING, compared="offered"),
 )
 def disk_median(
     image: ImageLike,
@@ -351,6 +353,14 @@ def disk_median(
     _resolve_yaroslavsky,
     keeps_dtype=_selects,
     references=(references.MASNOU_MOREL,),
+    form=Form(
+        "Yaroslavsky",
+        ("radius", "neighborhood", "operator"),
+        needs=dict.fromkeys(("below", "above"), ("neighborhood", "value"))
+        | dict.fromkeys(("num_below", "num_above"), ("neighborhood", "rank")),
+        job=SMOOTHING,
+        compared="offered",
+    ),
 )
 def yaroslavsky(
     image: ImageLike,
@@ -439,6 +449,9 @@ def yaroslavsky(
     _plan_susan,
     _resolve_susan,
     references=(references.SMITH_BRADY, references.MASNOU_MOREL),
+    form=Form(
+        "SUSAN", ("sigma", "contrast"), job=SMOOTHING, tuned=("sigma", 0.3, 5.0), compared="offered"
+    ),
 )
 def susan(
     image: ImageLike,

@@ -78,7 +78,7 @@ def find_outliers(planes: Array, sampler: Sampler) -> Finding | None:
         {"threshold": threshold, "polarity": polarity},
         words,
         planes - excess,
-        _DOUBTS.get(sampler.modality, ""),
+        _DOUBTS.get(sampler.picture.modality, ""),
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Purpose, Run, Settings
+from ..._catalog.forms import MENDING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, resolved
 from ..._catalog.registry import define
@@ -288,6 +289,12 @@ _METHOD = Method(
     summarise=_summarise,
     purpose=Purpose("hits", _cut_from_spots),
     detector=Detector(10, find_outliers),
+    form=Form(
+        "Remove outliers",
+        ("threshold", "polarity", "fwhm", "bayer"),
+        ending="corrected",
+        job=MENDING,
+    ),
 )
 def remove_outliers(
     image: ImageLike,

@@ -37,4 +37,4 @@ def find_stripes(planes: Array, sampler: Sampler) -> Finding | None:
                 f"(root mean square), {best:.2g} times the noise."
             )
     doubt = "But a scanner's image is computed, and has no lines of a detector."
-    return Finding({}, words, cleaned, doubt if sampler.is_scan else "") if words else None
+    return Finding({}, words, cleaned, doubt if sampler.picture.is_scan else "") if words else None

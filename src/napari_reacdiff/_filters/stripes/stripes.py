@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Caution, Companion, Detector, Method, Purpose, Run, Settings
+from ..._catalog.declarations import Companion, Detector, Method, Purpose, Run, Settings
+from ..._catalog.forms import MENDING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
@@ -18,6 +19,7 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.thread_pool import Progress
 from ..._picture.arrays import Array, ImageLike, Pixels, as_image, float_type, is_lazy
+from ..._picture.notes import caution
 from ..common.plateaus import plateaus
 from .bands import Plane
 from .detection import find_stripes
@@ -26,17 +28,19 @@ from .vertical import remove_shared, remove_stripes
 
 # Whether the plane is transposed, for each pass.
 _TURNS = {"vertical": (False,), "horizontal": (True,), "both": (False, True)}
-_LATTICE = (
-    "the image repeats along two directions, as a lattice does, so that pattern is kept; "
-    "if it is ripple, turn on the option periodic"
+_LATTICE = caution(
+    "the image repeats along two directions, as a lattice does, so that pattern is kept",
+    "periodic=True",
+    "if it is ripple, run it with {0}",
 )
-_LONG_LINES = (
+_LONG_LINES = caution(
     "the image has long lines that may be real, so they are kept; "
     "if they are shadows or curtains, name their direction"
 )
-_GRATING = (
-    "the image has a regular wave that may be a real grating, so that wave is kept; "
-    "if it is ripple, turn on the option periodic"
+_GRATING = caution(
+    "the image has a regular wave that may be a real grating, so that wave is kept",
+    "periodic=True",
+    "if it is ripple, run it with {0}",
 )
 # The pixels that give a volume's range.
 _SAMPLE = 1 << 15
@@ -131,17 +135,17 @@ def _destriped(source: Array, masked: Array, settings: Destriping, block: Block)
             if remove_stripes(
                 plane, settings.length, bool(settings.direction), settings.periodic, block.tick
             ):
-                block.threads.notes.append(Caution(_LONG_LINES))
+                block.threads.notes.append(_LONG_LINES)
     for plane in planes if settings.periodic is not False else ():
         block.tick(0.3 / len(planes))
         if not settings.periodic and is_lattice(plane.pixels):
-            block.threads.notes.append(Caution(_LATTICE))
+            block.threads.notes.append(_LATTICE)
             continue
         # Stripes that were left in on purpose would pass for ripple.
         for turned in _TURNS["both"] if settings.periodic else turns:
             facing_plane = plane.transposed() if turned else plane
             if remove_ripple(facing_plane, bool(settings.periodic), block.tick):
-                block.threads.notes.append(Caution(_GRATING))
+                block.threads.notes.append(_GRATING)
     # Stripes only widen the range, so a value outside it is an error of the fit.
     volume.clip(low, high, out=volume)
     np.copyto(volume, source, where=fixed, casting="unsafe")
@@ -190,6 +194,7 @@ _METHOD = Method(
     references=(references.VO,),
     describe=lambda settings: _METHOD,
     detector=Detector(20, find_stripes),
+    form=Form("Destripe", ("direction", "length", "periodic"), ending="destriped", job=MENDING),
 )
 def destripe(
     image: ImageLike,

@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._picture.notes import FileError, note_of
+
 # What a header may claim: in all, and in one piece that must be decoded in memory.
 MAX_BYTES = 64 << 40
 MAX_DECODED_BYTES = 4 << 30
-
-
-class FileError(Exception):
-    """A file cannot be read or written; the message is one line for the user."""
 
 
 class MissingLibraryError(FileError):
@@ -32,7 +30,7 @@ def require(module: str) -> ModuleType:
             or module.split(".")[0] != str(error.name).split(".")[0]
         ):
             raise MissingLibraryError(
-                f"{module} is installed, but cannot be imported: {one_line(error)}"
+                f"{module} is installed, but cannot be imported: {note_of(error)}"
             ) from error
         raise MissingLibraryError(
             f"this needs {module.partition('.')[0]}; install it with: "
@@ -57,8 +55,3 @@ def check_length(path: Path, needed: int) -> None:
             f"the file is incomplete or truncated: it has {size:,} bytes, "
             f"and its header needs {needed:,}"
         )
-
-
-def one_line(error: BaseException) -> str:
-    words = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return " ".join(words.split()) or type(error).__name__

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .picture import Picture
+from ..._picture.picture import Picture
 
 ORIENTATION = 274
 # For each value of the tag: the stored axes to reverse, and whether rows then become columns.
@@ -17,10 +17,10 @@ def upright(picture: Picture, tag: int) -> Picture:
     """Return the picture as it is meant to be seen."""
     if tag not in _TURNS:
         return picture
-    data, steps, axes = picture.data, picture.steps, picture.axes
+    data, steps, axes = picture.data, picture.spacing, picture.axes
     for axis in _TURNS[tag]:
         data = np.flip(data, axes.index(axis))
     if tag >= 5:
         data = np.swapaxes(data, axes.index("Y"), axes.index("X"))
         steps = {{"Y": "X", "X": "Y"}.get(axis, axis): step for axis, step in steps.items()}
-    return replace(picture, data=data, steps=steps, levels=())
+    return replace(picture, data=data, spacing=steps, levels=())

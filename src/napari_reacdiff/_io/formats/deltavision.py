@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._picture.axes import letters_of
 from ..._picture.optics import Optics
+from ..._picture.picture import Picture
 from ..core.checks import check_claim, require
+from ..core.items import Item
 from ..core.large import PlaneSource
-from ..core.picture import Item, Picture, letters
 
 
 def contents(path: Path) -> list[Item]:
@@ -28,7 +30,7 @@ def _load(path: Path) -> Picture:
     waves = [getattr(header, f"wave{n + 1}", 0) for n in range(sizes.get("C", 1))]
     return Picture(
         data,
-        letters(axis for axis, is_long in zip(sizes, long, strict=True) if is_long),
+        letters_of(axis for axis, is_long in zip(sizes, long, strict=True) if is_long),
         {axis: (float(f"{getattr(voxel, axis.lower()):.7g}"), "µm") for axis in "ZYX"},
         channels=tuple(f"{wave} nm" if wave else "" for wave in waves),
         optics=Optics(emissions=tuple(float(wave) or None for wave in waves)),

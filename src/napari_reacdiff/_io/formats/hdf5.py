@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._catalog.described import letters_of
-from ..core.checks import FileError, check_claim, require
+from ..._picture.axes import letters_of
+from ..._picture.notes import FileError
+from ..._picture.picture import Picture
+from ..core.checks import check_claim, require
+from ..core.items import UNNAMED, Item
 from ..core.large import PlaneSource
-from ..core.picture import UNNAMED, Item, Picture
 
 
 def contents(path: Path) -> list[Item]:

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..._picture.arrays import Array
+from ..._picture.axes import letters_of
+from ..._picture.notes import FileError
 from ..._picture.optics import Optics, in_band, index_of, kind_of, laser_for, number
+from ..._picture.picture import Picture
 from ..._picture.units import convert
-from ..core.checks import FileError, check_length, require
+from ..core.checks import check_length, require
 from ..core.colours import Colour, from_name
-from ..core.picture import Item, Picture, letters
+from ..core.items import Item
 from ..core.planes import Handle, lazy_planes
 
 _TILES = "M"
@@ -57,7 +60,7 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
     names = [name for name in sizes if name not in inner]
     read = partial(_read, handle, index, names, fixed)
     data = lazy_planes(tuple(sizes[n] for n in (*names, *inner)), dtype, len(inner), read)
-    axes = letters("C" if name == sweep else name for name in (*names, *inner))
+    axes = letters_of("C" if name == sweep else name for name in (*names, *inner))
     # Channels may be stored line by line.
     order = sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis]))
     axes = "".join(axes[n] for n in order)

@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._picture.notes import FileError
+from ..._picture.picture import Picture
 from ..._picture.units import convert
-from ..core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
+from ..core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
+from ..core.items import UNNAMED, Item
 from ..core.large import Raw
-from ..core.picture import UNNAMED, Item, Picture
 from ..core.sink import Sink
 
 _HEADER_BYTES = 1024
@@ -159,7 +161,7 @@ def _header(picture: Picture, data: Any) -> tuple[Any, bytes]:
         header[f"m{cell}"] = round(header[f"m{cell}"] * factor)
         header[f"n{axis.lower()}start"] = round(header[f"n{axis.lower()}start"] * factor)
         # A size that is no length stays in the stamp alone, or it would be read as angstroms.
-        size = convert(*picture.steps.get(axis, old.get(axis, (0, ""))), "Å") or 0
+        size = convert(*picture.spacing.get(axis, old.get(axis, (0, ""))), "Å") or 0
         if (size, "Å") != old.get(axis) or data.ndim == 4:
             header.cella[cell] = size * header[f"m{cell}"]
     return header, extended

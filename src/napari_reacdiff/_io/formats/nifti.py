@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from ..._picture.picture import Picture
 from ..._picture.units import convert
 from ..core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
+from ..core.items import Item
 from ..core.large import PlaneSource
-from ..core.picture import Item, Picture
 from ..core.sink import Sink, gzip_in_place, widened
 
 _ORDER = "CTZYX"
@@ -60,7 +61,7 @@ def _load(path: Path) -> Picture:
         data,
         axes,
         _steps(header),
-        alpha,
+        alpha=alpha,
         format="nifti",
         native=header,
         sidecars=sidecars,
@@ -147,7 +148,7 @@ def _rescale(header: Any, picture: Picture) -> None:
     factors, old = [], _steps(picture.native)
     for axis in "XYZ":
         size, unit = old.get(axis, (0, ""))
-        new = convert(*picture.steps.get(axis, (0, "")), unit)
+        new = convert(*picture.spacing.get(axis, (0, "")), unit)
         factors.append(new / size if new and size else 1 / picture.zoom.get(axis, 1))
     if not np.allclose(factors, 1, rtol=1e-6):
         header["pixdim"][1:4] *= factors
@@ -157,16 +158,16 @@ def _rescale(header: Any, picture: Picture) -> None:
 
 def _calibrate(header: Any, picture: Picture) -> None:
     """State an orientation only where the source does: readers take any affine as the truth."""
-    given = picture.steps.get("X", (1, ""))[1]
+    given = picture.spacing.get("X", (1, ""))[1]
     space = given if given in _SPACE.values() else "µm" if given in ("nm", "Å", "pm") else "mm"
-    steps = [picture.steps.get(axis, (1.0, space)) for axis in "XYZ"]
+    steps = [picture.spacing.get(axis, (1.0, space)) for axis in "XYZ"]
     sizes = [convert(*step, space) or step[0] for step in steps]
-    interval, time = picture.steps.get("T", (1, ""))
+    interval, time = picture.spacing.get("T", (1, ""))
     if time not in _TIME.values() and (seconds := convert(interval, time, "s")):
         interval, time = seconds, "s"
     if picture.affine is not None:
         affine = picture.affine.copy()
-        stated = [picture.steps.get(axis) for axis in "XYZ"]
+        stated = [picture.spacing.get(axis) for axis in "XYZ"]
         affine[:3, :3] *= [
             size / own if step else 1
             for size, own, step in zip(sizes, _voxel(affine), stated, strict=True)

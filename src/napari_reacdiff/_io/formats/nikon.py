@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..._picture.arrays import Array
+from ..._picture.axes import letters_of
+from ..._picture.notes import FileError, note_of
 from ..._picture.optics import Optics, airy_units, kind_of, number
+from ..._picture.picture import Picture
 from ..._picture.units import even_step
-from ..core.checks import FileError, one_line, require
-from ..core.picture import Item, Picture, letters
+from ..core.checks import require
+from ..core.items import Item
 from ..core.planes import Handle, lazy_planes
 
 # The axes inside one frame.
@@ -69,7 +72,7 @@ def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str
             # The library fails on a channel that names no dye, among others.
             channels, volume = [], _volume(file)
             lost = "channel names" if volume else "channel names and pixel size"
-            notes += (f"its {lost} cannot be read ({one_line(error)})",)
+            notes += (f"its {lost} cannot be read ({note_of(error)})",)
         steps, dtype = _steps(file, volume), file.dtype
         if "T" not in steps or not steps["T"][0]:
             steps["T"] = _measured_period(file, loops), "ms"
@@ -79,7 +82,7 @@ def _load(handle: Handle, loops: dict[str, int], position: int, notes: tuple[str
     data = lazy_planes(tuple(sizes.values()), dtype, len(inner), read)
     return Picture(
         data[..., ::-1] if blue_first else data,
-        letters(sizes),
+        letters_of(sizes),
         steps,
         notes=notes,
         channels=tuple(channel.channel.name for channel in channels),

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from numpy.lib import format as npy
 
-from ..core.checks import FileError, check_claim, check_length
+from ..._picture.notes import FileError
+from ..._picture.picture import Picture
+from ..core.checks import check_claim, check_length
+from ..core.items import Item, guessed
 from ..core.large import Raw
-from ..core.picture import Item, Picture, guessed
 from ..core.sink import Sink
 
 _STAMP_BYTES = 1 << 20

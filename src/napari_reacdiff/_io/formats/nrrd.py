@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._picture.picture import Picture
 from ..core.checks import MAX_DECODED_BYTES, check_claim, require
-from ..core.picture import UNNAMED, Item, Picture
+from ..core.items import UNNAMED, Item
 
 _SPATIAL = ("domain", "space")
 _KINDS = {"time": "T", "list": "Q", "???": "Q", "none": "Q", "RGB-color": "S", "RGBA-color": "S"}

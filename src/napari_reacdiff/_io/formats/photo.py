@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
+from ..._picture.notes import FileError, Note
+from ..._picture.picture import Picture
 from ..._picture.units import convert, from_dots
-from ..core.checks import MAX_DECODED_BYTES, FileError, check_claim, require
+from ..core.checks import MAX_DECODED_BYTES, check_claim, require
+from ..core.items import Item
 from ..core.orientation import ORIENTATION, upright
-from ..core.picture import Item, Picture
 from ..core.sink import Sink
 
 _SIGNATURE = b"\x89PNG"
@@ -66,7 +68,9 @@ def _load(path: Path) -> Picture:
     steps = {axis: from_dots(float(density), "in") for axis, density in dots}
     steps["T"] = delay, "ms"
     alpha = "S" in axes and data.shape[-1] in (2, 4)
-    return upright(Picture(data, axes, steps, alpha), turn).stamped(info.get("reacdiff"), _ROUNDING)
+    return upright(Picture(data, axes, steps, alpha=alpha), turn).stamped(
+        info.get("reacdiff"), _ROUNDING
+    )
 
 
 def _netpbm(stored: bytes) -> Picture:
@@ -101,8 +105,12 @@ def _frames(image: Any, count: int) -> tuple[Any, float]:
 def write(picture: Picture, path: Path, sink: Sink) -> None:
     if picture.data.dtype.char not in "?BH":
         raise FileError(
-            f"PNG cannot hold {picture.data.dtype}; write TIFF, or add --dtype uint8 or "
-            "--dtype uint16 to round and clip"
+            Note(
+                f"PNG cannot hold {picture.data.dtype}",
+                "dtype=uint8",
+                "dtype=uint16",
+                advice="write TIFF, or use {0} or {1} to round and clip",
+            )
         )
     kept = [a in "YX" or n > 1 for a, n in zip(picture.axes, picture.data.shape, strict=True)]
     picture = replace(
@@ -128,7 +136,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         Image.fromarray(data).save(buffer := io.BytesIO(), "PNG")
         encoded = buffer.getvalue()
     added = _chunk(b"tEXt", b"reacdiff\0" + picture.stamp().encode())
-    metres = [convert(*picture.steps.get(axis, (0, "")), "m") or 0 for axis in "XY"]
+    metres = [convert(*picture.spacing.get(axis, (0, "")), "m") or 0 for axis in "XY"]
     if 1e-9 < min(metres) <= max(metres) < _COARSEST_METRES:
         added += _chunk(b"pHYs", struct.pack(">IIB", *(round(1 / m) for m in metres), 1))
     path.write_bytes(encoded[:_HEADER_END] + added + encoded[_HEADER_END:])

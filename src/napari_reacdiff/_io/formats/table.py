@@ -15,8 +15,9 @@ from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
-from ..core.checks import FileError, one_line
-from ..core.picture import Item, Picture
+from ..._picture.notes import FileError, Note, assumed, note_of
+from ..._picture.picture import Picture
+from ..core.items import Item, check_image
 from .dicom import is_dicom
 
 # For each module: the suffixes that it writes, and those that it only reads.
@@ -76,16 +77,16 @@ def reading() -> Iterator[None]:
     except FileError:
         raise
     except ImportError as error:
-        raise FileError(f"a library that reads it is broken: {one_line(error)}") from error
+        raise FileError(f"a library that reads it is broken: {note_of(error)}") from error
     except MemoryError as error:
         raise FileError("there is not enough memory to read it") from error
     except Exception as error:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             # The system has named the cause, such as too many open files.
-            raise FileError(one_line(error)) from error
+            raise FileError(note_of(error)) from error
         # Each library has errors of its own for a damaged file.
         raise FileError(
-            f"it cannot be read, and may be incomplete, truncated or damaged ({one_line(error)})"
+            f"it cannot be read, and may be incomplete, truncated or damaged ({note_of(error)})"
         ) from error
 
 
@@ -106,10 +107,9 @@ def choose(items: list[Item], series: int | str | None) -> int:
     if isinstance(series, str) and names.count(series) == 1:
         return names.index(series)
     if isinstance(series, str) or not 0 <= series < len(items):
-        raise FileError(
-            f"--series {series} is out of range: it has images 0 to {len(items) - 1}"
-            + (", which `reacdiff info` lists by name" if any(names) else "")
-        )
+        names_too = ", which `reacdiff info` lists by name" * any(names)
+        advice = f"{{0}} is out of range: it has images 0 to {len(items) - 1}{names_too}"
+        raise FileError(Note("", f"series={series}", advice=advice))
     return series
 
 
@@ -117,13 +117,14 @@ def load(items: list[Item], series: int | str | None = None) -> Picture:
     """Read one image, lazily if it is large, and say so if there was a choice."""
     index = choose(items, series)
     with reading():
-        picture = items[index].load()
+        picture = check_image(items[index].load())
     if series is not None or len(items) == 1:
         return picture
     name = f" ({items[index].name})" if items[index].name else ""
-    note = (
-        f"it has {len(items)} images and number {index}{name} is used; "
-        "choose with --series, or take each with --series all"
+    note = assumed(
+        f"it has {len(items)} images and number {index}{name} is used",
+        *("series", "series=all"),
+        advice="choose with {0}, or take each with {1}",
     )
     return replace(picture, notes=(note, *picture.notes))
 

@@ -18,10 +18,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..._picture.arrays import Array
+from ..._picture.axes import letters_of
+from ..._picture.notes import FileError
 from ..._picture.optics import Optics, in_band, index_of, kind_of, number
-from ..core.checks import FileError, check_length, require
+from ..._picture.picture import Picture
+from ..core.checks import check_length, require
 from ..core.colours import Colour, from_hex
-from ..core.picture import Item, Picture, letters
+from ..core.items import Item
 from ..core.planes import Handle, lazy_planes
 
 _LZW, _ZSTD, _ZSTD_PACKED = 2, 5, 6
@@ -174,7 +177,7 @@ def _load(
             levels.append(lazy_planes((*lead, *sides, *colours), dtype, rank, read))
     return Picture(
         lazy_planes(shape, dtype, rank, partial(_read, handle, planes, dtype)),
-        letters(names) + "YX" + "S" * len(colours),
+        letters_of(names) + "YX" + "S" * len(colours),
         _steps(root, first.density) | {"T": (_interval(handle, root, values.get("T", [])), "s")},
         alpha=colours == (4,),
         notes=tuple(notes),

@@ -9,22 +9,23 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from ..._analysis.suggestions import accepted
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import all_filters, find_filter
 from ..._catalog.runner import check_outputs, outputs_of
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import float_type
+from ..._picture.notes import FileError, note_of
+from ..._picture.picture import Picture
 from .. import atomic
-from ..core.checks import FileError, one_line
-from ..core.picture import Picture
 from ..core.sink import Sink
 from ..formats import table
 from ..saving import save
 from . import naming
 from .file_job import DTYPES, FileJob, cancel_only, steps_of
 from .naming import Input
-from .pooling import fitted_to_all, from_end, sample_of
+from .pooling import fitted_to_all, sample_of
 from .report import ReportSection
 from .side_outputs import path_beside
 from .stacking import as_one
@@ -56,10 +57,7 @@ class Batch(FileJob):
             raise ValueError(f"dtype={self.dtype!r} must be one of " + ", ".join(DTYPES))
         ThreadPool(self.workers)
         proposed = [Recipe(name) for name, entry in all_filters().items() if entry.detector]
-        offered = [step.filter for step in proposed]
-        for name in set(self.accept) - {"all", *offered}:
-            listed = ", ".join(offered).replace("_", "-")
-            raise ValueError(f"--accept {name} must be all, or some of {listed}")
+        accepted(self.accept)
         check_outputs(proposed if self.recipe is None else steps_of(self.recipe), self.also)
 
     def outputs(self, paths: Sequence[Path], output: str) -> tuple[dict[Input, Path], list[str]]:
@@ -106,10 +104,10 @@ class Batch(FileJob):
         # Whichever steps a file gets, the results of one run have one type.
         batch = replace(self, as_float=self.recipe is None and self.dtype is None)
         recipe, notes = self.recipe, list[str]()
-        if recipe is None and (
-            self.alike or "correct_shading" in self.accept or "all" in self.accept
-        ):
+        pooled = {"all", *(name for name, entry in all_filters().items() if entry.purpose.pooled)}
+        if recipe is None and (self.alike or pooled & set(self.accept)):
             recipe, notes = self._judged_once(inputs)
+            batch = replace(batch, is_restoring=True)
         if recipe is None:
             return batch, notes
         steps = list(steps_of(recipe))
@@ -125,7 +123,7 @@ class Batch(FileJob):
         if sample is None or sample[1] > 1:
             return None, ["the files differ in shape or type, so each is judged alone"]
         picture = replace(sample[0], axes="F" + sample[0].axes[1:])
-        given = from_end(self.overrides, picture.data.ndim - 1)
+        given = self.overrides.from_end(picture.data.ndim - 1)
         found, notes = replace(self, overrides=given).examine(picture)
         lead = f"all files are treated alike, as judged on {len(picture.data)} of them"
         return found, [lead, *str(found).splitlines(), *notes]
@@ -143,7 +141,7 @@ class Batch(FileJob):
             try:
                 outcome = self._take(each, output, paths, partial(progress, source))
             except Exception as error:
-                outcome = Outcome(source, output, "failed", [one_line(error)])
+                outcome = Outcome(source, output, "failed", [note_of(error)])
             yield outcome
 
     def _skipped(self, each: Input, output: Path, progress: Progress) -> Outcome:
@@ -157,10 +155,12 @@ class Batch(FileJob):
                 raise FileError(f"{output} records no recipe")
             done = Pipeline.from_json(json.dumps(stored))
             source = replace(source, data=self._loaded(source.data))
-            made = replace(self, also=())._run(done, source, progress, [])
-            sections = self._evidence(str(each.path), done, source, made, progress)[0]
+            again = replace(self, also=(), is_restoring=self.is_restoring or self.recipe is None)
+            sections = self._evidence(str(each.path), again._run(done, source, progress), progress)[
+                0
+            ]
         except Exception as error:
-            return replace(skipped, messages=[f"it cannot be reported: {one_line(error)}"])
+            return replace(skipped, messages=[f"it cannot be reported: {note_of(error)}"])
         return replace(skipped, sections=sections)
 
     def _take(self, each: Input, output: Path, paths: set[Path], progress: Progress) -> Outcome:
@@ -206,8 +206,8 @@ class Batch(FileJob):
         label: str,
     ) -> tuple[Picture, Outcome]:
         """Write an image's side outputs, and return its result, ready to be saved."""
-        wanted, source, made, notes = self.treat(picture, progress)
-        picture, done = made.picture, Pipeline(made.recipes)
+        made = self.treat(picture, progress)
+        picture, done, notes = made.result.picture, made.result.pipeline, made.notes
         inside = [side for side in made.sides.values() if side.fits_into(output)]
         sides = {
             path_beside(output, side.output, label): side
@@ -221,7 +221,7 @@ class Batch(FileJob):
             side.check(beside, self.overwrite, list(inputs))
         # The output may replace its own input, so all else is made before it is written.
         name = f"{path} {label}".rstrip(": ") if label else str(path)
-        sections, warning = self._evidence(name, wanted, source, made, progress)
+        sections, warning = self._evidence(name, made, progress)
         stored = json.loads(done.to_json())
         for beside, side in sides.items():
             side.write(beside, self._sink(beside, progress), self.overwrite, stored)
@@ -236,7 +236,7 @@ class Batch(FileJob):
             channel_recipes=(),
             siblings=tuple(siblings),
         )
-        messages = [label + note for note in (*picture.notes, *notes)]
+        messages: list[str] = [note_of(note).led_by(label) for note in (*picture.notes, *notes)]
         treatment = tuple(step.filter for step in done.steps)
         return result, Outcome(
             path, output, "written", messages, sections, warning and label + warning, treatment

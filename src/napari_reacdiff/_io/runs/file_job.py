@@ -8,30 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from ..._analysis.choices import chosen_layout
-from ..._analysis.evidence.assessment import Assessment
-from ..._analysis.evidence.verdict import Trace
-from ..._analysis.suggestions import suggest_for
+from ..._analysis.restoration import Result
+from ..._analysis.suggestions import examine
 from ..._catalog.declarations import VARIANCE
 from ..._catalog.pipeline import Pipeline
-from ..._catalog.recipe import Recipe, layout_of, recipe_of
+from ..._catalog.placement import Overrides
+from ..._catalog.recipe import Recipe, placement_of
 from ..._catalog.registry import find_filter
 from ..._catalog.runner import outputs_of, run_steps
+from ..._catalog.step import StepResult
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import is_lazy
-from ..blur import PsfFile, with_blur
-from ..core.checks import FileError
+from ..._picture.notes import FileError, Note, note_of
+from ..._picture.picture import Picture, without_flagged
 from ..core.large import chunk_shape, is_small
-from ..core.picture import Picture
 from ..core.sink import Sink
 from ..formats import table
 from ..formats.fits import quality
 from ..formats.fits.reading import flags_of
-from ..placement import Overrides, describe_result, place
+from ..psf_file import PsfFile
 from .report import ReportSection
 from .side_outputs import SideOutput
 
-_CORRECTED = "outliers"
 DTYPES = (
     *(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", "")),
     *(f"float{bits}" for bits in (16, 32, 64)),
@@ -39,14 +37,13 @@ DTYPES = (
 
 
 @dataclass
-class Result:
-    """What the steps have made of one image so far."""
+class FileResult:
+    """What was to be done to one image, what came of it, and what its user is told."""
 
-    picture: Picture
-    recipes: list[Recipe] = field(default_factory=list)
+    wanted: Pipeline
+    result: Result
+    notes: list[str]
     sides: dict[str, SideOutput] = field(default_factory=dict)
-    remarks: list[str] = field(default_factory=list)
-    traces: list[Trace] = field(default_factory=list)
     # The file's flags, with the corrected pixels among them.
     flags: Picture | None = None
 
@@ -82,28 +79,13 @@ class FileJob:
     slice_by_slice: bool = False
     # Whether results that have kept a type of whole numbers are written as floats too.
     as_float: bool = False
+    # Whether the recipe was found by examining, so that flagged pixels are left alone.
+    is_restoring: bool = False
 
-    def examine(self, picture: Picture) -> tuple[Pipeline, list[str]]:
-        """Return what an image needs, and what was assumed about its axes."""
-        picture, placed, notes = place(Recipe("denoise"), picture, self.overrides)
-        known, choices = picture.described(), list[str]()
-        layout = plain = layout_of(placed, picture.data.ndim)
-        if not self.slice_by_slice:
-            given = self.overrides
-            layout, choices = chosen_layout(
-                known, layout, given.axes is None and given.spacing is None
-            )
-        known = replace(known, mosaic=False)
+    def examine(self, picture: Picture) -> tuple[Pipeline, list[Note]]:
+        threads = ThreadPool(self.workers)
         with table.reading():
-            found = suggest_for(known, layout, ThreadPool(self.workers), choices)
-        if layout.axes != plain.axes or layout.time_axis != plain.time_axis:
-            notes.append("to take each slice and frame on its own, add --slice-by-slice")
-        if self.accept:
-            found = found.accepting(*(name for name in self.accept if name != "all"))
-        if found.offers:
-            names = ",".join(offer.filter.replace("_", "-") for offer in found.offers)
-            notes.append(f"to take what is offered, add --accept {names}")
-        return found, notes
+            return examine(picture, self.overrides, threads, self.accept, self.slice_by_slice)
 
     def _loaded(self, image: Any) -> Any:
         if self.client is None and is_lazy(image) and is_small(image):
@@ -120,76 +102,69 @@ class FileJob:
             return Sink(table.suffix_of(path), progress, num_workers=ThreadPool(self.workers).size)
         return Sink(table.suffix_of(path), scheduler=self.client)
 
-    def treat(
-        self, picture: Picture, progress: Progress
-    ) -> tuple[Pipeline, Picture, Result, list[str]]:
-        """Return the steps for an image, the image as they got it, their work, and notes."""
+    def treat(self, picture: Picture, progress: Progress) -> FileResult:
         source = replace(picture, data=self._loaded(picture.data))
         if self.recipe is not None:
-            wanted, notes = Pipeline(steps_of(self.recipe)), list[str]()
-            return wanted, source, self._run(wanted, source, progress, notes), notes
-        raw, flags = source.data, flags_of(source)
-        if (bad := quality.unusable(flags) if flags else None) is not None:
-            source = replace(source, data=quality.without(raw, bad))
+            return self._run(Pipeline(steps_of(self.recipe)), source, progress)
         wanted, notes = self.examine(source)
-        notes = [*str(wanted).splitlines(), *notes]
-        asked = replace(self, also=(*self.also, _CORRECTED)) if flags else self
-        made = asked._run(wanted, source, progress, notes)
-        if flags and _CORRECTED in made.sides:
-            made.flags = quality.with_corrected(flags, made.sides[_CORRECTED].data, notes)
-        made.sides = {name: side for name, side in made.sides.items() if name in self.also}
-        if bad is not None:
-            notes.append("pixels that the file flags as bad are left out, and keep their values")
-            kept = quality.put_back(made.picture.data, raw, bad) if wanted.steps else raw
-            made.picture = replace(made.picture, data=kept)
-        return wanted, source, made, notes
+        made = replace(self, is_restoring=True)._run(wanted, source, progress)
+        made.notes[:0] = [*str(wanted).splitlines(), *notes]
+        return made
 
-    def _run(
-        self, wanted: Pipeline, picture: Picture, progress: Progress, notes: list[str]
-    ) -> Result:
-        made = Result(picture)
+    def _run(self, wanted: Pipeline, source: Picture, progress: Progress) -> FileResult:
+        made, steps = FileResult(wanted, Result(source, ()), []), list[StepResult]()
+        flags = flags_of(source) if self.is_restoring else None
+        # The outputs that mark mended hits, which go into the file's flags.
+        mending = [s for s in wanted.steps if find_filter(s.filter).purpose.removes == "hits"]
+        marks = set(outputs_of(mending) if flags else ())
 
-        def placed(step: Recipe, image: object) -> tuple[Recipe, object]:
-            made.picture, recipe, assumed = place(step, made.picture, self.overrides)
-            notes.extend(assumed)
-            return with_blur(recipe, made.picture, self.psf_file, notes), image
+        def with_psf(step: Recipe, picture: Picture) -> tuple[Recipe, Picture]:
+            if self.psf_file is None or "psf" not in step.params:
+                return step, picture
+            placed = placement_of(step, picture, self.overrides)
+            letters = "".join(placed.picture.axes[axis] for axis in placed.layout.axes)
+            psf, note = self.psf_file.in_pixels_of(placed.picture.sizes(letters, "µm"))
+            made.notes += filter(None, [note])
+            return replace(step, params=step.params | {"psf": psf}), picture
 
-        companions = {key: read_array(path) for key, path in self.companions.items()}
-        takers = [step for step in wanted.steps if find_filter(step.filter).companion is VARIANCE]
-        if self.recipe is None and takers and picture.variance is not None:
-            companions = {VARIANCE.name: picture.variance} | companions
-            notes.append("the file's own errors are used as the variance")
         for step in run_steps(
             wanted.steps,
-            picture.data,
-            companions,
-            outputs=set(self.also) & set(outputs_of(wanted.steps)),
+            source,
+            {key: read_array(path) for key, path in self.companions.items()},
+            given=self.overrides,
+            honours_flags=self.is_restoring,
+            outputs=(set(self.also) & set(outputs_of(wanted.steps))) | marks,
             workers=self.workers,
-            progress=cancel_only(progress) if is_lazy(picture.data) else progress,
-            adapt=placed,
+            progress=cancel_only(progress) if is_lazy(source.data) else progress,
+            adapt=with_psf,
         ):
-            made.picture = describe_result(made.picture, step.job, step.image)
-            made.recipes.append(recipe_of(step.job))
-            made.traces.append(Trace.of(step))
-            notes += step.cautions
+            steps.append(step)
+            made.notes += [*step.job.notes, *step.cautions]
+            if VARIANCE.name in step.job.sampler.companions.keys() - self.companions.keys():
+                made.notes.append("the file's own errors are used as the variance")
             for name, data in step.outputs.items():
-                made.sides[name] = SideOutput(step.job.filter.outputs[name], data, made.picture)
-            if self.reporting:
-                made.remarks += filter(None, [step.summary(), *step.cautions])
+                if name in self.also:
+                    made.sides[name] = SideOutput(step.job.filter.outputs[name], data, step.picture)
+                if flags and name in marks:
+                    made.flags = quality.with_corrected(flags, data, made.notes)
+        if self.is_restoring and without_flagged(source) is not source:
+            made.notes.append(
+                "pixels that the file flags as bad are left out, and keep their values"
+            )
+        made.result = Result(source, steps)
         return made
 
     def _evidence(
-        self, name: str, wanted: Pipeline, source: Picture, made: Result, progress: Progress
+        self, name: str, made: FileResult, progress: Progress
     ) -> tuple[tuple[ReportSection, ...], str]:
         """Return the image's part of a report if one is wanted, and any warning."""
-        threads, known = ThreadPool(self.workers, cancel_only(progress)), source.described()
-        found = Assessment(
-            made.picture.data, made.traces, threads, known.pixel, known.intensity_unit
-        )
+        threads, result = ThreadPool(self.workers, cancel_only(progress)), made.result
+        found = result.assessed(threads)
         warning = "" if found.sound else str(found.verdict)
         if not self.reporting:
             return (), warning
-        parts = wanted, Pipeline(made.recipes), made.remarks, (source, made.picture)
+        remarks = [words for s in result.steps for words in (s.summary(), *s.cautions) if words]
+        parts = made.wanted, found.steps, remarks, (result.source, found.picture)
         return (ReportSection.of(name, *parts, made.sides.values(), found, threads),), warning
 
 
@@ -210,4 +185,4 @@ def read_picture(path: Path) -> Picture:
     try:
         return table.read(path)
     except FileError as error:
-        raise FileError(f"{path}: {error}") from error
+        raise FileError(note_of(error).led_by(f"{path}: ")) from error

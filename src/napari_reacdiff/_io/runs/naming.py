@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.checks import FileError, one_line
-from ..core.picture import Item, Picture
+from ..._picture.notes import FileError, note_of
+from ..._picture.picture import Picture
+from ..core.items import Item
 from ..formats import table
 from ..formats.table import WRITABLE, format_of, is_zarr, suffix_of
 
@@ -72,12 +73,12 @@ def _inside(folder: Path, notes: list[str]) -> list[Path]:
     try:
         inside = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
     except OSError as error:
-        raise FileError(f"{folder}: {one_line(error)}") from None
+        raise FileError(f"{folder}: {note_of(error)}") from None
     for path in inside:
         try:
             kind = format_of(path)
         except OSError as error:
-            notes.append(f"{path} is left out: {one_line(error)}")
+            notes.append(f"{path} is left out: {note_of(error)}")
             continue
         if kind == "dicom" and path.is_file():
             has_dicom = True

@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..._catalog.placement import Overrides
 from ..._catalog.recipe import Recipe, job_for
 from ..._catalog.registry import find_filter
 from ..._engine.sampling import spread
 from ..._engine.thread_pool import ThreadPool
-from ..core.checks import FileError, one_line
+from ..._picture.notes import FileError, note_of
+from ..._picture.picture import Picture
 from ..core.large import all_lazy
-from ..core.picture import Picture
-from ..placement import Overrides, place
 from .naming import Input
 from .stacking import stacked
 
@@ -33,20 +33,6 @@ def sample_of(inputs: Sequence[Input], most: int = _MOST) -> tuple[Picture, int]
     return (stacked(max(kinds.values(), key=len), "Q"), len(kinds)) if kinds else None
 
 
-def from_end(given: Overrides, ndim: int) -> Overrides:
-    """Count the axes from the end, so that they hold for a stack of such images too."""
-
-    def moved(axis: int) -> int:
-        return axis - ndim if axis >= 0 else axis
-
-    return replace(
-        given,
-        axes=given.axes and tuple(map(moved, given.axes)),
-        channel_axis=None if given.channel_axis is None else moved(given.channel_axis),
-        time_axis=None if given.time_axis is None else moved(given.time_axis),
-    )
-
-
 def fitted_to_all(
     step: Recipe, inputs: Sequence[Input], given: Overrides, threads: ThreadPool, notes: list[str]
 ) -> Recipe:
@@ -63,13 +49,9 @@ def fitted_to_all(
         notes.append(f"the files differ in shape or type, so {step.filter} is fitted to each alone")
         return step
     try:
-        job = job_for(
-            place(step, picture, from_end(given, picture.data.ndim - 1))[1],
-            picture.data,
-            threads=threads,
-        )
+        job = job_for(step, picture, threads=threads, given=given.from_end(picture.data.ndim - 1))
     except (FileError, ValueError) as error:
-        notes.append(f"{step.filter} is fitted to each file alone, as {one_line(error)}")
+        notes.append(f"{step.filter} is fitted to each file alone, as {note_of(error)}")
         return step
     notes += [
         f"{step.filter} was fitted once, to {len(picture.data)} files",

@@ -19,8 +19,8 @@ from ..._catalog.parameters import spell
 from ..._catalog.pipeline import NOTHING, Pipeline
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
+from ..._picture.picture import Picture
 from .. import atomic
-from ..core.picture import Picture
 from .side_outputs import SideOutput
 
 _SIDE, _ROWS = 512, 20

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._catalog.declarations import Output, Table
 from ..._picture.arrays import Pixels
+from ..._picture.picture import Picture
 from .. import atomic
-from ..core.picture import Picture
 from ..core.sink import Sink
 from ..formats import table
 from ..saving import save
@@ -38,7 +38,15 @@ class SideOutput:
 
     def picture(self, data: Pixels) -> Picture:
         pixels = data.astype(np.uint8) if self.output.kind == "labels" else data
-        return replace(self.like, data=pixels, alpha=False, channel_recipes=(), siblings=())
+        return replace(
+            self.like,
+            data=pixels,
+            alpha=False,
+            variance=None,
+            flags=None,
+            channel_recipes=(),
+            siblings=(),
+        )
 
     def fits_into(self, result: Path) -> bool:
         """Return whether the result's own file can hold it."""

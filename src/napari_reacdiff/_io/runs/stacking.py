@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ..._picture.arrays import Array
-from ..core.checks import FileError
-from ..core.picture import Item, Picture
+from ..._picture.notes import FileError, note_of
+from ..._picture.picture import Picture
+from ..core.items import Item
 from ..formats import table
 from .naming import Input
 
@@ -31,7 +32,7 @@ def _pixels(each: Input, first: Picture) -> Array:
     try:
         data = each.load().data
     except FileError as error:
-        raise FileError(f"{each.path}: {error}") from error
+        raise FileError(note_of(error).led_by(f"{each.path}: ")) from error
     if data.shape != first.data.shape:
         raise FileError(
             f"{each.path} has the shape {data.shape} and the first frame {first.data.shape}, "
@@ -65,6 +66,7 @@ def stacked(inputs: Sequence[Input], letter: str = "T") -> Picture:
         axes=axes,
         levels=(),
         variance=None,
+        flags=None,
         notes=(note, *first.notes),
     )
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..._analysis.evidence.assessment import Assessment
 from ..._engine.thread_pool import ThreadPool
-from ..._io.core.picture import Picture
 from ..._io.runs.report import ReportSection
 from ..._picture.arrays import as_image
+from ..._picture.picture import Picture
 from ..layers.results import LayerResult
 
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 
 from qtpy.QtWidgets import QFormLayout
 
 from ..._catalog.job import Job
 from ..._catalog.parameters import Values
-from ..._catalog.registry import find_filter
+from ..._catalog.registry import find_filter, form_of, opening_values
+from ..._picture.notes import note_of
 from ..docks.dock import Dock
-from ..layers.descriptions import FORMS, opening_values
 from .field import Field
 from .layer_field import LayerField
 from .psf.choice import PsfChoice
@@ -46,12 +45,18 @@ LABELS = {
 }
 
 
+def label_of(name: str) -> str:
+    return LABELS.get(name, name.replace("_", " ").capitalize())
+
+
+def field_named(option: str, value: str) -> str:
+    state = {"True": "ticked", "False": "unticked"}.get(value, value)
+    return f"{label_of(option)} {state}".strip()
+
+
 def in_form_words(caution: str) -> str:
     """Make a sentence of a caution, with each option under its label."""
-    named = re.sub(
-        r"the option (\w+)", lambda found: LABELS.get(found[1], found[1].capitalize()), caution
-    )
-    return f"Caution: {named}."
+    return f"Caution: {note_of(caution).worded(field_named)}."
 
 
 class Fields(dict[str, Field]):
@@ -60,7 +65,7 @@ class Fields(dict[str, Field]):
     def __init__(
         self, dock: Dock, source: Source, name: str, shown: QFormLayout, folded: QFormLayout
     ) -> None:
-        entry, main = find_filter(name), FORMS[name].main
+        entry, main = find_filter(name), form_of(name).main
         defaults = opening_values(name)
         self.filter_name, self.psf = name, None
         # The source has the row for time.
@@ -75,9 +80,7 @@ class Fields(dict[str, Field]):
                     self[key] = LayerField(dock, parameter, defaults[key])
                 else:
                     self[key] = Field(parameter, defaults[key], sliding=key in main)
-                label = FORMS[name].labels.get(key) or LABELS.get(
-                    key, key.replace("_", " ").capitalize()
-                )
+                label = form_of(name).labels.get(key) or label_of(key)
                 (shown if key in main else folded).addRow(label, self[key])
         self.on_change(self._disable_idle)
         self._disable_idle()
@@ -87,7 +90,7 @@ class Fields(dict[str, Field]):
             part.changed.connect(action)
 
     def _disable_idle(self) -> None:
-        for name, (other, choice) in FORMS[self.filter_name].needs.items():
+        for name, (other, choice) in form_of(self.filter_name).needs.items():
             self[name].setEnabled(applies := self[other].value() == choice)
             if not applies:
                 self[name].set_value(self[name].default)

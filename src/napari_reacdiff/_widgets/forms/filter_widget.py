@@ -6,18 +6,18 @@ from typing import Any, ClassVar
 
 from qtpy.QtWidgets import QWidget
 
-from ..._analysis.tuning import TUNABLE, tune
+from ..._analysis.tuning import tunable, tune
 from ..._catalog.job import Job
 from ..._catalog.parameters import spell
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe, job_for
-from ..._catalog.registry import find_filter
+from ..._catalog.registry import find_filter, form_of
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import as_image, is_lazy
 from ..docks.dock import combo, form_layout, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
-from ..layers.descriptions import FORMS, black_and_white
+from ..layers.pictures import black_and_white, variance_for
 from .fields import Fields
 from .run_form import RunForm, section
 
@@ -32,7 +32,7 @@ class FilterWidget(RunForm):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self.model = combo("The kinetics.", *(FORMS[name].title for name in self.filters))
+        self.model = combo("The kinetics.", *(form_of(name).title for name in self.filters))
         self.preset = combo("Fill the form with a known set of values.")
         self.auto_button = self.button(
             "Auto", "Fill in the values with the least estimated error.", self.tune
@@ -52,7 +52,7 @@ class FilterWidget(RunForm):
         self._folded = form_layout(folded)
         if len(self.filters) > 1:
             self.rows.addRow("Model", self.model)
-        if FORMS[self.filters[0]].presets:
+        if form_of(self.filters[0]).presets:
             self.rows.addRow("Preset", self.preset)
         self._folded.addRow("Channels", self.source.channels)
         self._fixed_rows = self.rows.rowCount()
@@ -61,7 +61,7 @@ class FilterWidget(RunForm):
         self.assemble(
             [self.summary, self.source_rows, self.extras, self.advanced], self.auto_button
         )
-        self.auto_button.setHidden(self.filters[0] not in TUNABLE)
+        self.auto_button.setHidden(self.filters[0] not in tunable())
         entry = find_filter(self.filters[0])
         self.preview_box.setHidden(entry.purpose.reduces_time)
         if entry.needs_time:
@@ -74,7 +74,7 @@ class FilterWidget(RunForm):
 
     @property
     def joins_channels(self) -> bool:
-        return FORMS[self.filter_name].joins_channels
+        return form_of(self.filter_name).joins_channels
 
     @property
     def uses_time(self) -> bool:
@@ -85,7 +85,7 @@ class FilterWidget(RunForm):
         return self.filters[self.model.currentIndex()]
 
     def _use_model(self) -> None:
-        entry, form = find_filter(self.filter_name), FORMS[self.filter_name]
+        entry, form = find_filter(self.filter_name), form_of(self.filter_name)
         for layout, kept in ((self.rows, self._fixed_rows), (self._folded, 1)):
             while layout.rowCount() > kept:
                 layout.removeRow(kept)
@@ -101,11 +101,11 @@ class FilterWidget(RunForm):
         self._edited()
 
     def _use_preset(self) -> None:
-        form, chosen = FORMS[self.filter_name], self.preset.currentText()
+        form, chosen = form_of(self.filter_name), self.preset.currentText()
         if better := form.referrals.get(chosen):
             self.preset.setCurrentIndex(0)
-            self.say(f"Use {FORMS[better].title} for {chosen.lower()}: it changes nothing else.")
-            self.open_beside(FORMS[better].title)
+            self.say(f"Use {form_of(better).title} for {chosen.lower()}: it changes nothing else.")
+            self.open_beside(form_of(better).title)
             return
         preset = form.presets.get(chosen)
         layer = self.source.choice.layer
@@ -140,10 +140,13 @@ class FilterWidget(RunForm):
         except (TypeError, ValueError):
             return
         if not is_lazy(image) and not self.preview_box.isChecked():
-            samples = self.samples
+            samples, variance = (
+                self.samples,
+                variance_for([recipe], self.picture(self.source.layer).variance),
+            )
             self._resolver.start(
                 lambda progress: job_for(
-                    recipe, image, None, samples, ThreadPool(progress=progress)
+                    recipe, image, variance, samples, ThreadPool(progress=progress)
                 ),
                 self.show_automatic,
             )
@@ -165,7 +168,7 @@ class FilterWidget(RunForm):
 
     def load_recipe(self, recipe: Recipe) -> None:
         if recipe.filter not in self.filters:
-            title = FORMS[recipe.filter].title
+            title = form_of(recipe.filter).title
             raise ValueError(f"this recipe is for {recipe.filter}; load it in the {title} form")
         self.model.setCurrentIndex(self.filters.index(recipe.filter))
         self.preset.setCurrentIndex(0)
@@ -177,7 +180,7 @@ class FilterWidget(RunForm):
     def tune(self) -> None:
         layer = self.source.layer
         recipe = self.source.recipe(self.filter_name, self.fields.read())
-        free = [name for name in (TUNABLE[recipe.filter][0], "contrast") if name in recipe.params]
+        free = [name for name in (tunable()[recipe.filter], "contrast") if name in recipe.params]
         fixed: dict[str, Any] = {
             name: value for name, value in recipe.params.items() if name not in free
         }

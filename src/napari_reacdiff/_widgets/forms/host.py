@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from qtpy.QtWidgets import QCheckBox
@@ -9,7 +10,9 @@ from qtpy.QtWidgets import QCheckBox
 from ..._catalog.job import Job
 from ..._catalog.pipeline import Pipeline
 from ..._engine.sampler import Samples
+from ..._picture.picture import Picture
 from ..docks.dock import Dock
+from ..layers.pictures import picture_of_layer, variance_for
 from .source import Source
 
 
@@ -36,4 +39,9 @@ class Host(Dock):
 
     def companion(self, layer: Any) -> dict[str, Any]:
         """Return the filter's second array for a layer, by its argument's name."""
-        return {}
+        variance = None if self.channel_layers() else self.picture(layer).variance
+        return variance_for(self.pipeline(layer).steps, variance)
+
+    def picture(self, layer: Any) -> Picture:
+        """Return what the form uses of all that is known about a layer. Only Restore uses flags."""
+        return replace(picture_of_layer(layer), flags=None)

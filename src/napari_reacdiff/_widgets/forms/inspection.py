@@ -12,14 +12,14 @@ import numpy as np
 from napari.layers import Shapes
 from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QWidget
 
+from ..._catalog.declarations import VARIANCE
 from ..._catalog.pipeline import Pipeline
-from ..._catalog.recipe import job_for, recipe_of
-from ..._catalog.registry import find_filter
+from ..._catalog.recipe import IMPORT, job_for, recipe_of
+from ..._catalog.registry import find_filter, form_of
 from ..._engine.thread_pool import ThreadPool
 from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.export import ask_where
 from ..layers import geometry, views
-from ..layers.descriptions import FORMS
 from ..layers.earlier_view import EarlierView, left_behind
 from ..layers.origins import ORIGINS, source_of
 from ..layers.results import HELPER_KEY, LayerResult
@@ -43,6 +43,12 @@ def _script(pipeline: Pipeline, names: Sequence[str], multiscale: bool, holder: 
     for companion in (each for each in companions if each and not each.optional):
         kept = f"viewer.layers[{holder!r}].metadata[{COMPANION_KEY!r}]" if holder else "None"
         lines.append(f"{companion.name} = {kept}")
+    if holder and VARIANCE in companions and len(companions - {None}) == 1:
+        # Only a whole pipeline hands a variance on from step to step.
+        stored = f"viewer.layers[{holder!r}].metadata"
+        lines.append(f"steps = rd.Pipeline.from_json({pipeline.to_json()!r})")
+        lines.append(f"result = steps.apply(image, variance={stored}[{COMPANION_KEY!r}])\n")
+        return IMPORT + "\n".join(lines)
     imports, _, call = pipeline.to_python().partition("\n\n")
     return "\n".join([imports, "", *lines, call])
 
@@ -104,7 +110,7 @@ class Inspection(QWidget):
     def offer_for(self, name: str) -> None:
         entry = find_filter(name)
         self.removed_box.setHidden(
-            bool(entry.parameter_for("factor")) or not FORMS[name].comparable
+            bool(entry.parameter_for("factor")) or not form_of(name).comparable
         )
         self._time = next((p.name for p in entry.parameters.values() if p.kind == "times"), "")
         self.snapshots_box.setHidden(not self._time)
@@ -162,7 +168,7 @@ class Inspection(QWidget):
             )
             return
         layer, wanted = self.form.source.layer, self.form.pipeline()
-        if self.form.companion(layer):
+        if self.form.companion(layer).keys() - {VARIANCE.name}:
             raise ValueError("press Run first, so that there is a mask for the code to use")
         finest = geometry.levels(layer)[0]
         # The numbers of later steps would be known only after a run.

@@ -8,9 +8,9 @@ from typing import Any
 
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from ..._io.core.checks import FileError
 from ..._io.core.large import all_lazy
 from ..._io.formats import table
+from ..._picture.notes import FileError
 from ..docks.dock import PLUGIN, plain_label, row
 from ..docks.runner import Runner
 from .host import Host

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -15,7 +14,7 @@ from qtpy.QtCore import QObject, QTimer
 from ..._catalog.coarse import coarse_job
 from ..._catalog.job import Job
 from ..._catalog.recipe import Recipe, growth_of, job_for, recipe_of, snapshots_of
-from ..._catalog.runner import run_steps, samples_after, share_companions
+from ..._catalog.runner import carried, run_steps, samples_after, share_companions
 from ..._engine.run import with_halo
 from ..._engine.sampler import Samples
 from ..._engine.thread_pool import Progress, ThreadPool
@@ -65,7 +64,7 @@ def _pixels_read(job: Job, region: tuple[slice, ...]) -> int:
 
 def _last_time(step: Recipe) -> Recipe:
     if snapshots := snapshots_of(step):
-        return dataclasses.replace(step, params=step.params | {snapshots[0]: max(snapshots[1])})
+        return replace(step, params=step.params | {snapshots[0]: max(snapshots[1])})
     return step
 
 
@@ -81,7 +80,8 @@ def _last_jobs(
     Earlier steps are kept with the samples: in memory if they are small, and else lazily.
     """
     (*earlier, last), fine, shown = request.steps, levels[0], levels[request.level]
-    *shares, own = share_companions(request.steps, companion)
+    *shares, given = share_companions(request.steps, companion)
+    own = given
     threads, cautions = ThreadPool(progress=progress), list[str]()
     for count, step in enumerate(
         run_steps(
@@ -89,7 +89,10 @@ def _last_jobs(
             fine,
             {name: array for share in shares for name, array in share.items()},
             progress=progress,
-            adapt=lambda recipe, image: (recipe, _lazily_if_large(image, recipe)),
+            adapt=lambda recipe, image: (
+                recipe,
+                replace(image, data=_lazily_if_large(image.data, recipe)),
+            ),
             memory=samples,
         ),
         1,
@@ -100,7 +103,7 @@ def _last_jobs(
                 source = _lazily_if_large(shown, earlier[count - 1])
                 kept[key] = coarse_job(step.job, fine.shape, source, companion).run(threads)
             shown = kept[key]
-        fine = step.image
+        fine, own = step.image, carried(given, step.picture)
         cautions += step.cautions
     whole = job_for(last, fine, own, samples_after(samples, len(earlier)), threads)
     job = coarse_job(whole, fine.shape, shown, own) if request.level else whole
@@ -218,9 +221,8 @@ class Preview(QObject):
         members, asked = self.form.channel_layers(), request
         pyramids, own = [geometry.levels(layer) for layer in members], cast(Any, ...)
         if members:
-            asked = dataclasses.replace(
-                request, steps=together.joined(request.steps, request.layer.ndim)
-            )
+            each = [self.form.pipeline(layer).steps for layer in members]
+            asked = replace(request, steps=together.joined(request.steps, request.layer.ndim, each))
             own = members.index(request.layer)
             region, middle = ((slice(0, len(members)), *each) for each in (region, middle))
 

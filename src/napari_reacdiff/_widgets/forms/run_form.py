@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,16 +13,16 @@ from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 from ..._catalog.pipeline import Pipeline
+from ..._catalog.registry import find_filter
 from ..._catalog.runner import outputs_of, part_of
 from ..._engine.thread_pool import Progress, ThreadPool
-from ..._io.formats.fits import quality
 from ..._picture.arrays import is_lazy
 from ..docks.dock import add_quietly, form_layout, row, tipped
 from ..docks.window import canvas_of, drawn_between, loading_font
 from ..evidence.verdict import VerdictLine
 from ..layers import geometry, together
-from ..layers.descriptions import FORMS
 from ..layers.origins import is_blended, remember, select_results, stand_ins
+from ..layers.pictures import variance_for
 from ..layers.results import LayerResult, compute, result_layer
 from ..profile.line import ensure_line
 from ..profile.widget import prepare_profile, show_plot
@@ -89,6 +89,8 @@ class RunForm(Host):
             "Let the selected layers help each other. Unrelated stains stay apart.",
         )
         self._members: list[Any] = []
+        # Whether the chosen layers are a file's channels, which go together unasked.
+        self._is_file = False
         self.inspection, self.preview, self.divider = Inspection(self), Preview(self), Divider(self)
         self.inspect = section("Inspect and reuse", self.inspection)
         self.outputs = Outputs(self)
@@ -138,8 +140,12 @@ class RunForm(Host):
         self._describe_source()
 
     def _describe_source(self) -> None:
-        count = len(self.source.selected)
-        self.all_box.setText(f"All {count} selected layers")
+        count = len(selected := self.source.selected)
+        is_file = count > 1 and set(selected) == set(self.source.file_channels)
+        if is_file != self._is_file:
+            self._is_file = is_file
+            self.together_box.setChecked(is_file)
+        self.all_box.setText(f"All {count} {'channels' if is_file else 'selected layers'}")
         self.rows.setRowVisible(self.all_box, count > 1)
         self.rows.setRowVisible(self.together_box, self._may_join())
         if (members := self.channel_layers()) != self._members:
@@ -168,7 +174,8 @@ class RunForm(Host):
         return wanted and together.can_stack(self.source.selected)
 
     def channel_layers(self) -> list[Any]:
-        return self.source.selected if self.together_box.isChecked() and self._may_join() else []
+        is_joint = self.together_box.isChecked() and self._may_join()
+        return self.source.selected if is_joint else []
 
     def forget_pixels(self) -> None:
         self.samples = {}
@@ -187,7 +194,7 @@ class RunForm(Host):
     def run(self) -> None:
         layers, tasks = self.chosen_layers() or [self.source.layer], []
         layers = [layer for layer in layers if self.pipeline(layer).steps] or layers
-        masks = [self.unusable(layer) for layer in layers]
+        pictures = [self.picture(layer) for layer in layers]
         for layer in layers:
             levels, pipeline = geometry.levels(layer), self.pipeline(layer)
             tasks.append(
@@ -202,12 +209,14 @@ class RunForm(Host):
             pipeline: Pipeline,
             companion: dict[str, Any],
             progress: Progress | None,
+            flags: Any = None,
         ) -> LayerResult:
             outputs = asked & set(outputs_of(pipeline.steps))
             return compute(
                 levels,
                 settle(pipeline, levels[0], ThreadPool(progress=progress)),
                 companion,
+                flags=flags,
                 outputs=outputs,
                 summarise=len(tasks) == 1,
                 progress=progress,
@@ -218,24 +227,23 @@ class RunForm(Host):
             shares: list[LayerResult] = []
             if names:
                 levels, ndim = together.stacked([task[0] for task in tasks]), layers[0].ndim
-                pipeline = Pipeline(together.joined(tasks[0][1].steps, ndim))
+                each = [task[1].steps for task in tasks]
+                pipeline = Pipeline(together.joined(each[0], ndim, each))
+                joint = together.picture_of(pictures, levels[0])
+                companion = variance_for(pipeline.steps, joint.variance) | tasks[0][2]
                 shares = together.parted(
-                    computed(levels, pipeline, tasks[0][2], progress), names, ndim
+                    computed(levels, pipeline, companion, progress, joint.flags), names, ndim
                 )
             for number, (levels, pipeline, companion, extra_work) in enumerate(tasks):
                 part = part_of(progress, number, len(tasks))
                 if excuse := self.nothing_to_do(levels[0], companion):
                     done.append(excuse)
                     continue
-                if shares or (bad := masks[number]) is None:
-                    result = (
-                        shares[number] if shares else computed(levels, pipeline, companion, part)
-                    )
-                else:
-                    result = computed([quality.without(levels[0], bad)], pipeline, companion, part)
-                    result = replace(
-                        result, levels=[quality.put_back(result.levels[0], levels[0], bad)]
-                    )
+                result = (
+                    shares[number]
+                    if shares
+                    else computed(levels, pipeline, companion, part, pictures[number].flags)
+                )
                 done.append(_Done(result, companion, extra_work(result, ThreadPool(progress=part))))
             if plot:
                 prepare_profile()
@@ -313,7 +321,7 @@ class RunForm(Host):
             made.metadata[COMPANION_KEY] = array
         # In a blend a result takes its source's place, or the two would be summed.
         # So it does where it has moved, as the source would show along its empty edges.
-        moved = any(FORMS[step.filter].moves for step in result.pipeline.steps)
+        moved = any(find_filter(step.filter).purpose.moves for step in result.pipeline.steps)
         replaced = stand_ins(viewer, source) if moved or is_blended(viewer, source) else []
         remember(made, source, result)
         add_quietly(viewer, made, replaced[-1] if replaced else None)
@@ -339,10 +347,6 @@ class RunForm(Host):
     @property
     def can_run(self) -> bool:
         return True
-
-    def unusable(self, layer: Any) -> Any:
-        """Return a mask of the pixels that are left out and keep their values, if there are any."""
-        return None
 
     @property
     def joins_channels(self) -> bool:

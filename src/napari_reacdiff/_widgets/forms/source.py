@@ -12,14 +12,14 @@ from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe, time_axis_of
 from ..._catalog.registry import find_filter
 from ..._io.layers import FILE_KEY
+from ..._picture.axes import letter_of
 from ..docks.dock import Dock, combo, tipped
 from ..docks.layer_choice import LayerChoice, is_picture
-from ..layers import geometry
+from ..layers import geometry, together
 from ..layers.origins import source_of
 from ..layers.results import layer_recipe
 
 _MOST_CHANNELS = 64
-_CHANNEL_NAMES = ("c", "s", "channel", "channels")
 
 
 class Source(QObject):
@@ -88,7 +88,7 @@ class Source(QObject):
         for axis, length in enumerate(self._shape):
             if len(self._shape) > 2 and length <= _MOST_CHANNELS and not layer.rgb:
                 self.channels.addItem(self._axis_text(axis), axis)
-                if geometry.axis_name(layer, axis) in _CHANNEL_NAMES:
+                if letter_of(layer.axis_labels[axis]) in "CS":
                     self.channels.setCurrentIndex(self.channels.count() - 1)
         self._depth_axes, self._time_axes = [], None
         self.channels.blockSignals(False)
@@ -120,10 +120,13 @@ class Source(QObject):
         axes = self._order(layer)[:-2] if layer is not None and layer in self.viewer.layers else []
         if axes != self._depth_axes:
             self._depth_axes = axes
-            names = {axis: geometry.axis_name(layer, axis) for axis in axes}
             # Z if there is one, and time only if there is nothing else.
             ranked = sorted(
-                axes, key=lambda a: (names[a] == "z", names[a] not in geometry.TIME_NAMES)
+                axes,
+                key=lambda a: (
+                    letter_of(layer.axis_labels[a]) == "Z",
+                    not geometry.is_time(layer, a),
+                ),
             )
             self.depth.blockSignals(True)
             self.depth.clear()
@@ -137,7 +140,7 @@ class Source(QObject):
         axes = [axis for axis in self._depth_axes if axis != depth]
         if axes != self._time_axes:
             self._time_axes = axes
-            named = [a for a in axes if geometry.axis_name(self.layer, a) in geometry.TIME_NAMES]
+            named = [a for a in axes if geometry.is_time(self.layer, a)]
             with signals_blocked(self.time), signals_blocked(self.time_box):
                 self.time.clear()
                 for axis in (*named, *(axis for axis in axes if axis not in named)):
@@ -146,11 +149,20 @@ class Source(QObject):
 
     @property
     def selected(self) -> list[Any]:
-        """The selected images, with sources for results, if the form's own is among them."""
+        """The selected images, with sources for results, if the form's own is among them.
+
+        One channel of a file stands for all of its channels.
+        """
         chosen = self.viewer.layers.selection
         found = {x if x is self.choice.layer else source_of(self.viewer, x) or x for x in chosen}
         layers = [x for x in self.viewer.layers if x in found and is_picture(x)]
-        return layers if self.choice.layer in layers else []
+        layers = layers if self.choice.layer in layers else []
+        return layers if len(layers) > 1 else self.file_channels or layers
+
+    @property
+    def file_channels(self) -> list[Any]:
+        images = [x for x in self.viewer.layers if is_picture(x)]
+        return together.file_channels(images, self.choice.layer)
 
     def recipe(self, function: str, params: Values, layer: Any = None) -> Recipe:
         """Return the recipe for the source, or for another layer that is filtered with it."""

@@ -9,11 +9,12 @@ import numpy as np
 from napari.utils.transforms import Affine, CompositeAffine
 
 from ..._picture.arrays import Array
+from ..._picture.axes import letter_of
 from ..._picture.units import convert
 
 Options = dict[str, Any]
 
-TIME_NAMES = ("t", "time", "frame", "frames", "snapshot")
+SNAPSHOT = "snapshot"
 _TRANSFORMS = ("scale", "translate", "rotate", "shear")
 
 
@@ -174,6 +175,11 @@ def axis_name(layer: Any, axis: int) -> str:
     """Return an axis's label in lower case, or its number where nobody has named it."""
     label = str(layer.axis_labels[axis]).lower()
     return f"axis {axis}" if re.fullmatch(r"(axis )?-?\d*|q", label) else label
+
+
+def is_time(layer: Any, axis: int) -> bool:
+    """Whether an axis holds a movie's frames, or the snapshots of an evolution."""
+    return letter_of(label := layer.axis_labels[axis]) == "T" or label == SNAPSHOT
 
 
 def microns(layer: Any, axes: list[int]) -> list[float] | None:

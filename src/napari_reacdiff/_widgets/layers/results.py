@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,19 +13,29 @@ from napari.utils import DirectLabelColormap
 from ..._analysis.evidence.verdict import Trace
 from ..._catalog.coarse import coarse_job
 from ..._catalog.declarations import Output, Table
-from ..._catalog.job import Job
+from ..._catalog.job import Job, said_by
 from ..._catalog.pipeline import Pipeline
-from ..._catalog.recipe import Recipe, growth_of, recipe_for, recipe_of, snapshots_of, time_axis_of
-from ..._catalog.registry import find_filter
+from ..._catalog.recipe import (
+    Recipe,
+    growth_of,
+    placement_of,
+    recipe_for,
+    recipe_of,
+    snapshots_of,
+    time_axis_of,
+)
+from ..._catalog.registry import find_filter, form_of
 from ..._catalog.runner import run_steps
-from ..._catalog.step import StepResult, run_job, warn
+from ..._catalog.step import StepResult, run_job
 from ..._engine.layout import Layout
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._io.layers import CHANNELS_KEY, FILE_KEY, RECIPE_KEY
 from ..._picture.arrays import Pixels, as_image, is_lazy
+from ..._picture.notes import warn
+from ..._picture.picture import as_picture
 from . import geometry
-from .descriptions import FORMS
 from .geometry import Options
+from .pictures import picture_of_layer, variance_for
 
 # Marks the layers that only help to look: they are no source for a form or a plot.
 HELPER_KEY = "reacdiff_helper"
@@ -77,7 +87,7 @@ class LayerResult:
     def comparable(self) -> bool:
         """Whether it has its source's pixels and units."""
         return all(
-            growth_of(s) == 1 and FORMS[s.filter].comparable and not _reduces_time(s)
+            growth_of(s) == 1 and form_of(s.filter).comparable and not _reduces_time(s)
             for s in self.pipeline.steps
         )
 
@@ -109,6 +119,7 @@ def compute(
     pipeline: Pipeline,
     companion: Mapping[str, object],
     *,
+    flags: Any = None,
     outputs: Collection[str] = (),
     summarise: bool = False,
     workers: int | None = None,
@@ -122,7 +133,9 @@ def compute(
     done, cautions, summaries, named = list[Recipe](), list[str](), list[str](), list[NamedOutput]()
     traces = []
     options: dict[str, Any] = {"outputs": outputs, "workers": workers, "progress": progress}
-    for step in run_steps(steps, levels[0], companion, **options):
+    # The steps hold the axes that the form or the caller has settled, so the picture names none.
+    picture = replace(as_picture(levels[0]), flags=flags)
+    for step in run_steps(steps, picture, companion, honours_flags=True, **options):
         done.append(recipe_of(step.job))
         traces.append(Trace.of(step))
         cautions += step.cautions
@@ -166,7 +179,7 @@ def _pyramids(
 def look_of(layer: Any, steps: tuple[Recipe, ...]) -> Options:
     """Return the source's display settings, where intensities are comparable."""
     for step in reversed(steps):
-        if not (form := FORMS[step.filter]).comparable:
+        if not (form := form_of(step.filter)).comparable:
             return {"rgb": layer.rgb, "contrast_limits": form.limits(step.params)}
     look = {key: getattr(layer, key) for key in LOOK}
     limits = tuple(layer.contrast_limits)
@@ -215,13 +228,13 @@ def placed_in(viewer: Any, layer: Any, steps: tuple[Recipe, ...], start: Any = 0
     # Another unit than the viewer has on that axis would turn all units off.
     units = (viewer and viewer.dims.units) or ()
     unit = units[-layer.ndim - 1] if len(units) > layer.ndim else "pixel"
-    return geometry.with_leading_axis(options, "snapshot", unit)
+    return geometry.with_leading_axis(options, geometry.SNAPSHOT, unit)
 
 
 def result_layer(viewer: Any, layer: Any, result: LayerResult, start: Any = 0) -> Image:
     job, steps = result.job, result.pipeline.steps
     options = placed_in(viewer, layer, steps, start)
-    suffix = "restored" if result.earlier else FORMS[job.filter.name].suffix
+    suffix = "restored" if result.earlier else form_of(job.filter.name).suffix
     inherited = {
         key: layer.metadata[key] for key in (FILE_KEY, CHANNELS_KEY) if key in layer.metadata
     }
@@ -233,7 +246,7 @@ def result_layer(viewer: Any, layer: Any, result: LayerResult, start: Any = 0) -
         **options,
         **look_of(layer, steps),
     )
-    if all(FORMS[step.filter].comparable for step in steps):
+    if all(form_of(step.filter).comparable for step in steps):
         ends = [*layer.contrast_limits_range, *made.contrast_limits]
         made.contrast_limits_range = min(ends), max(ends)
     return made
@@ -269,23 +282,35 @@ def snapshot_times(layer: Any) -> list[float] | None:
     return found[1] if found and len(found[1]) == layer.data.shape[0] else None
 
 
-def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
+def _ratios(sizes: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    """Square pixels are left out of a recipe, so that it takes another file's own."""
+    return sizes if len(set(sizes or ())) > 1 else None
+
+
+def filter_layer(
+    layer: Image, function: Callable[..., object] | str | Recipe | Pipeline, **params: Any
+) -> Image:
     """Filter a napari Image layer, and return a new layer that overlays it.
 
     Parameters
     ----------
-    layer
+    layer : Image
         Of a multiscale layer the finest level is used. A lazy layer stays lazy.
-    function
+    function : callable or str or Recipe or Pipeline
         A filter, its name, a `Recipe` or a `Pipeline`.
-    **params
-        The filter's arguments. Colours are channels, opacity passes through, and
-        `spacing` comes from the layer's scale.
+    **params : object
+        The filter's arguments. Colours are channels, opacity passes through,
+        `spacing` comes from the layer's scale, and time and channels from its labels.
 
     Returns
     -------
-    An Image layer for ``viewer.add_layer``, with its recipe in ``metadata["reacdiff"]``.
-    If `layer` was itself a result, that is a pipeline of the whole chain.
+    filtered : Image
+        A layer for ``viewer.add_layer``, with its recipe in ``metadata["reacdiff"]``.
+        If `layer` was itself a result, that is a pipeline of the whole chain.
+
+    References
+    ----------
+    Sofroniew N et al. (2019). napari: a multi-dimensional image viewer for Python. Zenodo.
 
     Examples
     --------
@@ -300,7 +325,7 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
     keys = ["axes", "channel_axis", "spacing"]
     where = {key: params.pop(key) for key in keys if key in params}
     wanted = function.steps if isinstance(function, Pipeline) else [function]
-    steps, companion = [], {}
+    picture, steps, companion = picture_of_layer(layer), [], {}
     for step in wanted:
         entry = find_filter(step.filter if isinstance(step, Recipe) else step)
         if entry.companion and (array := params.pop(entry.companion.name, None)) is not None:
@@ -309,11 +334,16 @@ def filter_layer(layer: Any, function: Any, **params: Any) -> Image:
     if params and len(wanted) > 1:
         raise TypeError(f"{', '.join(params)} cannot be given with a pipeline; change its step")
     for step in wanted:
-        if isinstance(step, Recipe):
-            stored = {key: getattr(step, key) for key in keys}
-            steps.append(layer_recipe(layer, step.filter, step.params | params, **stored | where))
-        else:
-            steps.append(layer_recipe(layer, step, params, **where))
+        recipe = step if isinstance(step, Recipe) else Recipe(find_filter(step).name)
+        entry = find_filter(recipe.filter)
+        given = said_by(entry, entry.check(params), **where)
+        placed = placement_of(recipe, picture, given)
+        own = {
+            key: value for key, value in params.items() if entry.parameters[key].role != "time axis"
+        }
+        layout = replace(placed.layout, spacing=_ratios(placed.layout.spacing))
+        steps.append(recipe_for(entry.name, recipe.params | own, layout, placed.picture.alpha))
+    companion = variance_for(steps, picture.variance) | companion
     result = compute(geometry.levels(layer), Pipeline(steps), companion, **running)
     warn(result.cautions, 2)
     return result_layer(None, layer, result)

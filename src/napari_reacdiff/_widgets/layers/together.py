@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._catalog.declarations import Table
+from ..._catalog.parameters import Parameter, Values
+from ..._catalog.per_channel import PerChannel
 from ..._catalog.recipe import Recipe
+from ..._catalog.registry import find_filter
+from ..._engine.layout import Layout
+from ..._io.layers import FILE_KEY
 from ..._picture.arrays import Pixels, as_image, is_lazy
+from ..._picture.optics import Optics
+from ..._picture.picture import Picture
 from . import geometry
-from .results import LayerResult, NamedOutput
+from .results import LayerResult, NamedOutput, steps_in
 
 
 def can_stack(layers: Sequence[Any]) -> bool:
@@ -38,9 +45,77 @@ def stacked(pyramids: Sequence[Sequence[Any]]) -> list[Pixels]:
     return found
 
 
-def joined(steps: Sequence[Recipe], ndim: int) -> tuple[Recipe, ...]:
-    """Return the steps for layers of so many axes, once they are stacked."""
-    return tuple(replace(step, channel_axis=-ndim - 1) for step in steps)
+def picture_of(pictures: Sequence[Picture], data: Pixels | None = None) -> Picture:
+    """Return the layers' pictures as the channels of one. `data` may have them stacked already."""
+
+    def joint(name: str) -> Any:
+        parts = [getattr(picture, name) for picture in pictures]
+        return None if any(part is None for part in parts) else stacked([[x] for x in parts])[0]
+
+    first = pictures[0]
+    return replace(
+        first,
+        data=joint("data") if data is None else data,
+        axes="C" + first.axes.replace("C", "Q"),
+        variance=joint("variance"),
+        flags=joint("flags"),
+        optics=Optics.of_channels([picture.optics for picture in pictures]),
+    )
+
+
+def layout_of(own: Layout) -> Layout:
+    """Return a layer's layout for the stack of such layers."""
+    time = None if own.time_axis is None else own.time_axis + 1
+    return Layout.of(own.ndim + 1, [axis + 1 for axis in own.axes], 0, own.spacing, time)
+
+
+def file_channels(layers: Sequence[Any], own: Any) -> list[Any]:
+    """Return the layers into which a layer's file was split, or their results, if all are there."""
+
+    def history(layer: Any) -> list[str]:
+        return [step.filter for step in steps_in(layer)]
+
+    found = own.metadata.get(FILE_KEY) if own is not None else None
+    if not found or found.channel is None:
+        return []
+    by_channel = {
+        other.channel: layer
+        for layer in (*layers, own)
+        if (other := layer.metadata.get(FILE_KEY))
+        and other.picture is found.picture
+        and history(layer) == history(own)
+    }
+    ordered = [by_channel[channel] for channel in sorted(by_channel)]
+    count = max(map(found.picture.length, "CS"))
+    return ordered if len(ordered) == count and can_stack(ordered) else []
+
+
+def joined(
+    steps: Sequence[Recipe], ndim: int, each: Sequence[Sequence[Recipe]] = ()
+) -> tuple[Recipe, ...]:
+    """Return the steps for layers of so many axes, once they are stacked.
+
+    Where the steps of `each` layer differ, as in their PSFs, every channel keeps its own value.
+    """
+    found = []
+    for step, *own in zip(steps, *each, strict=True):
+        parameters = find_filter(step.filter).parameters
+        listed = _by_channel(parameters.values(), [recipe.params for recipe in own])
+        found.append(replace(step, params=step.params | listed, channel_axis=-ndim - 1))
+    return tuple(found)
+
+
+def _by_channel(parameters: Iterable[Parameter], each: Sequence[Any]) -> Values:
+    listed: Values = {}
+    for parameter in parameters:
+        values = [own.get(parameter.name) for own in each]
+        if None in values or all(value == values[0] for value in values):
+            continue
+        if parameter.fields:
+            listed[parameter.name] = values[0] | _by_channel(parameter.fields, values)
+        elif parameter.by_channel or parameter.per_channel:
+            listed[parameter.name] = PerChannel(values)
+    return listed
 
 
 def parted(result: LayerResult, names: list[str], ndim: int) -> list[LayerResult]:

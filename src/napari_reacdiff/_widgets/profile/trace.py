@@ -28,7 +28,7 @@ def time_axis(viewer: Any) -> int | None:
     for layer in filter(is_picture, viewer.layers):
         used += [axis + layer.rgb for s in steps_in(layer) if (axis := s.params.get("time_axis"))]
         axes = range(-layer.ndim, 0)
-        named += [axis for axis in axes if geometry.axis_name(layer, axis) in geometry.TIME_NAMES]
+        named += [axis for axis in axes if geometry.is_time(layer, axis)]
     return next((axis for axis in (*used, *named, *sliders) if axis in sliders), None)
 
 

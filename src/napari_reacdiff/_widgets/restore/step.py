@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import weakref
 from typing import Any
 
@@ -13,13 +12,12 @@ from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QToolButton, QVBoxLay
 
 from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe
-from ..._catalog.registry import find_filter
+from ..._catalog.registry import find_filter, form_of
 from ..._picture.arrays import Array
 from ..docks.dock import Dock, form_layout, plain_label, row, tipped
 from ..forms.fields import Fields
 from ..forms.run_form import section
 from ..forms.source import Source
-from ..layers.descriptions import FORMS
 
 # The height of a thumbnail on the screen, which is that of three lines of text.
 _HEIGHT = 48
@@ -31,11 +29,10 @@ def _tool(text: str, tip: str) -> QToolButton:
     return button
 
 
-def in_short(reason: str) -> str:
-    """Return a reason's first clause, and any doubt that follows it."""
-    first = re.split(r"[,;:.] | \(", reason, maxsplit=1)[0].rstrip(".")
-    doubts = re.findall(r"(?<=\. )(?:But|Take it) .*", reason)
-    return " ".join([f"{first}.", *doubts]) if reason else ""
+def in_short(reason: str, doubt: str = "") -> str:
+    """Return a reason's first clause, and the doubt about the step."""
+    first = min(reason.partition(stop)[0] for stop in (", ", "; ", ": ", ". ", " (")).rstrip(".")
+    return f"{first}. {doubt}".strip() if reason else ""
 
 
 def _pixmap(before: Array, after: Array, comparable: bool) -> QPixmap:
@@ -62,13 +59,13 @@ def _pixmap(before: Array, after: Array, comparable: bool) -> QPixmap:
 class Step(QWidget):
     changed = Signal()
 
-    def __init__(self, dock: Dock, source: Source, name: str, reason: str) -> None:
+    def __init__(self, dock: Dock, source: Source, name: str, reason: str, doubt: str = "") -> None:
         super().__init__()
         self.filter_name = name
         # Each layer's own finding. If there are none, the step is for every layer.
         self.recipes: weakref.WeakKeyDictionary[Any, Recipe] = weakref.WeakKeyDictionary()
         self._as_found: Values = {}
-        self.box = tipped(QCheckBox(FORMS[name].title), find_filter(name).summary)
+        self.box = tipped(QCheckBox(form_of(name).title), find_filter(name).summary)
         self.box.setChecked(True)
         self.box.setStyleSheet("font-weight: bold")
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -79,7 +76,7 @@ class Step(QWidget):
         self.remove_button = _tool("Remove", "Remove this step.")
         self.thumbnail = tipped(QLabel(), "A small part, before and after this step.")
         self.thumbnail.setFixedSize(2 * _HEIGHT + 1, _HEIGHT)
-        self.finding, self.reason = plain_label(in_short(reason)), plain_label(reason)
+        self.finding, self.reason = plain_label(in_short(reason, doubt)), plain_label(reason)
         self.settings, folded = QWidget(), QWidget()
         shown, advanced = form_layout(self.settings), form_layout(folded)
         shown.addRow(self.reason)
@@ -118,4 +115,4 @@ class Step(QWidget):
     def show_thumbnail(self, pair: tuple[Array, Array] | None) -> None:
         self.thumbnail.setHidden(pair is None)
         if pair:
-            self.thumbnail.setPixmap(_pixmap(*pair, FORMS[self.filter_name].comparable))
+            self.thumbnail.setPixmap(_pixmap(*pair, form_of(self.filter_name).comparable))

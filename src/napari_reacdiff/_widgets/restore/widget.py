@@ -10,30 +10,33 @@ from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt.utils import signals_blocked
 
 from ..._analysis.choices import chosen_layout
+from ..._analysis.suggestions import suggest_for
 from ..._analysis.thumbnails import thumbnails
-from ..._catalog.declarations import VARIANCE
+from ..._catalog.forms import JOBS
 from ..._catalog.job import Job
 from ..._catalog.parameters import Values
 from ..._catalog.pipeline import NO_STEP, NOTHING, Pipeline, order_of
 from ..._catalog.recipe import layout_of, recipe_for, time_axis_of
-from ..._catalog.registry import all_filters, find_filter
+from ..._catalog.registry import all_filters, find_filter, form_of
 from ..._catalog.runner import part_of
 from ..._engine.layout import Layout
 from ..._engine.thread_pool import Progress, ThreadPool
+from ..._io.layers import FILE_KEY
 from ..._picture.arrays import as_image
+from ..._picture.picture import Picture
 from ..docks.dock import combo, plain_label, row, tipped
 from ..docks.runner import Runner, is_compiling
 from ..forms.run_form import RunForm
-from ..layers import geometry
-from ..layers.descriptions import FORMS, JOBS
-from .findings import Need, described_layer, examine, needs_of, raw_file_of
+from ..layers import geometry, together
+from ..layers.pictures import picture_of_layer
+from .findings import Need, needs_of
 from .step import Step
 
 _SETTLE_MS = 100
+# A filter that takes time and a mosaic, so that its recipe holds all that the form says of axes.
+_ANY_AXES = "denoise"
 _LOOKING = "Looking at the layer..."
 _COMPILING = "The filters are being compiled, which happens only once and takes some seconds."
-# One returns no restored image, and the other needs a field of vectors.
-_NOT_OFFERED = ("noise_map", "line_integral_convolution")
 
 
 class Restore(RunForm):
@@ -41,10 +44,9 @@ class Restore(RunForm):
         super().__init__(napari_viewer)
         self.steps: list[Step] = []
         # Steps that the user has changed stay until another layer is chosen.
-        self._own = self._run_when_examined = False
+        self._own = self._run_when_examined = self._was_joint = False
         self._examined: list[weakref.ref[Any]] = []
         self._so_far: list[str] = []
-        self._unusable: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
         # What was taken from the file, and the axes that came of it.
         self._choices: tuple[list[str], Layout | None] = [], None
         self.notes, holder = plain_label(), QWidget()
@@ -74,19 +76,18 @@ class Restore(RunForm):
         self.source.layer_changed.connect(self._use_layer)
         self.file_box.toggled.connect(self.forget_pixels)
         self.all_box.toggled.connect(self._follow_selection)
+        self.together_box.toggled.connect(self.forget_pixels)
         self.listen(self.viewer.layers.selection.events.changed, self._follow_selection)
         self._use_layer()
 
     def _list_filters(self) -> None:
-        listed = {name for names in JOBS.values() for name in names} | set(_NOT_OFFERED)
-        others = tuple(name for name in all_filters() if name not in listed)
         items: Any = self.adder.model()
-        for job, names in (JOBS | {"Other": others}).items():
-            if names:
+        for job in JOBS:
+            if names := [name for name, entry in all_filters().items() if entry.form.job == job]:
                 self.adder.addItem(job.upper())
                 items.item(self.adder.count() - 1).setEnabled(False)
             for name in names:
-                self.adder.addItem(FORMS[name].title, name)
+                self.adder.addItem(form_of(name).title, name)
         self.adder.setMaxVisibleItems(self.adder.count())
         if view := self.adder.view():
             view.setMinimumWidth(view.sizeHintForColumn(0) + 30)
@@ -99,21 +100,23 @@ class Restore(RunForm):
                 self.source.mode.setCurrentIndex(0)
                 self.source.time_box.setChecked(False)
                 self.source.refresh_axes()
-                known = replace(described_layer(self.source.layer), mosaic=False)
-                layout, choices = chosen_layout(known, self._layout(self.source.layer), True)
+                picture = picture_of_layer(self.source.layer)
+                layout, choices = chosen_layout(picture, self._layout(self.source.layer), True)
                 if choices:
-                    self.source.adopt(recipe_for("denoise", {}, layout))
+                    self.source.adopt(recipe_for(_ANY_AXES, {}, layout))
                     self._choices = choices, self._layout(self.source.layer)
         self._look_again()
 
     def _layout(self, layer: Any) -> Layout:
-        return layout_of(self.source.recipe("denoise", {}, layer), layer.ndim + layer.rgb)
+        return layout_of(self.source.recipe(_ANY_AXES, {}, layer), layer.ndim + layer.rgb)
 
     def _follow_selection(self) -> None:
         # Run selects its results, which stand for their sources.
         if self.source.choice.layer is not None and not self.runner.busy:
             layers = self.chosen_layers()
-            if not {weakref.ref(layer) for layer in layers} <= set(self._examined):
+            chosen, examined = {weakref.ref(layer) for layer in layers}, set(self._examined)
+            # What was found in several channels together holds for no fewer.
+            if chosen != examined if self._was_joint else not chosen <= examined:
                 self.forget_pixels()
             self.update_run()
 
@@ -125,8 +128,8 @@ class Restore(RunForm):
     def forget_pixels(self) -> None:
         super().forget_pixels()
         layer = self.source.choice.layer
-        file = None if layer is None else raw_file_of(layer)
-        has_errors = bool(file and file.variance is not None) or layer in list(self._unusable)
+        file = picture_of_layer(layer) if layer is not None and FILE_KEY in layer.metadata else None
+        has_errors = file is not None and (file.variance is not None or file.flags is not None)
         self.rows.setRowVisible(self.source.channels, self.source.channels.count() > 1)
         self.rows.setRowVisible(self.file_box, has_errors)
         if self._own:
@@ -143,25 +146,29 @@ class Restore(RunForm):
 
     def _examine(self) -> None:
         try:
-            layers, tasks = self.chosen_layers(), []
+            layers, tasks, is_joint = self.chosen_layers(), [], bool(self.channel_layers())
             # The form shows the chosen layer's own findings, where it has any.
-            layers.sort(key=lambda layer: layer is not self.source.layer)
+            layers.sort(key=lambda layer: not is_joint and layer is not self.source.layer)
             for layer in layers:
-                known = described_layer(layer)
-                layout = self._layout(layer)
-                mosaic = known.mosaic and layout.rank == 2 and layout.channel_axis is None
-                file = raw_file_of(layer) if self.file_box.isChecked() else None
-                tasks.append((known, replace(layout, mosaic=mosaic), file))
+                picture, layout = self.picture(layer), self._layout(layer)
+                mosaic = bool(picture.bayer) and layout.rank == 2 and layout.channel_axis is None
+                tasks.append((picture, replace(layout, mosaic=mosaic)))
         except Exception as error:
             self._fail(error)
             return
         self._examined = examined = [weakref.ref(layer) for layer in layers]
+        self._was_joint = is_joint
         self._so_far = so_far = list[str]()
 
-        def work(progress: Progress) -> list[tuple[Pipeline, Any]]:
+        def work(progress: Progress) -> list[Pipeline]:
+            if is_joint:
+                joint = together.picture_of([picture for picture, _ in tasks])
+                layout, threads = together.layout_of(tasks[0][1]), ThreadPool(progress=progress)
+                return [suggest_for(joint, layout, threads, (), so_far.append)] * len(tasks)
             parts = (part_of(progress, number, len(tasks)) for number in range(len(tasks)))
             return [
-                examine(*task, ThreadPool(progress=next(parts)), so_far.append) for task in tasks
+                suggest_for(*task, ThreadPool(progress=next(parts)), (), so_far.append)
+                for task in tasks
             ]
 
         self.examiner.start(work, lambda found: self._show_findings(examined, found))
@@ -171,19 +178,20 @@ class Restore(RunForm):
         if is_compiling():
             self.notes.setText("\n\n".join(dict.fromkeys([_LOOKING, *self._so_far, _COMPILING])))
 
-    def _show_findings(self, examined: list[Any], found: list[tuple[Pipeline, Any]]) -> None:
+    def _show_findings(self, examined: list[Any], pipelines: list[Pipeline]) -> None:
         layers = [ref() for ref in examined]
         if any(layer not in self.viewer.layers for layer in layers):
             self.forget_pixels()
             return
-        pipelines = [pipeline for pipeline, _ in found]
-        for layer, (_, bad) in zip(layers, found, strict=True):
-            if bad is not None:
-                self._unusable[layer] = bad
-                self.rows.setRowVisible(self.file_box, True)
         self._set_steps(Pipeline([]))
         for need in (needs := needs_of(layers, pipelines)):
-            self._append(need.recipe.filter, need.recipe.params, need.reason, not need.is_offer)
+            self._append(
+                need.recipe.filter,
+                need.recipe.params,
+                need.reason,
+                not need.is_offer,
+                getattr(need.recipe, "doubt", ""),
+            )
             self.steps[-1].keep_findings(need.recipes, len(layers))
         choices, chosen = self._choices
         notes = [*choices] if needs and chosen == self._layout(layers[0]) else []
@@ -204,6 +212,7 @@ class Restore(RunForm):
         tasks = [
             (as_image(geometry.levels(next(iter(need.recipes)))[0]), need.recipe) for need in needs
         ]
+        members = [geometry.levels(layer)[:1] for layer in self.channel_layers()]
         steps = list(self.steps)
 
         def show(pairs: list[Any]) -> None:
@@ -211,9 +220,13 @@ class Restore(RunForm):
                 if step in self.steps:
                     step.show_thumbnail(pair)
 
-        self.painter.start(
-            lambda progress: [next(thumbnails(image, [r], progress)) for image, r in tasks], show
-        )
+        def work(progress: Progress) -> list[Any]:
+            if members:
+                recipes = [recipe for _, recipe in tasks]
+                return list(thumbnails(together.stacked(members)[0], recipes, progress))
+            return [next(thumbnails(image, [recipe], progress)) for image, recipe in tasks]
+
+        self.painter.start(work, show)
 
     def _fail(self, error: Exception) -> None:
         self._run_when_examined = False
@@ -227,8 +240,10 @@ class Restore(RunForm):
         for recipe in pipeline.steps:
             self._append(recipe.filter, recipe.params)
 
-    def _append(self, name: str, params: Values, reason: str = "", ticked: bool = True) -> Step:
-        step = Step(self, self.source, name, reason)
+    def _append(
+        self, name: str, params: Values, reason: str = "", ticked: bool = True, doubt: str = ""
+    ) -> Step:
+        step = Step(self, self.source, name, reason, doubt)
         step.fields.fill(params)
         step.box.setChecked(ticked)
         if not ticked:
@@ -320,20 +335,13 @@ class Restore(RunForm):
             for step in self._ticked(layer)
         )
 
-    def companion(self, layer: Any) -> dict[str, Any]:
-        file = raw_file_of(layer) if self.file_box.isChecked() else None
-        takers = [
-            s for s in self._ticked(layer) if find_filter(s.filter_name).companion is VARIANCE
-        ]
-        has_errors = file and file.variance is not None and not self.channel_layers()
-        return {VARIANCE.name: file.variance} if file and takers and has_errors else {}
-
-    def unusable(self, layer: Any) -> Any:
-        return self._unusable.get(layer) if self.file_box.isChecked() else None
+    def picture(self, layer: Any) -> Picture:
+        picture = picture_of_layer(layer)
+        return picture if self.file_box.isChecked() else replace(picture, variance=None, flags=None)
 
     def load_pipeline(self, pipeline: Pipeline) -> None:
         for step in pipeline.steps:
-            if step.filter in _NOT_OFFERED:
+            if form_of(step.filter).job is None:
                 raise ValueError(f"{step.filter} cannot be a step here; run it from the console")
         # The steps share the form's axes, and only denoise knows of time.
         lead = sorted(pipeline.steps, key=lambda step: time_axis_of(step) is None)[:1]

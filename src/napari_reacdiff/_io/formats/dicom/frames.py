@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...._picture.arrays import Array
-from ...core.checks import FileError, require
+from ...._picture.notes import FileError
+from ...core.checks import require
 
 # The private block that holds a result's recipe.
 GROUP, CREATOR = 0x0073, "napari-reacdiff"

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...core.checks import FileError, one_line
-from ...core.picture import Item
+from ...._picture.notes import FileError, note_of
+from ...core.items import Item
 from .frames import Frame, frame_count, quietly
 from .stacking import stack
 
@@ -47,7 +47,7 @@ def contents_of(paths: list[Path]) -> list[Item]:
             except Exception as error:
                 if len(paths) == 1:
                     raise
-                notes.append(f"{path.name} is left out: {one_line(error)}")
+                notes.append(f"{path.name} is left out: {note_of(error)}")
                 continue
             identity = (
                 header.get("SOPInstanceUID") or path,

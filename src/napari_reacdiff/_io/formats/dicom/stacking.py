@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._picture.arrays import Array
+from ...._picture.notes import assumed
+from ...._picture.picture import Picture
 from ...core.checks import MAX_DECODED_BYTES, check_claim
-from ...core.picture import Picture
 from .acquisition import gradient, modality_of, pixel_pitch
 from .frames import Frame, read_planes
 from .siemens import Mosaic
@@ -89,7 +90,12 @@ def _arrange(frames: list[Frame], notes: list[str]) -> tuple[list[Frame], dict[s
         )
         if axis == "Q" and len(frames) > 1:
             notes.append(
-                "its frames have no positions or times; for a volume, add --3d and --spacing"
+                assumed(
+                    "its frames have no positions or times",
+                    "volume",
+                    "spacing",
+                    advice="for a volume, add {all}",
+                )
             )
         return frames, {axis: len(frames)}
     depths = np.array([frame.position for frame in frames]) @ frames[0].normal
@@ -128,8 +134,11 @@ def _across(places: Array, first: Frame, notes: list[str]) -> Array:
         placed = places[0] + np.outer(np.arange(len(places)), across)
         off = np.linalg.norm(placed - places, axis=1).max()
         notes.append(
-            f"its slices are unevenly spaced and {gap:g} mm is used, which puts them up to "
-            f"{off:.3g} mm from their place, except in DICOM; override with --spacing"
+            assumed(
+                f"its slices are unevenly spaced and {gap:g} mm is used, which puts them up to "
+                f"{off:.3g} mm from their place, except in DICOM",
+                "spacing",
+            )
         )
     tilt = np.degrees(np.arccos(min(1, abs(across @ first.normal) / np.linalg.norm(across))))
     if tilt > 0.5:

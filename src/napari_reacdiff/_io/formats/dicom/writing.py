@@ -14,8 +14,8 @@ import numpy as np
 
 from .... import __version__
 from ...._picture.arrays import Array
-from ...core.checks import FileError
-from ...core.picture import Picture
+from ...._picture.notes import FileError
+from ...._picture.picture import Picture
 from ...core.sink import Sink
 from .frames import CREATOR, GROUP, Frame, quietly
 from .stacking import DicomFiles

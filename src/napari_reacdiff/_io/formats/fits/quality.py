@@ -7,26 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...._picture.arrays import float_type
-from ...core.picture import Picture
+from ...._picture.picture import Picture
 
 # Cited (the data handbooks): HST's bit for a cosmic ray, and JWST's for an outlier.
 _OUTLIER_BITS = {"HST": 4096, "JWST": 16}
 
 
-def unusable(flags: Picture) -> Any:
-    """Return a mask of the pixels to leave out, or None. JWST's other bits only inform."""
-    bad = (flags.data & 1 if flags.native.telescope == "JWST" else flags.data) != 0
-    return bad if bad.any() and not bad.all() else None
-
-
-def without(data: Any, bad: Any) -> Any:
-    """Return an image whose bad pixels are missing, so that no filter looks at them."""
-    return np.where(bad, np.nan, data.astype(float_type(data.dtype)))
-
-
-def put_back(result: Any, raw: Any, bad: Any) -> Any:
-    return np.where(bad, raw, result).astype(result.dtype) if result.shape == raw.shape else result
+def unusable(flags: Any, telescope: str) -> Any:
+    """Return a mask of the pixels to leave out. JWST's other bits only inform."""
+    return (flags & 1 if telescope == "JWST" else flags) != 0
 
 
 def with_corrected(flags: Picture, corrected: Any, notes: list[str]) -> Picture | None:

@@ -15,10 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
+from ...._picture.notes import FileError, assumed
+from ...._picture.picture import Picture
+from ...core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
+from ...core.items import Item
 from ...core.large import PlaneSource
-from ...core.picture import Item, Picture
 from ...core.planes import Handle
+from . import quality
 
 STAMP_KEY = "REACDIFF"
 # Extensions that hold errors, and the power of each that is the variance.
@@ -77,6 +80,7 @@ class FitsSource:
     header: Any
     state: tuple[int, int]
     telescope: str = ""
+    has_errors: bool = False
 
     @property
     def unchanged(self) -> bool:
@@ -113,6 +117,8 @@ def _load(path: Path, index: int) -> Picture:
         if path.suffix.lower() == ".gz" or hasattr(unit, "compression_type"):
             check_claim(unit.shape, f"u{abs(header['BITPIX']) // 8}", MAX_DECODED_BYTES)
         source, errors = _source(path, units, index), _errors(path, units, index)
+        flagged = _flags_index(units, index)
+        flags = None if flagged is None else _source(path, units, flagged)
         telescope = str(header.get("TELESCOP", units[0].header.get("TELESCOP", ""))).upper()
     # Reading may take Dask's threads, which wait for as long as the file is open here.
     data, variance = source.open(), _variance(*errors) if errors else None
@@ -125,13 +131,13 @@ def _load(path: Path, index: int) -> Picture:
     elif data.ndim > 2 and third[:4] in _SPECTRAL:
         axes = axes.replace("Z", "C")
     elif data.ndim > 2:
-        notes.append("its third axis is taken as Z; override with --axes and --channel-axis")
+        notes.append(assumed("its third axis is taken as Z", "axes", "channel_axis"))
     steps = {axis: _step(header, n) for n, axis in enumerate(axes[:-4:-1], 1) if axis in "TZYX"}
     pattern = str(header.get("BAYERPAT", header.get("COLORTYP", ""))).strip().upper()
     mosaic = pattern * (
         sorted(pattern) == list("BGGR") and "S" not in axes and data.shape[-3:-2] != (3,)
     )
-    origin = FitsSource(path.absolute(), index, header, _state(path), telescope)
+    origin = FitsSource(path.absolute(), index, header, _state(path), telescope, bool(errors))
     picture = Picture(
         data,
         axes,
@@ -141,6 +147,7 @@ def _load(path: Path, index: int) -> Picture:
         native=origin,
         bayer=mosaic,
         variance=variance,
+        flags=quality.unusable(flags.open(), telescope) if flags else None,
         unit=str(header.get("BUNIT", "")).strip(),
         modality="X-ray counts" if _PHOTON_COUNTERS.match(telescope) else "",
     )
@@ -195,17 +202,17 @@ def flags_of(picture: Picture) -> Picture | None:
         return None
     path = picture.native.path
     with opened(path) as units:
-        own = units[picture.native.index]
-        found = [
-            number
-            for number, unit in enumerate(units)
-            if unit.name in FLAGS
-            and own.name not in FLAGS
-            and unit.is_image
-            and (unit.ver, unit.shape) == (own.ver, own.shape)
-            and unit.header["BITPIX"] > 0
-        ]
-    return replace(_load(path, found[0]), recipe=None) if found else None
+        found = _flags_index(units, picture.native.index)
+    return None if found is None else replace(_load(path, found), recipe=None)
+
+
+def _flags_index(units: Any, index: int) -> int | None:
+    own = units[index]
+    for number, unit in enumerate(units) if own.name not in FLAGS else ():
+        is_its = unit.is_image and (unit.ver, unit.shape) == (own.ver, own.shape)
+        if unit.name in FLAGS and is_its and unit.header["BITPIX"] > 0:
+            return number
+    return None
 
 
 def _step(header: Any, n: int) -> tuple[float, str]:

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from ...._picture.picture import Picture
 from ...core.checks import require
-from ...core.picture import Picture
 from ...core.sink import Sink, gzip_in_place, widened
 from .reading import STAMP_KEY, contents, opened, spans_of
 from .sky import refine
@@ -136,8 +136,8 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
         header = picture.native.header.copy()
     else:
         for n, axis in enumerate(reversed(picture.axes), 1):
-            if axis in picture.steps:
-                size, name = picture.steps[axis]
+            if axis in picture.spacing:
+                size, name = picture.spacing[axis]
                 header[f"CDELT{n}"] = size
                 header[f"CUNIT{n}"] = ascii(_FITS_UNITS.get(name, name))[1:-1]
         if picture.bayer:
@@ -151,7 +151,8 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
         header["EXTNAME"] = picture.name
         if picture.data.dtype.kind != "f":
             header.remove("BUNIT", ignore_missing=True)
-    if picture.variance is not None and picture.recipe is not None and not picture.name:
+    has_errors = picture.format == "fits" and picture.native.has_errors
+    if has_errors and picture.recipe is not None and not picture.name:
         header.add_comment("The error extensions describe the raw data, not these filtered pixels.")
     if picture.recipe is not None or not (picture.name or "RD_FLAG" in header):
         header[STAMP_KEY] = picture.stamp()

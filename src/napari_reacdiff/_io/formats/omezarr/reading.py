@@ -14,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, require
+from ...._picture.notes import FileError
+from ...._picture.picture import Picture
+from ...core.checks import MAX_DECODED_BYTES, check_claim, require
 from ...core.colours import from_hex
+from ...core.items import UNNAMED, Item, guessed
 from ...core.large import PlaneSource, chunk_shape
-from ...core.picture import UNNAMED, Item, Picture, guessed
 
 TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 

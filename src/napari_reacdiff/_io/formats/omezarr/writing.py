@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ...._picture.arrays import is_lazy
+from ...._picture.notes import FileError
+from ...._picture.picture import Picture
 from ...._picture.units import convert, long_name
-from ...core.checks import FileError, require
+from ...core.checks import require
 from ...core.colours import to_hex
 from ...core.large import chunk_shape
-from ...core.picture import Picture
 from ...core.pyramid import halved, level_count
 from ...core.sink import Sink
 from .reading import TYPES, described_by, opened
@@ -77,7 +78,7 @@ def _attributes(picture: Picture, count: int, coarsest: Any) -> dict[str, Any]:
     native = picture.native if picture.format == "zarr" else {}
     axes, sizes = [], []
     for letter in picture.axes:
-        size, unit = picture.steps.get(letter, (1.0, ""))
+        size, unit = picture.spacing.get(letter, (1.0, ""))
         axes.append({"name": letter.lower(), "type": TYPES[letter]})
         if convert(1, unit, "s" if letter == "T" else "m"):
             axes[-1]["unit"] = long_name(unit)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...._picture.picture import Picture
 from ...._picture.units import convert, from_dots
-from ...core.picture import Picture
 from . import lsm
 
 
@@ -32,15 +32,15 @@ def calibrated(picture: Picture, file: Any) -> Picture:
         steps = dict.fromkeys("XY", (float(found[1]), "µm"))
     elif file.is_micromanager and (summary := (file.micromanager_metadata or {}).get("Summary")):
         channels = tuple(summary.get("ChNames") or ())
-    return replace(picture, steps=steps, channels=channels)
+    return replace(picture, spacing=steps, channels=channels)
 
 
 def resolution_tags(picture: Picture) -> dict[str, Any]:
-    if not {"X", "Y"} <= picture.steps.keys():
+    if not {"X", "Y"} <= picture.spacing.keys():
         return {}
-    own = picture.steps["X"][1]
+    own = picture.spacing["X"][1]
     for unit, code in ((("in", 2),) if own == "in" else ()) + (("cm", 3), (own, 1)):
-        sizes = [convert(*picture.steps[axis], unit) or 0 for axis in "XY"]
+        sizes = [convert(*picture.spacing[axis], unit) or 0 for axis in "XY"]
         if 1e-9 < min(sizes) <= max(sizes) < 1e9:
             return {"resolution": [1 / size for size in sizes], "resolutionunit": code}
     return {}

@@ -14,8 +14,8 @@ import numpy as np
 import tifffile
 
 from ...._picture.arrays import is_lazy
+from ...._picture.picture import Picture
 from ...._picture.units import symbol
-from ...core.picture import Picture
 
 _KEPT = ("LUTs", "Labels", "mode", "fps", "loop", "vunit", "Properties")
 # These count in pixels.
@@ -36,7 +36,7 @@ _CURVES: dict[int, Callable[..., Any]] = {
 
 
 def apply(picture: Picture, meta: dict[str, Any], page: Any) -> Picture:
-    steps, unit = dict(picture.steps), symbol(meta.get("unit"))
+    steps, unit = dict(picture.spacing), symbol(meta.get("unit"))
     # Micro-Manager counts dots to the centimetre beside a unit of microns.
     per = 1e4 if unit == "µm" and page.resolutionunit == 3 else 1
     if unit and "XResolution" in page.tags:
@@ -53,7 +53,7 @@ def apply(picture: Picture, meta: dict[str, Any], page: Any) -> Picture:
         "colormap": page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None,
         "inverted": page.photometric == tifffile.PHOTOMETRIC.MINISWHITE,
     }
-    picture = replace(picture, steps=steps, native=native, colours=colours)
+    picture = replace(picture, spacing=steps, native=native, colours=colours)
     if picture.axes == "CYX" and not picture.channels:
         picture = replace(picture, channels=tuple(x.partition("\n")[0] for x in _labels(meta)))
     return _with_values(picture, meta, native["inverted"])
@@ -98,16 +98,16 @@ def options(picture: Picture, native: dict[str, Any], notes: list[str]) -> dict[
     info = f"napari-reacdiff recipe: {json.dumps(picture.recipe)}"
     meta |= {"axes": picture.axes, "Info": f"{source.get('Info', '')}\n{info}".strip()}
     for axis, key in (("X", "unit"), ("Y", "yunit"), ("Z", "zunit"), ("T", "tunit")):
-        unit = picture.steps.get(axis, (1, ""))[1]
+        unit = picture.spacing.get(axis, (1, ""))[1]
         unit = {"in": "inch", "Å": "angstrom", "s": "sec"}.get(unit, unit)
         # The description is ASCII lines of key=value.
         unit = re.sub(r"[^\w/ ]", "", unit.replace("µ", "u"), flags=re.ASCII)
         if unit and unit != meta.get("unit"):
             meta[key] = unit
     for axis, key in (("Z", "spacing"), ("T", "finterval")):
-        if axis in picture.steps:
-            meta[key] = picture.steps[axis][0]
-    sizes = [np.clip(picture.steps.get(axis, (1, ""))[0], 1e-9, 1e9) for axis in "XY"]
+        if axis in picture.spacing:
+            meta[key] = picture.spacing[axis][0]
+    sizes = [np.clip(picture.spacing.get(axis, (1, ""))[0], 1e-9, 1e9) for axis in "XY"]
     found = {"imagej": True, "metadata": meta, "resolution": [1 / size for size in sizes]}
     if (
         "LUTs" not in meta

@@ -13,11 +13,12 @@ from xml.sax.saxutils import quoteattr
 
 import tifffile
 
+from ...._picture.notes import note_of
 from ...._picture.optics import Optics, airy_units, index_of, kind_of, number
+from ...._picture.picture import Picture
 from ...._picture.units import convert
-from ...core.checks import one_line, require
+from ...core.checks import require
 from ...core.colours import to_hex
-from ...core.picture import Picture
 
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _LENGTHS = ("m", "cm", "mm", "µm", "nm", "pm", "Å", "in")
@@ -105,14 +106,14 @@ class OmeMetadata:
         optics = self._optics(self.images[index])
         colours = tuple(_colour(each.get("Color")) for each in pixels.findall("{*}Channel"))
         return replace(
-            picture, steps=steps, channels=channels, native=native, optics=optics, colours=colours
+            picture, spacing=steps, channels=channels, native=native, optics=optics, colours=colours
         )
 
 
 def options(picture: Picture) -> dict[str, Any]:
     """Return tifffile's arguments for an OME-TIFF."""
     meta: dict[str, Any] = {"axes": picture.axes, "Description": json.dumps(picture.recipe)}
-    for axis, (size, unit) in picture.steps.items():
+    for axis, (size, unit) in picture.spacing.items():
         known = _TIMES if axis == "T" else _LENGTHS
         if unit not in known and (other := convert(size, unit, known[0])):
             size, unit = other, known[0]
@@ -140,7 +141,7 @@ def carry_over(picture: Picture, path: Path, notes: list[str]) -> None:
             text = whole.to_xml()
     except Exception as error:
         notes.append(
-            f"of its OME-XML only sizes and channel names are kept: {one_line(error)[:120]}"
+            f"of its OME-XML only sizes and channel names are kept: {note_of(error)[:120]}"
         )
         return
     tifffile.tiffcomment(path, text.encode())

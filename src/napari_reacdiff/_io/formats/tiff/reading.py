@@ -17,10 +17,13 @@ import numpy as np
 import tifffile
 
 from ...._picture.arrays import is_lazy
-from ...core.checks import MAX_DECODED_BYTES, FileError, check_claim, check_length, require
+from ...._picture.axes import letters_of
+from ...._picture.notes import FileError, assumed, settled
+from ...._picture.picture import Picture
+from ...core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
+from ...core.items import UNNAMED, Item
 from ...core.large import PlaneSource, Raw, is_small
 from ...core.orientation import ORIENTATION, upright
-from ...core.picture import UNNAMED, Item, Picture, letters
 from ...core.planes import Handle
 from . import imagej, ome
 from .calibration import calibrated
@@ -106,7 +109,7 @@ def _load(
         page = image.keyframe
         data, *levels = (_pixels(handle, index, level) for level in range(len(image.levels)))
         at = tuple(place.get(axis, slice(None)) for axis in range(data.ndim))
-        axes = letters(name for axis, name in enumerate(image.axes) if axis not in place)
+        axes = letters_of(name for axis, name in enumerate(image.axes) if axis not in place)
         notes: list[str] = []
         if image.dataoffset is None and any(each is None for each in image.pages):
             notes.append("planes that its metadata lists are missing, and read as zeros")
@@ -121,7 +124,7 @@ def _load(
         elif file.is_imagej:
             picture = imagej.apply(picture, file.imagej_metadata or {}, page)
         picture = _as_shown(picture, file, image)
-        if "Q" in picture.axes and not any("--axes" in note for note in picture.notes):
+        if "Q" in picture.axes and settled(picture.notes, "axes") == picture.notes:
             picture = replace(picture, notes=(*picture.notes, UNNAMED))
         return picture.stamped(page.tags.valueof(STAMP_TAG))
 
@@ -132,9 +135,11 @@ def _as_shown(picture: Picture, file: tifffile.TiffFile, image: Any) -> Picture:
     alpha = "S" in axes and bool(page.extrasamples) and page.extrasamples[-1] in (1, 2)
     unnamed = image.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]
     if unnamed and axes.endswith("SYX") and (alpha or picture.data.dtype != np.uint8):
-        note = (
+        note: str = assumed(
             f"its {picture.length('S')} planes are stored as colours, which tifffile does to any "
-            "three or four, and are taken as slices; override with --axes and --channel-axis"
+            "three or four, and are taken as slices",
+            "axes",
+            "channel_axis",
         )
         return replace(picture, axes=axes.replace("S", "Q"), notes=(*picture.notes, note))
     picture = replace(picture, alpha=alpha)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...core.checks import FileError
-from ...core.picture import Picture
+from ...._picture.notes import FileError
+from ...._picture.picture import Picture
 from ...core.pyramid import halved, level_count
 from ...core.sink import Sink
 from . import imagej, ome
@@ -60,7 +60,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     narrow = data.ndim > 2 and data.shape[-1] == 1
     if hyperstack and not (wants_ome or narrow or options["bigtiff"]):
         options |= imagej.options(picture, native, sink.notes)
-    elif named and (wants_ome or picture.channels or picture.steps.keys() & {"Z", "T"}):
+    elif named and (wants_ome or picture.channels or picture.spacing.keys() & {"Z", "T"}):
         options |= ome.options(picture) | resolution_tags(picture)
     else:
         options |= resolution_tags(picture) | {"ome": False, "metadata": {"axes": axes}}

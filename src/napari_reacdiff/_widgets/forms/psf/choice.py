@@ -17,7 +17,7 @@ from ...._catalog.recipe import layout_of
 from ...._catalog.registry import find_filter
 from ...._filters.deconvolution.deconvolve import kernels_of, stored
 from ...._filters.deconvolution.microscope import psfs_of
-from ...._io.blur import PsfFile
+from ...._io.psf_file import PsfFile
 from ...._picture.arrays import Array, as_image
 from ...docks.dock import Dock, combo, form_layout, plain_label, row
 from ...docks.layer_choice import LayerChoice
