@@ -14,12 +14,14 @@ from astropy.io import fits
 from command_line import reacdiff
 from dicom_files import write_dicom
 from docks import PLUGIN, press, until
+from napari.layers import Layer
 from npe2 import PluginManager
 from numpy.testing import assert_array_equal
 from pictures import cells, photons, rng
 from vendor_files import write_czi, write_lif, write_nd2
 
 import napari_reacdiff as rd
+from napari_reacdiff._io.reader import read_layers
 
 
 def frames(*stack):
@@ -105,6 +107,15 @@ def path(request, tmp_path, monkeypatch):
     return Path(request.param)
 
 
+def show(viewer, path):
+    if path.is_dir():
+        # As the command for folders opens them.
+        for layer in read_layers(str(path)):
+            viewer.add_layer(Layer.create(*layer))
+    else:
+        viewer.open(path, plugin="napari" if path.suffix == ".png" else PLUGIN)
+
+
 def from_the_window(viewer, form, picture):
     """Press Run, and put the channels' layers together again."""
     form.profile_box.setChecked(False)
@@ -120,7 +131,7 @@ def test_restore(path, viewer, dock):
     assert console.steps.steps
     reacdiff("restore", path, "-o", "out.npy", "--dtype", console.result.dtype)
     assert_array_equal(np.load("out.npy"), console.result)
-    viewer.open(path, plugin=PLUGIN)
+    show(viewer, path)
     form = dock("Restore")
     until(lambda: form.steps)
     assert_array_equal(from_the_window(viewer, form, picture), console.result)
@@ -136,7 +147,7 @@ def test_a_filter(path, viewer, dock, name, title):
     flags = [word for key, value in values.items() for word in (f"--{key}", value)]
     reacdiff("run", name, path, "-o", "out.npy", "--dtype", console.dtype, *flags)
     assert_array_equal(np.load("out.npy"), console)
-    viewer.open(path, plugin=PLUGIN)
+    show(viewer, path)
     form = dock(title)
     for key, value in values.items():
         form.fields[key].set_value(value)

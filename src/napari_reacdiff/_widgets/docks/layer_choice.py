@@ -9,6 +9,7 @@ from napari.layers import Image
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QComboBox
 
+from ..._io.layers import FILE_KEY
 from ..layers.origins import JUST_SELECTED, ORIGINS, source_of
 from ..layers.results import HELPER_KEY
 from .dock import Dock, narrow, tipped
@@ -47,7 +48,7 @@ class LayerChoice(QComboBox):
             dock.listen(self._layers.selection.events.active, self._follow_selection)
             # A result that Run has selected is not the user's choice of a source.
             meant = [
-                source_of(dock.viewer, x) if x in JUST_SELECTED else x
+                source_of(dock.viewer, x) if x in JUST_SELECTED else self._meant(x)
                 for x in self._layers.selection
             ]
             selected = [x for x in self._listed if x in meant]
@@ -82,4 +83,12 @@ class LayerChoice(QComboBox):
         if active is not None and self._accepts(active) and active not in ORIGINS:
             self.refresh()
             if active in self._listed:
-                self.choose(active)
+                self.choose(self._meant(active))
+
+    def _meant(self, layer: Any) -> Any:
+        """napari selects a file's last image, which may be a hidden one, such as its errors."""
+        file = layer.metadata.get(FILE_KEY)
+        if file is None or layer.visible or layer is not self._layers[-1]:
+            return layer
+        files = [(x, x.metadata.get(FILE_KEY)) for x in self._listed if x.visible]
+        return next((x for x, other in files if other and other.path == file.path), layer)
