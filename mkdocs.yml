@@ -38,8 +38,6 @@ plugins:
       handlers:
         python:
           options:
-            # Parameters sections are written at import, from the table that the forms use.
-            force_inspection: true
             docstring_style: numpy
             docstring_options:
               warn_missing_types: false
