@@ -21,6 +21,9 @@ def interface():
             yield name, [called.__base__.__name__]
             continue
         for at, p in enumerate(inspect.signature(called).parameters.values()):
+            # The other fields of these two are private to the readers and the reports.
+            if name == "Verdict" or (name == "Picture" and f"{p.name} :" not in called.__doc__):
+                continue
             place = f"{at}:" * (p.kind is p.POSITIONAL_OR_KEYWORD)
             words.append(place + "**" * (p.kind is p.VAR_KEYWORD) + p.name)
         yield name, words
