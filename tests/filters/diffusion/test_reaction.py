@@ -1,11 +1,14 @@
 """The reaction's automatic values, its several levels and its local ones."""
 
+import io
+
 import dask.array as da
 import literal_diffusion as literal
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import discs, noisy, rng, with_holes
+from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_otsu
 
@@ -223,3 +226,47 @@ def test_what_was_fitted_is_recorded_and_gives_the_same_bits(levels):
     assert_array_equal(scope["result"], expected)
     # Nothing is fitted again: a part gets the same values.
     assert prepare(recipe.filter, image[:, :9], recipe.params, channel_axis=0).params == job.params
+
+
+@pytest.mark.parametrize("ground", [3, 12])
+@pytest.mark.parametrize("angle", [0, 20])
+def test_a_frame_of_zeros_is_neither_a_class_nor_the_ground(ground, angle):
+    few = discs((240, 240), 9, 80)
+    image = rng().poisson(4 * (ground + 60 * few)) / 4
+    image, truth = (ndimage.rotate(np.pad(x, 40), angle, order=0) for x in (image, few))
+    assert fitted(image)["value_range"][0] == pytest.approx(ground, abs=1)
+    found = rd.reaction_diffusion(image, None, window=64, faintest=0.3) > ground + 30
+    assert np.count_nonzero(found != truth) < 0.05 * truth.sum()
+
+
+def test_the_steps_that_jpeg_leaves_in_a_dark_ground_are_no_class():
+    few, file = discs((240, 240), 9, 120), io.BytesIO()
+    scene = noisy(2 + 3 * RAMP + 60 * ndimage.gaussian_filter(1.0 * few, 1), 0.5)
+    Image.fromarray(scene.round().clip(0).astype(np.uint8)).save(file, "JPEG", quality=50)
+    assert dice(rd.reaction_diffusion(np.asarray(Image.open(file)), None), few) > 0.95
+
+
+def test_a_window_on_an_empty_field_only_smooths_it():
+    image = noisy(np.zeros((96, 96)), 1)
+    with pytest.warns(rd.CautionWarning, match="one class"):
+        assert_array_equal(*(rd.reaction_diffusion(image, None, window=w) for w in (32, None)))
+
+
+def test_classes_can_be_sought_without_smoothing():
+    assert_allclose(fitted(noisy(100.0 * DISCS, 5), smoothing=0)["value_range"], [0, 100], atol=3)
+
+
+def test_a_caution_says_when_only_a_sample_was_seen():
+    stack = noisy(np.zeros((9, 400, 400), np.float32), 1)
+    with pytest.warns(rd.CautionWarning, match="^a sample of the image .* give threshold"):
+        rd.reaction_diffusion(stack, 0.5)
+
+
+def test_several_levels_take_no_window_that_explains_nothing():
+    y, x = np.indices((128, 128))
+    lungs, bone = np.hypot(y, np.minimum(x, 127 - x)) < 55, np.hypot(y - 35, x - 64) < 18
+    texture = ndimage.gaussian_filter(rng().normal(size=lungs.shape), 3)
+    tissues = ndimage.gaussian_filter(-800.0 * lungs + 220 * bone, 1.5) + 600 * texture * (1 + bone)
+    values = fitted(noisy(tissues, 15), levels=3)
+    assert not values["window"]
+    assert values["levels"][0] == pytest.approx(-800, abs=60)

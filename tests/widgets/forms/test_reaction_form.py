@@ -134,3 +134,12 @@ def test_the_coarse_levels_of_a_pyramid_react_as_far():
     given = {"time": 16, "threshold": 0.5, "value_range": (-1, 2)}
     fine, coarse = rd.filter_layer(Image(levels), rd.reaction_diffusion, **given).data
     assert np.median(np.abs(fine[::4, ::4].compute() - coarse.compute())) < 0.05
+
+
+def test_a_drag_leaves_a_channel_with_one_class_without_reaction(viewer, dock):
+    viewer.add_image(np.dstack([DIM, noisy(0 * DIM, 5), DIM]), rgb=True)
+    form = dock("Reaction-diffusion")
+    drag(form, 1, places(form)[1] + 2)
+    assert [beta > 0 for beta in form.recipe().params["beta"]] == [True, False, True]
+    form.reset_levels()
+    assert form.fields["beta"].value() is None

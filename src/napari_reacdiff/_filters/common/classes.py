@@ -21,7 +21,7 @@ from ..._picture.arrays import Array
 from .histogram import TINY, Split, best_split, stable_splits
 from .local_levels import GROUND_CELLS, CellGrid, above_ground
 from .masks import dilated
-from .scale_space import ScaleSpace, noise_share
+from .scale_space import WIDTHS, ScaleSpace, noise_share
 
 # In deviations of the noise, a class lies so far beyond what noise alone gives one of its size.
 _CLEAR = 2.2
@@ -41,10 +41,17 @@ _LIGHT = 0.3
 _ENOUGH, _GAIN, _KEPT = 20, 1.1, 0.85
 # Objects are taken to be dark below this skewness. Where it is near zero, either choice works.
 _DARK = -0.6
+# They also need room below the ground: this share of the range.
+_ROOM = 0.05
 # A window is at least so many pixels, and so many widths of the Gaussian.
 _LEAST_WINDOW, _WIDTHS_A_WINDOW = 16, 10
 # Classes that lie more than so many spreads apart score no better for it.
 _CLEAREST = 60
+# Rounding errs at random once a grey value is no more than so many deviations of the noise.
+_DITHER = 3
+# A quiet ground may have steps of so many grey values, as JPEG leaves at a quality of 50. A grey
+# value above this share of the range is a count or a label, and no error.
+_JPEG_STEP, _COARSEST = 2, 1 / 32
 # A narrow window has more freedom, so it must score this much better for each halving.
 _LOCAL_MARGIN = 1.15
 # Objects are uneven if their levels spread by the first share of the contrast, or if their own
@@ -88,6 +95,8 @@ class _Candidate:
     noise: float
     # How many halvings of the sample the window is.
     freedom: float
+    # The error of rounding to grey values, where there is too little noise to average it away.
+    rounding: float
 
     @property
     def ground_spread(self) -> float:
@@ -96,7 +105,7 @@ class _Candidate:
 
     @property
     def separation(self) -> float:
-        return self.split.contrast / max(self.ground_spread, self.noise)
+        return self.split.contrast / max(self.ground_spread, self.noise, self.rounding)
 
     @property
     def unevenness(self) -> float:
@@ -113,9 +122,11 @@ class _Candidate:
     @property
     def merit(self) -> float:
         """Grows with the share of objects, with how well both classes hold, and with detail."""
-        clarity = math.log1p(min(self.split.contrast / self.ground_spread, _CLEAREST) / 2)
+        spread = max(self.ground_spread, self.rounding)
+        clarity = math.log1p(min(self.split.contrast / spread, _CLEAREST) / 2)
         evenness = math.exp(-2 * self.unevenness)
-        return math.sqrt(self.split.entropy) * clarity * evenness / self.width**0.75
+        width = max(self.width, WIDTHS[0])
+        return math.sqrt(self.split.entropy) * clarity * evenness / width**0.75
 
     @property
     def score(self) -> float:
@@ -123,7 +134,21 @@ class _Candidate:
 
 
 def has_dark_objects(space: ScaleSpace) -> bool:
-    return space.skewness < _DARK
+    return space.skewness < _DARK and bool(np.nanmedian(space.smooth(WIDTHS[0])) > _ROOM)
+
+
+def _tighter_than_global(candidates: list[_Candidate]) -> list[_Candidate]:
+    """Drop the windows that explain no more than global levels. They take a class for light."""
+
+    def misfit(candidate: _Candidate) -> float:
+        return float(candidate.split.shares @ candidate.split.spreads)
+
+    most = {each.width: misfit(each) for each in candidates if not each.window}
+    return [
+        each
+        for each in candidates
+        if not each.window or misfit(each) < _NEARLY * most.get(each.width, math.inf)
+    ]
 
 
 def _ground_limit(height: Array) -> float:
@@ -190,8 +215,11 @@ class ClassFinder:
             # Photon noise is strongest in the objects, and one photon is no object.
             sides = (noise[values < split.thresholds[0]], noise[values >= split.thresholds[-1]])
             # Derived: three quarters of normal noise lie within 1.15 deviations.
-            deviation = max(_quantile(side, 0.75) for side in sides) / 1.15 + TINY
-            found.append(_Candidate(split, width, window, deviation, freedom))
+            deviations = [_quantile(side, 0.75) / 1.15 + TINY for side in sides]
+            raw = deviations[0] / noise_share(width, self.space.layout)
+            rounding = _JPEG_STEP * (min(self.space.step, _COARSEST) - _DITHER * raw)
+            deviation = max(deviations)
+            found.append(_Candidate(split, width, window, deviation, freedom, rounding))
         return found
 
     def _is_real(self, candidate: _Candidate) -> bool:
@@ -248,6 +276,8 @@ class ClassFinder:
         self.height(trials[0][0], 0)
         each = self._threads.results(*(partial(self._candidates, *trial) for trial in trials))
         candidates = [candidate for some in each for candidate in some]
+        if self._count > 2:
+            candidates = _tighter_than_global(candidates)
         if not (best := self._first_real(candidates)):
             return None
         # These show the same objects nearly as well, with local levels.

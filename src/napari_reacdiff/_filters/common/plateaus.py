@@ -29,6 +29,15 @@ def plateaus(plane: Array) -> Array | None:
     return dilated(np.pad(corners, _SIDE // 2), _SIDE // 2)
 
 
+def on_plateaus(planes: Array, chosen: Array) -> Array:
+    """Keep those of the chosen pixels that lie on a plateau of their plane."""
+    found = np.zeros_like(chosen)
+    for index in np.ndindex(planes.shape[:-2]):
+        if chosen[index].any() and (flat := plateaus(planes[index])) is not None:
+            found[index] = chosen[index] & flat
+    return found
+
+
 def lettering(plane: Array, flat: Array, least: float) -> Array:
     """Mark where a plane has just two values, `least` or more apart, near its plateaus."""
     near = dilated(flat, _SIDE) & ~flat

@@ -13,7 +13,9 @@ from ..._engine.sampler import Sampler
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
 from .decimation import decimated, gaussian_taps
-from .levels import full_range, without_plateaus
+from .levels import full_range
+from .masks import dilated
+from .plateaus import on_plateaus
 
 # Half octaves. Beyond the last, a diffusion would take too long.
 WIDTHS = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.2)
@@ -32,9 +34,9 @@ _STEPS = 1 << 17
 _INSIDE = 0.98
 # This share of the pixels may be hot at each end of the range.
 _HOT = 0.002
-# Padding is set apart from the scene: under this share of the other pixels lies within a quarter
-# of the way to their median.
-_NEAR_PADDING = 0.01
+# Padding covers the first share of the pixels. At its edge the scene starts at once, more than the
+# second share of the way to its median, whereas a clipped ground rises step by step.
+_LEAST_PADDING, _ABRUPT = 0.01, 0.25
 
 
 def wide_patches(sampler: Sampler) -> Array:
@@ -53,14 +55,19 @@ def without_padding(patches: Array) -> Array:
     """Mark as missing a plateau at the lowest value, unless the scene itself reaches down to it."""
     floor = np.fmin.reduce(patches, None)
     at_floor = patches == floor
-    if np.count_nonzero(at_floor) < _NEAR_PADDING * patches.size:
+    if np.count_nonzero(at_floor) < _LEAST_PADDING * patches.size:
         return patches
-    varied = without_plateaus(patches)
-    rest = varied[np.isfinite(varied)]
-    if len(rest) < 0.05 * patches.size:
+    frame = on_plateaus(patches, at_floor)
+    rest = np.isfinite(patches) & ~frame
+    if not frame.any() or np.count_nonzero(rest) < 0.05 * patches.size:
         return patches
-    near = np.count_nonzero(rest <= floor + (np.median(rest) - floor) / 4)
-    return np.where(at_floor, np.nan, patches) if near < _NEAR_PADDING * len(rest) else patches
+    rim = np.array([dilated(patch, 1) for patch in frame]) & rest
+    step = np.median(patches[rim]) - floor if rim.any() else np.inf
+    if step <= _ABRUPT * (np.median(patches[rest]) - floor):
+        return patches
+    # A slanted edge has corners that no constant square covers.
+    frame = at_floor & np.array([dilated(patch, 3) for patch in frame])
+    return np.where(frame, np.nan, patches)
 
 
 def _range_of_objects(patches: Array) -> tuple[float, float]:
@@ -153,6 +160,12 @@ class ScaleSpace:
     def noise(self, width: float) -> Array:
         """Return noise as strong as the white noise in `smooth` is at each place, with no scene."""
         return self._blurred("noise", self._finest, width)
+
+    @cached_property
+    def step(self) -> float:
+        """The least difference between two values."""
+        few = self._unit.ravel()[:: 1 + self._unit.size // _POINTS]
+        return float(np.diff(np.unique(few)).min(initial=1))
 
     @cached_property
     def _finest(self) -> Array:

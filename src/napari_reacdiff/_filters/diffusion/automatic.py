@@ -20,6 +20,7 @@ from ..._picture.arrays import Array
 from ..._picture.notes import caution
 from ..common.gaussian import Gaussian
 from ..common.levels import Levels, without_plateaus
+from ..common.scale_space import wide_patches
 from ..common.stopping import best_time
 from .reaction import Reaction, fit_reaction
 from .settings import CONTRAST_SCALES, Diffusion
@@ -84,10 +85,12 @@ def resolve_reaction(settings: Diffusion, sampler: Sampler) -> Diffusion:
         betas.append(0.0 if reaction.is_single else beta)
     single = tuple(channel for channel, each in enumerate(reactions) if each.is_single)
     advice = () if is_timed or settings.window else ("window", "under uneven light, give {0}")
+    part = ""
+    if single and wide_patches(sampler).size < sampler.image.size:
+        part, advice = "a sample of ", ("threshold", "for objects that it may miss, give {0}")
+    subject = part + ("channel {}" if len(reactions) > 1 else "the image")
     cautions = tuple(
-        caution(
-            ONE_CLASS.format(f"channel {channel}" if len(reactions) > 1 else "the image"), *advice
-        )
+        caution(ONE_CLASS.format(subject.format(channel)), *advice)
         for channel in single
         if sampler.image.size
     )
@@ -143,9 +146,9 @@ def _with_levels(settings: Diffusion, reactions: list[Reaction], sampler: Sample
         )
     if any(each("classes")) or any(each("window")):
         settings = replace(settings, smoothing=_shared(each("smoothing")))
-    if any(each("window")):
+    if any(each("window")) or settings.window:
         local = {name: _shared(each(name)) for name in ("window", "polarity", "faintest")}
-        settings = replace(settings, **local)
+        settings = replace(settings, **local, padding=tuple(each("padding")))
     return settings
 
 

@@ -13,10 +13,10 @@ from ..._picture.arrays import Array
 from ..common import local_levels
 from ..common.gaussian import Gaussian
 from ..common.local_levels import CONTRAST_CELLS, GROUND_CELLS, CellGrid
-from ..common.plateaus import plateaus
+from ..common.plateaus import on_plateaus
 from .settings import Diffusion
 
-# A plateau this many contrasts below the darkest level is padding, and no ground.
+# A plateau this many contrasts below the darkest level is padding, even if the sample has none.
 _BELOW = 0.5
 # How far the test for a plateau looks.
 _PLATEAU_REACH = 6
@@ -48,7 +48,10 @@ def levelled(pixels: Array, settings: Diffusion, layout: Layout, block: Block) -
     ground, span = float(levels[0]), float(levels[-1] - levels[0])
     levels, thresholds = (levels - ground) / span, (thresholds - ground) / span
 
-    left = ~np.isfinite(pixels) | _padding(pixels, min(ground, ground + span) - _BELOW * abs(span))
+    is_low = pixels < min(ground, ground + span) - _BELOW * abs(span)
+    if (padding := settings.padding[channel] if settings.padding else None) is not None:
+        is_low |= pixels == pixels.dtype.type(padding)
+    left = ~np.isfinite(pixels) | on_plateaus(pixels, is_low)
     unit = ((pixels - ground) / span).clip(-_WILD, _WILD).astype(np.float32)
     unit[left] = np.nan
     smooth = Gaussian(of_channel(settings.smoothing, channel), layout).applied(unit, layout)
@@ -68,11 +71,3 @@ def levelled(pixels: Array, settings: Diffusion, layout: Layout, block: Block) -
     # The smooth part stays between the levels, where the reaction acts. The detail rides on it.
     unit = (height / contrast).clip(0, 1) + (unit - smooth) / np.maximum(contrast, height)
     return np.where(left, pixels, ground + span * unit.astype(pixels.dtype))
-
-
-def _padding(pixels: Array, below: float) -> Array:
-    padding = pixels < below
-    for index in np.ndindex(pixels.shape[:2]):
-        flat = plateaus(pixels[index]) if padding[index].any() else None
-        padding[index] &= False if flat is None else flat
-    return padding

@@ -40,6 +40,7 @@ class Reaction:
     classes: Classes | None
     # Whether it has but one class, and nothing that was given says where to part it.
     is_single: bool
+    padding: float | None
 
 
 def space_of(sampler: Sampler, channel: int, is_padded: bool = False) -> ScaleSpace:
@@ -112,7 +113,7 @@ def _classes(
         # What looks like padding may be the only ground that there is.
         for is_padded in (False, True):
             space = space_of(sampler, channel, is_padded)
-            if space.is_flat or (is_padded and space.origin == space_of(sampler, channel).origin):
+            if space.is_flat or (is_padded and _padding(sampler, channel, np.inf) is None):
                 continue
             each = finder(space, None if polarity is None else polarity == "dark")
             windows = each.windows() if window is None else [window]
@@ -175,7 +176,20 @@ def fit_reaction(settings: Diffusion, sampler: Sampler, channel: int) -> Reactio
         clearance = (nearest - ground) / (first - ground) * (classes.separation if classes else 0)
         faintest = round(min(max(_CLEARANCE / max(clearance, 1e-9), _FAINTEST), 1.0), 2)
     window = 0.0 if is_single else classes.window if classes else window or 0.0
-    return Reaction(levels, thresholds, window, smoothing, polarity, faintest, classes, is_single)
+    padding = _padding(sampler, channel, levels[0]) if window else None
+    local = window, smoothing, polarity, faintest
+    return Reaction(levels, thresholds, *local, classes, is_single, padding)
+
+
+def _padding(sampler: Sampler, channel: int, darkest: float) -> float | None:
+    """Return the value of a frame that the fit has left out, unless it is the darkest level."""
+
+    def measure() -> float | None:
+        patches = wide_patches(sampler)[channel]
+        return None if without_padding(patches) is patches else float(np.nanmin(patches))
+
+    value = sampler.remembered(("padding", channel), measure)
+    return value if value is not None and value < darkest else None
 
 
 def histogram(settings: Diffusion, sampler: Sampler, channel: int) -> tuple[Array, Array]:

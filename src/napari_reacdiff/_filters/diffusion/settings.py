@@ -165,6 +165,8 @@ class Diffusion(Settings):
     smoothing: Each[float] | None = None
     polarity: Each[str] | None = None
     faintest: Each[float] | None = None
+    # With a window: each channel's value of a frame around the scene, if it has one.
+    padding: tuple[float | None, ...] = ()
 
     def stable_states(self, channel: int) -> tuple[list[float], list[float]]:
         """Return a channel's levels and the thresholds between them, once they are resolved."""

@@ -123,6 +123,11 @@ class ReactionForm(FilterWidget):
             unset = [name for name in _LOCAL if self.fields[name].value() is None]
             values |= {name: job.params[name] for name in unset}
             self._pinned += tuple(unset)
+        if isinstance(betas := job.settings.beta, list) and 0 in betas:
+            # The other channels' lines are pinned too, but one with a single class has no reaction.
+            dragged = self.channel_box.currentIndex()
+            values["beta"] = [max(betas) if n == dragged else b for n, b in enumerate(betas)]
+            self._pinned += ("beta",) if self.fields["beta"].value() is None else ()
         for name, value in values.items():
             self.fields[name].set_value(value)
 
