@@ -1,6 +1,7 @@
 from ._analysis.evidence.assessment import Assessment as Assessment
 from ._analysis.evidence.error import error_map as error_map
 from ._analysis.evidence.verdict import Verdict as Verdict
+from ._analysis.objects.measure import measure_objects as measure_objects
 from ._analysis.profile import line_profile as line_profile
 from ._analysis.restoration import assess as assess
 from ._analysis.restoration import restore as restore
@@ -40,6 +41,8 @@ from ._filters.diffusion.morfu import linear_diffusion as linear_diffusion
 from ._filters.diffusion.morfu import fisher_diffusion as fisher_diffusion
 from ._filters.diffusion.morfu import perona_malik as perona_malik
 from ._filters.diffusion.morfu import reaction_diffusion as reaction_diffusion
+from ._filters.segmentation.objects import segment_objects as segment_objects
+from ._filters.segmentation.phases import segment_phases as segment_phases
 from ._filters.order.connected import grain_filter as grain_filter
 from ._filters.order.connected import connected_median as connected_median
 from ._filters.order.neighborhood import disk_median as disk_median

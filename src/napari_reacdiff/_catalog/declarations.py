@@ -39,6 +39,8 @@ class Companion:
     optional: bool = False
     # Whether it may also have the image's channel axis.
     per_channel: bool = False
+    # Turns what may be points into an array of a shape, which is lazy if asked.
+    rasterise: Callable[[object, tuple[int, ...], bool], object] | None = None
 
 
 VARIANCE = Companion(
@@ -116,6 +118,8 @@ class Purpose(Generic[Record]):
     moves: bool = False
     # Whether it multiplies each pixel by a factor of its own.
     scales: bool = False
+    # What the result numbers, if it is labels. No step can follow such a one.
+    labels: Literal["", "objects", "phases"] = ""
 
     @property
     def noise(self) -> Literal["kept", "scaled", "changed"]:

@@ -83,6 +83,7 @@ class Job(Generic[Record]):
         if self.plan.reduction:
             raise ValueError("a step that combines frames has no preview; press Run")
         result = run_region(self.plan, self.layout, self.image, self.companions, threads, region)
+        result = np.asarray(self.plan.finished(result, self.layout, threads))
         return np.asarray(self.with_alpha(result, region))
 
     def picture_of(self, result: Pixels) -> Picture:
@@ -97,6 +98,13 @@ class Job(Generic[Record]):
             axes = "".join(letter for at, letter in enumerate(axes) if at != layout.time_axis)
         if plan.snapshots:
             axes = ("T" if picture.is_named and "T" not in axes else "Q") + axes
+        if plan.merges_channels:
+            axes = "".join(letter for at, letter in enumerate(axes) if at != layout.channel_axis)
+            picture = replace(picture, alpha=False, channels=(), colours=())
+        if self.filter.purpose.labels:
+            picture = picture.as_labels()
+        elif result.dtype.kind == "f":
+            picture = replace(picture, is_labels=False)
         is_same = result.shape == picture.data.shape
         return replace(
             picture,
@@ -140,7 +148,7 @@ class Job(Generic[Record]):
                 )
 
     def with_alpha(self, result: Pixels, region: tuple[slice, ...] = ()) -> Pixels:
-        if self.alpha is None or self.layout.channel_axis is None:
+        if self.alpha is None or self.layout.channel_axis is None or self.plan.merges_channels:
             return result
         alpha = self.alpha[region]
         if self.plan.reduction:
@@ -166,8 +174,10 @@ def run_plan(
     if is_lazy(image):
         from .._engine.lazy import run_lazily
 
-        return run_lazily(plan, layout, image, tuple(companions))
-    return run(plan, layout, np.asarray(image), tuple(map(np.asarray, companions)), threads)
+        result = run_lazily(plan, layout, image, tuple(companions))
+    else:
+        result = run(plan, layout, np.asarray(image), tuple(map(np.asarray, companions)), threads)
+    return plan.finished(result, layout, threads)
 
 
 def prepare(
@@ -246,6 +256,8 @@ def _companions(
         return ()
     channel = layout.channel_axis
     plain = tuple(n for axis, n in enumerate(image.shape) if axis != channel)
+    if companion.rasterise:
+        array = companion.rasterise(array, plain, is_lazy(image))
     spread = []
     for part in companion.components(array, layout):
         if is_lazy(image) and not is_lazy(part):

@@ -79,6 +79,8 @@ class Parameter:
     replaces: tuple[str, ...] = ()
     # Whether channels may differ in it, as they always may in an intensity.
     by_channel: bool = False
+    # Whether an intensity is one number, as only one channel is used.
+    is_single: bool = False
     # The keys of a value that is a dictionary.
     fields: tuple[Parameter, ...] = ()
 
@@ -90,7 +92,7 @@ class Parameter:
     def per_channel(self) -> bool:
         """Whether a plain list holds one value for each channel."""
         listed = self.kind in ("lengths", "psf", "levels", "thresholds")
-        return (self.is_intensity or self.by_channel) and not listed
+        return (self.is_intensity or self.by_channel) and not (listed or self.is_single)
 
     @property
     def holds_array(self) -> bool:

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from .._engine.thread_pool import Progress, ThreadPool
 from .._picture.arrays import ImageLike, Pixels, as_image
@@ -16,7 +16,7 @@ from . import recipe as recipes
 from .placement import OPEN, Overrides
 from .recipe import Recipe
 from .registry import find_filter
-from .runner import run_steps
+from .runner import check_order, run_steps
 
 FORMAT_VERSION = 1
 NOTHING = "Nothing needs correcting in the sample that was examined."
@@ -105,6 +105,7 @@ class Pipeline:
         listed = tuple(steps) if isinstance(steps, Iterable) else (None,)
         if not all(isinstance(step, Recipe) for step in listed):
             raise TypeError(f"steps={steps!r} must be a list of Recipes")
+        check_order(cast(tuple[Recipe, ...], listed))
         for name, value in (
             ("steps", listed),
             ("reasons", reasons),

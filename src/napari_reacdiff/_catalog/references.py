@@ -27,6 +27,26 @@ KOAY_BASSER = (
     "Koay CG, Basser PJ (2006). Analytically exact correction scheme for signal extraction from "
     "noisy magnitude MR signals. J. Magn. Reson. 179."
 )
+ESEDOGLU_OTTO = (
+    "Esedoglu S, Otto F (2015). Threshold dynamics for networks with arbitrary surface tensions. "
+    "Commun. Pure Appl. Math. 68."
+)
+LI = (
+    "Li C, Kao CY, Gore JC, Ding Z (2008). Minimization of region-scalable fitting energy for "
+    "image segmentation. IEEE Trans. Image Process. 17."
+)
+LINDEBERG = (
+    "Lindeberg T (1998). Feature detection with automatic scale selection. "
+    "Int. J. Comput. Vis. 30."
+)
+MERRIMAN = (
+    "Merriman B, Bence JK, Osher SJ (1994). Motion of multiple junctions: a level set approach. "
+    "J. Comput. Phys. 112."
+)
+RUIFROK_JOHNSTON = (
+    "Ruifrok AC, Johnston DA (2001). Quantification of histochemical staining by color "
+    "deconvolution. Anal. Quant. Cytol. Histol. 23."
+)
 LUCY = (
     "Lucy LB (1974). An iterative technique for the rectification of observed distributions. "
     "Astron. J. 79."

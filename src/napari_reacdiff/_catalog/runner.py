@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -42,6 +43,7 @@ def run_steps(
     """
     shares = share_companions(steps, companions or {})
     check_outputs(steps, outputs)
+    check_order(steps)
     raw = as_picture(image)
     picture = without_flagged(raw) if honours_flags else raw
     is_masked = picture is not raw
@@ -99,6 +101,15 @@ def check_outputs(steps: Sequence[Recipe], wanted: Collection[str]) -> None:
     for name in set(wanted) - set(offered):
         known = f"they have {', '.join(offered)}" if offered else "they have none"
         raise ValueError(f"no step has an output named {name!r}; {known}")
+
+
+def check_order(steps: Sequence[Recipe]) -> None:
+    for step, later in itertools.pairwise(steps):
+        if find_filter(step.filter).purpose.labels:
+            raise ValueError(
+                f"{step.filter} gives labels, which {later.filter} cannot filter; "
+                "make it the last step"
+            )
 
 
 def part_of(progress: Progress | None, number: int, count: int) -> Progress | None:

@@ -74,6 +74,13 @@ class Layout:
             )
         return replace(self, mosaic=True)
 
+    def without_channels(self) -> Layout:
+        if (channel := self.channel_axis) is None:
+            return self
+        axes = tuple(axis - (axis > channel) for axis in self.axes)
+        time = self.time_axis and self.time_axis - (self.time_axis > channel)
+        return Layout(self.ndim - 1, axes, None, self.spacing, time)
+
     @property
     def rank(self) -> int:
         return len(self.axes)

@@ -132,6 +132,8 @@ def _round(plan: Plan, stages: list[Stage], layout: Layout, state: Any, beside: 
         else state.chunks[axis]
         for axis, edges in enumerate(bounds)
     ]
+    if plan.merges_channels and layout.channel_axis is not None:
+        chunks[layout.channel_axis] = (1,)
     return da.map_blocks(
         _Task(part, layout, bounds, depth),
         *arrays,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._picture.arrays import Array, Triple
+from .._picture.arrays import Array, Pixels, Triple
 from .layout import Layout
 from .reduction import Reduction
 from .thread_pool import ThreadPool
@@ -107,6 +107,10 @@ class Plan:
     factor: float = 1.0
     # If given, it replaces the stages, and the result lacks the time axis.
     reduction: Reduction | None = None
+    # Whether all channels give one result, which lacks their axis. They must be joint.
+    merges_channels: bool = False
+    # Turns what the stages have made into the result, if that needs all of it at once.
+    finish: Callable[[Pixels, Layout, ThreadPool], Pixels] | None = None
 
     @classmethod
     def of(cls, stage: Stage, times: int = 1, **options: Any) -> Plan:
@@ -140,4 +144,11 @@ class Plan:
             return tuple(n for axis, n in enumerate(shape) if axis != layout.time_axis)
         lead = () if self.snapshots is None else (self.snapshots,)
         sizes = (self.grown(n) if a in layout.axes else n for a, n in enumerate(shape))
-        return (*lead, *sizes)
+        merged = layout.channel_axis if self.merges_channels else None
+        return (*lead, *(1 if axis == merged else n for axis, n in enumerate(sizes)))
+
+    def finished(self, result: Pixels, layout: Layout, threads: ThreadPool) -> Pixels:
+        if self.merges_channels and layout.channel_axis is not None:
+            result = result[(slice(None),) * layout.channel_axis + (0,)]
+            layout = layout.without_channels()
+        return self.finish(result, layout, threads) if self.finish else result

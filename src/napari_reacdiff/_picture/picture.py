@@ -102,6 +102,8 @@ class Picture:
     # there.
     siblings: tuple[Picture, ...] = ()
     name: str = ""
+    # Whether the values number objects or phases.
+    is_labels: bool = False
 
     def __post_init__(self) -> None:
         data = (
@@ -146,7 +148,14 @@ class Picture:
 
     def holding(self, data: Any) -> Picture:
         """Return the description for other pixels on the same grid."""
-        return replace(self, data=data, levels=(), variance=None, recipe=None, channel_recipes=())
+        other = replace(self, data=data, levels=(), variance=None, recipe=None, channel_recipes=())
+        return replace(other, is_labels=self.is_labels and data.dtype.kind in "iu")
+
+    def as_labels(self) -> Picture:
+        """Return the description of labels on the same grid, without what holds for intensities."""
+        return replace(
+            self, is_labels=True, variance=None, flags=None, unit="", bayer="", gradients=None
+        )
 
     def stamp(self) -> str:
         """Return what every output records, as ASCII JSON."""
@@ -158,7 +167,7 @@ class Picture:
             "steps": self.spacing,
             "alpha": self.alpha,
         }
-        optional = ("channels", "bayer", "channel_recipes")
+        optional = ("channels", "bayer", "channel_recipes", "is_labels")
         stored |= {key: value for key in optional if (value := getattr(self, key))}
         return json.dumps(stored, separators=(",", ":"))
 
@@ -184,6 +193,7 @@ class Picture:
                 notes=self.notes if "Q" in axes else settled(self.notes, "axes"),
                 channels=self.channels or stored.get("channels", ()),
                 bayer=stored.get("bayer", self.bayer),
+                is_labels=stored.get("is_labels") is True and self.data.dtype.kind in "iu",
                 channel_recipes=tuple(stored.get("channel_recipes", ())),
                 **{key: stored[key] for key in ("recipe", "alpha")},
             )

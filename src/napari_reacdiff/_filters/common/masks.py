@@ -16,9 +16,15 @@ def runs(marks: Array, length: int, join: np.ufunc) -> Array:
     return marks
 
 
-def dilated(marks: Array, reach: int) -> Array:
+def swept(values: Array, reach: int | Array, join: np.ufunc) -> Array:
+    """Take the least or the greatest within so many pixels, or so many along each axis."""
+    for axis, own in enumerate(np.broadcast_to(reach, values.ndim).tolist()):
+        if own := min(own, values.shape[axis] - 1):
+            padded = np.pad(values, [(own * (a == axis),) * 2 for a in range(values.ndim)], "edge")
+            values = runs(padded.swapaxes(axis, -1), 2 * own + 1, join).swapaxes(axis, -1)
+    return values
+
+
+def dilated(marks: Array, reach: int | Array) -> Array:
     """Grow a mask by so many pixels along each axis."""
-    for axis in np.flatnonzero(np.array(marks.shape) > 1):
-        padded = np.pad(marks, [(reach * (a == axis),) * 2 for a in range(marks.ndim)])
-        marks = runs(padded.swapaxes(axis, -1), 2 * reach + 1, np.logical_or).swapaxes(axis, -1)
-    return marks
+    return swept(marks, reach, np.logical_or)

@@ -39,10 +39,13 @@ _HOT = 0.002
 _LEAST_PADDING, _ABRUPT = 0.01, 0.25
 
 
-def wide_patches(sampler: Sampler) -> Array:
-    """Return a few patches that are wide enough to show objects and uneven light."""
+def wide_patches(sampler: Sampler, times: int = 1) -> Array:
+    """Return a few patches that are wide enough to show objects and uneven light.
+
+    They hold so many `times` the usual pixels.
+    """
     layout, shape = sampler.layout, sampler.image.shape
-    pixels = min(_PIXELS, max(_LEAST_PIXELS, _VALUES // sampler.channels))
+    pixels = times * min(_PIXELS, max(_LEAST_PIXELS, _VALUES // sampler.channels))
     planes = math.prod(shape[axis] for axis in layout.independent)
     volume = math.prod(layout.triple(shape))
     is_cut = planes > 1 and planes * volume > pixels and volume > _PIXELS_A_PLANE

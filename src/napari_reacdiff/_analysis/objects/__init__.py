@@ -1,0 +1,1 @@
+"""Measuring labelled objects: their shapes, their intensities and the errors of those."""

@@ -1,0 +1,1 @@
+"""From an image to labels: separate objects, and the phases of a material."""

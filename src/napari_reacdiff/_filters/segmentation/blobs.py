@@ -1,0 +1,172 @@
+"""Round peaks and pits at every scale: the extrema of differences of Gaussians (Lindeberg 1998).
+
+Lengths are in pixels of the finest axis.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
+from .grid import in_bands, smoothed, thinned
+
+# Each Gaussian is so many times wider than the one before.
+STEP = math.sqrt(2)
+# Derived: the difference of two such Gaussians at a matching disc or ball, over its height.
+RESPONSE = 0.25
+# A blob lies so many deviations beyond what noise gives once in the image. Its curvatures are alike
+# by the second ratio of their geometric to their arithmetic mean, which an edge or a fibre fails.
+# Both were chosen on benchmarks/segmentation.py.
+_BEYOND_CHANCE, _ROUND = 0.5, 0.7
+# The longest axis holds at least so many widths of a Gaussian.
+_WIDTHS_AN_AXIS = 6
+# Finer blobs are too small to be missed for lying on a border, and their arrays too large to pad.
+_FINEST_AT_A_BORDER = 2.5
+# A mirror makes an object larger than it is, so its blob counts only with this share of its height.
+_AT_A_BORDER = 0.6
+# Statistics of a scale rest on about so many points.
+_POINTS = 16384
+# Values go from 0 to 1 in float32, so less than this is rounding.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The blobs under one width of Gaussian."""
+
+    width: float
+    # Each blob's volume, and then its (z, y, x).
+    places: Array
+    # Negative for a pit.
+    responses: Array
+    # Of the response over the whole image: its robust deviation, the size that its tail would reach
+    # by chance, and the sum of its cubes' sizes in blobs' volumes.
+    spread: float
+    tail: float
+    power: float
+
+
+def _typical(values: Array) -> float:
+    few = np.abs(_few(values))
+    return float(np.partition(few, len(few) // 2)[len(few) // 2])
+
+
+def _few(values: Array) -> Array:
+    flat = values.ravel()
+    # An odd step, so that the points do not lie in a few columns.
+    return flat[:: flat.size // _POINTS | 1]
+
+
+def _statistics(detail: Array, places: float, volumes: int) -> tuple[float, float, float]:
+    sizes = np.sort(np.abs(_few(detail))).astype(float)
+    median, percent, permille = sizes[(len(sizes) * np.array([0.5, 0.99, 0.999])).astype(int)]
+    # Photons have a longer tail than normal noise, so it is continued as an exponential.
+    tail = permille + (permille - percent) * max(math.log10(places / 100), 1)
+    return 1.4826 * median, tail, float(sizes**2 @ sizes) / len(sizes) * places / volumes
+
+
+def noise_gain(widths: Array, wider: Array | None = None) -> float:
+    """Return the share of white noise that passes a Gaussian, or the difference of two."""
+
+    def product(a: Array, b: Array) -> float:
+        return float(np.prod(1 / np.maximum(np.sqrt(2 * np.pi * (a * a + b * b)), 1)))
+
+    rest = 0 if wider is None else product(wider, wider) - 2 * product(widths, wider)
+    return math.sqrt(max(product(widths, widths) + rest, 0))
+
+
+def _roundness(flat: Array, index: Array, strides: list[int], pitches: Array) -> Array:
+    """Return the ratio of the curvatures' geometric mean to their mean."""
+    rank, centre = len(strides), flat[index].astype(float)
+    h = np.zeros((3, 3, len(index)))
+    for (i, a), (j, b) in itertools.combinations_with_replacement(enumerate(strides), 2):
+        if i == j:
+            bend = 2 * centre - flat[index + a] - flat[index - a]
+        else:
+            bend = flat[index + a - b] + flat[index - a + b] - flat[index + a + b]
+            bend = (bend - flat[index - a - b]) / 4
+        h[i, j] = h[j, i] = np.sign(centre) * bend / (pitches[i] * pitches[j])
+    mean = np.trace(h) / rank
+    for absent in range(rank, 3):
+        h[absent, absent] = 1
+    determinant = np.sum(h[0] * np.cross(h[1], h[2], axis=0), axis=0)
+    return np.maximum(determinant, 0) ** (1 / rank) / mean
+
+
+def _extrema(detail: Array, pitches: Array, least: float, with_border: bool) -> Array:
+    """Return the round extrema as (z, y, x) rows. A border mirrors, if it counts at all."""
+    from .kernels.smoothing import mark_extrema
+
+    axes = [axis for axis in range(3) if detail.shape[axis] > 2]
+    added = np.isin(np.arange(3), axes) * int(with_border)
+    if with_border:
+        detail = np.pad(detail, np.transpose([added, added]), "reflect")
+    strides = [detail.strides[axis] // detail.itemsize for axis in axes]
+    marks = np.zeros(detail.shape, bool)
+    if axes:
+        mark_extrema(detail.ravel(), (*strides, *strides[-1:] * 2)[:3], least, marks.ravel())
+    for axis in axes:
+        marks.swapaxes(0, axis)[[0, -1]] = False
+    index = np.flatnonzero(marks)
+    if len(index):
+        index = index[_roundness(detail.ravel(), index, strides, pitches[axes]) > _ROUND]
+    return np.transpose(np.unravel_index(index, detail.shape)) - added
+
+
+def _scales_of(volume: Array, ratios: Array, count: int, threads: ThreadPool) -> tuple[list[Scale], float]:
+    from .kernels.smoothing import roughness
+
+    reach, steps = (np.array(volume.shape) > 1) / ratios, np.ones(3, int)
+    squares = np.empty_like(volume)
+    in_bands(volume.shape, threads, lambda rows: roughness(volume, rows, squares))
+    finer, variance = (smoothed(each, reach, threads) for each in (volume, squares))
+    # The mean of a few squares scatters, so its median lies a little below the variance.
+    scales, width, usual = [], 1.0, 1.3 * _typical(variance)
+    while width * _WIDTHS_AN_AXIS <= max(volume.shape * ratios):
+        added = width * reach / steps
+        coarser = smoothed(finer, added, threads)
+        detail = np.subtract(finer, coarser, out=finer)
+        places = count * volume.size / np.prod(np.maximum(1, width * reach))
+        chance = math.sqrt(2 * math.log(max(places, 100)))
+        limit = (chance + _BEYOND_CHANCE) * noise_gain(width * reach, STEP * width * reach)
+        least = max(limit * math.sqrt(usual), _ROUNDING)
+        points = _extrema(detail, ratios * steps, least, width > _FINEST_AT_A_BORDER)
+        index, last = tuple(points.T), np.subtract(detail.shape, 1)
+        borders = np.sum((last > 0) & ((points == 0) | (points == last)), axis=1)
+        # Photons and hot pixels bring their own noise with them, and a mirror doubles its variance.
+        real = np.abs(detail[index]) > limit * np.sqrt(variance[index] * 2**borders)
+        # In a corner, any slope of the light has a peak.
+        real &= borders < np.count_nonzero(last)
+        where = points[real] * steps * ratios
+        found = (detail[index] * _AT_A_BORDER**borders)[real].astype(float)
+        scales.append(Scale(width, where, found, *_statistics(detail, places, count)))
+        finer, width = coarser, STEP * width
+        if (halved := width * reach / steps > 1.99).any():
+            finer, variance = (thinned(each, 1 + halved) for each in (finer, variance))
+            steps = steps * (1 + halved)
+            variance = smoothed(variance, 0.9 * halved, threads)
+    return scales, math.sqrt(usual)
+
+
+def find_blobs(volumes: Array, ratios: Array, threads: ThreadPool) -> tuple[list[Scale], float]:
+    """Return the scales of some volumes from fine to coarse, and the deviation of white noise."""
+    each = [_scales_of(volume, ratios, len(volumes), threads) for volume in volumes]
+    scales = []
+    for same in zip(*(own for own, _ in each), strict=True):
+        places = [np.insert(s.places, 0, number, axis=1) for number, s in enumerate(same)]
+        scales.append(
+            Scale(
+                same[0].width,
+                np.concatenate(places),
+                np.concatenate([s.responses for s in same]),
+                float(np.median([s.spread for s in same])),
+                float(np.median([s.tail for s in same])),
+                sum(s.power for s in same),
+            )
+        )
+    return scales, float(np.median([noise for _, noise in each]))

@@ -1,0 +1,119 @@
+"""Which pixels belong to objects: a bistable reaction between local levels, with diffusion.
+
+Heights count in those of the faintest object. The ground and the objects' top are local, as in Li
+et al. (2008). One step of threshold dynamics (Merriman et al. 1994) stands for the evolution: the
+reaction's drive diffuses, and its sign is the stable state. The constants were chosen on
+benchmarks/segmentation.py, and lengths are shares of an object's diameter.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._engine.thread_pool import ThreadPool
+from ..._picture.arrays import Array
+from ..common.masks import swept
+from .grid import enlarged, smoothed, thinned
+from .regions import without_holes
+
+# The local levels are worked out at points this far apart.
+_PITCH = 0.2
+# The ground is the mean, under this Gaussian, of what lies no higher than this above its opening.
+_GROUND_WIDTH, _GROUND_LIMIT = 0.7, 0.75
+# The top is the root mean square of the objects under this Gaussian. No pixel counts for more than
+# the second number, so that a very bright object hides no neighbour.
+_TOP_WIDTH, _BRIGHTEST = 0.4, 10
+# Between crowded objects lies a haze, of which this share counts as ground.
+_HAZE = 0.4
+# The threshold, as a share of the top, and the drive at which the reaction saturates.
+THRESHOLD, _SATURATION = 0.42, 0.4
+# The drive diffuses by this Gaussian.
+_DIFFUSION = 0.04
+# A pixel's surroundings are the mean under this Gaussian. This share of its rise above them is
+# added to its drive, which opens the gaps between neighbours.
+_AROUND, _SHARPENING = 0.27, 0.1
+# Holes up to this share of a typical object are filled.
+_HOLE = 0.1
+# The weights of the earlier guess, which decides where a Gaussian holds no ground or no object.
+_GROUND_PRIOR, _TOP_PRIOR, _HAZE_PRIOR = 0.02, 0.005, 0.1
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What is known of the objects. Lengths are in pixels of the finest axis."""
+
+    size: float
+    smoothing: float
+    window: float
+    # The pixel's sizes along (z, y, x), and how many of the last of those axes there are.
+    ratios: Array
+    rank: int
+
+    def pixels(self, share: float) -> Array:
+        """Return a share of the diameter in each axis's own pixels."""
+        return share * self.size / self.ratios * (np.arange(3) >= 3 - self.rank)
+
+    @property
+    def area(self) -> float:
+        """The pixels of a typical object."""
+        sides = self.pixels(1)[-self.rank :]
+        deep = np.count_nonzero(sides > 1)
+        return float(np.prod(np.maximum(sides, 1))) * (1, 1, math.pi / 4, math.pi / 6)[deep]
+
+
+@dataclass(frozen=True)
+class Foreground:
+    mask: Array
+    # Above the ground: the smoothed image, and its mean around each pixel.
+    height: Array
+    around: Array
+    # What smoothing has taken from each pixel.
+    removed: Array
+
+
+def _ground(points: Array, steps: Array, scene: Scene, threads: ThreadPool) -> Array:
+    reach = (scene.window / 2 / scene.ratios / steps).astype(int)
+    ground = swept(swept(points, reach, np.minimum), reach, np.maximum)
+    widths = scene.pixels(_GROUND_WIDTH) / steps
+    for _ in range(2):
+        rest = points - ground
+        chosen = (rest < _GROUND_LIMIT).astype(np.float32)
+        total, weight = (smoothed(each, widths, threads) for each in (rest * chosen, chosen))
+        ground = ground + total / (weight + _GROUND_PRIOR)
+    return ground
+
+
+def _levels(heights: Array, steps: Array, scene: Scene, threads: ThreadPool) -> tuple[Array, Array]:
+    """Return the haze between the objects, and their top above it."""
+    widths, squares = scene.pixels(_TOP_WIDTH) / steps, np.minimum(heights, _BRIGHTEST) ** 2
+    haze, top = np.zeros_like(heights), np.ones_like(heights)
+    for _ in range(3):
+        chosen = (heights > haze + THRESHOLD * top).astype(np.float32)
+        parts = squares * chosen, chosen, np.minimum(heights, _BRIGHTEST) * (1 - chosen)
+        total, weight, rest = (smoothed(each, widths, threads) for each in parts)
+        haze = _HAZE * np.maximum(rest, 0) / (1 - weight + _HAZE_PRIOR)
+        top = np.maximum(np.sqrt((total + _TOP_PRIOR) / (weight + _TOP_PRIOR)) - haze, 1)
+    return haze, top
+
+
+def find_foreground(volume: Array, scene: Scene, threads: ThreadPool) -> Foreground:
+    """The volume's objects are bright, and its values are used up."""
+    height = smoothed(volume, scene.pixels(scene.smoothing / scene.size), threads)
+    volume -= height
+    steps = np.maximum(1, scene.pixels(_PITCH)).astype(int)
+    points = thinned(height, steps)
+    ground = _ground(points, steps, scene, threads)
+    heights = points - ground
+    haze, top = _levels(heights, steps, scene, threads)
+    height -= enlarged(ground, steps, volume.shape, threads)
+    around = smoothed(heights, scene.pixels(_AROUND) / steps, threads)
+    around = enlarged(around, steps, volume.shape, threads)
+    drive = height + _SHARPENING * (height - around)
+    drive -= enlarged(haze, steps, volume.shape, threads)
+    drive /= enlarged(top, steps, volume.shape, threads)
+    drive = np.clip(drive - THRESHOLD, -_SATURATION, _SATURATION)
+    mask = smoothed(drive, scene.pixels(_DIFFUSION), threads) > 0
+    return Foreground(without_holes(mask, _HOLE * scene.area), height, around, volume)

@@ -1,0 +1,163 @@
+"""The typical object among an image's blobs: its polarity, its diameter and its height.
+
+Blobs count by the cube of their response, and pits against peaks, so that noise cancels. The
+constants were chosen on benchmarks/segmentation.py.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._picture.arrays import Array
+from .blobs import RESPONSE, STEP, Scale
+
+# A blob also counts by this power of its width: more than its speckles, less than by its area.
+_WIDTH_POWER = 1.5
+# The typical height is the median of blobs that count by this power of their heights.
+_HEIGHT_POWER = 2
+# An object's diameter in widths of its Gaussian, in one, two and three dimensions.
+_DIAMETER = {1: 2.4, 2: 3.1, 3: 3.7}
+# The blobs of one sign hold this share of a scale's power if they are more than noise, and the
+# second share if the image is made of them.
+_MORE_THAN_NOISE, _MADE_OF = 0.03, 0.13
+# Fewer blobs than this, as counted by their weights, may be dust that outshines the objects.
+_FEW = 3.5
+# The objects behind them must be so many, and so many deviations of their scale high.
+_MANY, _CLEAR = 5, 6
+# So many kinds of dust are looked behind. What has this share of a kind's height belongs to it.
+_LAYERS, _KIN = 3, 0.2
+# A larger object counts if it has this share of the typical height, and holds no more than so many
+# typical ones. Else it is a cell or a patch of light, and the ground of what it holds.
+_LARGE_HEIGHT, _HOLDS = 0.5, 2
+
+
+@dataclass(frozen=True)
+class Population:
+    sign: int
+    diameter: float
+    height: float
+    # The diameter of the largest object.
+    largest: float
+    # Whether the image is made of such objects.
+    is_plain: bool
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """The blobs of one sign at the scale where they weigh most."""
+
+    sign: int
+    scale: Scale
+    # The width between the scales at which the weight peaks.
+    width: float
+
+    @property
+    def responses(self) -> Array:
+        return np.maximum(self.sign * self.scale.responses, 0)
+
+    @property
+    def count(self) -> float:
+        weights = self.responses**3
+        return float(weights.sum() ** 2 / (weights @ weights))
+
+    @property
+    def response(self) -> float:
+        ordered = np.sort(self.responses)
+        weights = np.cumsum(ordered**_HEIGHT_POWER)
+        return float(ordered[np.searchsorted(weights, weights[-1] / 2)])
+
+
+def _share(scale: Scale, rank: int) -> float:
+    """Return the signed share of a scale's power that lies in blobs."""
+    # Each further axis makes a blob's volume so much larger than its width's cube.
+    return float(np.sum(scale.responses**3)) / (scale.power + 1e-300) * 2.0 ** (rank - 2)
+
+
+def _best(scales: Sequence[Scale], sign: int | None, width: float | None) -> _Choice | None:
+    weights = np.array([np.sum(s.responses**3) * s.width**_WIDTH_POWER for s in scales])
+    if width is not None:
+        distance = np.abs(np.log([s.width / width for s in scales]))
+        weights *= distance <= max(distance.min(initial=np.inf), 0.75 * math.log(STEP))
+    if not len(scales) or not (sign := sign or int(np.sign(weights[np.abs(weights).argmax()]))):
+        return None
+    if (weights := sign * weights)[k := int(weights.argmax())] <= 0:
+        return None
+    near = np.maximum(weights[max(0, k - 1) : k + 2], 0) ** 3
+    widths = np.log([s.width for s in scales[max(0, k - 1) : k + 2]])
+    return _Choice(sign, scales[k], math.exp(near @ widths / near.sum()))
+
+
+def _kept(scale: Scale, chosen: Array) -> Scale:
+    return replace(scale, places=scale.places[chosen], responses=scale.responses[chosen])
+
+
+def _real(scale: Scale, rank: int, sign: int | None) -> Scale:
+    """Keep all blobs of a scale that is lopsided, and else those beyond its tail."""
+    share = _share(scale, rank)
+    if (sign * share if sign else abs(share)) > _MORE_THAN_NOISE:
+        return scale
+    return _kept(scale, np.abs(scale.responses) > scale.tail)
+
+
+def _within(scale: Scale, place: Array, radius: float) -> Array:
+    distances = np.linalg.norm(scale.places[:, 1:] - place[1:], axis=1)
+    return (scale.places[:, 0] == place[0]) & (distances < radius)
+
+
+def _without_strongest(scales: Sequence[Scale], choice: _Choice, rank: int) -> list[Scale]:
+    radius = 0.75 * _DIAMETER[rank] * choice.scale.width
+    for place in choice.scale.places[np.argsort(-choice.responses)[: round(choice.count)]]:
+        scales = [_kept(s, ~_within(s, place, radius + 2 * s.width)) for s in scales]
+    return list(scales)
+
+
+def _behind_dust(
+    scales: Sequence[Scale], first: _Choice, rank: int, sign: int | None, width: float | None
+) -> _Choice:
+    """Return the many objects that a few outshine, if there are any, and else the few."""
+    choice, count = first, first.count
+    for _ in range(_LAYERS):
+        if count >= (_FEW if choice is first else _MANY):
+            break
+        scales = _without_strongest(scales, choice, rank)
+        clear = [_kept(s, np.abs(s.responses) > _CLEAR * s.spread) for s in scales]
+        if not (other := _best(clear, sign, width)):
+            break
+        is_kin = other.sign == choice.sign and 0.5 < other.width / choice.width < 2
+        is_kin &= other.response > _KIN * choice.response
+        choice, count = other, other.count + count * is_kin
+    return choice if count >= _MANY else first
+
+
+def _largest(scales: Sequence[Scale], choice: _Choice, rank: int) -> float:
+    """Return the width of the widest blob that is an object, and no ground for others."""
+    typical = _kept(choice.scale, choice.responses > _LARGE_HEIGHT * choice.response)
+    for finer, scale in reversed(list(zip(scales, scales[1:], strict=False))):
+        if scale.width <= choice.width:
+            break
+        heights = choice.sign * scale.responses
+        for at in np.flatnonzero(heights > _LARGE_HEIGHT * choice.response):
+            place, radius = scale.places[at], _DIAMETER[rank] * scale.width / 2
+            is_peak = heights[at] > (choice.sign * finer.responses[_within(finer, place, radius)]).max(initial=0)
+            if is_peak and np.count_nonzero(_within(typical, place, 0.8 * radius)) <= _HOLDS:
+                return scale.width
+    return choice.width
+
+
+def find_population(
+    scales: Sequence[Scale], rank: int, sign: int | None, diameter: float | None
+) -> Population | None:
+    """Return None if nothing stands out of the noise. What is given narrows the search."""
+    width = diameter and diameter / _DIAMETER[rank]
+    if not (choice := _best([_real(s, rank, sign) for s in scales], sign, width)):
+        return None
+    whole = next(s for s in scales if s.width == choice.scale.width)
+    is_plain = choice.sign * _share(whole, rank) > _MADE_OF or choice.response > whole.tail
+    choice = _behind_dust(scales, choice, rank, sign, width)
+    found, largest = (_DIAMETER[rank] * w for w in (choice.width, _largest(scales, choice, rank)))
+    height = choice.response / RESPONSE
+    return Population(choice.sign, diameter or found, height, largest, bool(is_plain))
