@@ -57,7 +57,9 @@ def fields(rng):
         "Separate discs": field(60, 10),
         "Touching, all alike": field(130, 11, touching),
         "Touching and textured": field(110, 12, touching, heights=(60, 150), texture=0.2),
-        "Large and textured": field(12, 36, {"gap": -0.1}, heights=(60, 150), texture=0.25, grain=3),
+        "Large and textured": field(
+            12, 36, {"gap": -0.1}, heights=(60, 150), texture=0.25, grain=3
+        ),
         "Five pixels wide": field(400, 2.5, heights=(40, 100), blur=0.7),
         "Rods": field(80, 6, {"gap": 0.3, "stretch": 5}),
         "Lobed": field(35, 15, {"gap": 0.3, "lobes": 0.3}, texture=0.1),

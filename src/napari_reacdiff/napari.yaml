@@ -6,6 +6,15 @@ contributions:
     - id: napari-reacdiff.restore
       title: Restore
       python_name: napari_reacdiff._widgets.restore.widget:Restore
+    - id: napari-reacdiff.segment_objects
+      title: Segment objects
+      python_name: napari_reacdiff._widgets.forms.segment:SegmentObjects
+    - id: napari-reacdiff.segment_phases
+      title: Segment phases
+      python_name: napari_reacdiff._widgets.forms.segment:SegmentPhases
+    - id: napari-reacdiff.measure_objects
+      title: Measure objects
+      python_name: napari_reacdiff._widgets.measure:MeasureObjects
     - id: napari-reacdiff.denoise
       title: Denoise
       python_name: napari_reacdiff._widgets.forms.denoise:Denoise
@@ -153,41 +162,47 @@ contributions:
   writers:
     - command: napari-reacdiff.write_tiff
       display_name: TIFF
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.tif, .tiff, .btf]
     - command: napari-reacdiff.write_ome_tiff
       display_name: OME-TIFF
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.ome.tif, .ome.tiff]
     - command: napari-reacdiff.write_ome_zarr
       display_name: OME-Zarr
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.ome.zarr, .zarr]
     - command: napari-reacdiff.write_fits
       display_name: FITS
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.fits, .fit, .fts, .fits.gz]
     - command: napari-reacdiff.write_nifti
       display_name: NIfTI
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.nii.gz, .nii]
     - command: napari-reacdiff.write_mrc
       display_name: MRC
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.mrc, .mrcs, .map, .rec, .ccp4, .st, .ali, .preali]
     - command: napari-reacdiff.write_png
       display_name: PNG
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.png]
     - command: napari-reacdiff.write_npy
       display_name: NPY
-      layer_types: [image+]
+      layer_types: [image*, labels*]
       filename_extensions: [.npy]
   widgets:
     - command: napari-reacdiff.restore
       display_name: Restore
     - command: napari-reacdiff.reaction_diffusion
       display_name: Reaction-diffusion
+    - command: napari-reacdiff.segment_objects
+      display_name: Segment objects
+    - command: napari-reacdiff.segment_phases
+      display_name: Segment phases
+    - command: napari-reacdiff.measure_objects
+      display_name: Measure objects
     - command: napari-reacdiff.denoise
       display_name: Denoise
     - command: napari-reacdiff.remove_outliers
@@ -391,5 +406,9 @@ contributions:
       - command: napari-reacdiff.activator_inhibitor
     napari/layers/transform:
       - command: napari-reacdiff.upscale
+    napari/layers/segment:
+      - command: napari-reacdiff.segment_objects
+      - command: napari-reacdiff.segment_phases
     napari/layers/measure:
+      - command: napari-reacdiff.measure_objects
       - command: napari-reacdiff.line_profile

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 from .._engine.thread_pool import Progress, ThreadPool
 from .._picture.arrays import ImageLike, Pixels, as_image
@@ -105,7 +105,7 @@ class Pipeline:
         listed = tuple(steps) if isinstance(steps, Iterable) else (None,)
         if not all(isinstance(step, Recipe) for step in listed):
             raise TypeError(f"steps={steps!r} must be a list of Recipes")
-        check_order(cast(tuple[Recipe, ...], listed))
+        check_order(listed)
         for name, value in (
             ("steps", listed),
             ("reasons", reasons),

@@ -36,8 +36,7 @@ LI = (
     "image segmentation. IEEE Trans. Image Process. 17."
 )
 LINDEBERG = (
-    "Lindeberg T (1998). Feature detection with automatic scale selection. "
-    "Int. J. Comput. Vis. 30."
+    "Lindeberg T (1998). Feature detection with automatic scale selection. Int. J. Comput. Vis. 30."
 )
 MERRIMAN = (
     "Merriman B, Bence JK, Osher SJ (1994). Motion of multiple junctions: a level set approach. "

@@ -122,6 +122,11 @@ def _process(
         except KeyboardInterrupt:
             say("Interrupted. Finished files are whole; resume with --skip-existing.", errors)
             return _INTERRUPTED
+        except (FileError, OSError) as error:
+            say(f"error: {in_flags(error)}", errors)
+            return 1
+        if (measured := batch.table_path(outputs)) and measured.exists():
+            say(f"table: {measured}")
         status = int(any(outcome.status == "failed" for outcome in outcomes))
         return max(status, _report(report, outcomes, replacing)) if report else status
 

@@ -21,6 +21,7 @@ from .limits import contrast_limits
 LayerData = tuple[Any, dict[str, Any], str]
 
 RECIPE_KEY, FILE_KEY, CHANNELS_KEY = "reacdiff", "reacdiff_file", "channel_names"
+_OF_IMAGES = ("rgb", "colormap", "blending")
 # More channels than this stay on a slider, as in a sweep of wavelengths.
 _MOST_SPLIT = 8
 _COLOURS = {2: ("magenta", "green"), 3: ("red", "green", "blue")}
@@ -76,7 +77,7 @@ def layers_of(
             axes.replace(split, ""),
             [list(picture.channels[n : n + 1]) for n in range(count)],
         )
-    layers = []
+    layers, kind = [], "labels" if picture.is_labels and not rgb else "image"
     apart = len(picture.channel_recipes) == len(parts)
     recipes = picture.channel_recipes if apart else [picture.recipe] * len(parts)
     for n, ((pyramid, look), own, recipe) in enumerate(zip(parts, names, recipes, strict=True)):
@@ -88,10 +89,12 @@ def layers_of(
             options["metadata"][FILE_KEY] = replace(metadata[FILE_KEY], channel=n)
         if recipe:
             options["metadata"][RECIPE_KEY] = json.dumps(recipe, indent=2)
-        if sampled and not (rgb and picture.data.dtype == np.uint8):
+        if picture.is_labels and not rgb:
+            options = {key: value for key, value in options.items() if key not in _OF_IMAGES}
+        elif sampled and not (rgb and picture.data.dtype == np.uint8):
             options["contrast_limits"] = contrast_limits(pyramid[-1], rgb, picture.format)
         options["multiscale"] = len(pyramid) > 1
-        layers.append((pyramid if len(pyramid) > 1 else pyramid[0], options, "image"))
+        layers.append((pyramid if len(pyramid) > 1 else pyramid[0], options, kind))
     return layers
 
 
@@ -165,11 +168,15 @@ def picture_of(layers: list[LayerData], notes: list[str]) -> Picture:
     picture = Picture(
         data, axes + ("S" if rgb else ""), steps, alpha=alpha, recipe=recipes[0], channels=channels
     )
+    if len(kinds := {kind for _, _, kind in layers}) > 1:
+        raise FileError("images and labels cannot be the channels of one file; save them apart")
     if len(set(texts)) > 1:
         picture = replace(picture, channel_recipes=recipes)
     picture = _with_header(picture, source, notes) if source else picture
     if picture.format in ("", "zarr"):
         picture = replace(picture, format="zarr", native=(picture.native or {}) | {"shift": shift})
+    if kinds == {"labels"}:
+        return replace(picture, pyramidal=bool(options.get("multiscale"))).as_labels()
     looks = tuple(_colour_of(other.get("colormap")) for _, other, _ in layers)
     pyramidal = bool(options.get("multiscale") or (source and source.pyramidal))
     return replace(picture, colours=looks if len(layers) > 1 else (), pyramidal=pyramidal)

@@ -9,11 +9,17 @@ from pathlib import Path
 from typing import Any
 
 
+def as_written(text: str) -> str:
+    # A spreadsheet would run text that starts like a formula.
+    risky = text.lstrip().startswith(tuple("=+-@")) or text.startswith(tuple("\t\r\n"))
+    return f"'{text}" if risky else text
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        # A spreadsheet would run text that starts like a formula.
-        risky = value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r\n"))
-        return f"'{value}" if risky else value
+        return as_written(value)
+    if isinstance(value, int):
+        return value
     return "" if value is None or math.isnan(value) else float(value)
 
 
@@ -24,11 +30,13 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
 
 
 def read_columns(path: Path) -> list[list[float]]:
-    """Read a table that a run has written, without its frame numbers and its measurements."""
+    """Read a table that a run has written, or napari, without its row numbers and measurements."""
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:
             names, *rows = csv.reader(file)
-        kept = [n for n, name in enumerate(names) if not name.startswith(("frame", "measured"))]
+        kept = [
+            n for n, name in enumerate(names) if not name.startswith(("frame", "measured", "index"))
+        ]
         return [[float(row[n]) for n in kept] for row in rows]
     except (ValueError, IndexError, csv.Error):
         raise ValueError(f"{path} must hold a row of names, and then rows of numbers") from None

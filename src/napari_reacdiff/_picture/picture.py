@@ -153,9 +153,11 @@ class Picture:
 
     def as_labels(self) -> Picture:
         """Return the description of labels on the same grid, without what holds for intensities."""
-        return replace(
-            self, is_labels=True, variance=None, flags=None, unit="", bayer="", gradients=None
-        )
+        # Of the headers, these hold where the image lies and little else.
+        is_kept = self.format in ("fits", "nifti", "mrc", "zarr", "dicom")
+        header: dict[str, Any] = {} if is_kept else {"format": "", "native": None}
+        bare = replace(self, variance=None, flags=None, unit="", bayer="", gradients=None, **header)
+        return replace(bare, is_labels=True, optics=Optics(), sidecars={})
 
     def stamp(self) -> str:
         """Return what every output records, as ASCII JSON."""

@@ -169,6 +169,8 @@ class BatchWidget(Dock):
                 done.append(outcome)
                 counts[outcome.status] += 1
                 outcomes.append(outcome)
+            if (measured := batch.table_path(outputs)) and measured.exists():
+                outcomes.append(f"the table is {measured}")
             if sections := [section for outcome in done for section in outcome.sections]:
                 write_report(page, sections, True, failures_of(done))
                 outcomes.append(f"the report is {page}")

@@ -35,14 +35,16 @@ def _channels(picture: Picture, axis: int | None, prefix: str) -> list[Channel]:
         variance = np.broadcast_to(as_image(variance, "variance"), data.shape)
     if axis is None:
         return [Channel(data, prefix, "", variance)]
-    indices = [(*[slice(None)] * axis, n) for n in range(data.shape[axis] - picture.alpha)]
+    indices: list[Any] = [
+        (*[slice(None)] * axis, n) for n in range(data.shape[axis] - picture.alpha)
+    ]
     return [
         Channel(data[index], prefix, f"-{n}", None if variance is None else variance[index])
         for n, index in enumerate(indices)
     ]
 
 
-def _goes_through(labels: Pixels, axis: int) -> bool:
+def _goes_through(labels: Any, axis: int) -> bool:
     """Whether some object lies in two slices. Those of a stack's objects each lie in one."""
     slices = np.moveaxis(labels, axis, 0)
     for at in np.unique(np.linspace(0, len(slices) - 2, _PAIRS).round().astype(int)):
@@ -67,16 +69,14 @@ def _spatial_axes(letters: str, labels: Pixels | None, spacing: Any) -> tuple[in
     return (*[depth] * is_deep, *free[-2:])
 
 
-def _sizes(picture: Picture, letters: str, layout: Layout, spacing: Any, order: Any) -> Array:
+def pixel_sizes(picture: Picture, letters: str) -> Array:
     """Return the pixel's size along each axis of the labels. Frames are counted."""
-    sizes = np.ones(layout.ndim)
+    sizes = np.ones(len(letters))
     for names in ("ZYX", "YX"):
         present = "".join(name for name in names if name in letters)
         if present and (known := picture.sizes(present)):
             sizes[[letters.index(name) for name in present]] = known
             break
-    if spacing is not None:
-        sizes[list(order)] = check_spacing(spacing, layout.rank)
     return sizes
 
 
@@ -162,7 +162,9 @@ def measure_objects(
         Layout.of(len(whole), axes, channel)
         order = [kept.index(axis % len(whole)) for axis in np.ravel(axes).tolist()]
     layout = Layout.of(len(shape), order)
-    sizes = _sizes(picture, letters, layout, spacing, order)
+    sizes = pixel_sizes(picture, letters)
+    if spacing is not None:
+        sizes[list(order)] = check_spacing(spacing, layout.rank)
     if numbers is None:
         reach, own = np.zeros(len(shape)), list(layout.axes)
         reach[own] = RADIUS.number(radius) * sizes[own].min() / sizes[own]

@@ -74,7 +74,12 @@ def _finest(patches: Array, order: int) -> tuple[float, float, int]:
     known = np.isfinite(detail)
     if not (count := np.count_nonzero(known)):
         return 0.0, 0.0, 0
-    middles = patches[tuple(slice(m < n and order // 2, None) for m, n in zip(detail.shape, patches.shape, strict=True))]
+    middles = patches[
+        tuple(
+            slice(m < n and order // 2, None)
+            for m, n in zip(detail.shape, patches.shape, strict=True)
+        )
+    ]
     squares = detail[known] ** 2 / math.comb(2 * order, order) ** len(axes)
     level = middles[tuple(map(slice, detail.shape))][known].mean()
     return float(level), _tame_mean(squares), int(count)

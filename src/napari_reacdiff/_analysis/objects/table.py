@@ -72,7 +72,9 @@ class _Part:
         )
         centroids, covariance = mean_and_covariance(self.moments)
         quantum = max(gain, noise.step, 1e-7 * abs(noise.level))
-        ground = self.rings.fit(np.where(self.near, np.nan, values), centroids, noise.level, quantum)
+        ground = self.rings.fit(
+            np.where(self.near, np.nan, values), centroids, noise.level, quantum
+        )
         known = np.where(count > 0, 1, np.nan)
         net = known * (total - count * ground.level)
         inflation = noise.inflation(np.sqrt(12 * np.diagonal(covariance, 0, 1, 2) + 1))
@@ -80,7 +82,9 @@ class _Part:
         each = ground.scatter / np.maximum(ground.count - 3 * inflation, ground.count / 4)
         own = count * each + gain * np.maximum(net, -count * each / max(gain, 1e-300))
         if variance is not None:
-            given = _sums(self.labels, np.ascontiguousarray(variance, float), self.objects, self.threads)
+            given = _sums(
+                self.labels, np.ascontiguousarray(variance, float), self.objects, self.threads
+            )
             own = count * given[1] / given[0]
         of_ground = count**2 * each * ground.leverage / ground.count
         return {
@@ -141,7 +145,10 @@ class Measurer:
         table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         for channel, noise in zip(self._channels, self._noises, strict=True):
             if not channel.prefix:
-                name, highest = f"saturated{channel.suffix}", table[f"intensity_max{channel.suffix}"]
+                name, highest = (
+                    f"saturated{channel.suffix}",
+                    table[f"intensity_max{channel.suffix}"],
+                )
                 table[name] = _saturated(highest, table[name], noise, channel.pixels.dtype)
         order = np.argsort(table["label"], kind="stable")
         return {name: column[order] for name, column in table.items()}

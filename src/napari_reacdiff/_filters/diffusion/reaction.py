@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..._catalog.declarations import Run
 from ..._catalog.parameters import given_for, spell
 from ..._catalog.per_channel import PerChannel
 from ..._engine.sampler import Sampler
 from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
-from ..._picture.arrays import Array
+from ..._picture.arrays import Array, Pixels
 from ..common.classes import Classes, ClassFinder, heights
 from ..common.histogram import split_at
 from ..common.levels import Levels
@@ -190,6 +192,17 @@ def _padding(sampler: Sampler, channel: int, darkest: float) -> float | None:
 
     value = sampler.remembered(("padding", channel), measure)
     return value if value is not None and value < darkest else None
+
+
+def classes_of(run: Run[Diffusion], channel: int) -> Pixels:
+    """Number one channel's pixels by their stable level, from 0 for the ground."""
+    axis, result = run.sampler.layout.channel_axis, run.result
+    result = result if axis is None else np.take(result, channel, axis)
+    thresholds = run.settings.stable_states(channel)[1]
+    is_dark = given_for(run.settings.polarity, channel) == "dark"
+    beyond = [result < each if is_dark else result > each for each in thresholds]
+    classes: Any = np.stack(beyond)
+    return classes.sum(axis=0, dtype=np.uint8)
 
 
 def histogram(settings: Diffusion, sampler: Sampler, channel: int) -> tuple[Array, Array]:

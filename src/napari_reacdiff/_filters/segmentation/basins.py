@@ -17,7 +17,9 @@ from .regions import distances
 # The relief is the distance from the ground times the height. These Gaussians smooth the two, in
 # shares of a diameter, and the height loses the last share of its surroundings, which deepens the
 # valleys between objects. All were chosen on benchmarks/segmentation.py.
-_DISTANCE_WIDTH, _HEIGHT_WIDTH, _SHARPENING = 0.022, 0.044, 0.4
+_DISTANCE_WIDTH, _HEIGHT_WIDTH, _SHARPENING = 0.043, 0.07, 0.4
+# Mere peaks are told apart by their heights alone, so for them the last two of those grow.
+_FLATTER, _OF_POINTS = 0.42, 0.8
 # Heights below this are taken as this, so that their logarithms and ratios exist.
 LEAST_HEIGHT = 0.01
 
@@ -108,9 +110,9 @@ class Contacts:
 def relief_of(found: Foreground, scene: Scene, threads: ThreadPool) -> Array:
     inside = distances(found.mask, scene.ratios, scene.window / 2, threads)
     relief = smoothed(found.height, scene.pixels(_HEIGHT_WIDTH), threads)
-    relief -= _SHARPENING * found.around
+    relief -= (_SHARPENING + _OF_POINTS * scene.point_like) * found.around
     np.maximum(relief, LEAST_HEIGHT, out=relief)
-    relief *= smoothed(inside, scene.pixels(_DISTANCE_WIDTH), threads)
+    relief *= smoothed(inside, scene.pixels(_DISTANCE_WIDTH + _FLATTER * scene.point_like), threads)
     relief *= found.mask
     return relief
 

@@ -118,7 +118,9 @@ def _extrema(detail: Array, pitches: Array, least: float, with_border: bool) -> 
     return np.transpose(np.unravel_index(index, detail.shape)) - added
 
 
-def _scales_of(volume: Array, ratios: Array, count: int, threads: ThreadPool) -> tuple[list[Scale], float]:
+def _scales_of(
+    volume: Array, ratios: Array, count: int, threads: ThreadPool
+) -> tuple[list[Scale], float]:
     from .kernels.smoothing import roughness
 
     reach, steps = (np.array(volume.shape) > 1) / ratios, np.ones(3, int)

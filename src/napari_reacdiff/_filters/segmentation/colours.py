@@ -32,6 +32,9 @@ STAIN = Parameter(
 # The share of each colour's optical density in hematoxylin's: the first column of the inverse of
 # Ruifrok and Johnston's (2001) vectors for hematoxylin, eosin and DAB.
 _UNMIXING = np.array([1.878, -0.066, -0.602], np.float32)
+# This share of white is added to each colour. Else the darkest specks, where a camera is blind,
+# would outweigh whole nuclei. Chosen on benchmarks/segmentation.py.
+_STRAY = 0.05
 # Colours show one scene if each correlates by the first number with their mean, or has less than
 # the second share of its contrast. A ground is bright if it has the third share of the brightest
 # value. All are guarded by test_colours.
@@ -54,9 +57,9 @@ def grey(channels: Array, choice: Choice) -> Array:
     if choice.stain != HEMATOXYLIN:
         return channels.mean(axis=0, dtype=float)
     white = np.max(channels, where=np.isfinite(channels), initial=0) or 1
-    # One grey value of eight bits keeps black finite.
-    light = np.maximum(channels / white, 0).astype(np.float32) + np.float32(1 / 255)
-    return -sum(share * np.log(colour) for share, colour in zip(_UNMIXING, light, strict=True))
+    light = np.maximum(channels / white, 0).astype(np.float32) + np.float32(_STRAY)
+    red, green, blue = np.log(light, out=light)
+    return -(_UNMIXING[0] * red + _UNMIXING[1] * green + _UNMIXING[2] * blue)
 
 
 def _is_one_scene(values: Array) -> bool:
@@ -75,7 +78,9 @@ def with_choice(settings: Chosen, patches: Array, may_be_colours: bool, stains: 
             + ("; if it has more, give channel_axis" if count == 1 else "")
         )
     if settings.stain == HEMATOXYLIN and (count != 3 or channel is not None):
-        raise ValueError("stain='hematoxylin' needs three colours along channel_axis, and no channel")
+        raise ValueError(
+            "stain='hematoxylin' needs three colours along channel_axis, and no channel"
+        )
     if channel is not None or count <= 1 or settings.stain:
         return replace(settings, stain=settings.stain or "none")
     values = patches.reshape(count, -1)
@@ -93,6 +98,9 @@ def with_choice(settings: Chosen, patches: Array, may_be_colours: bool, stains: 
 
 def _is_grey(values: Array) -> bool:
     """Whether the colours are only a tint, or what is darkest holds none of the stain."""
-    densities = -np.log(np.maximum(values / values.max(), 0) + 1 / 255)
+    densities = -np.log(np.maximum(values / values.max(), 0) + _STRAY)
     stain, total = _UNMIXING @ densities, densities.mean(axis=0)
-    return bool(np.cov(stain, total)[0, 1] <= 0 or np.std(densities - total, axis=1).max() < 0.02 * total.std())
+    return bool(
+        np.cov(stain, total)[0, 1] <= 0
+        or np.std(densities - total, axis=1).max() < 0.02 * total.std()
+    )

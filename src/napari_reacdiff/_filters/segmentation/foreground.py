@@ -27,14 +27,16 @@ _GROUND_WIDTH, _GROUND_LIMIT = 0.7, 0.75
 # the second number, so that a very bright object hides no neighbour.
 _TOP_WIDTH, _BRIGHTEST = 0.4, 10
 # Between crowded objects lies a haze, of which this share counts as ground.
-_HAZE = 0.4
+_HAZE = 0.6
 # The threshold, as a share of the top, and the drive at which the reaction saturates.
 THRESHOLD, _SATURATION = 0.42, 0.4
 # The drive diffuses by this Gaussian.
-_DIFFUSION = 0.04
+_DIFFUSION = 0.029
 # A pixel's surroundings are the mean under this Gaussian. This share of its rise above them is
 # added to its drive, which opens the gaps between neighbours.
-_AROUND, _SHARPENING = 0.27, 0.1
+_AROUND, _SHARPENING = 0.27, 0.074
+# From this diameter on, in pixels, an object is more than a peak.
+_RESOLVED = 8
 # Holes up to this share of a typical object are filled.
 _HOLE = 0.1
 # The weights of the earlier guess, which decides where a Gaussian holds no ground or no object.
@@ -55,6 +57,11 @@ class Scene:
     def pixels(self, share: float) -> Array:
         """Return a share of the diameter in each axis's own pixels."""
         return share * self.size / self.ratios * (np.arange(3) >= 3 - self.rank)
+
+    @property
+    def point_like(self) -> float:
+        """From 0 for objects that show a shape and a texture, toward 1 for mere peaks."""
+        return max(0, 1 - self.size / _RESOLVED)
 
     @property
     def area(self) -> float:

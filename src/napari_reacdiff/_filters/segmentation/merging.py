@@ -15,26 +15,32 @@ from .basins import LEAST_HEIGHT, Basins, Contacts
 # Two basins merge if this is above zero.
 _MERGING = {
     "start": 0.585,
-    "saddle": 1.25,
+    "saddle": 2.8,
     "valley": 0.92,
     "misfit of both": -1.1,
     "misfit of each": 0.78,
-    "elongation of both": -0.63,
+    "elongation of both": -0.82,
     "elongation of each": 1.585,
-    "smaller area": -0.39,
-    "difference in height": -1.12,
-    "contact": -0.245,
+    "smaller area": -2.4,
+    "area of both": -0.2,
+    "difference in height": -6.4,
+    "contact": 0.41,
     "border": -0.79,
-    "point-like": -3.0,
+    "point-like": -9.9,
 }
 # A faint or small region is an object if this is above zero.
-_KEEPING = {"start": -1.265, "height": 3.4, "area": 2.1, "misfit": -1.4, "rise": 6.5, "border": 1.55}
+_KEEPING = {
+    "start": -0.63,
+    "height": 3.4,
+    "area": 2.1,
+    "misfit": -1.4,
+    "rise": 6.5,
+    "border": 1.8,
+}
 # An object of the first height and the second share of a typical area is kept, whatever its shape.
 _SURE_HEIGHT, _SURE_AREA = 2.5, 0.5
 # None is under this share of a typical area, or has more of its light in one pixel than this.
 _LEAST_AREA, _HOT_PIXEL = 0.02, 0.7
-# Below this size in pixels, objects begin to show no texture, so that each peak is one of them.
-_POINT_LIKE = 8
 # A basin joins one that is so many times larger without waiting for its turn.
 _DWARFED = 16
 
@@ -54,10 +60,11 @@ def _merging(basins: Basins, contacts: Contacts) -> Array:
         "elongation of both": both.shape[1],
         "elongation of each": elongation,
         "smaller area": np.minimum(np.log(smaller / scene.area), 0),
+        "area of both": np.clip(np.log(both.area / scene.area), -1, 1),
         "difference in height": np.abs(np.log(a.height / b.height)),
         "contact": np.log(contact / (smaller * scene.ratios.prod()) ** (1 - 1 / scene.rank)),
         "border": both.on_border,
-        "point-like": max(0, 1 - scene.size / _POINT_LIKE),
+        "point-like": scene.point_like,
     }
     return np.sum([np.broadcast_to(_MERGING[k] * v, len(share)) for k, v in evidence.items()], 0)
 

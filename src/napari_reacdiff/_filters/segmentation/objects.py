@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Purpose, Run
-from ..._catalog.forms import OTHER, Form
+from ..._catalog.forms import SEGMENTING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import resolved
 from ..._catalog.registry import define
@@ -45,7 +45,9 @@ def _labels(
         image = np.where(image == settings.padding, np.nan, image)
     unit = resolved(settings.faintest) / settings.sensitivity
     few = few_of(image)
-    volume, missing = scaled(image, few[len(few) // 2], -unit if settings.polarity == "dark" else unit)
+    volume, missing = scaled(
+        image, few[len(few) // 2], -unit if settings.polarity == "dark" else unit
+    )
     found = find_foreground(volume, scene, threads)
     if missing is not None:
         # A dead pixel or column parts no object, but a wider gap holds none.
@@ -64,16 +66,16 @@ def _labels(
 def _segment(settings: Objects, scene: Scene, cells: Cells, block: Block) -> None:
     tasks = [(plane, cell) for plane in range(len(block.pixels)) for cell in cells.within(block)]
     for done, (plane, cell) in enumerate(tasks):
-        image = grey(block.pixels[(plane, slice(None), *cell.read)], settings)
-        seeds = block.companions[0][(plane, 0, *cell.read)] if block.companions else None
+        image = grey(block.pixels[plane][:, *cell.read], settings)
+        seeds = block.companions[0][plane, 0][cell.read] if block.companions else None
         links = links_of(_labels(settings, scene, image, seeds, block.threads))
-        block.out[(plane, 0, *cell.written)] = links[cell.kept]
+        block.out[plane, 0][cell.written] = links[cell.kept]
         block.tick(1 / (len(tasks) - done))
 
 
 def _plan(settings: Objects, layout: Layout, dtype: np.dtype) -> Plan:
-    lengths = (resolved(each) for each in (settings.size, settings.smoothing, settings.window))
-    scene = Scene(*lengths, layout.ratios, layout.rank)
+    size, smoothing, window = map(resolved, (settings.size, settings.smoothing, settings.window))
+    scene = Scene(size, smoothing, window, layout.ratios, layout.rank)
     margin = layout.reach(_WINDOWS_A_MARGIN * max(scene.window, scene.size) + 3 * scene.smoothing)
     z, y, x = np.maximum(_SIDES[layout.rank], _MARGINS_A_CELL * np.array(margin)).tolist()
     cells = Cells((z, y, x), margin)
@@ -91,7 +93,8 @@ def _describe(settings: Objects) -> Method:
     sentence = (
         f"Objects were segmented{' in the hematoxylin stain' * is_stained} by a bistable reaction "
         "between local levels, in the limit of threshold dynamics"
-        + ", and those that touch were parted by a watershed" * settings.split
+        + ", and those that touch were parted by a watershed"
+        * settings.split
     )
     return Method(sentence, (*_PAPERS, *[references.RUIFROK_JOHNSTON] * is_stained))
 
@@ -109,7 +112,6 @@ def _summarise(run: Run[Objects]) -> str:
     _plan,
     resolve,
     SEEDS,
-    lambda settings: True,
     references=_PAPERS,
     describe=_describe,
     summarise=_summarise,
@@ -117,9 +119,8 @@ def _summarise(run: Run[Objects]) -> str:
     form=Form(
         "Segment objects",
         ("size", "polarity", "sensitivity", "split"),
-        ending="objects",
         labels={"smoothing": "Smoothing", "split": "Split touching", "window": "Ground window"},
-        job=OTHER,
+        job=SEGMENTING,
     ),
 )
 def segment_objects(

@@ -65,7 +65,9 @@ class View:
             return [low]
         low, high = 1.1 * low - 0.1 * high, 1.1 * high - 0.1 * low
         counts, edges = np.histogram(flat, _BINS, (low, high))
-        taps = gaussian_taps(min(max(_LEAST_BINS, _NOISE_SHARE * self.noise / (edges[1] - low)), 50))
+        taps = gaussian_taps(
+            min(max(_LEAST_BINS, _NOISE_SHARE * self.noise / (edges[1] - low)), 50)
+        )
         density = np.convolve(counts, taps, "same")
         places, found = find_peaks(density, prominence=0)
         tops, rises = density[places], found["prominences"]
@@ -95,7 +97,11 @@ def view_of(sample: Sample, width: float, ratios: Array, threads: ThreadPool) ->
             index = index[~sample.missing[number].ravel()[index]]
         squares = np.zeros(len(index))
         for place, length, stride, ratio in zip(
-            np.unravel_index(index, shape), shape, (shape[1] * shape[2], shape[2], 1), ratios, strict=True
+            np.unravel_index(index, shape),
+            shape,
+            (shape[1] * shape[2], shape[2], 1),
+            ratios,
+            strict=True,
         ):
             later, earlier = index + stride * (place < length - 1), index - stride * (place > 0)
             squares += ((flat[later] - flat[earlier]) / (2 * ratio)) ** 2
@@ -123,7 +129,9 @@ def by_means(view: View, levels: Array) -> Array:
     ordered = np.sort(view.values)
     sums = np.concatenate([[0], np.cumsum(ordered, dtype=float)])
     for _ in range(50):
-        cuts = np.array([0, *np.searchsorted(ordered, (levels[1:] + levels[:-1]) / 2), len(ordered)])
+        cuts = np.array(
+            [0, *np.searchsorted(ordered, (levels[1:] + levels[:-1]) / 2), len(ordered)]
+        )
         if not np.diff(cuts).all():
             break
         levels = np.diff(sums[cuts]) / np.diff(cuts)

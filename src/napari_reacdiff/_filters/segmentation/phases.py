@@ -3,137 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Output, Purpose, Run, Table
-from ..._catalog.forms import Form
+from ..._catalog.forms import SEGMENTING, Form
 from ..._catalog.job import Axes, Spacing
-from ..._catalog.parameters import INTENSITY, Parameter, resolved
+from ..._catalog.parameters import resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
-from ..._engine.sampler import Sampler
 from ..._engine.sampling import computed
 from ..._engine.thread_pool import Progress, ThreadPool
-from ..._noise.estimate import noise_of
 from ..._picture.arrays import Array, ImageLike, Pixels, is_lazy
-from ..._picture.notes import caution
-from ..common.classes import ClassFinder
-from ..common.scale_space import ScaleSpace
 from . import potts
-from .blobs import noise_gain
-from .colours import CHANNEL, Choice, grey
-from .phase_levels import WIDTHS, View, by_means, clearest, edge_blur, view_of
-from .sample import Sample, rounded, sample_of, scaled
+from .colours import grey
+from .phase_settings import PARAMETERS, Phases, resolve
+from .sample import scaled
 
-PARAMETERS = (
-    Parameter(
-        "levels",
-        "How many phases there are, or a list of their intensities. Automatic: counted.",
-        "levels",
-        unit=INTENSITY,
-        automatic=True,
-    ),
-    CHANNEL,
-    Parameter(
-        "smoothing",
-        "About the radius of the smallest speck that is no noise. Higher gives smoother outlines. "
-        "Automatic: from the noise.",
-        unit="pixels",
-        maximum=50,
-        automatic=True,
-    ),
-    Parameter(
-        "rim",
-        "A thinner layer of a middle phase, between a darker and a brighter one, is taken for "
-        "their blurred edge; 0 keeps it. Automatic: from the edges' blur.",
-        unit="pixels",
-        maximum=100,
-        automatic=True,
-    ),
-)
-# Smoothing leaves a noise of this share of the least step between levels, and a false rim is so
-# many widths of an edge's blur thick. Both were chosen on benchmarks/segmentation.py.
-_NOISE_LEFT, _RIM_WIDTHS = 0.13, 1.6
 # Values count up to so many steps beyond the outer levels. Guarded by test_a_hot_pixel_is_no_phase.
 _WILD = 4
-# An axis holds at least so many widths of a Gaussian under which phases are looked for.
-_WIDTHS_AN_AXIS = 16
-ONE_PHASE = "the image shows only one phase, so there is nothing to separate"
-OVERLAPPING = (
-    "the phases' intensities overlap, so {}, and their shares depend on where they are parted"
-)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Phases(Choice):
-    levels: int | list[float] | None
-    smoothing: float | None
-    rim: float | None
-    # A stain's density is no intensity of the image, in which levels are given.
-    stain: str | None = None
-
-
-def _overlapping(
-    sample: Sample, sampler: Sampler, settings: Phases, views: list[View], count: int
-) -> tuple[View, Array] | None:
-    """Return classes that show no peaks, if they are more than noise."""
-    volumes = sample.volumes
-    if sample.missing is not None:
-        volumes = np.where(sample.missing, np.nan, volumes)
-    space = ScaleSpace(sample.centre + sample.unit * volumes.astype(float), sampler.layout)
-    if space.is_flat:
-        return None
-    model = partial(getattr, noise_of(sampler).channels[settings.channel or 0], "model")
-    if not (found := ClassFinder(space, sampler.threads, model, count, False).find([0])):
-        return None
-    view = min(views, key=lambda each: abs(each.width - found.width))
-    return view, (np.array(found.levels) - sample.centre) / sample.unit
-
-
-def _resolve(settings: Phases, sampler: Sampler) -> Phases:
-    settings, sample = sample_of(settings, sampler, stains=False)
-    layout, wanted = sampler.layout, settings.levels
-    if isinstance(wanted, list) and None not in (settings.smoothing, settings.rim):
-        return settings
-    extent = max(sample.volumes.shape[1:] * layout.ratios)
-    widths = [w for w in WIDTHS if w * _WIDTHS_AN_AXIS <= extent or w == WIDTHS[0]]
-    views = sampler.remembered(
-        ("phase views", settings.channel, layout.spacing),
-        lambda: [view_of(sample, w, layout.ratios, sampler.threads) for w in widths],
-    )
-    cautions = []
-    if isinstance(wanted, list):
-        levels = (np.array(wanted) - sample.centre) / sample.unit
-        found = min(views, key=lambda view: view.spread(levels) * view.width**0.5), levels
-    elif not (found := clearest(views, wanted)):
-        if found := _overlapping(sample, sampler, settings, views, wanted or 2):
-            found = found[0], by_means(*found)
-            words = "they cannot be told apart well" if wanted else "two are assumed"
-            cautions.append(caution(OVERLAPPING.format(words), "levels", "to part them elsewhere, list {0}"))
-    if not found:
-        # No pixel comes near the other levels.
-        levels = [sample.centre + 4 * k * sample.range * sample.unit for k in range(wanted or 2)]
-        said = (caution(ONE_PHASE),) if sampler.image.size else ()
-        return replace(settings, levels=levels, smoothing=settings.smoothing or 0.0, rim=settings.rim or 0.0, cautions=said)
-    view, levels = found
-    if (smoothing := settings.smoothing) is None:
-        # Texture and correlated noise count as the white noise that would leave as much.
-        noise, step = min(view.spread(levels), 1.5 * view.noise) / view.gain, np.diff(levels).min()
-        tried = np.r_[0, np.geomspace(0.3, 2 * view.width, 40)]
-        gains = np.array([noise_gain(w * layout.present / layout.ratios) for w in tried])
-        smoothing = rounded(tried[min(np.sum(noise * gains > _NOISE_LEFT * step), 40)])
-    if (rim := settings.rim) is None:
-        at = min(np.searchsorted(widths, smoothing), max(len(views) - 3, 0))
-        blur = edge_blur(views[at], views[at + 2]) if len(views) > 2 else 0
-        rim = min(rounded(_RIM_WIDTHS * float(np.hypot(blur, smoothing))), 100.0)
-    listed = wanted if isinstance(wanted, list) else (sample.centre + sample.unit * levels).tolist()
-    return replace(settings, levels=listed, smoothing=smoothing, rim=rim, cautions=tuple(cautions))
 
 
 def _levels(settings: Phases) -> Array:
@@ -190,7 +82,8 @@ def _summarise(run: Run[Phases]) -> str:
     counts = _counts(run)
     shares = [f"{100 * share:.3g} %" for share in counts / max(counts.sum(), 1)]
     whole = ("length", "area", "volume")[run.sampler.layout.rank - 1]
-    return f"From the darkest on, the phases have {', '.join(shares[:-1])} and {shares[-1]} of the {whole}."
+    listed = f"{', '.join(shares[:-1])} and {shares[-1]}"
+    return f"From the darkest on, the phases have {listed} of the {whole}."
 
 
 def _describe(settings: Phases) -> Method:
@@ -202,18 +95,22 @@ def _describe(settings: Phases) -> Method:
     PARAMETERS,
     Phases,
     _plan,
-    _resolve,
-    keeps_dtype=lambda settings: True,
+    resolve,
     references=(references.ESEDOGLU_OTTO,),
     outputs=(
         Output(
-            "shares", "table", "the phases' shares", "Each phase's level, pixels and share.", _shares
+            "shares",
+            "table",
+            "the phases' shares",
+            "Each phase's level, pixels and share.",
+            _shares,
+            is_shown=True,
         ),
     ),
     describe=_describe,
     summarise=_summarise,
     purpose=Purpose("transform", labels="phases"),
-    form=Form("Segment phases", ("levels",), ending="phases", labels={"smoothing": "Smoothing"}),
+    form=Form("Segment phases", ("levels",), job=SEGMENTING, labels={"smoothing": "Smoothing"}),
 )
 def segment_phases(
     image: ImageLike,

@@ -6,6 +6,7 @@ constants were chosen on benchmarks/segmentation.py.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -136,13 +137,15 @@ def _behind_dust(
 def _largest(scales: Sequence[Scale], choice: _Choice, rank: int) -> float:
     """Return the width of the widest blob that is an object, and no ground for others."""
     typical = _kept(choice.scale, choice.responses > _LARGE_HEIGHT * choice.response)
-    for finer, scale in reversed(list(zip(scales, scales[1:], strict=False))):
+    for finer, scale in reversed(list(itertools.pairwise(scales))):
         if scale.width <= choice.width:
             break
         heights = choice.sign * scale.responses
         for at in np.flatnonzero(heights > _LARGE_HEIGHT * choice.response):
             place, radius = scale.places[at], _DIAMETER[rank] * scale.width / 2
-            is_peak = heights[at] > (choice.sign * finer.responses[_within(finer, place, radius)]).max(initial=0)
+            is_peak = heights[at] > (
+                choice.sign * finer.responses[_within(finer, place, radius)]
+            ).max(initial=0)
             if is_peak and np.count_nonzero(_within(typical, place, 0.8 * radius)) <= _HOLDS:
                 return scale.width
     return choice.width

@@ -17,12 +17,12 @@ from .grid import smoothed
 
 _ROUNDS = 6
 # The Gaussians of the data and of the indicators, in widths of the first smoothing.
-_DATA_WIDTH, _TENSION_WIDTH = 0.5, 1.3
+_DATA_WIDTH, _TENSION_WIDTH = 0.5, 0.8
 # The misfit counts in squares of the least step between levels. Against that, this is the weight
 # of the neighbours, and a phase that is the second number worse than the best has no share.
-_TENSION, _SOFTNESS = 2.0, 0.6
+_TENSION, _SOFTNESS = 2.9, 1.3
 # Below this smoothing, in pixels, there is so little noise that the neighbours count for less.
-_QUIET = 0.8
+_QUIET = 0.7
 
 
 def reach(smoothing: float, rim: float) -> float:
@@ -46,7 +46,12 @@ def _false_rims(phases: Array, count: int, rim: Array) -> list[Array | None]:
 
 
 def phases_of(
-    volume: Array, levels: Array, smoothing: float, rim: float, per_pixel: Array, threads: ThreadPool
+    volume: Array,
+    levels: Array,
+    smoothing: float,
+    rim: float,
+    per_pixel: Array,
+    threads: ThreadPool,
 ) -> Array:
     """`per_pixel` turns a length into each axis's pixels. The least step between levels is 1."""
     smooth = smoothed(volume, smoothing * per_pixel, threads)
@@ -62,7 +67,10 @@ def phases_of(
                 own[banned] = np.inf
         return found
 
-    costs, data = misfits(smooth), misfits(smoothed(volume, _DATA_WIDTH * smoothing * per_pixel, threads))
+    costs, data = (
+        misfits(smooth),
+        misfits(smoothed(volume, _DATA_WIDTH * smoothing * per_pixel, threads)),
+    )
     tension = np.float32(_TENSION * min(1, smoothing / _QUIET) ** 2)
     widths = _tension_width(smoothing) * per_pixel
     for _ in range(_ROUNDS if tension else 0):

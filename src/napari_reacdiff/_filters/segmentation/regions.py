@@ -12,7 +12,7 @@ from .grid import in_bands
 
 
 def links_of(labels: Array) -> Array:
-    """Return for each pixel whether it is labelled, and which earlier neighbours share its label."""
+    """Return for each pixel whether it has a label, and which earlier neighbours share it."""
     from .kernels.regions import link
 
     labels = np.ascontiguousarray(labels)

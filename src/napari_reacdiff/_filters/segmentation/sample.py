@@ -37,7 +37,7 @@ class Sample:
 
     @property
     def rank(self) -> int:
-        return max(1, np.count_nonzero(np.array(self.volumes.shape[1:]) > 2))
+        return max(1, sum(n > 2 for n in self.volumes.shape[1:]))
 
     @property
     def range(self) -> float:
@@ -63,7 +63,7 @@ def scaled(values: Array, centre: float, unit: float) -> tuple[Array, Array | No
         out *= np.float32(1 / unit)
     else:
         np.divide(np.subtract(values, centre, dtype=float), unit, out=out, casting="same_kind")
-    if -WILDEST <= out.min() and out.max() <= WILDEST:
+    if out.min() >= -WILDEST and out.max() <= WILDEST:
         return out, None
     missing = ~np.isfinite(values)
     out = fill_from_nearest(np.where(missing, np.nan, out.clip(-WILDEST, WILDEST)))
@@ -97,6 +97,8 @@ def sample_of(settings: Chosen, sampler: Sampler, stains: bool) -> tuple[Chosen,
         unit = few[-1 - tail] - few[tail]
         unit = unit or np.max(np.abs(values - centre), where=np.isfinite(values), initial=0) or 1
         volumes, missing = scaled(values, centre, unit)
-        return Sample(volumes, centre, float(unit), missing, padding, patches.size >= sampler.image.size)
+        return Sample(
+            volumes, centre, float(unit), missing, padding, patches.size >= sampler.image.size
+        )
 
     return settings, sampler.remembered(("grey", settings.channel, settings.stain), measure)

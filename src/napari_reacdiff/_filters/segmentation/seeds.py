@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._catalog.declarations import Companion
@@ -14,7 +16,7 @@ from .foreground import THRESHOLD, Scene
 _REACH, _PLAIN = 0.75, 0.35
 
 
-def _rasterised(given: object, shape: tuple[int, ...], is_lazy: bool) -> Pixels:
+def _rasterised(given: Any, shape: tuple[int, ...], is_lazy: bool) -> Pixels:
     if np.size(given) and as_image(given, "seeds").shape == shape:
         return as_labels(given, "seeds")
     return discs(as_points(given, "seeds", shape), np.zeros(len(shape)), shape, is_lazy)
@@ -34,7 +36,9 @@ def _split(inside: Array, seeds: Array, scene: Scene) -> Array:
     from scipy import ndimage
     from skimage.segmentation import watershed
 
-    depth = ndimage.distance_transform_edt(np.pad(inside, 1, "edge"), scene.ratios)[1:-1, 1:-1, 1:-1]
+    depth = ndimage.distance_transform_edt(np.pad(inside, 1, "edge"), scene.ratios)[
+        1:-1, 1:-1, 1:-1
+    ]
     # Compactness shares an object that has no neck by the seeds' distances.
     return watershed(-depth, seeds, mask=inside, compactness=1)
 

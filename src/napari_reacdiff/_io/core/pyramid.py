@@ -17,8 +17,11 @@ def level_count(plane: tuple[int, ...]) -> int:
     return 1 + max(0, math.ceil(math.log2(max(plane) / _SMALLEST_SIDE)))
 
 
-def halved(data: Any) -> Any:
+def halved(data: Any, is_labels: bool = False) -> Any:
     """Halve the last two axes of a Dask array, whose chunks must start at even places."""
+    if is_labels:
+        # The mean of two labels would be a third.
+        return data[..., ::2, ::2]
     halves = [tuple(-(-n // 2) for n in sizes) for sizes in data.chunks[-2:]]
     return data.map_blocks(_halved, chunks=(*data.chunks[:-2], *halves), meta=data._meta)
 

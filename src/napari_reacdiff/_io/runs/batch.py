@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from ..._analysis.suggestions import accepted
+from ..._catalog.declarations import Table
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import all_filters, find_filter
@@ -23,7 +24,8 @@ from ..core.sink import Sink
 from ..formats import table
 from ..saving import save
 from . import naming
-from .file_job import DTYPES, FileJob, cancel_only, steps_of
+from .file_job import DTYPES, FileJob, FileResult, cancel_only, steps_of
+from .measurements import Measurements, labels_of, stored_type, table_of
 from .naming import Input
 from .pooling import fitted_to_all, sample_of
 from .report import ReportSection
@@ -46,6 +48,8 @@ class Outcome:
     warning: str = ""
     # The filters that made the result.
     treatment: tuple[str, ...] = ()
+    # If they end in labels, the measurements of each of its images.
+    tables: tuple[Table, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,19 @@ class Batch(FileJob):
         accepted(self.accept)
         check_outputs(proposed if self.recipe is None else steps_of(self.recipe), self.also)
 
+    @property
+    def _labels(self) -> str:
+        return "" if self.recipe is None else labels_of(steps_of(self.recipe))
+
+    def table_path(self, outputs: dict[Input, Path]) -> Path | None:
+        """Return where the measurements go, if the run ends in labels: beside those."""
+        first = next(iter(outputs.values()), None)
+        return first.with_name(f"{self._labels}.csv") if first and self._labels else None
+
     def outputs(self, paths: Sequence[Path], output: str) -> tuple[dict[Input, Path], list[str]]:
         """Return each image's output, and notes on what is left out."""
         exact = self.recipe is not None and all(map(_keeps_dtype, steps_of(self.recipe)))
+        exact |= bool(self._labels)
         fits_png = self.dtype in ("uint8", "uint16") or (exact and self.dtype is None)
         into_folder = naming.is_folder(output)
         suffix = f".{(self.suffix or 'fits').lstrip('.')}" if into_folder else Path(output).name
@@ -78,6 +92,12 @@ class Batch(FileJob):
         for path in outputs.values():
             if path.resolve() in kept:
                 raise FileError(f"{path} is an input to every file; name another output")
+        for each, path in outputs.items() if self._labels else ():
+            if path.resolve() == each.path.resolve():
+                raise FileError(f"labels would replace the image {path}; name another output")
+        if table_path := self.table_path(outputs):
+            # This refuses another file of that name, before any work is done.
+            Measurements(table_path, self.overwrite)
         return outputs, notes
 
     def run(
@@ -89,13 +109,31 @@ class Batch(FileJob):
         for folder in {path.parent for path in outputs.values()}:
             atomic.sweep(folder)
         batch, notes = self._pooled(list(outputs), partial(progress, next(iter(outputs)).path))
-        for outcome in batch._each(outputs, progress):
+        for outcome in batch._measuring(outputs, progress):
             is_new = outcome.status == "written"
             yield (
                 replace(outcome, messages=list(dict.fromkeys([*outcome.messages, *notes])))
                 if is_new
                 else outcome
             )
+
+    def _measuring(
+        self, outputs: dict[Input, Path], progress: Callable[[Path, int, int], object]
+    ) -> Iterator[Outcome]:
+        """Gather the outcomes' tables. Those of finished files are written even after a stop."""
+        if (path := self.table_path(outputs)) is None:
+            yield from self._each(outputs, progress, None)
+            return
+        rows, is_changed = Measurements(path, self.overwrite), False
+        try:
+            for outcome in self._each(outputs, progress, rows):
+                if outcome.tables:
+                    rows.replace(outcome.source, outcome.output, outcome.tables)
+                    is_changed = True
+                yield replace(outcome, tables=())
+        finally:
+            if is_changed:
+                rows.write()
 
     def _pooled(self, inputs: list[Input], progress: Progress) -> tuple[Batch, list[str]]:
         """Fit what all files share, such as their flat field, once for all of them."""
@@ -129,14 +167,18 @@ class Batch(FileJob):
         return found, [lead, *str(found).splitlines(), *notes]
 
     def _each(
-        self, outputs: dict[Input, Path], progress: Callable[[Path, int, int], object]
+        self,
+        outputs: dict[Input, Path],
+        progress: Callable[[Path, int, int], object],
+        rows: Measurements | None,
     ) -> Iterator[Outcome]:
         paths = {path.resolve() for each in outputs for path in (each.path, *each.members)}
         for each, output in outputs.items():
             source = each.path
             progress(source, 0, 1)
             if self.skip_existing and output.exists() and output.resolve() != source.resolve():
-                yield self._skipped(each, output, partial(progress, source))
+                is_measured = rows is None or rows.is_current(output)
+                yield self._skipped(each, output, partial(progress, source), is_measured)
                 continue
             try:
                 outcome = self._take(each, output, paths, partial(progress, source))
@@ -144,24 +186,36 @@ class Batch(FileJob):
                 outcome = Outcome(source, output, "failed", [note_of(error)])
             yield outcome
 
-    def _skipped(self, each: Input, output: Path, progress: Progress) -> Outcome:
-        """For a report, an earlier result is judged again by the recipe that it records."""
+    def _skipped(self, each: Input, output: Path, progress: Progress, is_measured: bool) -> Outcome:
+        """For a report or a table, an earlier result is made again by its recorded recipe."""
         skipped = Outcome(each.path, output, "skipped")
-        if not self.reporting:
+        if is_measured and not self.reporting:
             return skipped
         try:
             source = each.load()
-            if (stored := table.read(output).recipe) is None:
+            if (stored := (earlier := table.read(output)).recipe) is None:
                 raise FileError(f"{output} records no recipe")
             done = Pipeline.from_json(json.dumps(stored))
             source = replace(source, data=self._loaded(source.data))
             again = replace(self, also=(), is_restoring=self.is_restoring or self.recipe is None)
-            sections = self._evidence(str(each.path), again._run(done, source, progress), progress)[
-                0
-            ]
+            made = again._run(done, source, progress)
+            sections = self._evidence(str(each.path), made, progress)[0] if self.reporting else ()
+            # The file's own labels count, as they may have been corrected since.
+            tables = () if is_measured else self._tables(made, progress, earlier)
         except Exception as error:
             return replace(skipped, messages=[f"it cannot be reported: {note_of(error)}"])
-        return replace(skipped, sections=sections)
+        return replace(skipped, sections=sections, tables=tables)
+
+    def _tables(
+        self, made: FileResult, progress: Progress, stored: Picture | None = None
+    ) -> tuple[Table, ...]:
+        if not labels_of(made.wanted.steps):
+            return ()
+        steps = made.result.steps
+        labels = steps[-1].image
+        if stored and stored.is_labels and stored.data.shape == labels.shape:
+            labels = stored.data
+        return (table_of(steps, labels, self.workers, cancel_only(progress)),)
 
     def _take(self, each: Input, output: Path, paths: set[Path], progress: Progress) -> Outcome:
         items = each.items or table.contents(each.path)
@@ -192,6 +246,7 @@ class Batch(FileJob):
             outcomes[0],
             messages=list(dict.fromkeys([*notes, *sink.notes])),
             sections=tuple(section for outcome in outcomes for section in outcome.sections),
+            tables=tuple(each for outcome in outcomes for each in outcome.tables),
             warning=" ".join(outcome.warning for outcome in outcomes if outcome.warning),
         )
 
@@ -222,12 +277,15 @@ class Batch(FileJob):
         # The output may replace its own input, so all else is made before it is written.
         name = f"{path} {label}".rstrip(": ") if label else str(path)
         sections, warning = self._evidence(name, made, progress)
-        stored = json.loads(done.to_json())
+        stored, tables = json.loads(done.to_json()), self._tables(made, progress)
+        own = float_type(picture.data.dtype) if self.as_float else picture.data.dtype
+        if tables:
+            own = stored_type(picture.data, self.dtype, output)
+            notes += filter(None, [made.result.steps[-1].summary()])
         for beside, side in sides.items():
             side.write(beside, self._sink(beside, progress), self.overwrite, stored)
             notes.append(f"{beside.name} holds {side.output.title}")
         notes += [f"no step made {name}" for name in self.also if name not in made.sides]
-        own = float_type(picture.data.dtype) if self.as_float else picture.data.dtype
         siblings = [side.extension() for side in inside] + ([made.flags] if made.flags else [])
         result = replace(
             picture,
@@ -239,7 +297,14 @@ class Batch(FileJob):
         messages: list[str] = [note_of(note).led_by(label) for note in (*picture.notes, *notes)]
         treatment = tuple(step.filter for step in done.steps)
         return result, Outcome(
-            path, output, "written", messages, sections, warning and label + warning, treatment
+            path,
+            output,
+            "written",
+            messages,
+            sections,
+            warning and label + warning,
+            treatment,
+            tables,
         )
 
 

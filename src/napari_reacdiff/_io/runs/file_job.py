@@ -27,6 +27,8 @@ from ..formats import table
 from ..formats.fits import quality
 from ..formats.fits.reading import flags_of
 from ..psf_file import PsfFile
+from ..tables import read_columns
+from .measurements import labels_of
 from .report import ReportSection
 from .side_outputs import SideOutput
 
@@ -130,7 +132,7 @@ class FileJob:
         for step in run_steps(
             wanted.steps,
             source,
-            {key: read_array(path) for key, path in self.companions.items()},
+            {key: _companion(path) for key, path in self.companions.items()},
             given=self.overrides,
             honours_flags=self.is_restoring,
             outputs=(set(self.also) & set(outputs_of(wanted.steps))) | marks,
@@ -159,12 +161,15 @@ class FileJob:
     ) -> tuple[tuple[ReportSection, ...], str]:
         """Return the image's part of a report if one is wanted, and any warning."""
         threads, result = ThreadPool(self.workers, cancel_only(progress)), made.result
-        found = result.assessed(threads)
+        # Labels are not judged, but the steps before them are.
+        is_labels = bool(labels_of(made.wanted.steps))
+        found = replace(result, steps=result.steps[: -is_labels or None]).assessed(threads)
         warning = "" if found.sound else str(found.verdict)
         if not self.reporting:
             return (), warning
         remarks = [words for s in result.steps for words in (s.summary(), *s.cautions) if words]
-        parts = made.wanted, found.steps, remarks, (result.source, found.picture)
+        before = result.steps[-1].job.sampler.picture if is_labels else result.source
+        parts = made.wanted, result.pipeline, remarks, (before, result.picture)
         return (ReportSection.of(name, *parts, made.sides.values(), found, threads),), warning
 
 
@@ -175,6 +180,11 @@ def cancel_only(progress: Progress) -> Progress:
 
 def steps_of(recipe: Recipe | Pipeline) -> tuple[Recipe, ...]:
     return recipe.steps if isinstance(recipe, Pipeline) else (recipe,)
+
+
+def _companion(path: Path) -> Any:
+    """A table holds points, as napari saves them."""
+    return read_columns(path) if path.suffix.lower() == ".csv" else read_array(path)
 
 
 def read_array(path: Path) -> Any:

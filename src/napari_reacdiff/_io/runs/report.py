@@ -21,6 +21,7 @@ from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
 from ..._picture.picture import Picture
 from .. import atomic
+from .measurements import labels_of
 from .side_outputs import SideOutput
 
 _SIDE, _ROWS = 512, 20
@@ -61,7 +62,10 @@ class ReportSection:
     ) -> ReportSection:
         lost = None if assessment.sound else replace(pictures[0], data=assessment.lost)
         evidence = [str(assessment.verdict), *assessment.limits_in_words(threads)]
-        shown = figures(*pictures, sides, lost)
+        if pictures[1].is_labels:
+            shown, evidence = outlined(*pictures, sides), evidence if done.steps[1:] else []
+        else:
+            shown = figures(*pictures, sides, lost)
         return cls(name, found, done, remarks, shown, assessment.sound, evidence)
 
 
@@ -122,6 +126,19 @@ def figures(
     return "".join(f'<div class="row">{row}</div>' for row in rows)
 
 
+def outlined(source: Picture, labels: Picture, sides: Iterable[SideOutput]) -> str:
+    from skimage.segmentation import find_boundaries
+
+    before, numbers = middle(source), middle(labels).astype(np.int64)
+    low, high = _limits(before)
+    parts = [_figure(before, low, high, "What was segmented")]
+    if before.shape[:2] == numbers.shape:
+        drawn = np.broadcast_to(np.atleast_3d(before), (*numbers.shape, 3)).copy()
+        drawn[find_boundaries(numbers, mode="inner")] = high, high, low
+        parts.append(_figure(drawn, low, high, "With the outlines"))
+    return f'<div class="row">{"".join([*parts, *map(_side, sides)])}</div>'
+
+
 def _section(section: ReportSection) -> str:
     def tags(name: str, texts: Sequence[str]) -> str:
         return "".join(f"<{name}>{escape(text)}</{name}>" for text in texts)
@@ -132,13 +149,17 @@ def _section(section: ReportSection) -> str:
         f"<h3>Findings</h3><ol>{tags('li', steps)}</ol>"
         f"{tags('p', found.notes if found.steps else [NOTHING, *found.notes])}"
     )
-    return (
-        f"{tags('h2', [section.name])}{section.figures}"
-        f"<small>The middle of the middle slice, of at most {_SIDE} pixels a side. "
-        "What was removed should show no structure of the sample.</small>"
-        f"{findings if steps or not found.steps else ''}"
+    verdict = (
         f'<h3>Verdict and limits</h3><div class="{"sound" if section.sound else "unsound"}">'
         f"{tags('p', section.evidence)}</div>"
+    )
+    is_labels = labels_of(section.done.steps)
+    advice = "" if is_labels else " What was removed should show no structure of the sample."
+    return (
+        f"{tags('h2', [section.name])}{section.figures}"
+        f"<small>The middle of the middle slice, of at most {_SIDE} pixels a side.{advice}</small>"
+        f"{findings if steps or not found.steps else ''}"
+        f"{verdict if section.evidence else ''}"
         f"<h3>Remarks</h3>{tags('p', section.remarks or ['None.'])}"
         f"<h3>Methods</h3>{tags('p', [paragraph])}{tags('small', references)}"
         f"<details><summary>Recipe</summary>{tags('pre', [section.done.to_json()])}</details>"

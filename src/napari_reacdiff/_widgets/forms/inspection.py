@@ -43,11 +43,11 @@ def _script(pipeline: Pipeline, names: Sequence[str], multiscale: bool, holder: 
     for companion in (each for each in companions if each and not each.optional):
         kept = f"viewer.layers[{holder!r}].metadata[{COMPANION_KEY!r}]" if holder else "None"
         lines.append(f"{companion.name} = {kept}")
-    if holder and VARIANCE in companions and len(companions - {None}) == 1:
+    if holder and len(given := [each for each in companions if each]) == 1 and given[0].optional:
         # Only a whole pipeline hands a variance on from step to step.
         stored = f"viewer.layers[{holder!r}].metadata"
         lines.append(f"steps = rd.Pipeline.from_json({pipeline.to_json()!r})")
-        lines.append(f"result = steps.apply(image, variance={stored}[{COMPANION_KEY!r}])\n")
+        lines.append(f"result = steps.apply(image, {given[0].name}={stored}[{COMPANION_KEY!r}])\n")
         return IMPORT + "\n".join(lines)
     imports, _, call = pipeline.to_python().partition("\n\n")
     return "\n".join([imports, "", *lines, call])
@@ -80,7 +80,7 @@ class Inspection(QWidget):
             f"Run keeps {_SNAPSHOTS} evenly spaced times on a slider. For others, type them "
             "into Time with commas.",
         )
-        surface = form.button(
+        self.surface_button = form.button(
             "Height surface",
             "Show a rectangle as a relief, before and after. It is the newest one in any "
             "Shapes layer.",
@@ -102,16 +102,19 @@ class Inspection(QWidget):
             self.removed_box,
             self.edges_box,
             self.snapshots_box,
-            row(surface, copy),
+            row(self.surface_button, copy),
             row(save, load),
         ):
             layout.addRow(widget)
 
     def offer_for(self, name: str) -> None:
         entry = find_filter(name)
+        is_labels = bool(entry.purpose.labels)
         self.removed_box.setHidden(
-            bool(entry.parameter_for("factor")) or not form_of(name).comparable
+            is_labels or bool(entry.parameter_for("factor")) or not form_of(name).comparable
         )
+        for part in (self.edges_box, self.surface_button):
+            part.setHidden(is_labels)
         self._time = next((p.name for p in entry.parameters.values() if p.kind == "times"), "")
         self.snapshots_box.setHidden(not self._time)
 
@@ -136,7 +139,7 @@ class Inspection(QWidget):
         edges = self.edges_box.isChecked()
         return lambda result, threads: {
             "removed": removed and result.comparable and views.removed(levels, result),
-            "edges": edges and views.edge_enhanced(result, threads),
+            "edges": edges and not result.labels and views.edge_enhanced(result, threads),
         }
 
     def add_views(self, source: Any, made: Any, result: LayerResult, extra: dict[str, Any]) -> None:

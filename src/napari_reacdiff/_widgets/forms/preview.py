@@ -22,6 +22,7 @@ from ..._picture.arrays import as_image, is_lazy
 from ..docks.dock import add_quietly
 from ..docks.runner import Runner
 from ..layers import geometry, together
+from ..layers.labels import on_source, outlines
 from ..layers.origins import is_blended, stand_ins
 from ..layers.results import HELPER_KEY, growth, look_of, placed
 from .fields import in_form_words
@@ -248,7 +249,11 @@ class Preview(QObject):
             return whole, pixels, time.perf_counter() - started, cautions
 
         def finish(patch: Any = None) -> None:
-            if patch is not None and self.layer is not None and patch.dtype == self.layer.dtype:
+            if (
+                isinstance(self.layer, Image)
+                and patch is not None
+                and patch.dtype == self.layer.dtype
+            ):
                 pixels = self.layer.data.copy()
                 pixels[_middle(tuple(slice(0, n) for n in pixels.shape), shown)] = patch
                 self.layer.data = pixels
@@ -272,15 +277,19 @@ class Preview(QObject):
         steps = (*request.steps[:-1], recipe_of(whole))
         finer = growth(source, steps)
         first = np.round([start for start, _ in request.bounds] * finer) / finer
-        options = placed(source, steps, first * step + (step - 1) / 2, step) | look_of(
-            source, steps
-        )
+        options = placed(source, steps, first * step + (step - 1) / 2, step)
+        if is_labels := bool(whole.filter.purpose.labels):
+            (pixels,), options = on_source([pixels], options, source, steps[-1].channel_axis)
+        else:
+            options |= look_of(source, steps)
         old = self.layer
         kind = (source, pixels.ndim, [each.filter for each in steps])
         if old is None or old.metadata[HELPER_KEY] != kind:
             self._remove()
-            made = Image(pixels, name="Preview", metadata={HELPER_KEY: kind}, **options)
-            others = stand_ins(self.viewer, source) if is_blended(self.viewer, source) else []
+            options |= {"name": "Preview", "metadata": {HELPER_KEY: kind}}
+            made = outlines(pixels, options) if is_labels else Image(pixels, **options)
+            is_covered = is_blended(self.viewer, source) and not is_labels
+            others = stand_ins(self.viewer, source) if is_covered else []
             self.layer = add_quietly(self.viewer, made, others[-1] if others else None)
             self._covered = [(layer, layer.opacity) for layer in others]
             for layer in others:
@@ -288,7 +297,7 @@ class Preview(QObject):
         else:
             old.data = pixels
             for key in ("scale", "translate", "contrast_limits"):
-                if not np.array_equal(getattr(old, key), options[key]):
+                if key in options and not np.array_equal(getattr(old, key), options[key]):
                     setattr(old, key, options[key])
         self._slow_view = request.view if seconds > _SLOW_SECONDS else None
         self.form.show_automatic(whole)

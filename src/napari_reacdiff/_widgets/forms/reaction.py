@@ -8,9 +8,15 @@ from superqt.utils import signals_blocked
 
 from ..._catalog.job import Job
 from ..._catalog.per_channel import PerChannel
-from ..._filters.diffusion.reaction import histogram
-from ..docks.dock import combo, plain_label, row, set_tone, tipped
+from ..._catalog.recipe import job_for, snapshots_of
+from ..._catalog.step import run_job
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._filters.diffusion.reaction import classes_of, histogram
+from ..._picture.arrays import Pixels
+from ..docks.dock import add_quietly, combo, plain_label, row, set_tone, tipped
 from ..docks.runner import Runner
+from ..layers import geometry
+from ..layers.labels import labels_layer, on_source
 from .fields import in_form_words
 from .filter_widget import FilterWidget
 from .histogram import LevelsPlot
@@ -39,6 +45,9 @@ class ReactionForm(FilterWidget):
         self._pinned: tuple[str, ...] = ()
         for widget in (self.plot, self.caption, row(self.channel_box, self.reset_button)):
             rows.addRow(widget)
+        tip = "Run the reaction, and add the class of each pixel as a Labels layer."
+        self.labels_button = self.button("Add as Labels", tip, self.add_as_labels)
+        rows.addRow(self.labels_button)
         self.channel_box.hide()
         self.plot.hide()
         self.listen(self.viewer.events.theme, self._use_theme)
@@ -47,6 +56,32 @@ class ReactionForm(FilterWidget):
         super()._use_model()
         self.auto_button.hide()
         self.fields["levels"].editor.native.textEdited.connect(self._make_way_for_levels)
+
+    def add_as_labels(self) -> None:
+        layer, channel = self.source.layer, max(self.channel_box.currentIndex(), 0)
+        recipe, image = (
+            self.source.recipe(self.filter_name, self.fields.read()),
+            geometry.levels(layer)[0],
+        )
+        if snapshots_of(recipe):
+            raise ValueError("labels are of one time; give only one")
+
+        def work(progress: Progress) -> tuple[Pixels, tuple[str, ...]]:
+            threads = ThreadPool(progress=progress)
+            step = run_job(job_for(recipe, image, threads=threads), threads)
+            return classes_of(step.run, channel), step.cautions
+
+        def add(found: tuple[Pixels, tuple[str, ...]]) -> None:
+            if layer in self.viewer.layers:
+                placed = on_source(
+                    [found[0]], geometry.placement(layer), layer, recipe.channel_axis
+                )
+                made = add_quietly(self.viewer, labels_layer(*placed, name=f"{layer.name} classes"))
+                words = f"Added {made.name}. For a number on each object, use Segment objects."
+                self.say(" ".join([words, *map(in_form_words, found[1])]))
+
+        self.say("Running...")
+        self.runner.start(work, add)
 
     def _use_theme(self) -> None:
         self.plot.use_theme(self.viewer.theme)

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 from ..._catalog.pipeline import Pipeline
+from ..._catalog.recipe import growth_of
 from ..._catalog.registry import find_filter
 from ..._catalog.runner import outputs_of, part_of
 from ..._engine.thread_pool import Progress, ThreadPool
@@ -24,6 +25,7 @@ from ..layers import geometry, together
 from ..layers.origins import is_blended, remember, select_results, stand_ins
 from ..layers.pictures import variance_for
 from ..layers.results import LayerResult, compute, result_layer
+from ..objects.table import ObjectTable
 from ..profile.line import ensure_line
 from ..profile.widget import prepare_profile, show_plot
 from .before_after import KEY, Divider, bind_key, lend_key
@@ -93,7 +95,7 @@ class RunForm(Host):
         self._is_file = False
         self.inspection, self.preview, self.divider = Inspection(self), Preview(self), Divider(self)
         self.inspect = section("Inspect and reuse", self.inspection)
-        self.outputs = Outputs(self)
+        self.outputs, self.table = Outputs(self), ObjectTable(self)
         self.verdict = VerdictLine(self)
         self.misread = MisreadNotice(self)
         self.divider_button = self.button(
@@ -120,7 +122,7 @@ class RunForm(Host):
         """Lay the form out, and begin to listen."""
         column = QVBoxLayout(body := QWidget())
         column.setContentsMargins(0, 0, 2, 0)
-        for part in (self.misread, *parts, self.outputs, self.inspect):
+        for part in (self.misread, *parts, self.outputs, self.table, self.inspect):
             column.addWidget(part)
         column.addStretch()
         looks = row(self.divider_button, self.removed_button, self.inspection.back_button)
@@ -254,6 +256,7 @@ class RunForm(Host):
             canvas.setFocus()
         self._running_on = layers
         self.verdict.clear()
+        self.table.clear()
         self.say("Running...")
         self.runner.start(
             work, lambda done: drawn_between(self.viewer, self._add_all(layers, done))
@@ -280,7 +283,9 @@ class RunForm(Host):
             if not isinstance(done, str)
         ]
         made, remarks = [], list[str]()
-        if self.profile_box.isChecked():
+        is_labels = any(done.result.labels for _, done in pairs)
+        has_line = self.profile_box.isChecked() and not is_labels
+        if has_line:
             yield from loading_font(self.viewer)
         for source, done in pairs:
             made.append(result_layer(self.viewer, source, done.result))
@@ -298,7 +303,7 @@ class RunForm(Host):
         if is_lazy(pairs[0][1].result.levels[0]):
             remarks.insert(0, "It is computed as you browse.")
         line = None
-        if self.profile_box.isChecked():
+        if has_line:
             line = ensure_line(self.viewer, pairs[0][0])
             lend_key(self.viewer, line)
             yield
@@ -311,9 +316,23 @@ class RunForm(Host):
         )
         runs = [(s, x, done.result) for (s, done), x in zip(pairs, made, strict=True)]
         if all(s in self.viewer.layers and x in self.viewer.layers for s, x, _ in runs):
-            self.verdict.judge(runs, with_band=line is not None)
+            if not is_labels:
+                self.verdict.judge(runs, with_band=line is not None)
+            elif runs[0][2].labels == "objects":
+                self._measure(*runs[0])
         yield
         show_plot(self.viewer, line)
+
+    def _measure(self, source: Any, made: Any, result: LayerResult) -> None:
+        purposes = [find_filter(step.filter).purpose for step in result.earlier]
+        if any(p.moves or p.reduces_time for p in purposes) or any(
+            growth_of(s) != 1 for s in result.earlier
+        ):
+            words = "These do not lie on the raw pixels; to measure them, segment in a further run."
+            self.say(f"{self.message.text()} {words}", "warning")
+            return
+        self.table.follow(made, source)
+        self.timer(lambda: self.scroll_area.ensureWidgetVisible(self.table)).start(50)
 
     def _add(self, source: Any, made: Any, done: _Done) -> None:
         viewer, result = self.viewer, done.result
@@ -322,7 +341,8 @@ class RunForm(Host):
         # In a blend a result takes its source's place, or the two would be summed.
         # So it does where it has moved, as the source would show along its empty edges.
         moved = any(find_filter(step.filter).purpose.moves for step in result.pipeline.steps)
-        replaced = stand_ins(viewer, source) if moved or is_blended(viewer, source) else []
+        is_replaced = (moved or is_blended(viewer, source)) and not result.labels
+        replaced = stand_ins(viewer, source) if is_replaced else []
         remember(made, source, result)
         add_quietly(viewer, made, replaced[-1] if replaced else None)
         for layer in replaced:

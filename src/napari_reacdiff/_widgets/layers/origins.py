@@ -44,7 +44,9 @@ def is_blended(viewer: Any, source: Any) -> bool:
 
 def stand_ins(viewer: Any, source: Any) -> list[Any]:
     """Return a source and its results, from the bottom up."""
-    return [x for x in viewer.layers if x is source or source_of(viewer, x) is source]
+    return [
+        x for x in viewer.layers if isinstance(x, Image) and source in (x, source_of(viewer, x))
+    ]
 
 
 # Results that Run has selected, for as long as the user selects nothing else.

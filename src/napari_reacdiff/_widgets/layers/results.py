@@ -11,6 +11,7 @@ from napari.layers import Image, Labels, Layer
 from napari.utils import DirectLabelColormap
 
 from ..._analysis.evidence.verdict import Trace
+from ..._analysis.objects.runs import measured
 from ..._catalog.coarse import coarse_job
 from ..._catalog.declarations import Output, Table
 from ..._catalog.job import Job, said_by
@@ -35,6 +36,7 @@ from ..._picture.notes import warn
 from ..._picture.picture import as_picture
 from . import geometry
 from .geometry import Options
+from .labels import as_features, labels_layer, on_source
 from .pictures import picture_of_layer, variance_for
 
 # Marks the layers that only help to look: they are no source for a form or a plot.
@@ -84,9 +86,14 @@ class LayerResult:
         return Pipeline([*self.earlier, recipe_of(self.job)])
 
     @property
+    def labels(self) -> str:
+        """What it numbers, if it is labels."""
+        return self.job.filter.purpose.labels
+
+    @property
     def comparable(self) -> bool:
         """Whether it has its source's pixels and units."""
-        return all(
+        return not self.labels and all(
             growth_of(s) == 1 and form_of(s.filter).comparable and not _reduces_time(s)
             for s in self.pipeline.steps
         )
@@ -155,7 +162,9 @@ def _pyramids(
     """Return the levels of a step's result, and of each of its outputs."""
     finest = sources[0].shape
     # Thinning a lazy result would filter all of it to show one overview.
-    lazy_levels = sources[1:] if is_lazy(step.image) else []
+    # But labels that were made anew would have other numbers.
+    is_labels = bool(step.job.filter.purpose.labels)
+    lazy_levels = sources[1:] if is_lazy(step.image) and not is_labels else []
     coarse = [run_job(coarse_job(step.job, finest, x, companion), threads) for x in lazy_levels]
 
     def pyramid(fine: Pixels, filtered: list[Any]) -> list[Pixels]:
@@ -164,6 +173,8 @@ def _pyramids(
             strides = np.divide(finest, level.shape).round().astype(int)
             if step.job.plan.reduction:
                 strides = np.delete(strides, step.job.layout.time_axis or 0)
+            if step.job.plan.merges_channels and step.job.layout.channel_axis is not None:
+                strides = np.delete(strides, step.job.layout.channel_axis)
             every: Any = (..., *(slice(None, None, stride) for stride in strides))
             thinned = fine[every]
             if thinned.size < found[-1].size:
@@ -231,18 +242,23 @@ def placed_in(viewer: Any, layer: Any, steps: tuple[Recipe, ...], start: Any = 0
     return geometry.with_leading_axis(options, geometry.SNAPSHOT, unit)
 
 
-def result_layer(viewer: Any, layer: Any, result: LayerResult, start: Any = 0) -> Image:
+def result_layer(viewer: Any, layer: Any, result: LayerResult, start: Any = 0) -> Image | Labels:
     job, steps = result.job, result.pipeline.steps
     options = placed_in(viewer, layer, steps, start)
     suffix = "restored" if result.earlier else form_of(job.filter.name).suffix
     inherited = {
         key: layer.metadata[key] for key in (FILE_KEY, CHANNELS_KEY) if key in layer.metadata
     }
+    metadata = inherited | {RECIPE_KEY: Pipeline([*steps_in(layer), *steps]).to_json()}
+    if result.labels:
+        placed = on_source(result.levels, options, layer, steps[-1].channel_axis)
+        metadata.pop(CHANNELS_KEY, None)
+        return labels_layer(*placed, name=f"{layer.name} {result.labels}", metadata=metadata)
     made = Image(
         result.levels if len(result.levels) > 1 else result.levels[0],
         multiscale=len(result.levels) > 1,
         name=f"{layer.name} {suffix}",
-        metadata=inherited | {RECIPE_KEY: Pipeline([*steps_in(layer), *steps]).to_json()},
+        metadata=metadata,
         **options,
         **look_of(layer, steps),
     )
@@ -289,7 +305,7 @@ def _ratios(sizes: tuple[float, ...] | None) -> tuple[float, ...] | None:
 
 def filter_layer(
     layer: Image, function: Callable[..., object] | str | Recipe | Pipeline, **params: Any
-) -> Image:
+) -> Image | Labels:
     """Filter a napari Image layer, and return a new layer that overlays it.
 
     Parameters
@@ -304,9 +320,10 @@ def filter_layer(
 
     Returns
     -------
-    filtered : Image
+    filtered : Image or Labels
         A layer for ``viewer.add_layer``, with its recipe in ``metadata["reacdiff"]``.
-        If `layer` was itself a result, that is a pipeline of the whole chain.
+        If `layer` was itself a result, that is a pipeline of the whole chain. Objects
+        come as Labels, with their measurements as `features`.
 
     References
     ----------
@@ -329,7 +346,8 @@ def filter_layer(
     for step in wanted:
         entry = find_filter(step.filter if isinstance(step, Recipe) else step)
         if entry.companion and (array := params.pop(entry.companion.name, None)) is not None:
-            array = geometry.levels(array)[0] if isinstance(array, Layer) else array
+            if isinstance(array, Layer):
+                array = geometry.levels(array)[0] if hasattr(array, "multiscale") else array.data
             companion[entry.companion.name] = as_image(array, entry.companion.name)
     if params and len(wanted) > 1:
         raise TypeError(f"{', '.join(params)} cannot be given with a pipeline; change its step")
@@ -346,4 +364,10 @@ def filter_layer(
     companion = variance_for(steps, picture.variance) | companion
     result = compute(geometry.levels(layer), Pipeline(steps), companion, **running)
     warn(result.cautions, 2)
-    return result_layer(None, layer, result)
+    made = result_layer(None, layer, result)
+    if result.labels == "objects":
+        jobs = [trace.job for trace in result.traces]
+        sizes = [abs(layer.scale[axis + layer.rgb]) for axis in steps[-1].axes or ()]
+        spacing = geometry.pixel_sizes(layer, result.job.layout.axes) or sizes
+        made.features = as_features(measured(jobs, result.levels[0], spacing, **running)[0])
+    return made

@@ -301,11 +301,18 @@ class Restore(RunForm):
         text = "" if self._is_examining else self.notes.text()
         self.notes.setText(text.removeprefix(NOTHING).removeprefix(NO_STEP).strip())
         self._own = True
+        self._describe_source()
         self._offer_outputs()
         self._settle.stop()
         self.examiner.cancel()
         self.preview.update()
         self.update_run()
+
+    @property
+    def joins_channels(self) -> bool:
+        return not any(
+            find_filter(s.filter_name).purpose.labels for s in self.steps if s.box.isChecked()
+        )
 
     @property
     def _is_examining(self) -> bool:

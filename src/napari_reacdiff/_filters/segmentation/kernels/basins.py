@@ -81,7 +81,7 @@ def sum_basins(
                         peak, spike = max(peak, peaks[x]), max(spike, sharp[x])
                     tops[label, 0], tops[label, 1] = peak, spike
                     count, middle, out = stop - start, (start + stop - 1) / 2, sums[label]
-                    for k, value in enumerate(
+                    for k, term in enumerate(
                         (
                             1.0,
                             1.0 * z,
@@ -95,7 +95,7 @@ def sum_basins(
                             middle * middle + (count * count - 1) / 12,
                         )
                     ):
-                        out[k] += count * value
+                        out[k] += count * term
                     out[10] += total
                     out[11] += squares
                     out[12] += surroundings
@@ -117,7 +117,13 @@ def _contact(heads: Array, pairs: Array, count: int, a: int, b: int) -> int:
 
 @kernel
 def sum_contacts(
-    labels: Array, height: Array, relief: Array, faces: Array, heads: Array, pairs: Array, out: Array
+    labels: Array,
+    height: Array,
+    relief: Array,
+    faces: Array,
+    heads: Array,
+    pairs: Array,
+    out: Array,
 ) -> int:
     """List from row 1 on which basins touch, with their contact's area, height and saddle.
 

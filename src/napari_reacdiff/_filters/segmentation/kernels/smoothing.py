@@ -81,7 +81,10 @@ def mark_extrema(flat: Array, strides: tuple[int, int, int], least: float, out: 
     a, b, c = strides
     count, limit = len(flat) - 2 * a, np.float32(least)
     centre, marks = flat[a:], out[a:]
-    before, after = (flat, flat[a - b :], flat[a - c :]), (flat[2 * a :], flat[a + b :], flat[a + c :])
+    before, after = (
+        (flat, flat[a - b :], flat[a - c :]),
+        (flat[2 * a :], flat[a + b :], flat[a + c :]),
+    )
     for i in range(count):
         value = centre[i]
         p, q, r = before[0][i], before[1][i], before[2][i]

@@ -69,7 +69,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         # Each level is made from the stored one before it, so nothing is filtered twice.
         chunks = (*chunk_shape(stored.shape)[:-2], *(2 * side for side in sides))
         finer = dask.array.from_array(stored, chunks, name=False)
-        data = halved(finer)
+        data = halved(finer, picture.is_labels)
     # The metadata comes last: until then no reader takes the store for an image.
     group.attrs.update(_attributes(picture, count, stored))
 
@@ -89,7 +89,7 @@ def _attributes(picture: Picture, count: int, coarsest: Any) -> dict[str, Any]:
         scale = np.multiply(sizes, [1] * (len(sizes) - 2) + [2**level] * 2)
         changes = [{"type": "scale", "scale": scale.tolist()}]
         # A coarse pixel's centre lies midway between those of its fine ones.
-        if (start := shift + (scale - sizes) / 2).any():
+        if (start := shift + (scale - sizes) / 2 * (not picture.is_labels)).any():
             changes.append({"type": "translation", "translation": start.tolist()})
         datasets.append({"path": str(level), "coordinateTransformations": changes})
     pyramid = {
@@ -97,7 +97,7 @@ def _attributes(picture: Picture, count: int, coarsest: Any) -> dict[str, Any]:
         "name": "image",
         "axes": axes,
         "datasets": datasets,
-        "type": "mean",
+        "type": "nearest" if picture.is_labels else "mean",
     }
     described: dict[str, Any] = {"multiscales": [pyramid]}
     require("yaozarrs.v04").Image.model_validate(described)

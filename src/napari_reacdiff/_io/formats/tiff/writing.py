@@ -102,4 +102,4 @@ def _write_pyramid(picture: Picture, path: Path, sink: Sink, options: dict[str, 
         stored = sink.store_raw(data, path, offset, data.dtype.byteorder).source()
         chunks = [_PIECE_SIDE if axis in "YXS" else 1 for axis in picture.axes]
         finer = np.moveaxis(stored.lazily(tuple(chunks)), plane, (-2, -1))
-        data = np.moveaxis(halved(finer), (-2, -1), plane)
+        data = np.moveaxis(halved(finer, picture.is_labels), (-2, -1), plane)

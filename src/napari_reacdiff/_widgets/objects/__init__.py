@@ -1,0 +1,1 @@
+"""The table of a layer's objects, and the measuring behind it."""
