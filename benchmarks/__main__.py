@@ -8,6 +8,7 @@ from pathlib import Path
 SECTIONS = [
     "machine",
     "reaction",
+    "segmentation",
     "diffusion",
     "connected",
     "line_integrals",

@@ -13,7 +13,7 @@ from ..._engine.thread_pool import ThreadPool
 from ..._filters.common.masks import dilated
 from ..._picture.arrays import Array, Pixels
 from .boxes import find_objects, in_tasks, mean_and_covariance, tile_sides
-from .ground import Rings, furthest
+from .ground import fit_ground, ring_reaches
 from .noise import SumNoise, sum_noise
 from .shapes import shape_columns
 
@@ -61,7 +61,7 @@ class _Part:
     labels: Array
     objects: Array
     moments: Array
-    rings: Rings
+    reaches: Array
     near: Array
     threads: ThreadPool
 
@@ -71,9 +71,15 @@ class _Part:
             self.labels, values, self.objects, self.threads
         )
         centroids, covariance = mean_and_covariance(self.moments)
-        quantum = max(gain, noise.step, 1e-7 * abs(noise.level))
-        ground = self.rings.fit(
-            np.where(self.near, np.nan, values), centroids, noise.level, quantum
+        quantum = max(gain, noise.step, 1e-7 * abs(noise.level), 1e-300)
+        ground = fit_ground(
+            self.labels,
+            np.where(self.near, np.nan, values),
+            self.objects,
+            centroids,
+            self.reaches,
+            quantum,
+            self.threads,
         )
         known = np.where(count > 0, 1, np.nan)
         net = known * (total - count * ground.level)
@@ -157,7 +163,9 @@ class Measurer:
         from .kernels import shape_sums
 
         layout, threads = self._layout, self._threads
-        whole, reach = layout.triple(self._labels.shape), furthest(objects, self._ratios, gap)
+        whole, reaches = layout.triple(self._labels.shape), ring_reaches(objects, self._ratios, gap)
+        # An object just beyond a ring still takes its gap out of it.
+        reach = reaches[:, -1] + gap
         start = np.maximum((objects[:, 1:4] - reach).min(axis=0, initial=max(whole)), 0)
         box = tuple(map(slice, start, (objects[:, 4:] + reach).max(axis=0, initial=0)))
 
@@ -169,8 +177,7 @@ class Measurer:
         labels = np.ascontiguousarray(read(self._labels), np.int64)
         local, moments = objects - np.array([0, *start, *start]), np.zeros((len(objects), 14))
         in_tasks(len(local), threads, lambda s: shape_sums(labels, local[s], moments[s]))
-        rings = Rings(labels, local, self._ratios, gap, threads)
-        part = _Part(labels, local, moments, rings, dilated(labels > 0, gap), threads)
+        part = _Part(labels, local, moments, reaches, dilated(labels > 0, gap), threads)
         own = slice(3 - layout.rank, 3)
         centres = (objects[:, 1:4] + mean_and_covariance(moments)[0]).T[own]
         places = [np.full(len(objects), float(at)) for at in index] + list(centres)

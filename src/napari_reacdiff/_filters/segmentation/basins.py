@@ -11,7 +11,7 @@ import numpy as np
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
 from .foreground import Foreground, Scene
-from .grid import in_bands, smoothed
+from .grid import Rows, in_bands, smoothed
 from .regions import distances
 
 # The relief is the distance from the ground times the height. These Gaussians smooth the two, in
@@ -109,11 +109,20 @@ class Contacts:
 
 def relief_of(found: Foreground, scene: Scene, threads: ThreadPool) -> Array:
     inside = distances(found.mask, scene.ratios, scene.window / 2, threads)
+    inside = smoothed(inside, scene.pixels(_DISTANCE_WIDTH + _FLATTER * scene.point_like), threads)
     relief = smoothed(found.height, scene.pixels(_HEIGHT_WIDTH), threads)
-    relief -= (_SHARPENING + _OF_POINTS * scene.point_like) * found.around
-    np.maximum(relief, LEAST_HEIGHT, out=relief)
-    relief *= smoothed(inside, scene.pixels(_DISTANCE_WIDTH + _FLATTER * scene.point_like), threads)
-    relief *= found.mask
+    share = _SHARPENING + _OF_POINTS * scene.point_like
+    parts = [
+        each.reshape(-1, relief.shape[2]) for each in (relief, found.around, inside, found.mask)
+    ]
+
+    def multiply(rows: Rows) -> None:
+        own, around, distance, mask = (each[slice(*rows)] for each in parts)
+        np.maximum(own - share * around, LEAST_HEIGHT, out=own)
+        own *= distance
+        own *= mask
+
+    in_bands(relief.shape, threads, multiply)
     return relief
 
 

@@ -5,7 +5,6 @@ Lengths are in pixels of the finest axis.
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -80,30 +79,12 @@ def noise_gain(widths: Array, wider: Array | None = None) -> float:
     return math.sqrt(max(product(widths, widths) + rest, 0))
 
 
-def _roundness(flat: Array, index: Array, strides: list[int], pitches: Array) -> Array:
-    """Return the ratio of the curvatures' geometric mean to their mean."""
-    rank, centre = len(strides), flat[index].astype(float)
-    h = np.zeros((3, 3, len(index)))
-    for (i, a), (j, b) in itertools.combinations_with_replacement(enumerate(strides), 2):
-        if i == j:
-            bend = 2 * centre - flat[index + a] - flat[index - a]
-        else:
-            bend = flat[index + a - b] + flat[index - a + b] - flat[index + a + b]
-            bend = (bend - flat[index - a - b]) / 4
-        h[i, j] = h[j, i] = np.sign(centre) * bend / (pitches[i] * pitches[j])
-    mean = np.trace(h) / rank
-    for absent in range(rank, 3):
-        h[absent, absent] = 1
-    determinant = np.sum(h[0] * np.cross(h[1], h[2], axis=0), axis=0)
-    return np.maximum(determinant, 0) ** (1 / rank) / mean
-
-
 def _extrema(detail: Array, pitches: Array, least: float, with_border: bool) -> Array:
-    """Return the round extrema as (z, y, x) rows. A border mirrors, if it counts at all."""
-    from .kernels.smoothing import mark_extrema
+    """Return the round extrema in z, y and x. A border mirrors, if it counts at all."""
+    from .kernels.smoothing import keep_round, mark_extrema
 
     axes = [axis for axis in range(3) if detail.shape[axis] > 2]
-    added = np.isin(np.arange(3), axes) * int(with_border)
+    added = (np.array(detail.shape) > 2) * int(with_border)
     if with_border:
         detail = np.pad(detail, np.transpose([added, added]), "reflect")
     strides = [detail.strides[axis] // detail.itemsize for axis in axes]
@@ -114,22 +95,26 @@ def _extrema(detail: Array, pitches: Array, least: float, with_border: bool) -> 
         marks.swapaxes(0, axis)[[0, -1]] = False
     index = np.flatnonzero(marks)
     if len(index):
-        index = index[_roundness(detail.ravel(), index, strides, pitches[axes]) > _ROUND]
-    return np.transpose(np.unravel_index(index, detail.shape)) - added
+        index = index[: keep_round(detail.ravel(), np.array(strides), pitches[axes], _ROUND, index)]
+    return np.array(np.unravel_index(index, detail.shape)) - added[:, None]
 
 
 def _scales_of(
-    volume: Array, ratios: Array, count: int, threads: ThreadPool
+    volume: Array, ratios: Array, count: int, first: float, threads: ThreadPool
 ) -> tuple[list[Scale], float]:
     from .kernels.smoothing import roughness
 
     reach, steps = (np.array(volume.shape) > 1) / ratios, np.ones(3, int)
     squares = np.empty_like(volume)
     in_bands(volume.shape, threads, lambda rows: roughness(volume, rows, squares))
-    finer, variance = (smoothed(each, reach, threads) for each in (volume, squares))
+    finer, variance = smoothed(volume, first * reach, threads), smoothed(squares, reach, threads)
     # The mean of a few squares scatters, so its median lies a little below the variance.
-    scales, width, usual = [], 1.0, 1.3 * _typical(variance)
+    scales, width, usual = [], first, 1.3 * _typical(variance)
     while width * _WIDTHS_AN_AXIS <= max(volume.shape * ratios):
+        if (halved := width * reach / steps > 1.99).any():
+            finer, variance = (thinned(each, 1 + halved) for each in (finer, variance))
+            steps = steps * (1 + halved)
+            variance = smoothed(variance, 0.9 * halved, threads)
         added = width * reach / steps
         coarser = smoothed(finer, added, threads)
         detail = np.subtract(finer, coarser, out=finer)
@@ -138,26 +123,26 @@ def _scales_of(
         limit = (chance + _BEYOND_CHANCE) * noise_gain(width * reach, STEP * width * reach)
         least = max(limit * math.sqrt(usual), _ROUNDING)
         points = _extrema(detail, ratios * steps, least, width > _FINEST_AT_A_BORDER)
-        index, last = tuple(points.T), np.subtract(detail.shape, 1)
-        borders = np.sum((last > 0) & ((points == 0) | (points == last)), axis=1)
+        index, borders = np.ravel_multi_index(tuple(points), detail.shape), 0
+        for place, length in zip(points, detail.shape, strict=True):
+            borders += (length > 1) & ((place == 0) | (place == length - 1))
+        found = detail.ravel()[index].astype(float)
         # Photons and hot pixels bring their own noise with them, and a mirror doubles its variance.
-        real = np.abs(detail[index]) > limit * np.sqrt(variance[index] * 2**borders)
+        real = found**2 > limit**2 * variance.ravel()[index] * (1 << borders)
         # In a corner, any slope of the light has a peak.
-        real &= borders < np.count_nonzero(last)
-        where = points[real] * steps * ratios
-        found = (detail[index] * _AT_A_BORDER**borders)[real].astype(float)
+        real &= borders < sum(length > 1 for length in detail.shape)
+        where = points[:, real].T * (steps * ratios)
+        found = (found * (_AT_A_BORDER ** np.arange(4))[borders])[real]
         scales.append(Scale(width, where, found, *_statistics(detail, places, count)))
         finer, width = coarser, STEP * width
-        if (halved := width * reach / steps > 1.99).any():
-            finer, variance = (thinned(each, 1 + halved) for each in (finer, variance))
-            steps = steps * (1 + halved)
-            variance = smoothed(variance, 0.9 * halved, threads)
     return scales, math.sqrt(usual)
 
 
-def find_blobs(volumes: Array, ratios: Array, threads: ThreadPool) -> tuple[list[Scale], float]:
-    """Return the scales of some volumes from fine to coarse, and the deviation of white noise."""
-    each = [_scales_of(volume, ratios, len(volumes), threads) for volume in volumes]
+def find_blobs(
+    volumes: Array, ratios: Array, first: float, threads: ThreadPool
+) -> tuple[list[Scale], float]:
+    """Return some volumes' scales from the width `first` on, and the deviation of white noise."""
+    each = [_scales_of(volume, ratios, len(volumes), first, threads) for volume in volumes]
     scales = []
     for same in zip(*(own for own, _ in each), strict=True):
         places = [np.insert(s.places, 0, number, axis=1) for number, s in enumerate(same)]

@@ -16,8 +16,8 @@ import numpy as np
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
 from ..common.masks import swept
-from .grid import enlarged, smoothed, thinned
-from .regions import without_holes
+from .grid import in_bands, smoothed, thinned, widened
+from .regions import fill_holes
 
 # The local levels are worked out at points this far apart.
 _PITCH = 0.2
@@ -108,19 +108,25 @@ def _levels(heights: Array, steps: Array, scene: Scene, threads: ThreadPool) -> 
 
 def find_foreground(volume: Array, scene: Scene, threads: ThreadPool) -> Foreground:
     """The volume's objects are bright, and its values are used up."""
+    from .kernels.smoothing import react
+
     height = smoothed(volume, scene.pixels(scene.smoothing / scene.size), threads)
     volume -= height
-    steps = np.maximum(1, scene.pixels(_PITCH)).astype(int)
+    steps = np.maximum(1, scene.pixels(_PITCH).round()).astype(int)
     points = thinned(height, steps)
     ground = _ground(points, steps, scene, threads)
     heights = points - ground
     haze, top = _levels(heights, steps, scene, threads)
-    height -= enlarged(ground, steps, volume.shape, threads)
-    around = smoothed(heights, scene.pixels(_AROUND) / steps, threads)
-    around = enlarged(around, steps, volume.shape, threads)
-    drive = height + _SHARPENING * (height - around)
-    drive -= enlarged(haze, steps, volume.shape, threads)
-    drive /= enlarged(top, steps, volume.shape, threads)
-    drive = np.clip(drive - THRESHOLD, -_SATURATION, _SATURATION)
+    near = smoothed(heights, scene.pixels(_AROUND) / steps, threads)
+    # The drive is (height + sharpening * (height - near) - haze) / top - threshold.
+    factor, offset = (1 + _SHARPENING) / top, (_SHARPENING * near + haze) / top + THRESHOLD
+    levels = widened(np.array([ground, near, factor, offset], np.float32), steps, volume.shape)
+    around, drive = out = np.empty_like(height), np.empty_like(height)
+    in_bands(
+        volume.shape,
+        threads,
+        lambda rows: react(levels, int(steps[1]), _SATURATION, rows, height, out),
+    )
     mask = smoothed(drive, scene.pixels(_DIFFUSION), threads) > 0
-    return Foreground(without_holes(mask, _HOLE * scene.area), height, around, volume)
+    fill_holes(mask, _HOLE * scene.area)
+    return Foreground(mask, height, around, volume)

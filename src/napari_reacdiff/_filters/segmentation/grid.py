@@ -1,14 +1,14 @@
-"""Smoothing, thinning and enlarging one volume (z, y, x) of finite float32 values."""
+"""Smoothing, thinning and widening one volume (z, y, x) of finite float32 values."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
-from ..._vector.padded import VECTOR
 from ..common.decimation import gaussian_taps
 
 Rows = tuple[int, int]
@@ -23,26 +23,35 @@ def in_bands(shape: tuple[int, ...], threads: ThreadPool, work: Callable[[Rows],
     threads.map(work, [(first, min(count, first + step)) for first in range(0, count, step)])
 
 
+@lru_cache(maxsize=256)
+def _half_taps(sigma: float) -> Array:
+    taps = gaussian_taps(sigma)
+    half = taps[len(taps) // 2 :].astype(np.float32)
+    half[0] /= 2
+    return half
+
+
 def smoothed(volume: Array, sigmas: Array, threads: ThreadPool) -> Array:
-    """Apply a Gaussian whose widths are in each axis's own pixels."""
-    taps = [gaussian_taps(s * (n > 1)) for s, n in zip(sigmas, volume.shape, strict=True)]
-    deep, down, along = (each[len(each) // 2 :].astype(np.float32) for each in taps)
-    volume = np.ascontiguousarray(volume)
+    """Apply a Gaussian that mirrors at the borders. Its widths are in each axis's own pixels."""
+    deep, down, along = (_half_taps(s * (n > 1)) for s, n in zip(sigmas, volume.shape, strict=True))
+    volume = np.ascontiguousarray(volume, np.float32)
     if len(deep) > 1:
         planes = volume.reshape(1, len(volume), -1)
-        volume = _smoothed(planes, deep, np.ones(1, np.float32), threads).reshape(volume.shape)
+        volume = _smoothed(planes, deep, _half_taps(0), threads).reshape(volume.shape)
     return _smoothed(volume, down, along, threads)
 
 
 def _smoothed(volume: Array, down: Array, along: Array, threads: ThreadPool) -> Array:
     from .kernels.smoothing import smooth_rows
 
-    out, room = np.empty_like(volume), 2 * (volume.shape[2] + len(along) + VECTOR)
-    in_bands(
-        volume.shape,
-        threads,
-        lambda rows: smooth_rows(volume, down, along, rows, np.zeros(room, np.float32), out),
-    )
+    def work(rows: Rows) -> None:
+        line = np.empty(volume.shape[2] + 2 * len(along), np.float32)
+        smooth_rows(
+            volume, down, along, rows, (line, np.empty((len(down) + len(along), 2), np.int64)), out
+        )
+
+    out = np.empty(volume.shape, np.float32)
+    in_bands(volume.shape, threads, work)
     return out
 
 
@@ -50,20 +59,17 @@ def thinned(volume: Array, steps: Array) -> Array:
     return np.ascontiguousarray(volume[tuple(slice(None, None, step) for step in steps)])
 
 
-def enlarged(points: Array, steps: Array, shape: tuple[int, ...], threads: ThreadPool) -> Array:
-    """Undo `thinned`, by linear interpolation."""
-    from .kernels.smoothing import enlarge_rows
+def widened(points: Array, steps: Array, shape: tuple[int, ...]) -> Array:
+    """Undo `thinned` along z and x of (fields, z, y, x), by linear interpolation."""
+    from .kernels.smoothing import enlarge_along
 
-    def along_rows(cells: Array, step: int, length: int) -> Array:
-        out = np.empty((len(cells), length, cells.shape[2]), np.float32)
-        below, rest = np.divmod(np.arange(length), step)
-        source, share = np.ascontiguousarray(cells), (rest / step).astype(np.float32)
-        in_bands(out.shape, threads, lambda rows: enlarge_rows(source, below, share, rows, out))
-        return out
-
-    if steps[2] > 1:
-        points = along_rows(points.swapaxes(1, 2), steps[2], shape[2]).swapaxes(1, 2)
     if steps[0] > 1:
-        planes = along_rows(points.reshape(1, len(points), -1), steps[0], shape[0])
-        points = planes.reshape(shape[0], *points.shape[1:])
-    return along_rows(points, steps[1], shape[1]) if steps[1] > 1 else np.ascontiguousarray(points)
+        below, rest = np.divmod(np.arange(shape[0]), steps[0])
+        lower, upper = points[:, below], points[:, np.minimum(below + 1, points.shape[1] - 1)]
+        points = lower + (rest / steps[0]).astype(np.float32)[:, None, None] * (upper - lower)
+    if steps[2] == 1:
+        return np.ascontiguousarray(points)
+    out = np.empty((*points.shape[:3], shape[2]), np.float32)
+    rows = np.ascontiguousarray(points).reshape(-1, points.shape[3])
+    enlarge_along(rows, int(steps[2]), out.reshape(-1, shape[2]))
+    return out

@@ -34,6 +34,10 @@ _LAYERS, _KIN = 3, 0.2
 # A larger object counts if it has this share of the typical height, and holds no more than so many
 # typical ones. Else it is a cell or a patch of light, and the ground of what it holds.
 _LARGE_HEIGHT, _HOLDS = 0.5, 2
+# Derived: blobs of half a scale's width keep about this share of their weight in it.
+_NEGLIGIBLE = 0.2
+# So many of the highest blobs of each scale are tried, which bounds the time.
+_TRIED = 24
 
 
 @dataclass(frozen=True)
@@ -75,11 +79,15 @@ class _Choice:
 def _share(scale: Scale, rank: int) -> float:
     """Return the signed share of a scale's power that lies in blobs."""
     # Each further axis makes a blob's volume so much larger than its width's cube.
-    return float(np.sum(scale.responses**3)) / (scale.power + 1e-300) * 2.0 ** (rank - 2)
+    return float(scale.responses**2 @ scale.responses) / (scale.power + 1e-300) * 2.0 ** (rank - 2)
+
+
+def _weight(scale: Scale) -> float:
+    return float(scale.responses**2 @ scale.responses) * scale.width**_WIDTH_POWER
 
 
 def _best(scales: Sequence[Scale], sign: int | None, width: float | None) -> _Choice | None:
-    weights = np.array([np.sum(s.responses**3) * s.width**_WIDTH_POWER for s in scales])
+    weights = np.array([_weight(scale) for scale in scales])
     if width is not None:
         distance = np.abs(np.log([s.width / width for s in scales]))
         weights *= distance <= max(distance.min(initial=np.inf), 0.75 * math.log(STEP))
@@ -105,8 +113,8 @@ def _real(scale: Scale, rank: int, sign: int | None) -> Scale:
 
 
 def _within(scale: Scale, place: Array, radius: float) -> Array:
-    distances = np.linalg.norm(scale.places[:, 1:] - place[1:], axis=1)
-    return (scale.places[:, 0] == place[0]) & (distances < radius)
+    offsets = scale.places - place
+    return (offsets[:, 0] == 0) & (np.einsum("ij,ij->i", offsets, offsets) < radius**2)
 
 
 def _without_strongest(scales: Sequence[Scale], choice: _Choice, rank: int) -> list[Scale]:
@@ -136,19 +144,29 @@ def _behind_dust(
 
 def _largest(scales: Sequence[Scale], choice: _Choice, rank: int) -> float:
     """Return the width of the widest blob that is an object, and no ground for others."""
-    typical = _kept(choice.scale, choice.responses > _LARGE_HEIGHT * choice.response)
+    least = _LARGE_HEIGHT * choice.response
+    typical = _kept(choice.scale, choice.responses > least)
     for finer, scale in reversed(list(itertools.pairwise(scales))):
         if scale.width <= choice.width:
             break
-        heights = choice.sign * scale.responses
-        for at in np.flatnonzero(heights > _LARGE_HEIGHT * choice.response):
-            place, radius = scale.places[at], _DIAMETER[rank] * scale.width / 2
-            is_peak = heights[at] > (
-                choice.sign * finer.responses[_within(finer, place, radius)]
-            ).max(initial=0)
+        high, rivals = (_kept(s, choice.sign * s.responses > least) for s in (scale, finer))
+        radius = _DIAMETER[rank] * scale.width / 2
+        for at in np.argsort(-np.abs(high.responses))[:_TRIED]:
+            place = high.places[at]
+            rival = np.abs(rivals.responses[_within(rivals, place, radius)]).max(initial=0)
+            is_peak = abs(high.responses[at]) > rival
             if is_peak and np.count_nonzero(_within(typical, place, 0.8 * radius)) <= _HOLDS:
                 return scale.width
     return choice.width
+
+
+def is_settled(scales: Sequence[Scale], rank: int, sign: int | None) -> bool:
+    """Whether many plain objects are so much wider than the finest scale that no finer one counts."""
+    choice = _best(scales, sign, None)
+    if not choice or choice.count < _MANY or choice.width < 2 * scales[0].width:
+        return False
+    is_alone = abs(_weight(scales[0])) < _NEGLIGIBLE * abs(_weight(choice.scale))
+    return is_alone and choice.sign * _share(choice.scale, rank) > _MORE_THAN_NOISE
 
 
 def find_population(

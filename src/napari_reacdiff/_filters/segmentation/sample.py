@@ -62,7 +62,9 @@ def scaled(values: Array, centre: float, unit: float) -> tuple[Array, Array | No
         np.subtract(values, np.float32(centre), out=out, dtype=np.float32)
         out *= np.float32(1 / unit)
     else:
-        np.divide(np.subtract(values, centre, dtype=float), unit, out=out, casting="same_kind")
+        np.multiply(
+            np.subtract(values, centre, dtype=float), 1 / unit, out=out, casting="same_kind"
+        )
     if out.min() >= -WILDEST and out.max() <= WILDEST:
         return out, None
     missing = ~np.isfinite(values)

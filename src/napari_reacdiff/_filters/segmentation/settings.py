@@ -9,10 +9,10 @@ import numpy as np
 from ..._catalog.parameters import INTENSITY, Parameter
 from ..._engine.sampler import Sampler
 from ..._picture.notes import caution
-from .blobs import find_blobs, noise_gain
+from .blobs import Scale, find_blobs, noise_gain
 from .colours import CHANNEL, STAIN, Choice
 from .foreground import THRESHOLD
-from .population import find_population
+from .population import find_population, is_settled
 from .sample import rounded, sample_of
 
 PARAMETERS = (
@@ -76,6 +76,8 @@ _FAINTEST, _CLEARANCE = 0.35, 4
 _WINDOW, _BEYOND_LARGEST = 2, 1.5
 # Where no object is found, this size is taken, and a height of so many ranges of the sample.
 _USUAL_SIZE, _OUT_OF_REACH = 16, 4
+# Below so many pixels, looking twice would cost more than it can save.
+_SMALL = 1 << 17
 NO_OBJECTS = "nothing in {} stands out of the noise as an object"
 NOT_OBJECTS = (
     "the image does not seem to be made of separate objects, so these may be pieces of a texture, "
@@ -102,12 +104,19 @@ def resolve(settings: Objects, sampler: Sampler) -> Objects:
     given = settings.size, settings.polarity, settings.faintest, settings.smoothing, settings.window
     if None not in given:
         return settings
-    key = "blobs", settings.channel, settings.stain, layout.spacing
-    scales, noise = sampler.remembered(
-        key, lambda: find_blobs(sample.volumes, layout.ratios, sampler.threads)
-    )
     is_stained = settings.stain != "none"
     sign = {"bright": 1, "dark": -1, None: int(is_stained) or None}[settings.polarity]
+
+    def blobs_from(first: float) -> tuple[list[Scale], float]:
+        key = "blobs", first, settings.channel, settings.stain, layout.spacing
+        return sampler.remembered(
+            key, lambda: find_blobs(sample.volumes, layout.ratios, first, sampler.threads)
+        )
+
+    # The two finest scales take as long as all others, and larger objects do not need them.
+    is_worth_trying = sample.volumes.size > _SMALL and not settings.size
+    is_coarse = is_worth_trying and is_settled(blobs_from(2)[0], sample.rank, sign)
+    scales, noise = blobs_from(2 if is_coarse else 1)
     found = find_population(scales, sample.rank, sign, settings.size)
     size = settings.size or (rounded(found.diameter) if found else _USUAL_SIZE)
     height, reach = found.height if found else 0, layout.present / layout.ratios

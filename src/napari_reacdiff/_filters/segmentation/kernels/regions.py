@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...._vector.jit import inline, kernel
+from ...._vector.simd import LANES, bits_of, load, minimum, sqrt, store
 
 Array = np.ndarray
 
@@ -111,43 +112,80 @@ def distance_down(mask: Array, pitch: float, out: Array) -> None:
 
 @kernel
 def distance_across(
-    source: Array, stride: int, pitch: float, most: float, span: tuple[int, int], out: Array
+    source: Array,
+    stride: int,
+    pitch: float,
+    most: float,
+    span: tuple[int, int],
+    line: Array,
+    out: Array,
 ) -> None:
     """Extend distances by an axis whose neighbours lie `stride` apart in each row of `span`.
 
-    Each piece looks only as far as its largest distance, or `most`.
+    Each vector looks only as far as its largest distance, or `most`. `line` holds infinity, and
+    has room for a row and two vectors, and on each side for that reach.
     """
-    length = source.shape[1]
+    length, margin = source.shape[1], int(most / pitch) * stride
+    squares, limit = line[margin:], np.float32(most * most)
     for row in range(*span):
-        line, target = source[row], out[row]
-        for first in range(0, length, 64):
-            last = min(length, first + 64)
-            own, piece, reach = line[first:last], target[first:last], np.float32(0)
-            for x in range(len(piece)):
-                value = min(own[x], np.float32(most))
-                piece[x] = value * value
-                reach = max(reach, value)
-            for k in range(1, int(reach / pitch) + 1):
-                shift, square = k * stride, np.float32((k * pitch) ** 2)
-                later = line[min(length, first + shift) : min(length, last + shift)]
-                for x in range(len(later)):
-                    piece[x] = min(piece[x], later[x] * later[x] + square)
-                earlier = line[max(0, first - shift) : max(0, last - shift)]
-                rest = piece[len(piece) - len(earlier) :]
-                for x in range(len(earlier)):
-                    rest[x] = min(rest[x], earlier[x] * earlier[x] + square)
-            for x in range(len(piece)):
-                piece[x] = np.sqrt(piece[x])
+        own, target = source[row], out[row]
+        for x in range(length):
+            squares[x] = min(own[x] * own[x], limit)
+        for start in range(0, length, LANES):
+            x = max(0, min(start, length - LANES))
+            best, k = minimum(load(squares, x), limit), 1
+            while bits_of(best > np.float32((k * pitch) ** 2)) and k * stride <= margin:
+                nearer = minimum(load(squares, x - k * stride), load(squares, x + k * stride))
+                best, k = minimum(best, nearer + np.float32((k * pitch) ** 2)), k + 1
+            if length >= LANES:
+                store(target, x, sqrt(best))
+            else:
+                store(line, len(line) - LANES, sqrt(best))
+                for i in range(length):
+                    target[i] = line[len(line) - LANES + i]
+
+
+@inline
+def _unite_rows(
+    runs: Array, parents: Array, own: int, stop: int, other: int, end: int, shift: int
+) -> None:
+    """Join the runs of two rows that overlap. The other row lies `shift` pixels earlier."""
+    while own < stop and other < end:
+        if runs[own, 0] < runs[other, 1] + shift and runs[other, 0] + shift < runs[own, 1]:
+            _unite(parents, own, other)
+        if runs[own, 1] < runs[other, 1] + shift:
+            own += 1
+        else:
+            other += 1
 
 
 @kernel
-def count_areas(labels: Array, out: Array) -> None:
-    """Add each run of a label to its count."""
-    start = 0
-    for i in range(1, len(labels) + 1):
-        if i == len(labels) or labels[i] != labels[start]:
-            out[labels[start]] += i - start
-            start = i
+def fill_holes(mask: Array, runs: Array, firsts: Array, largest: float, scratch: Array) -> None:
+    """Fill the regions of the ground that have fewer pixels than `largest`.
+
+    The ground is given as runs, by their flat starts and stops, and each row's first run. The
+    scratch is the numbers of the runs, and as many zeros.
+    """
+    _, height, width = mask.shape
+    parents, areas, flat = scratch[0], scratch[1], mask.reshape(mask.size)
+    for row in range(len(firsts) - 1):
+        for back in (1 if row % height else 0, height if row >= height else 0):
+            if back:
+                other = row - back
+                _unite_rows(
+                    runs,
+                    parents,
+                    firsts[row],
+                    firsts[row + 1],
+                    firsts[other],
+                    firsts[other + 1],
+                    back * width,
+                )
+    for k in range(len(runs)):
+        areas[_root(parents, k)] += runs[k, 1] - runs[k, 0]
+    for k in range(len(runs)):
+        if areas[_root(parents, k)] < largest:
+            flat[runs[k, 0] : runs[k, 1]] = True
 
 
 @kernel

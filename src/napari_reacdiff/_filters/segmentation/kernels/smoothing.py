@@ -1,9 +1,9 @@
-"""A Gaussian that mirrors at the borders, one row at a time so that it stays in the cache."""
+"""Smoothing, interpolating and finding extrema, a row at a time so that it stays in the cache."""
 
 import numpy as np
 
 from ...._vector.jit import inline, kernel
-from ...._vector.simd import LANES, at, load, store
+from ...._vector.simd import LANES, at, full, load, put, store
 
 Array = np.ndarray
 
@@ -16,41 +16,55 @@ def _mirrored(index: int, length: int) -> int:
 
 
 @inline
-def _add_pair(line: Array, tap: float, a: Array, b: Array) -> None:
-    for x in range(len(a)):
-        line[x] += tap * (a[x] + b[x])
+def _weigh(source: Array, taps: Array, starts: Array, width: int, out: Array, first: int) -> None:
+    """Sum pairs of rows that begin at `starts`, with a tap each. The centre stands twice."""
+    block = 4 * LANES
+    if width < block:
+        for x in range(width):
+            total = np.float32(0)
+            for k in range(len(taps)):
+                total += taps[k] * (at(source, starts[k, 0] + x) + at(source, starts[k, 1] + x))
+            put(out, first + x, total)
+        return
+    # Four sums at once hide the latency of each. The last block overlaps the one before.
+    for start in range(0, width, block):
+        x = min(start, width - block)
+        a = b = c = d = full(source, 0)
+        for k in range(len(taps)):
+            i, j, tap = starts[k, 0] + x, starts[k, 1] + x, at(taps, k)
+            a += (load(source, i) + load(source, j)) * tap
+            b += (load(source, i + LANES) + load(source, j + LANES)) * tap
+            c += (load(source, i + 2 * LANES) + load(source, j + 2 * LANES)) * tap
+            d += (load(source, i + 3 * LANES) + load(source, j + 3 * LANES)) * tap
+        store(out, first + x, a)
+        store(out, first + x + LANES, b)
+        store(out, first + x + 2 * LANES, c)
+        store(out, first + x + 3 * LANES, d)
 
 
 @kernel
 def smooth_rows(
-    source: Array, down: Array, along: Array, rows: tuple[int, int], line: Array, out: Array
+    source: Array, down: Array, along: Array, rows: tuple[int, int], scratch: tuple, out: Array
 ) -> None:
-    """Filter some rows along y and x. Taps are the centre and one side.
+    """Filter some rows along y and x. Taps are half the centre, and then one side.
 
-    `line` has room for a row with both margins, then for another row, and for two vectors.
+    The scratch is a row with both margins, and a pair of indices for each tap of either axis.
     """
     _, height, width = source.shape
-    reach = len(along) - 1
-    middle, done = line[reach:], line[width + 2 * reach + LANES :]
+    (line, starts), reach = scratch, len(along) - 1
+    sideways = starts[len(down) :]
+    for k in range(reach + 1):
+        sideways[k, 0], sideways[k, 1] = reach - k, reach + k
     for row in range(*rows):
-        plane, y = source[row // height], row % height
-        centre, tap = plane[y], down[0]
-        for x in range(width):
-            middle[x] = tap * centre[x]
-        for k in range(1, len(down)):
-            above, below = plane[_mirrored(y - k, height)], plane[_mirrored(y + k, height)]
-            _add_pair(middle, down[k], above, below)
+        y = row % height
+        for k in range(len(down)):
+            starts[k, 0] = (row - y + _mirrored(y - k, height)) * width
+            starts[k, 1] = (row - y + _mirrored(y + k, height)) * width
+        _weigh(source, down, starts, width, line, reach)
         for k in range(1, reach + 1):
-            line[reach - k] = middle[_mirrored(-k, width)]
-            middle[width - 1 + k] = middle[_mirrored(width - 1 + k, width)]
-        for x in range(0, width, LANES):
-            total = load(middle, x) * at(along, 0)
-            for k in range(1, reach + 1):
-                total += (load(middle, x - k) + load(middle, x + k)) * at(along, k)
-            store(done, x, total)
-        target = out[row // height, y]
-        for x in range(width):
-            target[x] = done[x]
+            line[reach - k] = line[reach + _mirrored(-k, width)]
+            line[reach + width - 1 + k] = line[reach + _mirrored(width - 1 + k, width)]
+        _weigh(line, along, sideways, width, out, row * width)
 
 
 @kernel
@@ -95,14 +109,74 @@ def mark_extrema(flat: Array, strides: tuple[int, int, int], least: float, out: 
 
 
 @kernel
-def enlarge_rows(
-    cells: Array, below: Array, share: Array, rows: tuple[int, int], out: Array
+def keep_round(flat: Array, strides: Array, pitches: Array, least: float, index: Array) -> int:
+    """Move to the front the extrema whose curvatures are alike, and return their count.
+
+    Their geometric mean must have the share `least` of their mean.
+    """
+    rank, count = len(strides), 0
+    for i in index:
+        zz = yy = xx = 1.0
+        zy = zx = yx = trace = 0.0
+        for j in range(rank):
+            for k in range(j + 1):
+                a, b = strides[j], strides[k]
+                if j == k:
+                    bend = 2.0 * flat[i] - flat[i + a] - flat[i - a]
+                else:
+                    bend = (
+                        flat[i + a - b] + flat[i - a + b] - flat[i + a + b] - flat[i - a - b]
+                    ) / 4
+                bend *= np.sign(flat[i]) / (pitches[j] * pitches[k])
+                trace += bend * (j == k)
+                zz, yy = bend if j == 0 else zz, bend if j == k == 1 else yy
+                zy, zx = bend if (j, k) == (1, 0) else zy, bend if (j, k) == (2, 0) else zx
+                yx, xx = bend if (j, k) == (2, 1) else yx, bend if k == 2 else xx
+        determinant = zz * (yy * xx - yx * yx) - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx)
+        index[count] = i
+        count += determinant > (least * trace / rank) ** rank
+    return count
+
+
+@kernel
+def enlarge_along(points: Array, step: int, out: Array) -> None:
+    """Interpolate rows whose points lie `step` pixels apart."""
+    last, width = points.shape[1] - 1, out.shape[1]
+    for row in range(len(points)):
+        line = points[row]
+        for k in range(last + 1):
+            value, rise = line[k], (line[min(k + 1, last)] - line[k]) / np.float32(step)
+            for x in range(k * step, min(width, (k + 1) * step)):
+                put(out, row * width + x, value)
+                value += rise
+
+
+@kernel
+def react(
+    levels: Array, step: int, saturation: float, rows: tuple[int, int], height: Array, out: tuple
 ) -> None:
-    """Interpolate (planes, y, x) along y: row j lies `share[j]` beyond the row `below[j]`."""
-    height, last = out.shape[1], cells.shape[1] - 1
+    """Take the ground from `height`, and write the surroundings and the reaction's drive.
+
+    The levels are the ground, the surroundings, and the factor and the offset that turn a height
+    into a drive, for every `step`th row.
+    """
+    (around, drive), count, most = out, height.shape[1], np.float32(saturation)
     for row in range(*rows):
-        z, y = row // height, row % height
-        a, b, target = cells[z, below[y]], cells[z, min(below[y] + 1, last)], out[z, y]
-        weight = share[y]
-        for x in range(len(target)):
-            target[x] = a[x] + weight * (b[x] - a[x])
+        z, y = row // count, row % count
+        j, k = y // step, min(y // step + 1, levels.shape[2] - 1)
+        share, own, near, target = (
+            np.float32(y % step / step),
+            height[z, y],
+            around[z, y],
+            drive[z, y],
+        )
+        a, b = levels[0, z, j], levels[0, z, k]
+        for x in range(len(own)):
+            own[x] -= a[x] + share * (b[x] - a[x])
+        a, b = levels[1, z, j], levels[1, z, k]
+        for x in range(len(own)):
+            near[x] = a[x] + share * (b[x] - a[x])
+        a, b, c, d = levels[2, z, j], levels[2, z, k], levels[3, z, j], levels[3, z, k]
+        for x in range(len(own)):
+            value = own[x] * (a[x] + share * (b[x] - a[x])) - (c[x] + share * (d[x] - c[x]))
+            target[x] = min(max(value, -most), most)
