@@ -31,7 +31,7 @@ class Basins:
     # The pixels' count, their sums of z, y, x and of the six products; the sums of the height, of
     # its square and of the surroundings; and the runs that touch the border.
     sums: Array
-    # The relief's peak, and the most that smoothing has taken from a pixel.
+    # The relief's peak.
     tops: Array
     scene: Scene
 
@@ -62,11 +62,6 @@ class Basins:
     @property
     def on_border(self) -> Array:
         return self.sums[:, 13] > 0
-
-    @property
-    def spike(self) -> Array:
-        """The share of the light that lies in a single pixel."""
-        return self.tops[:, 1] / (self.height * self.area)
 
     @cached_property
     def shape(self) -> tuple[Array, Array]:
@@ -148,9 +143,9 @@ def find_basins(
     pointers, labels = np.empty(relief.shape, np.int32), np.zeros(relief.shape, np.int32)
     in_bands(relief.shape, threads, lambda rows: climb(relief, rows, pointers))
     count = number_basins(pointers.ravel(), labels.ravel())
-    sums, tops = np.zeros((count + 1, 14)), np.zeros((count + 1, 2), np.float32)
+    sums, tops = np.zeros((count + 1, 14)), np.zeros(count + 1, np.float32)
     contacts, _ = threads.results(
         lambda: _contacts(labels, count, found.height, relief, scene),
-        lambda: sum_basins(labels, found.height, found.around, relief, found.removed, sums, tops),
+        lambda: sum_basins(labels, found.height, found.around, relief, sums, tops),
     )
     return labels, Basins(sums, tops, scene), contacts

@@ -23,13 +23,13 @@ RESPONSE = 0.25
 # Both were chosen on benchmarks/segmentation.py.
 _BEYOND_CHANCE, _ROUND = 0.5, 0.7
 # The longest axis holds at least so many widths of a Gaussian.
-_WIDTHS_AN_AXIS = 6
+_WIDTHS_AN_AXIS = 4
 # Finer blobs are too small to be missed for lying on a border, and their arrays too large to pad.
 _FINEST_AT_A_BORDER = 2.5
 # A mirror makes an object larger than it is, so its blob counts only with this share of its height.
 _AT_A_BORDER = 0.6
 # Statistics of a scale rest on about so many points.
-_POINTS = 16384
+_POINTS = 8192
 # Values go from 0 to 1 in float32, so less than this is rounding.
 _ROUNDING = 1e-6
 
@@ -43,9 +43,15 @@ class Scale:
     places: Array
     # Negative for a pit.
     responses: Array
-    # Of the response over the whole image: its robust deviation, the size that its tail would reach
-    # by chance, and the sum of its cubes' sizes in blobs' volumes.
+    # How many deviations noise reaches once in the image.
+    chance: float
+    # The deviation that white noise gives the response.
+    noise: float
+    # Of the response over the whole image: its robust deviation, the size that one point in a hundred
+    # exceeds, the size that its tail would reach by chance, and the sum of its cubes' sizes in blobs'
+    # volumes.
     spread: float
+    high: float
     tail: float
     power: float
 
@@ -61,12 +67,12 @@ def _few(values: Array) -> Array:
     return flat[:: flat.size // _POINTS | 1]
 
 
-def _statistics(detail: Array, places: float, volumes: int) -> tuple[float, float, float]:
+def _statistics(detail: Array, places: float, volumes: int) -> tuple[float, float, float, float]:
     sizes = np.sort(np.abs(_few(detail))).astype(float)
     median, percent, permille = sizes[(len(sizes) * np.array([0.5, 0.99, 0.999])).astype(int)]
     # Photons have a longer tail than normal noise, so it is continued as an exponential.
     tail = permille + (permille - percent) * max(math.log10(places / 100), 1)
-    return 1.4826 * median, tail, float(sizes**2 @ sizes) / len(sizes) * places / volumes
+    return 1.4826 * median, percent, tail, float(sizes**2 @ sizes) / len(sizes) * places / volumes
 
 
 def noise_gain(widths: Array, wider: Array | None = None) -> float:
@@ -120,8 +126,11 @@ def _scales_of(
         detail = np.subtract(finer, coarser, out=finer)
         places = count * volume.size / np.prod(np.maximum(1, width * reach))
         chance = math.sqrt(2 * math.log(max(places, 100)))
-        limit = (chance + _BEYOND_CHANCE) * noise_gain(width * reach, STEP * width * reach)
-        least = max(limit * math.sqrt(usual), _ROUNDING)
+        gain = noise_gain(width * reach, STEP * width * reach)
+        limit = (chance + _BEYOND_CHANCE) * gain
+        # Between sparse photons, only a wider mean shows the variance.
+        deviation = math.sqrt(max(usual, _typical(variance)))
+        least = max(limit * deviation, _ROUNDING)
         points = _extrema(detail, ratios * steps, least, width > _FINEST_AT_A_BORDER)
         index, borders = np.ravel_multi_index(tuple(points), detail.shape), 0
         for place, length in zip(points, detail.shape, strict=True):
@@ -133,7 +142,11 @@ def _scales_of(
         real &= borders < sum(length > 1 for length in detail.shape)
         where = points[:, real].T * (steps * ratios)
         found = (found * (_AT_A_BORDER ** np.arange(4))[borders])[real]
-        scales.append(Scale(width, where, found, *_statistics(detail, places, count)))
+        scales.append(
+            Scale(
+                width, where, found, chance, gain * deviation, *_statistics(detail, places, count)
+            )
+        )
         finer, width = coarser, STEP * width
     return scales, math.sqrt(usual)
 
@@ -151,7 +164,10 @@ def find_blobs(
                 same[0].width,
                 np.concatenate(places),
                 np.concatenate([s.responses for s in same]),
+                same[0].chance,
+                float(np.median([s.noise for s in same])),
                 float(np.median([s.spread for s in same])),
+                max(s.high for s in same),
                 float(np.median([s.tail for s in same])),
                 sum(s.power for s in same),
             )

@@ -77,13 +77,17 @@ class Foreground:
     # Above the ground: the smoothed image, and its mean around each pixel.
     height: Array
     around: Array
-    # What smoothing has taken from each pixel.
-    removed: Array
 
 
 def _ground(points: Array, steps: Array, scene: Scene, threads: ThreadPool) -> Array:
     reach = (scene.window / 2 / scene.ratios / steps).astype(int)
-    ground = swept(swept(points, reach, np.minimum), reach, np.maximum)
+    reach = np.minimum(reach, np.subtract(points.shape, 1))
+    # The eroded image holds no objects, so its slope can be continued beyond the border.
+    lowest = np.pad(
+        swept(points, reach, np.minimum), np.transpose([reach] * 2), "reflect", reflect_type="odd"
+    )
+    inside = tuple(map(slice, reach, reach + points.shape))
+    ground = np.minimum(swept(lowest, reach, np.maximum)[inside], points)
     widths = scene.pixels(_GROUND_WIDTH) / steps
     for _ in range(2):
         rest = points - ground
@@ -107,11 +111,10 @@ def _levels(heights: Array, steps: Array, scene: Scene, threads: ThreadPool) -> 
 
 
 def find_foreground(volume: Array, scene: Scene, threads: ThreadPool) -> Foreground:
-    """The volume's objects are bright, and its values are used up."""
+    """The volume's objects are bright."""
     from .kernels.smoothing import react
 
     height = smoothed(volume, scene.pixels(scene.smoothing / scene.size), threads)
-    volume -= height
     steps = np.maximum(1, scene.pixels(_PITCH).round()).astype(int)
     points = thinned(height, steps)
     ground = _ground(points, steps, scene, threads)
@@ -129,4 +132,4 @@ def find_foreground(volume: Array, scene: Scene, threads: ThreadPool) -> Foregro
     )
     mask = smoothed(drive, scene.pixels(_DIFFUSION), threads) > 0
     fill_holes(mask, _HOLE * scene.area)
-    return Foreground(mask, height, around, volume)
+    return Foreground(mask, height, around)

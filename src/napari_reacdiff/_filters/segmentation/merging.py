@@ -39,8 +39,8 @@ _KEEPING = {
 }
 # An object of the first height and the second share of a typical area is kept, whatever its shape.
 _SURE_HEIGHT, _SURE_AREA = 2.5, 0.5
-# None is under this share of a typical area, or has more of its light in one pixel than this.
-_LEAST_AREA, _HOT_PIXEL = 0.02, 0.7
+# None is under this share of a typical area.
+_LEAST_AREA = 0.02
 # A basin joins one that is so many times larger without waiting for its turn.
 _DWARFED = 16
 
@@ -53,7 +53,7 @@ def _merging(basins: Basins, contacts: Contacts) -> Array:
     deviation = np.sqrt(np.maximum((a.scatter + b.scatter) / both.area, LEAST_HEIGHT**2))
     evidence = {
         "start": 1,
-        "saddle": np.log(saddle / np.minimum(a.tops[:, 0], b.tops[:, 0])),
+        "saddle": np.log(saddle / np.minimum(a.tops, b.tops)),
         "valley": (along / contact - np.minimum(a.height, b.height)) / deviation,
         "misfit of both": np.log(both.shape[0] + 0.005),
         "misfit of each": np.log(misfit + 0.005),
@@ -117,7 +117,7 @@ def are_objects(basins: Basins) -> Array:
     }
     score = sum(_KEEPING[name] * value for name, value in evidence.items())
     is_sure = (basins.height > _SURE_HEIGHT) & (area > _SURE_AREA)
-    return (is_sure | (score > 0)) & (area > _LEAST_AREA) & (basins.spike < _HOT_PIXEL)
+    return (is_sure | (score > 0)) & (area > _LEAST_AREA)
 
 
 def connected(basins: Basins, contacts: Contacts, are_kept: Array) -> Array:

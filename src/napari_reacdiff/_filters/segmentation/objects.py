@@ -26,7 +26,7 @@ from .foreground import Scene, find_foreground
 from .merging import are_objects, connected, merged
 from .numbering import number_objects
 from .regions import links_of, relabelled
-from .sample import few_of, scaled
+from .sample import few_of, scaled, without_spikes
 from .seeds import SEEDS, with_seeds
 from .settings import PARAMETERS, Objects, resolve
 
@@ -48,7 +48,7 @@ def _labels(
     volume, missing = scaled(
         image, few[len(few) // 2], -unit if settings.polarity == "dark" else unit
     )
-    found = find_foreground(volume, scene, threads)
+    found = find_foreground(without_spikes(volume, threads), scene, threads)
     if missing is not None:
         # A dead pixel or column parts no object, but a wider gap holds none.
         found.mask[dilated(~dilated(~missing, 1), 1)] = False

@@ -25,6 +25,12 @@ _DIAMETER = {1: 2.4, 2: 3.1, 3: 3.7}
 # The blobs of one sign hold this share of a scale's power if they are more than noise, and the
 # second share if the image is made of them.
 _MORE_THAN_NOISE, _MADE_OF = 0.03, 0.13
+# They are also so many deviations more than those of the other sign, or lie so many spreads beyond
+# chance.
+_LOPSIDED, _BEYOND = 3.5, 1.5
+# Or they have edges: so many scales finer, the response is high by so many spreads, and by this
+# share of a blob's.
+_FINER, _EDGE_SPREADS, _EDGE_SHARE = 4, 3.3, 0.17
 # Fewer blobs than this, as counted by their weights, may be dust that outshines the objects.
 _FEW = 3.5
 # The objects behind them must be so many, and so many deviations of their scale high.
@@ -47,8 +53,12 @@ class Population:
     height: float
     # The diameter of the largest object.
     largest: float
-    # Whether the image is made of such objects.
+    # Whether its blobs alone show that the image is made of such objects.
     is_plain: bool
+    # The volume and the (z, y, x) of a typical one.
+    place: Array
+    # Whether they show only under the most smoothing, and at their full height.
+    is_cluttered: bool = False
 
 
 @dataclass(frozen=True)
@@ -104,12 +114,20 @@ def _kept(scale: Scale, chosen: Array) -> Scale:
     return replace(scale, places=scale.places[chosen], responses=scale.responses[chosen])
 
 
-def _real(scale: Scale, rank: int, sign: int | None) -> Scale:
-    """Keep all blobs of a scale that is lopsided, and else those beyond its tail."""
-    share = _share(scale, rank)
-    if (sign * share if sign else abs(share)) > _MORE_THAN_NOISE:
-        return scale
-    return _kept(scale, np.abs(scale.responses) > scale.tail)
+def _real(scales: Sequence[Scale], at: int, rank: int, sign: int | None) -> Scale:
+    """Keep those blobs of a scale that noise of any correlation could not have made.
+
+    Noise has as many pits as peaks, no peak far beyond its spread, and no edges.
+    """
+    scale, finer = scales[at], scales[max(0, at - _FINER)]
+    sizes, share = np.abs(scale.responses), _share(scale, rank)
+    is_high = sizes > (scale.chance + _BEYOND) * scale.spread
+    if (sign * share if sign else abs(share)) <= _MORE_THAN_NOISE:
+        return _kept(scale, is_high & (sizes > scale.tail))
+    has_edges = finer.high > max(
+        _EDGE_SPREADS * max(finer.spread, finer.noise), _EDGE_SHARE * sizes.max()
+    )
+    return scale if _is_lopsided(scale) or (has_edges and at >= _FINER) else _kept(scale, is_high)
 
 
 def _within(scale: Scale, place: Array, radius: float) -> Array:
@@ -124,22 +142,30 @@ def _without_strongest(scales: Sequence[Scale], choice: _Choice, rank: int) -> l
     return list(scales)
 
 
+def _is_lopsided(scale: Scale) -> bool:
+    cubes = scale.responses**2 * scale.responses
+    return abs(cubes.sum()) > _LOPSIDED * math.sqrt(cubes @ cubes)
+
+
 def _behind_dust(
-    scales: Sequence[Scale], first: _Choice, rank: int, sign: int | None, width: float | None
-) -> _Choice:
-    """Return the many objects that a few outshine, if there are any, and else the few."""
-    choice, count = first, first.count
-    for _ in range(_LAYERS):
-        if count >= (_FEW if choice is first else _MANY):
-            break
+    scales: Sequence[Scale], choice: _Choice, rank: int, sign: int | None, width: float | None
+) -> _Choice | None:
+    """Return the many objects that a few outshine, if there are any."""
+    count = choice.count
+    for _ in range(_LAYERS if count < _FEW else 0):
         scales = _without_strongest(scales, choice, rank)
-        clear = [_kept(s, np.abs(s.responses) > _CLEAR * s.spread) for s in scales]
+        clear = [
+            s if _is_lopsided(s) else _kept(s, np.abs(s.responses) > _CLEAR * s.spread)
+            for s in scales
+        ]
         if not (other := _best(clear, sign, width)):
             break
         is_kin = other.sign == choice.sign and 0.5 < other.width / choice.width < 2
         is_kin &= other.response > _KIN * choice.response
         choice, count = other, other.count + count * is_kin
-    return choice if count >= _MANY else first
+        if count >= _MANY:
+            return choice
+    return None
 
 
 def _largest(scales: Sequence[Scale], choice: _Choice, rank: int) -> float:
@@ -169,16 +195,46 @@ def is_settled(scales: Sequence[Scale], rank: int, sign: int | None) -> bool:
     return is_alone and choice.sign * _share(choice.scale, rank) > _MORE_THAN_NOISE
 
 
-def find_population(
-    scales: Sequence[Scale], rank: int, sign: int | None, diameter: float | None
-) -> Population | None:
-    """Return None if nothing stands out of the noise. What is given narrows the search."""
-    width = diameter and diameter / _DIAMETER[rank]
-    if not (choice := _best([_real(s, rank, sign) for s in scales], sign, width)):
-        return None
-    whole = next(s for s in scales if s.width == choice.scale.width)
-    is_plain = choice.sign * _share(whole, rank) > _MADE_OF or choice.response > whole.tail
-    choice = _behind_dust(scales, choice, rank, sign, width)
-    found, largest = (_DIAMETER[rank] * w for w in (choice.width, _largest(scales, choice, rank)))
-    height = choice.response / RESPONSE
-    return Population(choice.sign, diameter or found, height, largest, bool(is_plain))
+class Candidates:
+    """What the objects may be. A sign or a diameter that is given narrows the search."""
+
+    def __init__(
+        self, scales: Sequence[Scale], rank: int, sign: int | None, diameter: float | None
+    ) -> None:
+        self._scales, self._rank, self._sign, self._diameter = scales, rank, sign, diameter
+        self._width = diameter and diameter / _DIAMETER[rank]
+        real = [_real(scales, at, rank, sign) for at in range(len(scales))]
+        self._first = _best(real, sign, self._width)
+
+    def _population(self, choice: _Choice) -> Population:
+        scales, rank = self._scales, self._rank
+        whole = next(scale for scale in scales if scale.width == choice.scale.width)
+        return Population(
+            choice.sign,
+            self._diameter or _DIAMETER[rank] * choice.width,
+            choice.response / RESPONSE,
+            _DIAMETER[rank] * _largest(scales, choice, rank),
+            bool(choice.sign * _share(whole, rank) > _MADE_OF),
+            choice.scale.places[np.abs(choice.responses - choice.response).argmin()],
+        )
+
+    def strongest(self) -> Population | None:
+        """Return None if nothing stands out of the noise."""
+        return self._first and self._population(self._first)
+
+    def hidden(self) -> Population | None:
+        """Return the many objects that the strongest outshine, if those are few."""
+        found = self._first and _behind_dust(
+            self._scales, self._first, self._rank, self._sign, self._width
+        )
+        return found and self._population(found)
+
+    def wider(self, than: Population) -> list[Population]:
+        """Return objects of which those may be the gaps, the rims or the speckles."""
+        found, least = [], 0 if self._diameter else than.diameter / _DIAMETER[self._rank]
+        for sign in (self._sign,) if self._sign else (-than.sign, than.sign):
+            wide = (s for s in self._scales if s.width > least * (2 if sign == than.sign else 1))
+            own = [_kept(scale, sign * scale.responses > 0) for scale in wide]
+            if (choice := _best(own, sign, self._width)) and choice.count >= _FEW:
+                found.append(self._population(choice))
+        return found

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.sampler import Sampler
+from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
 from ..common.missing import fill_from_nearest
 from ..common.scale_space import wide_patches, without_padding
 from .colours import Chosen, grey, with_choice
-from .regions import links_of, numbered
+from .grid import in_bands
 
 # The sample is so many times a reaction's, so that it holds all of a camera's usual frame.
 _TIMES = 4
@@ -19,9 +20,12 @@ _TIMES = 4
 _POINTS = 1 << 14
 # Values are clipped so many units from the centre, so that float32 keeps the others.
 WILDEST = 1e4
-# A frame surrounds one scene, which covers this share of a patch. Objects on a black ground do
-# not. Guarded by test_a_frame_of_zeros.
-_SCENE = 0.25
+# A frame has over the first share of the border, and under the second of the middle. Objects on a
+# black ground have not. Guarded by test_a_frame_of_zeros.
+_OF_BORDER, _OF_MIDDLE = 0.2, 0.02
+# Derived: the peak of a Gaussian half a pixel wide lies about so many ranges of its neighbours
+# above them. As many steps between values are added, so that single photons stay.
+_SPIKE = 6.0
 
 
 @dataclass(frozen=True)
@@ -58,13 +62,8 @@ def few_of(values: Array) -> Array:
 def scaled(values: Array, centre: float, unit: float) -> tuple[Array, Array | None]:
     """Return (..., z, y, x) as finite float32, and where values were missing if anywhere."""
     out = np.empty(values.shape, np.float32)
-    if values.dtype.itemsize <= 2 + 2 * (values.dtype.kind == "f") and 1e-30 < abs(unit) < 1e30:
-        np.subtract(values, np.float32(centre), out=out, dtype=np.float32)
-        out *= np.float32(1 / unit)
-    else:
-        np.multiply(
-            np.subtract(values, centre, dtype=float), 1 / unit, out=out, casting="same_kind"
-        )
+    exact = np.result_type(values.dtype, np.float32) if 1e-30 < abs(unit) < 1e30 else np.float64
+    np.multiply(np.subtract(values, centre, dtype=exact), 1 / unit, out=out, casting="same_kind")
     if out.min() >= -WILDEST and out.max() <= WILDEST:
         return out, None
     missing = ~np.isfinite(values)
@@ -72,15 +71,38 @@ def scaled(values: Array, centre: float, unit: float) -> tuple[Array, Array | No
     return out, missing if missing.any() else None
 
 
+def without_spikes(volume: Array, threads: ThreadPool) -> Array:
+    """Take out hot and dead pixels, which smoothing would turn into objects."""
+    from .kernels.smoothing import drop_spikes
+
+    if min(volume.shape[-2:]) < 3:
+        return volume
+    steps = np.diff(few_of(volume))
+    rule = _SPIKE, _SPIKE * float(np.min(steps, where=steps > 0, initial=WILDEST))
+    planes = volume.reshape(-1, *volume.shape[-2:])
+    out = np.empty_like(planes)
+    in_bands(planes.shape, threads, lambda rows: drop_spikes(planes, rule, rows, out))
+    return out.reshape(volume.shape)
+
+
 def _padding(patches: Array, few: Array) -> float | None:
-    if few[0] != few[len(few) // 200] or (bare := without_padding(patches)) is patches:
+    """Return the value of a frame: it lies along the border, and leaves the middle to the scene."""
+    floor, (*_, height, width) = few[0], patches.shape
+    if floor != few[len(few) // 200]:
         return None
-    for patch in bare:
-        known = np.isfinite(patch)
-        areas = np.bincount(numbered(links_of(known))[0].ravel())[1:]
-        if areas.max(initial=0) > _SCENE * patch.size and np.ptp(patch[known]):
-            return float(np.nanmin(patches))
-    return None
+    sides = [
+        *patches[..., [0, -1], :].reshape(-1, width),
+        *patches[..., [0, -1]].swapaxes(-1, -2).reshape(-1, height),
+    ]
+    middle = patches[..., height // 3 : height - height // 3, width // 3 : width - width // 3]
+    is_frame = (
+        np.mean(np.concatenate(sides) == floor) > _OF_BORDER
+        and np.mean(middle == floor) < _OF_MIDDLE
+    )
+    if not is_frame or (bare := without_padding(patches)) is patches:
+        return None
+    # Else it is the black ground of one flat object.
+    return float(floor) if np.ptp(np.nanquantile(bare, [0.1, 0.9])) else None
 
 
 def sample_of(settings: Chosen, sampler: Sampler, stains: bool) -> tuple[Chosen, Sample]:
@@ -99,6 +121,7 @@ def sample_of(settings: Chosen, sampler: Sampler, stains: bool) -> tuple[Chosen,
         unit = few[-1 - tail] - few[tail]
         unit = unit or np.max(np.abs(values - centre), where=np.isfinite(values), initial=0) or 1
         volumes, missing = scaled(values, centre, unit)
+        volumes = without_spikes(volumes, sampler.threads)
         return Sample(
             volumes, centre, float(unit), missing, padding, patches.size >= sampler.image.size
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from ..._engine.sampler import Sampler
 from ..._picture.notes import caution
 from .blobs import Scale, find_blobs, noise_gain
 from .colours import CHANNEL, STAIN, Choice
-from .foreground import THRESHOLD
-from .population import find_population, is_settled
-from .sample import rounded, sample_of
+from .foreground import THRESHOLD, Scene
+from .population import Candidates, Population, is_settled
+from .sample import Sample, rounded, sample_of
+from .trial import likeness
 
 PARAMETERS = (
     Parameter(
@@ -78,6 +80,11 @@ _WINDOW, _BEYOND_LARGEST = 2, 1.5
 _USUAL_SIZE, _OUT_OF_REACH = 16, 4
 # Below so many pixels, looking twice would cost more than it can save.
 _SMALL = 1 << 17
+# The same share where the ground has correlated noise or clutter, which the noise's estimate misses.
+_IN_CLUTTER = 0.9
+# The share of a trial's foreground that lies in compact objects: if the blobs are plain, if they are
+# not, and if the trial is to overrule them.
+_LIKELY, _ENOUGH, _CONVINCING = 0.3, 0.4, 0.55
 NO_OBJECTS = "nothing in {} stands out of the noise as an object"
 NOT_OBJECTS = (
     "the image does not seem to be made of separate objects, so these may be pieces of a texture, "
@@ -98,51 +105,103 @@ class Objects(Choice):
     padding: float | None = None
 
 
+@dataclass(frozen=True)
+class _Search:
+    """The automatic values for one sample. Intensities are in the sample's unit."""
+
+    settings: Objects
+    sampler: Sampler
+    sample: Sample
+
+    def _blobs_from(self, first: float) -> tuple[list[Scale], float]:
+        sampler, layout = self.sampler, self.sampler.layout
+        key = "blobs", first, self.settings.channel, self.settings.stain, layout.spacing
+        return sampler.remembered(
+            key, lambda: find_blobs(self.sample.volumes, layout.ratios, first, sampler.threads)
+        )
+
+    @property
+    def sign(self) -> int | None:
+        is_stained = self.settings.stain != "none"
+        return {"bright": 1, "dark": -1, None: int(is_stained) or None}[self.settings.polarity]
+
+    @cached_property
+    def blobs(self) -> tuple[list[Scale], float]:
+        # The two finest scales take as long as all others, and larger objects do not need them.
+        is_large = self.sample.volumes.size > _SMALL and not self.settings.size
+        is_coarse = is_large and is_settled(self._blobs_from(2)[0], self.sample.rank, self.sign)
+        return self._blobs_from(2 if is_coarse else 1)
+
+    def _noise(self, smoothing: float) -> float:
+        layout = self.sampler.layout
+        return self.blobs[1] * noise_gain(smoothing * layout.present / layout.ratios)
+
+    def values(self, found: Population | None) -> tuple[Scene, float]:
+        """Return the lengths, and the faintest height."""
+        settings, layout = self.settings, self.sampler.layout
+        size = settings.size or (rounded(found.diameter) if found else _USUAL_SIZE)
+        smoothing = settings.smoothing
+        if smoothing is None:
+            smoothing = max(_LEAST_SMOOTHING, _LEAST_SHARE * size)
+            while found and 1.1 * smoothing <= _MOST_SHARE * size:
+                if _CLEAR * self._noise(smoothing) <= found.height and not found.is_cluttered:
+                    break
+                smoothing *= 1.1
+            smoothing = rounded(smoothing)
+        window = max(_WINDOW * size, _BEYOND_LARGEST * found.largest if found else 0)
+        scene = Scene(
+            size, smoothing, settings.window or rounded(window), layout.ratios, layout.rank
+        )
+        if not found:
+            return scene, _OUT_OF_REACH * self.sample.range
+        least = _CLEARANCE * self._noise(smoothing) / THRESHOLD
+        return scene, max((_IN_CLUTTER if found.is_cluttered else _FAINTEST) * found.height, least)
+
+    def _are_objects(self, found: Population, least: float) -> bool:
+        scene, faintest = self.values(found)
+        volume, unit = self.sample.volumes[int(found.place[0])], found.sign * faintest
+        # Mere peaks have no shape to judge, so the blobs must vouch for them.
+        least *= 1 - scene.point_like * found.is_plain
+        return likeness(volume, found.place[1:], scene, unit, self.sampler.threads) > least
+
+    def population(self) -> tuple[Population | None, bool]:
+        """Return what the blobs suggest, and whether segmenting a part bears it out."""
+        candidates = Candidates(self.blobs[0], self.sample.rank, self.sign, self.settings.size)
+        if not (first := candidates.strongest()):
+            return None, False
+        if (hidden := candidates.hidden()) and self._are_objects(
+            replace(hidden, is_plain=True), _CONVINCING
+        ):
+            return hidden, True
+        if self._are_objects(first, _LIKELY if first.is_plain else _ENOUGH):
+            return first, True
+        rivals = [*[replace(first, is_cluttered=True)] * first.is_plain, *candidates.wider(first)]
+        others = (other for other in rivals if self._are_objects(other, _CONVINCING))
+        return next(((other, True) for other in others), (first, False))
+
+
 def resolve(settings: Objects, sampler: Sampler) -> Objects:
     settings, sample = sample_of(settings, sampler, stains=True)
-    settings, layout = replace(settings, padding=sample.padding), sampler.layout
+    settings = replace(settings, padding=sample.padding)
     given = settings.size, settings.polarity, settings.faintest, settings.smoothing, settings.window
     if None not in given:
         return settings
-    is_stained = settings.stain != "none"
-    sign = {"bright": 1, "dark": -1, None: int(is_stained) or None}[settings.polarity]
-
-    def blobs_from(first: float) -> tuple[list[Scale], float]:
-        key = "blobs", first, settings.channel, settings.stain, layout.spacing
-        return sampler.remembered(
-            key, lambda: find_blobs(sample.volumes, layout.ratios, first, sampler.threads)
-        )
-
-    # The two finest scales take as long as all others, and larger objects do not need them.
-    is_worth_trying = sample.volumes.size > _SMALL and not settings.size
-    is_coarse = is_worth_trying and is_settled(blobs_from(2)[0], sample.rank, sign)
-    scales, noise = blobs_from(2 if is_coarse else 1)
-    found = find_population(scales, sample.rank, sign, settings.size)
-    size = settings.size or (rounded(found.diameter) if found else _USUAL_SIZE)
-    height, reach = found.height if found else 0, layout.present / layout.ratios
-    if (smoothing := settings.smoothing) is None:
-        smoothing = max(_LEAST_SMOOTHING, _LEAST_SHARE * size)
-        while _CLEAR * noise * noise_gain(smoothing * reach) > height:
-            if 1.1 * smoothing > _MOST_SHARE * size:
-                break
-            smoothing *= 1.1
-        smoothing = rounded(smoothing)
-    least = _CLEARANCE * noise * noise_gain(smoothing * reach) / THRESHOLD
-    faintest = max(_FAINTEST * height, least) if found else _OUT_OF_REACH * sample.range
-    window = max(_WINDOW * size, _BEYOND_LARGEST * found.largest if found else 0)
+    search = _Search(settings, sampler, sample)
+    found, is_sure = search.population()
+    scene, faintest = search.values(found)
     cautions = []
     if not found and settings.faintest is None and sampler.image.size:
         where = "the image" if sample.is_whole else "a sample of the image"
         cautions.append(caution(NO_OBJECTS.format(where), "faintest", "to look lower, give {0}"))
-    elif found and not found.is_plain:
+    elif found and not is_sure:
         cautions.append(caution(NOT_OBJECTS))
     return replace(
         settings,
-        size=size,
+        size=float(scene.size),
         polarity=settings.polarity or ("dark" if found and found.sign < 0 else "bright"),
         # Not rounded, so that a change of units changes no object.
         faintest=settings.faintest or float(np.float32(faintest)) * sample.unit,
-        smoothing=smoothing,
-        window=settings.window or rounded(window),
+        smoothing=scene.smoothing,
+        window=scene.window,
         cautions=tuple(cautions),
     )

@@ -58,14 +58,14 @@ def number_basins(pointers: Array, out: Array) -> int:
 
 @kernel
 def sum_basins(
-    labels: Array, height: Array, around: Array, relief: Array, raw: Array, sums: Array, tops: Array
+    labels: Array, height: Array, around: Array, relief: Array, sums: Array, tops: Array
 ) -> None:
     """Add each run of a basin to its rows. `Basins` names the columns."""
     depth, rows, width = labels.shape
     for z in range(depth):
         for y in range(rows):
             row, start = labels[z, y], 0
-            own, near, peaks, sharp = height[z, y], around[z, y], relief[z, y], raw[z, y]
+            own, near, peaks = height[z, y], around[z, y], relief[z, y]
             is_border = (depth > 1 and z in (0, depth - 1)) or (rows > 1 and y in (0, rows - 1))
             while start < width:
                 label, stop = row[start], start + 1
@@ -73,13 +73,13 @@ def sum_basins(
                     stop += 1
                 if label:
                     total = squares = surroundings = 0.0
-                    peak, spike = tops[label, 0], tops[label, 1]
+                    peak = tops[label]
                     for x in range(start, stop):
                         value = np.float64(own[x])
                         total, squares = total + value, squares + value * value
                         surroundings += near[x]
-                        peak, spike = max(peak, peaks[x]), max(spike, sharp[x])
-                    tops[label, 0], tops[label, 1] = peak, spike
+                        peak = max(peak, peaks[x])
+                    tops[label] = peak
                     count, middle, out = stop - start, (start + stop - 1) / 2, sums[label]
                     for k, term in enumerate(
                         (

@@ -90,6 +90,39 @@ def roughness(source: Array, rows: tuple[int, int], out: Array) -> None:
 
 
 @kernel
+def drop_spikes(
+    source: Array, rule: tuple[float, float], rows: tuple[int, int], out: Array
+) -> None:
+    """Replace a pixel that lies far beyond its eight neighbours by the nearest of their values.
+
+    Far is the rule's first number times their range, and the second on top.
+    """
+    _, height, width = source.shape
+    times, least = np.float32(rule[0]), np.float32(rule[1])
+    for row in range(*rows):
+        plane, y = source[row // height], row % height
+        a, b, c = plane[abs(y - 1)], plane[y], plane[y + 1 if y + 1 < height else y - 1]
+        target = out[row // height, y]
+        for x in range(width - 2):
+            high = max(
+                max(max(a[x], a[x + 1]), max(a[x + 2], b[x])),
+                max(max(c[x], c[x + 1]), max(c[x + 2], b[x + 2])),
+            )
+            low = min(
+                min(min(a[x], a[x + 1]), min(a[x + 2], b[x])),
+                min(min(c[x], c[x + 1]), min(c[x + 2], b[x + 2])),
+            )
+            value = b[x + 1]
+            near = min(max(value, low), high)
+            target[x + 1] = near if abs(value - near) > times * (high - low) + least else value
+        for x, inner in ((0, 1), (width - 1, width - 2)):
+            high = max(a[x], a[inner], b[inner], c[x], c[inner])
+            low = min(a[x], a[inner], b[inner], c[x], c[inner])
+            near = min(max(b[x], low), high)
+            target[x] = near if abs(b[x] - near) > 2 * times * (high - low) + least else b[x]
+
+
+@kernel
 def mark_extrema(flat: Array, strides: tuple[int, int, int], least: float, out: Array) -> None:
     """Mark what exceeds `least` and its neighbours, either way. A stride may stand twice."""
     a, b, c = strides
