@@ -96,7 +96,7 @@ def _find_spans(labels: Array, box: Array, spans: Array) -> None:
 @inline
 def _gather(ground: Array, box: Array, reach: Array, spans: Array, ring: Array) -> int:
     """List the known pixels near the object's rows as (z, y, x, value), and return their count."""
-    depth, height, width = ground.shape
+    depth, height, _ = ground.shape
     (_, z0, y0, x0, z1, y1, _), (rz, ry, rx), count = box, reach, 0
     for z in range(max(0, z0 - rz), min(depth, z1 + rz)):
         for y in range(max(0, y0 - ry), min(height, y1 + ry)):

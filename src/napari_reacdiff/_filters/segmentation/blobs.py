@@ -47,9 +47,9 @@ class Scale:
     chance: float
     # The deviation that white noise gives the response.
     noise: float
-    # Of the response over the whole image: its robust deviation, the size that one point in a hundred
-    # exceeds, the size that its tail would reach by chance, and the sum of its cubes' sizes in blobs'
-    # volumes.
+    # Of the response over the whole image: its robust deviation, the size that one point in a
+    # hundred exceeds, the size that its tail would reach by chance, and the sum of its cubes' sizes
+    # in blobs' volumes.
     spread: float
     high: float
     tail: float

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +35,9 @@ _FINER, _EDGE_SPREADS, _EDGE_SHARE = 4, 3.3, 0.17
 _FEW = 3.5
 # The objects behind them must be so many, and so many deviations of their scale high.
 _MANY, _CLEAR = 5, 6
+# Blobs under this share of the typical one are faint. They count if they outnumber the bright ones,
+# and the pits by so many deviations.
+_FAINT, _SURPLUS = 0.35, 2.5
 # So many kinds of dust are looked behind. What has this share of a kind's height belongs to it.
 _LAYERS, _KIN = 3, 0.2
 # A larger object counts if it has this share of the typical height, and holds no more than so many
@@ -168,6 +171,18 @@ def _behind_dust(
     return None
 
 
+def _with_the_faint(choice: _Choice, whole: Scale) -> _Choice:
+    """Go down in height while most objects are fainter still, as in a field of stars."""
+    sizes, is_own = np.abs(whole.responses), choice.sign * whole.responses > 0
+    while True:
+        is_faint = (sizes > _CLEAR * whole.spread) & (sizes < _FAINT * choice.response)
+        peaks, pits = (np.count_nonzero(is_faint & side) for side in (is_own, ~is_own))
+        bright = np.count_nonzero(is_own & (sizes >= _FAINT * choice.response))
+        if peaks - pits <= max(bright, _SURPLUS * math.sqrt(peaks + pits)):
+            return choice
+        choice = replace(choice, scale=_kept(whole, is_faint & is_own))
+
+
 def _largest(scales: Sequence[Scale], choice: _Choice, rank: int) -> float:
     """Return the width of the widest blob that is an object, and no ground for others."""
     least = _LARGE_HEIGHT * choice.response
@@ -187,7 +202,7 @@ def _largest(scales: Sequence[Scale], choice: _Choice, rank: int) -> float:
 
 
 def is_settled(scales: Sequence[Scale], rank: int, sign: int | None) -> bool:
-    """Whether many plain objects are so much wider than the finest scale that no finer one counts."""
+    """Whether many plain objects are so wide that no scale finer than these can count."""
     choice = _best(scales, sign, None)
     if not choice or choice.count < _MANY or choice.width < 2 * scales[0].width:
         return False
@@ -206,28 +221,40 @@ class Candidates:
         real = [_real(scales, at, rank, sign) for at in range(len(scales))]
         self._first = _best(real, sign, self._width)
 
-    def _population(self, choice: _Choice) -> Population:
+    def _population(self, choice: _Choice, far_from: Array | None = None) -> Population:
         scales, rank = self._scales, self._rank
         whole = next(scale for scale in scales if scale.width == choice.scale.width)
+        choice = _with_the_faint(choice, whole)
+        places = choice.scale.places
+        unusual = np.abs(choice.responses / choice.response - 1)
+        if far_from is not None:
+            unusual = -np.linalg.norm(places - far_from, axis=1) * (unusual < 0.5)
         return Population(
             choice.sign,
             self._diameter or _DIAMETER[rank] * choice.width,
             choice.response / RESPONSE,
             _DIAMETER[rank] * _largest(scales, choice, rank),
             bool(choice.sign * _share(whole, rank) > _MADE_OF),
-            choice.scale.places[np.abs(choice.responses - choice.response).argmin()],
+            places[unusual.argmin()],
         )
 
     def strongest(self) -> Population | None:
         """Return None if nothing stands out of the noise."""
-        return self._first and self._population(self._first)
+        return self._population(self._first) if self._first else None
 
-    def hidden(self) -> Population | None:
-        """Return the many objects that the strongest outshine, if those are few."""
-        found = self._first and _behind_dust(
-            self._scales, self._first, self._rank, self._sign, self._width
-        )
-        return found and self._population(found)
+    def doubtful(self) -> Population | None:
+        """Return blobs that correlated noise could have made too, as few in a small image."""
+        choice = _best(self._scales, self._sign, self._width)
+        return self._population(choice) if choice and choice.count >= _FEW else None
+
+    def hidden(self) -> Iterator[Population]:
+        """Yield the many objects that the strongest may outshine, if those are few."""
+        if not (first := self._first):
+            return
+        dust = first.scale.places[first.responses.argmax()]
+        for sign in (self._sign,) if self._sign else (None, first.sign):
+            if found := _behind_dust(self._scales, first, self._rank, sign, self._width):
+                yield replace(self._population(found, dust), is_plain=True)
 
     def wider(self, than: Population) -> list[Population]:
         """Return objects of which those may be the gaps, the rims or the speckles."""

@@ -80,11 +80,11 @@ _WINDOW, _BEYOND_LARGEST = 2, 1.5
 _USUAL_SIZE, _OUT_OF_REACH = 16, 4
 # Below so many pixels, looking twice would cost more than it can save.
 _SMALL = 1 << 17
-# The same share where the ground has correlated noise or clutter, which the noise's estimate misses.
+# Where the ground has correlated noise or clutter, the faintest object has this share instead.
 _IN_CLUTTER = 0.9
-# The share of a trial's foreground that lies in compact objects: if the blobs are plain, if they are
-# not, and if the trial is to overrule them.
-_LIKELY, _ENOUGH, _CONVINCING = 0.3, 0.4, 0.55
+# The share of a trial's foreground that must lie in compact objects: if the blobs are plain, if
+# they are not, to overrule blobs that failed, and to overrule any others.
+_LIKELY, _ENOUGH, _CONVINCING, _EVIDENT = 0.3, 0.4, 0.55, 0.7
 NO_OBJECTS = "nothing in {} stands out of the noise as an object"
 NOT_OBJECTS = (
     "the image does not seem to be made of separate objects, so these may be pieces of a texture, "
@@ -157,27 +157,30 @@ class _Search:
         least = _CLEARANCE * self._noise(smoothing) / THRESHOLD
         return scene, max((_IN_CLUTTER if found.is_cluttered else _FAINTEST) * found.height, least)
 
-    def _are_objects(self, found: Population, least: float) -> bool:
+    def _likeness(self, found: Population) -> float:
         scene, faintest = self.values(found)
         volume, unit = self.sample.volumes[int(found.place[0])], found.sign * faintest
+        share = likeness(volume, found.place[1:], scene, unit, self.sampler.threads)
         # Mere peaks have no shape to judge, so the blobs must vouch for them.
-        least *= 1 - scene.point_like * found.is_plain
-        return likeness(volume, found.place[1:], scene, unit, self.sampler.threads) > least
+        return share / (1 - scene.point_like * found.is_plain)
 
     def population(self) -> tuple[Population | None, bool]:
         """Return what the blobs suggest, and whether segmenting a part bears it out."""
         candidates = Candidates(self.blobs[0], self.sample.rank, self.sign, self.settings.size)
         if not (first := candidates.strongest()):
-            return None, False
-        if (hidden := candidates.hidden()) and self._are_objects(
-            replace(hidden, is_plain=True), _CONVINCING
-        ):
-            return hidden, True
-        if self._are_objects(first, _LIKELY if first.is_plain else _ENOUGH):
+            doubtful = candidates.doubtful()
+            return doubtful if doubtful and self._likeness(doubtful) > _EVIDENT else None, True
+        for hidden in candidates.hidden():
+            if self._likeness(hidden) > _CONVINCING:
+                return hidden, True
+        if (own := self._likeness(first)) > _CONVINCING:
             return first, True
-        rivals = [*[replace(first, is_cluttered=True)] * first.is_plain, *candidates.wider(first)]
-        others = (other for other in rivals if self._are_objects(other, _CONVINCING))
-        return next(((other, True) for other in others), (first, False))
+        is_likely = own > (_LIKELY if first.is_plain else _ENOUGH)
+        in_clutter = [replace(first, is_cluttered=True)] if first.is_plain and not is_likely else []
+        for other in (*in_clutter, *candidates.wider(first)):
+            if self._likeness(other) > (_EVIDENT if is_likely else _CONVINCING):
+                return other, True
+        return first, is_likely
 
 
 def resolve(settings: Objects, sampler: Sampler) -> Objects:
