@@ -11,9 +11,9 @@ PLUGIN = "napari-reacdiff"
 MANIFEST = npe2.PluginManifest.from_file(resources.files("napari_reacdiff") / "napari.yaml")
 COMMANDS = {command.id: command for command in MANIFEST.contributions.commands}
 TITLES = {widget.display_name: widget.command for widget in MANIFEST.contributions.widgets}
-FILTER_TITLES = [
-    t for t in TITLES if t not in ("Restore", "Line profile", "Compare filters", "Batch")
-]
+_OTHERS = "Restore", "Line profile", "Compare filters", "Batch", "Segment", "Measure"
+# The forms that give an image.
+FILTER_TITLES = [title for title in TITLES if not title.startswith(_OTHERS)]
 
 
 def widget_class(title):

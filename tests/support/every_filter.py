@@ -60,13 +60,15 @@ TWO_SPECIES = {
     "brusselator": partial(rd.brusselator, time=0.1),
     "oregonator": partial(rd.oregonator, time=0.02),
 }
-# These need a movie, or a true zero, so the rules that apply to them are in their own tests.
+# These need a movie or a true zero, or give labels, so their rules are in their own tests.
 APART = (
     "correct_shading",
     "subtract_background",
     "correct_bleaching",
     "correct_drift",
     "combine_frames",
+    "segment_objects",
+    "segment_phases",
 )
 IN_IMAGE_UNITS = ORDER_BASED | AVERAGING
 FILTERS = (

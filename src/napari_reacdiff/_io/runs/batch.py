@@ -193,9 +193,13 @@ class Batch(FileJob):
             return skipped
         try:
             source = each.load()
-            if (stored := (earlier := table.read(output)).recipe) is None:
+            if stored := (earlier := table.read(output)).recipe:
+                done = Pipeline.from_json(json.dumps(stored))
+            elif self.recipe is not None and self._labels:
+                # Another program has corrected the labels, and dropped their recipe.
+                done = Pipeline(steps_of(self.recipe))
+            else:
                 raise FileError(f"{output} records no recipe")
-            done = Pipeline.from_json(json.dumps(stored))
             source = replace(source, data=self._loaded(source.data))
             again = replace(self, also=(), is_restoring=self.is_restoring or self.recipe is None)
             made = again._run(done, source, progress)
@@ -213,8 +217,9 @@ class Batch(FileJob):
             return ()
         steps = made.result.steps
         labels = steps[-1].image
-        if stored and stored.is_labels and stored.data.shape == labels.shape:
-            labels = stored.data
+        if stored and (stored.data.dtype.kind not in "iu" or stored.data.shape != labels.shape):
+            raise FileError("the file that exists holds no labels of this image")
+        labels = stored.data if stored else labels
         return (table_of(steps, labels, self.workers, cancel_only(progress)),)
 
     def _take(self, each: Input, output: Path, paths: set[Path], progress: Progress) -> Outcome:

@@ -12,7 +12,7 @@ from ..._catalog.recipe import Recipe
 from ..._filters.common.discs import discs
 from ..._picture.arrays import is_lazy
 from ..docks.dock import add_quietly, row
-from ..docks.layer_choice import LayerChoice
+from ..docks.layer_choice import LayerChoice, is_picture
 from ..layers import geometry
 from ..layers.masks import blank_mask
 from ..layers.origins import ORIGINS
@@ -36,6 +36,9 @@ class Segmenting(FilterWidget):
         for part in (self.profile_box, self.divider_button, self.removed_button):
             part.hide()
         self.run_button.setToolTip("<p>Segment the whole layer into a Labels layer.</p>")
+        # Whoever has just filtered an image means to segment the result.
+        if is_picture(active := self.viewer.layers.selection.active) and active in ORIGINS:
+            self.source.choice.choose(active)
 
     def recipe(self, layer: Any = None) -> Recipe:
         """Of channels on a slider, the one on the screen is taken unless another is named."""
