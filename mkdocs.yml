@@ -6,12 +6,14 @@ theme:
 nav:
   - Home: index.md
   - Tutorials:
+      - From a folder to a table: tutorials/counting.md
       - A multichannel stack: tutorials/channels.md
       - A time-lapse: tutorials/time_lapse.md
       - An astronomical frame: tutorials/astronomy.md
       - A scan: tutorials/scan.md
       - Morfu's experiment: tutorials/morfu.md
   - Reaction-diffusion: reaction.md
+  - Objects and measurements: objects.md
   - Restore: restore.md
   - Trusting a result: trust.md
   - Noise: denoiser.md

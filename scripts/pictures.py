@@ -154,13 +154,16 @@ def settle(form: Any) -> None:
 
 
 @contextlib.contextmanager
-def photographed(name: str, sample: str | None, title: str = "Restore") -> Iterator[Any]:
+def photographed(name: str, sample: Any, title: str = "Restore") -> Iterator[Any]:
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     if sample is None:
         form = fill_viewer(viewer)
     else:
-        viewer.open_sample("napari-reacdiff", sample)
+        if isinstance(sample, str):
+            viewer.open_sample("napari-reacdiff", sample)
+        else:
+            viewer.add_image(sample, name="8")
         viewer.layers.select_all()
         form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
     settle(form)
@@ -174,6 +177,16 @@ def photographed(name: str, sample: str | None, title: str = "Restore") -> Itera
 def run(form: Any) -> None:
     form.run_button.click()
     settle(form)
+
+
+def draw_counting() -> None:
+    rng, (y, x) = np.random.default_rng(0), np.indices((288, 288))
+    centres = np.argwhere(np.ones((6, 6))) * 48 + rng.uniform(14, 34, (36, 2))
+    nuclei = np.any([np.hypot(y - a, x - b) < rng.uniform(9, 13) for a, b in centres], axis=0)
+    image = rng.poisson(5 + x / 29 + 8 * nuclei)
+    with photographed("tutorial_counting", image, "Segment objects") as form:
+        run(form)
+        form.viewer.layers[-1].contour = 1
 
 
 def draw_windows() -> None:
@@ -219,4 +232,5 @@ if __name__ == "__main__":
     draw_reaction()
     draw_instruments()
     draw_enhancing()
+    draw_counting()
     draw_windows()

@@ -40,7 +40,8 @@ def test_docstrings(name):
 
 
 @pages_with("python")
-def test_python_examples(page, viewer, monkeypatch):
+def test_python_examples(page, viewer, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     npe2.PluginManager.instance().discover()
     # One example defines a filter of its own.
     monkeypatch.setattr(registry, "_filters", registry.all_filters())

@@ -179,7 +179,7 @@ def test_bad_input(viewer, dock):
     assert "segment an image first" in empty.message.text()
     viewer.add_image(IMAGE)
     message = measured(dock, viewer.add_labels(LABELS[1:])).message.text()
-    assert "(127, 160)" in message and "(128, 160)" in message
+    assert "has the shape (127, 160) and IMAGE has (128, 160)" in message
 
 
 def test_phases(viewer, dock):

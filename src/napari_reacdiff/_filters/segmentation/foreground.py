@@ -22,12 +22,12 @@ from .regions import fill_holes
 # The local levels are worked out at points this far apart.
 _PITCH = 0.2
 # The ground is the mean, under this Gaussian, of what lies no higher than this above its opening.
-_GROUND_WIDTH, _GROUND_LIMIT = 0.7, 0.75
+_GROUND_WIDTH, _GROUND_LIMIT = 0.8, 0.75
 # The top is the root mean square of the objects under this Gaussian. No pixel counts for more than
 # the second number, so that a very bright object hides no neighbour.
-_TOP_WIDTH, _BRIGHTEST = 0.4, 10
+_TOP_WIDTH, _BRIGHTEST = 0.34, 10
 # Between crowded objects lies a haze, of which this share counts as ground.
-_HAZE = 0.6
+_HAZE = 0.69
 # The threshold, as a share of the top, and the drive at which the reaction saturates.
 THRESHOLD, _SATURATION = 0.42, 0.4
 # The drive diffuses by this Gaussian.

@@ -15,7 +15,7 @@ from .basins import LEAST_HEIGHT, Basins, Contacts
 # Two basins merge if this is above zero.
 _MERGING = {
     "start": 0.585,
-    "saddle": 2.8,
+    "saddle": 2.38,
     "valley": 0.92,
     "misfit of both": -1.1,
     "misfit of each": 0.78,
@@ -37,6 +37,8 @@ _KEEPING = {
     "rise": 6.5,
     "border": 1.8,
 }
+# For mere peaks, these are added to those weights.
+_KEEPING_PEAKS = {"start": 0.0, "height": 0.0, "area": 0.0, "misfit": 0.0, "rise": 0.0, "border": 0.0}
 # An object of the first height and the second share of a typical area is kept, whatever its shape.
 _SURE_HEIGHT, _SURE_AREA = 2.5, 0.5
 # None is under this share of a typical area.
@@ -115,7 +117,8 @@ def are_objects(basins: Basins) -> Array:
         "rise": basins.rise,
         "border": basins.on_border,
     }
-    score = sum(_KEEPING[name] * value for name, value in evidence.items())
+    peaks = basins.scene.point_like
+    score = sum((_KEEPING[k] + peaks * _KEEPING_PEAKS[k]) * v for k, v in evidence.items())
     is_sure = (basins.height > _SURE_HEIGHT) & (area > _SURE_AREA)
     return (is_sure | (score > 0)) & (area > _LEAST_AREA)
 

@@ -178,7 +178,7 @@ def _with_the_faint(choice: _Choice, whole: Scale) -> _Choice:
         is_faint = (sizes > _CLEAR * whole.spread) & (sizes < _FAINT * choice.response)
         peaks, pits = (np.count_nonzero(is_faint & side) for side in (is_own, ~is_own))
         bright = np.count_nonzero(is_own & (sizes >= _FAINT * choice.response))
-        if peaks - pits <= max(bright, _SURPLUS * math.sqrt(peaks + pits)):
+        if peaks - pits <= max(float(bright), _SURPLUS * math.sqrt(peaks + pits)):
             return choice
         choice = replace(choice, scale=_kept(whole, is_faint & is_own))
 

@@ -71,7 +71,7 @@ PARAMETERS = (
 )
 # All were chosen on benchmarks/segmentation.py. Smoothing lies between two shares of the size, and
 # is at least so many pixels. It goes on until a typical object is so many deviations high.
-_LEAST_SHARE, _MOST_SHARE, _LEAST_SMOOTHING, _CLEAR = 0.03, 0.15, 0.7, 15
+_LEAST_SHARE, _MOST_SHARE, _LEAST_SMOOTHING, _CLEAR = 0.034, 0.15, 0.7, 15
 # The faintest object has this share of the typical height, and a threshold so many deviations high.
 _FAINTEST, _CLEARANCE = 0.35, 4
 # The window is so many times the typical size, and the second number times the largest.
