@@ -10,6 +10,7 @@ SECTIONS = [
     "reaction",
     "segmentation",
     "diffusion",
+    "smoothing",
     "connected",
     "line_integrals",
     "enhancing",

@@ -10,7 +10,7 @@ from skimage.filters import threshold_otsu
 
 import napari_reacdiff as rd
 
-from .harness import bounds, goal, psnr, seconds, table
+from .harness import bounds, goal, seconds, table
 
 # Whether the labelled class is the darker one. The targets are for the first four.
 SETS = {
@@ -137,28 +137,6 @@ def phases():
     return table(["Three phases: % within a quarter step", "Ours", "Best Gaussian", "Target"], rows)
 
 
-def stopping(data):
-    gains = []
-    for path in sorted(
-        [*data.glob("microscopy/pairs/*_noisy.tif"), *data.glob("instruments/*_noisy.tif")]
-    ):
-        paths = path, path.with_name(path.name.replace("_noisy", "_gt"))
-        image, truth = (tifffile.imread(each).astype(np.float32) for each in paths)
-        # The two exposures differ in their scale.
-        smooth = (ndimage.gaussian_filter(each, 3).ravel() for each in (truth, image))
-        truth = np.polyval(np.polyfit(*smooth, 1), truth)
-        best = max(psnr(ndimage.gaussian_filter(image, w), truth) for w in np.geomspace(0.4, 8, 14))
-        gains.append(
-            [psnr(f(image, None), truth) - best for f in (rd.perona_malik, rd.linear_diffusion)]
-        )
-    rows = zip(
-        ("`perona_malik`", "`linear_diffusion`"), np.mean(gains, 0), np.min(gains, 0), strict=True
-    )
-    return table(
-        [f"dB above the best Gaussian, {len(gains)} real pairs", "Mean", "Worst"], map(list, rows)
-    )
-
-
 def speeds():
     rng, rows = np.random.default_rng(100), []
     discs, ramp = _discs(rng, 1024, 40, 40) > 0, np.linspace(0, 2, 1024)
@@ -195,6 +173,4 @@ def tables(data):
         yield labelled(data)
     yield simulated()
     yield phases()
-    if data:
-        yield stopping(data)
     yield speeds()

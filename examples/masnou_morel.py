@@ -1,6 +1,7 @@
-"""The experiments of Masnou and Morel's figures 2, 3, 5 and 6, on `camera`.
+"""The experiments of Masnou and Morel's figures 1 to 7, on `camera` and on two signals.
 
-Prints each result's PSNR. Given a file name, it also saves the pictures, one figure a row.
+Prints what each figure claims. Given a file name, it also saves the pictures of figures 2, 3, 5
+and 6, one a row.
 """
 
 import sys
@@ -39,6 +40,21 @@ figures = {
     },
 }
 
+# Saturation leaves a plateau, below which the filter should act as it did before.
+rough = np.cumsum(rng.integers(-3, 4, (200, 60)), axis=1)
+ceiling = np.quantile(rough, 0.7, axis=1, keepdims=True).astype(int)
+whole, cut = (rd.connected_median(u, 5, axes=1) for u in (rough, np.minimum(rough, ceiling)))
+print("Figure 1, saturated signals")
+print(f"  {100 * np.mean(np.minimum(whole, ceiling) == cut):.1f} % of the samples agree")
+
+places = np.arange(-100, 101)
+peak = rd.connected_median(hill := 10_000 - places**2, 10)
+print("Figure 4, a smooth peak")
+print(
+    f"  {np.abs(places[20:-20][(peak != hill)[20:-20]]).max()} samples from the top, the changes end"
+)
+print(f"  {np.count_nonzero(peak == peak.max())} samples form the new plateau")
+
 rows = []
 for figure, results in figures.items():
     print(f"Figure {figure}")
@@ -49,6 +65,13 @@ for figure, results in figures.items():
             print(f"  {score:.1f} dB  {name}")
     # The paper shows figure 5 with its edges enhanced, which brings out the noise left.
     rows.append([u - ndimage.laplace(u) * figure.startswith("5") for u in panels])
+
+# Their figure 7 shows a patch as a relief. Its slopes say how alike two reliefs are.
+print("Figure 7, the correlation of a patch's slopes with those of the clean one")
+patch = np.s_[120:200, 220:320]
+for name, u in {"input": impulses, **figures["6, 20 % impulses"]}.items():
+    slopes = (np.ravel(np.gradient(each[patch] / 1)) for each in (u, clean))
+    print(f"  {np.corrcoef(*slopes)[0, 1]:.2f}  {name}")
 
 if len(sys.argv) > 1:
     Image.fromarray(np.block(rows).clip(0, 255).astype(np.uint8)).save(sys.argv[1])

@@ -52,6 +52,9 @@ from ._filters.contours.weickert import edge_enhancing_diffusion as edge_enhanci
 from ._filters.contours.weickert import (
     coherence_enhancing_diffusion as coherence_enhancing_diffusion,
 )
+from ._filters.diffusion.total_variation import total_variation as total_variation
+from ._filters.diffusion.curvature import curvature_flow as curvature_flow
+from ._filters.diffusion.blur import gaussian_blur as gaussian_blur
 from ._filters.diffusion.speckle import speckle_diffusion as speckle_diffusion
 from ._filters.contours.tensor import tensor_diffusion as tensor_diffusion
 from ._filters.contours.lic import lic_smooth as lic_smooth

@@ -51,6 +51,15 @@ contributions:
     - id: napari-reacdiff.coherence_enhancing_diffusion
       title: Coherence-enhancing diffusion
       python_name: napari_reacdiff._widgets.forms.plain:coherence_enhancing_diffusion
+    - id: napari-reacdiff.total_variation
+      title: Total variation
+      python_name: napari_reacdiff._widgets.forms.plain:total_variation
+    - id: napari-reacdiff.curvature_flow
+      title: Curvature flow
+      python_name: napari_reacdiff._widgets.forms.plain:curvature_flow
+    - id: napari-reacdiff.gaussian_blur
+      title: Gaussian blur
+      python_name: napari_reacdiff._widgets.forms.plain:gaussian_blur
     - id: napari-reacdiff.speckle_diffusion
       title: Speckle diffusion
       python_name: napari_reacdiff._widgets.forms.plain:speckle_diffusion
@@ -227,6 +236,12 @@ contributions:
       display_name: Edge-enhancing diffusion
     - command: napari-reacdiff.coherence_enhancing_diffusion
       display_name: Coherence-enhancing diffusion
+    - command: napari-reacdiff.total_variation
+      display_name: Total variation
+    - command: napari-reacdiff.curvature_flow
+      display_name: Curvature flow
+    - command: napari-reacdiff.gaussian_blur
+      display_name: Gaussian blur
     - command: napari-reacdiff.speckle_diffusion
       display_name: Speckle diffusion
     - command: napari-reacdiff.perona_malik
@@ -388,7 +403,10 @@ contributions:
       - command: napari-reacdiff.correct_drift
       - command: napari-reacdiff.combine_frames
     napari-reacdiff.smooth:
+      - command: napari-reacdiff.gaussian_blur
       - command: napari-reacdiff.perona_malik
+      - command: napari-reacdiff.total_variation
+      - command: napari-reacdiff.curvature_flow
       - command: napari-reacdiff.edge_enhancing_diffusion
       - command: napari-reacdiff.coherence_enhancing_diffusion
       - command: napari-reacdiff.speckle_diffusion

@@ -130,7 +130,9 @@ def test_threads_do_not_change_a_bit(function):
     assert_array_equal(function(image, workers=1), function(image, workers=5))
 
 
-@each(but=[*STEERED, "lic_smooth", "inpaint", "upscale", "denoise", "align_rows"])
+@each(
+    but=[*STEERED, "lic_smooth", "inpaint", "upscale", "denoise", "align_rows", "total_variation"]
+)
 def test_channels_get_their_own_automatic_values(function):
     channels = [STEP, 1000 * STEP[::-1] + 5]
     result = function(np.stack(channels, -1), channel_axis=-1)

@@ -43,6 +43,7 @@ NEEDS = {
     "correct_bleaching": {"decay": [1, 0.9, 0.5]},
     "correct_bleaching.flicker": {"decay": None},
     "speckle_diffusion": {"time": 2},
+    "curvature_flow": {"time": 1, "dt": 0.1},
     **{
         f"{name}.{parameter}": {"window": 40}
         for name in ("fisher_diffusion", "reaction_diffusion")
@@ -75,12 +76,15 @@ OTHERS = {
     "value_range": [(-50, 400)],
     "max_num_iter": [1],
     "length": [2, 128],
+    "tolerance": [1e-5],
 }
 EVERY_PARAMETER = [
     (f, name)
     for f, entry in all_filters().items()
     for name in entry.parameters
     if not (entry.needs_time and name == "time_axis")
+    # These need channels, and test_colours tries them.
+    and not (entry.purpose.labels and name in ("channel", "stain"))
 ]
 
 
@@ -89,6 +93,8 @@ def other_values(parameter, value):
         return OTHERS[parameter.name]
     if parameter.kind in ("choice", "flag"):
         return [each for each in parameter.choices or (True, False) if each != value]
+    if parameter.kind == "levels" and isinstance(value, list):
+        return [len(value) + 1]
     if not value:
         return [8 if value is None else 1]
     halved = max(value // 2, 1) if parameter.kind == "whole" else value / 2

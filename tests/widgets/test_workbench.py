@@ -263,3 +263,15 @@ def test_no_advice_about_files_names_a_flag():
     ]
     assert len(texts) > 1000
     assert [text for text in texts if re.search(" --[a-z3]", text)] == []
+
+
+def test_compare_repeats_the_bordeaux_report(viewer, dock):
+    image = viewer.add_image(np.random.default_rng(0).integers(0, 256, (30, 40), np.uint8)).data
+    widget = dock("Compare filters")
+    widget.preset.setCurrentText("Bordeaux report")
+    heat, malik, _ = press(widget)
+    theirs = {"time": [3.5, 5], "dt": 0.1, "diffusivity": 4}
+    assert np.array_equal(heat.data, rd.linear_diffusion(image, **theirs))
+    assert np.allclose(
+        malik.data, rd.perona_malik(image, **theirs, contrast=1000**0.5, scheme="divergence")
+    )

@@ -11,7 +11,7 @@ from .parameters import Values
 # Gives a preset's values, for the intensities that stand for black and white.
 Preset = Callable[[float, float], Values]
 
-PAPER = "Morfu's paper"
+PAPER, BORDEAUX = "Morfu's paper", "Bordeaux report"
 _PROPER_NAMES = ("Fisher", "Yaroslavsky", "Brusselator", "Oregonator")
 # What filters are for, as Restore lists them.
 MENDING = "Noise and defects"

@@ -38,6 +38,18 @@ LI = (
 LINDEBERG = (
     "Lindeberg T (1998). Feature detection with automatic scale selection. Int. J. Comput. Vis. 30."
 )
+RUDIN = (
+    "Rudin LI, Osher S, Fatemi E (1992). Nonlinear total variation based noise removal algorithms. "
+    "Physica D 60."
+)
+CHAMBOLLE_POCK = (
+    "Chambolle A, Pock T (2011). A first-order primal-dual algorithm for convex problems with "
+    "applications to imaging. J. Math. Imaging Vis. 40."
+)
+ALVAREZ = (
+    "Alvarez L, Lions PL, Morel JM (1992). Image selective smoothing and edge detection by "
+    "nonlinear diffusion. II. SIAM J. Numer. Anal. 29."
+)
 MERRIMAN = (
     "Merriman B, Bence JK, Osher SJ (1994). Motion of multiple junctions: a level set approach. "
     "J. Comput. Phys. 112."

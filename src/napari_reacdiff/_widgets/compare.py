@@ -18,7 +18,7 @@ from qtpy.QtWidgets import (
 
 from .._analysis.profile import edge_width
 from .._analysis.quality import noise_left, similarity
-from .._catalog.forms import PAPER
+from .._catalog.forms import BORDEAUX, PAPER
 from .._catalog.recipe import job_for, snapshots_of
 from .._catalog.registry import Filter, all_filters, find_filter, form_of, opening_values
 from .._engine.thread_pool import Progress, ThreadPool
@@ -36,7 +36,7 @@ from .layers.results import LOOK, LayerResult, layer_recipe, result_layer
 from .profile.line import curve_reader, ensure_line, is_profile_line, line_in
 from .profile.widget import prepare_profile, show_plot
 
-_PAPER_TIMES, _PAPER_ROW = [2.0, 6.0], 50
+_TIMES, _PAPER_ROW = {PAPER: [2.0, 6.0], BORDEAUX: [3.5, 5.0]}, 50
 _MOST_PIXELS = 1 << 25
 _VIEW = "comparison"
 # In letters: what half of a dock has room for.
@@ -86,9 +86,9 @@ class CompareFilters(Dock):
         self.choice = LayerChoice(self, "The image whose current slice is filtered.")
         self.reference = LayerChoice(self, "A clean version, for PSNR and SSIM.", nothing="None")
         self.preset = combo(
-            "What each filter's form opens with, or for Morfu's four his settings, times and row.",
+            "What each filter's form opens with, or a paper's settings and times for its filters.",
             "Automatic",
-            PAPER,
+            *_TIMES,
         )
         self.ticks = {
             entry.name: tipped(QCheckBox(entry.form.title), entry.summary)
@@ -131,6 +131,11 @@ class CompareFilters(Dock):
         save = self.button("Save CSV", "Save the table.", self._ask_csv)
         self.lay_out(body, row(save, self.back_button, self.run_button))
         self.runner.busy_changed.connect(self.run_button.setDisabled)
+        self.preset.currentTextChanged.connect(self._tick_for)
+
+    def _tick_for(self, preset: str) -> None:
+        for name, box in self.ticks.items() if preset in _TIMES else ():
+            box.setChecked(preset in form_of(name).presets)
 
     def wake_up(self) -> None:
         super().wake_up()
@@ -147,9 +152,9 @@ class CompareFilters(Dock):
         size = [box[axis].stop for axis in shown]
         if np.prod(size, dtype=float) > _MOST_PIXELS:
             raise ValueError("the slice is too large to compare filters on; crop it first")
-        paper = self.preset.currentText() == PAPER
+        preset = self.preset.currentText()
         recipes = [
-            layer_recipe(layer, name, self._params(layer, name, paper), shown) for name in names
+            layer_recipe(layer, name, self._params(layer, name, preset), shown) for name in names
         ]
         data, truth = geometry.levels(layer)[0], self._reference_plane(size, layer.rgb)
 
@@ -186,12 +191,12 @@ class CompareFilters(Dock):
             return results, rows
 
         self.say("Running...")
-        self.runner.start(work, lambda done: self._show(layer, box, paper, *done))
+        self.runner.start(work, lambda done: self._show(layer, box, preset == PAPER, *done))
 
-    def _params(self, layer: Any, name: str, paper: bool) -> dict[str, Any]:
-        if not paper or PAPER not in form_of(name).presets:
+    def _params(self, layer: Any, name: str, preset: str) -> dict[str, Any]:
+        if preset not in form_of(name).presets:
             return opening_values(name)
-        values = form_of(name).presets[PAPER](*black_and_white(layer)) | {"time": _PAPER_TIMES}
+        values = form_of(name).presets[preset](*black_and_white(layer)) | {"time": _TIMES[preset]}
         return {key: value for key, value in values.items() if key in find_filter(name).parameters}
 
     def _reference_plane(self, size: list[int], rgb: bool) -> Any:

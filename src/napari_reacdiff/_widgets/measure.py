@@ -11,6 +11,7 @@ from .._analysis.objects.measure import RADIUS
 from .docks.dock import Dock, combo, form_layout
 from .docks.layer_choice import LayerChoice
 from .forms.field import Field
+from .layers.geometry import in_pixels
 from .layers.origins import source_of
 from .layers.results import HELPER_KEY
 from .objects.table import ObjectTable
@@ -79,9 +80,9 @@ class MeasureObjects(Dock):
             raise ValueError("there is no image layer to measure")
         rank = _RANKS[self.extent.currentText()] if self.image.layer.ndim > 2 else 0
         self.say("")
-        self.table.follow(
-            self.objects.layer, self.image.layer, radius=self.radius.value(), rank=rank
-        )
+        image, length = self.image.layer, self.radius.length()
+        radius = in_pixels(image, [-2, -1], *length) if length else self.radius.value()
+        self.table.follow(self.objects.layer, image, radius=radius, rank=rank)
 
     def cancel(self) -> None:
         self.table.clear()

@@ -126,3 +126,35 @@ def test_a_wall_of_missing_pixels_is_a_border_to_the_last_bit(function):
     walled = np.pad(image, [(0, 3), (0, 5)], constant_values=np.nan)
     results = [evolve(function, a, 90, 0.0005, (1, 1))[:20, :37] for a in (image, walled)]
     np.testing.assert_array_equal(*results)
+
+
+Y, X = np.indices((160, 160))
+DISTANCE = np.hypot(Y % 80 - 40, X % 80 - 40) - 14
+
+
+@pytest.mark.parametrize("deviation", [0.2, 1])
+def test_noise_excites_nothing(deviation):
+    image = noisy(DISTANCE < 0, deviation)
+    edges = rd.fitzhugh_nagumo(image) > 0.25
+    assert np.abs(DISTANCE[edges]).max() < 4
+    assert edges.sum() > 250
+    assert rd.oregonator(image, 0.2)[DISTANCE > 14].max() < 0.4
+
+
+def test_an_empty_field_stays_at_rest():
+    assert rd.oregonator(rng().normal(size=(99, 99))).max() < 0.1
+    assert rd.fitzhugh_nagumo(rng().normal(size=(99, 99))).max() < 0.1
+
+
+def test_the_oregonator_erodes_opens_and_closes():
+    def swept(mask, operation):
+        return rd.oregonator(mask, 0.15, operation=operation, value_range=(0, 1)) > 0.5
+
+    discs, thread = DISTANCE < 0, np.abs(Y - 40) < 2
+    reach = DISTANCE[swept(discs, "dilate")].max()
+    assert reach > 3
+    assert DISTANCE[swept(discs, "erode")].max() == pytest.approx(-reach, abs=2)
+    for found in (swept(discs | thread, "open"), swept(discs & ~thread, "close")):
+        assert np.abs(DISTANCE[found != discs]).max(initial=0) < 3
+    with pytest.raises(ValueError, match="one time"):
+        rd.oregonator(discs, [0.1, 0.2], operation="open")

@@ -304,3 +304,14 @@ def test_a_flag_may_be_left_automatic(viewer, dock):
     assert form.recipe().params["periodic"] is None
     form.load_recipe(rd.Recipe("destripe", {"periodic": False, "length": 33}))
     assert recipe_in(run(form)).params == {"direction": None, "length": 33, "periodic": False}
+
+
+def test_a_width_may_be_typed_with_a_unit(viewer, dock):
+    image = rng().random((30, 40))
+    layer = viewer.add_image(image, scale=(0.25, 0.25), units=("µm", "µm"))
+    form = dock("Gaussian blur")
+    for text in ("2", "2 px", "0.5 µm", "500nm"):
+        assert np.array_equal(run(form, sigma=text).data, rd.gaussian_blur(layer.data, 2))
+    type_in(form, sigma="2 s")
+    assert not press(form)
+    assert "no pixel size that compares with s" in form.message.text()

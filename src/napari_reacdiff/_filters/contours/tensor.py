@@ -12,7 +12,7 @@ import numpy as np
 from ..._catalog import references
 from ..._catalog.forms import SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
-from ..._catalog.parameters import DT, TIME, Parameter, resolved
+from ..._catalog.parameters import AUTOMATIC_TIME, DT, Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._engine.evolution import evolution
@@ -23,6 +23,7 @@ from ..._engine.thread_pool import Progress
 from ..._picture.arrays import ImageLike, Pixels, float_type
 from ..._vector.padded import Padded, whole_vectors
 from ..common.levels import shared_contrast
+from ..common.stopping import with_best_time
 from . import geometry
 from .geometry import ROW_AXES, Geometry, Steered, Tensor, place_channels
 
@@ -30,12 +31,14 @@ from .geometry import ROW_AXES, Geometry, Steered, Tensor, place_channels
 _CONTRAST_SCALES = 0.32
 # Derived: half of the largest stable step.
 _AUTOMATIC_DT = 0.5
+# The least and the most automatic time, which bound the search.
+_TIMES = 0.5, 50.0
 # The share of the diagonal terms that is taken between pixels, in a plane and in a volume. Each is
 # the least, to 0.05, at which no checkerboard is left of noise.
 _DAMPING = {False: 0.15, True: 0.3}
 
 PARAMETERS = (
-    TIME,
+    AUTOMATIC_TIME,
     DT,
     *geometry.PARAMETERS,
     Parameter(
@@ -49,7 +52,7 @@ PARAMETERS = (
 
 @dataclass(frozen=True)
 class TensorFlow(Steered):
-    time: float | list[float]
+    time: float | list[float] | None
     dt: float | None
     form: str
 
@@ -60,8 +63,10 @@ def _resolve(settings: TensorFlow, sampler: Sampler) -> TensorFlow:
         settings = replace(settings, dt=_AUTOMATIC_DT * 2 ** math.floor(math.log2(limit) + 1e-9))
     elif settings.dt > limit:
         raise ValueError(f"dt={settings.dt:g} is unstable; it must be at most {limit:g}")
-    if settings.contrast is None:
+    if is_open := settings.contrast is None:
         settings = replace(settings, contrast=shared_contrast(sampler, _CONTRAST_SCALES))
+    if settings.time is None:
+        return with_best_time(settings, sampler, _plan, _TIMES, is_open)
     return settings
 
 
@@ -76,7 +81,9 @@ def _plan(settings: TensorFlow, layout: Layout, dtype: np.dtype) -> Plan:
             tile_pixels=1 << 19 if layout.rank == 3 else 1 << 17,
         )
 
-    return evolution(settings.time, resolved(settings.dt), 1, make_round, joint_channels=True)
+    return evolution(
+        resolved(settings.time), resolved(settings.dt), 1, make_round, joint_channels=True
+    )
 
 
 def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
@@ -127,7 +134,7 @@ def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
 )
 def tensor_diffusion(
     image: ImageLike,
-    time: Times = 8.0,
+    time: Times | None = 8.0,
     *,
     contrast: Intensity = None,
     form: Literal["divergence", "trace"] = "divergence",
@@ -156,8 +163,8 @@ def tensor_diffusion(
         Any real NumPy, Dask or Zarr array. It is not written to.
     time : float or sequence of float, optional
         How long the image evolves; longer is smoother. Several times give one snapshot
-        each, on a new leading axis. Takes a finite number of at least 0, or a sequence
-        of up to 1000 of them.
+        each, on a new leading axis. Automatic: as long as the noise needs. Takes a
+        finite number of at least 0, or a sequence of up to 1000 of them.
     contrast : float or sequence of float, optional
         Differences well above this are edges and stay; those below it are noise and go.
         Higher is smoother. Automatic: from the noise. In the image's own units. Takes a

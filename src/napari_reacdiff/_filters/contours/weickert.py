@@ -12,7 +12,7 @@ from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
 from ..._catalog.forms import SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
-from ..._catalog.parameters import CONTRAST, PRESMOOTH, TIME, Each, Parameter
+from ..._catalog.parameters import AUTOMATIC_TIME, CONTRAST, PRESMOOTH, Each, Parameter, resolved
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._engine.evolution import fed_steps, in_cycles
@@ -24,6 +24,7 @@ from ..._noise.spectra import cut_blocks
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._vector.padded import Padded, whole_vectors
 from ..common.levels import full_range, without_plateaus
+from ..common.stopping import with_best_time
 from .geometry import ROW_AXES, Geometry, place_channels
 
 # The tensor is renewed after this time, or after this share of the time so far, up to the last.
@@ -39,9 +40,11 @@ DAMPING = 0.5
 _CALM, _CALM_SHARE = 0.1, 0.8
 # Without noise, gradients below this share of the range count as none.
 _NOISELESS = 1e-3
+# The least and the most automatic time, which bound the search.
+_TIMES = 0.1, 30.0
 
 _SHARED = (
-    replace(TIME, maximum=1e5, help=f"{TIME.help} The paper's t."),
+    replace(AUTOMATIC_TIME, maximum=1e5, help=f"{AUTOMATIC_TIME.help} The paper's t."),
     replace(PRESMOOTH, help=f"{PRESMOOTH.help} The paper's sigma."),
     Parameter(
         "rho",
@@ -55,7 +58,7 @@ _SHARED = (
 
 @dataclass(frozen=True)
 class Enhancing(Settings):
-    time: float | list[float]
+    time: float | list[float] | None
     contrast: Each[float] | None
     presmooth: float
     rho: float
@@ -85,16 +88,20 @@ def _gradient_noise(patches: Array, layout: Layout, presmooth: float) -> float:
 
 
 def _resolve(settings: Enhancing, sampler: Sampler) -> Enhancing:
-    if settings.contrast is not None:
-        return settings
-    # The structure tensor sums over the channels.
-    scales = _CONTRASTS[settings.alpha is not None] * math.sqrt(sampler.channels)
-    contrast = sampler.per_channel(
-        lambda patches: scales * _gradient_noise(patches, sampler.layout, settings.presmooth),
-        pixels=1 << 17,
-        side=48,
-    )
-    return replace(settings, contrast=contrast)
+    if is_open := settings.contrast is None:
+        # The structure tensor sums over the channels.
+        scales = _CONTRASTS[settings.alpha is not None] * math.sqrt(sampler.channels)
+        contrast = sampler.per_channel(
+            lambda patches: scales * _gradient_noise(patches, sampler.layout, settings.presmooth),
+            pixels=1 << 17,
+            side=48,
+        )
+        settings = replace(settings, contrast=contrast)
+    if settings.time is None:
+        # A higher contrast makes the first filter smooth more, and would only stop the second.
+        is_open &= settings.alpha is None
+        return with_best_time(settings, sampler, _plan, _TIMES, is_open)
+    return settings
 
 
 def cycle_length(now: float) -> float:
@@ -114,7 +121,7 @@ def _plan(settings: Enhancing, layout: Layout, dtype: np.dtype) -> Plan:
             tile_pixels=1 << 20 if layout.rank == 3 else 1 << 17,
         )
 
-    return in_cycles(settings.time, cycle_length, make_cycle, joint_channels=True)
+    return in_cycles(resolved(settings.time), cycle_length, make_cycle, joint_channels=True)
 
 
 def _cycle(steering: Geometry, alpha: float | None, steps: tuple[float, ...], block: Block) -> None:
@@ -179,7 +186,7 @@ _COHERENCE = Method(
 )
 def edge_enhancing_diffusion(
     image: ImageLike,
-    time: Times = 3.0,
+    time: Times | None = 3.0,
     *,
     contrast: Intensity = None,
     presmooth: float = 1.0,
@@ -203,8 +210,9 @@ def edge_enhancing_diffusion(
         Any real NumPy, Dask or Zarr array. It is not written to.
     time : float or sequence of float, optional
         How long the image evolves; longer is smoother. Several times give one snapshot
-        each, on a new leading axis. The paper's t. Takes a finite number of at least 0
-        and at most 100,000, or a sequence of up to 1000 of them.
+        each, on a new leading axis. Automatic: as long as the noise needs. The paper's
+        t. Takes a finite number of at least 0 and at most 100,000, or a sequence of up
+        to 1000 of them.
     contrast : float or sequence of float, optional
         A slope, for each pixel, that is well above this is an edge and stays. Higher is
         smoother. Automatic: from the noise. The paper's lambda. In the image's own
@@ -289,7 +297,7 @@ def edge_enhancing_diffusion(
 )
 def coherence_enhancing_diffusion(
     image: ImageLike,
-    time: Times = 10.0,
+    time: Times | None = 10.0,
     *,
     contrast: Intensity = None,
     presmooth: float = 1.0,
@@ -314,8 +322,9 @@ def coherence_enhancing_diffusion(
         Any real NumPy, Dask or Zarr array. It is not written to.
     time : float or sequence of float, optional
         How long the image evolves; longer is smoother. Several times give one snapshot
-        each, on a new leading axis. The paper's t. Takes a finite number of at least 0
-        and at most 100,000, or a sequence of up to 1000 of them.
+        each, on a new leading axis. Automatic: as long as the noise needs. The paper's
+        t. Takes a finite number of at least 0 and at most 100,000, or a sequence of up
+        to 1000 of them.
     contrast : float or sequence of float, optional
         Where slopes, for each pixel, differ between directions by well above this, the
         image is smoothed along its lines. Automatic: from the noise. The fourth root of

@@ -6,22 +6,18 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..._catalog.parameters import given_for, of_channel, resolved
 from ..._catalog.per_channel import PerChannel
-from ..._engine.layout import Layout
-from ..._engine.run import run
 from ..._engine.sampler import Sampler
-from ..._picture.arrays import Array
 from ..._picture.notes import caution
 from ..common.gaussian import Gaussian
 from ..common.levels import Levels, without_plateaus
-from ..common.scale_space import wide_patches
-from ..common.stopping import best_time
+from ..common.scale_space import noise_share, wide_patches
+from ..common.stopping import Best, Trial, with_contrast_times
 from .reaction import Reaction, fit_reaction
 from .settings import CONTRAST_SCALES, Diffusion
 from .stepping import plan
@@ -32,6 +28,9 @@ _AUTOMATIC_DT = 0.25
 _LONG_DT, _FEWEST_STEPS = 0.9, 32
 # The automatic times of a plain diffusion, for a diffusivity of one.
 _SHORTEST, _LONGEST = 0.1, 100.0
+# With an automatic time, edges may be found under this Gaussian, so that no lone pixel is one. That
+# is taken unless its error is so many times the other's. Both were chosen on benchmarks/smoothing.py.
+_PRESMOOTH, _GUIDE_MARGIN = 0.7, 1.05
 # The rest were chosen on benchmarks/reaction.py. A reaction's diffusion has so many times the
 # variance of the Gaussian that parts the classes, within two bounds in square pixels.
 _VARIANCES, _LEAST_VARIANCE, _MOST_VARIANCE = 2, 1.5, 100
@@ -49,16 +48,40 @@ ONE_CLASS = (
 
 def resolve(settings: Diffusion, sampler: Sampler) -> Diffusion:
     """Settle a diffusion without reaction."""
-    settings = _with_contrast(settings, sampler)
-    if settings.time is not None:
-        return _with_step(settings, sampler, is_long=False)
-    times = [_least_error(settings, sampler, channel) for channel in range(sampler.channels)]
-    return _with_step(_with_times(settings, times, sampler), sampler, is_long=False)
+    if settings.time is None:
+        return _with_step(_with_best_time(settings, sampler), sampler, is_long=False)
+    settings = _with_contrast(replace(settings, presmooth=settings.presmooth or 0.0), sampler)
+    return _with_step(settings, sampler, is_long=False)
+
+
+def _with_best_time(settings: Diffusion, sampler: Sampler) -> Diffusion:
+    """Also choose the contrast and the guide, where those are open."""
+    is_open, channels = settings.contrast is None, range(sampler.channels)
+
+    def tried(width: float) -> tuple[float, Diffusion]:
+        own = _with_contrast(replace(settings, presmooth=width), sampler)
+        if is_open:
+            # The guide has less noise than the image, in which the contrast was measured.
+            own = with_contrast_times(own, noise_share(width, sampler.layout))
+        found = [_least_error(own, sampler, channel, is_open) for channel in channels]
+        if is_open:
+            raised = [found[c].factor * of_channel(own.contrast, c) for c in channels]
+            own = replace(own, contrast=sampler.as_parameter(raised))
+        timed = _with_times(own, [each.time for each in found], sampler)
+        return sum(each.error for each in found), timed
+
+    if settings.presmooth is not None:
+        return tried(settings.presmooth)[1]
+    (plain, without), (guided, with_guide) = tried(0.0), tried(_PRESMOOTH)
+    return with_guide if guided < _GUIDE_MARGIN * plain else without
 
 
 def resolve_reaction(settings: Diffusion, sampler: Sampler) -> Diffusion:
     reactions = [fit_reaction(settings, sampler, channel) for channel in range(sampler.channels)]
     settings, is_timed = _with_levels(settings, reactions, sampler), settings.time is None
+    is_plain = not any(reaction.classes for reaction in reactions)
+    if is_timed and is_plain:
+        settings = _with_best_time(settings, sampler)
     if settings.presmooth is None:
         widths = [10 * r.classes.width / r.classes.separation for r in reactions if r.classes]
         width = min(_GUIDE_SHARE * max(widths, default=0), _MOST_GUIDE) if is_timed else 0
@@ -67,13 +90,13 @@ def resolve_reaction(settings: Diffusion, sampler: Sampler) -> Diffusion:
         _GUIDED_CONTRAST[len(r.levels) > 2] if is_timed and r.classes else 0 for r in reactions
     ]
     settings = _with_contrast(settings, sampler, guided)
-    if is_timed:
+    if is_timed and not is_plain:
         dimensions = float(sampler.layout.weights.sum())
         times = [
             dimensions
             * min(max(_VARIANCES * reaction.classes.width**2, _LEAST_VARIANCE), _MOST_VARIANCE)
             if reaction.classes
-            else _least_error(settings, sampler, channel)
+            else _least_error(settings, sampler, channel, False).time
             for channel, reaction in enumerate(reactions)
         ]
         settings = _with_times(settings, times, sampler)
@@ -152,10 +175,8 @@ def _with_levels(settings: Diffusion, reactions: list[Reaction], sampler: Sample
     return settings
 
 
-def _least_error(settings: Diffusion, sampler: Sampler, channel: int) -> float:
-    """Return the best time for a diffusivity of one, without reaction."""
-    layout = sampler.layout
-    patches = Layout(4, tuple(range(4 - layout.rank, 4)), None, layout.spacing)
+def _least_error(settings: Diffusion, sampler: Sampler, channel: int, is_open: bool) -> Best:
+    """The time is for a diffusivity of one, without reaction."""
     plain = Diffusion(
         0,
         1,
@@ -165,17 +186,9 @@ def _least_error(settings: Diffusion, sampler: Sampler, channel: int) -> float:
         settings.scheme,
         settings.presmooth,
     )
-
-    @cache
-    def plan_for(time: float) -> Any:
-        return plan(replace(plain, time=time), patches, np.dtype(float))
-
-    def evolve(states: Array, time: float) -> Array:
-        return run(plan_for(time), patches, states, (), sampler.threads.helper())
-
-    key = "time", channel, plain.contrast, plain.conductance, plain.scheme, plain.presmooth
     return sampler.remembered(
-        (*key, layout.spacing), lambda: best_time(sampler, channel, evolve, _SHORTEST, _LONGEST)
+        ("time", channel, plain, is_open, sampler.layout.spacing),
+        lambda: Trial(sampler, channel).best_contrast(plain, plan, (_SHORTEST, _LONGEST), is_open),
     )
 
 

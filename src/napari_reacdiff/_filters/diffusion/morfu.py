@@ -8,7 +8,7 @@ from typing import Literal
 
 from ..._catalog import references
 from ..._catalog.declarations import Purpose
-from ..._catalog.forms import ENHANCING, PAPER, SMOOTHING, Form
+from ..._catalog.forms import BORDEAUX, ENHANCING, PAPER, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Range, Spacing, Times
 from ..._catalog.parameters import Values
 from ..._catalog.per_channel import PerChannel
@@ -39,8 +39,21 @@ def _paper(black: float, white: float) -> Values:
     }
 
 
+def _bordeaux(black: float, white: float) -> Values:
+    # The report's 1000 would stop at no edge of 255 levels, so it is taken as alpha squared.
+    contrast = float(f"{1000**0.5 / 255 * (white - black):.10g}")
+    return {
+        "time": 3.5,
+        "dt": 0.1,
+        "diffusivity": 4.0,
+        "contrast": contrast,
+        "scheme": "divergence",
+    }
+
+
 _REACTING = ("time", "levels", "threshold", "window")
 _form = partial(Form, presets={PAPER: _paper}, tuned=("time", 0.1, 100.0), compared="ticked")
+_plain_form = partial(_form, presets={PAPER: _paper, BORDEAUX: _bordeaux}, job=SMOOTHING)
 _diffusion = partial(define, DIFFUSION, Diffusion, plan, resolve, references=(references.MORFU,))
 _reaction = partial(
     define,
@@ -57,7 +70,7 @@ _reaction = partial(
 )
 
 
-@_diffusion(form=_form("Linear diffusion", ("time",), job=SMOOTHING))
+@_diffusion(form=_plain_form("Linear diffusion", ("time",)))
 def linear_diffusion(
     image: ImageLike,
     time: Times | None = 2.0,
@@ -241,7 +254,7 @@ def fisher_diffusion(
 
 @_diffusion(
     references=(references.PERONA_MALIK, references.MORFU),
-    form=_form("Perona-Malik", ("time", "contrast"), job=SMOOTHING),
+    form=_plain_form("Perona-Malik", ("time", "contrast")),
 )
 def perona_malik(
     image: ImageLike,
@@ -252,7 +265,7 @@ def perona_malik(
     contrast: Intensity = None,
     conductance: Conductance = "lorentz",
     scheme: Scheme = "neighbors",
-    presmooth: float = 0.0,
+    presmooth: float | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -292,8 +305,9 @@ def perona_malik(
         gradient's norm and conserves the mean.
     presmooth : float, optional
         Width of a Gaussian that smooths the copy on which edges are found, so that
-        strong noise is not taken for edges. In pixels. Takes a finite number of at
-        least 0 and at most 50.
+        strong noise is not taken for edges. Automatic: from the noise if the time is
+        automatic, and else 0. In pixels. Takes a finite number of at least 0 and at
+        most 50.
     axes : int or sequence of int, optional
         The one to three axes filtered together. Default: the last two that are not
         channels, so a stack is filtered slice by slice.

@@ -17,8 +17,8 @@ from ..._noise.model import NoiseModel
 from ..._picture.arrays import Array, Pixels
 from ..common.classes import Classes, ClassFinder, heights
 from ..common.histogram import split_at
-from ..common.levels import Levels
-from ..common.scale_space import WIDTHS, ScaleSpace, wide_patches, without_padding
+from ..common.levels import Levels, two_levels
+from ..common.scale_space import WIDTHS, ScaleSpace, noise_share, wide_patches, without_padding
 from .settings import Diffusion, listed_for
 
 # With a given time, the small sample that all filters share is enough if so much of it is objects.
@@ -28,6 +28,9 @@ _COMMON, _FEW_POINTS = 0.02, 1 << 12
 _CLEARANCE, _FAINTEST = 3.5, 0.5
 # A histogram's bins, and the share of the values that it leaves out at each end.
 _BINS, _TAIL = 120, 0.002
+# Derived: normal noise passes so many deviations once in some million places. To get there, a
+# Gaussian grows at most so many times, as the ground's own texture would never go.
+_QUIET, _WIDER = 5, 2
 
 
 @dataclass(frozen=True)
@@ -181,6 +184,26 @@ def fit_reaction(settings: Diffusion, sampler: Sampler, channel: int) -> Reactio
     padding = _padding(sampler, channel, levels[0]) if window else None
     local = window, smoothing, polarity, faintest
     return Reaction(levels, thresholds, *local, classes, is_single, padding)
+
+
+def quiet_levels(
+    sampler: Sampler, channel: int, width: float | None
+) -> tuple[tuple[float, float], float]:
+    """Return two levels, and the width of a Gaussian under which no noise crosses their middle."""
+    wanted, layout = Diffusion(None, 1, None, smoothing=width, polarity="bright"), sampler.layout
+    if not (classes := _classes(wanted, sampler, channel, 2, 0.0)):
+        # The image is a slope or an empty field, whose middle must not lie in its noise.
+        patches, width = sampler.patches()[channel], WIDTHS[2] if width is None else width
+        low, high = two_levels(patches)
+        is_varied = bool(np.fmax.reduce(patches, None) > np.fmin.reduce(patches, None))
+        noise = Levels(patches).difference_scale(layout) * noise_share(width, layout) / 2**0.5
+        return (low, high + 2 * _QUIET * noise * is_varied), width
+    (low, high), (threshold,) = classes.levels, classes.thresholds
+    clearance = classes.separation * min(threshold - low, high - threshold) / (high - low)
+    if width is None:
+        factor = np.clip((_QUIET / clearance) ** (2 / layout.rank), 1, _WIDER)
+        width = float(f"{max(classes.width, WIDTHS[0] * (factor > 1)) * factor:.3g}")
+    return (low, 2 * threshold - low), width
 
 
 def _padding(sampler: Sampler, channel: int, darkest: float) -> float | None:

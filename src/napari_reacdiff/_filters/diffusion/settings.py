@@ -27,7 +27,11 @@ DIFFUSION = (
     AUTOMATIC_TIME,
     DT,
     CONTRAST,
-    PRESMOOTH,
+    replace(
+        PRESMOOTH,
+        help=f"{PRESMOOTH.help} Automatic: from the noise if the time is automatic, and else 0.",
+        automatic=True,
+    ),
     Parameter(
         "diffusivity",
         "Speed of diffusion, D; higher is smoother. An automatic time slows it in the "
@@ -52,11 +56,6 @@ DIFFUSION = (
 )
 REACTION = (
     *DIFFUSION,
-    replace(
-        PRESMOOTH,
-        help=f"{PRESMOOTH.help} Automatic: from the noise if the time is automatic, and else 0.",
-        automatic=True,
-    ),
     Parameter(
         "beta",
         "Strength of the reaction, which pushes intensities away from the threshold. "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,9 +14,9 @@ from ..._catalog.declarations import Method, Settings
 from ..._catalog.forms import SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import (
+    AUTOMATIC_TIME,
     DT,
     INTENSITY,
-    TIME,
     Each,
     Parameter,
     given_for,
@@ -30,17 +30,19 @@ from ..._engine.layout import Layout
 from ..._engine.plan import Block, Plan, Stage
 from ..._engine.sampler import Sampler
 from ..._engine.thread_pool import Progress
-from ..._noise.estimate import ChannelNoise, noise_of
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._vector.padded import Padded
+from ..common.stopping import Trial, rising
 
 # Derived: half of the largest stable step.
 _AUTOMATIC_DT = 0.5
 # Steps that a tile takes at once, and the most of a run.
 _ROUND, _MOST_STEPS = 8, 20_000
-# The automatic time ends here, or once so many times the noise's variance has gone. Tuned on
-# benchmarks/enhancing.py, where a good result removes up to 1.7 times the estimated noise.
-_LONGEST, _MOST_REMOVED = 50.0, 2
+# The least and the most automatic time, which bound the search.
+_TIMES = 0.5, 50.0
+# The denoiser leaves some of real speckle. On each OCT pair of benchmarks/enhancing.py, the best
+# time is at least so many times that which comes nearest to it.
+_LONGER = 1.4
 # The speckle's scale is this quantile of the coefficient of variation. Tuned on
 # benchmarks/enhancing.py.
 _USUAL = 0.9
@@ -48,11 +50,7 @@ _USUAL = 0.9
 # the range. Both are set by hand; tune on benchmarks/enhancing.py.
 _ADDITIVE, _LARGEST_OFFSET = 0.3, 10
 PARAMETERS = (
-    replace(
-        TIME,
-        help=f"{TIME.help} Automatic: until clearly more than the noise goes. The paper's t.",
-        automatic=True,
-    ),
+    replace(AUTOMATIC_TIME, help=f"{AUTOMATIC_TIME.help} The paper's t."),
     Parameter(
         "speckle_scale",
         "The coefficient of variation of pure speckle at the start; it then falls as the image's "
@@ -134,54 +132,56 @@ def _offset(patches: Array) -> float:
     return float(f"{offset:.9g}") if abs(offset) * slope > _ADDITIVE * y0 else 0.0
 
 
-def _scales(
-    patches: Array, sampler: Sampler, given: float | None, dt: float, count: int, most: float
-) -> Array:
-    """Follow the speckle's scale on a sample, so that every tile takes the same steps.
-
-    It ends early once the mean square of what has gone exceeds `most`.
-    """
-    state, found = _Evolving(patches, sampler.layout, patches.dtype), list[float]()
+def _evolution(
+    patches: Array, sampler: Sampler, given: float | None, dt: float
+) -> Iterator[tuple[float, Array]]:
+    """Yield each step's scale of the speckle in a sample, and the sample after it."""
+    state, is_first = _Evolving(patches, sampler.layout, patches.dtype), True
     varied, factor = state.squared_variation()[..., ::2] > 0, 1.0
-    for _ in range(count):
+    while True:
         sampler.threads.tick()
         squares = state.squared_variation()[..., ::2][varied]
         squares = squares[np.isfinite(squares)]
         usual = math.sqrt(max(np.quantile(squares, _USUAL), 0)) if len(squares) else 0
-        factor = given / usual if given and usual and not found else factor
-        found.append(max(factor * usual if usual or found else given or 0, 1e-9))
-        state.step(found[-1], dt)
-        if most < np.inf and len(found) > 1:
-            gone = np.nan_to_num(state.grid.inside(state.u) - patches, posinf=0, neginf=0)
-            if np.square(gone[..., ::2][varied]).sum() > most * np.count_nonzero(varied):
-                break
-    return np.array(found)
+        factor = given / usual if given and usual and is_first else factor
+        scale, is_first = max(factor * usual if usual or not is_first else given or 0, 1e-9), False
+        state.step(scale, dt)
+        yield scale, state.grid.inside(state.u)
 
 
-def _most_removed(patches: Array, noise: ChannelNoise) -> float:
-    variances = np.square(noise.fitted.std(patches[np.isfinite(patches)]))
-    return _MOST_REMOVED * float(variances.sum()) / max(1, len(variances))
+def _best_time(
+    sampler: Sampler, channel: int, offset: float, given: float | None, dt: float
+) -> float:
+    trial = Trial(sampler, channel, offset)
+    steps = _evolution(trial.noisy[:, 0].astype(float) + offset, sampler, given, dt)
+    counts = sorted({min(max(1, round(t / dt)), _MOST_STEPS) for t in rising(*_TIMES)})
+    time, _ = trial.nearest(
+        (count * dt, state[:, None] - offset)
+        for count, (_, state) in zip(range(1, counts[-1] + 1), steps, strict=False)
+        if count in counts
+    )
+    return dt * min(round(_LONGER * time / dt), _MOST_STEPS)
 
 
 def _resolve(settings: Despeckling, sampler: Sampler) -> Despeckling:
-    is_open = settings.time is None
-    dt = settings.dt or _AUTOMATIC_DT
-    time = _LONGEST if settings.time is None else float(np.max(settings.time))
-    if time > _MOST_STEPS * dt:
-        raise ValueError(
-            f"time={time:g} takes {time / dt:.3g} steps of dt={dt:g}; the limit is {_MOST_STEPS:,}"
-        )
-    sample, count = sampler.patches(1 << 15, 64), math.ceil(time / dt) + 1
+    dt, sample = settings.dt or _AUTOMATIC_DT, sampler.patches(1 << 15, 64)
     given = [given_for(settings.speckle_scale, channel) for channel in range(len(sample))]
     stated = [given_for(settings.offset, channel) for channel in range(len(sample))]
     offsets = [_offset(p) if own is None else own for p, own in zip(sample, stated, strict=True)]
-    limits = [np.inf] * len(sample)
-    if is_open:
-        limits = list(map(_most_removed, sample, noise_of(sampler).channels))
-    parts = zip(sample, offsets, given, limits, strict=True)
-    scales = tuple(_scales(p + o, sampler, own, dt, count, most) for p, o, own, most in parts)
-    if is_open:
-        settings = replace(settings, time=min(time, dt * (min(map(len, scales)) - 1)))
+    if settings.time is None:
+        times = (_best_time(sampler, c, offsets[c], given[c], dt) for c in range(len(sample)))
+        settings = replace(settings, time=min(times, default=dt))
+    if (time := float(np.max(resolved(settings.time)))) > _MOST_STEPS * dt:
+        raise ValueError(
+            f"time={time:g} takes {time / dt:.3g} steps of dt={dt:g}; the limit is {_MOST_STEPS:,}"
+        )
+    # The scale is followed on the sample, so that every tile takes the same steps.
+    scales = tuple(
+        np.fromiter(
+            (s for s, _ in _evolution(p + o, sampler, own, dt)), float, math.ceil(time / dt) + 1
+        )
+        for p, o, own in zip(sample, offsets, given, strict=True)
+    )
     first = [own or float(each[0]) for own, each in zip(given, scales, strict=True)]
     return replace(
         settings,
@@ -271,9 +271,8 @@ def speckle_diffusion(
         Any real NumPy, Dask or Zarr array. It is not written to.
     time : float or sequence of float, optional
         How long the image evolves; longer is smoother. Several times give one snapshot
-        each, on a new leading axis. Automatic: until clearly more than the noise goes.
-        The paper's t. Takes a finite number of at least 0, or a sequence of up to 1000
-        of them.
+        each, on a new leading axis. Automatic: as long as the noise needs. The paper's
+        t. Takes a finite number of at least 0, or a sequence of up to 1000 of them.
     speckle_scale : float or sequence of float, optional
         The coefficient of variation of pure speckle at the start; it then falls as the
         image's does. Higher is smoother. Automatic: the image's usual one. The paper's

@@ -38,7 +38,14 @@ _KEEPING = {
     "border": 1.8,
 }
 # For mere peaks, these are added to those weights.
-_KEEPING_PEAKS = {"start": 0.0, "height": 0.0, "area": 0.0, "misfit": 0.0, "rise": 0.0, "border": 0.0}
+_KEEPING_PEAKS = {
+    "start": 0.0,
+    "height": 0.0,
+    "area": 0.0,
+    "misfit": 0.0,
+    "rise": 0.0,
+    "border": 0.0,
+}
 # An object of the first height and the second share of a typical area is kept, whatever its shape.
 _SURE_HEIGHT, _SURE_AREA = 2.5, 0.5
 # None is under this share of a typical area.

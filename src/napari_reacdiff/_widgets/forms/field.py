@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 from magicgui import widgets
@@ -17,6 +18,7 @@ from ..docks.dock import narrow, tipped
 # A slider spans this many doublings each way from the default.
 _OCTAVES, _TICKS = 4, 8
 _MEASURED, _AUTO = "from the recipe", "auto"
+_WITH_UNIT = re.compile(r"(\d+\.?\d*|\.\d+) *([^\W\d_]+)")
 _ANSWERS = (("auto", None), ("yes", True), ("no", False))
 
 
@@ -48,6 +50,8 @@ class Field(QWidget):
         empty = (
             f" Leave it empty for {parameter.unset}." if parameter.automatic and self._typed else ""
         )
+        if parameter.unit == "pixels" and parameter.kind == "real":
+            empty += " You can also type a length with its unit, such as 0.5 um."
         tipped(self.editor.native, parameter.description + empty)
         self.editor.native.setObjectName(parameter.name)
         layout = QHBoxLayout(self)
@@ -65,6 +69,12 @@ class Field(QWidget):
         self.set_value(default)
         self.show_automatic(None)
         self.editor.changed.connect(self._edited)
+
+    def length(self) -> tuple[float, str] | None:
+        """Return a length that was typed with a unit, in place of pixels."""
+        is_length = self.parameter.unit == "pixels" and self.parameter.kind == "real"
+        found = _WITH_UNIT.fullmatch(self.editor.value.strip()) if is_length else None
+        return (float(found[1]), found[2]) if found else None
 
     def value(self) -> Any:
         if self.parameter.kind == "flag":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 from qtpy.QtWidgets import QFormLayout
 
@@ -11,6 +12,7 @@ from ..._catalog.parameters import Values
 from ..._catalog.registry import find_filter, form_of, opening_values
 from ..._picture.notes import note_of
 from ..docks.dock import Dock
+from ..layers import geometry
 from .field import Field
 from .layer_field import LayerField
 from .psf.choice import PsfChoice
@@ -67,7 +69,7 @@ class Fields(dict[str, Field]):
     ) -> None:
         entry, main = find_filter(name), form_of(name).main
         defaults = opening_values(name)
-        self.filter_name, self.psf = name, None
+        self.filter_name, self.psf, self._source = name, None, source
         # The source has the row for time.
         elsewhere = {entry.parameter_for("time axis")}
         for psf in (each for each in entry.parameters.values() if each.kind == "psf"):
@@ -99,8 +101,15 @@ class Fields(dict[str, Field]):
         if name := find_filter(self.filter_name).parameter_for("mosaic"):
             self[name].set_value(is_mosaic)
 
+    def _value(self, field: Field, layer: Any) -> Any:
+        if not (length := field.length()):
+            return field.value()
+        layer = self._source.layer if layer is None else layer
+        axes = self._source.recipe(self.filter_name, {}, layer).axes or (-2, -1)
+        return geometry.in_pixels(layer, [axis + layer.rgb for axis in axes], *length)
+
     def read(self, layer: object = None) -> Values:
-        values = {name: field.value() for name, field in self.items()}
+        values = {name: self._value(field, layer) for name, field in self.items()}
         return values | self.psf.read(layer) if self.psf else values
 
     def fill(self, values: Values) -> None:

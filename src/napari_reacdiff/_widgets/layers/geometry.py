@@ -10,7 +10,7 @@ from napari.utils.transforms import Affine, CompositeAffine
 
 from ..._picture.arrays import Array
 from ..._picture.axes import letter_of
-from ..._picture.units import convert
+from ..._picture.units import convert, symbol
 
 Options = dict[str, Any]
 
@@ -47,6 +47,17 @@ def pixel_sizes(layer: Any, axes: tuple[int, ...]) -> tuple[float, ...] | None:
     sizes = np.linalg.norm(data_to_world(layer).linear_matrix, axis=0)[list(axes)] * ratios
     rounded = tuple(float(f"{size:.12g}") for size in sizes)
     return rounded if len(set(rounded)) > 1 else None
+
+
+def in_pixels(layer: Any, axes: list[int], length: float, unit: str) -> float:
+    """Return a length in pixels of the finest of some axes."""
+    if not symbol(unit):
+        return length
+    sizes = np.linalg.norm(data_to_world(layer).linear_matrix, axis=0)
+    found = [(convert(length, symbol(unit), unit_symbol(layer.units[a])), a) for a in axes]
+    if counts := [own / sizes[a] for own, a in found if own is not None]:
+        return float(f"{max(counts):.9g}")
+    raise ValueError(f"{layer.name} has no pixel size that compares with {unit}; type pixels")
 
 
 def unit_symbol(unit: Any) -> str:
