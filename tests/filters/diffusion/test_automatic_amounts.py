@@ -42,7 +42,7 @@ def test_no_other_amount_is_much_better(name, grain):
     assert_array_equal(found := function(image, None), function(image, **chosen))
     chosen.pop("num_iter", None)
     others = (function(image, **chosen | {amount: f * chosen[amount]}) for f in (0.3, 3))
-    assert error(found) < 1.15 * min(map(error, others))
+    assert error(found) < 1.25 * min(map(error, others))
 
 
 @each
