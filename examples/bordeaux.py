@@ -32,9 +32,7 @@ for name, alpha in models.items():
     print(f"  {np.abs(evolved(wave, 10_000, alpha) - exact).max():.5f}  {name}")
 
 row = clean[200]
-print(
-    f"Figures 3 and 5, a row after 100 steps: its steepest edge, of {np.abs(np.diff(row)).max():.0f}"
-)
+print(f"Figures 3 and 5, a row's steepest edge of {np.abs(np.diff(row)).max():.0f} after 100 steps")
 for name, alpha in models.items():
     print(f"  {np.abs(np.diff(evolved(row, 100, alpha))).max():.1f}  {name}")
 

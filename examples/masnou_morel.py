@@ -50,9 +50,8 @@ print(f"  {100 * np.mean(np.minimum(whole, ceiling) == cut):.1f} % of the sample
 places = np.arange(-100, 101)
 peak = rd.connected_median(hill := 10_000 - places**2, 10)
 print("Figure 4, a smooth peak")
-print(
-    f"  {np.abs(places[20:-20][(peak != hill)[20:-20]]).max()} samples from the top, the changes end"
-)
+changed = places[(peak != hill) & (np.abs(places) < 80)]
+print(f"  {np.abs(changed).max()} samples from the top, the changes end")
 print(f"  {np.count_nonzero(peak == peak.max())} samples form the new plateau")
 
 rows = []

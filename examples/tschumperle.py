@@ -1,7 +1,7 @@
 """Tschumperlé's (2005) removal of film grain and of moiré, simulated on `astronaut`.
 
-Prints each result's PSNR beside that of the best Gaussian blur. Given a file name, it also saves the
-pictures, one experiment a row.
+Prints each result's PSNR beside that of the best Gaussian blur. Given a file name, it also saves
+the pictures, one experiment a row.
 """
 
 import sys

@@ -53,6 +53,9 @@ def draw_sheets() -> None:
     box = np.s_[160:280, 70:190]
     sheet("contrast", (0, 1), through(coins, box) | {f.__name__: f(coins, None)[box] for f in four})
 
+    filters = (rd.gaussian_blur, rd.total_variation, rd.curvature_flow)
+    sheet("plateaus", (0, 1), through(coins, box, *filters))
+
     filters = (rd.disk_median, rd.grain_filter, rd.connected_median)
     impulses = samples.impulse_noise()[0][0]
     sheet("impulses", (0, 255), through(impulses, np.s_[70:310, 140:380], *filters))

@@ -81,8 +81,32 @@ def test_commands(page, tmp_path, monkeypatch):
                 assert (program, (ROOT / words[0]).is_file()) == ("python", True)
 
 
+def figures_of(example):
+    """Run an example, and return the numbers that lead the lines under each heading."""
+    printed = run_python(f"import runpy; runpy.run_path({str(ROOT / 'examples' / example)!r})")
+    parts = re.split(r"\n(?=\S)", printed)
+    return [[float(each) for each in re.findall(r"\n  ([\d.]+)", part)] for part in parts]
+
+
 def test_masnou_and_morels_experiments():
-    script = str(ROOT / "examples" / "masnou_morel.py")
-    printed = run_python(f"import runpy; runpy.run_path({script!r})")
-    *_, medians, grains, selective = map(float, re.findall(r"([\d.]+) dB", printed))
+    (agreeing,), (changed, _), *_, (medians, grains, selective), relief = figures_of(
+        "masnou_morel.py"
+    )
+    assert agreeing > 95
+    assert 0 < changed <= 10
     assert 28 < medians < grains < selective
+    assert relief == sorted(relief)
+
+
+def test_the_bordeaux_reports_experiments():
+    wave, edge, *images = figures_of("bordeaux.py")
+    assert max(wave) < 0.01
+    assert edge[2] > 5 * edge[0]
+    for heat, as_printed, as_square in images:
+        assert as_square - 2 > heat == pytest.approx(as_printed, abs=0.11)
+
+
+def test_tschumperles_experiments():
+    grain, moire = figures_of("tschumperle.py")
+    for spoilt, blurred, ours in (grain, moire):
+        assert spoilt < blurred < ours - 1

@@ -55,7 +55,7 @@ def test_the_energy_is_within_the_tolerance_of_the_least(weight, tolerance):
 
 def test_a_huge_weight_leaves_the_mean_and_none_the_image():
     image = np.linspace(0, 1, 300) + np.zeros((300, 1))
-    assert_allclose(rd.total_variation(image, 100), 0.5, atol=0.01)
+    assert_allclose(rd.total_variation(image, 100, tolerance=0.02), 0.5, atol=0.01)
     assert_array_equal(rd.total_variation(NOISY, 0), NOISY)
     assert_allclose(rd.total_variation(DISCS), DISCS, atol=0.01)
 

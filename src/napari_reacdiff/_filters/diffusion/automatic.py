@@ -29,7 +29,7 @@ _LONG_DT, _FEWEST_STEPS = 0.9, 32
 # The automatic times of a plain diffusion, for a diffusivity of one.
 _SHORTEST, _LONGEST = 0.1, 100.0
 # With an automatic time, edges may be found under this Gaussian, so that no lone pixel is one. That
-# is taken unless its error is so many times the other's. Both were chosen on benchmarks/smoothing.py.
+# is taken unless its error is so many times the other's. Chosen on benchmarks/smoothing.py.
 _PRESMOOTH, _GUIDE_MARGIN = 0.7, 1.05
 # The rest were chosen on benchmarks/reaction.py. A reaction's diffusion has so many times the
 # variance of the Gaussian that parts the classes, within two bounds in square pixels.

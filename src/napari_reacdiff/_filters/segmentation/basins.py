@@ -17,9 +17,9 @@ from .regions import distances
 # The relief is the distance from the ground times the height. These Gaussians smooth the two, in
 # shares of a diameter, and the height loses the last share of its surroundings, which deepens the
 # valleys between objects. All were chosen on benchmarks/segmentation.py.
-_DISTANCE_WIDTH, _HEIGHT_WIDTH, _SHARPENING = 0.043, 0.07, 0.4
+_DISTANCE_WIDTH, _HEIGHT_WIDTH, _SHARPENING = 0.0424, 0.0729, 0.361
 # Mere peaks are told apart by their heights alone, so for them the last two of those grow.
-_FLATTER, _OF_POINTS = 0.42, 0.8
+_FLATTER, _OF_POINTS = 0.2, 1.1
 # Heights below this are taken as this, so that their logarithms and ratios exist.
 LEAST_HEIGHT = 0.01
 

@@ -22,19 +22,19 @@ from .regions import fill_holes
 # The local levels are worked out at points this far apart.
 _PITCH = 0.2
 # The ground is the mean, under this Gaussian, of what lies no higher than this above its opening.
-_GROUND_WIDTH, _GROUND_LIMIT = 0.8, 0.75
+_GROUND_WIDTH, _GROUND_LIMIT = 0.806, 0.683
 # The top is the root mean square of the objects under this Gaussian. No pixel counts for more than
 # the second number, so that a very bright object hides no neighbour.
-_TOP_WIDTH, _BRIGHTEST = 0.34, 10
+_TOP_WIDTH, _BRIGHTEST = 0.338, 10
 # Between crowded objects lies a haze, of which this share counts as ground.
-_HAZE = 0.69
+_HAZE = 0.678
 # The threshold, as a share of the top, and the drive at which the reaction saturates.
-THRESHOLD, _SATURATION = 0.42, 0.4
+THRESHOLD, _SATURATION = 0.419, 0.405
 # The drive diffuses by this Gaussian.
-_DIFFUSION = 0.029
+_DIFFUSION = 0.0294
 # A pixel's surroundings are the mean under this Gaussian. This share of its rise above them is
 # added to its drive, which opens the gaps between neighbours.
-_AROUND, _SHARPENING = 0.27, 0.074
+_AROUND, _SHARPENING = 0.262, 0.0731
 # From this diameter on, in pixels, an object is more than a peak.
 _RESOLVED = 8
 # Holes up to this share of a typical object are filled.

@@ -14,40 +14,40 @@ from .basins import LEAST_HEIGHT, Basins, Contacts
 
 # Two basins merge if this is above zero.
 _MERGING = {
-    "start": 0.585,
-    "saddle": 2.38,
-    "valley": 0.92,
-    "misfit of both": -1.1,
-    "misfit of each": 0.78,
-    "elongation of both": -0.82,
-    "elongation of each": 1.585,
-    "smaller area": -2.4,
-    "area of both": -0.2,
-    "difference in height": -6.4,
-    "contact": 0.41,
-    "border": -0.79,
-    "point-like": -9.9,
+    "start": 0.596,
+    "saddle": 2.22,
+    "valley": 0.893,
+    "misfit of both": -0.925,
+    "misfit of each": 0.761,
+    "elongation of both": -0.835,
+    "elongation of each": 1.7,
+    "smaller area": -2.55,
+    "area of both": -0.141,
+    "difference in height": -5.98,
+    "contact": 0.378,
+    "border": -0.789,
+    "point-like": -7.57,
 }
 # A faint or small region is an object if this is above zero.
 _KEEPING = {
-    "start": -0.63,
-    "height": 3.4,
-    "area": 2.1,
-    "misfit": -1.4,
-    "rise": 6.5,
-    "border": 1.8,
+    "start": -0.653,
+    "height": 3.07,
+    "area": 2.18,
+    "misfit": -1.61,
+    "rise": 5.93,
+    "border": 1.84,
 }
 # For mere peaks, these are added to those weights.
 _KEEPING_PEAKS = {
-    "start": 0.0,
-    "height": 0.0,
-    "area": 0.0,
-    "misfit": 0.0,
-    "rise": 0.0,
-    "border": 0.0,
+    "start": -1.58,
+    "height": 2.32,
+    "area": -1.96,
+    "misfit": 0.06,
+    "rise": 5.73,
+    "border": -1.47,
 }
 # An object of the first height and the second share of a typical area is kept, whatever its shape.
-_SURE_HEIGHT, _SURE_AREA = 2.5, 0.5
+_SURE_HEIGHT, _SURE_AREA = 3.09, 0.5
 # None is under this share of a typical area.
 _LEAST_AREA = 0.02
 # A basin joins one that is so many times larger without waiting for its turn.

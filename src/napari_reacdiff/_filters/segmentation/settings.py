@@ -71,9 +71,9 @@ PARAMETERS = (
 )
 # All were chosen on benchmarks/segmentation.py. Smoothing lies between two shares of the size, and
 # is at least so many pixels. It goes on until a typical object is so many deviations high.
-_LEAST_SHARE, _MOST_SHARE, _LEAST_SMOOTHING, _CLEAR = 0.034, 0.15, 0.7, 15
+_LEAST_SHARE, _MOST_SHARE, _LEAST_SMOOTHING, _CLEAR = 0.0352, 0.15, 0.704, 16.7
 # The faintest object has this share of the typical height, and a threshold so many deviations high.
-_FAINTEST, _CLEARANCE = 0.35, 4
+_FAINTEST, _CLEARANCE = 0.311, 3.76
 # The window is so many times the typical size, and the second number times the largest.
 _WINDOW, _BEYOND_LARGEST = 2, 1.5
 # Where no object is found, this size is taken, and a height of so many ranges of the sample.
