@@ -132,7 +132,7 @@ def labelled(data):
     return table([*header, "Target"], [*rows, _spots(data)])
 
 
-def simulated(seeds=range(100, 105)):
+def simulated(seeds=range(200, 205)):
     scores = {}
     for seed in seeds:
         for name, (image, truth) in fields(np.random.default_rng(seed)).items():

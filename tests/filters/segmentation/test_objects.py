@@ -64,6 +64,11 @@ def test_a_bright_object_or_speck_hides_no_others(radius, height):
     assert f1(labels, truth + 99 * disc(90, 110, radius)) > 0.94
 
 
+def test_the_texture_of_a_few_bright_objects_is_not_taken_for_many():
+    image, truth = fields(rng(103))["Large and textured"]
+    assert f1(rd.segment_objects(image), truth) > 0.9
+
+
 def test_faint_stars_count_beside_bright_ones():
     sky, places = np.zeros((400, 400)), np.s_[10::20, 10::20]
     sky[places] = 1500 / np.linspace(0.002, 1, 400)[rng().permutation(400)].reshape(20, 20)

@@ -34,6 +34,8 @@ def test_smoothing(shape):
     for axis, sigma in enumerate(sigmas := np.array([0.8, 4, 2.2])):
         expected = ndimage.convolve1d(expected, gaussian_taps(sigma), axis)
     assert_allclose(grid.smoothed(volume, sigmas, ONE), expected, atol=1e-6)
+    thinned = grid.smoothed(volume, sigmas, ONE, np.array([2, 3, 2]))
+    assert_allclose(thinned, expected[::2, ::3, ::2], atol=1e-6)
 
 
 def test_roughness():

@@ -113,9 +113,13 @@ def _scales_of(
     reach, steps = (np.array(volume.shape) > 1) / ratios, np.ones(3, int)
     squares = np.empty_like(volume)
     in_bands(volume.shape, threads, lambda rows: roughness(volume, rows, squares))
-    finer, variance = smoothed(volume, first * reach, threads), smoothed(squares, reach, threads)
+    steps += first * reach > 1.99
+    finer = smoothed(volume, first * reach, threads, steps)
+    variance = smoothed(squares, reach, threads, steps)
     # The mean of a few squares scatters, so its median lies a little below the variance.
     scales, width, usual = [], first, 1.3 * _typical(variance)
+    if steps.max() > 1:
+        variance = smoothed(variance, 0.9 * (steps > 1), threads)
     while width * _WIDTHS_AN_AXIS <= max(volume.shape * ratios):
         if (halved := width * reach / steps > 1.99).any():
             finer, variance = (thinned(each, 1 + halved) for each in (finer, variance))

@@ -31,27 +31,36 @@ def _half_taps(sigma: float) -> Array:
     return half
 
 
-def smoothed(volume: Array, sigmas: Array, threads: ThreadPool) -> Array:
-    """Apply a Gaussian that mirrors at the borders. Its widths are in each axis's own pixels."""
+def smoothed(
+    volume: Array, sigmas: Array, threads: ThreadPool, steps: Array | None = None
+) -> Array:
+    """Apply a Gaussian that mirrors at the borders, and then perhaps thin the result by `steps`.
+
+    Its widths are in each axis's own pixels.
+    """
     deep, down, along = (_half_taps(s * (n > 1)) for s, n in zip(sigmas, volume.shape, strict=True))
     volume = np.ascontiguousarray(volume, np.float32)
     if len(deep) > 1:
         planes = volume.reshape(1, len(volume), -1)
         volume = _smoothed(planes, deep, _half_taps(0), threads).reshape(volume.shape)
-    return _smoothed(volume, down, along, threads)
+    if steps is None:
+        return _smoothed(volume, down, along, threads)
+    found = _smoothed(thinned(volume, steps ** [1, 0, 0]), down, along, threads, int(steps[1]))
+    return thinned(found, steps ** [0, 0, 1])
 
 
-def _smoothed(volume: Array, down: Array, along: Array, threads: ThreadPool) -> Array:
+def _smoothed(
+    volume: Array, down: Array, along: Array, threads: ThreadPool, step: int = 1
+) -> Array:
     from .kernels.smoothing import smooth_rows
 
     def work(rows: Rows) -> None:
         line = np.empty(volume.shape[2] + 2 * len(along), np.float32)
-        smooth_rows(
-            volume, down, along, rows, (line, np.empty((len(down) + len(along), 2), np.int64)), out
-        )
+        starts = np.empty((len(down) + len(along), 2), np.int64)
+        smooth_rows(volume, down, along, (*rows, step), (line, starts), out)
 
-    out = np.empty(volume.shape, np.float32)
-    in_bands(volume.shape, threads, work)
+    out = np.empty(volume[:, ::step].shape, np.float32)
+    in_bands(out.shape, threads, work)
     return out
 
 

@@ -58,15 +58,18 @@ def _merging(basins: Basins, contacts: Contacts) -> Array:
     a, b, scene = basins[contacts.pairs[:, 0]], basins[contacts.pairs[:, 1]], basins.scene
     both, (contact, along, saddle) = a + b, contacts.sums.T
     share, smaller = a.area / both.area, np.minimum(a.area, b.area)
-    misfit, elongation = share * np.array(a.shape) + (1 - share) * np.array(b.shape)
+    # One call for all three, as most rounds have so few contacts that the calls are the cost.
+    every = Basins(np.concatenate([a.sums, b.sums, both.sums]), both.tops, scene)
+    of_a, of_b, of_both = np.reshape(every.shape, (2, 3, -1)).swapaxes(0, 1)
+    misfit, elongation = share * of_a + (1 - share) * of_b
     deviation = np.sqrt(np.maximum((a.scatter + b.scatter) / both.area, LEAST_HEIGHT**2))
     evidence = {
         "start": 1,
         "saddle": np.log(saddle / np.minimum(a.tops, b.tops)),
         "valley": (along / contact - np.minimum(a.height, b.height)) / deviation,
-        "misfit of both": np.log(both.shape[0] + 0.005),
+        "misfit of both": np.log(of_both[0] + 0.005),
         "misfit of each": np.log(misfit + 0.005),
-        "elongation of both": both.shape[1],
+        "elongation of both": of_both[1],
         "elongation of each": elongation,
         "smaller area": np.minimum(np.log(smaller / scene.area), 0),
         "area of both": np.clip(np.log(both.area / scene.area), -1, 1),
@@ -75,7 +78,7 @@ def _merging(basins: Basins, contacts: Contacts) -> Array:
         "border": both.on_border,
         "point-like": scene.point_like,
     }
-    return np.sum([np.broadcast_to(_MERGING[k] * v, len(share)) for k, v in evidence.items()], 0)
+    return np.asarray(sum(_MERGING[name] * value for name, value in evidence.items()))
 
 
 def merged(basins: Basins, contacts: Contacts, threads: ThreadPool) -> Array:

@@ -171,6 +171,16 @@ def _behind_dust(
     return None
 
 
+def _is_texture(choice: _Choice, of: _Choice, rank: int) -> bool:
+    """Whether most of some blobs lie inside much wider objects."""
+    if choice.width > of.width / 2:
+        return False
+    kin, inside = np.argsort(-of.responses)[:_TRIED], np.zeros(len(choice.responses), bool)
+    for place in of.scale.places[kin[of.responses[kin] > _KIN * of.response]]:
+        inside |= _within(choice.scale, place, 0.6 * _DIAMETER[rank] * of.width)
+    return bool(choice.responses @ inside > choice.responses.sum() / 2)
+
+
 def _with_the_faint(choice: _Choice, whole: Scale) -> _Choice:
     """Go down in height while most objects are fainter still, as in a field of stars."""
     sizes, is_own = np.abs(whole.responses), choice.sign * whole.responses > 0
@@ -253,7 +263,8 @@ class Candidates:
             return
         dust = first.scale.places[first.responses.argmax()]
         for sign in (self._sign,) if self._sign else (None, first.sign):
-            if found := _behind_dust(self._scales, first, self._rank, sign, self._width):
+            found = _behind_dust(self._scales, first, self._rank, sign, self._width)
+            if found and not _is_texture(found, first, self._rank):
                 yield replace(self._population(found, dust), is_plain=True)
 
     def wider(self, than: Population) -> list[Population]:

@@ -61,9 +61,9 @@ def few_of(values: Array) -> Array:
 
 def scaled(values: Array, centre: float, unit: float) -> tuple[Array, Array | None]:
     """Return (..., z, y, x) as finite float32, and where values were missing if anywhere."""
-    out = np.empty(values.shape, np.float32)
     exact = np.result_type(values.dtype, np.float32) if 1e-30 < abs(unit) < 1e30 else np.float64
-    np.multiply(np.subtract(values, centre, dtype=exact), 1 / unit, out=out, casting="same_kind")
+    out = np.subtract(values, centre, dtype=exact, order="C")
+    out = np.multiply(out, 1 / unit, out=out).astype(np.float32, copy=False)
     if out.min() >= -WILDEST and out.max() <= WILDEST:
         return out, None
     missing = ~np.isfinite(values)

@@ -10,7 +10,7 @@ from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
 from .basins import find_basins
 from .foreground import Scene, find_foreground
-from .grid import smoothed, thinned
+from .grid import smoothed
 from .merging import are_objects, merged
 
 # The part is so many objects wide, by the number of axes, and an object in it about so many pixels.
@@ -32,7 +32,7 @@ def likeness(volume: Array, place: Array, scene: Scene, unit: float, threads: Th
     part = volume[tuple(map(slice, starts, starts + sides))] / np.float32(unit)
     steps = np.maximum(1, scene.pixels(1 / _PIXELS)).astype(int)
     if steps.max() > 1:
-        part = thinned(smoothed(part, (steps > 1) * steps / 2, threads), steps)
+        part = smoothed(part, (steps > 1) * steps / 2, threads, steps)
         scene = replace(scene, ratios=scene.ratios * steps)
     _, basins, contacts = find_basins(find_foreground(part, scene, threads), scene, threads)
     regions = basins[np.unique(merged(basins, contacts, threads))[1:]]

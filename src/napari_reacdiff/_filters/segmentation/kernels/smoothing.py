@@ -44,10 +44,11 @@ def _weigh(source: Array, taps: Array, starts: Array, width: int, out: Array, fi
 
 @kernel
 def smooth_rows(
-    source: Array, down: Array, along: Array, rows: tuple[int, int], scratch: tuple, out: Array
+    source: Array, down: Array, along: Array, rows: tuple[int, int, int], scratch: tuple, out: Array
 ) -> None:
     """Filter some rows along y and x. Taps are half the centre, and then one side.
 
+    `rows` is a range of those in `out`, and how far apart they lie in the source.
     The scratch is a row with both margins, and a pair of indices for each tap of either axis.
     """
     _, height, width = source.shape
@@ -55,11 +56,11 @@ def smooth_rows(
     sideways = starts[len(down) :]
     for k in range(reach + 1):
         sideways[k, 0], sideways[k, 1] = reach - k, reach + k
-    for row in range(*rows):
-        y = row % height
+    for row in range(rows[0], rows[1]):
+        top, y = row // out.shape[1] * height, row % out.shape[1] * rows[2]
         for k in range(len(down)):
-            starts[k, 0] = (row - y + _mirrored(y - k, height)) * width
-            starts[k, 1] = (row - y + _mirrored(y + k, height)) * width
+            starts[k, 0] = (top + _mirrored(y - k, height)) * width
+            starts[k, 1] = (top + _mirrored(y + k, height)) * width
         _weigh(source, down, starts, width, line, reach)
         for k in range(1, reach + 1):
             line[reach - k] = line[reach + _mirrored(-k, width)]
