@@ -74,7 +74,7 @@ def test_the_manifest_has_each_filter_under_its_title_and_its_job():
         if hasattr(item, "command")
     }
     found, jobs = {}, {}
-    for title in FILTER_TITLES:
+    for title in [*FILTER_TITLES, "Segment objects", "Segment phases"]:
         for name in (names := widget_class(title).filters):
             found[name], form = title, form_of(name)
             assert names[1:] or form.title == title == COMMANDS[TITLES[title]].title

@@ -48,7 +48,7 @@ def test_released_recipes_give_the_released_pixels(path):
     np.testing.assert_allclose(result, expected, atol=1e-3 * np.ptp(expected))
 
 
-@pytest.mark.filterwarnings("ignore:.*(dark level|a guess|not found)")
+@pytest.mark.filterwarnings("ignore:.*(dark level|a guess|not found|separate objects)")
 @pytest.mark.parametrize("name", all_filters())
 @pytest.mark.parametrize("alpha", [False, True])
 def test_a_resolved_recipe_gives_the_same_pixels_as_json_and_as_python(name, alpha):
@@ -57,6 +57,7 @@ def test_a_resolved_recipe_gives_the_same_pixels_as_json_and_as_python(name, alp
         image = np.stack([image, 0.9 * np.roll(image, 2, 1), 0.8 * image])
     beside = companions(name, (20, 24))
     params = {"deconvolve": {"psf": [[1, 3, 1]]}, "align_rows": {"shift": 0.5}}.get(name, {})
+    params |= {"channel": 1} if all_filters()[name].purpose.labels else {}
     automatic = rd.Recipe(name, params, channel_axis=-1, spacing=(2, 1), alpha=alpha)
     expected = automatic.apply(image, **beside)
     recipe = recipe_of(job_for(automatic, image, beside))

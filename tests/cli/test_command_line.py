@@ -29,14 +29,17 @@ def names_in(folder):
     return sorted(path.name for path in Path(folder).iterdir())
 
 
-@pytest.mark.filterwarnings("ignore:.*(dark level|a guess|not found)")
+@pytest.mark.filterwarnings("ignore:.*(dark level|a guess|not found|separate objects|nothing in)")
 @pytest.mark.parametrize("name", all_filters())
 def test_every_filter_is_listed_explained_and_equal_to_its_function(name):
     dashed, flags, beside = name.replace("_", "-"), [], {}
     if companion := all_filters()[name].companion:
-        beside[companion.name] = {"mask": np.eye(32, 40), "field": [1, 2], "variance": [9]}[
-            companion.name
-        ]
+        beside[companion.name] = {
+            "mask": np.eye(32, 40),
+            "field": [1, 2],
+            "variance": [9],
+            "seeds": [[1, 9, 9]],
+        }[companion.name]
         np.save("beside.npy", beside[companion.name])
         flags = [f"--{companion.name}", "beside.npy"]
     if name == "deconvolve":

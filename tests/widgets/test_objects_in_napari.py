@@ -206,3 +206,29 @@ def test_saved_labels_open_as_labels(viewer, dock, tmp_path):
     assert isinstance(again, Labels)
     assert_array_equal(again.data, LABELS)
     assert_allclose(again.scale, made.scale)
+
+
+def test_restore_can_end_in_objects(viewer, dock):
+    viewer.add_image(IMAGE)
+    form = dock("Restore")
+    form.load_pipeline(rd.Pipeline([rd.Recipe("gaussian_blur"), rd.Recipe("segment_objects")]))
+    made = run(form)
+    assert_array_equal(made.data, rd.segment_objects(rd.gaussian_blur(IMAGE)))
+    assert_allclose(
+        columns(form.table)["intensity_max"], rd.measure_objects(made.data, IMAGE)["intensity_max"]
+    )
+
+
+def test_batch_writes_labels_and_one_table(dock, tmp_path):
+    (tmp_path / "in").mkdir()
+    for name in "ab":
+        np.save(tmp_path / "in" / f"{name}.npy", IMAGE)
+    (tmp_path / "r.json").write_text(rd.Recipe("segment_objects").to_json())
+    widget = dock("Batch")
+    fields = (widget.recipe_file, widget.input_folder, widget.output_folder)
+    for field, name in zip(fields, ("r.json", "in", "out"), strict=True):
+        field.value = tmp_path / name
+    press(widget)
+    assert_array_equal(np.load(tmp_path / "out" / "b.npy"), LABELS)
+    with (tmp_path / "out" / "objects.csv").open(encoding="utf-8-sig") as file:
+        assert [row["file"] for row in csv.DictReader(file)] == ["a.npy"] * 12 + ["b.npy"] * 12

@@ -101,7 +101,7 @@ def tune(
         for name, log in zip(free, logs, strict=True):
             values[name] = np.multiply(values[name], float(f"{np.exp(log):.3g}")).tolist()
         values[main] = float(f"{values[main]:.6g}")
-        if main == "sigma" and fixed.get("radius") is None:
+        if main == "sigma" and "radius" in values and fixed.get("radius") is None:
             values["radius"] = max(1.0, round(3 * values[main], 6))
         return values
 

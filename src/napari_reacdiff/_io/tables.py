@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+_NO_VALUES = "frame", "measured", "index"
+
 
 def as_written(text: str) -> str:
     # A spreadsheet would run text that starts like a formula.
@@ -29,14 +31,38 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
 
 
+def _wanted(names: list[str]) -> list[int]:
+    """Return the columns of coordinates in their axes' order, or else those of values."""
+    for known in ([f"axis-{n}" for n in range(len(names))], "zyx"):
+        if found := [names.index(name) for name in known if name in names]:
+            return found
+    return [n for n, name in enumerate(names) if name and not name.startswith(_NO_VALUES)]
+
+
 def read_columns(path: Path) -> list[list[float]]:
-    """Read a table that a run has written, or napari, without its row numbers and measurements."""
+    """Read by its columns' names a table that a run has written, or napari, or a spreadsheet."""
     try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            names, *rows = csv.reader(file)
-        kept = [
-            n for n, name in enumerate(names) if not name.startswith(("frame", "measured", "index"))
-        ]
-        return [[float(row[n]) for n in kept] for row in rows]
-    except (ValueError, IndexError, csv.Error):
-        raise ValueError(f"{path} must hold a row of names, and then rows of numbers") from None
+        lines = path.read_text("utf-8-sig").splitlines()
+        head = next((line for line in lines if line.strip()), "")
+        delimiter = max(",;\t", key=head.count)
+        rows = list(enumerate(csv.reader(lines, delimiter=delimiter), 1))
+    except (ValueError, csv.Error):
+        raise ValueError(f"{path} is no table in UTF-8; save it as such a CSV") from None
+    rows = [(at, row) for at, row in rows if "".join(row).strip() and not row[0].startswith("sep=")]
+    names = [name.strip().lower() for name in rows[0][1]] if rows else []
+    if not (wanted := _wanted(names)) or any(name[:1].isdigit() for name in names):
+        raise ValueError(f"{path} must hold a row of names, and then rows of numbers")
+    # These too must be numbers, which keeps a row of totals out.
+    counting = [names.index(name) for name in ("frame", "index") if name in names]
+
+    def number(at: int, row: list[str], column: int) -> float:
+        text = row[column] if column < len(row) else ""
+        try:
+            # Spreadsheets part cells by semicolons where the comma is the decimal point.
+            return float(text.replace(",", ".") if delimiter == ";" else text)
+        except ValueError:
+            words = f"line {at} of {path} has {text!r} under {names[column]!r}, and needs a number"
+            raise ValueError(words) from None
+
+    found = [[number(at, row, n) for n in (*counting, *wanted)] for at, row in rows[1:]]
+    return [row[len(counting) :] for row in sorted(found, key=lambda row: row[: len(counting)])]

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit
 from spies import Counting
 
 import napari_reacdiff as rd
+from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._catalog.registry import form_of, opening_values
 
 MOVIE_TITLES = ("Correct bleaching", "Correct drift", "Combine frames")
@@ -147,10 +148,15 @@ def test_colours_keep_their_shape_look_and_opacity(viewer, dock, title, count):
 def test_the_form_follows_the_layer_and_keeps_nothing_stale(viewer, dock):
     small, form = viewer.add_image(PLANE), dock("Perona-Malik")
     hint = form.fields["contrast"].editor.native.placeholderText
-    until(lambda: hint().startswith("auto: 0.1"))
+
+    def shows_that_of(image):
+        expected = prepare("perona_malik", image, {"time": None}).params["contrast"]
+        return until(lambda: hint()[6:] and float(hint()[6:]) == pytest.approx(expected, rel=1e-3))
+
+    assert shows_that_of(PLANE)
     first = run(form, contrast=0.2)
     large = viewer.add_image(STACK)
-    assert until(lambda: hint()[6:] and 50 < float(hint()[6:]) < 100)
+    assert shows_that_of(STACK)
     form.source.mode.setCurrentText("3-D")
     second = run(form)
     assert np.array_equal(second.data, rd.perona_malik(STACK, None, axes=(0, 1, 2)))

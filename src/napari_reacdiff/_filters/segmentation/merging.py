@@ -48,8 +48,8 @@ _KEEPING_PEAKS = {
 }
 # An object of the first height and the second share of a typical area is kept, whatever its shape.
 _SURE_HEIGHT, _SURE_AREA = 3.09, 0.5
-# None is under this share of a typical area.
-_LEAST_AREA = 0.02
+# None is under this share of a typical area, or under the second of the faintest height.
+_LEAST_AREA, _LOWEST = 0.02, 0.65
 # A basin joins one that is so many times larger without waiting for its turn.
 _DWARFED = 16
 
@@ -130,7 +130,8 @@ def are_objects(basins: Basins) -> Array:
     peaks = basins.scene.point_like
     score = sum((_KEEPING[k] + peaks * _KEEPING_PEAKS[k]) * v for k, v in evidence.items())
     is_sure = (basins.height > _SURE_HEIGHT) & (area > _SURE_AREA)
-    return (is_sure | (score > 0)) & (area > _LEAST_AREA)
+    is_high = basins.height > _LOWEST * (1 - peaks)
+    return (is_sure | (score > 0)) & is_high & (area > _LEAST_AREA)
 
 
 def connected(basins: Basins, contacts: Contacts, are_kept: Array) -> Array:

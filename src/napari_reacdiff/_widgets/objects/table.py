@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, Signal
-from qtpy.QtWidgets import QAbstractItemView, QTableView, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QAbstractButton, QAbstractItemView, QTableView, QVBoxLayout, QWidget
 
 from ..._analysis.objects.table import Columns
 from ..._catalog.parameters import spell
@@ -107,6 +107,7 @@ class ObjectTable(QWidget):
             QTableView(), "Click a title to sort, or a row to go to its object."
         )
         view.setModel(self.model)
+        view.findChild(QAbstractButton).setToolTip(view.toolTip())
         view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         view.setStyleSheet("QTableView, QHeaderView { font-size: 8pt; }")
