@@ -166,7 +166,7 @@ def photographed(name: str, sample: Any, title: str = "Restore") -> Iterator[Any
         if isinstance(sample, str):
             viewer.open_sample("napari-reacdiff", sample)
         else:
-            viewer.add_image(sample, name="8")
+            viewer.add_image(sample, name="nuclei_8")
         viewer.layers.select_all()
         form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
     settle(form)

@@ -51,12 +51,12 @@ def _resolve(settings: CurvatureFlow, sampler: Sampler) -> CurvatureFlow:
     return settings
 
 
-def _scale(values: Array) -> float:
+def _scale(values: Array, dtype: np.dtype) -> float:
     """Return a factor that keeps cubes within float32. As a power of two, it changes no digit."""
-    size = max(np.fmax.reduce(values), -np.fmin.reduce(values))
+    size = max(float(values.max()), -float(values.min()))
     if not np.isfinite(size):
-        size = np.abs(values[np.isfinite(values)]).max(initial=0)
-    return 2.0 ** min(_LARGEST_POWER - math.frexp(size)[1], np.finfo(values.dtype).maxexp - 28)
+        size = float(np.abs(values[np.isfinite(values)]).max(initial=0))
+    return 2.0 ** min(_LARGEST_POWER - math.frexp(size)[1], np.finfo(dtype).maxexp - 28)
 
 
 def _advance(layout: Layout, steps: tuple[float, ...], block: Block) -> None:
@@ -71,7 +71,7 @@ def _advance(layout: Layout, steps: tuple[float, ...], block: Block) -> None:
     grid.fill_margins(states, np.nan)
     grid.inside(states[0])[...] = block.pixels[:, 0]
     z, y, x = first = np.sqrt(layout.weights)
-    scale = _scale(states[0])
+    scale = _scale(block.pixels, dtype)
     scales = scale * np.r_[first, layout.weights, np.array([y * x, z * x, z * y]) / 4]
     span, sizes = (grid.start, grid.stop), np.divide(steps, scale).astype(dtype)
     stepper(layout.rank == 3)(states, span, grid.strides, scales.astype(dtype), sizes)
@@ -84,11 +84,11 @@ def _plan(settings: CurvatureFlow, layout: Layout, dtype: np.dtype) -> Plan:
             partial(_advance, layout, steps),
             layout.each_axis(len(steps)),
             float_type(dtype),
-            tile_pixels=1 << 19 if layout.rank == 3 else 1 << 17,
+            tile_pixels=1 << 20 if layout.rank == 3 else 1 << 17,
             core_halos=8,
         )
 
-    per_round = 4 if layout.rank == 3 else 16
+    per_round = 6 if layout.rank == 3 else 24
     return evolution(resolved(settings.time), resolved(settings.dt), per_round, make_round)
 
 
