@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import napari
@@ -16,7 +17,9 @@ assert Path(rd.__file__).is_relative_to(sys.prefix), f"{rd.__file__} is not an i
 subprocess.run([Path(sys.executable).with_name("reacdiff"), "--version"], check=True)
 viewer = napari.Viewer()
 (coins,) = viewer.open_sample("napari-reacdiff", "noisy_coins")
-for title, function in (("Denoise", rd.denoise), ("Reaction-diffusion", rd.reaction_diffusion)):
+# A form opens with an automatic time.
+functions = {"Denoise": rd.denoise, "Reaction-diffusion": partial(rd.reaction_diffusion, time=None)}
+for title, function in functions.items():
     form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
     form.run_button.click()
     while form.runner.busy:
