@@ -140,10 +140,8 @@ class Trial:
     ) -> Best:
         best = Best(1.0, times[0], math.inf)
         for factor in _CONTRASTS[: None if is_open else 1]:
-            tried, shortest = (
-                with_contrast_times(settings, factor),
-                max(times[0], best.time / _SOONER),
-            )
+            tried = with_scaled_contrast(settings, factor)
+            shortest = max(times[0], best.time / _SOONER)
             found = Best(factor, *self.best_time(tried, planner, shortest, times[1]))
             if found.error >= _BETTER * best.error:
                 break
@@ -151,7 +149,7 @@ class Trial:
         return best
 
 
-def with_contrast_times(settings: Any, factor: float) -> Any:
+def with_scaled_contrast(settings: Any, factor: float) -> Any:
     return replace(settings, contrast=np.multiply(settings.contrast, factor).tolist())
 
 
@@ -170,4 +168,4 @@ def with_best_time(
     factor, time, _ = sampler.remembered(
         key, lambda: Trial(sampler).best_contrast(settings, planner, times, is_open)
     )
-    return replace(with_contrast_times(settings, factor), time=time)
+    return replace(with_scaled_contrast(settings, factor), time=time)

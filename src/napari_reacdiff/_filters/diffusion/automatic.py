@@ -17,7 +17,7 @@ from ..._picture.notes import caution
 from ..common.gaussian import Gaussian
 from ..common.levels import Levels, without_plateaus
 from ..common.scale_space import noise_share, wide_patches
-from ..common.stopping import Best, Trial, with_contrast_times
+from ..common.stopping import Best, Trial, with_scaled_contrast
 from .reaction import Reaction, fit_reaction
 from .settings import CONTRAST_SCALES, Diffusion
 from .stepping import plan
@@ -62,7 +62,7 @@ def _with_best_time(settings: Diffusion, sampler: Sampler) -> Diffusion:
         own = _with_contrast(replace(settings, presmooth=width), sampler)
         if is_open:
             # The guide has less noise than the image, in which the contrast was measured.
-            own = with_contrast_times(own, noise_share(width, sampler.layout))
+            own = with_scaled_contrast(own, noise_share(width, sampler.layout))
         found = [_least_error(own, sampler, channel, is_open) for channel in channels]
         if is_open:
             raised = [found[c].factor * of_channel(own.contrast, c) for c in channels]

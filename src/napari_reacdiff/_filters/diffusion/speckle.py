@@ -169,7 +169,13 @@ def _resolve(settings: Despeckling, sampler: Sampler) -> Despeckling:
     stated = [given_for(settings.offset, channel) for channel in range(len(sample))]
     offsets = [_offset(p) if own is None else own for p, own in zip(sample, stated, strict=True)]
     if settings.time is None:
-        times = (_best_time(sampler, c, offsets[c], given[c], dt) for c in range(len(sample)))
+        times = (
+            sampler.remembered(
+                ("time of speckle", channel, offset, own, dt, sampler.layout.spacing),
+                partial(_best_time, sampler, channel, offset, own, dt),
+            )
+            for channel, (offset, own) in enumerate(zip(offsets, given, strict=True))
+        )
         settings = replace(settings, time=min(times, default=dt))
     if (time := float(np.max(resolved(settings.time)))) > _MOST_STEPS * dt:
         raise ValueError(

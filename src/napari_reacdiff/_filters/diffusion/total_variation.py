@@ -77,9 +77,9 @@ class Variation(Settings):
 
 def _steps(layout: Layout, count: int) -> Array:
     """Return the kernel's constants for each iteration."""
-    tau, rows = _FIRST_STEP, []
+    tau, squared_norm, rows = _FIRST_STEP, 4 * float(layout.weights.sum()), []
     for _ in range(count):
-        sigma, theta = 1 / (4 * layout.weights.sum() * tau), 1 / math.sqrt(1 + 2 * _GAMMA * tau)
+        sigma, theta = 1 / (squared_norm * tau), 1 / math.sqrt(1 + 2 * _GAMMA * tau)
         rows.append((sigma, tau, 1 / (1 + tau), theta))
         tau *= theta
     found, inverse = np.array(rows), np.sqrt(layout.weights)

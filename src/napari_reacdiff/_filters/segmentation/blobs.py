@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.thread_pool import ThreadPool
+from ..._noise.robust import MAD_TO_STD
 from ..._picture.arrays import Array
 from .grid import in_bands, smoothed, thinned
 
@@ -72,7 +73,12 @@ def _statistics(detail: Array, places: float, volumes: int) -> tuple[float, floa
     median, percent, permille = sizes[(len(sizes) * np.array([0.5, 0.99, 0.999])).astype(int)]
     # Photons have a longer tail than normal noise, so it is continued as an exponential.
     tail = permille + (permille - percent) * max(math.log10(places / 100), 1)
-    return 1.4826 * median, percent, tail, float(sizes**2 @ sizes) / len(sizes) * places / volumes
+    return (
+        MAD_TO_STD * median,
+        percent,
+        tail,
+        float(sizes**2 @ sizes) / len(sizes) * places / volumes,
+    )
 
 
 def noise_gain(widths: Array, wider: Array | None = None) -> float:

@@ -45,8 +45,9 @@ def smoothed(
         volume = _smoothed(planes, deep, _half_taps(0), threads).reshape(volume.shape)
     if steps is None:
         return _smoothed(volume, down, along, threads)
-    found = _smoothed(thinned(volume, steps ** [1, 0, 0]), down, along, threads, int(steps[1]))
-    return thinned(found, steps ** [0, 0, 1])
+    z, y, x = steps.tolist()
+    found = _smoothed(np.ascontiguousarray(volume[::z]), down, along, threads, y)
+    return np.ascontiguousarray(found[..., ::x])
 
 
 def _smoothed(

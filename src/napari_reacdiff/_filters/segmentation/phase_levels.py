@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._catalog.parameters import MAX_LEVELS
 from ..._engine.thread_pool import ThreadPool
+from ..._noise.robust import MAD_TO_STD
 from ..._picture.arrays import Array
 from ..common.decimation import gaussian_taps
 from .blobs import noise_gain
@@ -83,7 +84,7 @@ class View:
     def spread(self, levels: Array) -> float:
         """Return the robust deviation of the flat places from their nearest levels."""
         nearest = levels[np.searchsorted(levels[1:] + levels[:-1], 2 * self.flat)]
-        return 1.4826 * float(np.median(np.abs(self.flat - nearest)))
+        return MAD_TO_STD * float(np.median(np.abs(self.flat - nearest)))
 
 
 def view_of(sample: Sample, width: float, ratios: Array, threads: ThreadPool) -> View:

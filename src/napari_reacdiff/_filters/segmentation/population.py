@@ -40,6 +40,8 @@ _MANY, _CLEAR = 5, 6
 _FAINT, _SURPLUS = 0.35, 2.5
 # So many kinds of dust are looked behind. What has this share of a kind's height belongs to it.
 _LAYERS, _KIN = 3, 0.2
+# Texture lies within this share of a diameter of its object's middle.
+_INSIDE = 0.6
 # A larger object counts if it has this share of the typical height, and holds no more than so many
 # typical ones. Else it is a cell or a patch of light, and the ground of what it holds.
 _LARGE_HEIGHT, _HOLDS = 0.5, 2
@@ -177,7 +179,7 @@ def _is_texture(choice: _Choice, of: _Choice, rank: int) -> bool:
         return False
     kin, inside = np.argsort(-of.responses)[:_TRIED], np.zeros(len(choice.responses), bool)
     for place in of.scale.places[kin[of.responses[kin] > _KIN * of.response]]:
-        inside |= _within(choice.scale, place, 0.6 * _DIAMETER[rank] * of.width)
+        inside |= _within(choice.scale, place, _INSIDE * _DIAMETER[rank] * of.width)
     return bool(choice.responses @ inside > choice.responses.sum() / 2)
 
 

@@ -50,7 +50,8 @@ class Field(QWidget):
         empty = (
             f" Leave it empty for {parameter.unset}." if parameter.automatic and self._typed else ""
         )
-        if parameter.unit == "pixels" and parameter.kind == "real":
+        self._is_length = parameter.unit == "pixels" and parameter.kind == "real"
+        if self._is_length:
             empty += " You can also type a length with its unit, such as 0.5 um."
         tipped(self.editor.native, parameter.description + empty)
         self.editor.native.setObjectName(parameter.name)
@@ -72,8 +73,7 @@ class Field(QWidget):
 
     def length(self) -> tuple[float, str] | None:
         """Return a length that was typed with a unit, in place of pixels."""
-        is_length = self.parameter.unit == "pixels" and self.parameter.kind == "real"
-        found = _WITH_UNIT.fullmatch(self.editor.value.strip()) if is_length else None
+        found = _WITH_UNIT.fullmatch(self.editor.value.strip()) if self._is_length else None
         return (float(found[1]), found[2]) if found else None
 
     def value(self) -> Any:
