@@ -14,7 +14,7 @@ import napari_reacdiff as rd
 STORED = Path(__file__).parent / "stored"
 RELEASES = [STORED / "152d2e5", STORED / "44c6de8"]
 # Recipes whose wrong results have since been corrected. They must still open and run.
-CORRECTED = {("152d2e5", "deconvolve"), ("152d2e5", "denoise_movie")}
+CORRECTED = {("152d2e5", "deconvolve"), ("152d2e5", "denoise_movie"), ("44c6de8", "movie_combined")}
 
 
 def each(pattern):
