@@ -33,7 +33,7 @@ from ._filters.illumination.background import subtract_background as subtract_ba
 from ._filters.illumination.bleaching import correct_bleaching as correct_bleaching
 from ._filters.motion.drift import correct_drift as correct_drift
 from ._filters.motion.drift import measure_drift as measure_drift
-from ._filters.motion.combination import combine_frames as combine_frames
+from ._filters.motion.combining.combination import combine_frames as combine_frames
 from ._filters.deconvolution.deconvolve import deconvolve as deconvolve
 from ._filters.deconvolution.optics import microscope_psf as microscope_psf
 from ._filters.deconvolution.beads import measure_psf as measure_psf

@@ -32,16 +32,16 @@ contributions:
       python_name: napari_reacdiff._widgets.forms.plain:deconvolve
     - id: napari-reacdiff.correct_shading
       title: Correct shading
-      python_name: napari_reacdiff._widgets.forms.plain:correct_shading
+      python_name: napari_reacdiff._widgets.forms.filter_docks:CorrectShading
     - id: napari-reacdiff.subtract_background
       title: Subtract background
-      python_name: napari_reacdiff._widgets.forms.plain:subtract_background
+      python_name: napari_reacdiff._widgets.forms.filter_docks:SubtractBackground
     - id: napari-reacdiff.correct_bleaching
       title: Correct bleaching
       python_name: napari_reacdiff._widgets.forms.plain:correct_bleaching
     - id: napari-reacdiff.correct_drift
       title: Correct drift
-      python_name: napari_reacdiff._widgets.forms.plain:correct_drift
+      python_name: napari_reacdiff._widgets.forms.filter_docks:CorrectDrift
     - id: napari-reacdiff.combine_frames
       title: Combine frames
       python_name: napari_reacdiff._widgets.forms.plain:combine_frames

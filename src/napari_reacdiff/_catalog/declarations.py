@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeVar
 
 from .._engine.layout import Layout
+from .._engine.plan import Box
 from .._engine.sampler import Sampler
 from .._engine.thread_pool import ThreadPool
 from .._noise.model import NoiseModel
@@ -72,6 +73,9 @@ class Table:
     rows: Sequence[tuple[float | str, ...]]
     # If given, the other columns are curves over the first, and this labels their axis.
     quantity: str = ""
+    # The rows that a plot marks, and what it calls them.
+    marked: tuple[int, ...] = ()
+    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,8 @@ class Purpose(Generic[Record]):
     reduces_time: bool = False
     # Whether it shifts the scene.
     moves: bool = False
+    # Takes the image's shape. Returns the part along (z, y, x) that is kept, unless that is all.
+    crop: Callable[[Record, Layout, tuple[int, ...]], Box | None] = lambda settings, *where: None
     # Whether it multiplies each pixel by a factor of its own.
     scales: bool = False
     # What the result numbers, if it is labels. No step can follow such a one.

@@ -17,7 +17,7 @@ from .._engine.sampler import Sampler, Samples
 from .._engine.thread_pool import ThreadPool
 from .._picture.arrays import Array, Pixels, as_image, is_lazy, join
 from .._picture.notes import Note
-from .._picture.picture import Picture, as_picture
+from .._picture.picture import Picture, as_picture, without_flagged
 from .declarations import VARIANCE, Companion, Record, StableStates
 from .parameters import NOISE, Parameter, Values
 from .placement import OPEN, Overrides, place
@@ -63,11 +63,18 @@ class Job(Generic[Record]):
         each = (self.filter.purpose.states(self.settings, c) for c in range(self.sampler.channels))
         return [states for states in each if states]
 
+    @property
+    def kept(self) -> tuple[slice, ...]:
+        """The part of the image that the result shows, along each of its axes."""
+        return kept_part(self.filter, self.settings, self.layout, self.image.shape)
+
     def compute(self, threads: ThreadPool) -> tuple[Pixels, dict[str, Pixels]]:
         """Return the result without opacity, and the outputs that the plan makes beside it."""
         if not is_lazy(self.image):
             self._check_size()
         result = run_plan(self.plan, self.layout, self.image, self.companions, threads)
+        if any(span.stop is not None for span in self.kept):
+            result = result[self.kept] if is_lazy(result) else result[self.kept].copy()
         if not result.dtype.names:
             return result, {}
         fields = {name: result[name].copy() for name in result.dtype.names}
@@ -94,7 +101,13 @@ class Job(Generic[Record]):
             zoom[letter] = zoom.get(letter, 1) * plan.factor
             if letter in spacing:
                 spacing[letter] = spacing[letter][0] / plan.factor, spacing[letter][1]
+        start = {a: n * plan.factor for a, n in picture.start.items()}
+        for letter, span in zip(axes, self.kept, strict=False):
+            if span.stop is not None:
+                start[letter] = start.get(letter, 0) + span.start
         if plan.reduction:
+            count, times = self.image.shape[layout.time_axis or 0], picture.exposure_times[:1]
+            picture = replace(picture, combined=count, exposure_times=times)
             axes = "".join(letter for at, letter in enumerate(axes) if at != layout.time_axis)
         if plan.snapshots:
             axes = ("T" if picture.is_named and "T" not in axes else "Q") + axes
@@ -112,6 +125,7 @@ class Job(Generic[Record]):
             axes=axes,
             spacing=spacing,
             zoom=zoom,
+            start=start,
             levels=(),
             alpha=picture.alpha and picture.is_named,
             variance=self._variance_after() if is_same else None,
@@ -150,7 +164,7 @@ class Job(Generic[Record]):
     def with_alpha(self, result: Pixels, region: tuple[slice, ...] = ()) -> Pixels:
         if self.alpha is None or self.layout.channel_axis is None or self.plan.merges_channels:
             return result
-        alpha = self.alpha[region]
+        alpha = self.alpha[region or self.kept]
         if self.plan.reduction:
             alpha = np.take(alpha, 0, self.layout.time_axis)
         if self.plan.factor != 1:
@@ -165,12 +179,22 @@ class Job(Generic[Record]):
         return join([result, alpha], axis - self.layout.ndim)
 
 
+def kept_part(
+    entry: Filter, settings: Any, layout: Layout, shape: tuple[int, ...]
+) -> tuple[slice, ...]:
+    spans = [slice(None)] * len(shape)
+    if box := entry.purpose.crop(settings, layout, shape):
+        for axis, span in zip(layout.axes, box[-layout.rank :], strict=True):
+            spans[axis] = span
+    return tuple(spans)
+
+
 def run_plan(
     plan: Plan, layout: Layout, image: Pixels, companions: Sequence[Pixels], threads: ThreadPool
 ) -> Pixels:
     """Run a plan in memory, or lazily if the image is lazy."""
     if plan.reduction:
-        return reduce_time(plan.reduction, layout, image, threads)
+        return reduce_time(plan.reduction, layout, image, companions, threads)
     if is_lazy(image):
         from .._engine.lazy import run_lazily
 
@@ -205,7 +229,11 @@ def prepare(
         given = said_by(entry, values, **where)
     placed = place(entry, picture, given, stored or OPEN)
     picture, layout, notes = placed.picture, placed.layout, list(placed.notes)
-    pixels, opacity = picture.data, None
+    # A step that reduces time would lose the flags, so it leaves those pixels out.
+    pixels, opacity = (
+        (without_flagged(picture) if entry.purpose.reduces_time else picture).data,
+        None,
+    )
     if picture.alpha and layout.channel_axis is not None:
         before = (slice(None),) * layout.channel_axis
         pixels, opacity = pixels[(*before, np.s_[:-1])], pixels[(*before, np.s_[-1:])]

@@ -51,17 +51,17 @@ def run_job(job: Job, threads: ThreadPool) -> StepResult:
     return StepResult(job, image, job.picture_of(image), outputs, run)
 
 
-def call(function: object, arguments: dict[str, Any], also: str | None = None) -> Any:
+def call(function: object, arguments: dict[str, Any], *also: str | None) -> Any:
     """Run a public filter function on its own `locals()`, which are not yet checked.
 
-    With `also`, that output is returned after the image.
+    The outputs that `also` names are returned after the image.
     """
     given = dict(arguments)
     threads = ThreadPool(given.pop("workers"), given.pop("progress"))
     where = {name: given.pop(name) for name in ("axes", "channel_axis", "spacing")}
-    image, outputs = given.pop("image"), [also] if also else []
+    image, outputs = given.pop("image"), [name for name in also if name]
     step = run_job(
         prepare(function, image, given, **where, threads=threads, outputs=outputs), threads
     )
     warn(step.cautions, 3)
-    return (step.image, step.outputs[also]) if also else step.image
+    return (step.image, *(step.outputs[name] for name in outputs)) if outputs else step.image

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,55 +18,90 @@ _STRIP_PIXELS = 1 << 22
 
 
 @dataclass(frozen=True)
+class Strip:
+    """What one channel's frames hold for some rows of the result."""
+
+    # For the image and then each companion, a (z, y, x) of each frame.
+    parts: tuple[Sequence[Array], ...]
+    # The row at which each frame's part starts.
+    starts: Array
+    rows: slice
+
+
+@dataclass(frozen=True)
 class Reduction:
-    # Takes (frames, z, y, x) and their channel, and returns (z, y, x).
-    apply: Callable[[Array, int, ThreadPool], Array]
-    # How many rows away a result may depend on.
+    # Takes a strip and its channel, and returns (z, y, x).
+    apply: Callable[[Strip, int, ThreadPool], Array]
+    # Takes rows of the result, and returns (frames, 2): where those that each frame gives begin
+    # and end.
+    rows_for: Callable[[slice], Array]
+    # How many of its own rows away a result may depend on. Strips start at even rows if it is even.
     halo: int
     dtype: np.dtype
 
     def __call__(
-        self, pixels: Array, layout: Layout, rows: slice, threads: ThreadPool | None = None
+        self,
+        parts: list[list[Array]],
+        layout: Layout,
+        starts: Array,
+        rows: slice,
+        kept: slice,
+        threads: ThreadPool | None = None,
     ) -> Array:
-        """Return some rows of a strip's result, whose time axis has length one."""
-        shape = [1 if axis == layout.time_axis else n for axis, n in enumerate(pixels.shape)]
+        """Return the kept rows of a strip's result, whose time axis has length one."""
+        shape = list(parts[0][0].shape)
+        if layout.rank > 1:
+            shape[layout.axes[-2]] = rows.stop - rows.start
         result = np.empty(shape, self.dtype)
-        frames, out = layout.view(np.asarray(pixels)), layout.view(result)
-        for *outer, channel in np.ndindex(*frames.shape[:-5], frames.shape[-4]):
+        views = [[layout.view(np.asarray(frame)) for frame in part] for part in parts]
+        out = layout.view(result)
+        for index in np.ndindex(*out.shape[:-3]):
+            strip = Strip(tuple([frame[index] for frame in part] for part in views), starts, rows)
             with np.errstate(all="ignore"):
-                out[*outer, 0, channel] = self.apply(
-                    frames[*outer, :, channel], channel, threads or ThreadPool(1)
-                )
-        return result[(slice(None),) * _row_axis(layout) + (rows,)]
+                out[index] = self.apply(strip, index[-1], threads or ThreadPool(1))
+        return result[_box(layout, slice(None), kept)]
 
 
-def _row_axis(layout: Layout) -> int:
-    return layout.axes[-min(2, layout.rank)]
+def _box(layout: Layout, frames: slice, rows: slice) -> tuple[slice, ...]:
+    box = [frames if axis == layout.time_axis else slice(None) for axis in range(layout.ndim)]
+    if layout.rank > 1:
+        box[layout.axes[-2]] = rows
+    return tuple(box)
 
 
-def reduce_time(reduction: Reduction, layout: Layout, image: Pixels, threads: ThreadPool) -> Pixels:
+def reduce_time(
+    reduction: Reduction,
+    layout: Layout,
+    image: Pixels,
+    companions: Sequence[Pixels],
+    threads: ThreadPool,
+) -> Pixels:
     assert layout.time_axis is not None
-    axis, halo = _row_axis(layout), reduction.halo
-    length = image.shape[axis]
+    halo, length = reduction.halo, layout.triple(image.shape)[1]
     if not image.size:
         return np.full(np.delete(image.shape, layout.time_axis), np.nan, reduction.dtype)
-    pitch = max(4 * halo, _STRIP_PIXELS * length // image.size, 1)
-    parts: dict[int, Any] = {}
+    pitch = max(4 * halo, _STRIP_PIXELS * length // image.size // 2 * 2)
+    # Strips of one height keep all threads busy to the end.
+    pitch = -(-length // -(-length // pitch) // 2) * 2
+    done: dict[int, Any] = {}
 
     def take(start: int) -> None:
-        first, stop = max(0, start - halo), min(length, start + pitch)
-        strip = image[(slice(None),) * axis + (slice(first, stop + halo),)]
-        rows = slice(start - first, stop - first)
+        stop = min(length, start + pitch)
+        rows = slice(max(0, start - halo), min(length, stop + halo))
+        spans = reduction.rows_for(rows)
+        boxes = [_box(layout, slice(t, t + 1), slice(*span)) for t, span in enumerate(spans)]
+        parts = [[array[box] for box in boxes] for array in (image, *companions)]
+        kept = slice(start - rows.start, stop - rows.start)
+        work = partial(reduction, layout=layout, starts=spans[:, 0], rows=rows, kept=kept)
         if is_lazy(image):
             import dask.array
 
-            shape = list(image.shape)
-            shape[axis], shape[layout.time_axis or 0] = stop - start, 1
-            task = dask.delayed(partial(reduction, layout=layout, rows=rows))(strip)
-            parts[start] = dask.array.from_delayed(task, shape, reduction.dtype)
+            shape = image[_box(layout, slice(1), slice(start, stop))].shape
+            done[start] = dask.array.from_delayed(dask.delayed(work)(parts), shape, reduction.dtype)
         else:
-            parts[start] = reduction(np.asarray(strip), layout, rows, threads)
+            done[start] = work(parts, threads=threads)
         threads.tick((stop - start) / length)
 
     threads.map(take, range(0, length, pitch))
-    return np.concatenate([parts[start] for start in sorted(parts)], axis).squeeze(layout.time_axis)
+    axis = layout.axes[-min(2, layout.rank)]
+    return np.concatenate([done[start] for start in sorted(done)], axis).squeeze(layout.time_axis)

@@ -35,7 +35,7 @@ def _wanted(names: list[str]) -> list[int]:
     """Return the columns of coordinates in their axes' order, or else those of values."""
     for known in ([f"axis-{n}" for n in range(len(names))], "zyx"):
         if found := [names.index(name) for name in known if name in names]:
-            return found
+            return [*found, names.index("angle")] if "angle" in names else found
     return [n for n, name in enumerate(names) if name and not name.startswith(_NO_VALUES)]
 
 

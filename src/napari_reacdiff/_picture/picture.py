@@ -84,6 +84,12 @@ class Picture:
     pyramidal: bool = False
     # How many times finer each axis has become since it was read.
     zoom: dict[str, float] = field(default_factory=dict)
+    # Where its first pixel lies in what was read, in its own pixels, along each axis that was cut.
+    start: dict[str, float] = field(default_factory=dict)
+    # In seconds, where its file states them: one, or one for each frame of a stack of files.
+    exposure_times: tuple[float, ...] = ()
+    # How many frames were combined into it.
+    combined: int = 0
     # One for each channel, where they were filtered apart; `recipe` is then the first one's.
     channel_recipes: tuple[dict[str, Any] | None, ...] = ()
     variance: Any = None
@@ -136,6 +142,11 @@ class Picture:
     def is_scan(self) -> bool:
         """Whether a medical scanner has computed the image, which then had no optics."""
         return self.modality.endswith(("MR", "CT", "PT", "NM", "US"))
+
+    @property
+    def is_regridded(self) -> bool:
+        """Whether its pixels no longer lie where those of its file did."""
+        return bool(self.zoom or self.start)
 
     def length(self, axis: str) -> int:
         return self.data.shape[self.axes.index(axis)] if axis in self.axes else 1

@@ -2,54 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import (
-    Detector,
-    Finding,
-    Method,
-    Output,
-    Purpose,
-    Run,
-    Settings,
-    Table,
-)
-from ..._catalog.exact_array import ExactArray
+from ..._catalog.declarations import Companion, Detector, Finding, Method, Purpose, Run
 from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing, prepare
-from ..._catalog.parameters import FRAMES_AXIS, Parameter, Values
+from ..._catalog.parameters import BAYER, FRAMES_AXIS, Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._engine.layout import Layout
-from ..._engine.plan import Block, Plan, Stage
+from ..._engine.mosaic import SITES
+from ..._engine.plan import Block, Box, Plan, Stage
 from ..._engine.sampler import Sampler
 from ..._engine.sampling import crop
 from ..._engine.thread_pool import Progress, ThreadPool
-from ..._picture.arrays import Array, ImageLike, Pixels, float_type
+from ..._picture.arrays import Array, ImageLike, Pixels, as_image, float_type
 from ..._picture.notes import warn
 from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
-from .moving import LOBES, moved_back
+from .moving import LOBES, sampled, seen_by_all
+from .poses import Grid
+from .shifts import ROTATION, SHIFTS, SHIFTS_OUTPUT, Moved, coarse_shifts, poses_of, settled
 
-# A movie is still unless its shifts scatter by so many standard errors, and by so many pixels.
-# Derived: noise alone gives 1.4 of the first. The second is below what interpolation spoils.
-_MOVING, _LEAST = 3, 0.02
-# It is offered if a few frames show a drift of so many pixels, and if the first and the last then
-# correlate by this share of what neighbours do. Set by hand; tune on test_suggestions.py.
-_WORTH, _RIGID = 0.7, 0.75
+# It is offered if a few frames show a drift of so many pixels and standard errors, and if distant
+# frames then correlate by this share of what neighbours do. Set by hand; tune on
+# test_suggestions.py.
+_WORTH, _SURE, _RIGID = 0.7, 6, 0.75
 # Of each of those frames, so many pixels a side are compared.
 _SIDE = 512
-SHIFTS = Parameter(
-    "shifts",
-    "How far the scene has moved in each frame, as (frames, filtered axes), in pixels. "
-    "Automatic: measured, as by measure_drift.",
-    "array",
-    automatic=True,
-)
 PARAMETERS = (
     FRAMES_AXIS,
     SHIFTS,
@@ -58,125 +42,118 @@ PARAMETERS = (
         "Interpolate to a fraction of a pixel. Without it, values and noise stay as they are.",
         "flag",
     ),
+    ROTATION,
+    Parameter(
+        "channel",
+        "The one channel in which the drift is measured, counted from 0. Default: all of them.",
+        "whole",
+        maximum=100_000,
+        automatic=True,
+        unset="all",
+    ),
+    Parameter(
+        "border",
+        'What a frame never saw is missing with "nan", and repeats its nearest pixel with "edge". '
+        '"crop" keeps only what every frame shows.',
+        "choice",
+        choices=("nan", "crop", "edge"),
+    ),
+    BAYER,
+)
+_REGION = Companion(
+    "mask",
+    "The drift is measured only where this is not zero, in any frame. It broadcasts against the "
+    "image, with or without its channel axis.",
+    lambda mask, layout: [as_image(mask, "mask")],
+    optional=True,
+    per_channel=True,
 )
 
 
 @dataclass(frozen=True)
-class Drift(Settings):
-    time_axis: int | None
-    shifts: ExactArray | None
+class Drift(Moved):
     subpixel: bool
-
-
-def settled_shifts(
-    given: ExactArray | None, sampler: Sampler, axis: int
-) -> tuple[ExactArray, tuple[str, ...]]:
-    """Return the shifts that were given, if they fit, or else measured ones, and any caution."""
-    wanted = sampler.image.shape[axis], sampler.layout.rank
-    if given is not None:
-        if given.shape != wanted or not np.isfinite(given).all():
-            raise ValueError(
-                f"shifts of shape {given.shape} must be finite and of shape {wanted}: a row for "
-                "each frame, and a column for each filtered axis"
-            )
-        return given, ()
-    with sampler.threads.phase(0.5):
-        shifts, lost = sampler.remembered(("drift", axis), lambda: _measured(sampler, axis))
-    words = f"the scene was not found in {lost} of {wanted[0]} frames, "
-    words += "so nothing is moved" if lost > wanted[0] - 2 else "whose shifts are interpolated"
-    return ExactArray.of(shifts[:, -wanted[1] :]), (words,) if lost and wanted[0] > 1 else ()
-
-
-def _measured(sampler: Sampler, axis: int) -> tuple[Array, int]:
-    from .tracking import spectrum_of, track
-
-    spectra = sampler.along(axis, spectrum_of)
-    found = track(sampler.threads, spectra, sampler.layout.triple(sampler.image.shape))
-    shifts = found.shifts.round(3)
-    if found.found.any():
-        least = max(_MOVING * np.sqrt(np.square(found.errors[found.found]).mean()), _LEAST)
-        shifts *= shifts.std(axis=0).max() > least
-    return shifts + 0.0, int(np.count_nonzero(~found.found))
+    channel: int | None
+    border: str
+    bayer: bool
 
 
 def _resolve(settings: Drift, sampler: Sampler) -> Drift:
     axis = time_of(sampler.layout, "correct_drift")
     if not sampler.image.size:
         return settings
-    shifts, cautions = settled_shifts(settings.shifts, sampler, axis)
-    return replace(settings, shifts=shifts, cautions=cautions)
+    settings = settled(settings, sampler, axis, settings.channel)
+    box = _kept_box(settings, sampler.layout, sampler.image.shape)
+    if box and any(span.start == span.stop for span in box):
+        raise ValueError('border="crop" leaves nothing, as no place is in every frame; use "nan"')
+    return settings
 
 
-def along_three(shifts: ExactArray | None) -> Array:
-    """Return shifts as (frames, 3)."""
-    given = np.zeros((1, 3)) if shifts is None else np.asarray(shifts, float)
-    return np.pad(given, [(0, 0), (3 - given.shape[1], 0)])
+def _kept_box(settings: Drift, layout: Layout, shape: tuple[int, ...]) -> Box | None:
+    if settings.border != "crop" or settings.shifts is None:
+        return None
+    grid, poses = Grid.of(layout.triple(shape), layout.ratios), poses_of(settings.shifts, layout)
+    if not layout.mosaic:
+        return seen_by_all(grid, poses)
+    # Whole cells of the mosaic are kept, so that its pattern stays what it was.
+    boxes = [seen_by_all(grid.site(site), poses) for site in SITES]
+    ends = np.array([[(span.start, span.stop) for span in box] for box in boxes]) * [[1], [2], [2]]
+    low, high = ends[..., 0].max(axis=0), ends[..., 1].min(axis=0)
+    z, y, x = map(slice, low.tolist(), np.maximum(high, low).tolist())
+    return z, y, x
 
 
-def _move(shifts: Array, layout: Layout, block: Block) -> None:
+def _move(settings: Drift, poses: Array, layout: Layout, block: Block) -> None:
+    grid = Grid.of(block.pixels.shape[-3:], layout.ratios)
+    move = partial(sampled, edge=settings.border == "edge", subpixel=settings.subpixel)
     for plane, frame in enumerate(frame_numbers(layout, block)):
         volume = block.pixels[plane, 0].astype(block.out.dtype)
-        block.out[plane, 0] = moved_back(volume, shifts[frame])[block.core]
+        if layout.mosaic:
+            for y, x in SITES:
+                site = volume[:, y::2, x::2]
+                site[...] = move(site, grid.site((y, x)).maps(poses[frame]))
+        else:
+            volume = move(volume, grid.maps(poses[frame]))
+        block.out[plane, 0] = volume[block.core]
         block.tick()
 
 
 def _plan(settings: Drift, layout: Layout, dtype: np.dtype) -> Plan:
-    shifts = along_three(settings.shifts)
-    shifts = shifts if settings.subpixel else shifts.round()
+    poses = poses_of(settings.shifts, layout)
     # A missing pixel's stand-in comes from as far again as the taps reach.
-    halo = layout.each_axis(np.abs(shifts).max(axis=0) + 2 * LOBES + 2)
-    return Plan.of(Stage(partial(_move, shifts, layout), halo, float_type(dtype), 1 << 22))
-
-
-def shifts_table(run: Run[Any], threads: ThreadPool) -> Table:
-    rank = run.sampler.layout.rank
-    rows = [
-        (frame, *row)
-        for frame, row in enumerate(along_three(run.settings.shifts)[:, -rank:].tolist())
-    ]
-    return Table(("frame", *"zyx"[-rank:]), rows, "Shift (pixels)")
-
-
-SHIFTS_OUTPUT: Output = Output(
-    "shifts",
-    "table",
-    "the shifts",
-    "How far the scene had moved in each frame.",
-    shifts_table,
-    is_shown=True,
-)
+    halo = layout.each_axis(np.abs(poses[:, :3] / layout.ratios).max(axis=0) + 2 * LOBES + 2)
+    is_whole = layout.mosaic or poses[:, 3].any()
+    move = partial(_move, settings, poses, layout)
+    return Plan.of(Stage(move, None if is_whole else halo, float_type(dtype), 1 << 22))
 
 
 def _summarise(run: Run[Drift]) -> str:
-    furthest = np.linalg.norm(along_three(run.settings.shifts), axis=1).max()
-    return (
-        f"The scene had moved by up to {furthest:.3g} pixels."
-        if furthest
-        else "No drift was found."
-    )
-
-
-def coarse_shifts(settings: Any, layout: Layout, steps: Array) -> Values:
-    if settings.shifts is None:
-        return {}
-    return {"shifts": ExactArray.of(np.asarray(settings.shifts) / steps[list(layout.axes)])}
+    layout = run.sampler.layout
+    poses = poses_of(run.settings.shifts, layout)
+    if not poses.any():
+        return "No drift was found, so nothing was moved."
+    furthest = np.linalg.norm(poses[:, :3] / layout.ratios, axis=1).max()
+    angle = np.degrees(np.abs(poses[:, 3]).max())
+    turn = f", and turned by up to {angle:.3g} degrees" if angle else ""
+    return f"The scene had moved by up to {furthest:.3g} pixels{turn}."
 
 
 def _find(planes: Array, sampler: Sampler) -> Finding | None:
     """A scene that changes its shape has no drift, however its bright parts move."""
-    from .tracking import likeness, spectrum_of, track
+    from .registration.features import Pyramid
+    from .registration.movie import follow, likeness_over_time
 
     if (axis := movie_axis(sampler)) is None or len(frames := few_frames(sampler)) < 3:
         return None
     box = crop(sampler.layout.triple(sampler.image.shape), (16, _SIDE, _SIDE))
-    spectra = [spectrum_of(frame[:, *box]) for frame in frames]
-    shape = tuple(span.stop - span.start for span in box)
-    found = track(sampler.threads, spectra, shape)
-    if found.found.mean() < 0.7:
+    pyramid = Pyramid.of(Grid.of(frames[0][0][box].shape, np.ones(3)))
+    features = sampler.threads.results(*(partial(pyramid.features, f[:, *box]) for f in frames))
+    motion = follow(sampler.threads, pyramid, features, rotation=False)
+    furthest = np.linalg.norm(motion.poses, axis=1).max()
+    if motion.found.mean() < 0.7 or furthest < max(_WORTH, _SURE * np.median(motion.errors.max(1))):
         return None
-    furthest = np.linalg.norm(found.shifts, axis=1).max()
-    near, far = likeness(spectra, found, shape)
-    if furthest < max(_WORTH, 2 * _MOVING * np.median(found.errors)) or far < _RIGID * near:
+    near, far = likeness_over_time(pyramid, features, motion)
+    if far < _RIGID * near:
         return None
     words = f"The scene drifts by up to {furthest:.3g} pixels."
     return Finding({"time_axis": sampler.layout.from_end(axis)}, words, planes)
@@ -194,15 +171,20 @@ _METHOD = Method(
     Drift,
     _plan,
     _resolve,
+    _REGION,
     references=_METHOD.references,
     outputs=(SHIFTS_OUTPUT,),
     describe=lambda settings: _METHOD,
     summarise=_summarise,
     detector=Detector(70, _find, needs_consent=True),
     coarsen=coarse_shifts,
-    purpose=Purpose("correction", moves=True),
+    purpose=Purpose("correction", moves=True, crop=_kept_box),
     form=Form(
-        "Correct drift", ("subpixel",), ending="registered", joins_channels=True, job=CORRECTING
+        "Correct drift",
+        ("rotation", "channel", "border", "subpixel"),
+        ending="registered",
+        joins_channels=True,
+        job=CORRECTING,
     ),
 )
 def correct_drift(
@@ -211,6 +193,11 @@ def correct_drift(
     shifts: ImageLike | None = None,
     *,
     subpixel: bool = True,
+    rotation: bool = False,
+    channel: int | None = None,
+    mask: ImageLike | None = None,
+    border: Literal["nan", "crop", "edge"] = "nan",
+    bayer: bool = False,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -219,7 +206,7 @@ def correct_drift(
 ) -> Pixels:
     """Move each frame of a movie back to where the first one lies.
 
-    All channels move together, and what a frame never saw is NaN. Interpolation
+    All channels move together. The drift is found as by `measure_drift`. Interpolation
     correlates the noise, so denoise first, or set ``subpixel=False``.
 
     Parameters
@@ -231,10 +218,24 @@ def correct_drift(
         and else the first.
     shifts : array_like, optional
         How far the scene has moved in each frame, as (frames, filtered axes), in
-        pixels. Automatic: measured, as by measure_drift.
+        pixels. With rotation, a last column may hold degrees. Automatic: measured, as
+        by measure_drift.
     subpixel : bool, optional
         Interpolate to a fraction of a pixel. Without it, values and noise stay as they
         are.
+    rotation : bool, optional
+        Also follow a turn of the scene about the frame's centre.
+    channel : int, optional
+        The one channel in which the drift is measured, counted from 0. Default: all of
+        them. Takes a whole number of at least 0 and at most 100,000.
+    mask : array_like, optional
+        The drift is measured only where this is not zero, in any frame. It broadcasts
+        against the image, with or without its channel axis.
+    border : {'nan', 'crop', 'edge'}, optional
+        What a frame never saw is missing with "nan", and repeats its nearest pixel with
+        "edge". "crop" keeps only what every frame shows.
+    bayer : bool, optional
+        The image is a raw colour mosaic: keep its four sites apart.
     axes : int or sequence of int, optional
         The one to three axes filtered together. Default: the last two that are not
         channels, so a stack is filtered slice by slice.
@@ -273,6 +274,9 @@ def measure_drift(
     image: ImageLike,
     time_axis: int | None = None,
     *,
+    rotation: bool = False,
+    channel: int | None = None,
+    mask: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -281,8 +285,9 @@ def measure_drift(
 ) -> Array:
     """Measure how far a movie's scene has moved since its first frame.
 
-    The scene is followed through noise, bleaching and slow change. A blank frame
-    takes its shift from its neighbours, with a warning. Only translation is measured.
+    It follows what most of the field shares, through noise, bleaching and changing
+    contrast. What is fixed to the camera, or moves by itself, is ignored. A frame that
+    is not matched takes its shift from its neighbours, with a warning.
 
     Parameters
     ----------
@@ -290,6 +295,13 @@ def measure_drift(
         Any real NumPy, Dask or Zarr array. It is read a few frames at a time.
     time_axis : int, optional
         The axis of the frames. Any other axes that are not filtered are averaged.
+    rotation : bool, optional
+        Also measure how far the scene has turned. Without it, a turn that matters gets
+        a warning.
+    channel : int, optional
+        The one channel to look at, counted from 0. Default: all of them.
+    mask : array_like, optional
+        Look only where this is not zero, in any frame. It broadcasts against the image.
     axes : int or sequence of int, optional
         The one to three axes filtered together. Default: the last two that are not
         channels, so a stack is filtered slice by slice.
@@ -309,7 +321,8 @@ def measure_drift(
     Returns
     -------
     shifts : ndarray
-        An array of (frames, filtered axes), in pixels.
+        An array of (frames, filtered axes), in pixels. With `rotation` a last column
+        holds degrees, anticlockwise about the frame's centre; the turn comes first.
 
     References
     ----------
@@ -324,7 +337,8 @@ def measure_drift(
     """
     threads = ThreadPool(workers, progress)
     where: dict[str, Any] = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing}
-    job = prepare(correct_drift, image, {"time_axis": time_axis}, **where, threads=threads)
+    given = {"time_axis": time_axis, "rotation": rotation, "channel": channel, "mask": mask}
+    job = prepare(correct_drift, image, given, **where, threads=threads)
     if not job.image.size:
         raise ValueError(f"image of shape {job.image.shape} holds no pixel")
     threads.finish()

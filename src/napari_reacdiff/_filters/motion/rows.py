@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Detector, Finding, Method, Purpose, Run, Settings
+from ..._catalog.exact_array import ExactArray
 from ..._catalog.forms import MENDING, Form
 from ..._catalog.job import Axes, Spacing
-from ..._catalog.parameters import Parameter, resolved
+from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
 from ..._catalog.step import call
 from ..._engine.layout import Layout
@@ -37,17 +39,32 @@ _ORDINARY = 0.99
 _ALIKE = 0.7
 # `suggest` proposes no smaller shift, which hardly shows. Set by hand; tune on test_rows.py.
 _WORTH = 0.25
+# A stack is measured in so many parts, and those are halved where neighbours differ by so many
+# pixels, which begin to show. A part whose error is above that says nothing. Set by hand; tune on
+# test_rows.py.
+_SEGMENTS, _CHANGE = 8, 0.15
+# The most parts that are measured, which bounds the time.
+_MOST_SEGMENTS = 64
 _NONE_FOUND = "the odd and the even rows show no clear offset, so the image is left as it is"
 PARAMETERS = (
     Parameter(
         "shift",
         "How far the odd rows lie to the right of the even ones; they are moved back by as much. "
-        "Automatic: measured, once for all frames and channels.",
+        "Automatic: measured, once for all channels.",
         unit="pixels",
         minimum=-1000,
         maximum=1000,
         automatic=True,
         coarse="default",
+        replaces=("shifts",),
+    ),
+    Parameter(
+        "shifts",
+        "A shift for each plane of a stack, which broadcasts against the axes that are not "
+        "filtered. Automatic: measured, if the shift clearly changes along the stack.",
+        "array",
+        automatic=True,
+        replaces=("shift",),
     ),
 )
 
@@ -55,6 +72,7 @@ PARAMETERS = (
 @dataclass(frozen=True)
 class RowAlignment(Settings):
     shift: float | None
+    shifts: ExactArray | None
 
 
 def _rows_by_parity(sampler: Sampler) -> list[Array]:
@@ -124,9 +142,58 @@ def _clear_shift(sampler: Sampler) -> float:
     return shift if abs(shift) > _SURE * error else 0.0
 
 
+def _along_the_stack(sampler: Sampler) -> Array | None:
+    """Return a shift for each plane along the longest stacked axis, if they clearly differ."""
+    layout, shape = sampler.layout, sampler.image.shape
+    axis = max(layout.independent, key=shape.__getitem__, default=None)
+    if axis is None or (count := shape[axis]) < 2:
+        return None
+
+    @cache
+    def measured(start: int, stop: int) -> tuple[float, float]:
+        sampler.threads.tick()
+        return measure_shift(
+            Sampler(sampler.image[(*[slice(None)] * axis, np.s_[start:stop])], layout)
+        )
+
+    cuts, is_changing = {n * count // _SEGMENTS for n in range(_SEGMENTS + 1)}, False
+    while True:
+        spans = [s for s in itertools.pairwise(sorted(cuts)) if measured(*s)[1] < _CHANGE]
+        if len(spans) < 2:
+            return None
+        shifts, errors = np.array([measured(*span) for span in spans]).T
+        gaps = np.abs(shifts - shifts[:, None])
+        differ = gaps > np.maximum(_CHANGE, _SURE * np.hypot(errors, errors[:, None]))
+        is_changing |= differ.any()
+        steep = np.flatnonzero(differ.diagonal(1))
+        finer = cuts | {sum(spans[n]) // 2 for n in (*steep, *(steep + 1))}
+        if finer == cuts or len(finer) > _MOST_SEGMENTS:
+            break
+        cuts = finer
+    middles = [(start + stop - 1) / 2 for start, stop in spans]
+    each = np.interp(np.arange(count), middles, shifts).round(2)
+    return (
+        each.reshape([-1 if a == axis else 1 for a in layout.independent]) if is_changing else None
+    )
+
+
 def _resolve(settings: RowAlignment, sampler: Sampler) -> RowAlignment:
-    if settings.shift is not None:
+    if settings.shift is not None and settings.shifts is not None:
+        raise ValueError("shift and shifts say the same thing; give one of them")
+    if settings.shifts is not None:
+        stacked = tuple(sampler.image.shape[axis] for axis in sampler.layout.independent)
+        given = settings.shifts.shape
+        fits = all(n in (1, m) for n, m in zip(given[::-1], stacked[::-1], strict=False))
+        if not fits or len(given) > len(stacked) or not (np.abs(settings.shifts) <= 1000).all():
+            raise ValueError(
+                f"shifts of shape {given} must be at most 1,000 pixels, and broadcast against "
+                f"{stacked}, the axes that are not filtered"
+            )
+    if settings.shift is not None or settings.shifts is not None:
         return settings
+    each = sampler.remembered("row shifts", partial(_along_the_stack, sampler))
+    if each is not None:
+        return replace(settings, shifts=ExactArray.of(each))
     shift = _clear_shift(sampler)
     return replace(settings, shift=shift, cautions=() if shift else (_NONE_FOUND,))
 
@@ -149,8 +216,18 @@ def _shifted_rows(rows: Array, shift: float) -> Array:
     return centre + change
 
 
-def _align(shift: float, block: Block) -> None:
-    result, odd = block.pixels.astype(block.out.dtype), np.s_[..., 1 - block.origin[1] % 2 :: 2, :]
+def _align(shifts: Array, block: Block) -> None:
+    result = block.pixels.astype(block.out.dtype)
+    if shifts.size == 1:
+        _align_planes(result, shifts.item(), block.origin[1])
+    for plane, place in enumerate(block.places if shifts.size > 1 else ()):
+        own = shifts[*(place[-shifts.ndim :] % shifts.shape)]
+        _align_planes(result[plane : plane + 1], float(own), block.origin[1])
+    block.emit(result)
+
+
+def _align_planes(result: Array, shift: float, first_row: int) -> None:
+    odd = np.s_[..., 1 - first_row % 2 :: 2, :]
     with np.errstate(all="ignore"):
         result[odd] = _shifted_rows(result[odd], shift)
         # The end of an odd row was never scanned, so the rows above and below stand in.
@@ -160,13 +237,12 @@ def _align(shift: float, block: Block) -> None:
             rows = np.pad(end, [(0, 0)] * 3 + [(1, 1), (0, 0)], "reflect")
             between = (rows[..., :-2, :] / 2 + rows[..., 2:, :] / 2)[odd]
             np.copyto(end[odd], between, where=np.isfinite(between))
-    block.emit(result)
 
 
 def _plan(settings: RowAlignment, layout: Layout, dtype: np.dtype) -> Plan:
-    shift = resolved(settings.shift)
-    halo = layout.each_axis(np.array([0, 1, math.ceil(abs(shift)) + LOBES]))
-    return Plan.of(Stage(partial(_align, shift), halo, float_type(dtype)))
+    shifts = np.asarray(settings.shifts or settings.shift, float)
+    halo = layout.each_axis(np.array([0, 1, math.ceil(np.abs(shifts).max()) + LOBES]))
+    return Plan.of(Stage(partial(_align, shifts), halo, float_type(dtype)))
 
 
 def _find(planes: Array, sampler: Sampler) -> Finding | None:
@@ -178,6 +254,9 @@ def _find(planes: Array, sampler: Sampler) -> Finding | None:
 
 
 def _summarise(run: Run[RowAlignment]) -> str:
+    if run.settings.shifts is not None:
+        low, high = np.min(run.settings.shifts), np.max(run.settings.shifts)
+        return f"It moved the odd rows back by {low:g} to {high:g} pixels along the stack."
     return (
         f"It moved the odd rows back by {run.settings.shift:g} pixels."
         if run.settings.shift
@@ -201,7 +280,7 @@ _METHOD = Method(
     describe=lambda settings: _METHOD,
     summarise=_summarise,
     detector=Detector(25, _find),
-    coarsen=lambda settings, layout, steps: {"shift": 0.0},
+    coarsen=lambda settings, layout, steps: {"shift": 0.0, "shifts": None},
     purpose=Purpose("correction"),
     form=Form("Align rows", ("shift",), ending="aligned", job=MENDING),
 )
@@ -209,6 +288,7 @@ def align_rows(
     image: ImageLike,
     shift: float | None = None,
     *,
+    shifts: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -219,7 +299,8 @@ def align_rows(
 
     Each odd row becomes ``row[x + shift]``, interpolated with Lanczos's kernel, and its
     missing pixels move with it. The even rows stay, and fill in its lost end. If independent parts
-    of the image do not agree on a shift, nothing changes, and a warning says so.
+    of the image do not agree on a shift, nothing changes, and a warning says so. A shift
+    that changes along a stack is followed.
 
     Parameters
     ----------
@@ -227,8 +308,11 @@ def align_rows(
         Any real NumPy, Dask or Zarr array. It is not written to.
     shift : float, optional
         How far the odd rows lie to the right of the even ones; they are moved back by
-        as much. Automatic: measured, once for all frames and channels. In pixels. Takes
-        a finite number of at least -1000 and at most 1,000.
+        as much. Automatic: measured, once for all channels. In pixels. Takes a finite
+        number of at least -1000 and at most 1,000.
+    shifts : array_like, optional
+        A shift for each plane of a stack, which broadcasts against the axes that are
+        not filtered. Automatic: measured, if the shift clearly changes along the stack.
     axes : int or sequence of int, optional
         The one to three axes filtered together. Default: the last two that are not
         channels, so a stack is filtered slice by slice.

@@ -1,7 +1,8 @@
-"""Following a scene from frame to frame, by cross-correlation.
+"""Following denoised frames by cross-correlation, for the denoising of movies.
 
 Each frame is first placed against a running mean of those before it. It is then refined against
 the mean of all the others, with the weights of most likelihood (Knapp and Carter 1976).
+It is kept apart from `registration`, since a model's name promises the same pixels.
 """
 
 from __future__ import annotations
@@ -293,14 +294,3 @@ def _completed(shifts: Array, errors: Array) -> Track:
     frames = np.arange(len(shifts))
     shifts = np.transpose([np.interp(frames, frames[found], each[found]) for each in shifts.T])
     return Track(shifts - shifts[0], errors, found)
-
-
-def likeness(spectra: list[Array], found: Track, shape: tuple[int, ...]) -> tuple[float, float]:
-    """Return how well aligned frames correlate: with the next, and with those furthest away."""
-    grid = _frequencies(tuple(shape))
-    placed = [grid.moved_back(spectra[t], found.shifts[t]) for t in np.flatnonzero(found.found)]
-    near, far = (
-        np.median([(a * b.conj()).real.sum() for a, b in zip(placed, placed[lag:], strict=False)])
-        for lag in (1, max(1, 2 * len(placed) // 3))
-    )
-    return float(near), float(far)

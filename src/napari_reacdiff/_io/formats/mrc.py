@@ -159,7 +159,8 @@ def _header(picture: Picture, data: Any) -> tuple[Any, bytes]:
     for axis, cell in _cell_axes(header).items():
         factor = picture.zoom.get(axis, 1)
         header[f"m{cell}"] = round(header[f"m{cell}"] * factor)
-        header[f"n{axis.lower()}start"] = round(header[f"n{axis.lower()}start"] * factor)
+        first = f"n{axis.lower()}start"
+        header[first] = round(header[first] * factor + picture.start.get(axis, 0))
         # A size that is no length stays in the stamp alone, or it would be read as angstroms.
         size = convert(*picture.spacing.get(axis, old.get(axis, (0, ""))), "Å") or 0
         if (size, "Å") != old.get(axis) or data.ndim == 4:

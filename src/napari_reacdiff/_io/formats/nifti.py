@@ -154,6 +154,11 @@ def _rescale(header: Any, picture: Picture) -> None:
         header["pixdim"][1:4] *= factors
         for row in ("srow_x", "srow_y", "srow_z"):
             header[row][:3] *= factors
+    if any(start := [picture.start.get(axis, 0) for axis in "XYZ"]):
+        offset = header.get_qform()[:3, :3] @ start
+        for axis, step in zip("xyz", offset, strict=True):
+            header[f"qoffset_{axis}"] += step
+            header[f"srow_{axis}"][3] += header[f"srow_{axis}"][:3] @ start
 
 
 def _calibrate(header: Any, picture: Picture) -> None:
@@ -172,6 +177,7 @@ def _calibrate(header: Any, picture: Picture) -> None:
             size / own if step else 1
             for size, own, step in zip(sizes, _voxel(affine), stated, strict=True)
         ]
+        affine[:3, 3] += affine[:3, :3] @ [picture.start.get(axis, 0) for axis in "XYZ"]
         header.set_sform(affine, "scanner")
         # The quaternion cannot hold the shear of a tilted gantry.
         square = np.allclose(_voxel(affine), np.linalg.norm(affine[:3, :3], axis=0), rtol=1e-5)

@@ -86,7 +86,7 @@ class Batch(FileJob):
         steps = () if self.recipe is None else steps_of(self.recipe)
         combines = any(find_filter(step.filter).purpose.reduces_time for step in steps)
         if self.stack or (combines and len(inputs) > 1 and _are_single_frames(inputs[0])):
-            inputs = [as_one(inputs, "Z" if self.overrides.volume else "T")]
+            inputs = [as_one(inputs, "Z" if self.overrides.volume else "T", combines)]
         outputs = naming.assign(inputs, output, self.suffix, fits_png)
         kept = {path.resolve() for path in self.companions.values()}
         for path in outputs.values():

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..._picture.arrays import Array
+from ..._picture.arrays import Array, float_type
 from ..._picture.notes import FileError, note_of
-from ..._picture.picture import Picture
+from ..._picture.picture import Picture, without_flagged
 from ..core.items import Item
+from ..core.large import all_lazy
 from ..formats import table
 from .naming import Input
 
@@ -28,11 +30,15 @@ def in_natural_order(inputs: Sequence[Input]) -> list[Input]:
     return sorted(inputs, key=key)
 
 
-def _pixels(each: Input, first: Picture) -> Array:
+def _loaded(each: Input) -> Picture:
     try:
-        data = each.load().data
+        return each.load()
     except FileError as error:
         raise FileError(note_of(error).led_by(f"{each.path}: ")) from error
+
+
+def _pixels(each: Input, first: Picture) -> Array:
+    data = _loaded(each).data
     if data.shape != first.data.shape:
         raise FileError(
             f"{each.path} has the shape {data.shape} and the first frame {first.data.shape}, "
@@ -46,23 +52,53 @@ def _pixels(each: Input, first: Picture) -> Array:
     return np.asarray(data, first.data.dtype)
 
 
-def stacked(inputs: Sequence[Input], letter: str = "T") -> Picture:
-    """Return the images on a new first axis, lazily, with all that the first file says."""
+def _variance(each: Input, first: Picture) -> Array:
+    own = _loaded(each).variance
+    return np.broadcast_to(np.asarray(np.nan if own is None else own, float), first.data.shape)
+
+
+def _flagged_as_missing(each: Input, first: Picture) -> Array:
+    pixels = replace(first, data=_pixels(each, first), flags=_loaded(each).flags)
+    return np.asarray(without_flagged(pixels).data, float_type(first.data.dtype))
+
+
+def _lazily(read: Callable[..., Array], inputs: Sequence[Input], first: Picture, dtype: Any) -> Any:
     import dask.array
 
+    tasks = (dask.delayed(partial(read, each, first))() for each in inputs)
+    return dask.array.stack([dask.array.from_delayed(t, first.data.shape, dtype) for t in tasks])
+
+
+def exposures(inputs: Sequence[Input]) -> Picture:
+    """Return files as the frames of a movie, with their exposure times and their variances.
+
+    A pixel that its own file flags is missing.
+    """
+    picture, first = stacked(inputs, "T"), inputs[0].load()
+    if first.flags is not None:
+        real = float_type(first.data.dtype)
+        picture = replace(picture, data=_lazily(_flagged_as_missing, inputs, first, real))
+    if first.variance is not None:
+        picture = replace(picture, variance=_lazily(_variance, inputs, first, float))
+    if not first.exposure_times:
+        return picture
+    with all_lazy():
+        times = [_loaded(each).exposure_times for each in inputs]
+    if all(times):
+        return replace(picture, exposure_times=tuple(each[0] for each in times))
+    words = "some files state no exposure time, so only their light shows how they compare"
+    return replace(picture, notes=(*picture.notes, words))
+
+
+def stacked(inputs: Sequence[Input], letter: str = "T") -> Picture:
+    """Return the images on a new first axis, lazily, with all that the first file says."""
     first = inputs[0].load()
-    frames = [
-        dask.array.from_delayed(
-            dask.delayed(partial(_pixels, each, first))(), first.data.shape, first.data.dtype
-        )
-        for each in inputs
-    ]
     axes = ("Q" if letter in first.axes else letter) + first.axes
     note = f"{len(inputs)} files, from {inputs[0].path.name} to {inputs[-1].path.name}, "
     note += "are one stack"
     return replace(
         first,
-        data=dask.array.stack(frames),
+        data=_lazily(_pixels, inputs, first, first.data.dtype),
         axes=axes,
         levels=(),
         variance=None,
@@ -71,11 +107,11 @@ def stacked(inputs: Sequence[Input], letter: str = "T") -> Picture:
     )
 
 
-def as_one(inputs: Sequence[Input], letter: str) -> Input:
+def as_one(inputs: Sequence[Input], letter: str, is_combined: bool = False) -> Input:
     """Return one input for the files of a stack, which is named after their folder."""
     ordered = in_natural_order(inputs)
     first: Path = ordered[0].path
-    item = Item(partial(stacked, ordered, letter))
+    item = Item(partial(exposures, ordered) if is_combined else partial(stacked, ordered, letter))
     return Input(
         first, None, table.stem_of(first.resolve().parent), [item], tuple(e.path for e in ordered)
     )

@@ -132,6 +132,25 @@ class Destripe(Masked):
     )
 
 
+class CorrectDrift(Masked):
+    filters = ("correct_drift",)
+    mask_words = (
+        "The drift is measured only within what is drawn or painted in this layer.",
+        "The whole frame",
+        "the region to follow",
+    )
+
+
+class CorrectShading(Masked):
+    filters = ("correct_shading",)
+    mask_words = (*Destripe.mask_words[:2], "what the flat field must not follow")
+
+
+class SubtractBackground(Masked):
+    filters = ("subtract_background",)
+    mask_words = (*Destripe.mask_words[:2], "the objects")
+
+
 class Inpaint(Masked):
     filters = ("inpaint",)
     mask_words = (

@@ -77,6 +77,11 @@ class FilterWidget(RunForm):
         return form_of(self.filter_name).joins_channels
 
     @property
+    def moves(self) -> bool:
+        purpose = find_filter(self.filter_name).purpose
+        return purpose.moves or purpose.reduces_time
+
+    @property
     def uses_time(self) -> bool:
         return bool(find_filter(self.filter_name).parameter_for("time axis"))
 

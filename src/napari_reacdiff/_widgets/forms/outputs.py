@@ -25,6 +25,8 @@ from ..profile.plot import PALETTE, ProfilePlot
 _SHOWN_ROWS = 200
 # A legend has room for so many curves.
 _NAMED = 4
+# A red that reads in the light theme and in the dark.
+_MARK = "#e5484d"
 
 
 def _plot(viewer: Any, data: Table) -> ProfilePlot:
@@ -41,6 +43,10 @@ def _plot(viewer: Any, data: Table) -> ProfilePlot:
     legend = plot.addLegend(offset=(-2, 2), labelTextColor=plot.getAxis("left").textPen().color())
     for line, curve in zip(plot.lines[:_NAMED], curves, strict=False):
         legend.addItem(line, curve.name)
+    if marked := list(data.marked):
+        places = np.tile(first[marked], len(columns)), np.array(columns)[:, marked].ravel()
+        crosses = plot.plot(*places, pen=None, symbol="x", symbolPen=None, symbolBrush=_MARK)
+        legend.addItem(crosses, data.mark)
     return plot
 
 

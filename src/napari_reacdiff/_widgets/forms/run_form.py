@@ -142,14 +142,17 @@ class RunForm(Host):
         self._describe_source()
 
     def _describe_source(self) -> None:
-        count = len(selected := self.source.selected)
+        count = len(selected := self._tied() or self.source.selected)
         is_file = count > 1 and set(selected) == set(self.source.file_channels)
         if is_file != self._is_file:
             self._is_file = is_file
             self.together_box.setChecked(is_file)
         self.all_box.setText(f"All {count} {'channels' if is_file else 'selected layers'}")
         self.rows.setRowVisible(self.all_box, count > 1)
-        self.rows.setRowVisible(self.together_box, self._may_join())
+        self.all_box.setEnabled(not self._tied())
+        if self._tied():
+            self.all_box.setChecked(True)
+        self.rows.setRowVisible(self.together_box, self._may_join() and not self._tied())
         if (members := self.channel_layers()) != self._members:
             self._members, self.samples = members, {}
             self.revision += 1
@@ -168,7 +171,12 @@ class RunForm(Host):
     def chosen_layers(self) -> list[Any]:
         """Return the layers that Run would filter."""
         own = [] if self.source.choice.layer is None else [self.source.layer]
-        return (self.all_box.isChecked() and self.source.selected) or own
+        return self._tied() or (self.all_box.isChecked() and self.source.selected) or own
+
+    def _tied(self) -> list[Any]:
+        """Return the channels of the layer's file, if they must not be treated apart."""
+        is_plain = self.source.channels.currentData() is None
+        return self.source.file_channels if self.moves and is_plain else []
 
     def _may_join(self) -> bool:
         plain = self.source.channels.currentData() is None and not self.source.is_mosaic
@@ -177,7 +185,7 @@ class RunForm(Host):
 
     def channel_layers(self) -> list[Any]:
         is_joint = self.together_box.isChecked() and self._may_join()
-        return self.source.selected if is_joint else []
+        return self._tied() or (self.source.selected if is_joint else [])
 
     def forget_pixels(self) -> None:
         self.samples = {}
@@ -371,6 +379,10 @@ class RunForm(Host):
     @property
     def joins_channels(self) -> bool:
         return True
+
+    @property
+    def moves(self) -> bool:
+        return False
 
     @property
     def uses_time(self) -> bool:

@@ -14,11 +14,12 @@ from ..._analysis.evidence.verdict import Trace
 from ..._analysis.objects.runs import measured
 from ..._catalog.coarse import coarse_job
 from ..._catalog.declarations import Output, Table
-from ..._catalog.job import Job, said_by
+from ..._catalog.job import Job, kept_part, said_by
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import (
     Recipe,
     growth_of,
+    layout_of,
     placement_of,
     recipe_for,
     recipe_of,
@@ -93,7 +94,8 @@ class LayerResult:
     @property
     def comparable(self) -> bool:
         """Whether it has its source's pixels and units."""
-        return not self.labels and all(
+        is_cut = any(span.stop is not None for t in self.traces for span in t.job.kept)
+        return not (self.labels or is_cut) and all(
             growth_of(s) == 1 and form_of(s.filter).comparable and not _reduces_time(s)
             for s in self.pipeline.steps
         )
@@ -228,9 +230,25 @@ def placed(layer: Any, steps: tuple[Recipe, ...], start: Any = 0, step: Any = 1)
     return geometry.regridded(geometry.placement(layer), start, np.divide(step, finer))
 
 
+def _cut_off(layer: Any, steps: tuple[Recipe, ...]) -> Any:
+    """Return at which of a layer's pixels the part begins that some steps keep."""
+    shape, start = np.array(geometry.levels(layer)[0].shape), np.zeros(layer.ndim)
+    for number, step in enumerate(steps):
+        entry = find_filter(step.filter)
+        if entry.purpose.moves:
+            finer = np.append(growth(layer, steps[:number]), [1] * layer.rgb)
+            sizes = tuple((shape * finer).round().astype(int).tolist())
+            # Layers that ran as channels have that axis in their recipe alone.
+            layout = layout_of(replace(step, channel_axis=None, alpha=False), len(sizes))
+            kept = kept_part(entry, entry.record(**step.params), layout, sizes)
+            start += ([span.start or 0 for span in kept] / finer)[: layer.ndim]
+            shape = [len(range(n)[span]) for n, span in zip(sizes, kept, strict=True)] / finer
+    return start
+
+
 def placed_in(viewer: Any, layer: Any, steps: tuple[Recipe, ...], start: Any = 0) -> Options:
     """Place a result as `placed` does, with a slider for its snapshots if it has any."""
-    options = placed(layer, steps, start)
+    options = placed(layer, steps, start + _cut_off(layer, steps))
     for step in filter(_reduces_time, steps):
         axis = time_axis_of(step) or 0
         options = geometry.without_axis(options, axis + layer.rgb if axis else 0)

@@ -122,7 +122,7 @@ def parted(result: LayerResult, names: list[str], ndim: int) -> list[LayerResult
     """Return each layer's share. A table goes with the first."""
 
     def own(levels: list[Pixels], index: int) -> list[Pixels]:
-        return [np.take(level, index, level.ndim - ndim - 1) for level in levels]
+        return [np.take(level, index, max(0, level.ndim - ndim - 1)) for level in levels]
 
     def outputs(index: int) -> tuple[NamedOutput, ...]:
         return tuple(

@@ -69,7 +69,11 @@ def _planes(picture: Picture, source: DicomFiles) -> Array:
     header, data = source.frames[0].header, np.asarray(picture.data)
     shape = (header.Rows, header.Columns, *(data.shape[-1:] if picture.axes[-1] == "S" else ()))
     count = len(source.frames)
-    if source.mosaic and not picture.zoom and data.size % (count * source.mosaic.count) == 0:
+    if (
+        source.mosaic
+        and not picture.is_regridded
+        and data.size % (count * source.mosaic.count) == 0
+    ):
         data = source.mosaic.packed(data.reshape(count, -1, *data.shape[-2:]), shape[:2])
     if data.size != count * np.prod(shape) or data.shape[-len(shape) :] != shape:
         raise FileError("the result has another shape than its DICOM source; write NIfTI instead")

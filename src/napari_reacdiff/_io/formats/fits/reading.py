@@ -120,6 +120,7 @@ def _load(path: Path, index: int) -> Picture:
         flagged = _flags_index(units, index)
         flags = None if flagged is None else _source(path, units, flagged)
         telescope = str(header.get("TELESCOP", units[0].header.get("TELESCOP", ""))).upper()
+        seconds = _exposure_times(header, units[0].header)
     # Reading may take Dask's threads, which wait for as long as the file is open here.
     data, variance = source.open(), _variance(*errors) if errors else None
     axes, notes = ("Q" * data.ndim + "ZYX")[3:], []
@@ -149,9 +150,15 @@ def _load(path: Path, index: int) -> Picture:
         variance=variance,
         flags=quality.unusable(flags.open(), telescope) if flags else None,
         unit=str(header.get("BUNIT", "")).strip(),
+        exposure_times=seconds,
         modality="X-ray counts" if _PHOTON_COUNTERS.match(telescope) else "",
     )
     return picture.stamped(header.get(STAMP_KEY))
+
+
+def _exposure_times(*headers: Any) -> tuple[float, ...]:
+    stated = (header.get(key) for header in headers for key in ("EXPTIME", "EXPOSURE"))
+    return tuple(float(t) for t in stated if isinstance(t, int | float) and 0 < t < math.inf)[:1]
 
 
 def _source(path: Path, units: Any, index: int) -> PlaneSource:

@@ -23,6 +23,24 @@ def refine(header: Any, factors: list[float]) -> list[str]:
     return [] if _agree(before, header, factors) else [_WRONG]
 
 
+def cut(header: Any, starts: list[float]) -> list[str]:
+    """Begin each axis at a later pixel, and return a note if the coordinates cannot follow."""
+    for n, start in enumerate(starts, 1):
+        if start and f"CTYPE{n}" in header:
+            header.setdefault(f"CRPIX{n}", 0.0)
+        for key in list(header):
+            if re.fullmatch(f"CRPIX{n}[A-Z]?|LTV{n}", key):
+                header[key] -= start
+            elif key == f"CNPIX{n}":
+                header[key] += round(start)
+    return [_WRONG] if _has_tables(header) else []
+
+
+def _has_tables(header: Any) -> bool:
+    """Whether a distortion is looked up by the pixel's number."""
+    return any(re.match("CPDIS|CQDIS|D2IM|WAT", key) for key in header)
+
+
 def _refine_axis(header: Any, n: int, factor: float) -> None:
     if f"CTYPE{n}" in header:
         header.setdefault(f"CRPIX{n}", 0.0)
@@ -49,7 +67,7 @@ def _refine_axis(header: Any, n: int, factor: float) -> None:
 
 def _agree(before: Any, after: Any, factors: list[float]) -> bool:
     """Whether the image's corners lie where they did, to a twentieth of a pixel."""
-    if any(re.match("CPDIS|CQDIS|D2IM|WAT", key) for key in before):
+    if _has_tables(before):
         return False
     if not any(re.match("CTYPE|CDELT|PLTRAH", key) for key in before):
         return True

@@ -18,7 +18,7 @@ from ...._picture.picture import Picture
 from ...core.checks import require
 from ...core.sink import Sink, gzip_in_place, widened
 from .reading import STAMP_KEY, contents, opened, spans_of
-from .sky import refine
+from .sky import cut, refine
 
 # These describe the stored numbers, which are about to change.
 _STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
@@ -78,7 +78,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
     if picture.format == "fits" and picture.native.unchanged:
         source, index = picture.native.path, picture.native.index
         spans = spans_of(source)
-        if picture.zoom and len(contents(source)) > 1:
+        if picture.is_regridded and len(contents(source)) > 1:
             sink.notes.append("its other images keep their size")
     elif picture.format == "fits":
         sink.notes.append("its source has changed or gone, so only this image's header is stored")
@@ -147,6 +147,10 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
         header.remove(key, ignore_missing=True, remove_all=True)
     if picture.zoom and picture.format == "fits":
         notes += refine(header, [picture.zoom.get(axis, 1) for axis in reversed(picture.axes)])
+    if picture.start and picture.format == "fits":
+        notes += cut(header, [picture.start.get(axis, 0) for axis in reversed(picture.axes)])
+    if picture.combined:
+        header["NCOMBINE"] = picture.combined, "number of frames combined"
     if picture.name:
         header["EXTNAME"] = picture.name
         if picture.data.dtype.kind != "f":

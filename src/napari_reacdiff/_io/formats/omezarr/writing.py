@@ -84,6 +84,7 @@ def _attributes(picture: Picture, count: int, coarsest: Any) -> dict[str, Any]:
             axes[-1]["unit"] = long_name(unit)
         sizes.append(size)
     shift = np.array([native.get("shift", {}).get(letter, 0.0) for letter in picture.axes])
+    shift = shift + np.multiply([picture.start.get(letter, 0) for letter in picture.axes], sizes)
     datasets = []
     for level in range(count):
         scale = np.multiply(sizes, [1] * (len(sizes) - 2) + [2**level] * 2)

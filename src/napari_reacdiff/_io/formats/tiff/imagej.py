@@ -86,10 +86,9 @@ def _with_values(picture: Picture, meta: dict[str, Any], inverted: bool) -> Pict
 def options(picture: Picture, native: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """Return tifffile's arguments for an ImageJ file."""
     source = native.get("imagej", {})
-    meta = {
-        key: source[key] for key in (_KEPT if picture.zoom else _KEPT + _PLACED) if key in source
-    }
-    if picture.zoom and source.keys() & {"ROI", "Overlays"}:
+    kept = _KEPT if picture.is_regridded else _KEPT + _PLACED
+    meta = {key: source[key] for key in kept if key in source}
+    if picture.is_regridded and source.keys() & {"ROI", "Overlays"}:
         notes.append("ImageJ's selections and overlays would not fit, and are left out")
     labels = _labels(source) or list(picture.channels)
     meta.pop("Labels", None)

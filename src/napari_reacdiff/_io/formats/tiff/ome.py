@@ -135,7 +135,7 @@ def carry_over(picture: Picture, path: Path, notes: list[str]) -> None:
             types = require("ome_types")
             whole, fresh = map(types.from_xml, (picture.native["ome"], tifffile.tiffcomment(path)))
             _merge(
-                whole, whole.images[picture.native["index"]], fresh.images[0], bool(picture.zoom)
+                whole, whole.images[picture.native["index"]], fresh.images[0], picture.is_regridded
             )
             whole.uuid, whole.creator = fresh.uuid, "napari-reacdiff"
             text = whole.to_xml()
