@@ -51,6 +51,8 @@ class ExactArray:
             return stored
         if math.prod(getattr(value, "shape", ())) > MOST_VALUES:
             raise ValueError
+        if np.ma.is_masked(value):
+            value = np.ma.filled(np.ma.asarray(value).astype(float), np.nan)
         array = _check(np.asarray(value))
         return cls(array.shape, array.dtype.name, pack(array.astype(array.dtype.newbyteorder("<"))))
 

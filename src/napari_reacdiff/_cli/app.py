@@ -71,6 +71,15 @@ Report = Annotated[
 Stack = Annotated[
     bool, _option("--stack", help="Take the files as the frames of one image.", panel=_AXES)
 ]
+GroupBy = Annotated[
+    str | None,
+    _option(
+        help="The part of the names that files with one flat field share, as a regular "
+        "expression, or none. Default: their stain.",
+        panel=_FILES,
+        metavar="PATTERN",
+    ),
+]
 Volume = Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)]
 Movie = Annotated[
     bool, _option("--use-time", help="Denoise along the file's time axis.", panel=_AXES)
@@ -137,6 +146,7 @@ def run(
     also: Also = None,
     error_map: ErrorMap = False,
     stack: Stack = False,
+    group_by: GroupBy = None,
     volume: Volume = False,
     movie: Movie = False,
     axes: Axes = None,
@@ -172,6 +182,7 @@ def restore(
     also: Also = None,
     error_map: ErrorMap = False,
     stack: Stack = False,
+    group_by: GroupBy = None,
     volume: Volume = False,
     movie: Movie = False,
     accept: Annotated[

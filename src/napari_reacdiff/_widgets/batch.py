@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import FileEdit
-from qtpy.QtWidgets import QCheckBox, QHeaderView, QWidget
+from qtpy.QtWidgets import QCheckBox, QHeaderView, QLineEdit, QWidget
 
 from .._catalog.pipeline import Pipeline
 from .._catalog.placement import Overrides
@@ -31,6 +31,7 @@ _ADVICE = {
     "overwrite": "set Existing to Skip or Overwrite",
     "series": "tick Every image in a file to take them all",
     "dtype": "choose another Format, or a Type to round to",
+    "group_by": "choose otherwise with Group by",
     "bayer": "",
     "channel_axis": "",
     "volume": "tick 3-D if it is a volume",
@@ -82,6 +83,12 @@ class BatchWidget(Dock):
             "Skip",
             "Overwrite",
         )
+        self.group_by = tipped(
+            QLineEdit(),
+            "Which files share a flat field: a regular expression for that part of their names, "
+            "such as w\\d, or none for one flat field in all.",
+        )
+        self.group_by.setPlaceholderText("Each stain")
         self.volume_box = tipped(
             QCheckBox("3-D"), "Filter Z, Y and X together, whatever the recipe says."
         )
@@ -106,6 +113,7 @@ class BatchWidget(Dock):
             ("Format", self.format),
             ("Type", self.dtype),
             ("Existing", self.existing),
+            ("Group by", self.group_by),
             ("", self.volume_box),
             ("", self.every_box),
             ("", self.report_box),
@@ -147,6 +155,7 @@ class BatchWidget(Dock):
             suffix=suffix,
             skip_existing=self.existing.currentText() == "Skip",
             overwrite=self.existing.currentText() == "Overwrite",
+            group_by=self.group_by.text().strip() or None,
             reporting=self.report_box.isChecked(),
         )
         page = target / _REPORT

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,9 +22,13 @@ from ..._engine.plan import Block, Plan, Stage
 from ..._engine.sampler import Sampler
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
+from ..._picture.notes import caution
 from ..common.binning import binned, grid_of
+from .empty_ground import empty_ground
 from .ground import FINE, Ground, fit_ground
+from .kept_out import KEPT_OUT, masks_of
 from .overview import overviews
+from .padding import padding_of, surrounds
 
 # Knots lie so many times the objects' size apart. Set by hand, and guarded by
 # test_a_size_keeps_a_wide_object.
@@ -33,6 +38,13 @@ _FRAMES = 3
 # It is offered if it varies by so many deviations of the noise, and this share of the objects'
 # range. Set by hand; tune on test_suggestions.py.
 _NOISES, _SHARE = 1.5, 0.03
+_NO_GROUND = caution(
+    "no empty ground was found, so the background runs through the structure and takes some of "
+    "its light",
+    "mask",
+    "mark the objects with {0}",
+)
+_ALL_MASKED = caution("the mask covers a whole slice, which is left as it is")
 PARAMETERS = (
     Parameter(
         "size",
@@ -56,11 +68,22 @@ def _side(shape: tuple[int, ...], layout: Layout) -> float:
     return float(np.max(np.multiply(shape, layout.ratios))) / _KNOTS_APART
 
 
-def _ground(volume: Array, layout: Layout, count: int | None) -> Ground | None:
-    cells = binned(volume, grid_of(volume.shape, FINE))[0]
-    return (
-        fit_ground(cells, volume.shape, layout.ratios, count) if np.isfinite(cells).any() else None
-    )
+def _ground(
+    volume: Array, mask: Array | None, layout: Layout, count: int | None
+) -> tuple[Ground | None, bool, Array | None]:
+    """Return a volume's background, whether that lies on empty ground, and any padding."""
+    padding = padding_of(volume)
+    hidden = [each for each in (None if mask is None else mask != 0, padding) if each is not None]
+    seen = np.where(np.any(hidden, axis=0), np.nan, volume) if hidden else volume
+    cells = binned(seen, grid_of(volume.shape, FINE))[0]
+    if not np.isfinite(cells).any():
+        return None, mask is None, None
+    ground, is_empty = empty_ground(cells, volume.shape, layout.ratios, count)
+    if padding is not None and not is_empty and surrounds(padding):
+        # Then the margin is the ground, and what it surrounds is an object.
+        cells = binned(np.where(padding, volume, np.nan), cells.shape)[0]
+        return fit_ground(cells, volume.shape, layout.ratios, 0), True, None
+    return ground, is_empty, padding
 
 
 def _resolve(settings: Subtraction, sampler: Sampler) -> Subtraction:
@@ -69,12 +92,17 @@ def _resolve(settings: Subtraction, sampler: Sampler) -> Subtraction:
     if None not in listed or not sampler.image.size:
         return settings
 
-    def counts(frame: Array) -> list[int]:
-        return [found.count if (found := _ground(each, layout, None)) else 0 for each in frame]
+    def counts(frame: Array, masks: Any) -> list[int]:
+        masks = [None] * len(frame) if masks is None else masks
+        grounds = (_ground(*pair, layout, None)[0] for pair in zip(frame, masks, strict=True))
+        return [each.count if each else 0 for each in grounds]
 
-    found = sampler.remembered(
-        "ground", lambda: np.median(sampler.map_frames(counts, _FRAMES), axis=0)
-    )
+    def measure() -> Array:
+        frames = sampler.map_frames(np.asarray, _FRAMES)
+        pairs = itertools.zip_longest(frames, masks_of(sampler, np.asarray, _FRAMES))
+        return np.median(sampler.threads.results(*(partial(counts, *p) for p in pairs)), axis=0)
+
+    found = sampler.remembered("ground", measure)
     side = _side(layout.triple(sampler.image.shape), layout)
     sizes = [
         own or round(side / max(n, 0.4), 1) for own, n in zip(listed, found.tolist(), strict=True)
@@ -86,8 +114,15 @@ def _subtract(settings: Subtraction, layout: Layout, block: Block) -> None:
     for done, index in enumerate(np.ndindex(block.pixels.shape[:2])):
         volume = block.pixels[index].astype(block.out.dtype)
         size = of_channel(settings.size, block.channel + index[1])
-        if ground := _ground(volume, layout, round(_side(volume.shape, layout) / size)):
-            volume -= ground.splines.on(ground.coefficients.astype(volume.dtype), volume.shape)
+        mask = block.companions[0][index] if block.companions else None
+        count = round(_side(volume.shape, layout) / size)
+        ground, is_empty, padding = _ground(volume, mask, layout, count)
+        if ground:
+            surface = ground.splines.on(ground.coefficients.astype(volume.dtype), volume.shape)
+            # A margin of zeros is where the ground will be.
+            volume -= surface if padding is None else surface * ~(padding & (volume == 0))
+        if not is_empty:
+            block.threads.notes.append(_NO_GROUND if ground else _ALL_MASKED)
         block.out[index] = volume[block.core]
         block.tick(1 / (len(block.pixels) * block.pixels.shape[1] - done))
 
@@ -127,6 +162,7 @@ _METHOD = Method(
     Subtraction,
     _plan,
     _resolve,
+    KEPT_OUT,
     references=_METHOD.references,
     outputs=(Output("background", "image", "the background", "What was subtracted.", _background),),
     describe=lambda settings: _METHOD,
@@ -144,6 +180,7 @@ def subtract_background(
     image: ImageLike,
     size: float | Sequence[float] | None = None,
     *,
+    mask: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -154,7 +191,8 @@ def subtract_background(
 
     Objects are masked, whether they are bright or dark, and a smooth surface is fitted
     to the rest of each slice. Empty ground then has a mean of zero; nothing is clipped.
-    An object that is as wide and as smooth as the background goes with it.
+    An object that is as wide and as smooth as the background goes with it. Padding is
+    left out of the fit. If no empty ground is found, a warning says so.
 
     Parameters
     ----------
@@ -164,6 +202,9 @@ def subtract_background(
         The width of the largest objects that must stay. Smaller follows the background
         more closely. Automatic: as closely as parts that are held out bear out. In
         pixels. Takes a finite number of at least 1 and at most 1,000,000,000.
+    mask : array_like, optional
+        Pixels where this is not zero are kept out of the fit, and corrected like all
+        others. It broadcasts against the image, with or without its channel axis.
     axes : int or sequence of int, optional
         The one to three axes filtered together. Default: the last two that are not
         channels, so a stack is filtered slice by slice.

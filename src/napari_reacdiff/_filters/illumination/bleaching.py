@@ -30,12 +30,10 @@ from ..._engine.sampler import Sampler
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._picture.notes import caution
-from ..common.binning import binned, grid_of
 from ..common.timeline import few_frames, frame_numbers, movie_axis, time_of
-from .decay import dark_of, fit_decay
+from .dark_level import dark_and_light, levels_of
+from .decay import fit_decay
 
-# A frame's levels are these quantiles of so many cells.
-_CELLS, _QUANTILES = 256, np.linspace(0.02, 0.98, 13)
 # It is offered if a few frames show this share of the light to be lost, and if the curve misses
 # them by no more than the next share of that loss. Set by hand; tune on test_suggestions.py.
 _WORTH, _SMOOTH = 0.08, 0.06
@@ -76,25 +74,14 @@ class Bleaching(Settings):
 
 
 def _levels(frame: Array) -> Array:
-    """Return each channel's mean, and then its quantiles."""
-    found = []
-    for channel in frame:
-        means, counts = binned(channel, grid_of(channel.shape, _CELLS))
-        means, counts = means[counts > 0], counts[counts > 0]
-        unknown = [np.nan] * (1 + len(_QUANTILES))
-        found.append(
-            [np.average(means, weights=counts), *np.quantile(means, _QUANTILES)]
-            if len(means)
-            else unknown
-        )
-    return np.array(found)
+    return np.array(list(map(levels_of, frame)))
 
 
 def _curves(levels: Array, dark: float | None, flicker: bool) -> tuple[Array, Array, float | None]:
     """Return one channel's decay, its measured light on that scale, and its dark if known."""
-    known = levels[np.isfinite(levels[:, 0]), 1:]
-    dark = dark_of(known) if dark is None and len(known) else dark
     light = levels[:, 0] - (dark or 0)
+    if dark is None:
+        dark, light = dark_and_light(levels, flicker)
     if not (usable := light > 0).any():
         return np.ones(len(light)), light, dark
     decay = np.where(usable, light / light[usable][0], 1) if flicker else fit_decay(light)

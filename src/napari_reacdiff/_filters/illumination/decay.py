@@ -1,4 +1,4 @@
-"""The fading of a movie's light: its dark level, and a smooth curve through its frames."""
+"""The fading of a movie's light: a smooth curve through its frames."""
 
 from __future__ import annotations
 
@@ -14,9 +14,6 @@ _LIFETIMES = np.geomspace(0.02, 20, 19)
 # A loss counts from this share of the light on, and from so many deviations of the frames about the
 # curve. Set by hand; tune on benchmarks/corrections.py.
 _LEAST, _CLEAR = 0.005, 3
-# The dark is found if the darkest and the brightest parts fade by so different amounts, as a share
-# of the larger. Set by hand, and guarded by test_bleaching_goes_and_a_doubling_stays.
-_LEVERAGE = 0.3
 # The curve is fitted to at most so many frames, which bounds the time.
 _MOST = 400
 
@@ -60,17 +57,3 @@ def _least_squares(designs: Array, known: Array, values: Array, weights: Array) 
     fits = [optimize.nnls((design[:, known] * roots).T, values * roots) for design in designs]
     best = int(np.argmin([fit[1] for fit in fits]))
     return fits[best][0] @ designs[best]
-
-
-def dark_of(levels: Array) -> float | None:
-    """Return the level that does not fade, from (frames, quantiles), if they show it."""
-    count = max(1, len(levels) // 5)
-    early, late = np.median(levels[:count], axis=0), np.median(levels[-count:], axis=0)
-    loss = early - late
-    if not np.isfinite(loss).all() or not np.ptp(early) or loss.max() <= 0:
-        return None
-    slope, intercept = np.polyfit(early - early[0], loss, 1)
-    misses = loss - slope * (early - early[0]) - intercept
-    if slope * np.ptp(early) < max(_LEVERAGE * loss.max(), 5 * misses.std()):
-        return None
-    return float(min(early[0] - intercept / slope, levels[:, 0].min()))

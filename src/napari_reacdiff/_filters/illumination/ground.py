@@ -10,7 +10,7 @@ from ..._noise.robust import CAUCHY, MAD_TO_STD, robust_fit, robust_std
 from ..._picture.arrays import Array
 from ..common.binning import binned, grid_of
 from ..common.masks import dilated
-from .splines import Splines, ladder
+from .splines import LADDER, Splines, ladder
 
 # Objects are found on a grid of at most so many cells, and the surface is fitted on the next.
 FINE, _COARSE = 1 << 18, 1 << 12
@@ -37,17 +37,19 @@ class Ground:
         return self.splines.on(self.coefficients, grid)
 
 
-def _blurred(values: Array, width: float) -> Array:
+def blurred_cells(values: Array, width: float) -> Array:
     from ..common.frames import correlated, unit_gaussian
 
     taps = unit_gaussian(width) / unit_gaussian(width).sum()
     return correlated(values, [taps if n > 1 else None for n in values.shape], "symmetric")
 
 
-def _thinned(values: Array, known: Array | None = None) -> Array:
+def thinned(values: Array, known: Array | None = None) -> Array:
+    """Return a sample of the known values."""
     every = np.s_[:: values.size // 20_000 | 1]
     few = values.flat[every]
-    return few[np.isfinite(few) if known is None else known.flat[every]]
+    few = few[np.isfinite(few) if known is None else known.flat[every]]
+    return few if len(few) else values[np.isfinite(values) if known is None else known]
 
 
 def _median(ordered: Array, most: float = np.inf) -> float:
@@ -62,8 +64,8 @@ def _free(residual: Array, sign: float) -> Array:
     flat = np.where(known, sign * residual, 0).astype(np.float32, copy=False)
     for width in _WIDTHS:
         # What is masked already must not spread further, so it counts only up to a limit.
-        smooth = _blurred(flat, width)
-        few = np.sort(_thinned(smooth, known))
+        smooth = blurred_cells(flat, width)
+        few = np.sort(thinned(smooth, known))
         centre = _median(few)
         for _ in range(3):
             # The side without objects shows the noise.
@@ -90,7 +92,7 @@ def _reweighted(splines: Splines, values: Array, weights: Array, sign: float) ->
     return robust_fit(refit, None, weights, [1] * 3, CAUCHY)[1]
 
 
-def _held_out_error(splines: Splines, values: Array, weights: Array) -> float:
+def held_out_error(splines: Splines, values: Array, weights: Array) -> float:
     blocks = [np.arange(n) * max(2, _BLOCKS * n // max(values.shape)) // n for n in values.shape]
     z, y, x = np.ix_(*blocks)
     folds, total = (z + y + 2 * x) % 3 + np.zeros(values.shape), 0.0
@@ -107,7 +109,7 @@ def fit_ground(
 
     Cells that are NaN are ignored, and at least one must not be.
     """
-    few = _thinned(values) if len(_thinned(values)) else values[np.isfinite(values)]
+    few = thinned(values)
     low, middle, high = np.quantile(few, [0.01, 0.5, 0.99])
     unit = high - low or np.ptp(few) or 1.0
     values, coarse = ((values - middle) / unit).astype(np.float32), grid_of(values.shape, _COARSE)
@@ -116,7 +118,7 @@ def fit_ground(
         rungs = {n: s for n, s in rungs.items() if n <= count}
     cells, weights = binned(values, coarse)
     stiff = rungs[max(n for n in rungs if n <= 2)]
-    few = _thinned(values - stiff.on(stiff.fit(cells, weights).astype(np.float32), values.shape))
+    few = thinned(values - stiff.on(stiff.fit(cells, weights).astype(np.float32), values.shape))
     detail = np.quantile(few if len(few) else [0], [0.005, 0.5, 0.995])
     sign = 1.0 if detail[2] - detail[1] >= 0.9 * (detail[1] - detail[0]) else -1.0
     # Each rung sees the objects as the one before has left them.
@@ -134,7 +136,7 @@ def fit_ground(
             cells = misses + splines.on(coefficients, coarse)
         tried = candidate or splines
         own = _reweighted(tried, cells, weights, sign)
-        errors = (_held_out_error(each, cells, own) for each in (tried, splines))
+        errors = (held_out_error(each, cells, own) for each in (tried, splines))
         if tried == splines or count is not None or next(errors) < _BETTER * next(errors):
             splines, chosen, failures = tried, number if candidate else chosen, 0
             coefficients = splines.fit(cells, own)
@@ -142,3 +144,23 @@ def fit_ground(
             failures += 1
     scatter = robust_std((cells - splines.on(coefficients, coarse))[weights > 0])
     return Ground(splines, middle + unit * coefficients, chosen, unit * scatter)
+
+
+def fit_plainly(
+    values: Array,
+    shape: tuple[int, ...],
+    ratios: Array,
+    count: int | None = None,
+    most: int = LADDER[-1],
+) -> Ground:
+    """Fit cells that hold no object, by least squares and with at most so many intervals."""
+    cells, weights = binned(values, grid_of(values.shape, _COARSE // 4))
+    rungs = ladder(shape, ratios, most if count is None else min(count, most))
+    chosen = max(rungs)
+    if count is None:
+        errors = {n: held_out_error(splines, cells, weights) for n, splines in rungs.items()}
+        # Noise makes most of each error, so a gain of a hundredth is already a real one.
+        chosen = next(n for n in rungs if errors[n] <= 1.01 * min(errors.values()))
+    coefficients = rungs[chosen].fit(cells, weights)
+    scatter = robust_std(cells - rungs[chosen].on(coefficients, cells.shape))
+    return Ground(rungs[chosen], coefficients, chosen, scatter)

@@ -23,7 +23,9 @@ from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._picture.notes import caution, warn
 from ..common.binning import binned, enlarged, grid_of
-from .flat_field import CELLS, FRAMES, LEAST, flat_of
+from ..common.missing import fill_from_nearest
+from .flat_field import CELLS, FRAMES, flat_of
+from .kept_out import KEPT_OUT, masks_of
 from .overview import overviews
 
 # A flat field with a larger mean is a measured frame, still to be normalised. Set by hand; tune on
@@ -38,10 +40,15 @@ _NO_DARK = caution(
     "dark",
     "give {0}",
 )
-_GUESS = caution(
-    "the shading is taken from one scene, so its split from that scene is a guess; several "
-    "fields of view, or a measured flat field, would settle it"
-)
+_REMEDY = "several fields of view, or a measured flat field, would settle it"
+_DOUBTS = {
+    "guess": caution(
+        f"the shading is taken from one scene, so its split from that scene is a guess; {_REMEDY}"
+    ),
+    "unknown": caution(
+        f"one scene shows no shading that is more than a guess, so none is taken out; {_REMEDY}"
+    ),
+}
 PARAMETERS = (
     Parameter(
         "flat",
@@ -83,72 +90,94 @@ def _frame_axes(layout: Layout) -> list[int]:
     return [axis for axis in range(layout.ndim) if axis not in layout.independent]
 
 
-def _as_frame(name: str, given: Array, sampler: Sampler) -> tuple[Array, bool]:
-    """Return an array as (channels, z, y, x), and whether it was a stack, which is averaged."""
+def _as_frames(name: str, given: ExactArray, sampler: Sampler) -> Array:
+    """Return an array as (frames, channels, z, y, x), with NaN for what is missing."""
     layout, shape = sampler.layout, sampler.image.shape
     for axes in (_frame_axes(layout), list(layout.axes)):
         wanted = tuple(shape[axis] for axis in axes)
         if given.shape[-len(axes) :] == wanted:
-            stack = given.reshape(-1, *wanted).astype(float)
-            # The median keeps hits out, where there are frames enough.
-            frame = np.median(stack, axis=0) if len(stack) > 2 else stack.mean(axis=0)
             full = [n if axis in axes else 1 for axis, n in enumerate(shape)]
-            viewed = layout.view(frame.reshape(full))
-            return viewed.reshape(viewed.shape[-4:]), len(stack) > 1
+            stack = np.asarray(given, float).reshape(-1, *full)
+            stack[np.isinf(stack)] = np.nan
+            views = [layout.view(frame) for frame in stack]
+            return np.array([view.reshape(view.shape[-4:]) for view in views])
     wanted = tuple(shape[axis] for axis in _frame_axes(layout))
     raise ValueError(
         f"{name} of shape {given.shape} must be one frame of shape {wanted}, or a stack of them"
     )
 
 
+def _master(frames: Array) -> Array:
+    """The median keeps hits and stars out. A pixel that no frame knows follows its neighbours."""
+    ordered, count = np.sort(frames, axis=0), np.isfinite(frames).sum(axis=0, keepdims=True)
+    low, high = (np.take_along_axis(ordered, n, 0)[0] for n in ((count - 1) // 2, count // 2))
+    return fill_from_nearest(low / 2 + high / 2)
+
+
 def _dark(settings: Shading, sampler: Sampler) -> Array:
     if isinstance(settings.dark, ExactArray):
-        return _as_frame("dark", np.asarray(settings.dark), sampler)[0]
+        return _master(_as_frames("dark", settings.dark, sampler))
     return np.reshape(settings.dark or 0.0, (-1, 1, 1, 1))
 
 
-def _given_flat(settings: Shading, sampler: Sampler, dark: Array) -> Array:
-    flat, is_stack = _as_frame("flat", np.asarray(settings.flat), sampler)
-    if not (flat > 0).any():
+def _given_flat(given: ExactArray, sampler: Sampler, dark: Array) -> Array:
+    frames = _as_frames("flat", given, sampler)
+    if not (frames > 0).any():
         raise ValueError(
             "flat has no value above zero; it must show the light that each pixel gets"
         )
-    if is_stack or flat[flat > 0].mean() > _MEASURED:
-        flat = flat - dark
+    is_measured = len(frames) > 1 or frames[frames > 0].mean() > _MEASURED
+    frames = frames - dark if is_measured else frames
+    if len(frames) > 1:
+        # The sky fades between twilight flats, and their median would be the middle one alone.
+        few = frames.reshape(*frames.shape[:2], -1)[..., :: frames[0, 0].size // CELLS | 1]
+        levels = np.ma.median(
+            np.ma.masked_invalid(few / _master(few[..., None, None])[..., 0, 0]), 2
+        )
+        frames = frames / np.where(levels.filled(0) > 0, levels, np.nan)[..., None, None, None]
+    flat = _master(frames)
+    if is_measured:
         flat = flat / np.mean(flat, (1, 2, 3), keepdims=True, where=flat > 0)
     # A dead pixel of the flat field would make the result infinite.
     return np.where(np.isfinite(flat) & (flat > 0), flat, 1)
 
 
-def _estimated(sampler: Sampler, dark: Array) -> tuple[Array, bool]:
+def _estimated(sampler: Sampler, dark: Array) -> tuple[Array, list[str]]:
     shape = sampler.layout.triple(sampler.image.shape)
     grid = grid_of(shape, CELLS)
-    darks = np.array([binned(d, grid)[0] if d.size > 1 else d for d in dark])
-    frames = sampler.map_frames(lambda frame: [binned(each, grid)[0] for each in frame], FRAMES)
-    channels = (np.array(frames) - darks).swapaxes(0, 1)
-    flats, guesses = zip(*(flat_of(c, shape, sampler.layout.ratios) for c in channels), strict=True)
-    return np.array(flats, np.float32), any(guesses)
+
+    def cells(frame: Array) -> list[Array]:
+        return [binned(each, grid)[0] if each.size > 1 else each for each in frame]
+
+    frames = np.array(sampler.map_frames(cells, FRAMES)) - cells(dark)
+    if masks := masks_of(sampler, lambda mask: cells(mask != 0), FRAMES):
+        frames[np.array(masks) > 0] = np.nan
+    found = [flat_of(each, shape, sampler.layout.ratios) for each in frames.swapaxes(0, 1)]
+    doubts = dict.fromkeys(_DOUBTS[doubt] for _, doubt in found if doubt)
+    return np.array([flat for flat, _ in found], np.float32), list(doubts)
 
 
 def _resolve(settings: Shading, sampler: Sampler) -> Shading:
     if not sampler.image.size:
         return settings
-    cautions = [_NO_DARK] if settings.dark is None else []
+    cautions: list[str] = [_NO_DARK] if settings.dark is None else []
     dark, shape = _dark(settings, sampler), sampler.layout.triple(sampler.image.shape)
     if settings.flat is not None:
-        flat = _given_flat(settings, sampler, dark)
+        flat = _given_flat(settings.flat, sampler, dark)
     else:
         if settings.coarse_flat is None:
-            coarse, is_guess = _estimated(sampler, dark)
+            coarse, doubts = _estimated(sampler, dark)
             settings = replace(settings, coarse_flat=ExactArray.of(coarse))
-            cautions += [_GUESS] if is_guess else []
+            cautions += doubts
         coarse = np.asarray(settings.coarse_flat, float)
         if coarse.ndim != 4 or len(coarse) not in (1, sampler.channels) or not (coarse > 0).all():
             raise ValueError(
                 f"coarse_flat of shape {coarse.shape} must be positive, and have the axes "
                 f"(channels, z, y, x) with {sampler.channels} channel(s)"
             )
-        flat = np.array([np.maximum(enlarged(each, shape), LEAST / 2) for each in coarse])
+        flat = np.array(
+            [np.maximum(enlarged(each, shape), min(each.min(), 0.05) / 2) for each in coarse]
+        )
         flat /= flat.mean(axis=(1, 2, 3), keepdims=True)
     dtype = float_type(sampler.image.dtype)
     fields = flat.astype(dtype), np.nan_to_num(dark, posinf=0, neginf=0).astype(dtype)
@@ -228,6 +257,7 @@ def _describe(settings: Shading) -> Method:
     Shading,
     _plan,
     _resolve,
+    KEPT_OUT,
     references=(references.PENG, references.EILERS_MARX),
     outputs=(
         Output("flat", "image", "the flat field", "The light that each pixel gets.", _flat_output),
@@ -251,6 +281,7 @@ def correct_shading(
     dark: float | ImageLike | None = None,
     *,
     coarse_flat: ImageLike | None = None,
+    mask: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -276,6 +307,9 @@ def correct_shading(
     coarse_flat : array_like, optional
         An estimated flat field on a coarser grid, as a recipe stores it. It is
         interpolated.
+    mask : array_like, optional
+        Pixels where this is not zero are kept out of the fit, and corrected like all
+        others. It broadcasts against the image, with or without its channel axis.
     axes : int or sequence of int, optional
         The one to three axes filtered together. Default: the last two that are not
         channels, so a stack is filtered slice by slice.
@@ -317,6 +351,7 @@ def estimate_shading(
     images: ImageLike,
     dark: float | ImageLike | None = None,
     *,
+    mask: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -325,9 +360,10 @@ def estimate_shading(
 ) -> Array:
     """Estimate the flat field from a stack of fields of view.
 
-    What different fields share is the shading, down to the shadows of dust. Of one
-    image, or of frames that show one scene, only the smooth envelope is taken, and a
-    warning says that it is a guess. At most 96 frames are read.
+    What different fields share is the shading, down to the shadows of dust. On a black
+    ground it is read from the objects. Of one image, or of frames that show one scene,
+    only the smooth envelope is taken, and a warning says that it is a guess. At most 96
+    frames are read.
 
     Parameters
     ----------
@@ -335,6 +371,9 @@ def estimate_shading(
         Any real NumPy, Dask or Zarr array, or a list of frames.
     dark : float or array_like, optional
         What the camera gives without light: a number, or dark frames. Default: zero.
+    mask : array_like, optional
+        Pixels where this is not zero are kept out of the fit. It broadcasts against
+        the images.
     axes : int or sequence of int, optional
         The one to three axes filtered together. Default: the last two that are not
         channels, so a stack is filtered slice by slice.
@@ -370,9 +409,8 @@ def estimate_shading(
     """
     threads = ThreadPool(workers, progress)
     where: dict[str, Any] = {"axes": axes, "channel_axis": channel_axis, "spacing": spacing}
-    job = prepare(
-        correct_shading, images, {"dark": 0 if dark is None else dark}, **where, threads=threads
-    )
+    given = {"dark": 0 if dark is None else dark, "mask": mask}
+    job = prepare(correct_shading, images, given, **where, threads=threads)
     if not job.image.size:
         raise ValueError(f"images of shape {job.image.shape} hold no pixel")
     threads.finish()

@@ -14,7 +14,7 @@ from ..._catalog.declarations import Table
 from ..._catalog.pipeline import Pipeline
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import all_filters, find_filter
-from ..._catalog.runner import check_outputs, outputs_of
+from ..._catalog.runner import check_outputs, outputs_of, share_companions
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import float_type
 from ..._picture.notes import FileError, note_of
@@ -27,10 +27,11 @@ from . import naming
 from .file_job import DTYPES, FileJob, FileResult, cancel_only, steps_of
 from .measurements import Measurements, labels_of, stored_type, table_of
 from .naming import Input
-from .pooling import fitted_to_all, sample_of
+from .pooling import fitted_to_all, is_open, sample_of
 from .report import ReportSection
 from .side_outputs import path_beside
 from .stacking import as_one
+from .stains import checked, stains_of
 
 # A folder is judged on so many of its files, which bounds the time.
 _JUDGED = 8
@@ -56,7 +57,14 @@ class Outcome:
 class Batch(FileJob):
     """A treatment for many files, each with an output of its own."""
 
+    # What tells the stains apart in the files' names: a regular expression, "none", or None to
+    # find out.
+    group_by: str | None = None
+    # For the files that share a fit, their steps with it and the notes on it.
+    pooled: dict[Input, tuple[Pipeline, list[str]]] = field(default_factory=dict)
+
     def __post_init__(self) -> None:
+        checked(self.group_by)
         if self.dtype not in (None, *DTYPES):
             raise ValueError(f"dtype={self.dtype!r} must be one of " + ", ".join(DTYPES))
         ThreadPool(self.workers)
@@ -149,12 +157,21 @@ class Batch(FileJob):
         if recipe is None:
             return batch, notes
         steps = list(steps_of(recipe))
-        for number, step in enumerate(steps):
-            threads = ThreadPool(self.workers, cancel_only(progress))
-            steps[number] = fitted_to_all(step, inputs, self.overrides, threads, notes)
-        return replace(
-            batch, recipe=Pipeline(steps), also=tuple(set(self.also) & set(outputs_of(steps)))
-        ), notes
+        also = tuple(set(self.also) & set(outputs_of(steps)))
+        batch = replace(batch, recipe=Pipeline(steps), also=also)
+        if not any(map(is_open, steps)):
+            return batch, notes
+        groups, note = stains_of(inputs, self.group_by)
+        shares = share_companions(steps, self.read_companions())
+        fits: dict[Input, tuple[Pipeline, list[str]]] = {}
+        for members in groups.values():
+            threads, own = ThreadPool(self.workers, cancel_only(progress)), list[str]()
+            fitted = [
+                fitted_to_all(step, members, self.overrides, share, threads, own)
+                for step, share in zip(steps, shares, strict=True)
+            ]
+            fits |= dict.fromkeys(members, (Pipeline(fitted), own))
+        return replace(batch, pooled=fits), [*notes, *filter(None, [note])]
 
     def _judged_once(self, inputs: list[Input]) -> tuple[Pipeline | None, list[str]]:
         sample = sample_of(inputs, _JUDGED)
@@ -181,7 +198,10 @@ class Batch(FileJob):
                 yield self._skipped(each, output, partial(progress, source), is_measured)
                 continue
             try:
-                outcome = self._take(each, output, paths, partial(progress, source))
+                recipe, notes = self.pooled.get(each, (self.recipe, []))
+                own = self if recipe is self.recipe else replace(self, recipe=recipe)
+                outcome = own._take(each, output, paths, partial(progress, source))
+                outcome.messages.extend(notes if outcome.status == "written" else ())
             except Exception as error:
                 outcome = Outcome(source, output, "failed", [note_of(error)])
             yield outcome

@@ -84,6 +84,9 @@ class FileJob:
     # Whether the recipe was found by examining, so that flagged pixels are left alone.
     is_restoring: bool = False
 
+    def read_companions(self) -> dict[str, Any]:
+        return {key: _companion(path) for key, path in self.companions.items()}
+
     def examine(self, picture: Picture) -> tuple[Pipeline, list[Note]]:
         threads = ThreadPool(self.workers)
         with table.reading():
@@ -132,7 +135,7 @@ class FileJob:
         for step in run_steps(
             wanted.steps,
             source,
-            {key: _companion(path) for key, path in self.companions.items()},
+            self.read_companions(),
             given=self.overrides,
             honours_flags=self.is_restoring,
             outputs=(set(self.also) & set(outputs_of(wanted.steps))) | marks,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..._catalog.placement import Overrides
@@ -33,14 +33,25 @@ def sample_of(inputs: Sequence[Input], most: int = _MOST) -> tuple[Picture, int]
     return (stacked(max(kinds.values(), key=len), "Q"), len(kinds)) if kinds else None
 
 
-def fitted_to_all(
-    step: Recipe, inputs: Sequence[Input], given: Overrides, threads: ThreadPool, notes: list[str]
-) -> Recipe:
-    """Return a step with its shared parameter settled, if it has one that is still automatic."""
+def is_open(step: Recipe) -> bool:
+    """Whether a step has a parameter that files share, and that is still automatic."""
     entry = find_filter(step.filter)
     name = entry.purpose.pooled
     others = [each.name for each in entry.parameters.values() if name in each.replaces]
-    if not name or any(step.params[key] is not None for key in (name, *others)):
+    return bool(name) and all(step.params[key] is None for key in (name, *others))
+
+
+def fitted_to_all(
+    step: Recipe,
+    inputs: Sequence[Input],
+    given: Overrides,
+    companions: Mapping[str, object],
+    threads: ThreadPool,
+    notes: list[str],
+) -> Recipe:
+    """Return a step with its shared parameter settled, if that is open."""
+    name = find_filter(step.filter).purpose.pooled
+    if not is_open(step) or len(inputs) < 2:
         return step
     if not (sample := sample_of(inputs)):
         return step
@@ -49,7 +60,9 @@ def fitted_to_all(
         notes.append(f"the files differ in shape or type, so {step.filter} is fitted to each alone")
         return step
     try:
-        job = job_for(step, picture, threads=threads, given=given.from_end(picture.data.ndim - 1))
+        job = job_for(
+            step, picture, companions, threads=threads, given=given.from_end(picture.data.ndim - 1)
+        )
     except (FileError, ValueError) as error:
         notes.append(f"{step.filter} is fitted to each file alone, as {note_of(error)}")
         return step

@@ -82,7 +82,9 @@ class Reference:
         broad = (swept(inner, _in_plane(_BROAD), np.maximum) - ground).clip(0)
         envelope[...] = _BROAD_SPREAD[0] * blurred(broad, _BROAD_SPREAD[1]) if broad.any() else 0
         for share, width in _SPREADS:
-            np.maximum(envelope, share * (blurred(sources, width) if width else sources), envelope)
+            np.maximum(
+                envelope, share * (blurred(sources, width) if width else sources), out=envelope
+            )
         return cls(planes, scene.copy(), count < 2 if (count < 2).any() else None)
 
     def rejects(self, frame: Array, source: Array, noise: Array) -> Array:
