@@ -8,10 +8,13 @@ import os
 import subprocess
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
+import ccdproc
 import numpy as np
 import sep
+from astropy.nddata import CCDData
 from pystackreg import StackReg
 from scipy import ndimage
 from skimage.registration import phase_cross_correlation
@@ -20,7 +23,7 @@ from skimage.restoration import rolling_ball
 import napari_reacdiff as rd
 
 from . import acquisitions as made
-from . import scenes
+from . import nuisances, scenes
 from .harness import duration, goal, race, races, seconds, table
 
 _DRAWS = 8
@@ -150,10 +153,97 @@ def combining():
     return _row("Combined frames, dB below the mean without hits", losses, 1)
 
 
+def _turning(rng, count, side):
+    """Return a movie at 30 photons that turns and drifts, and its angles in degrees."""
+    scene = made.drifting(rng, np.zeros((1, 2)), side + 96)[0]
+    angles = np.cumsum(rng.normal(0.1, 0.2, count))
+    frames = [
+        ndimage.shift(ndimage.rotate(scene, angle - angles[0], reshape=False), shift)
+        for angle, shift in zip(angles, made.wander(rng, count), strict=True)
+    ]
+    return rng.poisson(np.clip(frames, 0, None)[:, 48:-48, 48:-48]).astype("f4"), angles - angles[0]
+
+
+def _angles_by_stackreg(movie):
+    found = StackReg(StackReg.RIGID_BODY).register_stack(movie, reference="first")
+    return np.degrees(np.arctan2(found[:, 0, 1], found[:, 0, 0]))
+
+
+def rotation():
+    errors = []
+    for rng in _draws(9):
+        movie, angles = _turning(rng, 20, 256)
+        found = rd.measure_drift(movie, rotation=True)[:, 2], _angles_by_stackreg(movie)
+        errors.append([_rms(each - angles) for each in found])
+    ours, theirs = np.transpose(errors)
+    return _row("Rotation at 30 photons, degrees", ours, 0.05, "pystackreg", theirs)
+
+
+def _drift_error(rng, kind):
+    movie, path = nuisances.drifting(rng, kind)
+    # A blank frame has no shift to find.
+    shown = movie.std(axis=(1, 2)) > 0.7 * np.median(movie.std(axis=(1, 2)))
+    shown |= kind != "blank frames"
+    return nuisances.drift_error(rd.measure_drift(movie)[shown], path[shown])
+
+
+def _flux_error(rng, kind):
+    frames, *stars = nuisances.exposures(rng, kind)
+    return nuisances.flux_error(rd.combine_frames(frames), *stars)
+
+
+def _flat_error(rng, kind):
+    frames, flat = nuisances.fields(rng, kind)
+    return nuisances.flat_error(rd.estimate_shading(frames, 100), flat)
+
+
+def _ground_error(rng, kind):
+    image, ground, height = nuisances.on_a_ground(rng, kind)
+    return _rms(image - rd.subtract_background(image) - ground) / height
+
+
+def _fading_error(rng, kind):
+    movie, *places = nuisances.fading(rng, kind)
+    return nuisances.fading_error(rd.correct_bleaching(movie), *places)
+
+
+# Each step's kinds of nuisance, its error in a draw, and the error from which a draw is wrong.
+TRIALS = {
+    "Drift, pixels": (nuisances.DRIFT, _drift_error, 0.3),
+    "Flux of stacked stars": (nuisances.COMBINING, _flux_error, 0.03),
+    "Flat field": (nuisances.SHADING, _flat_error, 0.025),
+    "Background, over the objects' height": (nuisances.BACKGROUND, _ground_error, 0.04),
+    "Bleaching that is left": (nuisances.BLEACHING, _fading_error, 0.04),
+}
+
+
+def trials():
+    for name, (kinds, error, most) in TRIALS.items():
+        errors = np.array(
+            [[error(r, kind) for r in _draws(100 + n)] for n, kind in enumerate(kinds)]
+        )
+        is_wrong = ~(errors <= most)
+        failing = ", ".join(kind for kind, row in zip(kinds, is_wrong, strict=True) if row.any())
+        figures = f"{np.median(errors):.3f}", f"{most:g}", f"{is_wrong.sum()} of {errors.size}"
+        yield [name, len(kinds), *figures, failing]
+
+
+def _by_ccdproc(frames, **options):
+    stack = ccdproc.Combiner([CCDData(frame, unit="adu") for frame in frames], dtype=np.float32)
+    stack.sigma_clipping(**options)
+    return stack.average_combine()
+
+
 def speeds():
     rng = np.random.default_rng(8)
     image = (made.sky(rng, 1024) + rng.normal(size=(1024, 1024))).astype(np.float32)
     movie = rng.poisson(made.drifting(rng, made.wander(rng, 40), 512)).astype(np.float32)
+    turning = _turning(rng, 20, 512)[0]
+    frames = rng.poisson(100 + 2e4 * scenes.stars(rng, 1024, 0.001, 3), (10, 1024, 1024))
+    frames = frames.astype(np.float32)
+    by_median = partial(_by_ccdproc, frames, func="median", dev_func="mad_std")
+    path = np.cumsum(rng.normal(0, 0.1, (3000, 2)), axis=0)
+    long = rng.poisson(made.drifting(rng, path, 64, 100)).astype(np.float32)
     return [
         race(
             "`subtract_background`, 1024²",
@@ -166,6 +256,27 @@ def speeds():
             lambda: rd.measure_drift(movie),
             ("`phase_cross_correlation`", lambda: _by_phase(movie), 3),
             ("pystackreg", lambda: _by_stackreg(movie), 3),
+        ),
+        race(
+            "`measure_drift` with rotation, 20 x 512²",
+            lambda: rd.measure_drift(turning, rotation=True),
+            ("pystackreg, rigid body", lambda: _angles_by_stackreg(turning), 10),
+        ),
+        race(
+            "`combine_frames`, 10 x 1024², without aligning",
+            lambda: rd.combine_frames(frames, align=False),
+            ("ccdproc, clipped about the mean", partial(_by_ccdproc, frames), 1),
+        ),
+        race(
+            "`combine_frames`, 10 x 1024²",
+            lambda: rd.combine_frames(frames),
+            ("ccdproc, clipped about the mean", partial(_by_ccdproc, frames)),
+            ("ccdproc, clipped about the median", by_median, 1),
+        ),
+        race(
+            "`combine_frames`, 3,000 x 64²",
+            lambda: rd.combine_frames(long),
+            ("Its first 300 frames", lambda: rd.combine_frames(long[:300]), 0.1),
         ),
     ]
 
@@ -181,5 +292,7 @@ def tables(data):
             "Peer's mean",
             "Worst without the defect",
         ]
-        yield table(header, [flat, *background(), drift(), bleaching(), combining()])
+        yield table(header, [flat, *background(), drift(), rotation(), bleaching(), combining()])
+        header = ["Error under nuisances", "Kinds", "Median", "Wrong from", "Wrong draws", "In"]
+        yield table(header, list(trials()))
         yield races(speeds()) + ("" if "nan" in speed[-2] else f"\n| {' | '.join(speed)} |")

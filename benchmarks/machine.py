@@ -9,7 +9,17 @@ from .harness import table
 
 OURS = ["numpy", "numba", "napari", "dask"]
 PEERS = ["diplib", "opencv-contrib-python-headless", "scikit-image", "scipy", "gmic", "bm3d"]
-OTHERS = ["medpy", "SimpleITK", "higra", "astroscrappy", "algotom", "sep", "pystackreg", "torch"]
+OTHERS = [
+    "medpy",
+    "SimpleITK",
+    "higra",
+    "astroscrappy",
+    "algotom",
+    "sep",
+    "pystackreg",
+    "ccdproc",
+    "torch",
+]
 
 
 def tables(data):

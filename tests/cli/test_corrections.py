@@ -94,3 +94,92 @@ def test_each_column_of_shifts_is_under_the_name_of_its_axis(name, axes):
     assert_allclose([[float(row[axis]) for axis in axes] for row in rows], moves, atol=0.1)
     reacdiff(*command, "-o", "c.npy", "--shifts", "b_shifts.csv")
     assert_array_equal(np.load("c.npy"), np.load("b.npy"))
+
+
+def write_stains(name):
+    for n in range(6):
+        for stain, flat in enumerate([1 + 0.2 * X, 1 - 0.2 * X]):
+            pixels = rng(2 * n + stain).poisson(1000 * flat).astype("u2")
+            metadata = {"Channel": {"Name": ["DNA", "actin"][stain]}}
+            path = "in/" + name(n, stain)
+            tifffile.imwrite(path, pixels, metadata=metadata if ".ome" in path else None)
+
+
+def tilt(folder):
+    return max(abs(np.mean(rd.read(p).data * X)) for p in Path(folder).iterdir()) / 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        (lambda n, stain: f"C0{n}_s1_w{stain + 1}.tif", "w1 (6), w2 (6)"),
+        (lambda n, stain: f"{['DAPI', 'GFP'][stain]} {n}.tif", "dapi (6), gfp (6)"),
+        (
+            lambda n, stain: f"{'AB'[n % 2]}{n}-{['nuclei', 'walls'][stain]}.tif",
+            "nuclei (6), walls (6)",
+        ),
+        (lambda n, stain: f"{2 * n + stain}.ome.tif", "their channels' names: DNA (6), actin (6)"),
+    ],
+)
+def test_each_stain_gets_its_own_flat_field(name, said):
+    write_stains(name)
+    words = " ".join("".join(reacdiff("run", "correct-shading", "in", "-o", "out/")[1:]).split())
+    assert said in words
+    assert "--group-by" in words
+    assert tilt("out") < 0.002
+
+
+def test_the_user_may_group_the_files_otherwise():
+    write_stains(lambda n, stain: f"{n}{stain}.tif")
+    reacdiff("run", "correct-shading", "in", "-o", "two/", "--group-by", r"(\d)\.tif")
+    reacdiff("run", "correct-shading", "in", "-o", "one/", "--group-by", "none")
+    assert tilt("two") < 0.002 < 0.03 < tilt("one")
+    assert (
+        "no regular expression"
+        in reacdiff("run", "correct-shading", "in", "-o", "x/", "--group-by", "(", expect=2).err
+    )
+
+
+def test_exposures_are_combined_by_their_times_flags_and_errors():
+    from astropy.io import fits
+
+    rate = 50 + 3000 * ndimage.gaussian_filter(1.0 * (rng().random((96, 96)) < 0.004), 1.3)
+    for n, seconds in enumerate([3, 3, 60, 60]):
+        pixels, flags = rng(n).poisson(rate * seconds).astype("f4"), np.zeros((96, 96), "i2")
+        flags[20 * n : 20 * n + 3] = 1
+        pixels[flags > 0] *= 1.1
+        units = [
+            fits.PrimaryHDU(header=fits.Header({"EXPTIME": seconds})),
+            fits.ImageHDU(pixels, name="SCI"),
+            fits.ImageHDU(np.sqrt(pixels), name="ERR"),
+            fits.ImageHDU(flags, name="DQ"),
+        ]
+        fits.HDUList(units).writeto(f"in/{n}.fits")
+    said = "".join(reacdiff("run", "combine-frames", "in", "-o", "out.fits", "--also", "count")[1:])
+    assert "exposure times differ" in said
+    result, header = fits.getdata("out.fits", "SCI", header=True)
+    assert header["NCOMBINE"] == 4
+    assert_allclose((result / rate).mean(axis=1), 3, rtol=0.015)
+    assert np.median(fits.getdata("out.fits", "RD_COUNT"), axis=1)[[41, 50]].tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("suffix", ["fits", "nii"])
+def test_a_cropped_movie_stays_where_it_was(suffix):
+    import nibabel
+    from astropy.io import fits
+
+    movie = rng().random((2, 20, 30), "f4")
+    Path("shifts.csv").write_text("Angle;X;Y\n0;0;0\n0;-4;-3\n")
+    if suffix == "fits":
+        fits.writeto(
+            "a.fits", movie, fits.Header({"CTYPE3": "TIME", "CRPIX1": 10.0, "CRPIX2": 10.0})
+        )
+    else:
+        nibabel.save(nibabel.Nifti1Image(movie.T[:, :, None], np.diag([2, 2, 1, 1.0])), "a.nii")
+    flags = "--shifts", "shifts.csv", "--rotation", "--border", "crop"
+    reacdiff("run", "correct-drift", f"a.{suffix}", "-o", f"b.{suffix}", *flags)
+    assert_array_equal(np.squeeze(rd.read(f"b.{suffix}").data)[0], movie[0, 3:, 4:])
+    if suffix == "fits":
+        assert [fits.getheader("b.fits")[f"CRPIX{n}"] for n in (1, 2)] == [6, 7]
+    else:
+        assert nibabel.load("b.nii").affine[:2, 3].tolist() == [8, 6]

@@ -40,6 +40,7 @@ NEEDS = {
     "align_rows": {"shift": 1},
     "correct_drift": {"shifts": MOVES},
     "combine_frames": {"shifts": MOVES},
+    "align_rows.shifts": {"shift": None, "shifts": [1, 2, 3]},
     "correct_bleaching": {"decay": [1, 0.9, 0.5]},
     "correct_bleaching.flicker": {"decay": None},
     "speckle_diffusion": {"time": 2},
@@ -68,6 +69,7 @@ OTHERS = {
     "coarse_flat": [[[[[1, 2]]]]],
     "decay": [[1, 0.5, 0.2]],
     "shifts": [np.ones((3, 2))],
+    "exposure_times": [[1, 2, 4]],
     "size": [10],
     "fwhm": [1, 4],
     "psf": [[[1, 1, 1]]],
@@ -85,6 +87,8 @@ EVERY_PARAMETER = [
     if not (entry.needs_time and name == "time_axis")
     # These need channels, and test_colours tries them.
     and not (entry.purpose.labels and name in ("channel", "stain"))
+    # These say what to measure, and the tests of drift and combining try them.
+    and not ("rotation" in entry.parameters and name in ("rotation", "channel"))
 ]
 
 

@@ -1,4 +1,4 @@
-"""Drift, and the combining of exposures."""
+"""Measuring and undoing drift."""
 
 import dask.array as da
 import numpy as np
@@ -9,8 +9,7 @@ from scipy import ndimage
 
 import napari_reacdiff as rd
 from benchmarks import acquisitions as made
-from benchmarks import scenes
-from napari_reacdiff._engine import reduction
+from benchmarks import nuisances
 from napari_reacdiff._filters.motion import tracking
 from napari_reacdiff._filters.motion.kernels import cross_with_others, despike, sum_rows, turn
 
@@ -83,41 +82,6 @@ def test_shifts_must_fit():
         rd.correct_drift(MOVIE, shifts=np.zeros((3, 2)))
 
 
-SKY = 100 + 2e4 * scenes.stars(rng(), 128, 0.002, 3)
-FRAMES = rng().poisson(SKY, (7, 128, 128)).astype(np.float32)
-
-
-def error(image):
-    return np.sqrt(np.nanmean(np.square(image - SKY) / SKY))
-
-
-@pytest.mark.parametrize("count", [2, 3, 7])
-def test_hits_and_a_faint_trail_are_rejected(count):
-    spoilt = FRAMES[:count] + 900 * (rng(1).random((count, 128, 128)) < 0.002)
-    spoilt[1, 60:63] += 25
-    result, variance = rd.combine_frames(spoilt, return_variance=True)
-    assert error(result) < 1.12 * error(FRAMES[:count].mean(axis=0))
-    assert np.std(((result - SKY) / np.sqrt(variance))[SKY < 150]) == pytest.approx(1, abs=0.1)
-
-
-def test_frames_are_weighted_by_their_noise_and_may_differ_in_their_sky():
-    frames = FRAMES + np.arange(-3, 4)[:, None, None] * 20
-    frames[3] += rng(1).normal(0, 60, SKY.shape)
-    assert error(rd.combine_frames(frames)) < 0.7 * error(frames.mean(axis=0))
-
-
-def test_frames_are_aligned_and_strips_leave_no_seam(monkeypatch):
-    result = rd.combine_frames(MOVIE)
-    assert np.std((result - LIGHT[0])[20:-20, 20:-20]) < 0.3 * np.std(MOVIE[0] - LIGHT[0])
-    monkeypatch.setattr(reduction, "_STRIP_PIXELS", 1)
-    lazy = rd.combine_frames(da.from_array(np.tile(MOVIE, (1, 2, 1)), 64), shifts=SHIFTS)
-    assert lazy.numblocks[0] > 1
-    monkeypatch.undo()
-    assert_allclose(
-        lazy.compute(), rd.combine_frames(np.tile(MOVIE, (1, 2, 1)), shifts=SHIFTS), atol=1e-3
-    )
-
-
 def test_the_kernels_on_spectra_equal_numpy():
     own, template = rng().normal(size=(2, 3, 5, 14)).astype("f4").view("c8")
     phases = tuple(np.exp(1j * rng(n).normal(size=n)).astype("c8") for n in own.shape)
@@ -139,6 +103,114 @@ def test_a_peak_is_found_from_its_flank(distance):
     assert error < 0.01
 
 
-def test_no_frames_combine_to_missing_pixels():
-    mean, variance = rd.combine_frames(np.ones((0, 4, 5)), return_variance=True)
-    assert_array_equal([mean, variance], np.full((2, 4, 5), np.nan))
+@pytest.mark.filterwarnings("ignore:the scene was not found")
+@pytest.mark.parametrize("nuisance", sorted(set(nuisances.DRIFT) - {"blank frames"}))
+def test_drift_is_found_through_a_nuisance(nuisance):
+    for seed in range(2):
+        movie, path = nuisances.drifting(rng(seed), nuisance, 12, 128)
+        assert nuisances.drift_error(rd.measure_drift(movie), path) < 0.25
+
+
+def test_a_jump_is_found_although_the_camera_s_pattern_is_above_the_noise():
+    path = np.repeat([[0, 0], [5, -7]], 8, axis=0)
+    movie = rng().poisson(made.drifting(rng(1), path, 128, photons=12) + 10)
+    movie = movie + rng(2).normal(0, 5, (128, 128)) + rng(3).normal(0, 3, 128)
+    assert nuisances.drift_error(rd.measure_drift(movie), path) < 0.4
+
+
+def turned(angles, shifts):
+    scene = made.drifting(rng(1), np.zeros((1, 2)), 200, photons=100)[0]
+    frames = [
+        ndimage.shift(ndimage.rotate(scene, angle, reshape=False), shift)
+        for angle, shift in zip(angles, shifts, strict=True)
+    ]
+    return np.clip(frames, 0, None)[:, 36:-36, 36:-36].astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    "angles", [[0, 0.4, 0.9, 1.5, 2], [0, 0, 179, 178, 179], [0, 25, 70, -20, -95]]
+)
+def test_a_turn_is_followed_or_else_noticed(angles):
+    light = turned(angles, SHIFTS[:5])
+    found = rd.measure_drift(movie := rng().poisson(light), rotation=True)
+    assert_allclose(found[:, :2], SHIFTS[:5], atol=0.1)
+    assert_allclose((found[:, 2] - angles + 180) % 360, 180, atol=0.08)
+    result = rd.correct_drift(light, shifts=found, rotation=True)
+    assert np.nanstd(result - light[0]) < 0.03 * light[0].std()
+    with pytest.warns(rd.CautionWarning) as said:
+        rd.measure_drift(movie)
+    assert any("turns by" in str(each.message) for each in said)
+
+
+def test_a_movie_that_does_not_turn_has_angles_of_zero():
+    found = rd.measure_drift(MOVIE, rotation=True)
+    assert_array_equal(found, np.c_[rd.measure_drift(MOVIE), np.zeros(20)])
+
+
+def test_a_region_or_a_channel_says_where_to_look():
+    still = rng(5).poisson(LIGHT[0], LIGHT.shape)
+    region = np.zeros((160, 160), bool)
+    region[20:150, 100:] = True
+    found = rd.measure_drift(np.where(region, MOVIE, still), mask=region)
+    assert np.abs(found - SHIFTS).max() < 0.25
+    both = np.stack([still, MOVIE], -1)
+    assert not rd.measure_drift(both, channel=0, channel_axis=-1).any()
+    assert np.abs(rd.measure_drift(both, channel=1, channel_axis=-1) - SHIFTS).max() < 0.15
+    with pytest.raises(ValueError, match="channel=2 must be below 2"):
+        rd.measure_drift(both, channel=2, channel_axis=-1)
+    with pytest.raises(ValueError, match="mask is empty"):
+        rd.measure_drift(MOVIE, mask=np.zeros((160, 160)))
+
+
+def test_a_turn_in_a_region_is_still_about_the_frame_s_centre():
+    angles, region = [0, 1, 2, 3], np.zeros((128, 128))
+    region[5:90, 40:] = 1
+    found = rd.measure_drift(turned(angles, SHIFTS[:4]), rotation=True, mask=region)
+    assert_allclose(found, np.c_[SHIFTS[:4], angles], atol=0.08)
+
+
+def test_a_border_is_missing_repeated_or_cut_off():
+    movie, shifts = np.arange(40.0).reshape(2, 4, 5), [[0, 0], [1, -2]]
+    assert_array_equal(
+        rd.correct_drift(movie, shifts=shifts, border="edge")[1],
+        movie[1][np.ix_([1, 2, 3, 3], [0, 0, 0, 1, 2])],
+    )
+    for given in (movie, da.from_array(movie, 2)):
+        cut = rd.correct_drift(given, shifts=shifts, border="crop")
+        assert_array_equal(cut, [movie[0, :3, 2:], movie[1, 1:, :3]])
+    with pytest.raises(ValueError, match="leaves nothing"):
+        rd.correct_drift(movie, shifts=[[0, 0], [4, 0]], border="crop")
+
+
+@pytest.mark.parametrize("angle", [3, -40, 90, 181])
+def test_a_crop_of_turned_frames_misses_nothing(angle):
+    given = {"shifts": [[0, 0, 0], [2.6, -4.2, angle]], "rotation": True}
+    cut, whole = (rd.correct_drift(LIGHT[:2, :90], **given, border=b) for b in ("crop", "nan"))
+    assert np.isfinite(cut).all()
+    assert cut[0].size > 0.35 * np.isfinite(whole[1]).sum()
+    assert np.isfinite(rd.correct_drift(LIGHT[:2], **given, border="edge")).all()
+
+
+def test_angles_are_not_taken_without_rotation():
+    with pytest.raises(ValueError, match=r"a column more.*rotation"):
+        rd.correct_drift(MOVIE, shifts=np.zeros((20, 3)))
+
+
+def test_a_turn_keeps_its_angle_on_oblong_pixels():
+    light = turned([0, 4, 8], SHIFTS[:3])
+    movie = light[:, ::2] / 2 + light[:, 1::2] / 2
+    found = rd.measure_drift(movie, rotation=True, spacing=(2, 1))
+    assert_allclose(found, np.c_[SHIFTS[:3] / [2, 1], [0, 4, 8]], atol=0.1)
+
+
+def test_a_mosaic_keeps_its_colours_apart():
+    colours = np.tile([[1, 0.6], [0.6, 0.25]], (80, 80))
+    result = rd.correct_drift((LIGHT + 200) * colours, bayer=True, border="crop")
+    assert_allclose(result[:, ::2, ::2].mean() / result[:, 1::2, 1::2].mean(), 4, rtol=0.01)
+    assert (result - result[0]).std() < 0.15 * (LIGHT - LIGHT[0]).std()
+
+
+def test_frames_of_noise_are_not_moved():
+    noise = rng().normal(size=(30, 64, 64))
+    with pytest.warns(rd.CautionWarning, match="30 of 30 frames, so nothing is moved"):
+        assert not rd.measure_drift(noise, rotation=True).any()

@@ -56,3 +56,16 @@ def test_hot_pixels_are_no_shift():
     image = np.random.default_rng(0).poisson(data.cell())
     image[::61, ::53] = 4000
     assert "align_rows" not in [step.filter for step in rd.suggest(image).steps]
+
+
+@pytest.mark.parametrize("shifts", [np.linspace(0, 3, 9), np.repeat([1.0, -1.5], [13, 7])])
+def test_a_shift_that_changes_along_the_stack_is_followed(shifts):
+    scene = 300 + 400 * ndimage.gaussian_filter(rng().normal(size=(128, 128)), 2)
+    y, x = np.indices(scene.shape)
+    scans = [ndimage.map_coordinates(scene, [y, x - s * (y % 2)], mode="nearest") for s in shifts]
+    stack = rng().normal(scans, 4)
+    result = rd.align_rows(stack)
+    assert (result - scene)[..., 8:-8].std(axis=(1, 2)).max() < 4.3
+    assert_allclose(rd.align_rows(stack, shifts=shifts)[-1], rd.align_rows(stack[-1], shifts[-1]))
+    with pytest.raises(ValueError, match=r"shifts of shape \(2,\)"):
+        rd.align_rows(stack, shifts=[1, 2])

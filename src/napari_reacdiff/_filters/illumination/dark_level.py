@@ -7,11 +7,15 @@ import numpy as np
 from ..._noise.robust import SECOND_DIFFERENCE, robust_std
 from ..._picture.arrays import Array
 from ..common.binning import binned, grid_of
+from ..common.frames import blurred
+from .shared_surface import Quadratic
 
 # The numbers in this module are set by hand; tune them on benchmarks/nuisances.py.
 # A frame is cut into at most so many cells, and needs so many. These shares of them are its ground
 # and its brightest part.
 _CELLS, _FEWEST, _GROUND, _BRIGHTEST = 4096, 16, 0.3, 0.02
+# The haze is fitted so many times, ever less to objects.
+_ROUNDS = 4
 # A difference counts from so many standard errors on.
 _SURE = 3
 # The dark is known if its error is below this share of the light.
@@ -30,10 +34,21 @@ def levels_of(volume: Array) -> Array:
     grid = np.minimum(grid, halves[1].shape).clip(1).tolist()
     means, counts = np.swapaxes([binned(h if h.size else volume, grid) for h in halves], 0, 1)
     mean = np.nansum(means * counts) / counts.sum()
-    means = means.reshape(2, -1)[:, (counts > 0).all(axis=0).ravel()]
-    if (count := means.shape[1]) < _FEWEST:
+    known = (counts > 0).all(axis=0)
+    if (count := np.count_nonzero(known)) < _FEWEST:
         return np.array([mean, np.nan, np.nan])
-    ranked = np.take_along_axis(means, np.argsort(means[::-1], axis=1), 1)
+    # A haze that is uneven must count with its mean, and not with its dimmest part.
+    both, chosen = np.where(known, means.mean(axis=0) - mean, 0), known
+    for _ in range(_ROUNDS):
+        haze = Quadratic().on(Quadratic().fit(both, chosen * 1.0), grid)
+        # The dimmest cells show the noise, and all that lie within it are ground.
+        low, high = np.quantile((both - haze)[known], [_GROUND / 10, _GROUND])
+        chosen = known & (both - haze <= high + 2 * (high - low))
+    means = means - haze + haze[known].mean()
+    # Blurring the choice keeps the ground away from the objects' faint rims.
+    scores = np.where(known, means[::-1] - mean, 0) / (np.abs(both).max() or 1)
+    order = np.argsort(blurred(scores.astype(np.float32), 1)[:, known], axis=1)
+    ranked = np.take_along_axis(means[:, known], order, 1)
     ground, brightest = int(_GROUND * count), 1 + int(_BRIGHTEST * count)
     return np.array([mean, ranked[:, :ground].mean(), ranked[:, -brightest:].mean()])
 
@@ -66,7 +81,7 @@ def dark_and_light(levels: Array, flicker: bool) -> tuple[float | None, Array]:
     third = max(1, len(known) // 3)
     # A ground that keeps its level is the dark. One that fades does so along with the rest.
     dark, error = float(np.median(ground)), 1.25 * _noise(ground) / np.sqrt(len(ground))
-    is_fading = np.median(ground[:third] - ground[-third:]) > _SURE * np.sqrt(6) * error
+    is_fading = abs(np.median(ground[:third] - ground[-third:])) > _SURE * np.sqrt(6) * error
     if is_fading:
         dark, error, _ = _at_no_contrast(ground, mean - ground, third)
     # Where objects are few, the brightest of them show the light far better than the mean does.
@@ -83,6 +98,4 @@ def dark_and_light(levels: Array, flicker: bool) -> tuple[float | None, Array]:
             dark, error, light = finer, own, levels[:, 0] - finer
     if not error < _ROUGH * (np.median(mean) - dark):
         return None, levels[:, 0]
-    if dark > (lowest := ground.min() + _SURE * _noise(ground)):
-        return float(lowest), levels[:, 0] - lowest
-    return dark, light
+    return (dark, light) if dark < mean.min() else (None, levels[:, 0])

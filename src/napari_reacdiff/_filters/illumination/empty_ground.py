@@ -16,18 +16,19 @@ from ..._noise.robust import SECOND_DIFFERENCE, robust_std
 from ..._picture.arrays import Array
 from ..common.masks import dilated, swept
 from .ground import Ground, blurred_cells, fit_ground, fit_plainly, thinned
-from .splines import LADDER
 
 # The numbers in this module are set by hand; tune them on benchmarks/nuisances.py.
 # A cell lies on the ground within so many deviations of the noise, or this share of the contrast.
 # Cells are smoothed first, unless their noise is within that share.
 _NOISES, _CONTRAST = 2.5, 0.04
 # A ground leaves at most this share of the cells beyond it, and each counts against so many on it.
-_BEYOND, _AGAINST = 0.04, 10
+_BEYOND, _AGAINST = 0.04, 15
 # It holds at least this share of the cells that lie just off it, where a texture's tail holds half.
 _FLOOR = 0.75
-# It stands if it holds so many times as many, and else gives way to one this much better.
-_CLEAN, _BETTER = 8, 1.1
+# It gives way to one that is this much better. That has at most so many intervals, unless asked.
+_BETTER, _SUPPLEST = 1.1, 4
+# A ground that holds most cells is improved if this share of them can be gained.
+_MISSED = 0.03
 # Objects are more often bright than dark, so a ground below them counts so many times.
 _BELOW = 1.5
 # Where few photons come, at least this share of the cells is left for the fit.
@@ -55,8 +56,8 @@ class _Check:
 
     @property
     def is_plain(self) -> bool:
-        """Whether no other surface can hold much more."""
-        return self.holds and self.on > max(0.5, _CLEAN * self.off)
+        """Whether it needs no rival: it holds most cells, or lies below nearly all."""
+        return self.holds and (self.on > 0.5 or (self.is_below and self.beyond < _BEYOND / 10))
 
     @property
     def score(self) -> float:
@@ -108,8 +109,8 @@ def _from_envelope(cells: _Cells, start: Ground, sign: float, fit: Fitter) -> Gr
         if np.count_nonzero(free) < 2 * _WINDOWS:
             break
         # A window may lie wholly within the crowd, so the first surfaces are stiff and shed those.
-        is_early = number < _GROWTHS
-        ground = fit(np.where(free, cells.values, np.nan), most=2 if is_early else LADDER[-1])
+        own = partial(fit, most=2) if number < _GROWTHS else fit
+        ground = own(np.where(free, cells.values, np.nan))
         rest = sign * cells.less(ground)
         if number < _GROWTHS - 1:
             free &= rest < 2 * slack
@@ -117,6 +118,26 @@ def _from_envelope(cells: _Cells, start: Ground, sign: float, fit: Fitter) -> Gr
             free = (rest < slack) & ~dilated(np.abs(rest) > 4 * slack, 1)
             free |= np.abs(rest) < slack / 2
     return ground
+
+
+def _through_smooth_places(cells: _Cells, ground: Ground, fit: Fitter) -> Ground:
+    """A stiff first fit may take a gentle rise for an object. Unlike one, a rise has no edge."""
+    rest = np.nan_to_num(cells.less(ground) / cells.slack).astype(np.float32)
+    wide = blurred_cells(rest, 3)
+    is_smooth = cells.known & ~dilated(np.abs(rest - wide) > 1.5, 3)
+
+    def missed(rest: Array) -> float:
+        return float(np.mean(is_smooth & (np.abs(rest) > 1)))
+
+    if (before := missed(wide)) < _MISSED / 2:
+        return ground
+    other = ground
+    for _ in range(_GROWTHS):
+        free = is_smooth & (np.abs(cells.less(other)) < 2.5 * cells.slack)
+        other = fit(np.where(free, cells.values, np.nan)) if free.any() else other
+    # On the flank of a smooth object it would only climb, and leave the rest of that flank.
+    rest = np.nan_to_num(cells.less(other) / cells.slack).astype(np.float32)
+    return other if missed(blurred_cells(rest, 3)) < before / 10 else ground
 
 
 def _photon_of(values: Array) -> tuple[float, float] | None:
@@ -161,11 +182,16 @@ def _of_few_photons(values: Array, floor: float, photon: float, fit: Fitter) -> 
     return ground
 
 
+def _better(cells: _Cells, ground: Ground, check: _Check, other: Ground) -> tuple[Ground, _Check]:
+    own = check if other is ground else cells.check(other)
+    return (other, own) if own.on > check.on + _MISSED and own.holds else (ground, check)
+
+
 def empty_ground(
     values: Array, shape: tuple[int, ...], ratios: Array, count: int | None = None
 ) -> tuple[Ground, bool]:
     """Fit a background as `fit_ground` does, and say whether it runs through empty ground."""
-    fit = partial(fit_plainly, shape=shape, ratios=ratios, count=count)
+    fit = partial(fit_plainly, shape=shape, ratios=ratios, count=count, most=count or _SUPPLEST)
     if values.size > _WINDOWS**2 and (photon := _photon_of(values)):
         return _of_few_photons(values, *photon, fit), True
     ground = fit_ground(values, shape, ratios, count)
@@ -174,8 +200,20 @@ def empty_ground(
     # That fit may have sunk into a crowd here and there, so the others start from a stiff one.
     stiff = fit_plainly(values, shape, ratios, min(1, 1 if count is None else count))
     if (first := (cells := _Cells(values, stiff)).check(ground)).is_plain:
+        if not first.is_below and first.beyond:
+            # One bright speck makes `fit_ground` look for bright objects, where they are dark.
+            specks = dilated(cells.less(ground) > 4 * cells.slack, 3)
+            if specks.any() and (cells.known & ~specks).any():
+                other = fit_ground(np.where(specks, np.nan, values), shape, ratios, count)
+                ground, first = _better(cells, ground, first, other)
+        if 0.5 < first.on < 1 - _MISSED:
+            ground, _ = _better(cells, ground, first, _through_smooth_places(cells, ground, fit))
         return ground, True
-    signs = (1 if first.is_below else -1,) if first.holds and first.on > 0.5 else (1, -1)
-    grown = [_from_envelope(cells, stiff, sign, fit) for sign in signs]
-    best, check = max(((each, cells.check(each)) for each in grown), key=lambda p: p[1].score)
-    return (best, True) if check.score > _BETTER * max(first.score, 0) else (ground, first.holds)
+    best, score = ground, _BETTER * max(first.score, 0)
+    for sign in (1, -1):
+        other = _from_envelope(cells, stiff, sign, fit)
+        # A ground only ever moves away from the objects, or it would climb their smooth flanks.
+        gap = sign * np.mean(thinned(ground.on(values.shape) - other.on(values.shape), cells.known))
+        if gap > cells.slack / 2 and (own := cells.check(other).score) > score:
+            best, score = other, own
+    return best, best is not ground or first.holds

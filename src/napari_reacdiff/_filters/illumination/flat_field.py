@@ -20,6 +20,7 @@ from ..._noise.robust import (
 from ..._picture.arrays import Array
 from ..common.binning import enlarged
 from ..common.frames import blurred
+from ..common.masks import dilated
 from .black_ground import from_objects, is_lit, with_light
 from .one_scene import envelope
 from .shared_surface import FEWEST_FIELDS, SAME, common_part, quantile
@@ -62,6 +63,9 @@ def flat_of(frames: Array, shape: tuple[int, ...], ratios: Array) -> tuple[Array
     if objects is not None and (found := from_objects(logs, objects, rungs)) is not None:
         return _as_flat(found, grid), ""
     logs = np.where(is_lit(frames), logs, np.nan) if objects is not None else logs
+    if len(logs) >= FEWEST_FIELDS and (outside := is_lit(frames).mean(axis=0) < 0.1).mean() < 0.7:
+        # Beyond a field stop there is only noise, and its edge cells hold a part of the light.
+        logs[:, dilated(outside, np.array([0, 1, 1]))] = np.nan
     shares = np.isfinite(logs).reshape(len(logs), -1).mean(axis=1)
     if not len(logs := logs[shares > shares.max() / 4]):
         return np.ones(grid), "unknown"
@@ -78,6 +82,8 @@ def flat_of(frames: Array, shape: tuple[int, ...], ratios: Array) -> tuple[Array
     # A surface that is fitted through the dust sags, so it is fitted again without.
     dust = _shadows(*np.nan_to_num(means - common_part(means, counts, supple, trend)))
     surface = common_part(means, counts * np.where(dust == 0, 1, 1e-3), supple, trend)
+    # Beyond the lit part a spline runs wild.
+    surface = surface.clip(*np.quantile(surface[np.isfinite(shared)], [0, 1]))
     return _as_flat(trend + surface + _shadows(*np.nan_to_num(means - surface)), grid), ""
 
 

@@ -24,6 +24,9 @@ _DIM = (0.5, 0.75)
 _STIFF, _SUPPLEST, _STAYING = 2, 8, 0.01
 # A gap between the image and the envelope is an object if its detail is this share of its depth.
 _EDGE = 0.033
+# Optics light this share of the field, and half of it with this share of the most light. A body
+# or a cell on a dim ground does not.
+_FIELD, _BROAD = 0.6, 0.33
 # The ground must vary by so many times its scatter to count.
 _CLEAR = 6
 
@@ -32,6 +35,8 @@ def envelope(shared: Array, trend: Array, shape: tuple[int, ...], ratios: Array)
     """Return one scene's smooth envelope, if the scene bears it out."""
     values = np.where(shared > np.nanmedian(shared) + np.log(_OUTSIDE), shared, np.nan)
     inside, rungs = np.isfinite(values), ladder(shape, ratios, _SUPPLEST)
+    if inside.mean() < _FIELD:
+        return None
     surface = np.zeros(values.shape)
     # The second pass sees the objects against what the first has left, whatever the shading was.
     for _ in range(2):
@@ -65,7 +70,8 @@ def envelope(shared: Array, trend: Array, shape: tuple[int, ...], ratios: Array)
     surface = surface + trend
     is_clear = np.ptp(np.quantile(surface[inside], [0.01, 0.99])) > _CLEAR * scatter
     is_sharper = _entropy((values + trend - surface)[inside]) < _entropy((values + trend)[inside])
-    return surface if is_clear and is_sharper else None
+    is_broad = np.median(surface) > surface.max() + np.log(_BROAD)
+    return surface if is_clear and is_sharper and is_broad else None
 
 
 def _entropy(values: Array) -> float:

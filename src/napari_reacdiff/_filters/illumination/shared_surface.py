@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,21 +34,23 @@ def quantile(values: Array, share: float) -> Array:
     return np.take_along_axis(ordered, rank[..., None], -1)[..., 0]
 
 
-class Quadratic:
-    """The plainest vignetting, for data that bear out no more."""
+@lru_cache(8)
+def _terms(grid: tuple[int, ...]) -> Array:
+    places = [1, *(p for p in np.ix_(*(centres(n) - 0.5 for n in grid)) if p.size > 1)]
+    pairs = itertools.combinations_with_replacement(places, 2)
+    return np.array([np.broadcast_to(a * b, grid).ravel() for a, b in pairs], float)
 
-    def _terms(self, grid: Sequence[int]) -> Array:
-        places = [1, *np.ix_(*(centres(n) - 0.5 for n in grid))]
-        pairs = itertools.combinations_with_replacement(places, 2)
-        return np.array([np.broadcast_to(a * b, grid).ravel() for a, b in pairs])
+
+class Quadratic:
+    """The plainest vignetting, for data that bear out no more. It fits as `Splines` do."""
 
     def fit(self, values: Array, weights: Array) -> Array:
-        roots = np.sqrt(weights).ravel()
-        wanted = roots * np.where(weights > 0, values, 0).ravel()
-        return np.linalg.lstsq((self._terms(values.shape) * roots).T, wanted)[0]
+        weighted = _terms(values.shape) * weights.ravel()
+        normal = weighted @ _terms(values.shape).T
+        return np.linalg.lstsq(normal, weighted @ np.where(weights > 0, values, 0).ravel())[0]
 
     def on(self, coefficients: Array, grid: Sequence[int]) -> Array:
-        return (coefficients @ self._terms(grid)).reshape(grid)
+        return (coefficients @ _terms(tuple(grid))).reshape(grid)
 
 
 def common_part(

@@ -17,6 +17,8 @@ LOBES = 4
 _CENTRED = np.arange(-LOBES, LOBES + 1)
 # Turning looks its taps up at so many places within a pixel, which errs by 1 / 4096 of one.
 _PHASES = 2048
+# So many rows are tried as the ends of a crop, which bounds the time.
+_MOST_ROWS = 1024
 
 
 def lanczos(shift: float, offsets: Array = _CENTRED) -> Array:
@@ -88,21 +90,28 @@ def sampled(
 
 
 def seen_by_all(grid: Grid, poses: Array) -> Box:
-    """Return a large box of the scene that every frame shows, which may be empty."""
-    maps, last = grid.maps(poses), np.array(grid.shape) - 1
-    ends = np.array([0 * last, last])
-    while (ends[0] <= ends[1]).all():
-        corners = np.array([(*corner, 1) for corner in itertools.product(*ends.T)])
-        places = np.einsum("tab,cb->tca", maps, corners)
-        # How far each corner lies outside some frame, along each of that frame's axes.
-        beyond = np.maximum(-np.rint(places), np.rint(places) - last)
-        if beyond.max() <= 0:
-            break
-        frame, corner, axis = np.unravel_index(np.argmax(beyond), beyond.shape)
-        # The side that lies most nearly along that border of the frame gives way.
-        side = np.argmax(np.abs(maps[frame, axis, :3]))
-        is_high = corners[corner, side] > ends[0, side]
-        step = max(1, int(beyond.max()) // 4)
-        ends[int(is_high), side] += -step if is_high else step
-    z, y, x = (slice(low, max(low, high + 1)) for low, high in ends.T.tolist())
-    return z, y, x
+    """Return the largest box of the scene that every frame shows, which may be empty."""
+    maps, (depth, height, width) = grid.maps(poses), grid.shape
+    slices = np.rint(maps[:, 0, 3]).astype(int)
+    first = max(0, -slices.min())
+    # Each border of each frame bounds the columns that a row shows.
+    low, high = np.zeros(height), np.full(height, width - 1.0)
+    for (_, down, along, start), length in zip(
+        maps[:, 1:].reshape(-1, 4), itertools.cycle((height, width))
+    ):
+        ends = np.array([[-0.499], [length - 0.501]]) - start - down * np.arange(height)
+        ends = ends / (along or 1e-12)
+        low, high = np.maximum(low, ends.min(axis=0)), np.minimum(high, ends.max(axis=0))
+    low, high = np.ceil(low), np.floor(high) + 1
+    if not len(rows := np.flatnonzero(high > low)):
+        return slice(0, 0), slice(0, 0), slice(0, 0)
+    # What all frames show is convex, so a box is as wide as its first and its last row allow.
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).round().astype(int)]
+    left, right = np.maximum.outer(low[rows], low[rows]), np.minimum.outer(high[rows], high[rows])
+    areas = (right - left).clip(0) * (rows - rows[:, None] + 1)
+    top, bottom = np.unravel_index(np.argmax(areas), areas.shape)
+    return (
+        slice(int(first), int(max(first, depth - max(0, slices.max())))),
+        slice(int(rows[top]), int(rows[bottom]) + 1),
+        slice(int(left[top, bottom]), int(right[top, bottom])),
+    )

@@ -71,6 +71,7 @@ class Grid:
     def maps(self, poses: Array) -> Array:
         """Return (..., 3, 4), which take a scene's index (z, y, x, 1) to that of its frame."""
         columns = turned(np.diag(self.size), poses[..., 3, None]) / self.size
-        linear = columns.swapaxes(-1, -2)
+        # Rounding makes a half turn exact.
+        linear = columns.swapaxes(-1, -2).round(14)
         start = poses[..., :3] / self.size + self.centre - linear @ self.centre
         return np.concatenate([linear, start[..., None]], -1)

@@ -122,7 +122,7 @@ def stains_of(inputs: Sequence[Input], pattern: str | None) -> tuple[Groups, Not
     if len(set(map(_channel_names, few)) - {""}) > 1:
         found, how = _grouped(inputs, _channel_names), "their channels' names"
     else:
-        found = next((g for g in by_name if _repeats(g)), None) or _by_their_light(inputs) or {}
+        found = next(filter(_repeats, by_name), {}) or _by_their_light(inputs) or {}
         how = "a part of their names"
     if not found:
         return {"": list(inputs)}, None

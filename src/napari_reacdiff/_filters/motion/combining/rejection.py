@@ -25,10 +25,10 @@ _TRANSPARENCY = 0.07
 _GROUND, _BROAD = 10, 3
 # Seeing may add to a pixel these shares of all sources, blurred by these widths, and that share of
 # the broad ones, blurred by that width.
-_SPREADS, _BROAD_SPREAD = ((1.5, 0), (1.5, 1.5), (0.3, 3)), (0.5, 6)
+_SPREADS, _BROAD_SPREAD = ((3, 0), (1.5, 1.5), (1, 2.4)), (0.5, 6)
 # Moved light counts from so many deviations on, and from so many pixels away. Derived: a Gaussian
-# that narrows gains at its peak 7.4 times what it loses on its flank.
-_MOVED, _MOVED_REACH, _PEAK_TO_FLANK = 2, 20, 8.0
+# that narrows gains at its peak 7 times what it loses on its flank, and 10 times if it halves.
+_MOVED, _MOVED_REACH, _PEAK_TO_FLANK = 2, 20, 14.0
 # So many pixels of all frames are sorted at a time, in the cache.
 _RUN = 128
 # How many rows away a rejection depends on: the opening, the widest blur, and then a trail's.
@@ -85,6 +85,8 @@ class Reference:
             np.maximum(
                 envelope, share * (blurred(sources, width) if width else sources), out=envelope
             )
+        # The lower of two frames of other seeing holds as little as half of a source.
+        envelope *= factor
         return cls(planes, scene.copy(), count < 2 if (count < 2).any() else None)
 
     def rejects(self, frame: Array, source: Array, noise: Array) -> Array:
