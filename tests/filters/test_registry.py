@@ -93,6 +93,8 @@ EVERY_PARAMETER = [
 
 
 def other_values(parameter, value):
+    if parameter.name == "shifts" and len(value.shape) == 1:
+        return [np.zeros(value.shape)]
     if parameter.name in OTHERS:
         return OTHERS[parameter.name]
     if parameter.kind in ("choice", "flag"):

@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from docks import PLUGIN, press, until
 from napari.layers import Image
+from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import rng
 from qtpy.QtWidgets import QApplication
@@ -62,6 +63,7 @@ def drifting_file(viewer, tmp_path):
     scene = ndimage.gaussian_filter(rng().random((2, 80, 64)) ** 20, (0, 1.5, 1.5)) * 2000
     movie = rng().poisson([10 + scene[:, 8 - t : 72 - t] * (t != 3) for t in range(8)]).astype("u2")
     tifffile.imwrite(tmp_path / "two.tif", movie, imagej=True, metadata={"axes": "TCYX"})
+    PluginManager.instance().discover()
     return viewer.open(tmp_path / "two.tif", plugin=PLUGIN)
 
 

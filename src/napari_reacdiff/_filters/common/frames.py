@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from ..._picture.arrays import Array
-from ..._vector.padded import VECTOR
-from .kernels.slide import slide
 
 
 def correlated(frame: Array, taps: list[Array | None], border: str) -> Array:
     """Filter each axis with its own taps, of which there is an odd number, or None."""
+    from ..._vector.padded import VECTOR
+    from .kernels.slide import slide
+
     reach = [0 if each is None else len(each) // 2 for each in taps]
     padded = np.pad(frame, [(n, n) for n in reach], border)  # type: ignore[call-overload]
     source, target = np.zeros((2, padded.size + VECTOR), np.float32)

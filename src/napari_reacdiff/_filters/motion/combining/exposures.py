@@ -27,6 +27,8 @@ _BLUR = 5
 _LEEWAY = 0.05
 # A transparency is believed if it differs from the expected one by so many standard errors.
 _SURE = 4
+# The usual frame's error must be below this.
+_MEASURABLE = 0.1
 # A frame with less than this share of the usual transparency does not show the scene.
 _OPAQUE = 0.15
 # Tukey's usual bound on a residual, in deviations, and the rounds of reweighting.
@@ -151,6 +153,8 @@ def _compared(thumbnails: list[Thumbnail], poses: Array, expected: Array) -> tup
         ratios = found[:, 0] / expected
         usual = np.median(ratios) if np.median(ratios) > 0 else 1
         is_sure = np.abs(ratios - usual) * expected > _SURE * error
+        # Without a scene that most frames measure well, one frame's streak would pass for a cloud.
+        is_sure &= np.median(error / expected) < _MEASURABLE
         gains = (np.where(is_sure, ratios / usual, 1) * expected).clip(1e-6 * expected)
         skies = _regressed(cells, scene, terms, gains * usual)[0][:, 1:]
         if not is_sure.any():
