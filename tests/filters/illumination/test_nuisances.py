@@ -61,9 +61,9 @@ def test_a_mask_keeps_pixels_out_of_the_fits():
     kept = rd.subtract_background(image, 30, mask=mask)
     assert kept.sum() == pytest.approx(glow.sum(), rel=0.03)
     assert rd.subtract_background(image, 30).sum() < 0.95 * glow.sum()
-    fields = made.fields(rng(), FLAT) * (1 + 0.5 * (glow > 50))
+    fields = made.fields(rng(), FLAT) * (1 + 0.3 * np.exp(-(X * X + Y * Y) / 0.05))
     errors = [
-        nuisances.flat_error(rd.estimate_shading(fields, mask=m), FLAT) for m in (glow > 40, None)
+        nuisances.flat_error(rd.estimate_shading(fields, mask=m), FLAT) for m in (glow > 15, None)
     ]
     assert errors[0] < 0.01 < errors[1]
     with pytest.warns(rd.CautionWarning, match="covers a whole slice"):

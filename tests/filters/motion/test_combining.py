@@ -148,3 +148,18 @@ def test_a_mosaic_keeps_its_colours_apart():
     colours = np.tile([[1, 0.6], [0.6, 0.25]], (80, 80))
     result = rd.combine_frames(rng().poisson((LIGHT + 200) * colours), bayer=True)
     assert np.std((result / colours - 200 - LIGHT[0])[20:-20, 20:-20]) < 0.4 * LIGHT[0].std()
+
+
+def test_a_hit_in_one_of_two_shifted_frames_digs_no_pit():
+    frames = rng().normal(100, 2, (2, 64, 64))
+    frames[1, 30, 30:33] += 20_000
+    result = rd.combine_frames(frames, shifts=[[0, 0], [0.5, 1.4]])
+    assert np.abs(result - 100).max() < 10
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing is moved")
+def test_frames_of_bare_columns_do_not_slide_along_them():
+    frames = rng().normal(rng(1).exponential(size=200) ** 3, 2, (2, 200, 200))
+    frames[:, -8:] -= 10
+    frames += 500 * (rng(2).random(frames.shape) < 3e-4)
+    assert np.abs(rd.measure_drift(frames)).max() < 0.2

@@ -164,3 +164,10 @@ def test_a_pit_is_filled_from_what_stands_above_it():
     image = np.array([[9.0, 0, -5, 4, 2, 0, 7]])
     combining.fill_pits(image, np.zeros((1, 7)), 2, out := image.copy())
     assert_allclose(out, image + np.array([-81, 0, 101, -16, -4, 0, 0]) * 5 / 101)
+
+
+def test_only_narrow_peaks_are_spikes():
+    y, x = np.indices((20, 40))
+    narrow, wide = (np.exp(-((y - 9) ** 2 + (x - at) ** 2) / w) for at, w in ((8, 0.8), (28, 5)))
+    combining.take_spikes(5 + 100 * (narrow + wide), 3.0, 0.42, out := np.zeros((20, 40)))
+    assert_allclose(out, 100 * narrow * (np.maximum(abs(y - 9), abs(x - 8)) <= 1), atol=0.01)

@@ -163,7 +163,8 @@ def _of_few_photons(values: Array, floor: float, photon: float, fit: Fitter) -> 
     filled = np.where(known, counts, np.float32(0))
     smooth = {w: blurred_cells(filled, w) / blurred_cells(known.astype("f4"), w) for w in (1, 3)}
     level = np.full(values.shape, np.quantile(thinned(smooth[3], known), 0.4))
-    for _ in range(1 + _GROWTHS):
+    # More rounds would climb the flanks of a smooth object.
+    for _ in range(2):
         objects = np.zeros(values.shape, bool)
         for width, light in smooth.items():
             # A photon's height in a Gaussian, and the variance that it adds there.

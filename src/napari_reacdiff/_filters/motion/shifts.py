@@ -94,7 +94,7 @@ def _region(sampler: Sampler) -> Array | None:
 def _measured(sampler: Sampler, axis: int, channel: int | None, turns: str) -> _Measured:
     """`turns` are "noticed", "followed", or followed "if seen" in a few frames."""
     from .registration.features import Pyramid
-    from .registration.movie import Features, follow, turn_of
+    from .registration.movie import Features, follow, is_worth_turning, turn_of
 
     layout, threads, count = sampler.layout, sampler.threads, sampler.image.shape[axis]
     whole = grid = Grid.of(layout.triple(sampler.image.shape), layout.ratios)
@@ -129,17 +129,20 @@ def _measured(sampler: Sampler, axis: int, channel: int | None, turns: str) -> _
         with threads.phase(0.7):
             return follow(threads, pyramid, features(), rotation)
 
-    motion, turn = followed(turns == "followed"), 0.0
-    if turns != "followed":
-        turn = turn_of(threads, pyramid, [*few.values()], motion.poses[[*few]])
-    elif not motion.poses[:, 3].any():
+    motion = followed(False)
+    turn = (
+        0.0
+        if turns == "followed"
+        else turn_of(threads, pyramid, [*few.values()], motion.poses[[*few]])
+    )
+    is_seen = turn * whole.radius > _SMEARS or (motion.found.any() and not motion.found.all())
+    if turns == "followed" or (turns == "if seen" and is_seen):
         # The shifts that go with angles of mere noise are less sure than those without.
-        motion = followed(False)
-    is_partly_lost = motion.found.any() and not motion.found.all()
-    if turns == "if seen" and (turn * whole.radius > _SMEARS or is_partly_lost):
-        other = followed(True)
-        is_better = other.poses[:, 3].any() and other.found.sum() >= motion.found.sum()
-        motion, turn = other if is_better else motion, 0.0
+        other, turn = followed(True), 0.0
+        if is_worth_turning(
+            pyramid.coarse, np.ptp(other.poses[:, 3]), other.mismatch, motion.mismatch
+        ):
+            motion = other
     offset = np.append((middle.centre - grid.centre) * grid.size, 0)
     poses = composed(offset, composed(motion.poses, -offset)) if offset.any() else motion.poses
     unmatched = tuple(np.flatnonzero(~motion.found).tolist()) if count > 1 else ()

@@ -94,7 +94,8 @@ class LayerResult:
     @property
     def comparable(self) -> bool:
         """Whether it has its source's pixels and units."""
-        is_cut = any(span.stop is not None for t in self.traces for span in t.job.kept)
+        jobs = [self.job, *(trace.job for trace in self.traces)]
+        is_cut = any(span.stop is not None for job in jobs for span in job.kept)
         return not (self.labels or is_cut) and all(
             growth_of(s) == 1 and form_of(s.filter).comparable and not _reduces_time(s)
             for s in self.pipeline.steps

@@ -13,16 +13,13 @@ from ...._engine.reduction import Strip
 from ...._engine.thread_pool import ThreadPool
 from ...._noise.model import tail_variance
 from ...._picture.arrays import Array
-from ...common.masks import swept
-from ..moving import LOBES, lanczos, sampled
+from ..moving import LOBES
 from ..poses import Grid
 from . import rejection
 from .exposures import Exposures, places_of
-from .kernels import add_weighted, fill_pits, less_sky, weigh
+from .kernels import add_weighted, less_sky, weigh
+from .resampling import at_nearest, noise_left, without_pits, without_ringing
 
-# A pit is what lies so many deviations below all that the frames' own pixels show around it. Noise
-# alone gets there once in a million pixels. It is filled from as far as the taps reach.
-_PIT = 4
 _REACH = rejection.REACH + 2 * LOBES + 1
 # Frames are summed in so many groups for any number of threads, so the sum is always the same.
 _GROUPS = 2
@@ -47,8 +44,9 @@ class Averaging:
         _, height, width = self.grid.shape
         corners = [(0, y, x, 1) for y in (rows.start, rows.stop) for x in (0, width)]
         ends = self.grid.maps(self.poses)[:, 1] @ np.transpose(corners)
-        # A missing pixel's stand-in comes from as far again as the taps reach.
-        margin = (2 * LOBES + 3) * (1 + self.is_mosaic)
+        # A missing pixel's stand-in comes from as far again as the taps reach, and a spike's
+        # ground from further still.
+        margin = (2 * LOBES + 7) * (1 + self.is_mosaic)
         spans = np.transpose([ends.min(axis=1) - margin, ends.max(axis=1) + margin])
         return (spans.clip(0, height + 1) // 2 * 2).astype(int).clip(max=height)
 
@@ -83,10 +81,11 @@ class Averaging:
             c, factor = known.skies[t], np.array([1 / (known.gains[t] * unit)], real)
             rows = np.array([c[0] + y * (c[3] + c[5] * y), c[4] * y], real)
             columns = np.array([x * (c[1] + c[2] * x), x], real)
-            for out, subpixel in [(frames, True), (nearest, False)][: 1 + is_moved]:
-                for plane, result in zip(
-                    _placed(pixels, maps[t], shape, subpixel), out[n], strict=True
-                ):
+            std = unit * np.sqrt(known.variances[t])
+            versions = [(without_ringing(pixels, maps[t], shape, std), frames)]
+            versions += [(at_nearest(pixels, maps[t], shape), nearest)] if is_moved else []
+            for volume, out in versions:
+                for plane, result in zip(volume, out[n], strict=True):
                     less_sky(plane, rows, columns, factor, result)
 
         threads.map(place, range(len(usable)))
@@ -115,7 +114,7 @@ class Averaging:
                     rejected = reference.rejects(frame, above, noise)
                     weigh(frame.ravel(), rejected.ravel(), np.float32(1 / own), weights.ravel())
                 else:
-                    stated = _placed(np.asarray(strip.parts[1][t], real), maps[t], shape, False)
+                    stated = at_nearest(np.asarray(strip.parts[1][t], real), maps[t], shape)
                     own, shares = _as_stated(known, t, stated, nearest[n], unit)
                     rejected = reference.rejects(frame, own, np.array([tail, 1, 0]))
                     weigh(frame.ravel(), rejected.ravel(), np.float32(1), weights.ravel())
@@ -126,7 +125,7 @@ class Averaging:
                 if "count" in (self.dtype.names or ()):
                     number += weights > 0
                 if needs_variance:
-                    squares = np.square(weights) * _noise_left(maps[t])
+                    squares = np.square(weights) * noise_left(maps[t])
                     on_sky += squares * own
                     source += squares * ((known.stated is None) / gain)
 
@@ -144,20 +143,12 @@ class Averaging:
             fields["variance"] = variance.astype(real) * unit**2
             if is_moved:
                 plain = np.where(has_any, centre + plain / weight, np.inf)
-                mean = _without_pits(mean, plain, variance)
+                mean = without_pits(mean, plain, variance)
         fields["image"] = mean * unit + known.sky
         result = np.empty(shape, self.dtype)
         for name in self.dtype.names or ():
             result[name] = fields[name]
         return result if self.dtype.names else fields["image"]
-
-
-def _placed(pixels: Array, matrix: Array, shape: tuple[int, ...], subpixel: bool) -> Array:
-    first = round(matrix[1, 3])
-    is_a_part = np.array_equal(matrix, np.eye(3, 4) + np.outer([0, first, 0], [0, 0, 0, 1]))
-    if is_a_part and 0 <= first <= pixels.shape[1] - shape[1] and pixels.flags.writeable:
-        return np.ascontiguousarray(pixels[:, first : first + shape[1]])
-    return sampled(pixels, matrix, shape, subpixel=subpixel)
 
 
 def _source_variance(known: Exposures, light: Array, unit: float) -> Array:
@@ -184,21 +175,3 @@ def _as_stated(
     stated = np.where(np.isfinite(stated) & (stated > 0), stated, explained)
     variance, weights = stated / scale**2, explained / stated * (scale**2 / usual)
     return variance.astype(np.float32), weights.astype(np.float32)
-
-
-def _noise_left(matrix: Array) -> np.float32:
-    """Return the share of the variance that interpolation leaves."""
-    is_turned = not np.allclose(np.abs(matrix[:, :3]), np.eye(3))
-    # A turned frame is sampled at all phases, of which a quarter of a pixel is the typical one.
-    fractions = [matrix[0, 3], 0.25, 0.25] if is_turned else matrix[:, 3]
-    return np.float32(np.prod([np.square(lanczos(f - round(f))).sum() for f in fractions]))
-
-
-def _without_pits(mean: Array, plain: Array, variance: Array) -> Array:
-    """Interpolation rings beside a narrow star. Its pits are filled from the star's own light."""
-    floor = swept(plain - _PIT * np.sqrt(np.nan_to_num(variance)), np.array([0, 1, 1]), np.minimum)
-    floor = np.where(np.isfinite(floor), floor, -np.inf).astype(mean.dtype)
-    result = mean.copy()
-    for planes in zip(mean, floor, result, strict=True):
-        fill_pits(*planes[:2], LOBES, planes[2])
-    return result

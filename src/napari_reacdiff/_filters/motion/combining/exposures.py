@@ -23,6 +23,8 @@ _CELLS, _CELL_PIXELS, _FEWEST = 2400, 16, 12
 _AT_ONCE = 64
 # Those cells are blurred over about so many pixels, so that the seeing hardly shows in them.
 _BLUR = 5
+# A frame must reach so many of those from its centre, or a trail in it would pass for its sky.
+_SMALLEST = 8
 # A source may still differ there by this share of its light.
 _LEEWAY = 0.05
 # A transparency is believed if it differs from the expected one by so many standard errors.
@@ -56,7 +58,9 @@ class Thumbnail:
 
     sky: float
     std: float
+    # Above the sky, and in the unit.
     cells: Array
+    unit: float
     grid: Grid
 
     @classmethod
@@ -64,7 +68,7 @@ class Thumbnail:
         from ..registration.features import calm_copy, halved, halvings
 
         steps, grid = halvings(grid, min(_CELLS, volume.size // _CELL_PIXELS), _FEWEST)
-        cells, known, level = calm_copy(volume)
+        cells, known, level, unit = calm_copy(volume)
         width = max(1, _BLUR * grid.shape[2] / volume.shape[2])
         for axes in steps:
             cells, known = halved(cells, axes), None if known is None else halved(known, axes)
@@ -73,7 +77,9 @@ class Thumbnail:
             known = blurred(known, width)
             cells = np.where(known > 0.8, cells / known, np.float32("nan"))
         sky, std = sky_and_noise(volume)
-        return cls(sky, std, np.ascontiguousarray(cells + np.float32(level - sky)), grid)
+        return cls(
+            sky, std, np.ascontiguousarray(cells + np.float32((level - sky) / unit)), unit, grid
+        )
 
 
 def places_of(grid: Grid, rows: slice = slice(None)) -> tuple[Array, Array]:
@@ -105,7 +111,10 @@ def _regressed(
     wanted = frames - scene * (1 if gains is None else gains[:, None])
     known = np.isfinite(wanted)
     wanted, pairs = np.where(known, wanted, 0), (design[:, None] * design).reshape(-1, len(scene))
-    weights = known.astype(float)
+    # Least squares would start too near a bright hit to shed it.
+    sizes = np.where(known, np.abs(wanted), np.inf)
+    usual = np.take_along_axis(np.sort(sizes), known.sum(1, keepdims=True) // 3 % len(scene), 1)
+    weights = known / (1 + np.square(sizes / (_TUKEY * usual + np.abs(scene) + 1e-150)))
     for _ in range(_ROUNDS):
         normal = (weights @ pairs.T).reshape(len(frames), len(design), -1)
         scale = np.sqrt(normal.diagonal(0, 1, 2)).clip(1e-150)
@@ -139,27 +148,30 @@ def _compared(thumbnails: list[Thumbnail], poses: Array, expected: Array) -> tup
         ],
         float,
     ).reshape(count, -1)
+    units = np.array([each.unit for each in thumbnails])
+    cells *= units[:, None] / (unit := np.median(units))
     terms = np.array([np.broadcast_to(term, grid.shape).ravel() for term in sky_terms(grid)])
     seen = np.isfinite(cells).sum(axis=0) >= min(count, 2)
     gains, skies = expected, np.zeros((count, len(terms)))
-    if seen.sum() < _FEWEST * len(terms):
+    if seen.sum() < _FEWEST * len(terms) or grid.radius < _SMALLEST * _BLUR:
         return gains, skies
     cells, terms = cells[:, seen], terms[:, seen]
     for _ in range(2):
         shown = gains > _OPAQUE * np.median(gains / expected) * expected
         alike = ((cells - skies @ terms) / gains[:, None])[shown]
-        scene = np.nan_to_num(np.mean(median_of(alike)[:2], axis=0))
+        # Of two middles the lower is taken, as hits only add.
+        scene = np.nan_to_num(median_of(alike)[0])
         found, error = _regressed(cells, scene, terms, None)
         ratios = found[:, 0] / expected
-        usual = np.median(ratios) if np.median(ratios) > 0 else 1
-        is_sure = np.abs(ratios - usual) * expected > _SURE * error
         # Without a scene that most frames measure well, one frame's streak would pass for a cloud.
-        is_sure &= np.median(error / expected) < _MEASURABLE
+        is_shown = np.sort(error / expected)[count // 2] < _MEASURABLE * np.median(ratios)
+        usual = np.median(ratios) if is_shown else 1
+        is_sure = (np.abs(ratios - usual) * expected > _SURE * error) & is_shown
         gains = (np.where(is_sure, ratios / usual, 1) * expected).clip(1e-6 * expected)
         skies = _regressed(cells, scene, terms, gains * usual)[0][:, 1:]
         if not is_sure.any():
             break
-    return gains, skies
+    return gains, skies * unit
 
 
 @dataclass(frozen=True)

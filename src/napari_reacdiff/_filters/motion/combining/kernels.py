@@ -165,3 +165,32 @@ def fill_pits(image: Array, floor: Array, reach: int, out: Array) -> None:
                     for u in range(left, right):
                         if image[v, u] > floor[y, x]:
                             out[v, u] -= depth * (float(image[v, u]) - floor[y, x]) ** 2 / total
+
+
+@kernel
+def take_spikes(plane: Array, least: float, sharpness: float, out: Array) -> None:
+    """Store the light of peaks too narrow to interpolate, with that of their eight neighbours.
+
+    A peak stands `least` above the mean of four neighbours, and by a share of its whole height.
+    """
+    height, width = plane.shape
+    for y in range(height):
+        row, above, below = plane[y], plane[max(y - 1, 0)], plane[min(y + 1, height - 1)]
+        suspects = 0
+        for x in range(width - 2):
+            around = row[x] + row[x + 2] + above[x + 1] + below[x + 1]
+            suspects += 4 * row[x + 1] - around > 4 * least
+        for x in range(0, width, 1 if suspects else max(width - 1, 1)):
+            around = row[max(x - 1, 0)] + row[min(x + 1, width - 1)] + above[x] + below[x]
+            rise = row[x] - around / 4
+            if not rise > least:
+                continue
+            # A track may run through two of the four. At a border the other side stands in.
+            before = min(row[abs(x - 3) % width], plane[abs(y - 3) % height, x])
+            right, down = x + 3 if x + 3 < width else x - 3, y + 3 if y + 3 < height else y - 3
+            ground = max(before, min(row[right % width], plane[down % height, x]))
+            if rise > sharpness * (row[x] - ground):
+                for v in range(max(y - 1, 0), min(y + 2, height)):
+                    for u in range(max(x - 1, 0), min(x + 2, width)):
+                        if out[v, u] < plane[v, u] - ground < np.inf:
+                            out[v, u] = plane[v, u] - ground

@@ -54,20 +54,25 @@ def halvings(grid: Grid, most: int, shortest: int) -> tuple[list[tuple[int, ...]
     return steps, grid
 
 
-def calm_copy(volume: Array, inside: Array | None = None) -> tuple[Array, Array | None, float]:
-    """Return a volume without lone outliers, less its level, and where it is known if not all is.
+def calm_copy(
+    volume: Array, inside: Array | None = None
+) -> tuple[Array, Array | None, float, float]:
+    """Return a volume without lone outliers, where it is known if not all is, its level and unit.
 
-    The level comes last. Missing pixels are zero.
+    The copy is above that level and in that unit, which float32 holds. Missing pixels are zero.
     """
     few = volume.ravel()[:: volume.size // 1024 | 1].astype(float)
-    level = float(np.median(few)) if len(few := few[np.isfinite(few)]) else 0.0
+    few = few[np.isfinite(few)] if np.isfinite(few).any() else np.zeros(1)
+    level = float(np.median(few))
+    unit = float(np.abs(few - level).mean()) or abs(level) or 1.0
     values = np.subtract(volume, level, dtype=np.result_type(volume.dtype, np.float32))
+    values /= unit
     values = np.ascontiguousarray(values, np.float32)
     # A hot pixel stays where it is, and would hold every frame in place.
     if not clamp_to_neighbours(values, calm := np.empty_like(values)) and inside is None:
-        return calm, None, level
+        return calm, None, level, unit
     known = np.isfinite(values) & np.isfinite(calm) & (True if inside is None else inside)
-    return np.where(known, calm, np.float32(0)), known.astype(np.float32), level
+    return np.where(known, calm, np.float32(0)), known.astype(np.float32), level, unit
 
 
 def _compressed(values: Array) -> Array:
@@ -131,7 +136,7 @@ class Pyramid:
         totals = [np.zeros(grid.shape, np.float32) for grid in (self.fine, self.coarse)]
         seen: list[list[Any]] = [[], []]
         for channel in frame:
-            values, known, _ = calm_copy(channel, inside)
+            values, known, *_ = calm_copy(channel, inside)
             for n, (steps, cap) in enumerate([(self.to_fine, LENIENT), (self.to_coarse, STRICT)]):
                 for axes in steps:
                     values = halved(values, axes)

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ...._engine.thread_pool import ThreadPool
+from ...._noise.robust import robust_std
 from ...._picture.arrays import Array
 from ..poses import Grid, composed, inverted, relative_to, wrapped
 from .features import Pyramid, placed, without_sign
@@ -25,6 +26,9 @@ _COARSE, _FINE = (5, 0.1), (6, 0.03)
 # Without its best place a widespread motion keeps this share of its gain. That is so many times
 # its scatter, which smoothing has lowered to about a third.
 _REST, _SURE = 0.3, 3.5
+# Any motion gains so many times what noise scatters by, where a fit to noise gains three. That is
+# asked of one that exceeds so many pixels.
+_REAL, _SLIGHT = 3.5, 0.15
 # It replaces another if it gains so many times as much.
 _CLEARER = 1.3
 # No other is looked for if under this share of the frames lie in any one place.
@@ -53,6 +57,8 @@ class Motion:
     errors: Array
     # False for frames in which the scene was not found. Their poses are interpolated.
     found: Array
+    # How far the aligned frames fall short of a correlation of one.
+    mismatch: float
 
 
 @dataclass(frozen=True)
@@ -68,28 +74,43 @@ class _Evidence:
     def of(cls, grid: Grid, frames: Array, poses: Array) -> _Evidence:
         centred = relative_to(poses, poses.mean(axis=0))
         power = sharpness(grid, frames, centred)
-        return cls(power, power - sharpness(grid, frames, inverted(centred)))
+        # Half a turn is its own opposite, and is held against no motion.
+        opposite = inverted(centred) * (np.ptp(poses[:, 3]) < np.pi / 2)
+        return cls(power, power - sharpness(grid, frames, opposite))
+
+    @property
+    def smooth(self) -> Array:
+        """The edge of a fixed thing gains in one cell what it loses in the next."""
+        from scipy import ndimage
+
+        return ndimage.gaussian_filter(self.gain, 1)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether it gains more than a motion that was fitted to noise."""
+        # Derived: smoothing leaves this much of independent noise. It leaves less of an edge's.
+        left = 0.53 ** sum(n > 1 for n in self.gain.shape)
+        own, smooth = (robust_std(each - np.median(each)) for each in (self.gain, self.smooth))
+        scatter = min(own, smooth / left) * np.sqrt(self.gain.size)
+        return bool(self.gain.sum() > _REAL * scatter)
 
     @property
     def is_widespread(self) -> bool:
         """Whether it still gains without the one place where it gains most."""
-        from scipy import ndimage
-
-        # The edge of a fixed thing gains in one cell what it loses in the next.
-        gain = ndimage.gaussian_filter(self.gain, 1)
+        gain = self.smooth
         best = np.unravel_index(np.argmax(gain), gain.shape)
         distances = np.square(np.indices(gain.shape).T - best).T.sum(axis=0)
         rest = gain[distances > np.quantile(distances, WIDESPREAD)]
         scatter = np.linalg.norm(rest - rest.mean()) if len(rest) else 0
-        return bool(rest.sum() > max(_REST * gain.sum(), _SURE * scatter))
+        return self.is_real and bool(rest.sum() > max(_REST * gain.sum(), _SURE * scatter))
 
     def covers_more_than(self, rival: Array) -> bool:
-        """Whether it sharpens a larger area than it blurs."""
+        """Whether it sharpens twice the area that it blurs, which chance does not."""
         # What is everywhere alike is noise, or the camera's own pattern.
         floors = [np.quantile(each, 0.25) for each in (self.power, rival)]
         ours, theirs = (self.power - floors[0]).clip(0), (rival - floors[1]).clip(0)
         votes = (ours - theirs) / (ours + theirs + 2 * max(floors) + 1e-30)
-        return bool((votes * np.abs(votes)).sum() > 0)
+        return bool(np.square(votes.clip(0)).sum() > 2 * np.square(votes.clip(max=0)).sum())
 
 
 def _scene_motion(threads: ThreadPool, spectra: Spectra, frames: Array, rotation: bool) -> Fit:
@@ -119,7 +140,7 @@ def _scene_motion(threads: ThreadPool, spectra: Spectra, frames: Array, rotation
             fit, evidence = other, rival
     if np.ptp(fit.poses[:, :3] / grid.size, axis=0).max() < 0.5 or evidence.is_widespread:
         return fit
-    if evidence.covers_more_than(sharpness(grid, frames, still)):
+    if evidence.is_real and evidence.covers_more_than(sharpness(grid, frames, still)):
         return fit
     return refine(threads, spectra, frames, still, rotation, *_COARSE)
 
@@ -148,6 +169,11 @@ def _batch(threads: ThreadPool, pyramid: Pyramid, batch: list[Features], rotatio
     poses, errors = (
         np.where(is_finer, *pair) for pair in [(fit.poses, rough.poses), (fit.errors, rough.errors)]
     )
+    reach = np.append(1 / pyramid.fine.size, pyramid.fine.radius / pyramid.fine.size[2])
+    is_unsure = np.median(errors * reach, axis=0).max() > _SLIGHT / 5
+    if is_unsure and (np.ptp(poses, axis=0) * reach).max() > _SLIGHT:
+        # Frames that hold next to nothing, such as darks, would wander from one chance to the next.
+        poses *= _Evidence.of(pyramid.fine, fine, poses).is_real
     return replace(fit, poses=poses, errors=errors, found=fit.found | rough.found)
 
 
@@ -159,6 +185,7 @@ def follow(
     followed = Spectra(pyramid.coarse).followed
     rotation = rotation and {1, 2} <= set(followed)
     poses, errors, found = np.zeros((0, 4)), np.zeros((0, 4)), np.zeros(0, bool)
+    mismatches: list[float] = []
     earlier: dict[int, Features] = {}
     while new := list(itertools.islice(frames, min(_BATCH + len(poses) // 8, 2 * _BATCH))):
         held, first = len(earlier), len(poses)
@@ -166,6 +193,7 @@ def follow(
             fit = _batch(threads, pyramid, [*earlier.values(), *new], rotation)
         else:
             fit = Fit(*np.zeros((2, held + len(new), 4)), *np.zeros((2, held + len(new)), bool))
+        mismatches += (1 - fit.likeness[held:]).tolist()
         links = np.flatnonzero(fit.found[:held])[-_RECENT:]
         if len(links):
             offsets = composed(inverted(fit.poses[links]), poses[np.array([*earlier])[links]])
@@ -179,7 +207,7 @@ def follow(
         earlier |= {t: each for t, each in enumerate(new, first) if found[t]}
         kept = _worth_keeping([*earlier], poses, grid.size * grid.shape)
         earlier = {t: earlier[t] for t in kept}
-    return _completed(Motion(poses, errors, found), grid.radius)
+    return _completed(Motion(poses, errors, found, float(np.mean(mismatches or 1))), grid.radius)
 
 
 def _worth_keeping(numbers: list[int], poses: Array, field: Array) -> list[int]:
@@ -205,7 +233,8 @@ def _completed(motion: Motion, radius: float) -> Motion:
     furthest = np.abs(known - np.median(known, axis=0)) / np.maximum(errors[found], error + 1e-9)
     is_clear = (known.std(axis=0) > _MOVING * error) | (furthest.max(axis=0) > 3 * _MOVING)
     is_clear &= np.ptp(known, axis=0) * [1, 1, 1, radius] > 4 * _LEAST
-    known[:, :3] *= is_clear.any()
+    # Along parallel lines nothing holds a frame, however clear its motion across them.
+    known[:, :3] *= is_clear.any() & (is_clear | (error < 1))[:3]
     known[:, 3] *= is_clear[3]
     frames = np.arange(len(poses))
     filled = [np.interp(frames, frames[found], each) for each in known.T]
@@ -222,19 +251,23 @@ def turn_of(threads: ThreadPool, pyramid: Pyramid, features: list[Features], pos
     # For a slight turn the known shifts are the better start, since all frames went into them.
     start = rough.poses if np.ptp(rough.poses[:, 3]) * reach > 1 else poses
     fit = refine(threads, spectra, frames, start, True, *_COARSE)
-    if fit.found.sum() < max(2, len(frames) - 1) or fit.likeness.min() < -0.1:
+    if fit.found.sum() < max(2, len(frames) - 1) or fit.likeness.min() < fit.likeness.max() / 2:
         # A turn that leaves frames unmatched, or reversed, is not what is wrong with them.
         return 0.0
     angles, errors = fit.poses[fit.found, 3], fit.errors[fit.found, 3]
     angles = np.abs(wrapped(angles - angles[0]))
     angle = float(angles[angles > _TURNING * np.hypot(errors, errors[0])].max(initial=0))
-    wide = min(angle * reach, 1)
     if not angle:
         return 0.0
     starts = poses, fit.poses * [1, 1, 1, 0]
     plain = [refine(threads, spectra, frames, start, False, 1, 0) for start in starts]
     mismatch, before = 1 - fit.likeness.mean(), 1 - max(each.likeness.mean() for each in plain)
-    return angle if mismatch < (1 - _BETTER * wide**2) * before else 0.0
+    return angle if is_worth_turning(spectra.grid, angle, mismatch, before) else 0.0
+
+
+def is_worth_turning(grid: Grid, angle: float, mismatch: float, without: float) -> bool:
+    wide = min(angle * grid.radius / grid.size[2] / _WIDE_TURN, 1)
+    return angle > 0 and mismatch < (1 - _BETTER * wide**2) * without
 
 
 def likeness_over_time(

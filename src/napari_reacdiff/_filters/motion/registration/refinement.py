@@ -29,8 +29,12 @@ _FINEST = (0.35, 0.85)
 WIDESPREAD = 0.15
 # No frequency is believed beyond this signal to noise, since interpolation and borders err too.
 _CLEAREST = 1000
+# A ring counts from so many standard errors above the noise.
+_SURE = 4
 # A frequency has half its weight where the scene has so many times the fixed pattern's power.
 _OVER_FIXED = 8
+# At least this share of a cell's curvature counts, or steps through noise would have no end.
+_LEAST_REAL = 0.1
 # A cell has half its weight at so many times the usual misfit.
 _MISFIT = 2
 # A frame is found if it correlates with the others by so many deviations, and by this share of
@@ -83,17 +87,21 @@ def _power(spectrum: Array) -> Array:
 
 def _frequency_weights(
     spectra: Spectra, frames: Array, aligned: Array, poses: Array, used: Array
-) -> tuple[Array, Array, float]:
-    """Return each frequency's weight and share that is no noise, and the area that shares noise.
+) -> tuple[Array, float, float]:
+    """Return each frequency's weight, the noise's share of the curvature, and its area in pixels.
 
     Aligning sharpens the scene in the mean, and blurs what is fixed to the camera by as much.
     That tells their powers apart.
     """
     rings, number = (spectra.radii * _RINGS / np.pi).astype(int).clip(max=_RINGS), used.sum()
-    sizes = np.bincount(rings.ravel()).clip(1)
+    # Stripes along rows or columns say nothing of the rest of their rings, and have their own.
+    lines = (np.s_[:, 0, :], np.s_[:, :, 0]) if len(spectra.followed) > 1 else ()
+    for n, line in enumerate(lines, 1):
+        rings[line] = rings[line] % (_RINGS + 1) + n * (_RINGS + 1)
+    sizes = np.bincount(rings.ravel(), minlength=3 * (_RINGS + 1)).clip(1)
 
     def ring_means(values: Array) -> Array:
-        return np.bincount(rings.ravel(), values.ravel()) / sizes
+        return np.bincount(rings.ravel(), values.ravel(), len(sizes)) / sizes
 
     def power_of(values: Array, cover: Array) -> Array:
         return _power(spectra.forward(values)) / (np.square(cover, dtype="f4").sum() + 1)
@@ -118,21 +126,24 @@ def _frequency_weights(
     # Where aligning hardly changes the mean, the two cannot be told apart.
     fixed = (ring_means(excess) - (1 - blurs) * left).clip(0)
     fixed *= contrast / (np.square(contrast) + 0.02)
-    steady = (power - left).clip(0)
+    # A ring of few frequencies may stand above the noise by chance, and would be fitted to it.
+    steady = (power - left) * (power > left * (1 + _SURE * np.sqrt(2 / sizes)))
     # Poses that overshoot make the scene itself look fixed, so some of it always counts.
     scene = np.maximum(steady - blurs * fixed, steady / _OVER_FIXED)
     # The background was taken off on purpose, and dividing by the noise would bring it back.
-    rising = np.maximum.accumulate(noise[::-1])[::-1]
+    rising = np.maximum(noise, np.tile(np.maximum.accumulate(noise[_RINGS::-1])[::-1], 3))
     weights = scene / (power + _OVER_FIXED * fixed) / (rising + power / _CLEAREST)
-    weights *= ramp(np.arange(len(weights)) / _RINGS, *_FINEST[::-1])
+    weights *= ramp(np.arange(len(weights)) % (_RINGS + 1) / _RINGS, *_FINEST[::-1])
     # Stripes and lattices of the camera stand out of their rings.
     is_moving = (resting < 4 * power[rings]) | (resting < 1.1 * moving)
-    for line in (np.s_[:, 0, :], np.s_[:, :, 0]) if len(spectra.followed) > 1 else ():
+    for line in lines:
         # A camera's rows and columns have offsets of their own, so these must prove to move.
         is_moving[line] &= moving[line].sum() > 1.1 * resting[line].sum()
     weights = (weights / (weights.max() or 1))[rings] * is_moving
     area = (sizes * noise) @ power * sizes.sum() / ((sizes @ noise) * (sizes @ power) + 1e-300)
-    return weights.astype(np.float32), (steady / power).astype(np.float32)[rings], float(area)
+    bends = ring_means(weights * np.square(spectra.radii)) * sizes
+    chance = bends @ np.minimum(left, power) / (bends @ power + 1e-300)
+    return weights.astype(np.float32), float(chance), float(area)
 
 
 def _weighted_median(values: Array, weights: Array) -> Array:
@@ -154,26 +165,32 @@ def _are_fixed(slopes: Array, bends: Array, path: Array) -> Array:
 
 
 def _solved(
-    cells: Cells, curvature: Array, sums: Array, free: list[int], poses: Array
+    cells: Cells, curvature: Array, chance: float, sums: Array, free: list[int], poses: Array
 ) -> tuple[Array, Array]:
     """Return each frame's step for a gain of one, and its error from the cells' scatter."""
     from scipy import ndimage
 
     levers = cells.levers[..., free]
     slopes = np.einsum("tca,cai->tci", sums[..., :3], levers)
-    bends = np.einsum("cai,cab,cbj->cij", levers, curvature, levers, optimize=True)
-    strength = np.einsum("caa->c", curvature).clip(0)
+    # Noise gives every cell some curvature, which holds no frame.
+    whole = np.einsum("caa->c", curvature).clip(1e-30)
+    real = 1 - chance * whole.sum() * cells.pixels / cells.pixels.sum() / whole
+    # An empty cell adds only noise. A faint scene that is everywhere has its say in all of them.
+    trust = real.clip(0) + max(real.clip(-1).mean(), 0) + _LEAST_REAL / 10
+    real = real.clip(max(_LEAST_REAL, real.clip(-1).mean()))
+    bends = np.einsum("c,cai,cab,cbj->cij", real, levers, curvature, levers, optimize=True)
+    strength = whole * real * (whole > 1e-30)
     cover, misfit = sums[..., 7] / cells.pixels, sums[..., 3] / sums[..., 7].clip(1)
-    usual = _weighted_median(misfit, cover * np.sqrt(strength))
+    usual = _weighted_median(misfit, cover * trust * np.sqrt(strength))
     weights = 1 / (1 + np.square(misfit / (_MISFIT * usual + 1e-12)))
     fixed = _are_fixed(slopes, bends, (poses - poses.mean(axis=0))[:, free])
     # Weighting the frequencies spreads a strong edge into the cells beside it.
     fixed = ndimage.binary_dilation(fixed.reshape(cells.shape)).ravel() if fixed.any() else fixed
-    weights *= ~fixed & (strength > 0)
+    weights *= trust * (~fixed & (strength > 0))
     normal = np.einsum("tc,cij->tij", weights * cover, bends)
     # Along parallel lines nothing holds a frame, and it had better stay.
     scale = np.square(levers).sum(axis=1).mean(axis=0)
-    inverse = np.linalg.pinv(normal + np.diag(scale) * (1e-3 * strength.sum() + 1e-30))
+    inverse = np.linalg.pinv(normal + np.diag(scale) * (1e-3 * trust @ strength + 1e-30))
     steps = -np.einsum("tij,tj->ti", inverse, np.einsum("tc,tci->ti", weights, slopes))
     rest = weights[..., None] * (slopes + cover[..., None] * np.einsum("cij,tj->tci", bends, steps))
     return steps, np.sqrt(np.square(np.einsum("tij,tcj->tci", inverse, rest)).sum(axis=1))
@@ -228,10 +245,10 @@ def refine(
         maps = grid.maps(poses)
         threads.map(place, range(count))
         if number % 2 == 0:
-            weights, share, area = _frequency_weights(spectra, frames, aligned, poses, used)
+            weights, chance, area = _frequency_weights(spectra, frames, aligned, poses, used)
         total, known = known_sum(aligned, used)
         spectrum = spectra.forward(total / np.float32(used.sum()))
-        probes, slopes = gradients(spectrum * weights), gradients(spectrum * share)
+        probes, slopes = gradients(spectrum * weights), gradients(spectrum)
         scene[..., 0], scene[..., 1] = total, total / known.clip(1)
         curvature, thinly = np.zeros((len(cells.pixels), 3, 3)), used.sum() / known.clip(1)
         for a, probe in zip(spectra.followed, probes, strict=True):
@@ -244,8 +261,9 @@ def refine(
         gains = sums[..., 5].sum(axis=1) / (sums[..., 6].sum(axis=1) + 1e-30)
         gains = (gains / max(gains[used].mean(), 1e-30)).clip(0.2, 5)
         steps = np.zeros((count, 4))
-        solved = _solved(cells, curvature, sums, free, poses)
+        solved = _solved(cells, curvature, chance, sums, free, poses)
         steps[:, free], errors[:, free] = (each / gains[:, None] for each in solved)
+        errors[:, free] += 0 if weights.any() else grid.radius
         steps = steps.clip(-1 / reach, 1 / reach)
         poses = composed(poses, steps)
         if np.quantile(np.abs(steps[used] * reach).max(axis=1), 0.9) < tolerance:
