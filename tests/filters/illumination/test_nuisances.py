@@ -78,7 +78,7 @@ def test_the_background_is_found(nuisance):
     assert not result[np.isnan(ground)].any()
 
 
-@pytest.mark.parametrize("level", [0.02, 0.3])
+@pytest.mark.parametrize("level", [0.02, 0.3, 1])
 def test_under_one_count_a_pixel_goes_whole(level):
     counts = rng().poisson(level * (1 + 0.4 * np.tile(X, (2, 1))))
     assert abs(rd.subtract_background(counts).mean()) < 0.04 * level

@@ -56,8 +56,8 @@ class _Check:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it needs no rival: it holds most cells, or lies below nearly all."""
-        return self.holds and (self.on > 0.5 or (self.is_below and self.beyond < _BEYOND / 10))
+        """Whether it needs no rival: next to nothing lies beyond, and it holds most or lies below."""
+        return self.holds and self.beyond < _BEYOND / 10 and (self.on > 0.5 or self.is_below)
 
     @property
     def score(self) -> float:
@@ -164,7 +164,7 @@ def _of_few_photons(values: Array, floor: float, photon: float, fit: Fitter) -> 
     smooth = {w: blurred_cells(filled, w) / blurred_cells(known.astype("f4"), w) for w in (1, 3)}
     level = np.full(values.shape, np.quantile(thinned(smooth[3], known), 0.4))
     # More rounds would climb the flanks of a smooth object.
-    for _ in range(2):
+    for _ in range(_GROWTHS):
         objects = np.zeros(values.shape, bool)
         for width, light in smooth.items():
             # A photon's height in a Gaussian, and the variance that it adds there.
@@ -215,6 +215,8 @@ def empty_ground(
         other = _from_envelope(cells, stiff, sign, fit)
         # A ground only ever moves away from the objects, or it would climb their smooth flanks.
         gap = sign * np.mean(thinned(ground.on(values.shape) - other.on(values.shape), cells.known))
-        if gap > cells.slack / 2 and (own := cells.check(other).score) > score:
+        # Below a bright ground, a smooth flank is the light's own falloff.
+        is_falloff = sign < 0 and not first.is_below and first.holds
+        if (gap > cells.slack / 2 or is_falloff) and (own := cells.check(other).score) > score:
             best, score = other, own
     return best, best is not ground or first.holds
