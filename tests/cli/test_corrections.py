@@ -169,7 +169,7 @@ def test_a_cropped_movie_stays_where_it_was(suffix):
     from astropy.io import fits
 
     movie = rng().random((2, 20, 30), "f4")
-    Path("shifts.csv").write_text("Angle;X;Y\n0;0;0\n0;-4;-3\n")
+    Path("shifts.csv").write_text("Angle;X;Y\n0;0;0\n0;-4;\u22123\n", "utf-8")
     if suffix == "fits":
         fits.writeto(
             "a.fits", movie, fits.Header({"CTYPE3": "TIME", "CRPIX1": 10.0, "CRPIX2": 10.0})

@@ -56,7 +56,7 @@ def read_columns(path: Path) -> list[list[float]]:
     counting = [names.index(name) for name in ("frame", "index") if name in names]
 
     def number(at: int, row: list[str], column: int) -> float:
-        text = row[column] if column < len(row) else ""
+        text = row[column].replace("\u2212", "-") if column < len(row) else ""
         try:
             # Spreadsheets part cells by semicolons where the comma is the decimal point.
             return float(text.replace(",", ".") if delimiter == ";" else text)

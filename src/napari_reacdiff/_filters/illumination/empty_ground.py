@@ -56,7 +56,7 @@ class _Check:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it needs no rival: next to nothing lies beyond, and it holds most or lies below."""
+        """Whether it needs no rival: next to nothing is beyond, and it holds most or is below."""
         return self.holds and self.beyond < _BEYOND / 10 and (self.on > 0.5 or self.is_below)
 
     @property
@@ -216,7 +216,7 @@ def empty_ground(
         # A ground only ever moves away from the objects, or it would climb their smooth flanks.
         gap = sign * np.mean(thinned(ground.on(values.shape) - other.on(values.shape), cells.known))
         # Below a bright ground, a smooth flank is the light's own falloff.
-        is_falloff = sign < 0 and not first.is_below and first.holds
+        is_falloff = sign < 0 and not first.is_below and first.holds and first.on < 0.5
         if (gap > cells.slack / 2 or is_falloff) and (own := cells.check(other).score) > score:
             best, score = other, own
     return best, best is not ground or first.holds
