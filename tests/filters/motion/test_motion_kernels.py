@@ -171,3 +171,10 @@ def test_only_narrow_peaks_are_spikes():
     narrow, wide = (np.exp(-((y - 9) ** 2 + (x - at) ** 2) / w) for at, w in ((8, 0.8), (28, 5)))
     combining.take_spikes(5 + 100 * (narrow + wide), 3.0, 0.42, out := np.zeros((20, 40)))
     assert_allclose(out, 100 * narrow * (np.maximum(abs(y - 9), abs(x - 8)) <= 1), atol=0.01)
+
+
+@pytest.mark.parametrize("shape", [(2, 30, 41), (1, 1, 50), (1, 4, 3)])
+def test_blurring_equals_scipy(shape):
+    volume = rng().random(shape, np.float32)
+    wanted = ndimage.gaussian_filter(volume, (0, 3, 3), radius=8)
+    assert_allclose(features.blurred(volume, 3), wanted, rtol=1e-5)

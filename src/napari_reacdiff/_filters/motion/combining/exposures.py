@@ -11,7 +11,6 @@ from ...._engine.sampler import Sampler
 from ...._noise.model import NoiseModel
 from ...._noise.robust import robust_std
 from ...._picture.arrays import Array, Pixels
-from ...common.frames import blurred
 from ..poses import Grid
 from .rejection import median_of
 
@@ -65,7 +64,7 @@ class Thumbnail:
 
     @classmethod
     def of(cls, volume: Array, grid: Grid) -> Thumbnail:
-        from ..registration.features import calm_copy, halved, halvings
+        from ..registration.features import blurred, calm_copy, halved, halvings
 
         steps, grid = halvings(grid, min(_CELLS, volume.size // _CELL_PIXELS), _FEWEST)
         cells, known, level, unit = calm_copy(volume)

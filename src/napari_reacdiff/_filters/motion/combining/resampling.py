@@ -36,6 +36,8 @@ def without_ringing(pixels: Array, matrix: Array, shape: tuple[int, ...], std: f
     for plane, out in zip(calm, spikes, strict=True):
         take_spikes(plane, _SPIKE * std, _SHARP, out)
     index = np.unravel_index(np.flatnonzero(spikes.ravel() > 0), spikes.shape)
+    if not len(index[0]):
+        return sampled(calm, matrix, shape)
     calm[index] -= (light := spikes[index])
     result = sampled(calm, matrix, shape)
     places = np.linalg.solve(matrix[:, :3], np.array(index) - matrix[:, 3:]).T

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...._picture.arrays import Array
-from ...common.frames import blurred
+from ...common.frames import unit_gaussian
 from ..moving import lanczos
 from ..poses import Grid
 from ..tracking import THINNEST
-from .kernels import clamp_to_neighbours, halve, halve_rows, warp
+from .kernels import blur, clamp_to_neighbours, halve, halve_rows, warp
 
 # The numbers in this module are set by hand; tune them on benchmarks/nuisances.py.
 # An axis longer than this is halved at least once, since its finest detail is mostly noise. None
@@ -31,6 +32,19 @@ STRICT, LENIENT = (0.7, 1.3), (0.9, 4.0)
 _ORDINARY = 0.95
 # So many pixels beside a border are not compared, since their background is a guess.
 _BORDER = 2
+
+
+@lru_cache(16)
+def _half_taps(width: float) -> Array:
+    taps = unit_gaussian(width)
+    return (taps / taps.sum())[len(taps) // 2 :].astype(np.float32)
+
+
+def blurred(volume: Array, width: float) -> Array:
+    taps, volume = _half_taps(width), np.ascontiguousarray(volume, np.float32)
+    line, out = np.empty(volume.shape[2] + 2 * len(taps), np.float32), np.empty_like(volume)
+    blur(volume, taps, line, out)
+    return out
 
 
 def halved(volume: Array, axes: tuple[int, ...]) -> Array:
@@ -63,7 +77,7 @@ def calm_copy(
     """
     few = volume.ravel()[:: volume.size // 1024 | 1].astype(float)
     few = few[np.isfinite(few)] if np.isfinite(few).any() else np.zeros(1)
-    level = float(np.median(few))
+    level = float(np.partition(few, len(few) // 2)[len(few) // 2])
     unit = float(np.abs(few - level).mean()) or abs(level) or 1.0
     values = np.subtract(volume, level, dtype=np.result_type(volume.dtype, np.float32))
     values /= unit

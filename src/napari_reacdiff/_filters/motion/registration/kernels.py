@@ -34,6 +34,41 @@ def clamp_to_neighbours(volume: Array, out: Array) -> int:
 
 
 @inline
+def _mirrored(index: int, length: int) -> int:
+    index %= 2 * length
+    return min(index, 2 * length - 1 - index)
+
+
+@kernel
+def blur(volume: Array, taps: Array, line: Array, out: Array) -> None:
+    """Filter each mirrored plane with symmetric taps, given from the middle on.
+
+    It spares a small frame the padding that `blurred` does. `line` holds a row with its margins.
+    """
+    reach, (depth, height, width) = len(taps) - 1, volume.shape
+    inner = line[reach:]
+    for z in range(depth):
+        for y in range(height):
+            row, result = volume[z, y], out[z, y]
+            for x in range(width):
+                inner[x] = taps[0] * row[x]
+            for k in range(1, reach + 1):
+                a, b = volume[z, _mirrored(y - k, height)], volume[z, _mirrored(y + k, height)]
+                tap = taps[k]
+                for x in range(width):
+                    inner[x] += tap * (a[x] + b[x])
+            for k in range(reach):
+                line[reach - 1 - k] = inner[_mirrored(k, width)]
+                inner[width + k] = inner[_mirrored(width + k, width)]
+            for x in range(width):
+                result[x] = taps[0] * inner[x]
+            for k in range(1, reach + 1):
+                a, b, tap = line[reach - k :], line[reach + k :], taps[k]
+                for x in range(width):
+                    result[x] += tap * (a[x] + b[x])
+
+
+@inline
 def _binomial(a: float, b: float, c: float, d: float, e: float, f: float) -> Any:
     """These taps keep every centroid, and let little of the finest detail alias."""
     return np.float32(1 / 32) * (a + f + np.float32(5) * (b + e + _TWO * (c + d)))

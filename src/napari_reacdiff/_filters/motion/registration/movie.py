@@ -125,7 +125,7 @@ def _scene_motion(threads: ThreadPool, spectra: Spectra, frames: Array, rotation
     evidence = _Evidence.of(grid, frames, fit.poses)
     lags = fit.poses[:, :3] / grid.size
     # The camera holds many frames in one place, if it holds any.
-    together = (np.abs(lags - lags[:, None]).max(axis=2) < 0.5).mean(axis=1).max()
+    together = (np.abs(lags - lags[:, None]).max(axis=2) < 0.25).mean(axis=1).max()
     if together < _HELD and evidence.is_widespread:
         return fit
     total, count = known_sum(frames, np.ones(len(frames), bool))
