@@ -40,7 +40,7 @@ NEEDS = {
     "align_rows": {"shift": 1},
     "correct_drift": {"shifts": MOVES},
     "combine_frames": {"shifts": MOVES},
-    "align_rows.shifts": {"shift": None, "shifts": [1, 2, 3]},
+    "align_rows.plane_shifts": {"shift": None, "plane_shifts": [1, 2, 3]},
     "correct_bleaching": {"decay": [1, 0.9, 0.5]},
     "correct_bleaching.flicker": {"decay": None},
     "speckle_diffusion": {"time": 2},
@@ -70,6 +70,7 @@ OTHERS = {
     "decay": [[1, 0.5, 0.2]],
     "shifts": [np.ones((3, 2))],
     "exposure_times": [[1, 2, 4]],
+    "plane_shifts": [[0, 0, 0]],
     "size": [10],
     "fwhm": [1, 4],
     "psf": [[[1, 1, 1]]],
@@ -93,8 +94,6 @@ EVERY_PARAMETER = [
 
 
 def other_values(parameter, value):
-    if parameter.name == "shifts" and len(value.shape) == 1:
-        return [np.zeros(value.shape)]
     if parameter.name in OTHERS:
         return OTHERS[parameter.name]
     if parameter.kind in ("choice", "flag"):

@@ -40,6 +40,8 @@ class Companion:
     optional: bool = False
     # Whether it may also have the image's channel axis.
     per_channel: bool = False
+    # Where steps of a pipeline mean different things by one name, those of the lowest rank get it.
+    rank: int = 0
     # Turns what may be points into an array of a shape, which is lazy if asked.
     rasterise: Callable[[object, tuple[int, ...], bool], object] | None = None
 

@@ -88,7 +88,11 @@ def share_companions(
     names = [companion and companion.name for companion in companions]
     for name in given.keys() - set(names):
         raise TypeError(f"no step takes the argument {name!r}")
-    return [{key: array for key, array in given.items() if key == name} for name in names]
+    lowest = {key: min(c.rank for c in companions if c and c.name == key) for key in given}
+    return [
+        {key: array for key, array in given.items() if c and (c.name, c.rank) == (key, lowest[key])}
+        for c in companions
+    ]
 
 
 def outputs_of(steps: Sequence[Recipe]) -> list[str]:

@@ -214,3 +214,12 @@ def test_frames_of_noise_are_not_moved():
     noise = rng().normal(size=(30, 64, 64))
     with pytest.warns(rd.CautionWarning, match="30 of 30 frames, so nothing is moved"):
         assert not rd.measure_drift(noise, rotation=True).any()
+
+
+def test_a_mask_that_another_step_takes_is_not_the_region_to_follow():
+    mask = np.zeros((160, 160), bool)
+    mask[5:9, 5:9] = True
+    steps = rd.Pipeline([rd.Recipe("inpaint"), rd.Recipe("correct_drift")])
+    assert_array_equal(
+        steps.apply(MOVIE[:4], mask=mask), rd.correct_drift(rd.inpaint(MOVIE[:4], mask))
+    )

@@ -66,6 +66,8 @@ def test_a_shift_that_changes_along_the_stack_is_followed(shifts):
     stack = rng().normal(scans, 4)
     result = rd.align_rows(stack)
     assert (result - scene)[..., 8:-8].std(axis=(1, 2)).max() < 4.3
-    assert_allclose(rd.align_rows(stack, shifts=shifts)[-1], rd.align_rows(stack[-1], shifts[-1]))
+    assert_allclose(
+        rd.align_rows(stack, plane_shifts=shifts)[-1], rd.align_rows(stack[-1], shifts[-1])
+    )
     with pytest.raises(ValueError, match=r"shifts of shape \(2,\)"):
-        rd.align_rows(stack, shifts=[1, 2])
+        rd.align_rows(stack, plane_shifts=[1, 2])

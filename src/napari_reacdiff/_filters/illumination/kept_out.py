@@ -18,6 +18,7 @@ KEPT_OUT = Companion(
     lambda mask, layout: [as_image(mask, "mask")],
     optional=True,
     per_channel=True,
+    rank=1,
 )
 
 

@@ -67,6 +67,7 @@ _REGION = Companion(
     lambda mask, layout: [as_image(mask, "mask")],
     optional=True,
     per_channel=True,
+    rank=2,
 )
 
 

@@ -56,10 +56,10 @@ PARAMETERS = (
         maximum=1000,
         automatic=True,
         coarse="default",
-        replaces=("shifts",),
+        replaces=("plane_shifts",),
     ),
     Parameter(
-        "shifts",
+        "plane_shifts",
         "A shift for each plane of a stack, which broadcasts against the axes that are not "
         "filtered. Automatic: measured, if the shift clearly changes along the stack.",
         "array",
@@ -72,7 +72,7 @@ PARAMETERS = (
 @dataclass(frozen=True)
 class RowAlignment(Settings):
     shift: float | None
-    shifts: ExactArray | None
+    plane_shifts: ExactArray | None
 
 
 def _rows_by_parity(sampler: Sampler) -> list[Array]:
@@ -178,22 +178,26 @@ def _along_the_stack(sampler: Sampler) -> Array | None:
 
 
 def _resolve(settings: RowAlignment, sampler: Sampler) -> RowAlignment:
-    if settings.shift is not None and settings.shifts is not None:
-        raise ValueError("shift and shifts say the same thing; give one of them")
-    if settings.shifts is not None:
+    if settings.shift is not None and settings.plane_shifts is not None:
+        raise ValueError("shift and plane_shifts say the same thing; give one of them")
+    if settings.plane_shifts is not None:
         stacked = tuple(sampler.image.shape[axis] for axis in sampler.layout.independent)
-        given = settings.shifts.shape
+        given = settings.plane_shifts.shape
         fits = all(n in (1, m) for n, m in zip(given[::-1], stacked[::-1], strict=False))
-        if not fits or len(given) > len(stacked) or not (np.abs(settings.shifts) <= 1000).all():
+        if (
+            not fits
+            or len(given) > len(stacked)
+            or not (np.abs(settings.plane_shifts) <= 1000).all()
+        ):
             raise ValueError(
-                f"shifts of shape {given} must be at most 1,000 pixels, and broadcast against "
-                f"{stacked}, the axes that are not filtered"
+                f"plane_shifts of shape {given} must be at most 1,000 pixels, and broadcast "
+                f"against {stacked}, the axes that are not filtered"
             )
-    if settings.shift is not None or settings.shifts is not None:
+    if settings.shift is not None or settings.plane_shifts is not None:
         return settings
     each = sampler.remembered("row shifts", partial(_along_the_stack, sampler))
     if each is not None:
-        return replace(settings, shifts=ExactArray.of(each))
+        return replace(settings, plane_shifts=ExactArray.of(each))
     shift = _clear_shift(sampler)
     return replace(settings, shift=shift, cautions=() if shift else (_NONE_FOUND,))
 
@@ -240,7 +244,7 @@ def _align_planes(result: Array, shift: float, first_row: int) -> None:
 
 
 def _plan(settings: RowAlignment, layout: Layout, dtype: np.dtype) -> Plan:
-    shifts = np.asarray(settings.shifts or settings.shift, float)
+    shifts = np.asarray(settings.plane_shifts or settings.shift, float)
     halo = layout.each_axis(np.array([0, 1, math.ceil(np.abs(shifts).max()) + LOBES]))
     return Plan.of(Stage(partial(_align, shifts), halo, float_type(dtype)))
 
@@ -254,8 +258,8 @@ def _find(planes: Array, sampler: Sampler) -> Finding | None:
 
 
 def _summarise(run: Run[RowAlignment]) -> str:
-    if run.settings.shifts is not None:
-        low, high = np.min(run.settings.shifts), np.max(run.settings.shifts)
+    if run.settings.plane_shifts is not None:
+        low, high = np.min(run.settings.plane_shifts), np.max(run.settings.plane_shifts)
         return f"It moved the odd rows back by {low:g} to {high:g} pixels along the stack."
     return (
         f"It moved the odd rows back by {run.settings.shift:g} pixels."
@@ -280,7 +284,7 @@ _METHOD = Method(
     describe=lambda settings: _METHOD,
     summarise=_summarise,
     detector=Detector(25, _find),
-    coarsen=lambda settings, layout, steps: {"shift": 0.0, "shifts": None},
+    coarsen=lambda settings, layout, steps: {"shift": 0.0, "plane_shifts": None},
     purpose=Purpose("correction"),
     form=Form("Align rows", ("shift",), ending="aligned", job=MENDING),
 )
@@ -288,7 +292,7 @@ def align_rows(
     image: ImageLike,
     shift: float | None = None,
     *,
-    shifts: ImageLike | None = None,
+    plane_shifts: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
     spacing: Spacing = None,
@@ -310,7 +314,7 @@ def align_rows(
         How far the odd rows lie to the right of the even ones; they are moved back by
         as much. Automatic: measured, once for all channels. In pixels. Takes a finite
         number of at least -1000 and at most 1,000.
-    shifts : array_like, optional
+    plane_shifts : array_like, optional
         A shift for each plane of a stack, which broadcasts against the axes that are
         not filtered. Automatic: measured, if the shift clearly changes along the stack.
     axes : int or sequence of int, optional
