@@ -223,3 +223,32 @@ def test_a_mask_that_another_step_takes_is_not_the_region_to_follow():
     assert_array_equal(
         steps.apply(MOVIE[:4], mask=mask), rd.correct_drift(rd.inpaint(MOVIE[:4], mask))
     )
+
+
+def test_a_scan_that_crosses_several_fields_is_followed():
+    strip = ndimage.gaussian_filter(rng().random((128, 500)), 1.5)
+    movie = rng().poisson([3000 * strip[:, 6 * t : 6 * t + 128] ** 3 for t in range(60)])
+    assert_allclose(rd.measure_drift(movie), np.outer(np.arange(60), [0, -6]), atol=0.3)
+
+
+def spots(places, width, side=128):
+    y, x = (np.exp(-np.square(np.arange(side) - at[:, None]) / 2 / width**2) for at in places.T)
+    return y.T @ x
+
+
+@pytest.mark.parametrize("width", [1.5, 2.5, 4])
+def test_a_single_bead_is_followed(width):
+    movie = rng().poisson([20 + 300 * spots(shift[None] + [60, 70], width) for shift in SHIFTS])
+    assert np.abs(rd.measure_drift(movie) - SHIFTS).max() < 0.4
+
+
+def test_blinking_molecules_are_followed():
+    places, lit = rng().uniform(0, 128, (150, 2)), rng(1).random((20, 150)) < 0.3
+    light = [10 + 200 * spots(places[on] + at, 1.3) for on, at in zip(lit, SHIFTS, strict=True)]
+    assert (rd.measure_drift(rng().poisson(light)) - SHIFTS).std(axis=0).max() < 0.15
+
+
+def test_particles_that_also_wander_by_themselves_are_followed():
+    places = rng().uniform(0, 128, (80, 2)) + rng(1).normal(0, 0.4, (20, 80, 2)).cumsum(axis=0)
+    light = [10 + 200 * spots(each + at, 1.5) for each, at in zip(places, SHIFTS, strict=True)]
+    assert (rd.measure_drift(rng().poisson(light)) - SHIFTS).std(axis=0).max() < 0.4

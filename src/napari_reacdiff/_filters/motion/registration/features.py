@@ -26,10 +26,9 @@ _FINE_PIXELS, _COARSE_PIXELS = 1 << 18, 24_000
 _BACKGROUND, _WINDOW = 3, 3
 # Contrast is capped at this quantile of the local contrasts, or at so many times their lower
 # quartile, which stands for the noise. The search gives every place the same vote, and the
-# refinement listens more to clear places.
-STRICT, LENIENT = (0.7, 1.3), (0.9, 4.0)
-# Values are damped from twice this quantile of their sizes on.
-_ORDINARY = 0.95
+# refinement listens more to clear places. Values are damped from twice the third number, a
+# quantile of their sizes, on.
+STRICT, LENIENT = (0.7, 1.3, 0.95), (0.9, 4.0, 0.98)
 # So many pixels beside a border are not compared, since their background is a guess.
 _BORDER = 2
 
@@ -89,10 +88,10 @@ def calm_copy(
     return np.where(known, calm, np.float32(0)), known.astype(np.float32), level, unit
 
 
-def _compressed(values: Array) -> Array:
+def _compressed(values: Array, ordinary: float) -> Array:
     """Damp the rare extreme values, since a hit would hide all that lies around it."""
     few = np.abs(values.ravel()[:: values.size // 2048 | 1])
-    limit = 2 * np.partition(few, rank := int(_ORDINARY * len(few)))[rank]
+    limit = 2 * np.partition(few, rank := int(ordinary * len(few)))[rank]
     return np.arcsinh(values / limit) if limit > 1e-6 * few.max() else values
 
 
@@ -102,7 +101,7 @@ def _local_mean(values: Array, known: Array | None, width: float) -> Array:
     return blurred(values * known, width) / blurred(known, width).clip(1e-6)
 
 
-def _evened(values: Array, known: Array | None, cap: tuple[float, float]) -> Array:
+def _evened(values: Array, known: Array | None, cap: tuple[float, ...]) -> Array:
     """Return the detail, scaled so that no place has a contrast much above one."""
     if known is not None:
         values, known = values / known.clip(1e-6), (known > 0.5).astype(np.float32)
@@ -152,11 +151,11 @@ class Pyramid:
         for channel in frame:
             values, known, *_ = calm_copy(channel, inside)
             for n, (steps, cap) in enumerate([(self.to_fine, LENIENT), (self.to_coarse, STRICT)]):
+                values = _compressed(values, cap[2]) if n else values
                 for axes in steps:
                     values = halved(values, axes)
                     known = None if known is None else halved(known, axes)
-                values = values if n else _compressed(values)
-                totals[n] += _evened(values, known, cap)
+                totals[n] += _evened(values if n else _compressed(values, cap[2]), known, cap)
                 seen[n].append(known)
         fine, coarse = (
             _with_gaps(total, None if any(k is None for k in each) else np.max(each, axis=0))

@@ -21,6 +21,10 @@ from .search import Spectra, search
 # A batch has so many new frames, and up to twice as many in a long movie. The last few before it
 # link it to the past, and some older ones show a slow drift against what is fixed to the camera.
 _BATCH, _RECENT, _OLDER = 64, 6, 6
+# Within a batch the scene moves by at most this share of the field.
+_TRAVEL = 0.5
+# Where frames correlate by less than this on the coarse grid, the fine one is searched too.
+_FAINT = 0.25
 # The most rounds, and the step in pixels at which they end, on the coarse and on the fine grid.
 _COARSE, _FINE = (5, 0.1), (6, 0.03)
 # Without its best place a widespread motion keeps this share of its gain. That is so many times
@@ -159,10 +163,11 @@ def _batch(threads: ThreadPool, pyramid: Pyramid, batch: list[Features], rotatio
         ):
             rough = other
             fine = np.array(threads.results(*(partial(without_sign, each) for each in fine)))
-    if rough.found.mean() < 0.9:
+    if rough.found.mean() < 0.9 or rough.likeness.mean() < _FAINT:
         # A few small sources drown on the coarse grid, where every place has the same vote.
         other = _scene_motion(threads, on_fine, fine, rotation)
-        rough = other if other.found.sum() > rough.found.sum() else rough
+        is_clearer = other.likeness.mean() > 1.5 * rough.likeness.mean()
+        rough = other if other.found.sum() + is_clearer > rough.found.sum() else rough
     fit = refine(threads, on_fine, fine, rough.poses, rotation, *_FINE, rough.found)
     # Detail may be all noise where the coarse shapes are clear.
     is_finer = (fit.found | ~rough.found)[:, None]
@@ -187,12 +192,25 @@ def follow(
     poses, errors, found = np.zeros((0, 4)), np.zeros((0, 4)), np.zeros(0, bool)
     mismatches: list[float] = []
     earlier: dict[int, Features] = {}
-    while new := list(itertools.islice(frames, min(_BATCH + len(poses) // 8, 2 * _BATCH))):
+    waiting: list[Features] = []
+    most = 2 * _BATCH
+    while True:
+        size = min(_BATCH + len(poses) // 8, most)
+        waiting += itertools.islice(frames, max(size - len(waiting), 0))
+        if not (new := waiting[:size]):
+            break
         held, first = len(earlier), len(poses)
         if followed and held + len(new) > 1:
             fit = _batch(threads, pyramid, [*earlier.values(), *new], rotation)
         else:
             fit = Fit(*np.zeros((2, held + len(new), 4)), *np.zeros((2, held + len(new)), bool))
+        # Frames that are compared must overlap, so a fast scan is taken in shorter batches.
+        travel = (np.ptp(fit.poses[held:, :3], axis=0) / (grid.size * grid.shape)).max() / _TRAVEL
+        if travel > 1 and len(new) > _RECENT:
+            most = max(_RECENT, int(len(new) / travel / 1.5))
+            continue
+        most = min(most + most // 4 * (travel < 0.5), 2 * _BATCH)
+        del waiting[:size]
         mismatches += (1 - fit.likeness[held:]).tolist()
         links = np.flatnonzero(fit.found[:held])[-_RECENT:]
         if len(links):

@@ -37,6 +37,12 @@ _OVER_FIXED = 8
 _LEAST_REAL = 0.1
 # A cell has half its weight at so many times the usual misfit.
 _MISFIT = 2
+# A cell counts for at most so many times its mean brightness.
+_BRIGHTEST = 10
+# Cells rest if so many times fewer go against the motion. Wandering particles do both as often.
+_RESTING = 10
+# A frame that lies within so many pixels of the one before is no chance match.
+_NEAR = 3
 # A frame is found if it correlates with the others by so many deviations, and by this share of
 # what the frames around it do. Noise that was fitted to them reaches four.
 _SIGNIFICANT, _AS_WELL = 5, 0.35
@@ -161,7 +167,8 @@ def _are_fixed(slopes: Array, bends: Array, path: Array) -> Array:
     rest = pulls - (1 - shares) * np.einsum("ti,cij,tj->tc", path, bends, path, optimize=True)
     doubt = 2 * np.sqrt(np.square(rest).sum(axis=0)) / stiffness
     fixed, moving = (shares < 0.3) & (shares + doubt < 0.6), shares - doubt > 0.6
-    return fixed & (moving.sum() > max(fixed.sum() / 2, WIDESPREAD * len(shares)))
+    is_resting = fixed.sum() > _RESTING * np.count_nonzero(shares + doubt < -0.3)
+    return fixed & is_resting & (moving.sum() > max(fixed.sum() / 2, WIDESPREAD * len(shares)))
 
 
 def _solved(
@@ -181,6 +188,12 @@ def _solved(
     bends = np.einsum("c,cai,cab,cbj->cij", real, levers, curvature, levers, optimize=True)
     strength = whole * real * (whole > 1e-30)
     cover, misfit = sums[..., 7] / cells.pixels, sums[..., 3] / sums[..., 7].clip(1)
+    # What blinks or flashes pulls as hard as it is bright just now, and is no misfit for that.
+    cross, others = sums[..., 5], sums[..., 6]
+    overall = cross.sum(axis=1, keepdims=True) / (others.sum(axis=1, keepdims=True) + 1e-30)
+    local = (cross / (others * overall.clip(1e-30) + 1e-30)).clip(0, _BRIGHTEST)
+    local = 1 + (local - 1) * real
+    cover, misfit = cover * local, misfit / local.clip(1)
     usual = _weighted_median(misfit, cover * trust * np.sqrt(strength))
     weights = 1 / (1 + np.square(misfit / (_MISFIT * usual + 1e-12)))
     fixed = _are_fixed(slopes, bends, (poses - poses.mean(axis=0))[:, free])
@@ -196,7 +209,7 @@ def _solved(
     return steps, np.sqrt(np.square(np.einsum("tij,tcj->tci", inverse, rest)).sum(axis=1))
 
 
-def _found_and_likeness(sums: Array, area: float) -> tuple[Array, Array]:
+def _found_and_likeness(sums: Array, area: float, lags: Array) -> tuple[Array, Array]:
     from scipy import ndimage
 
     power, cross, others, count = np.moveaxis(sums[..., 4:], -1, 0)
@@ -204,6 +217,10 @@ def _found_and_likeness(sums: Array, area: float) -> tuple[Array, Array]:
     likeness = cross.sum(axis=1) / (np.sqrt(power.sum(axis=1) * others.sum(axis=1)) + 1e-30)
     around = ndimage.median_filter(likeness, 7, mode="reflect")
     is_clear = (cross.sum(axis=1) > _SIGNIFICANT * chance) | (likeness > 0.8)
+    # One small source fills few cells, and so hardly beats chance in them. An unbroken path does.
+    anywhere = np.sqrt(area * power.sum(axis=1) * others.sum(axis=1) / count.sum(axis=1).clip(1))
+    is_near = np.abs(np.diff(lags, axis=0)).max(axis=1) < _NEAR
+    is_clear |= (cross.sum(axis=1) > _SIGNIFICANT * anywhere) & (is_near.mean() > 0.7)
     return is_clear & (likeness > _AS_WELL * around), likeness
 
 
@@ -270,7 +287,7 @@ def refine(
             break
     poses = composed(poses, middle)
     poses[:, 3] = wrapped(poses[:, 3])
-    return Fit(poses, errors, *_found_and_likeness(sums, area))
+    return Fit(poses, errors, *_found_and_likeness(sums, area, poses[:, :3] / grid.size))
 
 
 def sharpness(grid: Grid, frames: Array, poses: Array) -> Array:
