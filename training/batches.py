@@ -16,21 +16,22 @@ from napari_reacdiff._filters.networks.unet.cells import CELL, CellFeatures
 CROP = 96
 # For each kind of scene: its share of the crops with known noise, and with unknown noise.
 SHARES = {
-    "photographs": (0.56, 0.11),
+    "photographs": (0.55, 0.13),
     "leaves": (0.10, 0.02),
     "defocused": (0.01, 0.05),
-    "science": (0.04, 0.12),
-    "fluorescence": (0.09, 0.19),
+    "science": (0.04, 0.11),
+    "fluorescence": (0.09, 0.17),
     "spots": (0.05, 0.10),
     "tissues": (0.015, 0.06),
     "modes": (0.035, 0.04),
     "empty": (0.01, 0.03),
-    "crowded": (0.035, 0.12),
-    "lattices": (0.035, 0.07),
+    "crowded": (0.035, 0.11),
+    "lattices": (0.035, 0.06),
     "textures": (0.015, 0.05),
     "bodies": (0.005, 0.04),
+    "sections": (0.01, 0.03),
 }
-_FINE = ("crowded", "lattices", "textures")
+_FINE = ("crowded", "lattices", "textures", "sections")
 _SHARP = ("photographs", "leaves")
 
 

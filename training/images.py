@@ -75,5 +75,6 @@ def clean_images(folder: Path, seed: int) -> dict[str, list[Array]]:
         "lattices": [textures.lattice(rng) for _ in range(700)],
         "textures": [textures.fine_texture(rng) for _ in range(500)],
         "bodies": [textures.uniform_body(rng) for _ in range(200)],
+        "sections": [textures.stained_section(rng) for _ in range(300)],
     }
     return {kind: [a.astype(np.float32) for a in images] for kind, images in kinds.items()}

@@ -17,7 +17,9 @@ _ROOTS = np.linspace(0, 8, 200) ** 2
 _MEAN_ROOTS = stats.poisson.pmf(np.arange(200), _ROOTS[:, None]) @ np.sqrt(4 * np.arange(200) + 1.5)
 # How often a scene meets additive noise, photons, speckle and a reconstruction.
 _USUAL_ODDS = (0.31, 0.46, 0.08, 0.15)
-_OPTICAL = ("crowded", "lattices", "textures")
+# How often a colour picture or an inverse filter takes the place of those.
+_PROCESSED = 0.25
+_OPTICAL = ("crowded", "lattices", "textures", "sections")
 _ODDS = {
     "modes": (0.85, 0, 0, 0.15),
     "spots": (0.5, 0.5, 0, 0),
@@ -142,6 +144,39 @@ def _developed(rng: Random, scene: Array, sigma: float, pattern: Array) -> Expos
     unit = sigma / np.sqrt(variance.mean())
     noise = np.maximum(snr.clip(0.01, 400) + pattern, 0) ** gamma - truth
     return Exposure(unit * truth, unit * noise, unit**2 * variance)
+
+
+def _photographed(rng: Random, scene: Array, sigma: float) -> Exposure:
+    """One component of a colour picture, whose colours were each cut off and given a gamma."""
+    crosstalk = rng.uniform(0, 0.5, (3, 3)) * (1 - np.eye(3))
+    matrix = np.diag(1 + crosstalk.sum(axis=1)) - crosstalk
+    patterns = np.tensordot(matrix, reconstruction.demosaicked(rng), 1)
+    light = ((scene + 5) / (np.median(scene) + 5)) ** rng.uniform(0.7, 2)
+    std = np.sqrt(1 + rng.uniform(0, 1) * (light - 1))
+    level, gamma, parts = log_uniform(rng, 0.4, 25), rng.uniform(0.4, 0.6), []
+    grid = np.geomspace(0.01, 2000, 60)
+    for pattern in patterns / patterns.std(axis=(1, 2), keepdims=True):
+        snr = level * rng.lognormal(-0.3, 0.9) * light ** rng.uniform(0.6, 1.4) / std
+        snr, draws = snr.clip(0.01, 2000), np.sort(pattern.ravel())[50::100]
+        shown = np.maximum(grid[:, None] + draws, 0) ** gamma
+        mean, variance = (np.interp(snr, grid, each) for each in (shown.mean(1), shown.var(1)))
+        rest = np.maximum(snr + pattern, 0) ** gamma - mean
+        unit = std**gamma / np.sqrt(variance.mean())
+        parts.append((unit * mean, unit * rest, unit * np.sqrt(variance)))
+    truths, noises, stds = np.swapaxes(parts, 0, 1) * reconstruction.colour_mix(rng)[:, None, None]
+    alike = np.corrcoef((noises / stds).reshape(3, -1))
+    variance = np.einsum("ayx,ab,byx->yx", stds, alike, stds)
+    unit = sigma / np.sqrt(variance.mean())
+    return Exposure(unit * truths.sum(axis=0), unit * noises.sum(axis=0), unit**2 * variance)
+
+
+def _inverted(rng: Random, scene: Array, sigma: float) -> Exposure:
+    """A deconvolved picture, or one of structured illumination."""
+    of_noise, of_scene = reconstruction.inverse_filter(rng, _FY, _FX)
+    seen = ndimage.gaussian_filter(scene, log_uniform(rng, 1.5, 12))
+    frame = _shaped(rng, seen, sigma, _filtered(_normal(rng), of_noise))
+    frame.truth = _filtered(ndimage.gaussian_filter(scene, rng.uniform(0, 1.2)), of_scene)
+    return frame
 
 
 def _resample(rng: Random, frame: Exposure, factor: float) -> None:
@@ -280,11 +315,13 @@ def unknown_noise(rng: Random, scene: Array, sigma: float, kind: str) -> Exposur
     make = (_additive, _photons, _speckle, _reconstructed)[
         rng.choice(4, p=_ODDS.get(kind, _USUAL_ODDS))
     ]
+    if rng.random() < _PROCESSED / (1 + 2 * (kind in _OPTICAL)):
+        make = _photographed if rng.random() < 0.55 else _inverted
     frame = make(rng, scene, sigma)
     if rng.random() < 0.25:
         place = _place(rng)
         frame.noise, frame.variance = frame.noise * place, frame.variance * place**2
-    grain = 1 if make is _reconstructed else rng.random()
+    grain = 1 if make in (_reconstructed, _photographed, _inverted) else rng.random()
     if grain < (0.15 if kind in _OPTICAL else 0.38):
         _correlate(rng, frame, make is _additive)
     elif 0.38 < grain < 0.55:

@@ -129,6 +129,18 @@ def fine_texture(rng: Random) -> Array:
     return _normalised(ndimage.gaussian_filter(_in_part(rng, scene), sigma, mode="wrap"))
 
 
+def stained_section(rng: Random) -> Array:
+    """Dark granules and membranes in a mottled ground, as an electron microscope shows cells."""
+    places = rng.uniform(0, SIDE, (2, int(SIDE**2 * log_uniform(rng, 0.002, 0.04))))
+    granules = blur(deposit(places, rng.lognormal(0, 0.4, places.shape[1])), rng.uniform(0.9, 2.5))
+    walls = np.exp(-np.square(smooth_field(rng, rng.uniform(8, 30)) / log_uniform(rng, 0.02, 0.1)))
+    mottle = np.exp(rng.uniform(0.3, 0.8) * smooth_field(rng, rng.uniform(0.8, 1.6)))
+    stain = sum(rng.uniform(0.3, 1) * each / each.std() for each in (granules, walls, mottle))
+    if rng.random() < 0.5:
+        stain *= blur(1.0 * (smooth_field(rng, rng.uniform(20, 50)) > rng.uniform(-1, 0.3)), 1)
+    return _normalised(np.exp(-log_uniform(rng, 0.05, 0.4) * blur(stain, rng.uniform(0.5, 1))))
+
+
 def uniform_body(rng: Random) -> Array:
     """Even tissue with a few inclusions, where all that a denoiser leaves is seen."""
     y, x = np.indices((SIDE, SIDE))

@@ -28,7 +28,7 @@ from napari_reacdiff._filters.networks.unet import texture
 ROOT = Path(__file__).resolve().parents[1]
 # The batch is cut in two fixed halves, one a core, so that sums have a fixed order.
 # Each has this many crops with unknown noise, and with known noise.
-HALF_BATCH, POLISHING_BATCH = (4, 2), (3, 3)
+HALF_BATCH, POLISHING_BATCH, SENSING_BATCH = (4, 2), (3, 3), (5, 1)
 _WARM_UP = 200
 # The last share of the steps favours fine detail in known noise.
 _POLISHED = 0.2
@@ -85,7 +85,7 @@ def gradients(
     )
     # One freak crop must not undo the rest.
     size = torch.stack([slope.norm() for slope in slopes]).norm()
-    limit = min(1, 4 * known_weight / float(size)) if size.isfinite() else 0
+    limit = min(1, 4 * max(known_weight, 1.5) / float(size)) if size.isfinite() else 0
     return torch.cat([parts.detach(), size[None]]), [slope.nan_to_num() * limit for slope in slopes]
 
 
@@ -106,6 +106,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--pace", type=float, default=1, help="scales the learning rates")
     parser.add_argument("--start", type=Path, help="weights to go on from")
+    parser.add_argument("--sensing", action="store_true", help="favour unknown noise throughout")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "training")
     parser.add_argument("--output", type=Path, help="default: weights.npz in the work folder")
     options = parser.parse_args()
@@ -155,6 +156,8 @@ def main() -> None:
 
     def half_step(half: int) -> tuple[Tensor, list[Tensor]]:
         rng = np.random.default_rng([options.seed, state["step"], half])
+        if options.sensing:
+            return gradients(weights, points, draw_batch(rng, images, *SENSING_BATCH), 0.5)
         polish = state["step"] > (1 - _POLISHED) * options.steps
         batch = draw_batch(rng, images, *(POLISHING_BATCH if polish else HALF_BATCH), polish)
         return gradients(weights, points, batch, 3 if polish else 1.5)
