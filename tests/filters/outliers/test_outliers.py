@@ -8,6 +8,7 @@ from pictures import noisy, rng, with_holes
 from scipy import ndimage
 
 import napari_reacdiff as rd
+from benchmarks import lookalikes, scenes
 from benchmarks.star_fields import draw_star, star_field, strike
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._filters.outliers.kernels import cubic_misses, screen
@@ -294,3 +295,30 @@ def test_the_highest_pixel_of_a_faint_star_is_no_hit():
     image = rng().normal(200 + ndimage.gaussian_filter(points, 1.5), 15)
     changed = rd.remove_outliers(image, fwhm=2.2) != image
     assert ndimage.maximum_filter(changed, 7)[points > 0].mean() < 0.02
+
+
+def test_tilted_sky_lines_stay_and_hits_on_them_go():
+    for seed in (5, 8, 11, 16):
+        clean = lookalikes.long_slit(rng([0, seed]))
+        assert np.count_nonzero(rd.remove_outliers(clean) != clean) <= 3
+    is_hit = rng().random(clean.shape) < 0.002
+    assert np.mean((rd.remove_outliers(clean + 2e4 * is_hit) - clean)[is_hit] < 2000) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_border_of_a_turned_frame_stays_and_hits_on_it_go(seed):
+    clean = lookalikes.turned_frame(rng([0, seed]))
+    rim = (clean > 0) & ndimage.binary_dilation(clean == 0)
+    assert np.count_nonzero((rd.remove_outliers(clean) != clean)[rim]) < 0.005 * rim.sum()
+    is_hit = rim & (rng().random(clean.shape) < 0.02)
+    assert np.mean((rd.remove_outliers(clean + 5e4 * is_hit) - clean)[is_hit] < 5000) > 0.9
+
+
+def test_soft_hits_go_from_a_stack_that_has_no_points():
+    light = 500 + 3000 * ndimage.gaussian_filter(scenes.bodies(rng()), 1.5)
+    clean = rng().poisson(light, (5, *light.shape))
+    hits = (rng(1).random(clean.shape) < 0.001) * rng(2).uniform(5000, 40000, clean.shape)
+    hits = ndimage.gaussian_filter(hits, (0, 0.62, 0.62))
+    assert (rd.remove_outliers(clean + hits) - clean).sum() < 0.15 * hits.sum()
+    # The same spots in every frame are the scene's own points.
+    assert (rd.remove_outliers(clean + hits[0]) - clean).sum() > 0.95 * 5 * hits[0].sum()

@@ -9,7 +9,7 @@ from scipy import linalg, ndimage
 from skimage import data
 
 import napari_reacdiff as rd
-from benchmarks import scenes
+from benchmarks import lookalikes, scenes
 from napari_reacdiff._filters.stripes.bands import Plane
 from napari_reacdiff._filters.stripes.differences import solve, taps_of
 from napari_reacdiff._filters.stripes.kernels import (
@@ -266,3 +266,18 @@ def test_a_grating_stays_with_a_caution(turn):
 def test_stripes_go_from_a_lattice_that_is_aligned_with_them(period):
     clean = rng().poisson(20 * (2 + np.cos(6.28 * X / period) + np.cos(6.28 * Y / period)) ** 2)
     assert left_of(clean + 20 * PATTERN, clean) < 0.6
+
+
+@pytest.mark.filterwarnings("ignore:the image (has long lines|repeats)")
+@pytest.mark.parametrize("scene", [lookalikes.kymograph, lookalikes.long_slit])
+def test_resting_particles_and_sky_lines_stay(scene):
+    for seed in range(12):
+        assert_array_equal(rd.destripe(image := scene(rng([0, seed]))), image)
+
+
+def test_a_nearly_opaque_sample_loses_its_errors_of_gain():
+    for seed in range(3):
+        light = scenes.sinogram(rng(seed), 256)
+        clean = rng().poisson(3e4 * light ** (np.log(0.003) / np.log(light.min()))) + 0.5
+        result = rd.destripe(clean * (1 + 0.05 * PATTERN))
+        assert np.log(result / clean).std() < 0.03

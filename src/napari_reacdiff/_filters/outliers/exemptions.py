@@ -1,11 +1,11 @@
-"""What is as sharp as a hit and yet stays: lettering, drawn lines and saturated stars."""
+"""What is as sharp as a hit and yet stays: lettering, lines, borders and saturated stars."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..._picture.arrays import Array
-from .plane import REACH, NoisyPlane
+from .plane import MARGIN, REACH, NoisyPlane, quantiles
 
 # In pixels. It sets the halo. Set by hand; tune on test_outliers.py.
 LONGEST_BLEED = 96
@@ -15,6 +15,13 @@ _CLEAR, _BRIGHT = 5, 30
 # A level or upright run of one value is drawn from this length on. Set by hand, above what a
 # saturated hit reaches. Guarded by test_a_line_drawn_over_the_image_stays.
 LONGEST_STROKE = 20
+# Of 11 x 11 pixels, a frame's corner fills so many, and no track does. Derived: a quarter of them,
+# less the staircase.
+_CORNER = 20
+# Along a real line, second differences stay within so many deviations and this share of its height.
+# Beside it lies the third share. Derived: chance passes the first at one of nine once in 2,000,
+# and a line 1.4 pixels wide has the last.
+_EVEN, _BEND, _BESIDE = 4, 0.02, 0.25
 
 
 def is_saturated(field: NoisyPlane, at: Array, ground: Array) -> Array:
@@ -77,3 +84,33 @@ def is_drawn(field: NoisyPlane, at: Array, median: Array) -> Array:
                 length += going
         drawn[doubtful] |= length >= LONGEST_STROKE
     return drawn
+
+
+def borders_on_padding(field: NoisyPlane, at: Array, least: float) -> Array:
+    """Return whether pixels stand out of a constant padding alone, and not of the frame."""
+    near = field.u[field.square(at, 2)]
+    padding = np.fmin.reduce(near, axis=1, initial=np.inf)[:, None]
+    found = np.count_nonzero(near == padding, axis=1) > 2 * REACH
+    at, padding = at[found], padding[found]
+    values, level = field.u[field.square(at, MARGIN)], field.u[at, None]
+    # The frame may have a slope or a texture, so half the pixel's height is asked of it.
+    is_frame = values - padding > (level - padding) / 2
+    (upper,) = quantiles(np.where(is_frame, values, np.nan), 0.9)
+    is_usual = field.significance(field.u[at], upper, at) < least
+    found[found] = is_usual & (np.count_nonzero(is_frame, axis=1) >= _CORNER)
+    return found
+
+
+def lies_on_a_line(field: NoisyPlane, at: Array, ground: Array) -> Array:
+    """Return whether pixels go on smoothly along a column or a row, in something wide enough."""
+    found, height = np.zeros(len(at), bool), field.u[at] - ground
+    allowed = _EVEN * np.sqrt(6) * field.std(field.u[at], at) + _BEND * height
+    for along, across in (field.steps[:2], field.steps[1::-1]):
+        line = field.u[at[:, None] + along * np.arange(-MARGIN, MARGIN + 1)]
+        is_smooth = ~(np.abs(np.diff(line, 2)) > allowed[:, None]).any(axis=1)
+        # A faint hit is within the noise of its column too, but stands on no line.
+        is_long = quantiles(line, 0.25)[0] - ground > height / 2
+        beside = np.fmax(field.u[at - across], field.u[at + across]) - ground
+        is_long &= np.count_nonzero(line == line, axis=1) > MARGIN
+        found |= is_smooth & is_long & (beside > _BESIDE * height - field.std(ground, at))
+    return found

@@ -9,7 +9,7 @@ from ..._noise.model import NoiseModel, scaled, tail_variance
 from ..._picture.arrays import Array
 from .hits import Criterion, find_hits
 from .plane import NoisyPlane
-from .sharpness import THINNEST, thinnest_widths
+from .sharpness import THINNEST, Sharpness, measure_sharpness, thinnest_widths
 
 # A frame is compared with so many others.
 OTHERS = 4
@@ -30,6 +30,9 @@ _TRANSIENT_FWHM = 2.5
 # Such things are measured from so many deviations on, and this share of their width is taken. Both
 # are set by hand, and guarded by test_molecules_that_blink_on_a_still_ground_stay.
 _PLAIN, _MARGIN = 5, 0.8
+# Spots that come and go are hits up to this width, if under this share of them is in another frame
+# too. Set by hand, below the width of molecules on the coarsest pixels in use. Guarded by the same.
+_SOFTEST, _BY_CHANCE = 1.6, 0.2
 _PIXELS, _SIDE = 1 << 17, 48
 
 
@@ -87,6 +90,34 @@ def transient_width(sampler: Sampler, models: list[NoiseModel]) -> float:
         if len(found) and np.median(found) >= THINNEST:
             widths.append(_MARGIN * np.quantile(found[found >= THINNEST], 0.25))
     return round(float(min(widths)), 2)
+
+
+def without_soft_hits(
+    found: list[Sharpness], sampler: Sampler, models: list[NoiseModel]
+) -> list[Sharpness]:
+    """Return each channel's sharpness, less that of thin spots which no other frame has.
+
+    Among those a scene that has no points of its own shows the optics better.
+    """
+    found, pairs = list(found), sampler.pairs(_PIXELS, _SIDE) or ((), ())
+    for channel, (first, second, noise) in enumerate(zip(*pairs, models, strict=False)):
+        if first.shape[1] > 1 or not found[channel].from_points:
+            continue
+        thin = thinnest_widths(first, noise, 3 * _PLAIN)
+        # Bright things of the scene may have moved by a pixel or two.
+        lasting = np.minimum(first, _near_maximum(second))
+        stays = thinnest_widths(lasting, noise, 3 * _PLAIN) < _TRANSIENT_FWHM
+        if len(thin) and np.median(thin) < _SOFTEST and stays.sum() < _BY_CHANCE * len(thin):
+            widths = measure_sharpness(np.minimum(first, second), noise).widths
+            y, x = np.minimum(widths or _TRANSIENT_FWHM * np.ones(2), _TRANSIENT_FWHM).tolist()
+            found[channel] = Sharpness((y, x), from_points=True)
+    return found
+
+
+def _near_maximum(patches: Array) -> Array:
+    from scipy import ndimage
+
+    return ndimage.maximum_filter(np.nan_to_num(patches, nan=-np.inf), (1, 1, 5, 5))
 
 
 def with_other_frames(

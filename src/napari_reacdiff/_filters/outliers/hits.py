@@ -11,7 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._picture.arrays import Array
-from .exemptions import LONGEST_BLEED, LONGEST_STROKE, is_drawn, is_saturated
+from .exemptions import (
+    LONGEST_BLEED,
+    LONGEST_STROKE,
+    borders_on_padding,
+    is_drawn,
+    is_saturated,
+    lies_on_a_line,
+)
 from .plane import MARGIN, REACH, NoisyPlane, quantiles
 from .sharpness import THINNEST, is_round_spot, share_of, widths_at
 
@@ -110,6 +117,7 @@ def _confirmed(
     high |= plain | (excess > criterion.threshold * np.maximum(noise, roughness.max(axis=0)))
     at, median, ground = at[high], median[high], ground[high]
     real = is_drawn(field, at, median) | is_saturated(field, at, ground)
+    real |= lies_on_a_line(field, at, ground) | borders_on_padding(field, at, criterion.threshold)
     if nearby:
         # The flank of a star that a hit touches belongs to the star.
         around = field.square(at, 1)

@@ -25,7 +25,7 @@ from ..._noise.estimate import noise_of, sample_size
 from ..._noise.model import NoiseModel, split_channels
 from ..._picture.arrays import Array, ImageLike, Pixels, is_lazy, native_type
 from .detection import find_outliers, with_rounding
-from .exposures import OTHERS, repeated_axis, transient_width, with_other_frames
+from .exposures import OTHERS, repeated_axis, transient_width, with_other_frames, without_soft_hits
 from .filling import filled
 from .hits import HALO, Criterion, find_hits
 from .plane import NoisyPlane
@@ -129,6 +129,8 @@ def _with_widths(
     found = list(map(measure_sharpness, sample, models))
     if layout.time_axis is None:
         settings = replace(settings, time_axis=layout.from_end(repeated_axis(sampler)))
+    if settings.time_axis is not None:
+        found = without_soft_hits(found, sampler, models)
     y, x = np.min([each.or_usual for each in found], axis=0).tolist()
     widths = [y, x]
     widths.insert(layout.across, min(y, x))

@@ -60,7 +60,7 @@ def fit_curtains(
     surplus = _surplus(np.diff(pieces), bias)
     if surplus <= _FAINT:
         return None, False
-    soft = expected or (surplus > _DENSE and _is_symmetric(pieces))
+    soft = expected or (surplus > _DENSE and not lopsidedness(pieces.cumsum(axis=1)))
     if soft or _sharpness(pieces) > _WHITE:
         offsets = wedge_filter(steps, rows / len(bands), length, not soft)
         if offsets is None or expected or _evenness(np.diff(offsets)) > _EVEN:
@@ -126,14 +126,14 @@ def _sharpness(pieces: Array) -> float:
     return lasting[1] / lasting[0] if lasting[0] > 0 else 0.0
 
 
-def _is_symmetric(pieces: Array) -> bool:
-    """Emission lines are everywhere too, but they are all bright."""
+def lopsidedness(profiles: Array) -> int:
+    """Return 1 if lines are all bright, as emission lines are, -1 if all are dark, and else 0."""
     from scipy import ndimage
 
-    profiles = pieces.cumsum(axis=1)
     detail = [row - ndimage.median_filter(row, 33, mode="mirror") for row in profiles]
     low, middle, high = np.quantile(detail, [0.05, 0.5, 0.95])
-    return bool(abs(high + low - 2 * middle) < _LOPSIDED * (high - low))
+    skew = high + low - 2 * middle
+    return 0 if abs(skew) < _LOPSIDED * (high - low) else 1 if skew > 0 else -1
 
 
 def wedge_filter(

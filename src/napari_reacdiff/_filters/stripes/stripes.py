@@ -23,6 +23,7 @@ from ..._picture.notes import caution
 from ..common.plateaus import plateaus
 from .bands import Plane
 from .detection import find_stripes
+from .gains import are_gains
 from .ripple import remove_ripple
 from .vertical import remove_shared, remove_stripes
 
@@ -126,10 +127,13 @@ def _destriped(source: Array, masked: Array, settings: Destriping, block: Block)
         return volume
     planes, fixed, low, high = found
     turns = _TURNS[settings.direction or "both"]
+    if is_logarithmic := low > 0 and any(are_gains(planes, turned) for turned in turns):
+        np.log(volume, out=volume)
+        planes = (_planes(volume, masked) or found)[0]
     for turned in turns:
         facing = [plane.transposed() if turned else plane for plane in planes]
         if len(facing) > 1:
-            remove_shared(facing, settings.periodic)
+            remove_shared(facing, settings.periodic, bool(settings.direction))
         for plane in facing:
             block.tick(0.3 / len(planes))
             if remove_stripes(
@@ -146,6 +150,8 @@ def _destriped(source: Array, masked: Array, settings: Destriping, block: Block)
             facing_plane = plane.transposed() if turned else plane
             if remove_ripple(facing_plane, bool(settings.periodic), block.tick):
                 block.threads.notes.append(_GRATING)
+    if is_logarithmic:
+        np.exp(volume, out=volume)
     # Stripes only widen the range, so a value outside it is an error of the fit.
     volume.clip(low, high, out=volume)
     np.copyto(volume, source, where=fixed, casting="unsafe")
