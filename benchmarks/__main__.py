@@ -15,6 +15,7 @@ SECTIONS = [
     "line_integrals",
     "enhancing",
     "denoising",
+    "real_spots",
     "channels",
     "harm",
     "evidence",

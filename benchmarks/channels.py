@@ -72,10 +72,31 @@ def _colour(data):
     return ["Colour cameras: dB above the best Gaussian", np.mean(gains), goal(np.mean(gains), 1)]
 
 
+def _anisotropy(data):
+    """White matter is where the raw series has an anisotropy above 0.3."""
+    from dipy.denoise.localpca import mppca
+
+    path = data / "medical" / "philips_dwi"
+    raw = np.asarray(rd.read(f"{path}.nii.gz").data, np.float32)
+    weights, gradients = np.loadtxt(f"{path}.bval"), np.loadtxt(f"{path}.bvec").T
+    peer = np.moveaxis(mppca(np.moveaxis(raw, 0, -1), patch_radius=np.array([1, 2, 2])), -1, 0)
+    results = raw, peer, rd.denoise(raw, channel_axis=0, rician=True)
+    maps = [spectra.anisotropy(each, weights, gradients) for each in results]
+    mean = raw[weights > 100].mean(axis=0)
+    brain = ndimage.binary_erosion(mean > 0.35 * np.quantile(mean, 0.95), np.ones((1, 3, 3)))
+    for name, part in (("Brain", brain), ("White matter", brain & (maps[0] > 0.3))):
+        given, theirs, ours = (each[part].mean() for each in maps)
+        row = [f"{value:.3f}" for value in (given, theirs, ours)]
+        yield [name, *row, goal(100 * abs(ours / theirs - 1), most=3)]
+
+
 def tables(data):
     rows = [*_simulated(), *([_lifetimes(data)] if data else [])]
     yield table(["Gain, dB", "Ours", "The better `unet1`", "Target"], rows)
     yield table(["Case", "Ours", "Target"], [_rare_line(), *([_colour(data)] if data else [])])
+    if data:
+        header = ["Real diffusion MRI, anisotropy", "Raw", "DIPY's MP-PCA", "Ours", "Target"]
+        yield table(header, list(_anisotropy(data)))
     image = spectra.spectra(rng(0), side=384)[0]
     first = "`unet1-white`", lambda: rd.denoise(image, channel_axis=0, model="unet1-white"), 3
     yield races([race("48 x 384²", lambda: rd.denoise(image, channel_axis=0), first)])

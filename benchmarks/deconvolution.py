@@ -11,7 +11,7 @@ import napari_reacdiff as rd
 from napari_reacdiff._filters.deconvolution.psf import gaussian
 from napari_reacdiff._samples import fluorescence_scene
 
-from .blurs import best_richardson_lucy, blurred, gain
+from .blurs import best_richardson_lucy, blurred, fibres_3d, gain, peaks
 from .harness import goal, race, races, scene, table
 
 _OPTICS = {"numerical_aperture": 1.3, "wavelength": 0.52, "spacing": (0.15, 0.08, 0.08)}
@@ -51,6 +51,24 @@ def _volumes():
                 np.random.default_rng(4).poisson(factor * image), psf, factor * truth
             )
             yield [f"3-D, {kind}, {peak} photons", first, goal(first, 0), *rest]
+
+
+def _sharp_scenes():
+    rng = np.random.default_rng(31)
+    cases = {
+        "3-D fibres, confocal": (
+            fibres_3d,
+            rd.microscope_psf((11, 15, 15), kind="confocal", **_OPTICS),
+        ),
+        "3-D fibres, widefield": (fibres_3d, rd.microscope_psf((17, 33, 33), **_OPTICS)),
+        "Sharp peaks": (peaks, gaussian(np.array([4.5, 4.5]))),
+    }
+    for name, (make, psf) in cases.items():
+        for peak in (50, 1000):
+            image, truth = blurred(make(rng), psf)
+            factor = peak / image.max()
+            first, *rest = _scores(rng.poisson(factor * image + 5), psf, factor * truth + 5)
+            yield [f"{name}, {peak} photons", first, goal(first, 0), *rest]
 
 
 def _mitochondria(data):
@@ -105,5 +123,13 @@ def speeds():
 
 def tables(data):
     header = ["dB above the best-stopped", "`learned`", "Target", "`richardson_lucy`", "Flux, %"]
-    yield table(header, [*_photographs(data), *_volumes(), *(_mitochondria(data) if data else ())])
+    yield table(
+        header,
+        [
+            *_photographs(data),
+            *_volumes(),
+            *_sharp_scenes(),
+            *(_mitochondria(data) if data else ()),
+        ],
+    )
     yield races(speeds())

@@ -17,6 +17,7 @@ from napari_reacdiff._analysis.tuning import tunable
 from napari_reacdiff._catalog.job import prepare
 from napari_reacdiff._samples import fluorescence_scene
 
+from . import scenes
 from .harness import (
     bounds,
     duration,
@@ -32,7 +33,7 @@ from .harness import (
     seconds,
     table,
 )
-from .instruments import INSTRUMENTS
+from .instruments import INSTRUMENTS, structured_illumination
 
 
 def _bm3d(image, sigma):
@@ -89,19 +90,28 @@ def _real_pairs(data):
 
 def _simulated(photographs):
     """None of these scenes is trained on."""
-    scenes = [samples.cell()[200:456, 200:456], samples.shepp_logan_phantom()[72:328, 72:328]]
-    scenes += [fluorescence_scene(np.random.default_rng(1))[12], samples.moon()[:256, :256]]
-    scenes += [picture[:256, :256] for picture in photographs]
-    scenes = [np.interp(s, np.quantile(s, [0, 0.999]), (0, 1)) for s in scenes]
+    clean = [samples.cell()[200:456, 200:456], samples.shepp_logan_phantom()[72:328, 72:328]]
+    clean += [fluorescence_scene(np.random.default_rng(1))[12], samples.moon()[:256, :256]]
+    clean += [picture[:256, :256] for picture in photographs]
+    clean = [np.interp(s, np.quantile(s, [0, 0.999]), (0, 1)) for s in clean]
     gains = []
     for instrument in INSTRUMENTS:
-        pairs = (instrument(np.random.default_rng(n), s) for n, s in enumerate(scenes))
+        pairs = (instrument(np.random.default_rng(n), s) for n, s in enumerate(clean))
         found = np.array([_above_gaussian(*pair, psnr) for pair in pairs])
         gains.append(found.mean(axis=0))
         worst = found[:, 0].min()
         yield [instrument.__name__.replace("_", " "), *gains[-1], worst, goal(worst, -0.5)]
     mean = np.mean(gains, axis=0)
     yield ["**Mean**", *mean, "", goal(mean[0], 0.8)]
+
+
+def _wiener_constants():
+    rng = np.random.default_rng(2)
+    truths = scenes.stars(rng, 256, 0.003, 4), scenes.fibres(rng, 256), scenes.bodies(rng, 256)
+    for wiener in (0.3, 0.1, 0.03, 0.01, 0.003, 0.001):
+        pairs = (structured_illumination(rng, truth, wiener) for truth in truths)
+        gains = [_above_gaussian(*pair, psnr)[0] for pair in pairs]
+        yield [str(wiener), *gains, goal(min(gains), 0)]
 
 
 def _noise(rng, grain, side):
@@ -222,6 +232,8 @@ def tables(data):
     yield table([*header, "Above both", "Target"], list(_stacks()))
     header = ["Spots' height / flux kept, %", *(f"Peak of {n}" for n in (2, 3, 5, 10, 30))]
     yield table([*header, "Left of pure noise"], list(_spots()))
+    header = ["Structured illumination, Wiener constant", "Spots", "Fibres", "Bodies", "Target"]
+    yield table(header, list(_wiener_constants()))
     if not data:
         return
     set12 = [iio.imread(path) for path in sorted((data / "denoise" / "Set12").iterdir())]

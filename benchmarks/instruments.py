@@ -86,6 +86,20 @@ def speckle(rng, scene):
     return (mean := 0.1 + scene) * rng.gamma(4, 1 / 4, scene.shape), mean
 
 
+def structured_illumination(rng, scene, wiener=0.01, cutoff=0.15):
+    """Seven shifted copies of the objective's passband, joined by a Wiener filter."""
+    waves = np.add.outer(
+        *(step * np.fft.fftfreq(n) for step, n in zip((1j, 1), scene.shape, strict=True))
+    )
+    centres = np.r_[0, 0.95 * cutoff * np.exp(1j * (0.4 + np.arange(6) * np.pi / 3))]
+    passed = (1 - np.abs(waves[..., None] - centres) / cutoff).clip(0) ** 1.25
+    power = np.square(passed) @ np.r_[1, np.full(6, 0.2)]
+    truth = np.fft.ifft2(np.fft.fft2(scene) * power / (power + wiener**2)).real
+    noise = np.fft.fft2(rng.normal(size=scene.shape)) * np.sqrt(power) / (power + wiener**2)
+    noise = np.fft.ifft2(noise).real
+    return truth + 0.12 * noise / noise.std(), truth
+
+
 INSTRUMENTS = (
     camera,
     few_photons,
@@ -100,4 +114,23 @@ INSTRUMENTS = (
     slow_scanner,
     weak_stripes,
     speckle,
+    structured_illumination,
 )
+
+
+def dim_spots(rng, count=12, side=96):
+    """A stack with one bright spot a plane, on a ground of few photons with a very uneven gain."""
+    light = np.zeros((count, side, side))
+    light[range(count), *rng.integers(20, side - 20, (2, count))] = 900
+    light = ndimage.gaussian_filter(light, (0, 1.5, 1.5)) + 0.15
+    light[..., : side // 2] += 0.6
+    frames = rng.gamma(_counts(rng, light)) + rng.normal(0, 0.12, light.shape)
+    return ndimage.gaussian_filter(frames, (0, 0.4, 0.4)), light
+
+
+def stained_section(rng, side=384):
+    """A cell's fine mottle beside empty resin, under one slightly blurred noise."""
+    mottle, noise = (ndimage.gaussian_filter(rng.normal(size=(side, side)), s) for s in (1.3, 0.5))
+    is_cell = ndimage.gaussian_filter(1.0 * (np.add.outer(*[np.arange(side)] * 2) < 1.1 * side), 1)
+    truth = 240 - is_cell * 70 * np.exp(0.3 * mottle / mottle.std())
+    return truth + 3 * noise / noise.std(), truth

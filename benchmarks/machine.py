@@ -18,6 +18,7 @@ OTHERS = [
     "sep",
     "pystackreg",
     "ccdproc",
+    "dipy",
     "torch",
 ]
 

@@ -33,11 +33,21 @@ def spectra(rng, side=192, channels=48, peak=12.0):
     return (rng.poisson(truth) + rng.normal(0, 1, truth.shape)).astype(np.float32), truth
 
 
-def diffusion(rng, side=64, directions=30, snr=12):
+def anisotropy(series, weights, gradients):
+    """Return the fractional anisotropy of a tensor that is fitted to each voxel's logarithms."""
+    products = weights[:, None] * np.einsum("ni,nj->nij", gradients, gradients).reshape(-1, 9)
+    logs = np.log(np.maximum(series, 1e-3 * series.mean())).reshape(len(series), -1)
+    tensors = (np.linalg.pinv(np.c_[-products, np.ones(len(series))]) @ logs)[:9].T
+    values = np.linalg.eigvalsh(tensors.reshape(-1, 3, 3)).clip(0)
+    squares = np.square(values).sum(axis=1) + 1e-30
+    return np.sqrt(4.5 * values.var(axis=1) / squares).reshape(series.shape[1:])
+
+
+def diffusion(rng, side=64, directions=30, snr=12, grain=2):
     """Diffusion MRI: magnitudes of fine, crossing fibres, after three volumes with no gradient."""
     gradients = rng.normal(size=(directions, 3))
     gradients /= np.linalg.norm(gradients, axis=1, keepdims=True)
-    fibres = ndimage.gaussian_filter(rng.normal(size=(3, side, side)), (0, 2, 2))
+    fibres = ndimage.gaussian_filter(rng.normal(size=(3, side, side)), (0, grain, grain))
     fibres /= np.sqrt(np.square(fibres).sum(axis=0) + fibres.var())
     decay = 0.5 + np.square(np.tensordot(gradients, fibres, 1))
     density = 1 + ndimage.gaussian_filter(rng.normal(size=(side, side)), 1) / 2

@@ -47,6 +47,8 @@ class Form:
     job: str | None = OTHER
     # The parameter that sets how much it smooths, and the least and the most that `tune` tries.
     tuned: tuple[str, float, float] | None = None
+    # Values that it opens with, where Python's default must stay as it was released.
+    opens_with: dict[str, Any] = field(default_factory=dict)
     # Whether Compare has it.
     compared: Literal["", "offered", "ticked"] = ""
 

@@ -179,4 +179,4 @@ def opening_values(name: str) -> Values:
     timed = [
         key for key, each in entry.parameters.items() if each.kind == "times" and each.automatic
     ]
-    return entry.defaults | dict.fromkeys(timed)
+    return entry.defaults | dict.fromkeys(timed) | entry.form.opens_with

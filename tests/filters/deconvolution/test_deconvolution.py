@@ -13,7 +13,7 @@ from scipy import ndimage, signal
 from skimage import data
 
 import napari_reacdiff as rd
-from benchmarks.blurs import best_richardson_lucy, blurred, gain
+from benchmarks.blurs import best_richardson_lucy, blurred, fibres_3d, gain, peaks
 from napari_reacdiff._engine.thread_pool import ThreadPool
 from napari_reacdiff._filters.deconvolution import deconvolve as module
 from napari_reacdiff._filters.deconvolution import fft_convolver
@@ -225,3 +225,26 @@ def test_an_output_carries_its_psf(tmp_path, suffix):
     assert_array_equal(scope["result"], written.data)
     assert_array_equal(recipe.apply(image), written.data)
     assert len(reacdiff("info", output).out) < 2000
+
+
+@pytest.mark.parametrize("photons", [50, 1000])
+def test_sharp_scenes_reach_richardson_lucy_at_its_best(photons):
+    for scene, psf in ((fibres_3d(rng(), (30, 64, 64), 8), DEEP), (peaks(rng(), 128, 30), FLAT)):
+        image, truth = blurred(scene, psf)
+        factor = photons / image.max()
+        image, truth = rng().poisson(factor * image + 5), factor * truth + 5
+        result = rd.deconvolve(image, psf, axes=range(psf.ndim))
+        assert gain(result, best_richardson_lucy(image, psf, truth), truth) > 0
+
+
+def test_a_bright_star_that_the_psf_does_not_quite_fit_has_no_ring():
+    radius = np.hypot(*np.mgrid[-48:49, -48:49])
+    nebula = 300 + 30 * ndimage.gaussian_filter(rng().normal(size=radius.shape), 3) / 0.094
+    image = rng().poisson(nebula + 3e4 * 0.5 ** np.square(2 * radius / 3.8))
+
+    def deepest_ring(**options):
+        rest = rd.deconvolve(image, FLAT, num_iter=25, **options) - nebula
+        return max(-rest[radius.round() == r].mean() for r in range(3, 12))
+
+    # The noise is 17, and the nebula varies by 30.
+    assert deepest_ring(model="unet3") < 35 < deepest_ring() / 2

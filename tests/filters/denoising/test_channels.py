@@ -49,7 +49,7 @@ def test_a_rare_object_that_the_sample_missed_keeps_its_line(simulate):
 def test_unrelated_stains_do_not_leak(channels):
     image, truth = spectra.stains(rng(), 128, channels)
     assert_allclose(
-        together(image), [rd.denoise(each, model="unet2-white") for each in image], atol=1.0
+        together(image), [rd.denoise(each, model="unet3-white") for each in image], atol=1.0
     )
     assert psnr(together(image), truth) > psnr(rd.denoise(image), truth) - 0.05
 

@@ -18,7 +18,7 @@ from napari_reacdiff._filters.common.plateaus import plateaus
 
 CELLS = cells()
 each_instrument = pytest.mark.parametrize("expose", instruments.INSTRUMENTS)
-each_unet = pytest.mark.parametrize("model", ["unet2-white", "unet2-any"])
+each_unet = pytest.mark.parametrize("model", ["unet3-white", "unet3-any"])
 
 
 def correlated(shape, width, seed=0):
@@ -40,17 +40,17 @@ def test_it_beats_the_best_blur_and_keeps_the_flux(expose):
 
 @each_instrument
 def test_only_noise_that_the_camera_model_explains_is_taken_for_white(expose):
-    white = expose is instruments.camera
-    assert chosen(expose(rng(), CELLS)[0]) == ("unet2-white" if white else "unet2-any")
+    others = {instruments.camera: "unet3-white", instruments.few_photons: "unet2-any"}
+    assert chosen(expose(rng(), CELLS)[0]) == others.get(expose, "unet3-any")
 
 
 def test_a_result_names_its_model_and_its_recipe_gives_it_again():
     image = instruments.registered(rng(), CELLS)[0]
     text = recipe_of(job_for(rd.Recipe("denoise"), image)).to_json()
-    assert json.loads(text)["params"]["model"] == "unet2-any"
+    assert json.loads(text)["params"]["model"] == "unet3-any"
     assert_array_equal(rd.Recipe.from_json(text).apply(image), rd.denoise(image))
-    assert chosen(image, noise=2) == "unet2-white"
-    assert chosen(image, noise=rd.estimate_noise(image)) == "unet2-any"
+    assert chosen(image, noise=2) == "unet3-white"
+    assert chosen(image, noise=rd.estimate_noise(image)) == "unet3-any"
 
 
 @pytest.mark.parametrize("peak", [0.1, 0.3, 1])

@@ -72,7 +72,7 @@ def test_texture_that_only_the_mean_of_the_frames_shows_is_kept(width):
     texture = ndimage.gaussian_filter(rng(1).normal(size=(96, 96)), width)
     truth = 10 + texture / texture.std()
     movie = rng().poisson(truth, (48, *truth.shape))
-    result = rd.denoise(movie, time_axis=0, model="unet2-any")
+    result = rd.denoise(movie, time_axis=0, model="unet3-any")
     assert psnr(result[24], truth) > psnr(movie.mean(axis=0), truth)
 
 

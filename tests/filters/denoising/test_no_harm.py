@@ -79,7 +79,7 @@ def test_only_sharp_spectral_peaks_are_put_back():
 def claim(image):
     """Test the claim of the first sensing model, which is known to erase stars."""
     sampler = Sampler(image, Layout.of(image.ndim))
-    return verified(sampler, diagnose(sampler, None, MODELS["unet1-any"]))
+    return verified(sampler, diagnose(sampler, None, MODELS["unet1-any"]), MODELS["unet3-white"])
 
 
 def test_a_claim_that_skewed_structure_is_noise_is_refuted():
@@ -112,14 +112,14 @@ def test_repeats_and_green_sites_bound_the_noise():
 def test_what_distant_slices_share_stays_in_3d():
     truth = np.tile(3 * grain((96, 96), 0.8, 9), (8, 1, 1))
     image = truth + grain(truth.shape, 0.8)
-    assert (rd.denoise(image, axes=(0, 1, 2), model="unet2-any") - truth).std() < 1
+    assert (rd.denoise(image, axes=(0, 1, 2), model="unet3-any") - truth).std() < 1
 
 
 def test_a_stack_pools_its_noise_and_a_quiet_slice_keeps_its_detail():
     stack = 10 * CELLS[:96, :96] + grain((7, 96, 96), 0.7)
     found = prepare("denoise", stack, {}).settings.denoiser.diagnosis
     assert found.floor * found.units[0].std(0) == pytest.approx(0.8, rel=0.15)
-    model, plane = MODELS["unet2-any"], stack[0].astype("f4")
+    model, plane = MODELS["unet3-any"], stack[0].astype("f4")
     assert model.sense(ThreadPool(), plane, NoiseHints(floor=1.2)).scale.min() > 0.7
     assert np.median(model.sense(ThreadPool(), plane / 50, NoiseHints(floor=1.2)).scale) < 0.1
     rising = stack * np.geomspace(1, 8, 7)[:, None, None]

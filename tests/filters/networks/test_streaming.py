@@ -8,7 +8,7 @@ import napari_reacdiff as rd
 from napari_reacdiff._filters.networks.unet import network
 
 
-@pytest.mark.parametrize("model", ["unet2-white", "unet2-any"])
+@pytest.mark.parametrize("model", ["unet3-white", "unet3-any"])
 @pytest.mark.parametrize(
     ("shape", "band"), [((700, 70), 32), ((200, 150), 16), ((33, 200), 32), ((900, 40), 48)]
 )

@@ -17,6 +17,9 @@ _HOP, _SIDE = 32, 64
 _PEAK = (6, 12)
 # A sample has peaks if one passes this multiple, which noise does not.
 _SURE_PEAK = 25
+# A lone one passes this multiple of all around it. Derived: on a ridge that gives six draws, noise
+# does so at one frequency in 75,000.
+_LONE_PEAK = 16
 # A lattice is sought in so many pixels a side. Its directions differ by an angle with at least this
 # sine, which the width of one peak does not reach. Both are set by hand, and guarded by
 # test_scene_is_no_defect.py and test_stripes.py.
@@ -50,8 +53,17 @@ def _ground(power: Array) -> Array:
     return ground
 
 
-def _spectra(planes: Array) -> tuple[Array, Array]:
-    """Return the power spectra of (patches, y, x), and a mask of their sharp peaks."""
+def _is_optical(shape: tuple[int, ...]) -> Array:
+    down, across = np.abs(np.fft.fftfreq(shape[1])), np.linspace(0, 0.5, shape[2])
+    return np.maximum.outer(down, across) < _READOUT
+
+
+def _spectra(planes: Array, lone: bool = False) -> tuple[Array, Array]:
+    """Return the power spectra of (patches, y, x), and a mask of their sharp peaks.
+
+    A `lone` peak is no part of a bent ridge either, such as the rim of an inverse filter's noise,
+    nor the trace of a colour mosaic.
+    """
     if min(planes.shape[1:]) < _HOP:
         return np.zeros((len(planes), 1, 1)), np.zeros((len(planes), 1, 1), bool)
     known = np.isfinite(planes)
@@ -62,11 +74,17 @@ def _spectra(planes: Array) -> tuple[Array, Array]:
     window = np.outer(*(np.hanning(n + 2)[1:-1] for n in planes.shape[1:]))
     scaled = (centred * window / (np.abs(centred).max() or 1)).astype(np.float32)
     power = np.square(np.abs(fft.rfft2(scaled)))
-    return power, power > _SURE_PEAK * _ground(power)
+    peaks = power > _SURE_PEAK * _ground(power)
+    if lone and peaks.any():
+        ring = np.abs(np.hypot(*np.mgrid[-4:5, -4:5]) - 3.7) < 0.65
+        wide = np.pad(power, [(0, 0), (4, 4), (0, 0)], "wrap")
+        around = ndimage.maximum_filter(wide, footprint=ring[None], mode="mirror")[:, 4:-4]
+        peaks &= (power > _LONE_PEAK * around) & _is_optical(power.shape)
+    return power, peaks
 
 
-def has_peaks(planes: Array) -> bool:
-    return bool(_spectra(planes)[1].any())
+def has_peaks(planes: Array, lone: bool = False) -> bool:
+    return bool(_spectra(planes, lone)[1].any())
 
 
 def is_lattice(plane: Array) -> bool:
@@ -94,9 +112,8 @@ def periodic_part(plane: Array) -> Array:
     return total[_HOP:-_HOP, _HOP:-_HOP]
 
 
-def peak_share(plane: Array) -> float:
+def peak_share(plane: Array, lone: bool = False) -> float:
     """Return the share of a plane's power that lies in sharp peaks that optics can pass."""
-    power, peaks = _spectra(plane[None])
-    down, across = np.abs(np.fft.fftfreq(power.shape[1])), np.linspace(0, 0.5, power.shape[2])
-    peaks &= np.maximum.outer(down, across) < _READOUT
+    power, peaks = _spectra(plane[None], lone)
+    peaks &= _is_optical(power.shape)
     return float(power[ndimage.binary_dilation(peaks)].sum() / max(power.sum(), 1e-30))

@@ -23,6 +23,7 @@ from ..._catalog.parameters import (
     Values,
     given_for,
     of_channel,
+    resolved,
 )
 from ..._catalog.per_channel import PerChannel
 from ..._catalog.registry import define
@@ -37,7 +38,7 @@ from ..._noise.model import NoiseModel, split_channels
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
 from ..._picture.picture import Picture
 from ..denoising.denoise import fit_denoiser
-from ..networks.models import WHITE
+from ..networks.models import FAMILIES, WHITE, Generation
 from . import psf as psfs
 from .beads import average_bead
 from .microscope import NEEDED, OPTICS, completed_optics, psfs_of, stated_optics
@@ -86,7 +87,7 @@ PARAMETERS = (
     Parameter(
         "num_iter",
         "Accelerated iterations; more is sharper. Automatic: until the blurred result explains "
-        "the denoised image.",
+        "the denoised image, and its objects get no sharper.",
         "whole",
         minimum=1,
         maximum=10_000,
@@ -108,6 +109,13 @@ PARAMETERS = (
         maximum=100,
     ),
     NOISE,
+    Parameter(
+        "model",
+        "The generation of the denoiser. Automatic: the newest, or unet2 if num_iter is given.",
+        "choice",
+        choices=tuple(FAMILIES),
+        automatic=True,
+    ),
 )
 
 
@@ -121,6 +129,7 @@ class Deconvolving(Settings):
     background: Each[float] | None
     strength: float
     noise: Noise | None
+    model: Generation | None
     # One for each channel.
     restorers: tuple[Restorer, ...] = field(default=(), kw_only=True)
     shape: tuple[int, ...] = field(default=(), kw_only=True)
@@ -194,7 +203,7 @@ def _with_psf(settings: Deconvolving, sampler: Sampler) -> Deconvolving:
 
 
 def _fitted(
-    settings: Deconvolving, sampler: Sampler, channel: int, psf: Array
+    settings: Deconvolving, sampler: Sampler, channel: int, psf: Array, is_rough: bool
 ) -> tuple[Restorer, int]:
     """Fit a channel's denoiser to a sample, and the count to the patch of it that varies most."""
     from .restoration import Restorer
@@ -217,22 +226,28 @@ def _fitted(
     samples: Samples = sampler.remembered(("observed", channel), dict)
     noise = settings.noise and split_channels(settings.noise, sampler.channels)[channel]
     sample = Sampler(patches, plain, samples, sampler.threads, variances)
-    denoiser = fit_denoiser(sample, noise, 1 if is_classical else settings.strength)
-    learned = replace(restorer, denoiser=denoiser)
+    denoiser = fit_denoiser(
+        sample, noise, 1 if is_classical else settings.strength, FAMILIES[resolved(settings.model)]
+    )
+    learned = replace(restorer, denoiser=denoiser, levels_rings=settings.model != "unet2")
     if not count:
         spread = np.nan_to_num(patches - np.fmin.reduce(patches, (1, 2, 3), keepdims=True))
         number = (spread / (spread.max() or 1)).std(axis=(1, 2, 3)).argmax()
         patch = patches[number].astype(float_type(sampler.image.dtype))
         variance = variances["variance"][number] if variances else None
-        count = learned.count(sampler.threads.helper(), patch, variance, is_classical)
+        count = learned.count(sampler.threads.helper(), patch, variance, is_classical, is_rough)
     return restorer if is_classical else learned, count
 
 
 def _resolve(settings: Deconvolving, sampler: Sampler) -> Deconvolving:
+    is_rough = settings.psf is None and settings.optics is None
     settings, shape = _with_psf(settings, sampler), sampler.image.shape
+    # A call that gives its count keeps the pixels that it had before there was a choice.
+    model = settings.model or ("unet3" if settings.num_iter is None else "unet2")
+    settings = replace(settings, model=model)
     kernels = kernels_of(settings.psf, settings.fwhm, sampler.layout, shape)
     channels = range(max(1, sampler.channels))
-    fits = [_fitted(settings, sampler, n, kernels[n % len(kernels)]) for n in channels]
+    fits = [_fitted(settings, sampler, n, kernels[n % len(kernels)], is_rough) for n in channels]
     restorers, counts = zip(*fits, strict=True)
     num_iter = list(counts) if len(set(counts)) > 1 else counts[0]
     return replace(settings, num_iter=num_iter, restorers=restorers, shape=shape)
@@ -308,12 +323,12 @@ def _describe(settings: Deconvolving) -> Method:
     sentence = "the iteration of Richardson (1972) and Lucy (1974), as in Biggs and Andrews (1997)"
     cited = list(_ITERATION)
     if settings.method == LEARNED:
-        sentence = (
-            f"denoising with a U-Net (unet2, trained on {WHITE.training}) and then {sentence}"
-        )
+        network = f"{settings.model}, trained on {WHITE.training}"
+        sentence = f"denoising with a U-Net ({network}) and then {sentence}"
         sentence += ", above a smooth floor"
         cited.append(references.UNET)
     unused = [name for name in ("psf", "fwhm", "optics") if getattr(settings, name) is None]
+    unused += ["model"] * (settings.method != LEARNED)
     return Method(f"Blur was reduced by {sentence}", tuple(cited), unused=tuple(unused))
 
 
@@ -332,9 +347,10 @@ def _describe(settings: Deconvolving) -> Method:
     form=Form(
         "Deconvolve",
         ("method", "strength", "num_iter"),
-        needs=dict.fromkeys(("strength", "noise"), ("method", "learned")),
+        needs=dict.fromkeys(("strength", "noise", "model"), ("method", "learned")),
         ending="deconvolved",
         job=SHARPENING,
+        opens_with={"model": "unet3"},
     ),
 )
 def deconvolve(
@@ -348,6 +364,7 @@ def deconvolve(
     background: Intensity = None,
     strength: float = 1.0,
     noise: NoiseModel | float | None = None,
+    model: Generation | None = None,
     variance: ImageLike | None = None,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -385,8 +402,8 @@ def deconvolve(
         learned denoises first; richardson_lucy is the classical method.
     num_iter : int or sequence of int, optional
         Accelerated iterations; more is sharper. Automatic: until the blurred result
-        explains the denoised image. Takes a whole number of at least 1 and at most
-        10,000.
+        explains the denoised image, and its objects get no sharper. Takes a whole
+        number of at least 1 and at most 10,000.
     background : float or sequence of float, optional
         The level of no light, below which no result goes. It stays in the result.
         Automatic: about the darkest pixel. In the image's own units. Takes a finite
@@ -398,6 +415,9 @@ def deconvolve(
         A NoiseModel, or a standard deviation. Automatic: measured in the image. In the
         image's own units. Takes a NoiseModel, or a finite number of at least 0 and at
         most 1e+150.
+    model : {'unet3', 'unet2'}, optional
+        The generation of the denoiser. Automatic: the newest, or unet2 if num_iter is
+        given.
     variance : array_like, optional
         The known variance of each pixel, which replaces `noise`. It broadcasts against
         the image, with or without its channel axis. Where it is NaN, the typical

@@ -10,12 +10,14 @@ import numpy as np
 from scipy import ndimage
 
 from ..._picture.arrays import Array
-from .psf import radii
+from .psf import full_widths, radii
 
 # The floor lies this share of a dark detail's depth below it. Its blocks are so many times as wide
 # as the radius that holds all but a share of the PSF's light. Tuned on benchmarks/scenes.py: these
 # cost 0.02 dB against no floor, and a deeper or a finer floor costs 0.3 dB.
 _VALLEY, _BLOCK, _ROUNDS, _SHARE = 0.5, 3, 2, 0.05
+# Derived: from this full width on, one dark pixel cannot be blurred scene.
+_WIDER_THAN_A_PIT = 3
 
 
 def _block_minima(volume: Array, sides: Array) -> Array:
@@ -24,7 +26,7 @@ def _block_minima(volume: Array, sides: Array) -> Array:
     return volume
 
 
-def _enlarged(grid: Array, sides: Array, shape: tuple[int, ...]) -> Array:
+def enlarged(grid: Array, sides: Array, shape: tuple[int, ...]) -> Array:
     """Evaluate the blocks' quadratic B-spline. A kink in the floor would be sharpened too."""
     for axis in (2, 1, 0):
         if grid.shape[axis] > 1:
@@ -58,5 +60,12 @@ def smooth_floor(volume: Array, observed: Array, psf: Array) -> Array:
         # A slope goes on beyond the border, and the light from there must lie above the floor too.
         wide = ndimage.minimum_filter(np.pad(minima, 1, "reflect", reflect_type="odd"), window)
         minima = wide[1:-1, 1:-1, 1:-1]
-        floor += _enlarged(ndimage.uniform_filter(minima, window), sides, volume.shape)
+        floor += enlarged(ndimage.uniform_filter(minima, window), sides, volume.shape)
     return floor
+
+
+def without_pits(volume: Array, psf: Array) -> Array:
+    """Fill what is dark and far narrower than the PSF. A cold pixel would pull the floor down."""
+    if min(full_widths(psf)[1:]) < _WIDER_THAN_A_PIT:
+        return volume
+    return np.minimum(*(ndimage.grey_closing(volume, size) for size in ((1, 2, 1), (1, 1, 2))))

@@ -144,3 +144,9 @@ def _is_streak(psf: Array) -> bool:
 def _nearest_peak(psf: Array, centre: Array) -> Array:
     peak = np.unravel_index(psf.argmax(), psf.shape)
     return np.where(np.abs(centre - peak) < 1.5, peak, centre.round())
+
+
+def full_widths(psf: Array) -> Array:
+    """Return how many pixels of (z, y, x) reach half the peak, or zero along a missing axis."""
+    lines = [psf.max(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
+    return np.array([np.count_nonzero(a > a.max() / 2) * (len(a) > 1) for a in lines])

@@ -17,24 +17,18 @@ from ..._noise.robust import SECOND_DIFFERENCE, robust_std
 from ..._picture.arrays import Array
 from ..denoising.tiles import Denoiser
 from .blur import Blur
-from .floor import smooth_floor
+from .floor import smooth_floor, without_pits
+from .iteration import Iteration
 from .solver import TINY, Solver
+from .stopping import FEWEST, MOST, run_until_sharp
 from .unobserved import weights
 
-# The iteration ends when its misfit is below this share of the noise, which is about the error of
-# the denoised image. It adds so many deviations of the noise to both sides of the ratio.
-_EXPLAINED, _SHIFT = 0.03, 2
-# It also ends when a step lowers the misfit by less than the first share. The sharper the estimate,
-# the more an error of the PSF matters, so the share grows with its variance, up to the
-# second. All four are tuned on benchmarks/scenes.py, with widths that are off by up to a tenth.
-_STALLED = (0.03, 0.08)
-# Momentum needs two steps to build up. The most is set by hand, and bounds the time. Tune on
-# benchmarks/harm.py.
-_FEWEST, _MOST = 3, 200
-# No PSF is known better than this share of the image's contrast, so no noise counts as less. This
-# and the share of the light that may leave across the borders are set by hand; tune on
-# benchmarks/harm.py.
-_LEAST_NOISE, _SLACK = 2e-3, 0.005
+# So many deviations of the noise are added to both sides of the ratio. Tuned on
+# benchmarks/scenes.py.
+_SHIFT = 2
+# No PSF is known better than this share of the image's contrast, so no noise counts as less. Set
+# by hand; tune on benchmarks/harm.py.
+_LEAST_NOISE = 2e-3
 
 
 def darkest(volume: Array, known: Array) -> float:
@@ -50,32 +44,6 @@ def darkest(volume: Array, known: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Iteration:
-    """A solver on what lies above a floor, in a unit that makes it about one."""
-
-    solver: Solver
-    data: Array
-    weight: Array
-    floor: Array | float
-    unit: float
-    # The noise in that unit. Only the learned method knows it.
-    std: Array | float
-
-    @property
-    def scene(self) -> Array:
-        result = self.solver.result.astype(self.data.dtype)
-        # Light that was traced to beyond the borders stays, as an even background.
-        lost = np.mean(self.data - result, where=self.weight != 0, dtype=float)
-        result += max(0.0, lost - _SLACK)
-        return result * self.unit + self.floor
-
-    def misfit(self) -> float:
-        """Return how far the blurred estimate lies from the data, in deviations of the noise."""
-        errors = (self.solver.reblurred() - self.data) / self.std
-        return float(np.sqrt(np.mean(np.square(errors), where=self.weight > 0, dtype=float)))
-
-
-@dataclass(frozen=True)
 class Restorer:
     """What is done to one channel. Without a denoiser it is Richardson and Lucy's method."""
 
@@ -84,6 +52,8 @@ class Restorer:
     denoiser: Denoiser | None = None
     # The axis along which the denoiser takes slices.
     across: int = 0
+    # Results of `unet2` were released without this.
+    levels_rings: bool = False
 
     def start(self, threads: ThreadPool, volume: Array, variance: Array | None) -> Iteration | None:
         """Return None if there is nothing to sharpen."""
@@ -103,7 +73,10 @@ class Restorer:
             data = np.where(known, (clean - level) / unit, 0).astype(volume.dtype)
             least = max(_LEAST_NOISE * float(data.std(where=known)), TINY)
             std = np.fmax(std / unit, least)
-            above = smooth_floor(data.astype(np.float32), known, self.psf).clip(0)
+            envelope = data.astype(np.float32)
+            if self.levels_rings:
+                envelope = without_pits(envelope, self.psf)
+            above = smooth_floor(envelope, known, self.psf).clip(0)
             data, floor = (
                 np.where(known, data - above, 0),
                 level + unit * above.astype(volume.dtype),
@@ -139,32 +112,29 @@ class Restorer:
         for done in range(count):
             iteration.solver.iterate()
             tick(1 / (count - done + 1))
-        return np.where(iteration.weight != 0, iteration.scene, volume)
+        scene = iteration.scene_without_rings(self.psf) if self.levels_rings else iteration.scene
+        return np.where(iteration.weight != 0, scene, volume)
 
     def count(
-        self, threads: ThreadPool, patch: Array, variance: Array | None, classical: bool
+        self,
+        threads: ThreadPool,
+        patch: Array,
+        variance: Array | None,
+        classical: bool,
+        is_rough: bool,
     ) -> int:
         """Return how many steps suit a patch.
 
-        The classical method stops where it comes closest to the learned result. Held-out pixels
-        would not do: correlated noise predicts them too.
+        The classical method stops where it comes closest to the learned result.
         """
         if (learned := self.start(threads, patch, variance)) is None:
             return 1
-        last, count, variation = np.inf, 0, learned.data.var() + TINY
-        while count < _MOST:
-            threads.tick()
-            learned.solver.iterate()
-            misfit, count = learned.misfit(), count + 1
-            least = min(_STALLED[0] * learned.solver.result.var() / variation, _STALLED[1])
-            if count >= _FEWEST and (misfit < _EXPLAINED or last - misfit < least * misfit):
-                break
-            last = misfit
+        count = run_until_sharp(learned, self.psf, is_rough, threads.tick)
         if not classical or not (plain := replace(self, denoiser=None).start(threads, patch, None)):
             return count
         goal, distances = learned.scene, list[float]()
-        while len(distances) < _MOST and (
-            not distances or len(distances) - np.argmin(distances) <= _FEWEST
+        while len(distances) < MOST and (
+            not distances or len(distances) - np.argmin(distances) <= FEWEST
         ):
             threads.tick()
             plain.solver.iterate()

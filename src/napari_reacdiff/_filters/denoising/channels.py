@@ -68,6 +68,8 @@ class Truncation:
     grain: float
     # The correlation of its noise between channels 0, 1, 2, ... apart.
     correlation: Array
+    # Gives the weakest few components from all channels. Not even motion leaves much in those.
+    weakest: Array
 
     def spectral_gain(self, taps: Array) -> float:
         """Return the variance of a filter along the channels, over that for independent ones."""
@@ -237,9 +239,10 @@ def fit_basis(
             analysis[np.ix_(channels, channels)] = vectors * weights
             dropped = channels[kept:].tolist()
             probe = analysis[dropped[0]].copy()
+            last = analysis[dropped[-min(len(dropped) // 2 + 1, _FEWEST_TO_DROP) :]]
             # Its rows come before the dropped ones, so they keep their numbers.
             truncation = Truncation(
-                channels.tolist(), channels[:kept].tolist(), weights, probe, grain, lags
+                channels.tolist(), channels[:kept].tolist(), weights, probe, grain, lags, last
             )
         elif len(members) > 1:
             analysis[np.ix_(channels, channels)], is_mixed = _rotation(own)

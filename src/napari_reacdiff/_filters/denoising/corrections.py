@@ -16,14 +16,9 @@ from ..._picture.arrays import Array
 from ..common import periodic
 from ..common.frames import correlated, ramp
 from ..networks.models import Correction
-from ..networks.unet.cells import CELL, cell_means, enlarge, pool, soften
+from ..networks.unet.cells import CELL, cell_means, enlarge
+from . import light
 
-# In cells: the reach of the local mean. Used twice, it is about a Gaussian of 18 pixels. Set by
-# hand: a shorter reach brings back more noise. Tune on benchmarks/harm.py.
-_RADIUS = 3
-# In deviations of the noise: how far a cell stands above those around it, to count as a spot.
-# Set by hand, and checked on the spots of benchmarks/denoising.py.
-_SPOT = (0.05, 0.15)
 # In pixels: the widths of the Gaussians that smooth sparse counts.
 _WIDTHS = (1, 2, 4, 8)
 # A Gaussian that holds fewer photons than the first of these hides nothing; from the second, much.
@@ -38,43 +33,6 @@ _KEPT = 0.84
 _WIDEST = 64
 
 Taps = tuple[Array, Array]
-
-
-def _spread(radius: int, *maps: Array) -> Array:
-    stacked = np.zeros((*maps[0].shape, 16), np.float32)
-    stacked[..., : len(maps)] = np.stack(maps, -1)
-    return pool(stacked, radius)
-
-
-def conserve(change: Array, variance: Array, radius: int = _RADIUS, exact: bool = True) -> None:
-    """Take the slow part out of a change to whole cells, so that it sums to zero.
-
-    Each pixel gives back in proportion to its noise's variance. So the dark around a
-    bright object gets no halo, and a pixel without noise stays as it is. Unless it is
-    `exact`, a little is lost at the borders, as `unet1` has always lost it.
-    """
-    means = cell_means(change)
-    if exact:
-        means = means / _spread(radius, np.ones_like(means))[..., 0]
-    sums = _spread(radius, means, cell_means(variance))
-    shares = np.divide(
-        sums[..., 0], sums[..., 1], np.zeros_like(sums[..., 0]), where=sums[..., 1] > 1e-20
-    )
-    # The window is symmetric, so spreading the shares returns all that was gathered.
-    change -= variance * enlarge(_spread(radius, shares)[..., 0], CELL)
-
-
-def _conserve_spots(change: Array, result: Array, std: Array) -> None:
-    """Make the change sum to zero over each bright spot, to which a network tends to add wings.
-
-    The result and the noise's deviation are in one unit.
-    """
-    levels, noise = cell_means(result), cell_means(std)
-    excess = (levels - soften(levels)) / np.maximum(noise, 1e-20)
-    lit = ramp(excess, *_SPOT)
-    if lit.any():
-        sums = _spread(1, lit * cell_means(change), lit * noise)
-        change -= std * enlarge(lit * sums[..., 0] / np.maximum(sums[..., 1], 1e-20), CELL)
 
 
 def _settled(photons: Array) -> Array:
@@ -188,11 +146,18 @@ def conserve_spot_flux(residual: Residual) -> None:
     # Given back channel by channel, a spot's flux would bring its spectrum's noise with it.
     if not residual.counts and not residual.is_pooled:
         result = (residual.level + residual.change) / residual.stabiliser.scale
-        _conserve_spots(residual.change, result, residual.std)
+        light.conserve_spots(residual.change, result, residual.std)
 
 
 def conserve_local_mean(residual: Residual, exact: bool = True) -> None:
-    conserve(residual.change, np.square(residual.std), exact=exact)
+    light.conserve(residual.change, np.square(residual.std), exact=exact)
+
+
+def conserve_local_mean_by_noise(residual: Residual) -> None:
+    if not residual.counts:
+        light.conserve_by_class(
+            residual.change, np.square(residual.std * residual.stabiliser.scale)
+        )
 
 
 def keep_counts_positive(residual: Residual) -> None:
@@ -208,6 +173,7 @@ ON_RESIDUAL: dict[Correction, Callable[[Residual], None]] = {
     Correction.SPECTRAL_PEAKS: restore_spectral_peaks,
     Correction.NOISELESS_PIXELS: leave_noiseless_pixels,
     Correction.SPOT_FLUX: conserve_spot_flux,
+    Correction.LOCAL_MEAN_BY_NOISE: conserve_local_mean_by_noise,
     Correction.LOCAL_MEAN: conserve_local_mean,
     Correction.LOCAL_MEAN_BUT_AT_BORDERS: partial(conserve_local_mean, exact=False),
     Correction.POSITIVE_COUNTS: keep_counts_positive,

@@ -21,7 +21,7 @@ from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
 from ..._picture.arrays import Array, ImageLike, Pixels
 from ..._picture.notes import caution
-from ..networks.models import MODELS, SENSING, WHITE, Correction, Name
+from ..networks.models import MODELS, NEWEST, WHITE, Correction, Family, Name
 from .detection import find_noise
 from .diagnosis import Diagnosis, diagnose, with_one_noise
 from .movies.grid import Movie
@@ -105,7 +105,7 @@ def _as_magnitude(found: Diagnosis, sampler: Sampler, reduced: set[int]) -> Diag
         return found
     # Dropped components show their channels' noise better than one channel's patches can.
     sigmas = [
-        None if c in reduced else common_sigma(*sensed_sample(sampler, c))
+        None if c in reduced else common_sigma(*sensed_sample(sampler, c, found.model))
         for c in range(sampler.channels)
     ]
     return replace(found, sigmas=sigmas)
@@ -117,29 +117,36 @@ def _with_peaks(found: Diagnosis, sampler: Sampler) -> Diagnosis:
     planes = (
         wide_planes(sampler, c) for c in range(0, sampler.channels, 1 + sampler.channels // 4)
     )
-    return replace(found, is_periodic=any(map(has_peaks, planes)))
+    lone = Correction.LONE_PEAKS in found.model.corrections
+    return replace(found, is_periodic=any(has_peaks(each, lone) for each in planes))
 
 
-def _resolve(settings: Denoising, sampler: Sampler) -> Denoising:
+def _resolve(settings: Denoising, sampler: Sampler, family: Family = NEWEST) -> Denoising:
     from .channels import fit_bases
     from .corrections import protecting_blur
-    from .verification import pooled, verified
+    from .verification import pooled, verified, with_plain_noise
 
     model, is_told = MODELS[settings.model] if settings.model else None, bool(sampler.companions)
     if settings.rician and settings.noise is None and not is_told:
         # The camera model would take the weaker noise of air for that of few photons.
-        model = model or SENSING
-    found = diagnose(sampler, settings.noise, model)
-    if settings.rician and found.model == SENSING and not is_told:
+        model = model or family.sensing
+    found = diagnose(sampler, settings.noise, model, family)
+    if settings.rician and found.model.senses_texture and not is_told:
         found = with_one_noise(found, sampler)
     bases = fit_bases(sampler, found, settings.rician)
     # Many related channels show their noise apart from their scene, which is better evidence.
     has_witness = any(basis.truncation or basis.witnesses for basis in bases.values())
     is_automatic = settings.model is None and settings.noise is None and not is_told
-    if is_automatic and not has_witness and (tested := verified(sampler, found)) is not found:
+    if (
+        is_automatic
+        and not has_witness
+        and (tested := verified(sampler, found, family.white)) is not found
+    ):
         found, bases = tested, fit_bases(sampler, tested, settings.rician)
     if Correction.STACK_NOISE in found.model.corrections and not is_told:
         found = pooled(sampler, found)
+    if Correction.PLAIN_PLACES in found.model.corrections and not is_told:
+        found = with_plain_noise(sampler, found)
     if Correction.SPECTRAL_PEAKS in found.model.corrections:
         found = _with_peaks(found, sampler)
     if settings.rician:
@@ -150,7 +157,7 @@ def _resolve(settings: Denoising, sampler: Sampler) -> Denoising:
     is_small = (
         max(np.delete(sampler.layout.triple(sampler.image.shape), sampler.layout.across)) <= _SMALL
     )
-    mirrors = is_small and found.model == SENSING and sampler.channels == 1
+    mirrors = is_small and found.model.senses_texture and sampler.channels == 1
     return replace(
         settings,
         noise=found.noise,
@@ -163,10 +170,12 @@ def _resolve(settings: Denoising, sampler: Sampler) -> Denoising:
     )
 
 
-def fit_denoiser(sampler: Sampler, noise: Noise | None, strength: float) -> Denoiser:
+def fit_denoiser(
+    sampler: Sampler, noise: Noise | None, strength: float, family: Family
+) -> Denoiser:
     """Return what `denoise` would use, for a filter that denoises on its way."""
     settings = Denoising(False, None, strength, noise, None, False, None)
-    return resolved(_resolve(settings, sampler).denoiser)
+    return resolved(_resolve(settings, sampler, family).denoiser)
 
 
 def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
@@ -177,7 +186,11 @@ def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
 
 
 def _resolve_map(settings: NoiseMapping, sampler: Sampler) -> NoiseMapping:
+    from .verification import with_plain_noise
+
     found = diagnose(sampler, None, MODELS[settings.model] if settings.model else None)
+    if Correction.PLAIN_PLACES in found.model.corrections:
+        found = with_plain_noise(sampler, found)
     denoiser = Denoiser(found, products=("noise",), deep=False)
     return replace(settings, model=found.model.name, denoiser=denoiser, cautions=found.cautions)
 
@@ -316,7 +329,8 @@ def denoise(
         dim tissue.
     bayer : bool, optional
         The image is a raw colour mosaic: keep its four sites apart.
-    model : {'unet2-any', 'unet2-white', 'unet1-any', 'unet1-white', 'reaction1'}, optional
+    model : {'unet3-any', 'unet3-white', 'unet2-any', 'unet2-white', 'unet1-any', \
+'unet1-white', 'reaction1'}, optional
         The trained model. One whose name ends in any senses the noise for itself; the
         others take it to be white. Automatic: chosen from the estimated noise.
     protect : float, optional
@@ -405,7 +419,8 @@ def noise_map(
         Any real NumPy, Dask or Zarr array. It is not written to.
     bayer : bool, optional
         The image is a raw colour mosaic: keep its four sites apart.
-    model : {'unet2-any', 'unet2-white', 'unet1-any', 'unet1-white', 'reaction1'}, optional
+    model : {'unet3-any', 'unet3-white', 'unet2-any', 'unet2-white', 'unet1-any', \
+'unet1-white', 'reaction1'}, optional
         The trained model. One whose name ends in any senses the noise for itself; the
         others take it to be white. Automatic: chosen from the estimated noise.
     axes : int or sequence of int, optional

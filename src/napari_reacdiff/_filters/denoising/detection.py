@@ -11,6 +11,7 @@ from ..._engine.layout import Layout
 from ..._engine.sampler import Sampler
 from ..._engine.sampling import spread
 from ..._noise.estimate import ChannelNoise, noise_of
+from ..._noise.related import related_noise
 from ..._noise.spectra import cut_blocks
 from ..._picture.arrays import Array
 from ..common.levels import FAINTEST, intensity_span
@@ -40,15 +41,25 @@ _CLINICAL = ("MR", "functional MR", "CT", "PT", "NM", "CR", "DX", "MG")
 def find_noise(given: Array, whole: Sampler) -> Finding | None:
     """Noise is weighed against the contrast nearby, since bright things widen the range."""
     planes = given[..., ::2, ::2] if whole.layout.mosaic else given
+    words = _beside_related_channels(planes)
     planes = planes[spread(len(planes), _MOST_CHANNELS)]
     sampler = Sampler(planes, Layout.of(4, channel_axis=0))
     sample = sampler.patches(max(_SENSED // len(planes), 1 << 13), 96)[:, :, 0]
     for plane, patches, channel in zip(planes, sample, noise_of(sampler).channels, strict=True):
-        if words := _evidence(plane, patches, channel, whole):
+        if words := words or _evidence(plane, patches, channel, whole):
             params, choices = _for_modality(whole.picture.modality, given)
             doubt = _SPECKLE if whole.picture.modality == "US" else ""
             return Finding(params, " ".join([words, *choices]), given, doubt)
     return None
+
+
+def _beside_related_channels(planes: Array) -> str:
+    std, share = related_noise(planes) or (0, 0)
+    if share < _WHITE:
+        return ""
+    if std < _ROUNDED * np.nanmin(np.diff(np.unique(planes[0].ravel()[::5])), initial=np.inf):
+        return ""
+    return f"The noise has a standard deviation of {std:.3g}, {share:.0%} of the local contrast."
 
 
 def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Sampler) -> str:

@@ -14,7 +14,8 @@ from ..._noise.counts import Counts
 from ..._noise.estimate import MAY_BE_TEXTURE, ChannelNoise, noise_of
 from ..._noise.model import NoiseModel, split_channels
 from ..._picture.notes import caution
-from ..networks.models import SENSING, WHITE, Model
+from ..networks.hints import PlainNoise
+from ..networks.models import NEWEST, Family, Model
 
 # Seen alone, grass or gravel is noise. Where the flat parts of an image have less noise than
 # this share of its contrast, what is so many times stronger elsewhere counts as texture. Both
@@ -50,6 +51,8 @@ class Diagnosis:
     floor: float = 0
     # Whether the image has sharp spectral peaks, as a lattice does.
     is_periodic: bool = False
+    # Of a single channel in whose textures the sensor claims too much.
+    plain: PlainNoise | None = None
 
     def of_channels(self, group: slice) -> Diagnosis:
         return replace(
@@ -70,7 +73,12 @@ def _is_clean(noise: NoiseModel, channel: ChannelNoise) -> bool:
     return bool(len(known) and noise.std(known.mean()) < _CLEAN * known.std())
 
 
-def diagnose(sampler: Sampler, noise: Noise | None = None, model: Model | None = None) -> Diagnosis:
+def diagnose(
+    sampler: Sampler,
+    noise: Noise | None = None,
+    model: Model | None = None,
+    family: Family = NEWEST,
+) -> Diagnosis:
     """Complete what the user has said. In doubt the noise is sensed, which costs little."""
     estimate, cautions, explained = noise_of(sampler), [], True
     channels = estimate.channels
@@ -94,7 +102,9 @@ def diagnose(sampler: Sampler, noise: Noise | None = None, model: Model | None =
         cautions.append(_MOSAIC)
     units = split_channels(noise, len(channels))
     explained &= all(unit.grain == 1 for unit in units)
-    model = model or (WHITE if explained else SENSING)
+    if model is None and not explained:
+        model = family.counting if all(each.counts for each in channels) else family.sensing
+    model = model or family.white
     if model.senses:
         units = [replace(unit, grain=1) for unit in units]
     counts = [channel.counts if model.senses else None for channel in channels]

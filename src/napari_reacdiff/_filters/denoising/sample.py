@@ -11,7 +11,7 @@ from ..._engine.run import run
 from ..._engine.sampler import Sampler
 from ..._noise.estimate import noise_of, sample_size
 from ..._picture.arrays import Array
-from ..networks.models import SENSING
+from ..networks.models import MODELS, Model
 from .diagnosis import Diagnosis, diagnose
 from .tiles import Denoiser
 
@@ -24,8 +24,10 @@ def sensed_size(sampler: Sampler) -> dict[str, int]:
     return {"pixels": min(1 << 16, sample_size(sampler)["pixels"]), "side": 96}
 
 
-def sensed_sample(sampler: Sampler, channel: int) -> tuple[Array, Array]:
+def sensed_sample(sampler: Sampler, channel: int, model: Model) -> tuple[Array, Array]:
     """Return one channel's patches denoised, and their noise, as (patches, y, x)."""
+    # The released results of `unet1` rest on what `unet2` has sensed.
+    model = model if model.senses_texture else MODELS["unet2-any"]
 
     def measure() -> tuple[Array, Array]:
         size, patches = sensed_size(sampler), noise_of(sampler).channels[channel].patches
@@ -35,14 +37,14 @@ def sensed_sample(sampler: Sampler, channel: int) -> tuple[Array, Array]:
         else:
             patches = sampler.patches(**size)[channel]
         planes, layout = patches[:, patches.shape[1] // 2], Layout.of(3)
-        found = diagnose(Sampler(planes, layout), None, SENSING)
+        found = diagnose(Sampler(planes, layout), None, model)
         denoiser = Denoiser(found, products=("image", "noise"))
         both = run(
             denoiser.plan(layout, planes.dtype), layout, planes, (), sampler.threads.helper()
         )
         return both["image"], both["noise"]
 
-    return sampler.remembered(("sensed", channel), measure)
+    return sampler.remembered(("sensed", channel, model.name), measure)
 
 
 def wide_planes(sampler: Sampler, channel: int) -> Array:
@@ -62,7 +64,7 @@ def noise_report(found: Diagnosis, sampler: Sampler) -> list[str]:
         if not model.std(channel.level):
             words = "none"
         elif found.model.senses:
-            words = _sensed(sampler, number)
+            words = _sensed(sampler, number, found.model)
         else:
             words = f"white, standard deviation {model.std(channel.level):.3g}"
             if model.gain:
@@ -72,10 +74,10 @@ def noise_report(found: Diagnosis, sampler: Sampler) -> list[str]:
     return lines
 
 
-def _sensed(sampler: Sampler, channel: int) -> str:
+def _sensed(sampler: Sampler, channel: int, model: Model) -> str:
     character, stds = (
         noise_of(sampler).channels[channel].character,
-        sensed_sample(sampler, channel)[1],
+        sensed_sample(sampler, channel, model)[1],
     )
     stds = stds[stds > 0]
     if not len(stds):

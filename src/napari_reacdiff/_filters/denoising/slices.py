@@ -17,6 +17,7 @@ from ..networks.hints import Box, NoiseHints, Sensed
 from ..networks.models import NETWORK_HALO, TILE, Correction, UNet
 from ..networks.unet.cells import CELL, cell_means, enlarge
 from . import rician
+from .anisotropy import with_their_power
 from .channels import ChannelBasis, combined
 from .corrections import ON_RESIDUAL, Residual, Taps, protected
 from .diagnosis import Diagnosis
@@ -114,7 +115,11 @@ class Slice:
         if variance is not None and not tile.is_plain:
             self.variances = np.array([combined(row**2, self._variances) for row in analysis])
         self._hints = NoiseHints(
-            self._known_cells(), tile.diagnosis.floor, tile.diagnosis.ceiling, max(1, tile.strength)
+            self._known_cells(),
+            tile.diagnosis.floor,
+            tile.diagnosis.ceiling,
+            max(1, tile.strength),
+            tile.diagnosis.plain,
         )
         self._probed = self._hints
         self._dropped: Dropped | None = None
@@ -180,6 +185,17 @@ class Slice:
             ceiling = np.minimum(self._hints.ceiling, _WITNESS_MARGIN * witness.scale)
             return replace(self._hints, ceiling=ceiling)
         return self._hints
+
+    def finished(self, added: Array) -> Array:
+        """Return what is added to the components, after the corrections that need them all."""
+        tile, truncation = self.tile, self.tile.basis.truncation
+        is_wanted = tile.magnitude and Correction.ANISOTROPY in tile.diagnosis.model.corrections
+        if is_wanted and truncation and (weak := truncation.components[1:]):
+            channels = self.stabilised[:, *tile.box]
+            empty = np.array([combined(row, channels) for row in truncation.weakest])
+            given = np.array([self.components[n][tile.box] for n in weak])
+            added[weak] = with_their_power(given, added[weak], empty)
+        return added
 
     def _std(self, channel: int, sensed: Array | None) -> Array | None:
         """Return a channel's noise at half the resolution, unless it is the stabiliser's."""

@@ -22,9 +22,9 @@ from ..._noise.model import NoiseModel
 from ..._noise.stabilise import Stabiliser
 from ..._picture.arrays import Array
 from ..common.frames import blurred
-from ..networks.models import WHITE
+from ..networks.models import TILE, Model
 from .diagnosis import Diagnosis
-from .sample import sensed_sample, wide_planes
+from .sample import sensed_sample, sensed_size, wide_planes
 from .tiles import Denoiser
 
 # The sample is small, as both models run on it.
@@ -79,7 +79,7 @@ def _correlation(planes: Array) -> float:
     return float((first * second).mean() / max(np.square(planes).mean(), 1e-30))
 
 
-def _is_refuted(sampler: Sampler, found: Diagnosis, channel: int) -> bool:
+def _is_refuted(sampler: Sampler, found: Diagnosis, channel: int, white: Model) -> bool:
     repeats = noise_of(sampler).channels[channel].repeats
     if repeats and np.array_equal(repeats[0], repeats[1], equal_nan=True):
         repeats = None
@@ -91,7 +91,7 @@ def _is_refuted(sampler: Sampler, found: Diagnosis, channel: int) -> bool:
     if not repeats and _skewness(_locally_scaled(claimed), planes) < _SYMMETRIC:
         return False
     certain = _removed(
-        _as_white(sensing, [noise_of(sampler).channels[channel].white]), planes, threads
+        _as_white(sensing, [noise_of(sampler).channels[channel].white], white), planes, threads
     )
     unit = np.abs(claimed).max() or 1
     powers = [np.square(each / unit).sum() for each in (claimed, certain, claimed - certain)]
@@ -121,11 +121,11 @@ def _skewness(part: Array, planes: Array) -> float:
     return float((free * free * free).mean() / max(np.square(free).mean() ** 1.5, 1e-30))
 
 
-def _as_white(found: Diagnosis, units: list[NoiseModel]) -> Diagnosis:
-    return replace(found, model=WHITE, units=units, counts=[None] * len(units), ceiling=math.inf)
+def _as_white(found: Diagnosis, units: list[NoiseModel], white: Model) -> Diagnosis:
+    return replace(found, model=white, units=units, counts=[None] * len(units), ceiling=math.inf)
 
 
-def verified(sampler: Sampler, found: Diagnosis) -> Diagnosis:
+def verified(sampler: Sampler, found: Diagnosis, white: Model) -> Diagnosis:
     """Return the diagnosis, or that of white noise if the sensing model's claim is refuted."""
     estimate = noise_of(sampler)
     if not found.model.senses or min(estimate.channels[0].patches.shape[-2:]) < _NARROWEST:
@@ -134,20 +134,20 @@ def verified(sampler: Sampler, found: Diagnosis) -> Diagnosis:
 
     def test() -> bool:
         # Single photons are skewed too, and the white model is no fallback for them.
-        return any(_is_refuted(sampler, found, c) for c in channels if not found.counts[c])
+        return any(_is_refuted(sampler, found, c, white) for c in channels if not found.counts[c])
 
-    if not sampler.remembered(("refuted", repr(found.units)), test):
+    if not sampler.remembered(("refuted", found.model.name, repr(found.units)), test):
         return found
     units = [channel.white for channel in estimate.channels]
     cautions = (*found.cautions, _TEXTURE.format(found.model.name))
-    return replace(_as_white(found, units), noise=estimate.joined(units), cautions=cautions)
+    return replace(_as_white(found, units, white), noise=estimate.joined(units), cautions=cautions)
 
 
 def pooled(sampler: Sampler, found: Diagnosis) -> Diagnosis:
     """Return the diagnosis with the level of noise that the slices of a stack agree on, if any."""
     if not found.model.senses or len(found.units) > 1 or not noise_of(sampler).channels[0].repeats:
         return found
-    denoised, std = sensed_sample(sampler, 0)
+    denoised, std = sensed_sample(sampler, 0, found.model)
     stabiliser = Stabiliser(found.units[0], 1, denoised, gentle=True)
     if stabiliser.silent:
         return found
@@ -157,3 +157,24 @@ def pooled(sampler: Sampler, found: Diagnosis) -> Diagnosis:
         return found
     low, middle, high = np.quantile(levels, [0.15, 0.5, 0.85])
     return replace(found, floor=_FLOOR * float(middle)) if high < _EVEN * low else found
+
+
+def with_plain_noise(sampler: Sampler, found: Diagnosis) -> Diagnosis:
+    """Return the diagnosis with the noise of the plain places, if textures need it."""
+    from ..networks.unet import plain_places, sensor, weights
+
+    model, threads = found.model, sampler.threads.helper()
+    if not model.senses or len(found.units) > 1 or found.counts[0]:
+        return found
+    if min(np.delete(sampler.layout.triple(sampler.image.shape), sampler.layout.across)) <= TILE:
+        # In so small a plane the sensor pools all places by itself.
+        return found
+    patches = np.moveaxis(sampler.patches(**sensed_size(sampler))[0], 1 + sampler.layout.across, 1)
+    whole = (slice(n // TILE * TILE) for n in patches.shape[2:])
+    patches = patches[:, patches.shape[1] // 2, *whole]
+    patches = patches[np.isfinite(patches).all(axis=(1, 2))]
+    if not patches.size or (stabiliser := Stabiliser(found.units[0], 1, patches, True)).silent:
+        return found
+    planes, stored = list(stabiliser.forward(patches)), weights.load(model.weights)
+    sensed = [sensor.sense(threads, stored, plane, None, True) for plane in planes]
+    return replace(found, plain=plain_places.plain_noise(planes, sensed))

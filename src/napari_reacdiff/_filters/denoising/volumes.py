@@ -96,7 +96,8 @@ def estimates(
 
     count = pixels.shape[1]
     if count == 1:
-        yield _alone(tile, slice_at(0))
+        alone = _alone(tile, slice_at(0))
+        yield replace(alone, added=alone.source.finished(alone.added))
         return
     depth = min(DEPTH, count)
     taper = np.sin(np.pi * (np.arange(depth) + 0.5) / depth).tolist()
@@ -121,7 +122,8 @@ def estimates(
         for z in range(start, [*starts, start + depth][number + 1]):
             done = held.pop(z)
             if wanted.start <= z < wanted.stop:
-                yield replace(done.alone, added=np.divide(done.total, done.weight))
+                mean = np.divide(done.total, done.weight)
+                yield replace(done.alone, added=done.alone.source.finished(mean))
         tick(1 / (len(starts) - number + 1))
 
 

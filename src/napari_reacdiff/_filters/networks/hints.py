@@ -20,6 +20,14 @@ class Sensed:
 
 
 @dataclass(frozen=True)
+class PlainNoise:
+    """The noise of an image's plain places: its scale over its finest part, and its code."""
+
+    ratio: float
+    code: Array
+
+
+@dataclass(frozen=True)
 class NoiseHints:
     """What is known beforehand of a plane's noise."""
 
@@ -29,6 +37,8 @@ class NoiseHints:
     floor: float = 0
     ceiling: Array | float = math.inf
     boost: float = 1
+    # What takes the place of the sensor's guess, in textures.
+    plain: PlainNoise | None = None
     # What was sensed in another plane with the same noise and no scene.
     sensed: Sensed | None = None
     # Its deviation at half the resolution, which overrules all else.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array
 from .hints import Box, NoiseHints, Sensed
 
-Name = Literal["unet2-any", "unet2-white", "unet1-any", "unet1-white", "reaction1"]
+Name = Literal[
+    "unet3-any", "unet3-white", "unet2-any", "unet2-white", "unet1-any", "unet1-white", "reaction1"
+]
 
 
 class Correction(Enum):
@@ -27,12 +29,19 @@ class Correction(Enum):
     INFLATED_GAIN = auto()
     # What distant slices of a volume have all lost is put back.
     SHARED_DETAIL = auto()
+    # The weak components of a series of magnitudes keep their power.
+    ANISOTROPY = auto()
+    # Textures have the kind of noise that plain places show.
+    PLAIN_PLACES = auto()
+    # Only a peak that stands alone makes an image periodic.
+    LONE_PEAKS = auto()
     # The rest act on each plane's residual, in the order of the model's list.
     SPARSE_COUNTS = auto()
     SPARSE_COUNTS_AND_CONTRAST = auto()
     SPECTRAL_PEAKS = auto()
     NOISELESS_PIXELS = auto()
     SPOT_FLUX = auto()
+    LOCAL_MEAN_BY_NOISE = auto()
     LOCAL_MEAN = auto()
     LOCAL_MEAN_BUT_AT_BORDERS = auto()
     POSITIVE_COUNTS = auto()
@@ -55,6 +64,10 @@ class Model:
     reads_texture: bool = False
     # Whether only related channels are rotated together, and their empty components dropped.
     clusters_channels: bool = False
+
+    @property
+    def senses_texture(self) -> bool:
+        return self.senses and self.reads_texture
 
     @property
     def is_network(self) -> bool:
@@ -117,11 +130,13 @@ class UNet(Model):
         return network.predict(threads, weights.load(self.weights), plane, box, sensed, std)
 
     def sense(self, threads: ThreadPool, plane: Array, hints: NoiseHints) -> Sensed:
-        from .unet import sensor, weights
+        from .unet import plain_places, sensor, weights
 
         scale, code, total = sensor.sense(
             threads, weights.load(self.weights), plane, hints.known, self.reads_texture
         )
+        if hints.plain:
+            scale, code = plain_places.held_to(hints.plain, plane, scale, code, total)
         # Whatever other slices show, the noise is no more than all that varies here.
         scale = np.maximum(scale, np.minimum(hints.floor, total)) if hints.floor else scale
         return Sensed(np.minimum(scale, hints.ceiling) * hints.boost, code)
@@ -131,7 +146,7 @@ class UNet(Model):
 TILE = 32
 # How far its convolutions reach. The sensor reaches further, and needs no convolving there.
 NETWORK_HALO = 96
-WHITE = UNet(
+_UNET2 = UNet(
     "unet2-white",
     "unet_2.npz",
     NETWORK_HALO,
@@ -151,7 +166,27 @@ WHITE = UNet(
     reads_texture=True,
     clusters_channels=True,
 )
-SENSING = replace(WHITE, name="unet2-any", halo=160, senses=True)
+WHITE = replace(
+    _UNET2,
+    name="unet3-white",
+    corrections=(
+        Correction.STACK_NOISE,
+        Correction.LETTERING,
+        Correction.INFLATED_GAIN,
+        Correction.SHARED_DETAIL,
+        Correction.ANISOTROPY,
+        Correction.PLAIN_PLACES,
+        Correction.LONE_PEAKS,
+        Correction.SPARSE_COUNTS_AND_CONTRAST,
+        Correction.SPECTRAL_PEAKS,
+        Correction.NOISELESS_PIXELS,
+        Correction.SPOT_FLUX,
+        Correction.LOCAL_MEAN_BY_NOISE,
+        Correction.LOCAL_MEAN,
+        Correction.POSITIVE_COUNTS,
+    ),
+)
+SENSING = replace(WHITE, name="unet3-any", weights="unet_3.npz", halo=160, senses=True)
 _UNET1 = UNet(
     "unet1-white",
     "unet_1.npz",
@@ -165,8 +200,24 @@ _UNET1 = UNet(
     ),
 )
 _EARLIER = (
+    replace(_UNET2, name="unet2-any", halo=160, senses=True),
+    _UNET2,
     replace(_UNET1, name="unet1-any", halo=160, senses=True),
     _UNET1,
     Model("reaction1", "reaction_1.npz", 100, 4),
 )
 MODELS: dict[str, Model] = {model.name: model for model in (SENSING, WHITE, *_EARLIER)}
+
+
+class Family(NamedTuple):
+    """The models of a generation, among which the image's noise decides."""
+
+    white: Model
+    sensing: Model
+    # For single photons, of which the later training has cost `unet3-any` half a decibel.
+    counting: Model = MODELS["unet2-any"]
+
+
+Generation = Literal["unet3", "unet2"]
+FAMILIES = {n: Family(MODELS[f"{n}-white"], MODELS[f"{n}-any"]) for n in ("unet3", "unet2")}
+NEWEST = FAMILIES["unet3"]

@@ -145,6 +145,7 @@ def _finished(denoiser: Denoiser, result: Array, window: FrameWindow) -> Array:
             kept = protected(change, known[index] & (std > 0), denoiser.protect)
             result[index] = pixels[index] + kept * unit
         if denoiser.magnitude:
+            level = np.where(known[index], result[index], np.nan)
             sensed = found.model.senses and not window.has_variance
-            result[index] = rician.signal_of(result[index], std, sensed, found.sigmas[index[1]])
+            result[index] = rician.signal_of(level, std, sensed, found.sigmas[index[1]])
     return np.where(known, result, pixels)

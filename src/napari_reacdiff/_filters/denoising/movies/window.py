@@ -15,7 +15,7 @@ from ...motion.canvas import Canvas, find_motion
 from ...networks.hints import NoiseHints
 from ...networks.models import MODELS, Model
 from ...networks.unet.cells import CELL
-from ..corrections import conserve
+from ..light import conserve
 from ..tiles import Denoiser
 from . import events
 from .changes import BINS, BLOCK, binned, find_changes

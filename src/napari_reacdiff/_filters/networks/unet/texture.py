@@ -42,7 +42,7 @@ def _moments(plane: Array) -> Array:
     coarse = cell_means(plane, 2) - enlarge(soften(means), CELL // 2)
     coarse_energy = cell_means(coarse * coarse, CELL // 2) + _TINY
     coarse_cube = cell_means(coarse * coarse * coarse, CELL // 2)
-    near = local_means(1, _corner_energy(plane), energy, skewness, np.log(kurtosis + 1))
+    near = local_means(1, corner_energy(plane), energy, skewness, np.log(kurtosis + 1))
     wide = local_means(
         3,
         energy,
@@ -62,7 +62,7 @@ def _moments(plane: Array) -> Array:
     return np.stack(features, -1)
 
 
-def _corner_energy(plane: Array) -> Array:
+def corner_energy(plane: Array) -> Array:
     """Return the power at the highest frequencies, into which smooth structure hardly leaks."""
     corner = np.diff(np.diff(np.pad(plane, 2, "reflect"), 4, axis=0), 4, axis=1)
     return cell_means(corner * corner) / _FOURTH_DIFFERENCE_GAIN
