@@ -69,6 +69,27 @@ def _alarms():
         yield [name, f"{noticed} of {harmed.sum()}", f"{false} of {(~harmed).sum()}", target]
 
 
+def loop_across_fibres(rng, radius, height=14):
+    """Return upright fibres with a faint loop across them, and a mask of what is near it."""
+    y, x = np.indices((192, 192))
+    apart = np.hypot(y - 96, x - 96) - radius
+    light = 50 + 20 * np.sin(0.8 * x) + height * np.exp(-0.5 * np.square(apart / 1.2))
+    return rng.poisson(light), np.abs(apart) < 20
+
+
+def _loops():
+    recipe, rng = rd.Recipe("coherence_enhancing_diffusion"), np.random.default_rng(25)
+    noticed, false = (
+        sum(
+            not rd.assess(loop_across_fibres(rng, radius, height)[0], recipe).sound
+            for radius in range(6, 46, 2)
+        )
+        for height in (14, 0)
+    )
+    name = "`coherence_enhancing_diffusion` of a faint loop across fibres"
+    return [name, f"{noticed} of 20", f"{false} of 20", ""]
+
+
 def kept_flux(image, recipe, width, height):
     """Return the share of their flux that spots keep, within a width of their middles."""
     rng, (y, x) = np.random.default_rng(3), np.indices(image.shape)
@@ -106,7 +127,9 @@ def tables(data):
     with warnings.catch_warnings(action="ignore"):
         header = ["Pixels within two errors, %", "Photograph", "Bodies", "Fibres", "Mean", "Target"]
         yield table(header, list(_coverage()))
-        yield table([f"{_DRAWS} draws", "Harm noticed", "False alarms", "Target"], list(_alarms()))
+        yield table(
+            [f"{_DRAWS} draws", "Harm noticed", "False alarms", "Target"], [*_alarms(), _loops()]
+        )
         yield table(
             ["Flux kept at the limit, %", "2 px", "4 px", "8 px", "Target"], list(_limits())
         )

@@ -1,5 +1,7 @@
 """`assess` tells a sound result from one that has lost something, and `error_map` its error."""
 
+import re
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -8,8 +10,8 @@ from pictures import rng
 from scipy import ndimage
 
 import napari_reacdiff as rd
-from benchmarks import instruments, scenes
-from benchmarks.evidence import kept_flux
+from benchmarks import instruments, lookalikes, scenes
+from benchmarks.evidence import kept_flux, loop_across_fibres
 from napari_reacdiff._analysis.evidence import sample
 from napari_reacdiff._catalog.registry import all_filters
 from napari_reacdiff._samples import ct_slice
@@ -143,3 +145,52 @@ def test_a_limit_far_below_the_noise_is_given_as_none():
     checked = rd.assess(ct_slice()[0][0], rd.Recipe("denoise", {"protect": 10}))
     assert checked.detection_limit(4) == 0
     assert "at any height" in str(checked)
+
+
+def test_spots_that_gain_light_are_a_fault_and_their_shares_are_given():
+    stack = instruments.dim_spots(rng())[0]
+    gained = rd.assess(stack, rd.Recipe("denoise", {"model": "unet2-any"}))
+    assert re.search(r"clear spots have 1[1-9]\d % of their total", gained.verdict.faults[-1])
+    assert gained.lost.any()
+    kept = rd.assess(stack, DENOISE)
+    assert kept.sound
+    assert re.search(r"clear spots have (9[6-9]|10[0-4]) % of their total", str(kept.verdict))
+
+
+def test_uneven_smoothing_is_a_fault():
+    variance = np.where(np.arange(160) < 80, 1.0, 100.0) * np.ones((160, 1))
+    image = rng().normal(100, 10, variance.shape)
+    found = rd.assess(image, DENOISE, variance=variance)
+    assert "far more than others that look alike" in found.verdict.faults[-1]
+    assert found.lost[:, 100:].all()
+
+
+def test_noise_that_is_left_is_reported():
+    weak = rd.assess(FRAME, rd.Recipe("denoise", {"model": "unet3-any", "strength": 0.5}))
+    assert re.search(r"has left [78]\d % of the noise", str(weak.verdict))
+    assert "has left" not in str(rd.assess(FRAME, DENOISE).verdict)
+
+
+@pytest.mark.parametrize(("height", "sound"), [(70, True), (300, False)])
+def test_a_place_weighs_by_its_strength(height, sound):
+    image = rng().normal(100, 5, (160, 160))
+    image[80, 80] += height
+    image[80:82, 81] += height / 2
+    assert rd.assess(image, BLUR).sound == sound
+
+
+@pytest.mark.parametrize("radius", [8, 25])
+def test_a_faint_loop_that_was_erased_is_noticed(radius):
+    recipe = rd.Recipe("coherence_enhancing_diffusion")
+    image, is_near = loop_across_fibres(rng(), radius)
+    lost = rd.assess(image, recipe).lost
+    assert lost.any()
+    assert not lost[~is_near].any()
+    assert rd.assess(loop_across_fibres(rng(), radius, 0)[0], recipe).sound
+
+
+def test_real_lines_that_went_as_stripes_are_noticed():
+    image = lookalikes.kymograph(rng([0, 2]))
+    found = rd.assess(image, rd.Recipe("destripe", {"direction": "vertical"}))
+    assert "real lines" in found.verdict.faults[0]
+    assert rd.assess(image, rd.Recipe("destripe")).sound

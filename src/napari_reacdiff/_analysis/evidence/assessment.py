@@ -122,7 +122,9 @@ class Assessment:
             size = f"{length:.3g} {name} ({size})"
         typical = np.atleast_1d(self._limit(width, False, threads))
         if np.isinf(typical).all():
-            return f"Spots {size} wide lose over {1 - KEPT:.0%} of their flux at any height."
+            return (
+                f"Spots {size} wide lose or gain over {1 - KEPT:.0%} of their flux at any height."
+            )
         if not typical.any():
             return f"Spots {size} wide keep their flux at any height, though faint ones may spread."
         words = f"Spots {size} wide keep their flux above a height of {_heights(typical)}{unit}"

@@ -105,7 +105,8 @@ class Crop:
         inside = (unit > 0) & np.isfinite(change)
         others = tuple(axis for axis in range(change.ndim) if axis != change.ndim - 4)
         kept, whole = (np.sum(each, others, float, where=inside) for each in (change, added))
-        return kept / np.where(whole > 0, whole, np.inf)
+        # A gain counts as a loss of the same size.
+        return 1 - np.abs(1 - kept / np.where(whole > 0, whole, np.inf))
 
 
 def _reach(layout: Layout) -> tuple[int, bool]:

@@ -7,16 +7,24 @@ import numpy as np
 from ..._catalog.job import Job
 from ..._catalog.recipe import Recipe, job_for
 from ..._engine import mosaic
+from ..._engine.run import run
 from ..._engine.sampler import Sampler
 from ..._engine.thread_pool import ThreadPool
 from ..._filters.common.levels import FAINTEST, intensity_span
 from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel, tail_variance
+from ..._noise.related import related_noise
 from ..._picture.arrays import Array, float_type
 from .sample import judged_channels
+from .spots import Spots, measured
 
 # So many planes of a step are compared with what `denoise` makes of them, which bounds the time.
 _REFERENCES = 2
+# Smoothing is uneven if it is in more than this share of the planes. Set by hand; tune on
+# benchmarks/evidence.py.
+_UNEVEN_PLANES = 0.25
+# The marks that a pixel may have.
+LOST, SPOT, PATCH = np.uint8(1), np.uint8(2), np.uint8(4)
 
 
 def noise_at(model: NoiseModel, level: Array) -> Array:
@@ -44,17 +52,28 @@ class StepExaminer:
         self._noise = noise_of(
             Sampler(job.image, job.layout, job.sampler.samples, threads)
         ).channels
+        # Related channels show noise that one alone would take for its scene.
+        self._least_noise = 0.0
         # Why planes have lost their scene as a whole.
         self.wholes: list[str] = []
         # What a reaction has made from noise, and the objects that it has lost.
         self.specks = self.objects = 0
+        # The real lines that went with stripes.
+        self.lines = 0
+        # For each plane: its clear spots, the share of its grain that is left, and whether it was
+        # smoothed unevenly.
+        self._spots: list[Spots] = []
+        self.left: list[float] = []
+        self.uneven: list[bool] = []
 
-    def lost(self, *arrays: Array) -> Array:
-        """Judge one window, given as before, after and perhaps the variance."""
+    def marks(self, *arrays: Array) -> Array:
+        """Mark one window, given as before, after and perhaps the variance."""
         layout, dtype = self.job.layout, float_type(arrays[0].dtype)
-        lost = np.zeros(arrays[0].shape, bool)
+        lost = np.zeros(arrays[0].shape, np.uint8)
         *views, marks = (layout.view(a) for a in (*arrays, lost))
         for index in np.ndindex(marks.shape[:-4]):
+            planes = np.moveaxis(views[0][index], 1 + layout.across, 1)
+            self._least_noise = (related_noise(planes) or (0.0,))[0]
             for channel in judged_channels(marks.shape[-4]):
                 volumes = [view[index][channel].astype(dtype, copy=False) for view in views]
                 self._mark(marks[index][channel], channel, *volumes)
@@ -84,6 +103,7 @@ class StepExaminer:
                 self.threads.tick()
                 mark, given, gone, *known = (p[y::2, x::2] if layout.mosaic else p for p in planes)
                 std = np.sqrt(known[0]) if known else noise_at(model, given - gone)
+                std = std if known else np.maximum(std, self._least_noise)
                 if not std.any():
                     # In an image without noise, only what can be seen counts.
                     std += FAINTEST * (intensity_span(given) or np.inf)
@@ -96,18 +116,51 @@ class StepExaminer:
         if not removed.any():
             return np.zeros(removed.shape, bool)
         if removes == "hits":
-            return losses.beyond_hits(removed, std)
+            return LOST * losses.beyond_hits(removed, std)
+        extra: Array | int = 0
         if removes == "stripes":
             mask, whole = losses.beyond_stripes(removed, std)
+            lines = losses.real_lines_taken(before, removed, std)
+            self.lines, mask = self.lines + count(lines), mask | lines
         else:
             reference = self._denoised if self._references else None
             mask, whole = losses.beyond_noise(before, removed, std, reference)
-        if not whole:
-            return mask
-        self.wholes.append(whole)
-        return mask | (np.abs(removed) > std)
+        if removes == "noise":
+            extra = self._measure(before, removed, std)
+        if whole:
+            self.wholes.append(whole)
+            mask |= np.abs(removed) > std
+        return extra | LOST * mask
 
-    def _denoised(self, plane: Array) -> Array:
+    def _measure(self, before: Array, removed: Array, std: Array) -> Array:
+        """Measure a plane's spots and grain, and mark the spots and the uneven patches."""
+        from .grain import grain_of
+
+        spots, middles = measured(before, before - removed, std)
+        self._spots.append(spots)
+        marks = SPOT * middles
+        if grain := grain_of(before, removed):
+            self.left.append(grain.left)
+            self.uneven.append(grain.uneven is not None)
+            marks |= 0 if grain.uneven is None else PATCH * grain.uneven
+        return marks
+
+    @property
+    def is_uneven(self) -> bool:
+        return sum(self.uneven) > _UNEVEN_PLANES * len(self.uneven)
+
+    @property
+    def faulty(self) -> np.uint8:
+        """The marks that count, once all planes have been judged."""
+        return LOST | SPOT * self.spots.are_changed | PATCH * self.is_uneven
+
+    @property
+    def spots(self) -> Spots:
+        return Spots.joined(self._spots)
+
+    def _denoised(self, plane: Array, part: Array) -> Array:
+        """Denoise a part of a plane, whose other parts may show its noise better."""
         self._references -= 1
         threads = self.threads.helper()
-        return np.asarray(job_for(Recipe("denoise"), plane, threads=threads).run(threads))
+        job = job_for(Recipe("denoise"), plane, threads=threads)
+        return np.asarray(run(job.plan, job.layout, part, (), threads))

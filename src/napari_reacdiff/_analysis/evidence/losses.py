@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._engine.sampling import crop
 from ..._filters.common.frames import blurred, smoothed, unit_gaussian
+from ..._filters.common.masks import dilated
 from ..._filters.common.periodic import is_lattice, peak_share
 from ..._noise.robust import MAD_TO_STD, robust_std
 from ..._picture.arrays import Array
@@ -37,6 +38,14 @@ _PERIODIC, _EXCESS = 0.05, 1.5
 _OF_THE_SCENE = 0.1
 # The sides of the squares on which those two are tested, which bound the time.
 _SPECTRUM_SIDE, _REFERENCE_SIDE = 512, 192
+# Thin things add up under a Gaussian of this width. They count from so many deviations on, and from
+# this multiple of white noise's power. Tuned on the loops of benchmarks/evidence.py.
+_ALONG, _SUMMED, _LEAST_POWER = 4, 6, 1.9
+# The squared deviations that the places of a plane must sum to: those of a spot 3 pixels wide and 8
+# deviations high, and so many more for each pixel of the plane. Tuned on real images.
+_SPECK, _SPECKS = 300, 5e-4
+# Derived: the noise of a column's median over 40 rows.
+_FAINT_LINE = 0.2
 PATTERN = "a regular pattern, such as a lattice, went with it"
 TOO_MUCH = "far more went than the image's noise accounts for"
 
@@ -99,17 +108,58 @@ def _outstanding(unit: Array) -> Array:
     return ndimage.binary_dilation(far, iterations=2, mask=edge) if far.any() else far
 
 
+def _faint_but_long(unit: Array) -> Array:
+    """Mark where thin things, too faint in any one place, add up to far more than noise."""
+    power = blurred(np.square(smoothed(unit, unit_gaussian(1))), _ALONG)
+    # Noise that is merely stronger here raises the single pixels as much.
+    ratio = power / np.maximum(blurred(np.square(unit), _ALONG), 1)
+    roots = np.cbrt(ratio[:: 1 + len(ratio) // 200, :: 1 + ratio.shape[1] // 200])
+    if not len(roots := roots[roots > 0]):
+        return np.zeros(unit.shape, bool)
+    # Cited: the cube root of a mean of squares is nearly normal (Wilson and Hilferty 1931).
+    usual = np.median(roots)
+    least = max(float(usual + _SUMMED * robust_std(roots - usual)) ** 3, _LEAST_POWER)
+    return dilated(found, _ALONG + 1) if (found := ratio > least).any() else found
+
+
+def _matters(lost: Array, unit: Array) -> bool:
+    """Weigh the places of a plane by their size and strength. Long tails make a speck or two."""
+    return bool(np.square(unit[lost], dtype=float).sum() > _SPECK + _SPECKS * unit.size)
+
+
+def real_lines_taken(before: Array, removed: Array, std: Array) -> Array:
+    """Mark the real lines, along columns or rows, that have changed far more than the rest."""
+    from ..._filters.stripes.real_lines import real_lines
+
+    lost = np.zeros(before.shape, bool)
+    unit, given = (a / np.nanmedian(std[::4, ::4]) for a in (removed, before))
+    for marks, plane, gone in ((lost, given, unit), (lost.T, given.T, unit.T)):
+        rows = np.s_[:: 1 + len(plane) // 128]
+        lines = dilated(real_lines(plane[rows])[None] > 0, 1)[0]
+        if lines.any() and not lines.all():
+            profile = np.median(np.nan_to_num(gone[rows]), axis=0)
+            changes = np.abs(profile - np.median(profile[~lines]))
+            # Fainter lines lie among the rest. Derived: this is the deviation of normal changes.
+            usual = 3.14 * np.quantile(changes[~lines], 0.25)
+            marks |= lines & (changes > _EDGE * max(usual, _FAINT_LINE))
+    return lost
+
+
 def beyond_noise(
-    before: Array, removed: Array, std: Array, denoised: Callable[[Array], Array] | None
+    before: Array, removed: Array, std: Array, denoised: Callable[[Array, Array], Array] | None
 ) -> tuple[Array, str]:
     """Return where more than noise has gone, and why the plane as a whole has, if it has."""
     unit = _in_deviations(removed, std)
     # The noise may be stronger than its model says: in places, or where the image is bright.
     sizes = np.abs(unit)
     level = np.maximum(_local_level(sizes), _level_by_intensity(sizes, before - removed))
-    lost = _outstanding(unit / np.maximum(level, 1))
+    scaled = unit / np.maximum(level, 1)
+    lost = _outstanding(scaled)
+    lost |= _faint_but_long(scaled * ~dilated(lost, _ALONG) if lost.any() else scaled)
+    if not _matters(lost, scaled):
+        lost[:] = False
     middle = _middle(unit, _SPECTRUM_SIDE)
-    if (share := peak_share(middle)) * min(1, np.square(middle).mean()) > _PERIODIC:
+    if (share := peak_share(middle, lone=True)) * min(1, np.square(middle).mean()) > _PERIODIC:
         # Beside a lattice that is kept, a faint pattern that has gone was the detector's.
         given, gone = (_middle(each, _SPECTRUM_SIDE) for each in (before, removed))
         if share * np.nanvar(gone) > _OF_THE_SCENE * peak_share(given) * np.nanvar(given):
@@ -119,7 +169,7 @@ def beyond_noise(
         return lost, ""
     # The model knows only white noise. What else is noise, the denoiser has tested for itself.
     part, std = _middle(before, _REFERENCE_SIDE), _middle(std, _REFERENCE_SIDE)
-    noise = _in_deviations(part - denoised(part), std)
+    noise = _in_deviations(part - denoised(before, part), std)
     limit = _EDGE * max(1, robust_std(_middle(unit, _REFERENCE_SIDE)))
     # Clipping keeps a few bright losses, which are marked already, from deciding.
     powers = (

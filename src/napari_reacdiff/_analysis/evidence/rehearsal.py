@@ -8,12 +8,15 @@ from ..._catalog.declarations import Finding
 from ..._catalog.recipe import Recipe, job_for
 from ..._catalog.registry import Filter
 from ..._engine.sampler import Sampler
+from ..._engine.sampling import crop, spread
 from ..._filters.common.trial import middle, tried
+from ..._noise.related import MOST, related_noise
 from ..._picture.arrays import Array
 from .verdict import Trace, judge
 
 # The side of the part on which each kind of step is tried, which bounds the time.
 _SIDES = {"hits": 384, "noise": 256}
+_RELATED_SIDE = 112
 # The share of the changed pixels that may be marked as lost. The tails of real noise alone mark
 # a few places, which the verdict on the result then shows. Set by hand on real frames.
 _TOLERATED = {"hits": 0.1, "noise": 0.003, "stripes": 0.003}
@@ -31,6 +34,10 @@ def doubt_about(entry: Filter, finding: Finding, planes: Array, sampler: Sampler
         trace = Trace(job, [tuple(slice(0, n) for n in before.shape)], [after])
     else:
         before = middle(planes, _SIDES[removes])
+        if entry.form.joins_channels and related_noise(planes):
+            # They help each other, so a few of them would fare otherwise.
+            few = planes[spread(len(planes), MOST), [planes.shape[1] // 2]][:, None]
+            before = few[crop(few.shape, (len(few), 1, _RELATED_SIDE, _RELATED_SIDE))]
         step = tried(entry.name, finding.params, before, sampler)
         trace, after = Trace.of(step), np.asarray(step.image)
     verdict = judge([trace], threads)

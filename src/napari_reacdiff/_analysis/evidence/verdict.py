@@ -14,11 +14,14 @@ from ..._engine.sampling import computed
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array, Pixels
 from . import sample
-from .examiner import StepExaminer, count
+from .examiner import LOST, StepExaminer, count
 from .sample import Window
 
 # So many pixels of lazy windows are in memory together. Set by hand.
 _AT_ONCE = 1 << 19
+# Noise that is left is reported from this share of its deviation on. Set by hand, above what
+# `denoise` leaves; tune on benchmarks/evidence.py.
+_LEFT = 0.5
 _DEFECTS = {"noise": "noise", "hits": "outliers", "stripes": "stripes"}
 
 
@@ -49,7 +52,10 @@ class Verdict:
     sound : bool
         True if there are no faults.
     faults : list of str
-        A clause for each step that has removed more than it is meant to.
+        A clause for each step that has removed more than it is meant to, has changed
+        the spots, or has smoothed unevenly.
+    remarks : tuple of str
+        A sentence on what the image's own spots keep, and one on noise that is left.
     share : float
         The share of the image that was looked at.
 
@@ -69,6 +75,7 @@ class Verdict:
     share: float
     # Whether a step has pushed intensities toward stable levels.
     reacted: bool = False
+    remarks: tuple[str, ...] = ()
 
     @property
     def sound(self) -> bool:
@@ -90,6 +97,7 @@ class Verdict:
             words = f"Sound: {', and '.join(clauses)}."
         else:
             words = "No step removes noise or defects, so there is nothing to judge."
+        words = " ".join([words, *self.remarks])
         if self.reacted:
             words += " Intensities change on purpose, so measure them on the source."
         if self.is_judged and self.passed_over:
@@ -103,13 +111,16 @@ def judge(traces: Sequence[Trace], threads: ThreadPool) -> Verdict:
     judged = [trace for trace in traces if trace.windows]
     examiners = [StepExaminer(trace.job, threads) for trace in judged]
     masks: dict[Any, tuple[Window, Array]] = {}
-    places = [0] * len(judged)
+    places, marked = [0] * len(judged), []
     for step, box, arrays in _windows_of(judged):
         with np.errstate(all="ignore"):
-            lost = examiners[step].lost(*arrays)
-        places[step] += (number := count(lost))
+            marks = examiners[step].marks(*arrays)
+        places[step] += count(marks & LOST)
         # Only the first image's shape can be marked, and a step may have enlarged it.
-        if number and judged[step].job.image.shape == traces[0].job.image.shape:
+        if marks.any() and judged[step].job.image.shape == traces[0].job.image.shape:
+            marked.append((examiners[step], box, marks))
+    for examiner, box, marks in marked:
+        if (lost := marks & examiner.faulty > 0).any():
             key = tuple((span.start, span.stop) for span in box)
             masks[key] = box, lost | masks[key][1] if key in masks else lost
     filters = [trace.job.filter for trace in judged]
@@ -120,11 +131,9 @@ def judge(traces: Sequence[Trace], threads: ThreadPool) -> Verdict:
         if not reacts
     ]
     faults = [
-        _reaction_fault(each.name, examiner)
-        if examiner.specks or examiner.objects
-        else _fault(each.name, each.purpose.removes, examiner.wholes, number)
+        fault
         for each, examiner, number in zip(filters, examiners, places, strict=True)
-        if examiner.wholes or number
+        for fault in _faults(each.name, each.purpose.removes, examiner, number)
     ]
     shares = [
         sum(map(sample.size_of, t.windows)) / t.job.image.size * _channel_share(t) for t in judged
@@ -137,6 +146,7 @@ def judge(traces: Sequence[Trace], threads: ThreadPool) -> Verdict:
         others,
         min(shares, default=1),
         any(reacted),
+        tuple(remark for examiner in examiners for remark in _remarks(examiner)),
     )
 
 
@@ -182,6 +192,27 @@ def _reaction_fault(name: str, examiner: StepExaminer) -> str:
         f"pushed {some(examiner.objects, 'clear object')} into the ground" * bool(examiner.objects),
     ]
     return f"{_title(name)} {' and '.join(filter(None, clauses))}"
+
+
+def _faults(name: str, removes: str, examiner: StepExaminer, places: int) -> Iterator[str]:
+    if examiner.specks or examiner.objects:
+        yield _reaction_fault(name, examiner)
+    elif examiner.lines:
+        yield f"{_title(name)} took light from real lines, such as the sky's in a spectrum"
+    elif examiner.wholes or places:
+        yield _fault(name, removes, examiner.wholes, places)
+    if (spots := examiner.spots).are_changed:
+        yield f"after {_title(name)}, {spots}"
+    if examiner.is_uneven:
+        yield f"{_title(name)} smoothed some places far more than others that look alike"
+
+
+def _remarks(examiner: StepExaminer) -> Iterator[str]:
+    title = _title(examiner.job.filter.name)
+    if str(spots := examiner.spots) and not spots.are_changed:
+        yield f"After {title}, {spots}."
+    if examiner.left and (left := float(np.median(examiner.left))) > _LEFT:
+        yield f"In the calmest places, {title} has left {100 * left:.0f} % of the noise or grain."
 
 
 def _fault(name: str, removes: str, wholes: list[str], places: int) -> str:
