@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import gain_over_blur, rng
 from scipy import ndimage
+from skimage import data, transform
 
 import napari_reacdiff as rd
 from benchmarks import instruments, real_spots, scenes, spectra
@@ -100,3 +101,14 @@ def test_missing_pixels_stay_and_reach_no_other_with_any_options(way, noise):
         result = rd.denoise(stack, rician=rician, protect=protect, **way, **noise)
         assert_array_equal(result[~known], stack[~known])
         assert np.abs(result[known] - stack[known]).max() < 45
+
+
+def test_air_in_an_enlarged_magnitude_does_not_stand_for_the_noise_of_tissue():
+    head = 200 * transform.resize(data.shepp_logan_phantom(), (128, 128))
+    noise = 15 * rng().normal(size=(128, 256)).view(complex)
+    image, truth = (
+        np.abs(np.fft.ifft2(np.fft.ifftshift(np.pad(np.fft.fftshift(np.fft.fft2(each)), 64))))
+        for each in (head + noise, head)
+    )
+    inside = truth > 8
+    assert (rd.denoise(image) - truth)[inside].std() < 0.5 * (image - truth)[inside].std()

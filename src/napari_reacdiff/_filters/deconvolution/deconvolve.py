@@ -229,7 +229,9 @@ def _fitted(
     denoiser = fit_denoiser(
         sample, noise, 1 if is_classical else settings.strength, FAMILIES[resolved(settings.model)]
     )
-    learned = replace(restorer, denoiser=denoiser, levels_rings=settings.model != "unet2")
+    # Results of `unet2` were released with their rings, and a width is too rough to tell them.
+    levels_rings = settings.model != "unet2" and settings.fwhm is None
+    learned = replace(restorer, denoiser=denoiser, levels_rings=levels_rings)
     if not count:
         spread = np.nan_to_num(patches - np.fmin.reduce(patches, (1, 2, 3), keepdims=True))
         number = (spread / (spread.max() or 1)).std(axis=(1, 2, 3)).argmax()

@@ -37,8 +37,9 @@ class Iteration:
     def scene_without_rings(self, psf: Array) -> Array:
         scene, base = self.scene, np.min(self.floor)
         result = ((scene - base) / self.unit).astype(np.float32)
-        data = (self.data + (self.floor - base) / self.unit).astype(np.float32)
-        return scene + (levelled(result, data, self.std, psf) - result) * scene.dtype.type(
+        floor = np.asarray((self.floor - base) / self.unit, np.float32)
+        data = self.data.astype(np.float32) + floor
+        return scene + (levelled(result, data, floor, self.std, psf) - result) * scene.dtype.type(
             self.unit
         )
 

@@ -52,7 +52,6 @@ class Restorer:
     denoiser: Denoiser | None = None
     # The axis along which the denoiser takes slices.
     across: int = 0
-    # Results of `unet2` were released without this.
     levels_rings: bool = False
 
     def start(self, threads: ThreadPool, volume: Array, variance: Array | None) -> Iteration | None:

@@ -5,6 +5,8 @@ No PSF fits every star. Beside one that has been gathered to a point, what is fa
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
@@ -21,6 +23,9 @@ _GATHERED, _CLEAR = (2.0, 3.5), 10
 _CORE, _VISIBLE = (0.1, 0.25), 1
 # In full widths of the PSF: the widest moat, the window for the ground, and the rings' reach.
 _MOAT, _GROUND, _REACH = 2, 5, 1.3
+# A pixel is dug up if it has under this share of the ground's height above the floor. A point has a
+# moat between these shares of such pixels around it.
+_DUG, _MOATED = 0.2, (0.1, 0.25)
 # A ring is at most this share of the point's first height above the ground, or the second below.
 _BRIGHT, _DARK = 0.06, 0.3
 
@@ -36,7 +41,7 @@ def _usual_level(volume: Array, sides: Array) -> Array:
     return enlarged(ndimage.median_filter(medians, np.minimum(grid, 3)), sides, volume.shape)
 
 
-def levelled(result: Array, data: Array, std: Array | float, psf: Array) -> Array:
+def levelled(result: Array, data: Array, floor: Array, std: Array | float, psf: Array) -> Array:
     """Return a float32 (z, y, x) without rings. Their light goes back to the points."""
     widths = full_widths(psf)
     moat, window = ((n * widths | 1).tolist() for n in (_MOAT, _GROUND))
@@ -58,7 +63,12 @@ def levelled(result: Array, data: Array, std: Array | float, psf: Array) -> Arra
     bells = [unit_gaussian(_REACH * width) if width else np.ones(1) for width in widths]
     taps: list[Array | None] = [each / each.max() for each in bells]
     detail = result - ground
-    light = points * detail.clip(0)
+    # Only where the iteration has dug down to the floor is there a moat.
+    is_dug = (result - floor < _DUG * (ground - floor)) & (ground - floor > std)
+    dug = correlated(is_dug, taps, "symmetric") / math.prod(
+        each.sum() / each.max() for each in bells
+    )
+    light = points * detail.clip(0) * ramp(dug, *_MOATED)
     near = correlated(light, taps, "constant")
     # Along a line the sum would pass what any one point can cause.
     limit = np.minimum(near * np.float32(psf.max()), tallest)

@@ -22,6 +22,9 @@ _CORNER = 20
 # Beside it lies the third share. Derived: chance passes the first at one of nine once in 2,000,
 # and a line 1.4 pixels wide has the last.
 _EVEN, _BEND, _BESIDE = 4, 0.02, 0.25
+# It is still there so many pixels away, where most tracks have ended. Set by hand; tune on
+# benchmarks/artifacts.py.
+_FURTHER = 14
 
 
 def is_saturated(field: NoisyPlane, at: Array, ground: Array) -> Array:
@@ -112,5 +115,11 @@ def lies_on_a_line(field: NoisyPlane, at: Array, ground: Array) -> Array:
         is_long = quantiles(line, 0.25)[0] - ground > height / 2
         beside = np.fmax(field.u[at - across], field.u[at + across]) - ground
         is_long &= np.count_nonzero(line == line, axis=1) > MARGIN
+        for way in (-along, along):
+            far = at[:, None] + _FURTHER * way + across * np.arange(-2, 3)
+            seen = np.fmax.reduce(field.u[far.clip(0, len(field.u) - 1)], axis=1)
+            # Beyond the plane it may go on.
+            is_outside = np.abs(field.position(far[:, 2])[1] - field.position(at)[1]) > _FURTHER
+            is_long &= is_outside | ~(seen - ground < height / 3)
         found |= is_smooth & is_long & (beside > _BESIDE * height - field.std(ground, at))
     return found

@@ -20,6 +20,8 @@ from .texture import corner_energy
 _PLAIN = (0.5, 0.65)
 # So many cells must be plain. This share of all must claim so many times what nine in ten do.
 _FEWEST, _CLAIMING, _MORE = 50, 0.15, 1.3
+# Their finest frequencies must have at least this share of what plain places have.
+_AS_FINE = 0.8
 # A sharp object raises the finest frequencies too, so they raise the noise by at most this factor.
 _RAISED = 1.8
 
@@ -37,8 +39,10 @@ def plain_noise(planes: list[Array], sensed: list[tuple[Array, Array, Array]]) -
     if np.count_nonzero(is_plain) < _FEWEST:
         return None
     usual, high = np.quantile(ratio[is_plain], [0.5, 0.9])
+    # Air in a magnitude image has finer noise than tissue, and so says nothing of it.
+    is_live &= is_plain | (finest > _AS_FINE * np.median(finest[is_plain]))
     claims = is_live & (scale < _PLAIN[0] * total) & (ratio > _MORE * high)
-    if np.count_nonzero(claims) < _CLAIMING * np.count_nonzero(is_live):
+    if np.count_nonzero(claims) < _CLAIMING * finest.size:
         return None
     return PlainNoise(float(usual), code[is_plain].mean(axis=0))
 
