@@ -159,6 +159,9 @@ contributions:
     - id: napari-reacdiff.write_nifti
       title: Save as NIfTI
       python_name: napari_reacdiff._widgets.files:write_nifti
+    - id: napari-reacdiff.write_dicom
+      title: Save as DICOM
+      python_name: napari_reacdiff._widgets.files:write_dicom
     - id: napari-reacdiff.write_mrc
       title: Save as MRC
       python_name: napari_reacdiff._widgets.files:write_mrc
@@ -189,6 +192,10 @@ contributions:
       display_name: NIfTI
       layer_types: [image*, labels*]
       filename_extensions: [.nii.gz, .nii]
+    - command: napari-reacdiff.write_dicom
+      display_name: DICOM, of a DICOM source
+      layer_types: [image*, labels*]
+      filename_extensions: [.dcm]
     - command: napari-reacdiff.write_mrc
       display_name: MRC
       layer_types: [image*, labels*]

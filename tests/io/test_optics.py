@@ -108,6 +108,24 @@ def test_lif_gives_each_active_detectors_band():
     assert (optics.emissions, optics.excitations, optics.pinholes) == ((500,), (476,), (1.16,))
 
 
+@pytest.mark.parametrize(
+    ("sweep", "emissions", "lasers"),
+    [("λ", (520, 580), (488, 561)), ("Λ", (650, 650), (520, 580))],
+    ids=["emission", "excitation"],
+)
+def test_a_lif_sweep_gives_each_channel_its_own_wavelength(sweep, emissions, lasers):
+    element = ElementTree.fromstring(
+        """<e><Data><Image><ATLConfocalSettingDefinition NumericalAperture="1.3">
+        <Detector Channel="1" IsActive="1"/>
+        <MultiBand Channel="1" LeftWorld="640" RightWorld="660"/>
+        <LaserLineSetting LaserLine="488" IntensityDev="5"/>
+        <LaserLineSetting LaserLine="561" IntensityDev="5"/>
+        </ATLConfocalSettingDefinition></Image></Data></e>"""
+    )
+    optics = leica._swept(leica._optics(element, 1), element, sweep, np.array([520.0, 580.0]))
+    assert (optics.emissions, optics.excitations) == (emissions, lasers)
+
+
 def test_lsm_gives_its_objective_and_tracks():
     detector = {"SpiWavelengthStart": 500, "SpiWavelengthStop": 540, "PinholeDiameter": 48.5}
     tracks = [

@@ -249,6 +249,19 @@ def test_the_batch_widget(dock, tmp_path):
     assert "is the input itself; choose another Output" in listed(widget.table)["good.npy"]
 
 
+def test_the_batch_widget_takes_only_the_names_that_match(dock, tmp_path):
+    for name in ("a_w1", "a_w2"):
+        rd.write(tmp_path / "in" / f"{name}.tif", PLANE)
+    (tmp_path / "r.json").write_text(rd.Recipe("susan").to_json())
+    widget = dock("Batch")
+    fields = (widget.recipe_file, widget.input_folder, widget.output_folder)
+    for field, name in zip(fields, ("r.json", "in", "out"), strict=True):
+        field.value = tmp_path / name
+    widget.pattern.setText("*_w2.tif")
+    press(widget)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["a_w2.tif"]
+
+
 def listed(table):
     return {table.item(n, 0).text(): table.item(n, 1).text() for n in range(table.rowCount())}
 

@@ -93,6 +93,8 @@ class Output(Generic[Record]):
     derive: Callable[[Run[Record], ThreadPool], Pixels | Table] | None = None
     # Whether a form shows it unasked.
     is_shown: bool = False
+    # The power of the image's unit that its values have.
+    power: int = 1
 
 
 @dataclass(frozen=True)

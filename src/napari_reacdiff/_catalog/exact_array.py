@@ -11,9 +11,18 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._picture.arrays import Array
+from .array_files import UnusableArrayError, is_reference, loaded
 
-# A recipe that held more would be too large for a file's header. It bounds unpacking too.
+# A recipe that held more would take too much memory as text. It bounds unpacking too.
 MOST_VALUES = 1 << 26
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > MOST_VALUES:
+        raise UnusableArrayError(
+            f"has {' x '.join(map(str, shape))} values, and the limit is {MOST_VALUES:,}, "
+            "or 8192 x 8192"
+        )
 
 
 def pack(array: Array) -> str:
@@ -43,14 +52,15 @@ class ExactArray:
         """Take an array, or the stored form of one. The caller words any error."""
         if isinstance(value, ExactArray):
             return value
+        if isinstance(value, dict) and is_reference(value):
+            value = loaded(value)
         if isinstance(value, dict):
             stored = cls(
                 tuple(value.get("shape", ())), value.get("dtype", ""), value.get("data", "")
             )
             _check(np.asarray(stored))
             return stored
-        if math.prod(getattr(value, "shape", ())) > MOST_VALUES:
-            raise ValueError
+        check_size(getattr(value, "shape", ()))
         if np.ma.is_masked(value):
             value = np.ma.filled(np.ma.asarray(value).astype(float), np.nan)
         array = _check(np.asarray(value))

@@ -14,6 +14,7 @@ import numpy as np
 from .._engine.evolution import MAX_SNAPSHOTS
 from .._noise.model import NoiseModel
 from .._picture.picture import Picture
+from .array_files import UnusableArrayError
 from .exact_array import ExactArray
 from .per_channel import PerChannel
 from .stored_array import StoredArray
@@ -151,6 +152,8 @@ class Parameter:
         if self.holds_array and not (self.is_intensity and _are_levels(value)):
             try:
                 return StoredArray.of(value) if self.kind == "psf" else _exact(value)
+            except UnusableArrayError as error:
+                raise ValueError(f"{self.name} {error}") from None
             except (TypeError, ValueError) as error:
                 kind = TypeError if isinstance(error, TypeError) else ValueError
                 raise self._refusal(kind, value) from None

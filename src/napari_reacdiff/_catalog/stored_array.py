@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._picture.arrays import Array
-from .exact_array import MOST_VALUES, pack, unpack
+from .array_files import is_reference, loaded
+from .exact_array import check_size, pack, unpack
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,14 @@ class StoredArray:
         """Take an array, or the stored form of one. The caller words any error."""
         if isinstance(value, StoredArray):
             return value
+        if isinstance(value, dict) and is_reference(value):
+            array = _check(loaded(value))
+            return cls(array.shape, pack(array.astype("<f4")))
         if isinstance(value, dict):
             stored = cls(tuple(value.get("shape", ())), value.get("float32", ""))
             _check(np.asarray(stored))
             return stored
-        if math.prod(getattr(value, "shape", ())) > MOST_VALUES:
-            raise ValueError
+        check_size(getattr(value, "shape", ()))
         array = _check(np.asarray(value))
         # Only the shape of the values matters, and they may lie beyond float32's range.
         scaled = array / (2.0 ** np.frexp(np.abs(array.astype(float)).max())[1])

@@ -80,6 +80,10 @@ GroupBy = Annotated[
         metavar="PATTERN",
     ),
 ]
+Pattern = Annotated[
+    str | None,
+    _option(help="Take only inputs with such a name: '*_w1.tif'.", panel=_FILES, metavar="NAME"),
+]
 Volume = Annotated[bool, _option("--3d", help="Filter Z, Y and X together.", panel=_AXES)]
 Movie = Annotated[
     bool, _option("--use-time", help="Denoise along the file's time axis.", panel=_AXES)
@@ -147,6 +151,7 @@ def run(
     error_map: ErrorMap = False,
     stack: Stack = False,
     group_by: GroupBy = None,
+    pattern: Pattern = None,
     volume: Volume = False,
     movie: Movie = False,
     axes: Axes = None,
@@ -183,6 +188,7 @@ def restore(
     error_map: ErrorMap = False,
     stack: Stack = False,
     group_by: GroupBy = None,
+    pattern: Pattern = None,
     volume: Volume = False,
     movie: Movie = False,
     accept: Annotated[

@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 from rich import progress as bars
 
+from .._catalog.exact_array import MOST_VALUES
 from .._catalog.parameters import BAYER, Parameter, Values
 from .._catalog.pipeline import Pipeline
 from .._catalog.placement import Overrides
@@ -20,10 +21,12 @@ from .._catalog.recipe import Recipe
 from .._catalog.registry import Filter, all_filters, find_filter
 from .._filters.deconvolution.microscope import OPTICS
 from .._io.core.checks import require
+from .._io.core.large import all_lazy
 from .._io.psf_file import PsfFile
 from .._io.runs.batch import Batch, Outcome, failures_of
 from .._io.runs.file_job import read_array, read_picture
 from .._io.runs.naming import Input, expand
+from .._io.runs.repeated_notes import RepeatedNotes
 from .._io.runs.report import is_report, write_report
 from .._io.runs.stacking import stacked
 from .._io.tables import read_columns
@@ -32,8 +35,9 @@ from .reports import errors, in_flags, parse_series, print_findings, say
 
 _USAGE, _INTERRUPTED = 2, 130
 _CONNECT_SECONDS = 10
-# What to apply, to which files, the files with its second arrays, and that with its PSF.
-_Choice = tuple[Pipeline | None, list[Path], dict[str, Path], PsfFile | None]
+# What to apply, to which files, the files with its second arrays, that with its PSF, and all others
+# that were read for it.
+_Choice = tuple[Pipeline | None, list[Path], dict[str, Path], PsfFile | None, list[Path]]
 
 
 def run_files(
@@ -56,7 +60,7 @@ def run_files(
 
 def restore_files(files: list[Path], **options: Any) -> int:
     """Return the exit status."""
-    return _process(lambda: (None, files, {}, None), **options)
+    return _process(lambda: (None, files, {}, None, []), **options)
 
 
 def _process(
@@ -80,7 +84,7 @@ def _process(
 ) -> int:
     with contextlib.ExitStack() as stack:
         try:
-            chosen, inputs, companions, psf_file = choose()
+            chosen, inputs, companions, psf_file, read = choose()
             overrides = Overrides(
                 volume,
                 _numbers("--axes", axes, int),
@@ -99,6 +103,7 @@ def _process(
                 also=(*(_numbers("--also", also, str) or ()), *(["error"] if error_map else [])),
                 accept=tuple((accept or "").replace("-", "_").replace(",", " ").split()),
                 psf_file=psf_file,
+                also_read=tuple(read),
                 **options,
             )
             # The report of a resumed run covers all that the earlier one did.
@@ -163,8 +168,8 @@ def _numbers(flag: str, text: str | None, kind: Callable[[str], Any]) -> Any:
 
 def _pipeline(
     arguments: list[str], path: Path | None, given: dict[str, Any]
-) -> tuple[Pipeline, list[Path], dict[str, Path], PsfFile | None]:
-    name, inputs = arguments[0].replace("-", "_"), arguments[1:]
+) -> tuple[Pipeline, list[Path], dict[str, Path], PsfFile | None, list[Path]]:
+    name, inputs, read = arguments[0].replace("-", "_"), arguments[1:], [path] if path else []
     if path is not None:
         try:
             steps = list(Pipeline.from_json(path.read_bytes()).steps)
@@ -193,27 +198,31 @@ def _pipeline(
         parameter, params = entries[number].parameters[key], steps[number].params
         if parameter.kind == "psf" and value is not None:
             value = (psf_file := PsfFile.of(read_picture(Path(value)))).value
+            read.append(Path(given[key]))
         elif parameter.holds_array and value is not None:
-            value = _array(parameter, value)
+            value = _array(parameter, value, read)
         elif isinstance(value, str):
             value = parameter.parse(value)
         params = params | {other: None for other in parameter.replaces if other not in given}
         steps[number] = replace(steps[number], params=params | {key: value})
-    return Pipeline(steps), [Path(p) for p in inputs], companions, psf_file
+    return Pipeline(steps), [Path(p) for p in inputs], companions, psf_file, read
 
 
-def _array(parameter: Parameter, text: str) -> Any:
+def _array(parameter: Parameter, text: str, read: list[Path]) -> Any:
     """Read a file, a folder of frames or a table, or else take the text for numbers."""
     path = Path(text)
     if parameter.is_intensity and not path.exists():
         with contextlib.suppress(ValueError):
             return parameter.parse(text)
     if path.suffix.lower() == ".csv":
+        read.append(path)
         return read_columns(path)
     inputs = expand([path], None, into_folder=False)[0]
-    return np.squeeze(
-        np.asarray(stacked(inputs).data if inputs[1:] else read_array(inputs[0].path))
-    )
+    read += [each.path for each in inputs]
+    with all_lazy():
+        data = stacked(inputs).data if inputs[1:] else read_array(inputs[0].path)
+    # One that is too large is refused unread.
+    return np.squeeze(np.asarray(data)) if data.size <= MOST_VALUES else data
 
 
 def _with_optics(given: dict[str, Any], steps: list[Recipe], is_plain: bool) -> dict[str, Any]:
@@ -258,7 +267,7 @@ def _terminate_as_interrupt() -> Iterator[None]:
 
 
 def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> list[Outcome]:
-    outcomes = []
+    outcomes, repeated = [], RepeatedNotes()
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -281,7 +290,7 @@ def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> list[Outcome]:
                 say(f"error: {outcome.source}: {in_flags(outcome.messages[0])}", errors)
                 continue
             say(f"{outcome.status}: {outcome.output}")
-            for message in outcome.messages:
+            for message in repeated.fresh(outcome.output.name, outcome.messages):
                 say(f"  note: {in_flags(message)}")
             if outcome.warning:
                 say(f"warning: {outcome.source}: {outcome.warning}", errors)

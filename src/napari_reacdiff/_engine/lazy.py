@@ -11,11 +11,11 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-import psutil
-from dask.utils import format_bytes, parse_bytes
+from dask.utils import parse_bytes
 
 from .._picture.arrays import Array
 from .layout import Layout
+from .memory import check_fit
 from .plan import Plan, Stage
 from .run import run_part
 from .thread_pool import ThreadPool
@@ -25,8 +25,6 @@ Chunks = tuple[tuple[int, ...], ...]
 
 # Rounds are fused into one task until their halos reach this share of a chunk.
 _HALO_SHARE = 1 / 8
-# Methods that need whole planes hold about this many bytes for each pixel.
-_BYTES_PER_PIXEL = 32
 
 
 def run_lazily(plan: Plan, layout: Layout, image: Any, companions: tuple[Any, ...]) -> Any:
@@ -83,7 +81,11 @@ def _chunks(plan: Plan, layout: Layout, image: Any) -> Chunks:
         if math.prod(map(max, chunks)) * plan.dtype.itemsize > limit:
             for axis in free:
                 chunks[axis] = (1,) * shape[axis]
-        _check_fit(tuple(map(max, chunks)))
+        check_fit(
+            tuple(map(max, chunks)),
+            "with these parameters a result pixel depends on a block",
+            "crop the image, filter fewer axes, or choose parameters with a shorter reach",
+        )
     return tuple(tuple(filter(None, sizes)) for sizes in chunks)
 
 
@@ -91,18 +93,6 @@ def _whole_cells(length: int, pitch: int, halo: int) -> tuple[int, ...]:
     """No chunk may be narrower than the halo that its neighbour takes from it."""
     starts = [0, *range(pitch, length - halo + 1 - (halo == 0), pitch)]
     return tuple(np.diff([*starts, length]).tolist())
-
-
-def _check_fit(chunk: tuple[int, ...]) -> None:
-    needed = math.prod(chunk) * _BYTES_PER_PIXEL
-    memory = psutil.virtual_memory().total
-    if needed > memory:
-        raise ValueError(
-            f"with these parameters a result pixel depends on a block of {chunk} "
-            f"pixels, which needs about {format_bytes(needed)} of this machine's "
-            f"{format_bytes(memory)}; crop the image, filter fewer axes, or choose "
-            "parameters with a shorter reach"
-        )
 
 
 def _halo_budget(layout: Layout, chunks: Chunks) -> Array:

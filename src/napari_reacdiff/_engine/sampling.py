@@ -14,6 +14,7 @@ import numpy as np
 
 from .._picture.arrays import Array, Pixels, is_lazy
 from .layout import Layout
+from .memory import check_fit
 from .thread_pool import ThreadPool
 
 T = TypeVar("T")
@@ -101,6 +102,8 @@ def stream_frames(
             found[task[0]] = measure(frames[0] if len(frames) == 1 else frames.mean(axis=0))
         threads.tick(1 / len(boxes))
 
+    if boxes and is_lazy(image):
+        check_fit(image[boxes[0]].shape, "this step measures a whole frame", "crop the image")
     size = min(256, max(1, _BATCH_PIXELS // max(1, image[boxes[0]].size))) if boxes else 1
     for first in range(0, len(boxes), size):
         parts = computed([image[box] for box in boxes[first : first + size]])

@@ -236,6 +236,7 @@ def _with_header(picture: Picture, source: Picture, notes: list[str]) -> Picture
                     notes.append("the layer is a part of its file, whose header is not stored")
                 return picture
     kept = {
-        key: getattr(source, key) for key in ("format", "native", "affine", "gradients", "sidecars")
+        key: getattr(source, key)
+        for key in ("format", "native", "affine", "gradients", "sidecars", "no_data", "unit")
     }
     return replace(picture, **kept, zoom=zoom, bayer="" if zoom else source.bayer)

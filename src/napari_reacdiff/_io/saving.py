@@ -11,6 +11,7 @@ from . import atomic
 from .core.items import check_image
 from .core.sink import Sink
 from .formats import table
+from .recipe_arrays import with_arrays_beside
 from .sidecars import write_sidecars
 
 
@@ -18,10 +19,15 @@ def save(picture: Picture, path: Path, sink: Sink, overwrite: bool) -> None:
     """Check first with `atomic.check_replaceable`, before the pixels are computed."""
     writer, path = table.module_for(table.SUFFIXES[sink.suffix]), path.absolute()
     check_image(picture)
+    is_tiff = table.SUFFIXES[sink.suffix] == "tiff"
+    if picture.format == "tiff" and "geo" in picture.native and not is_tiff:
+        sink.notes.append("its place on the map is kept only in TIFF")
+    picture = picture.filled() if is_tiff else picture
     try:
         with atomic.replacing(path, overwrite) as draft:
-            writer.write(picture, draft, sink)
-        write_sidecars(picture, path, overwrite, sink.notes)
+            writer.write(with_arrays_beside(picture, path.parent, sink.notes), draft, sink)
+            # The image comes last, so that all which belongs to it is there when it is.
+            write_sidecars(picture, path, overwrite, sink.notes)
     except OSError as error:
         cause: str = note_of(error)
         if not error.errno and path.parent.exists():

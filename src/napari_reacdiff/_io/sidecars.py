@@ -24,18 +24,26 @@ def sidecars_of(picture: Picture) -> dict[str, bytes]:
         or picture.length("T") != len(picture.gradients)
     ):
         return picture.sidecars
+    weights = {".bval": _text(picture.gradients[:, :1].T)}
+    if np.isnan(picture.gradients).any():
+        return weights
     axes = picture.affine[:3, :3] / np.linalg.norm(picture.affine[:3, :3], axis=0)
     directions = axes.T @ (picture.gradients[:, 1:] * [-1, -1, 1]).T
     # FSL counts the first axis backwards where the axes are right-handed.
     directions[0] *= -np.sign(np.linalg.det(axes))
-    return {".bval": _text(picture.gradients[:, :1].T), ".bvec": _text(directions)}
+    return weights | {".bvec": _text(directions)}
 
 
 def write_sidecars(picture: Picture, path: Path, overwrite: bool, notes: list[str]) -> None:
     if table.SUFFIXES.get(table.suffix_of(path)) != "nifti":
-        if picture.sidecars or (picture.gradients is not None and table.suffix_of(path) != ".dcm"):
+        has_any = picture.sidecars or picture.gradients is not None
+        if has_any and table.suffix_of(path) != ".dcm":
             notes.append("its gradients or sidecar files are carried over only to NIfTI")
         return
+    if picture.gradients is not None and ".bvec" not in sidecars_of(picture):
+        notes.append(
+            "its gradients' directions are unknown or cannot be placed, so it has no .bvec"
+        )
     for suffix, content in sidecars_of(picture).items():
         beside = path.with_name(table.stem_of(path) + suffix)
         if beside.is_file() and beside.read_bytes() == content:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from .notes import FileError, note_of, settled
 from .optics import Optics
 from .units import Step, convert, symbol
 
-STAMP_VERSION = 1
+STAMP_VERSION = 2
 # Astropy's kinds of uncertainty, and the power of each that is the variance.
 _UNCERTAINTIES = {"std": 2, "var": 1, "ivar": -1}
 
@@ -92,13 +92,19 @@ class Picture:
     combined: int = 0
     # One for each channel, where they were filtered apart; `recipe` is then the first one's.
     channel_recipes: tuple[dict[str, Any] | None, ...] = ()
+    # Whether its file was written here, so that its stamp vouches for its axes and sizes.
+    is_stamped: bool = False
+    # The steps that were fitted to several files, where this one has replaced its own input.
+    shared_recipe: dict[str, Any] | None = None
+    # The value that its file stores for a missing pixel.
+    no_data: float | None = None
     variance: Any = None
     flags: Any = None
     # The unit of the values, where the file gives one.
     unit: str = ""
     modality: str = ""
     # Of a diffusion series: each volume's b-value, and its direction to the patient's left, back
-    # and top.
+    # and top, or NaN where that is unknown.
     gradients: Any = None
     # Small files that belong beside it, by their suffixes.
     sidecars: dict[str, bytes] = field(default_factory=dict)
@@ -160,15 +166,46 @@ class Picture:
     def holding(self, data: Any) -> Picture:
         """Return the description for other pixels on the same grid."""
         other = replace(self, data=data, levels=(), variance=None, recipe=None, channel_recipes=())
-        return replace(other, is_labels=self.is_labels and data.dtype.kind in "iu")
+        return replace(
+            other, shared_recipe=None, is_labels=self.is_labels and data.dtype.kind in "iu"
+        )
+
+    def with_recipes(self, change: Callable[[dict[str, Any]], dict[str, Any]]) -> Picture:
+        """Return it with each dictionary in its recipes changed, the innermost first."""
+
+        def changed(value: Any) -> Any:
+            if isinstance(value, list | tuple):
+                return type(value)(map(changed, value))
+            if isinstance(value, dict):
+                return change({key: changed(each) for key, each in value.items()})
+            return value
+
+        names = "recipe", "channel_recipes", "shared_recipe"
+        siblings = tuple(each.with_recipes(change) for each in self.siblings)
+        return replace(self, siblings=siblings, **{n: changed(getattr(self, n)) for n in names})
+
+    def filled(self, dtype: Any = None) -> Picture:
+        """Return it with its file's own value in missing pixels, if a type holds that."""
+        if self.no_data is None:
+            return self
+        dtype = np.dtype(dtype or self.data.dtype)
+        with np.errstate(all="ignore"):
+            if dtype.kind != "f" and np.array(self.no_data).astype(dtype) != self.no_data:
+                return replace(self, no_data=None)
+            if self.data.dtype.kind != "f":
+                return self
+            value = self.data.dtype.type(self.no_data)
+        return replace(self, data=np.where(np.isnan(self.data), value, self.data))
 
     def as_labels(self) -> Picture:
         """Return the description of labels on the same grid, without what holds for intensities."""
         # Of the headers, these hold where the image lies and little else.
         is_kept = self.format in ("fits", "nifti", "mrc", "zarr", "dicom")
         header: dict[str, Any] = {} if is_kept else {"format": "", "native": None}
+        if self.format == "tiff" and "geo" in self.native:
+            header = {"native": {"geo": self.native["geo"]}}
         bare = replace(self, variance=None, flags=None, unit="", bayer="", gradients=None, **header)
-        return replace(bare, is_labels=True, optics=Optics(), sidecars={})
+        return replace(bare, is_labels=True, optics=Optics(), sidecars={}, no_data=None)
 
     def stamp(self) -> str:
         """Return what every output records, as ASCII JSON."""
@@ -180,7 +217,7 @@ class Picture:
             "steps": self.spacing,
             "alpha": self.alpha,
         }
-        optional = ("channels", "bayer", "channel_recipes", "is_labels")
+        optional = ("channels", "bayer", "channel_recipes", "shared_recipe", "is_labels")
         stored |= {key: value for key in optional if (value := getattr(self, key))}
         return json.dumps(stored, separators=(",", ":"))
 
@@ -207,6 +244,8 @@ class Picture:
                 channels=self.channels or stored.get("channels", ()),
                 bayer=stored.get("bayer", self.bayer),
                 is_labels=stored.get("is_labels") is True and self.data.dtype.kind in "iu",
+                is_stamped=True,
+                shared_recipe=stored.get("shared_recipe"),
                 channel_recipes=tuple(stored.get("channel_recipes", ())),
                 **{key: stored[key] for key in ("recipe", "alpha")},
             )

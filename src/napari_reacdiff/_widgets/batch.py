@@ -19,6 +19,7 @@ from .._io.formats.table import is_zarr
 from .._io.runs.batch import Batch, Outcome, failures_of
 from .._io.runs.file_job import DTYPES
 from .._io.runs.naming import ALL
+from .._io.runs.repeated_notes import RepeatedNotes
 from .._io.runs.report import is_report, write_report
 from .._picture.notes import note_of
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
@@ -71,6 +72,11 @@ class BatchWidget(Dock):
         self._handed: Pipeline | None = None
         self.recipe_file.line_edit.changed.connect(self._forget_handed)
         self.input_folder = _path_field("d", "Every image in this folder is filtered.")
+        self.pattern = tipped(
+            QLineEdit(),
+            "Take only files with such a name, in which * stands for anything: *_w1.tif",
+        )
+        self.pattern.setPlaceholderText("Every image")
         self.output_folder = _path_field("d", "Results go here, under their inputs' names.")
         self.format = combo(
             "The outputs' format. Automatic keeps each input's where it can hold the result.",
@@ -103,12 +109,14 @@ class BatchWidget(Dock):
         self.table = table_of(["File", "Outcome"], "What happened to each file.", wide=1)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self._outcomes: deque[Outcome | str] = deque()
+        self._repeated = RepeatedNotes()
         body = QWidget()
         layout = form_layout(body)
         layout.addRow(plain_label("Apply a saved recipe to every image in a folder."))
         for label, widget in (
             ("Recipe", self.recipe_file.native),
             ("Input", self.input_folder.native),
+            ("Names", self.pattern),
             ("Output", self.output_folder.native),
             ("Format", self.format),
             ("Type", self.dtype),
@@ -156,6 +164,7 @@ class BatchWidget(Dock):
             skip_existing=self.existing.currentText() == "Skip",
             overwrite=self.existing.currentText() == "Overwrite",
             group_by=self.group_by.text().strip() or None,
+            pattern=self.pattern.text().strip() or None,
             reporting=self.report_box.isChecked(),
         )
         page = target / _REPORT
@@ -185,6 +194,7 @@ class BatchWidget(Dock):
                 outcomes.append(f"the report is {page}")
             return counts
 
+        self._repeated = RepeatedNotes()
         self.table.setRowCount(0)
         self.say("Running...")
         self.runner.start(
@@ -200,7 +210,10 @@ class BatchWidget(Dock):
             status = outcome.status.capitalize()
             if outcome.status == "written":
                 status += f" as {outcome.output.name}"
-            words = ". ".join([status, *(_sentence(in_dock_words(m)) for m in outcome.messages)])
+            notes = outcome.messages
+            if outcome.status != "failed":
+                notes = self._repeated.fresh(outcome.source.name, notes)
+            words = ". ".join([status, *(_sentence(in_dock_words(note)) for note in notes)])
             words += f". Warning: {outcome.warning.rstrip('.')}" if outcome.warning else ""
             source = outcome.source
             dicom = outcome.status != "skipped" and source.is_dir() and not is_zarr(source)

@@ -42,7 +42,7 @@ def _writer(suffix: str) -> Callable[[str, list[LayerData]], list[str]]:
 
 write_tiff, write_ome_tiff, write_ome_zarr = map(_writer, (".tif", ".ome.tif", ".ome.zarr"))
 write_fits, write_nifti, write_mrc = map(_writer, (".fits", ".nii.gz", ".mrc"))
-write_png, write_npy = map(_writer, (".png", ".npy"))
+write_png, write_npy, write_dicom = map(_writer, (".png", ".npy", ".dcm"))
 
 
 def _write(path: Path, layers: list[LayerData]) -> None:
@@ -69,7 +69,9 @@ def _write(path: Path, layers: list[LayerData]) -> None:
         # napari's dialog has asked about replacing.
         atomic.check_replaceable(path, True, picture, [file.path for file in files])
         save(picture, path, sink := Sink(suffix, progress, num_workers=usable_cores()), True)
-        notes.extend(sink.notes)
+        notes.extend(dict.fromkeys(sink.notes))
+        if sink.clipped:
+            notes.append(f"{int(sink.clipped):,} pixels were clipped to fit the format")
 
     _wait_for(work, f"Saving {path.name}...")
     for note in notes:

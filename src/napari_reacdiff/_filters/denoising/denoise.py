@@ -61,7 +61,7 @@ PARAMETERS = (
         "leaves more noise. None: nothing is protected.",
         unit="pixels",
         minimum=1,
-        maximum=1e6,
+        maximum=1e4,
         automatic=True,
         unset="off",
     ),
@@ -336,7 +336,7 @@ def denoise(
     protect : float, optional
         A disc this wide, or wider, keeps 80 % of its contrast however faint it is.
         Smaller leaves more noise. None: nothing is protected. In pixels. Takes a finite
-        number of at least 1 and at most 1,000,000.
+        number of at least 1 and at most 10,000.
     variance : array_like, optional
         The known variance of each pixel, which replaces `noise`. It broadcasts against
         the image, with or without its channel axis. Where it is NaN, the typical

@@ -260,7 +260,14 @@ def _describe(settings: Shading) -> Method:
     KEPT_OUT,
     references=(references.PENG, references.EILERS_MARX),
     outputs=(
-        Output("flat", "image", "the flat field", "The light that each pixel gets.", _flat_output),
+        Output(
+            "flat",
+            "image",
+            "the flat field",
+            "The light that each pixel gets.",
+            _flat_output,
+            power=0,
+        ),
     ),
     describe=_describe,
     summarise=_summarise,

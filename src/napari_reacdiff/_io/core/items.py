@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..._picture.notes import FileError, assumed
 from ..._picture.picture import Picture
+from ..._picture.units import convert
 
 UNNAMED = assumed(
     "the file does not name all its axes, so the last two are taken as Y and X",
     *("volume", "axes", "channel_axis"),
 )
+
+# In dots an inch: what programs for printing and scanning offer.
+_PRINT_DENSITIES = (75, 100, 120, 144, 150, 180, 200, 220, 240, 300, 350, 360, 400, 600, 1200, 2400)
 
 
 @dataclass(frozen=True)
@@ -43,3 +47,19 @@ def check_image(picture: Picture) -> Picture:
             "which is no image of real numbers"
         )
     return picture
+
+
+def without_print_size(picture: Picture) -> Picture:
+    """Drop a pixel size that is a round number of dots an inch, unless a stamp has recorded it."""
+    size, unit = picture.spacing.get("X", (0, ""))
+    inches = convert(size, unit, "in") if unit in ("in", "cm") and not picture.is_stamped else None
+    dots = next((n for n in _PRINT_DENSITIES if inches and abs(n * inches - 1) < 2e-3), None)
+    if dots is None:
+        return picture
+    note = assumed(
+        f"its {dots} dots an inch are taken for a print density, and not for a pixel size",
+        "spacing",
+        advice="if it is a scan at that density, give its size with {0}",
+    )
+    steps = {axis: step for axis, step in picture.spacing.items() if axis not in "YX"}
+    return replace(picture, spacing=steps, notes=(*picture.notes, note))

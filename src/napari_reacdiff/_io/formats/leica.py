@@ -22,6 +22,9 @@ from ..core.planes import Handle, lazy_planes
 _TILES = "M"
 _WAVELENGTHS = ("λ", "Λ")
 _DESCRIPTION = "./Data/Image/ImageDescription/"
+_SETTING = "./Data/Image//*[@NumericalAperture]"
+# In nanometres. Cited: the lasers that excite with two photons tune from about here on.
+_INFRARED = 680
 _DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
 
 
@@ -57,6 +60,7 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
         sweep = next((name for name in _WAVELENGTHS if name in sizes and "C" not in sizes), "")
         if sweep:
             channels = tuple(f"{metres * 1e9:.4g} nm" for metres in image.coords[sweep])
+            optics = _swept(optics, image.xml_element, sweep, 1e9 * image.coords[sweep])
     names = [name for name in sizes if name not in inner]
     read = partial(_read, handle, index, names, fixed)
     data = lazy_planes(tuple(sizes[n] for n in (*names, *inner)), dtype, len(inner), read)
@@ -69,13 +73,33 @@ def _load(handle: Handle, path: Path, index: int, tile: int) -> Picture:
     )
 
 
+def _lit(scan: Any) -> list[Any]:
+    settings = scan.iter("LaserLineSetting")
+    return [each.get("LaserLine") for each in settings if number(each.get("IntensityDev"))]
+
+
+def _kind(emission: float | None, laser: float | None, setting: Any) -> str:
+    is_two_photon = emission and laser and laser > max(emission, _INFRARED)
+    return "two_photon" if is_two_photon else kind_of(setting.tag)
+
+
+def _swept(optics: Optics, element: Any, sweep: str, nanometres: Array) -> Optics:
+    """Return the optics of a sweep's channels. The detector's own band is then not in use."""
+    setting, count = element.find(_SETTING), len(nanometres)
+    if setting is None:
+        return optics
+    waves: list[float | None] = [float(f"{each:.4g}") for each in nanometres]
+    if sweep == _WAVELENGTHS[0]:
+        emissions, lasers = waves, [laser_for(each, _lit(setting)) for each in waves]
+    else:
+        emissions, lasers = [optics.emissions[0] if optics.emissions else None] * count, waves
+    return _with_light(setting, list(zip(emissions, lasers, strict=True)))
+
+
 def _detected(scan: Any, whole: Any) -> list[tuple[float | None, float | None]]:
     """Return the emission and the excitation of each detector that a scan uses."""
     bands = {band.get("Channel"): band for part in (whole, scan) for band in part.iter("MultiBand")}
-    lines = [
-        x.get("LaserLine") for x in scan.iter("LaserLineSetting") if number(x.get("IntensityDev"))
-    ]
-    found = []
+    lines, found = _lit(scan), []
     for detector in scan.iter("Detector"):
         if detector.get("IsActive") == "1":
             band = bands.get(detector.get("Channel"), {})
@@ -85,7 +109,7 @@ def _detected(scan: Any, whole: Any) -> list[tuple[float | None, float | None]]:
 
 
 def _optics(element: Any, count: int) -> Optics:
-    setting = element.find("./Data/Image//*[@NumericalAperture]")
+    setting = element.find(_SETTING)
     if setting is None:
         return Optics()
     scans = element.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
@@ -95,6 +119,10 @@ def _optics(element: Any, count: int) -> Optics:
     ]
     if len(light) != max(count, 1):
         light = [(None, None)] * max(count, 1)
+    return _with_light(setting, light)
+
+
+def _with_light(setting: Any, light: list[tuple[float | None, float | None]]) -> Optics:
     pinhole = number(setting.get("PinholeAiry"))
     # The file's Airy units are those of one wavelength for all channels.
     basis = number(setting.get("EmissionWavelengthForPinholeAiryCalculation"))
@@ -104,10 +132,7 @@ def _optics(element: Any, count: int) -> Optics:
         tuple(emission for emission, _ in light),
         tuple(laser for _, laser in light),
         tuple(pinhole and pinhole * (basis / e if basis and e else 1) for e, _ in light),
-        tuple(
-            "two_photon" if e and laser and laser > e else kind_of(setting.tag)
-            for e, laser in light
-        ),
+        tuple(_kind(*pair, setting) for pair in light),
     )
 
 

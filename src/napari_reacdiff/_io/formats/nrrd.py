@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -53,5 +56,27 @@ def _load(path: Path) -> Picture:
         )
         affine[:2] *= np.array(signs)[:, None]
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
-    notes = (UNNAMED,) if "Q" in axes else ()
-    return Picture(data, axes[::-1], steps, alpha="RGBA-color" in kinds, notes=notes, affine=affine)
+    picture = Picture(data, axes[::-1], steps, alpha="RGBA-color" in kinds, affine=affine)
+    if header.get("modality") == "DWMRI":
+        picture = _as_diffusion(picture, header, signs)
+    return replace(picture, notes=(*picture.notes, *[UNNAMED] * ("Q" in picture.axes)))
+
+
+def _as_diffusion(
+    picture: Picture, header: dict[str, Any], signs: tuple[int, int] | None
+) -> Picture:
+    """The longest gradient has the stated b-value, and a shorter one less by its square."""
+    picture = replace(
+        picture, axes=re.sub("[QC]", "T", picture.axes, count=1), modality="diffusion MR"
+    )
+    keys = [f"DWMRI_gradient_{n:04}" for n in range(picture.length("T"))]
+    if not (signs and picture.affine is not None and {"DWMRI_b-value", *keys} <= header.keys()):
+        note = "its gradients are not given as one vector for each volume in a patient's space"
+        return replace(picture, notes=(f"{note}, and are not read",))
+    vectors = np.array([header[key].split() for key in keys], float)
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    # Each row of the frame is the direction of one of the gradients' axes.
+    turned = vectors @ np.asarray(header.get("measurement frame", np.eye(3)), float)
+    turned *= [-signs[0], -signs[1], 1] / np.linalg.norm(turned, axis=1, keepdims=True).clip(1e-12)
+    weights = float(header["DWMRI_b-value"]) * np.square(lengths / (lengths.max() or 1))
+    return replace(picture, gradients=np.hstack([weights, turned]))

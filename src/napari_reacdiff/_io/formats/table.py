@@ -10,14 +10,16 @@ from __future__ import annotations
 import contextlib
 import errno
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
+from ..._catalog.array_files import is_reference
 from ..._picture.notes import FileError, Note, assumed, note_of
 from ..._picture.picture import Picture
-from ..core.items import Item, check_image
+from ..core.items import Item, check_image, without_print_size
 from .dicom import is_dicom
 
 # For each module: the suffixes that it writes, and those that it only reads.
@@ -96,7 +98,18 @@ def contents(path: Path) -> list[Item]:
             raise FileError("there is no such file")
         if not (name := format_of(path)):
             raise FileError("this is no format that can be read: " + " ".join(SUFFIXES))
-        return list(module_for(name).contents(path.resolve()))
+        items = module_for(name).contents(path.resolve())
+    return [replace(item, load=partial(_completed, item.load, path.resolve())) for item in items]
+
+
+def _completed(load: Callable[[], Picture], path: Path) -> Picture:
+    """Say where the arrays of an image's recipe lie, and drop a size that is only for printing."""
+    picture = without_print_size(load())
+    # One file of a DICOM series lies in the folder that is the output.
+    folder = path.parent.parent if suffix_of(path.parent) == ".dcm" else path.parent
+    return picture.with_recipes(
+        lambda value: value | {"folder": str(folder)} if is_reference(value) else value
+    )
 
 
 def choose(items: list[Item], series: int | str | None) -> int:

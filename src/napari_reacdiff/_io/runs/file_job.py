@@ -145,6 +145,8 @@ class FileJob:
         ):
             steps.append(step)
             made.notes += [*step.job.notes, *step.cautions]
+            if _changed_nothing(step):
+                made.notes.append(f"{step.job.filter.name} changed nothing")
             if VARIANCE.name in step.job.sampler.companions.keys() - self.companions.keys():
                 made.notes.append("the file's own errors are used as the variance")
             for name, data in step.outputs.items():
@@ -174,6 +176,14 @@ class FileJob:
         before = result.steps[-1].job.sampler.picture if is_labels else result.source
         parts = made.wanted, result.pipeline, remarks, (before, result.picture)
         return (ReportSection.of(name, *parts, made.sides.values(), found, threads),), warning
+
+
+def _changed_nothing(step: StepResult) -> bool:
+    """Of a lazy image that would take a pass of its own, so it is not asked."""
+    before, after = step.job.image, step.run.result
+    if is_lazy(after) or is_lazy(before) or before.shape != after.shape:
+        return False
+    return np.array_equal(before, after, equal_nan=True)
 
 
 def cancel_only(progress: Progress) -> Progress:

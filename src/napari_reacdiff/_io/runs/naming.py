@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import fnmatch
 import os
 import re
 from collections import Counter
@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..._catalog import array_files
 from ..._picture.notes import FileError, note_of
 from ..._picture.picture import Picture
 from ..core.items import Item
 from ..formats import table
 from ..formats.table import WRITABLE, format_of, is_zarr, suffix_of
+from .resuming import is_side_output, stamped
 
 ALL = "all"
 
@@ -43,13 +45,20 @@ def is_folder(output: str) -> bool:
 
 
 def expand(
-    paths: Sequence[Path], series: int | str | None, into_folder: bool, fits_whole: bool = False
+    paths: Sequence[Path],
+    series: int | str | None,
+    into_folder: bool,
+    fits_whole: bool = False,
+    pattern: str | None = None,
 ) -> tuple[list[Input], list[str]]:
     """List the images in each folder, keep each once, and say what is left out."""
     found: list[Path] = []
     notes: list[str] = []
-    for path in (match for pattern in paths for match in _matches(pattern)):
-        found += _inside(path, notes) if path.is_dir() and not is_zarr(path) else [path]
+    for path in (match for given in paths for match in _matches(given)):
+        is_listed = path.is_dir() and not is_zarr(path)
+        found += _inside(path, notes, pattern) if is_listed else [path] * _fits(path, pattern)
+    if not found:
+        raise FileError(f"no input has a name like {pattern}" if pattern else "no image is given")
     inputs = []
     for path in {path.resolve(): path for path in found}.values():
         # A folder of DICOM files is a folder of images, like any other.
@@ -68,13 +77,19 @@ def _matches(path: Path) -> list[Path]:
     return sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor)))) or [path]
 
 
-def _inside(folder: Path, notes: list[str]) -> list[Path]:
+def _fits(path: Path, pattern: str | None) -> bool:
+    """A recipe's array is no image, though a wildcard may match its file."""
+    is_wanted = pattern is None or fnmatch.fnmatch(path.name.casefold(), pattern.casefold())
+    return is_wanted and not array_files.NAME.fullmatch(path.name)
+
+
+def _inside(folder: Path, notes: list[str], pattern: str | None) -> list[Path]:
     images, others, has_dicom = [], [], False
     try:
         inside = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
     except OSError as error:
         raise FileError(f"{folder}: {note_of(error)}") from None
-    for path in inside:
+    for path in (each for each in inside if _fits(each, pattern)):
         try:
             kind = format_of(path)
         except OSError as error:
@@ -82,12 +97,17 @@ def _inside(folder: Path, notes: list[str]) -> list[Path]:
             continue
         if kind == "dicom" and path.is_file():
             has_dicom = True
+            if pattern:
+                raise FileError(f"a pattern cannot choose among the DICOM files of {folder}")
         elif kind:
             images.append(path)
         elif not _is_sidecar(path):
             others.append(path.name + ("/" if path.is_dir() else ""))
     if not images and not has_dicom:
-        raise FileError(f"{folder} holds no image that can be read")
+        raise FileError(
+            f"{folder} holds no image that can be read"
+            + f" and is named like {pattern}" * bool(pattern)
+        )
     if others:
         more = f" and {len(others) - 5} more" if len(others) > 5 else ""
         notes.append(f"left out of {folder}, as no images: {', '.join(others[:5])}{more}")
@@ -139,6 +159,12 @@ def assign(
     def outputs_of(some: Sequence[Input]) -> dict[Input, Path]:
         return {each: target / name for each, name in _names(some, suffix, fits_png).items()}
 
+    stems = {_name(each, suffix, fits_png)[0] for each in inputs}
+    inputs = [
+        each
+        for each in inputs
+        if not (_is_at(each.path.parent, target) and is_side_output(each.path, stems))
+    ]
     # An earlier run into the inputs' own folder has left its results among them.
     settled = {
         each
@@ -148,9 +174,7 @@ def assign(
     earlier = {
         path.resolve() for path in outputs_of([e for e in inputs if e not in settled]).values()
     }
-    results = {
-        each for each in settled if each.path.resolve() in earlier and _is_stamped(each.path)
-    }
+    results = {each for each in settled if each.path.resolve() in earlier and stamped(each.path)}
     outputs = outputs_of([each for each in inputs if each not in results])
     sources = {path.resolve(): path for each in outputs for path in (each.path, *each.members)}
     holders = {parent for path in sources for parent in path.parents}
@@ -164,12 +188,6 @@ def assign(
 
 def _is_at(path: Path, other: Path) -> bool:
     return path.resolve() == other.resolve()
-
-
-def _is_stamped(path: Path) -> bool:
-    with contextlib.suppress(FileError):
-        return table.read(path).recipe is not None
-    return False
 
 
 def _names(inputs: Sequence[Input], suffix: str | None, fits_png: bool) -> dict[Input, str]:

@@ -41,6 +41,12 @@ def is_open(step: Recipe) -> bool:
     return bool(name) and all(step.params[key] is None for key in (name, *others))
 
 
+def reopened(step: Recipe) -> Recipe:
+    """Return a step without its shared fit."""
+    name = find_filter(step.filter).purpose.pooled
+    return replace(step, params=step.params | {name: None}) if name else step
+
+
 def fitted_to_all(
     step: Recipe,
     inputs: Sequence[Input],

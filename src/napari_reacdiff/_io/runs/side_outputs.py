@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import csv
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +18,7 @@ from ..core.sink import Sink
 from ..formats import table
 from ..saving import save
 from ..tables import write_csv
+from .resuming import stamped
 
 
 def path_beside(result: Path, output: Output, label: str = "") -> Path:
@@ -25,8 +28,16 @@ def path_beside(result: Path, output: Output, label: str = "") -> Path:
         suffix = ".csv"
     elif output.kind == "image" and suffix == ".png":
         suffix = ".tif"
+    elif suffix == ".dcm":
+        # DICOM would round it to whole numbers, and file it as a picture of the patient.
+        suffix = ".nii.gz"
     words = [table.stem_of(result), *re.findall(r"\w+", label), output.name]
     return result.with_name("_".join(words) + suffix)
+
+
+def is_inside(result: Path, output: Output) -> bool:
+    """Return whether the result's own file can hold an output."""
+    return table.SUFFIXES.get(table.suffix_of(result)) == "fits" and output.kind != "table"
 
 
 @dataclass(frozen=True)
@@ -38,8 +49,13 @@ class SideOutput:
 
     def picture(self, data: Pixels) -> Picture:
         pixels = data.astype(np.uint8) if self.output.kind == "labels" else data
+        unit, power = self.like.unit, self.output.power * (self.output.kind == "image")
         return replace(
             self.like,
+            unit={0: "", 1: unit}.get(power, unit and f"({unit})**{power}"),
+            gradients=None,
+            sidecars={},
+            no_data=self.like.no_data if self.output.kind == "image" else None,
             data=pixels,
             alpha=False,
             variance=None,
@@ -48,16 +64,19 @@ class SideOutput:
             siblings=(),
         )
 
-    def fits_into(self, result: Path) -> bool:
-        """Return whether the result's own file can hold it."""
-        is_fits = table.SUFFIXES.get(table.suffix_of(result)) == "fits"
-        return is_fits and not isinstance(self.data, Table)
-
     def extension(self) -> Picture:
         assert not isinstance(self.data, Table)
         # ERROR would pass for the error of the raw data.
         name = f"RD_{self.output.name.upper()}"
         return replace(self.picture(self.data), name=name)
+
+    def is_left_at(self, path: Path) -> bool:
+        """Whether a file is such an output, as a run leaves it that stops before its result."""
+        if not isinstance(self.data, Table):
+            return stamped(path) is not None
+        with contextlib.suppress(OSError, UnicodeError), path.open(encoding="utf-8-sig") as file:
+            return next(csv.reader(file), None) == list(self.data.columns)
+        return False
 
     def check(self, path: Path, overwrite: bool, sources: list[Path]) -> None:
         picture = self.like if isinstance(self.data, Table) else self.picture(self.data)

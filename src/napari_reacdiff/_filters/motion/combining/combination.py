@@ -154,8 +154,20 @@ _METHOD = Method(
     VARIANCE,
     references=(references.GRUEN, references.KNAPP_CARTER),
     outputs=(
-        Output("variance", "image", "the variance", "The variance of each pixel of the result."),
-        Output("count", "image", "the count", "How many frames each pixel of the result rests on."),
+        Output(
+            "variance",
+            "image",
+            "the variance",
+            "The variance of each pixel of the result.",
+            power=2,
+        ),
+        Output(
+            "count",
+            "image",
+            "the count",
+            "How many frames each pixel of the result rests on.",
+            power=0,
+        ),
         SHIFTS_OUTPUT,
     ),
     describe=lambda settings: _METHOD,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from typing import Any
 
@@ -15,6 +16,10 @@ from .siemens import private
 _PLANE, _CENTIMETRES = 1, 3
 # A series of so many volumes of echo-planar images is functional. Set by hand.
 _FEWEST_FUNCTIONAL = 10
+# Cited (MRtrix and DIPY): below this b-value a volume counts as unweighted, and needs no direction.
+_UNWEIGHTED = 50
+# Nor does a mean over all directions.
+_TRACES = "ISOTROPIC", "TRACEW", "TRACE", "ADC"
 
 
 def pixel_pitch(frame: Frame) -> tuple[float, float]:
@@ -49,7 +54,10 @@ def _first(*found: Any) -> Array | None:
 
 
 def gradient(frame: Frame) -> Array | None:
-    """Return a frame's b-value and its direction in the patient, if it is diffusion-weighted."""
+    """Return a frame's b-value and its direction in the patient, if it is diffusion-weighted.
+
+    A direction is NaN if its maker keeps it in a way that is not read here.
+    """
     header, maker = frame.header, str(frame.header.get("Manufacturer", "")).upper()
     nested = frame.get("MRDiffusion", "DiffusionGradientDirectionSequence")
     weight = _first(frame.get("MRDiffusion", "DiffusionBValue"))
@@ -73,10 +81,23 @@ def gradient(frame: Frame) -> Array | None:
                 else [column, -row]
             )
             direction = np.ravel(parts) @ [*axes, frame.normal]  # type: ignore[arg-type]
+            if weight is not None and (length := np.linalg.norm(direction)) > 0:
+                # A lower shell is given by a shorter vector.
+                weight, direction = np.round(weight * length**2), direction / length
+    elif maker.startswith("UIH") and weight is None:
+        weight = _numbers(header, (0x0065, 0x1009), "<d")
+    if weight is None and (found := re.match(r"b=([\d.]+)", str(header.get("ImageComments", "")))):
+        weight = _first(found[1])
     if weight is None:
         return None
-    known = direction is not None and len(direction) == 3 and weight[0] > 0
-    return np.r_[weight[0], direction if known else np.zeros(3)]
+    if direction is None or len(direction) != 3 or not weight[0] > 0:
+        kinds = (
+            *(header.get("ImageType") or ()),
+            frame.get("MRDiffusion", "DiffusionDirectionality"),
+        )
+        has_none = weight[0] < _UNWEIGHTED or any(kind in _TRACES for kind in kinds)
+        direction = np.full(3, 0 if has_none else np.nan)
+    return np.r_[weight[0], direction]
 
 
 def modality_of(header: Any, volumes: int, gradients: Array | None) -> str:

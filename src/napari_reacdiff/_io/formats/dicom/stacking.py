@@ -11,12 +11,15 @@ from ...._picture.arrays import Array
 from ...._picture.notes import assumed
 from ...._picture.picture import Picture
 from ...core.checks import MAX_DECODED_BYTES, check_claim
+from . import pet
 from .acquisition import gradient, modality_of, pixel_pitch
 from .frames import Frame, read_planes
 from .siemens import Mosaic
 
 # Positions closer than this many millimetres are one.
 _SAME = 0.01
+# The private tag with the number of slices in one of its mosaics.
+_UNITED_IMAGING_MOSAIC = 0x00651050
 _LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
 
 
@@ -26,6 +29,9 @@ class DicomFiles:
 
     frames: tuple[Frame, ...]
     mosaic: Mosaic | None
+    # The pixel's sizes as they were read, and each frame's padding as packed bits.
+    steps: dict[str, tuple[float, str]]
+    padding: Array | None
 
 
 def stack(frames: list[Frame], left_out: list[str]) -> Picture:
@@ -37,7 +43,10 @@ def stack(frames: list[Frame], left_out: list[str]) -> Picture:
     stored = {path: read_planes(path) for path in {frame.path for frame in frames}}
     planes = np.stack([stored[frame.path][frame.index] for frame in frames])
     mosaic, pitch = Mosaic.of(first) if sizes.get("Z") == 1 else None, pixel_pitch(first)
-    gradients = _gradients(frames[:: len(frames) // sizes.get("T", 1)]) if "T" in sizes else None
+    volumes = frames[:: len(frames) // sizes.get("T", 1)]
+    gradients = _gradients(volumes, notes) if "T" in sizes else None
+    padding = _padding(frames, planes)
+    sidecars = {".json": pet.sidecar(volumes, notes)} if header.get("Modality") == "PT" else {}
     if mosaic:
         planes, sizes["Z"] = np.concatenate(mosaic.unpacked(planes)), mosaic.count
     sizes = {axis: size for axis, size in sizes.items() if size > 1}
@@ -60,6 +69,12 @@ def stack(frames: list[Frame], left_out: list[str]) -> Picture:
             affine = _LPS_TO_RAS @ np.vstack([np.transpose(columns), [0, 0, 0, 1]])
     if "MOSAIC" in (header.get("ImageType") or ()) and not mosaic:
         notes.append("it does not say how many slices its mosaics hold, so each is one picture")
+    if "GRID" in (header.get("ImageType") or ()) or _UNITED_IMAGING_MOSAIC in header:
+        notes.append(
+            "its slices lie side by side in United Imaging's mosaics, which are not unpacked, so "
+            "each is one picture and has no place; convert it with dcm2niix"
+        )
+        affine = None
     return Picture(
         planes.reshape(*sizes.values(), *planes.shape[1:]),
         "".join(sizes) + "YXS"[: planes.ndim - 1],
@@ -67,16 +82,40 @@ def stack(frames: list[Frame], left_out: list[str]) -> Picture:
         notes=tuple(notes),
         format="dicom",
         recipe=first.recipe,
-        native=DicomFiles(tuple(frames), mosaic),
+        native=DicomFiles(tuple(frames), mosaic, steps, padding),
         affine=affine,
         modality=modality_of(header, sizes.get("T", 1), gradients),
         gradients=gradients,
+        sidecars=sidecars,
     )
 
 
-def _gradients(frames: list[Frame]) -> Array | None:
+def _padding(frames: list[Frame], planes: Array) -> Array | None:
+    """Return a bit for each pixel: whether it has the value that stands for no data."""
+    headers = [frame.header for frame in frames]
+    if planes.ndim > 3 or any(
+        not isinstance(each.get("PixelPaddingValue"), int)
+        or each.get("PhotometricInterpretation") != "MONOCHROME2"
+        for each in headers
+    ):
+        return None
+    marks = []
+    for frame, plane in zip(frames, planes, strict=True):
+        (slope, intercept), value = frame.rescale, frame.header.PixelPaddingValue
+        marks.append(np.packbits(np.abs((plane - intercept) / slope - value) < 0.5))
+    return np.array(marks)
+
+
+def _gradients(frames: list[Frame], notes: list[str]) -> Array | None:
     """Return (volumes, 4), given a frame of each, if any volume is diffusion-weighted."""
     found = np.array([np.zeros(4) if (each := gradient(f)) is None else each for f in frames])
+    if np.isnan(found).any():
+        notes.append(
+            "its maker keeps the gradients' directions in a way that is not read here; "
+            "take them from dcm2niix"
+        )
+    elif not found[:, 0].any() and "DIFFUSION" in (frames[0].header.get("ImageType") or ()):
+        notes += ["it is a diffusion series, but no gradients were found"] * (len(frames) > 1)
     return found if found[:, 0].any() else None
 
 

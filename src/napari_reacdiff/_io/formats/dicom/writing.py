@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import datetime
 import json
+import math
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -13,20 +14,23 @@ from typing import Any
 import numpy as np
 
 from .... import __version__
+from ...._catalog.registry import all_filters, find_filter
 from ...._picture.arrays import Array
 from ...._picture.notes import FileError
 from ...._picture.picture import Picture
 from ...core.sink import Sink
-from .frames import CREATOR, GROUP, Frame, quietly
+from .frames import CREATOR, GROUP, quietly
 from .stacking import DicomFiles
+from .storing import store
 
 # These describe the stored numbers, which are about to change.
 _STALE = re.compile(
-    "(Smallest|Largest).*PixelValue.*|PixelPadding.*|ModalityLUTSequence|IconImageSequence|"
+    "(Smallest|Largest).*PixelValue.*|PixelPaddingRangeLimit|ModalityLUTSequence|IconImageSequence|"
     "ExtendedOffsetTable.*|DigitalSignaturesSequence"
 )
 # Cited (DICOM PS3.5): the most characters of a short text and of a long string.
 _SHORT_TEXT, _LONG_STRING = 1024, 64
+_WORD_BYTES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 
 
 def is_series(path: Path) -> bool:
@@ -48,9 +52,10 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
             "DICOM needs a patient and a study, so only a DICOM source can be written as DICOM"
         )
     planes = _planes(picture, source)
-    by_file: dict[Path, dict[int, Array]] = defaultdict(dict)
-    for frame, plane in zip(source.frames, planes, strict=True):
-        by_file[frame.path][frame.index] = plane
+    by_file: dict[Path, dict[int, int]] = defaultdict(dict)
+    for number, frame in enumerate(source.frames):
+        by_file[frame.path][frame.index] = number
+    sizes, is_padding = _stretches(picture, source, sink.notes), _padding(picture, source, planes)
     firsts = {frame.path: frame for frame in reversed(source.frames)}
     if len(by_file) > 1:
         path.mkdir()
@@ -60,7 +65,12 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
             if sorted(own) != list(range(int(firsts[file].header.get("NumberOfFrames") or 1))):
                 raise FileError(f"the result has only some of the frames of {file.name}")
             derived = _derived(pydicom, firsts[file].header, series, picture)
-            _store(derived, firsts[file], np.array([own[n] for n in sorted(own)]), sink)
+            _respace(derived, sizes, source)
+            if is_padding is None:
+                derived.pop("PixelPaddingValue", None)
+            chosen = [own[n] for n in sorted(own)]
+            padding = None if is_padding is None else is_padding[chosen]
+            store(derived, firsts[file], planes[chosen], padding, sink)
             target = path / f"{number:05}.dcm" if len(by_file) > 1 else path
             derived.save_as(target, enforce_file_format=True)
 
@@ -80,6 +90,19 @@ def _planes(picture: Picture, source: DicomFiles) -> Array:
     return data.reshape(count, *shape)
 
 
+def _padding(picture: Picture, source: DicomFiles, planes: Array) -> Array | None:
+    """Mark the source's padding, which stays padding unless the pixels have moved."""
+    steps = [find_filter(name).purpose for name in _filters_of(picture) if name in all_filters()]
+    if source.padding is None or picture.is_labels or any(step.moves for step in steps):
+        return None
+    return np.unpackbits(source.padding, 1, planes[0].size).reshape(planes.shape) > 0
+
+
+def _filters_of(picture: Picture) -> list[str]:
+    steps = (picture.recipe or {}).get("steps", [picture.recipe] if picture.recipe else [])
+    return [step["filter"] for step in steps]
+
+
 def _as_derived(kinds: Any) -> list[str]:
     return ["DERIVED", *(list(kinds or ())[1:] or ["SECONDARY"])]
 
@@ -92,21 +115,22 @@ def _derived(pydicom: Any, header: Any, series: str, picture: Picture) -> Any:
     if header.get("PhotometricInterpretation") == "PALETTE COLOR":
         for element in [each for each in made if "PaletteColorLookupTable" in each.keyword]:
             del made[element.tag]
+    if header.original_encoding[1] is False:
+        _little_endian(made)
     made.file_meta = pydicom.dataset.FileMetaDataset()
     made.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
     made.preamble = None
     made.SOPInstanceUID, made.SeriesInstanceUID = pydicom.uid.generate_uid(), series
     made.InstanceCreationDate, made.InstanceCreationTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
     made.SeriesNumber = (int(header.get("SeriesNumber") or 0) + 1000) % 2**31
-    made.SeriesDescription = (
-        f"{header.get('SeriesDescription') or ''}"[: _LONG_STRING - 9] + " restored"
+    made.SeriesDescription = f"{header.get('SeriesDescription') or ''}"[: _LONG_STRING - 9] + (
+        " labels" if picture.is_labels else " restored"
     )
     made.ImageType = _as_derived(header.get("ImageType"))
     for element in made.iterall():
         if element.keyword == "FrameType":
             element.value = _as_derived(element.value)
-    steps = (picture.recipe or {}).get("steps", [picture.recipe] if picture.recipe else [])
-    names = ", ".join(step["filter"] for step in steps) or "no step"
+    names = ", ".join(_filters_of(picture)) or "no step"
     made.DerivationDescription = f"napari-reacdiff {__version__}: {names}"[:_SHORT_TEXT]
     if header.get("SOPClassUID") and header.get("SOPInstanceUID"):
         reference = pydicom.Dataset()
@@ -117,34 +141,46 @@ def _derived(pydicom: Any, header: Any, series: str, picture: Picture) -> Any:
     return made
 
 
-def _store(made: Any, first: Frame, planes: Array, sink: Sink) -> None:
-    """Store values by the source's rescale, rounded and clipped to its type."""
-    header, is_colour = first.header, planes.ndim == 4
-    stored, kind = planes.astype(float), str(header.get("PhotometricInterpretation"))
-    if "ModalityLUTSequence" in header or header.get("BitsAllocated") not in (8, 16):
-        raise FileError(
-            "its source's values cannot be stored again as they were; write NIfTI instead"
-        )
-    bits, signed = header.BitsStored, header.get("PixelRepresentation") == 1
-    if kind == "PALETTE COLOR":
-        deep = header.RedPaletteColorLookupTableDescriptor[2] > 8
-        stored, bits, signed = stored / (257 if deep else 1), 8, False
-    for index, plane in enumerate(stored) if not is_colour else ():
-        slope, intercept = Frame(first.path, header, index).rescale
-        plane[...] = (plane - intercept) / slope
-    low, high = (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) if signed else (0, 2**bits - 1)
-    if kind == "MONOCHROME1":
-        stored = low + high - stored
-    whole = stored.round()
-    sink.clipped += np.count_nonzero(~((whole >= low) & (whole <= high)))
-    size = 1 if kind == "PALETTE COLOR" else header.BitsAllocated // 8
-    pixels = np.nan_to_num(whole).clip(low, high).astype(f"{'i' if signed else 'u'}{size}")
-    frames = header.get("NumberOfFrames")
-    made.set_pixel_data(
-        pixels if len(pixels) > 1 else pixels[0],
-        "RGB" if is_colour else kind,
-        bits,
-        generate_instance_uid=False,
-    )
-    if frames:
-        made.NumberOfFrames = frames
+def _little_endian(made: Any) -> None:
+    """Numbers have been decoded by now, but words that are kept as bytes must be turned."""
+    for element in made.iterall():
+        if (size := _WORD_BYTES.get(element.VR)) and isinstance(element.value, bytes):
+            element.value = np.frombuffer(element.value, f"u{size}").byteswap().tobytes()
+    made.set_original_encoding(False, True, made.original_character_set)
+
+
+def _stretches(picture: Picture, source: DicomFiles, notes: list[str]) -> dict[str, float]:
+    """Return in millimetres the pixel's sizes that the user has overridden."""
+    found = {}
+    for axis in picture.spacing.keys() & set("ZYX"):
+        stated, sizes = source.steps.get(axis, (0, ""))[0], picture.sizes(axis, "mm")
+        if not sizes:
+            notes.append("a spacing that has no unit is not written to DICOM")
+        elif not math.isclose(sizes[0], stated, rel_tol=1e-4):
+            found[axis] = sizes[0]
+    return found
+
+
+def _respace(made: Any, sizes: dict[str, float], source: DicomFiles) -> None:
+    """Write other sizes. Slices move along their normal, and the first stays."""
+    first, elements = source.frames[0], list(made.iterall())
+    if sizes.keys() & set("YX"):
+        pitch = [f"{sizes.get(axis, source.steps[axis][0]):.8g}" for axis in "YX"]
+        for element in (stated := [each for each in elements if each.keyword == "PixelSpacing"]):
+            element.value = pitch
+        if not stated:
+            made.PixelSpacing = pitch
+    if "Z" not in sizes:
+        return
+    factor = sizes["Z"] / (source.steps.get("Z", (0, ""))[0] or sizes["Z"])
+    made.pop("SliceLocation", None)
+    made.SpacingBetweenSlices = f"{sizes['Z']:.8g}"
+    for element in elements:
+        if element.keyword == "SpacingBetweenSlices":
+            element.value = made.SpacingBetweenSlices
+        elif element.keyword == "GridFrameOffsetVector":
+            element.value = [f"{factor * float(each):.8g}" for each in element.value]
+        elif element.keyword == "ImagePositionPatient" and first.position is not None:
+            place = np.array(element.value, float)
+            place += (factor - 1) * ((place - first.position) @ first.normal) * first.normal
+            element.value = [f"{each:.8g}" for each in place]

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ...._catalog.registry import all_filters
 from ...._picture.notes import FileError, assumed
 from ...._picture.picture import Picture
 from ...core.checks import MAX_DECODED_BYTES, check_claim, check_length, require
@@ -24,8 +25,18 @@ from ...core.planes import Handle
 from . import quality
 
 STAMP_KEY = "REACDIFF"
+_OWN_VARIANCE = "RD_VARIANCE"
 # Extensions that hold errors, and the power of each that is the variance.
-_POWERS = {"ERR": 2, "ERROR": 2, "UNCERT": 2, "VAR": 1, "VARIANCE": 1, "STAT": 1, "IVAR": -1}
+_POWERS = {
+    _OWN_VARIANCE: 1,
+    "ERR": 2,
+    "ERROR": 2,
+    "UNCERT": 2,
+    "VAR": 1,
+    "VARIANCE": 1,
+    "STAT": 1,
+    "IVAR": -1,
+}
 # Astropy keeps any of these in UNCERT, and names the kind in UTYPE.
 _UNCERTAINTIES = {"StdDevUncertainty": 2, "VarianceUncertainty": 1, "InverseVariance": -1}
 # Where a file has extensions of such a name, its others only describe them.
@@ -118,7 +129,10 @@ def _load(path: Path, index: int) -> Picture:
             check_claim(unit.shape, f"u{abs(header['BITPIX']) // 8}", MAX_DECODED_BYTES)
         source, errors = _source(path, units, index), _errors(path, units, index)
         flagged = _flags_index(units, index)
+        # The variance of a combination is that of the result.
+        is_own = "NCOMBINE" in header and _OWN_VARIANCE in units
         flags = None if flagged is None else _source(path, units, flagged)
+        meanings = units[flagged or 0].header.copy()
         telescope = str(header.get("TELESCOP", units[0].header.get("TELESCOP", ""))).upper()
         seconds = _exposure_times(header, units[0].header)
     # Reading may take Dask's threads, which wait for as long as the file is open here.
@@ -148,12 +162,22 @@ def _load(path: Path, index: int) -> Picture:
         native=origin,
         bayer=mosaic,
         variance=variance,
-        flags=quality.unusable(flags.open(), telescope) if flags else None,
+        flags=quality.unusable(flags.open(), telescope, meanings) if flags else None,
         unit=str(header.get("BUNIT", "")).strip(),
         exposure_times=seconds,
         modality="X-ray counts" if _PHOTON_COUNTERS.match(telescope) else "",
     )
-    return picture.stamped(header.get(STAMP_KEY))
+    picture = picture.stamped(header.get(STAMP_KEY))
+    if picture.variance is None or is_own or _keeps_noise(picture.recipe):
+        return picture
+    note = "its errors describe the raw data and not these filtered pixels, so they are not used"
+    return replace(picture, variance=None, notes=(*picture.notes, note))
+
+
+def _keeps_noise(recipe: Any) -> bool:
+    steps = recipe.get("steps", [recipe]) if isinstance(recipe, dict) else []
+    known = (all_filters().get(str(step.get("filter"))) for step in steps if isinstance(step, dict))
+    return all(entry and entry.purpose.noise == "kept" for entry in known)
 
 
 def _exposure_times(*headers: Any) -> tuple[float, ...]:

@@ -58,6 +58,15 @@ def _rewritten(path: Path, picture: Picture) -> set[int]:
         }
 
 
+def _stamped_units(path: Path) -> set[int]:
+    with opened(path) as units:
+        return {
+            number
+            for number, unit in enumerate(units)
+            if STAMP_KEY in unit.header or unit.name.startswith("RD_")
+        }
+
+
 def surplus(path: Path, picture: Picture) -> str:
     """The source's other units are written again, so a file that has just those loses nothing."""
     with opened(path, disable_image_compression=True) as units:
@@ -66,6 +75,10 @@ def surplus(path: Path, picture: Picture) -> str:
         source, ours = picture.native.path, _rewritten(path, picture)
         if path.samefile(source) or _digests(path, ours) == _digests(source, ours):
             return ""
+        if _is_of_several(picture):
+            kept = _digests(source, _of_first_frame(picture) | {picture.native.index})
+            if (made := _stamped_units(path)) and _digests(path, made) == kept:
+                return ""
     if filled > 1:
         return f"{filled} images or tables"
     with opened(path) as units:
@@ -89,13 +102,15 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         else:
             units[(_earlier(source, sibling) if spans else None) or count] = sibling
             count = max(count, max(units) + 1)
-    stored = []
+    stored, stale = [], _of_first_frame(picture) - units.keys() if spans else set()
+    if stale:
+        sink.notes.append("the first file's errors, flags and other images are left out")
     with path.open("wb") as file:
-        for number in range(count):
-            if number not in units:
-                file.writelines(_bytes_of(source, spans[number]))
+        for number, old in enumerate(n for n in range(count) if n not in stale):
+            if old not in units:
+                file.writelines(_bytes_of(source, spans[old]))
                 continue
-            header, data = _encoded(units[number], number, count, sink.notes)
+            header, data = _encoded(units[old], number, count - len(stale), sink.notes)
             start = file.tell()
             offset = start + file.write(header.tostring().encode("ascii"))
             file.truncate(file.seek(offset + -(-data.nbytes // _BLOCK) * _BLOCK))
@@ -106,6 +121,21 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
             _add_checksum(path, number, start)
     if sink.suffix.endswith(".gz"):
         gzip_in_place(path)
+
+
+def _is_of_several(picture: Picture) -> bool:
+    """Whether it was made of several frames, which its source's extensions do not describe."""
+    if picture.format != "fits":
+        return False
+    return bool(picture.combined) or picture.data.ndim != picture.native.header["NAXIS"]
+
+
+def _of_first_frame(picture: Picture) -> set[int]:
+    """Return the source's extensions that describe only one of a picture's frames."""
+    if not _is_of_several(picture):
+        return set()
+    with opened(picture.native.path) as units:
+        return {n for n, unit in enumerate(units) if n and unit.is_image and unit.shape}
 
 
 def _earlier(source: Path, sibling: Picture) -> int | None:
@@ -153,9 +183,11 @@ def _header(picture: Picture, data: Any, index: int, count: int, notes: list[str
         header["NCOMBINE"] = picture.combined, "number of frames combined"
     if picture.name:
         header["EXTNAME"] = picture.name
-        if picture.data.dtype.kind != "f":
-            header.remove("BUNIT", ignore_missing=True)
+        header.remove("BUNIT", ignore_missing=True)
+    if picture.unit and "BUNIT" not in header:
+        header["BUNIT"] = ascii(picture.unit)[1:-1]
     has_errors = picture.format == "fits" and picture.native.has_errors
+    has_errors &= not _is_of_several(picture)
     if has_errors and picture.recipe is not None and not picture.name:
         header.add_comment("The error extensions describe the raw data, not these filtered pixels.")
     if picture.recipe is not None or not (picture.name or "RD_FLAG" in header):

@@ -25,7 +25,7 @@ from ...core.items import UNNAMED, Item
 from ...core.large import PlaneSource, Raw, is_small
 from ...core.orientation import ORIENTATION, upright
 from ...core.planes import Handle
-from . import imagej, ome
+from . import geo, imagej, ome
 from .calibration import calibrated
 
 STAMP_TAG = 65000
@@ -126,7 +126,7 @@ def _load(
         picture = _as_shown(picture, file, image)
         if "Q" in picture.axes and settled(picture.notes, "axes") == picture.notes:
             picture = replace(picture, notes=(*picture.notes, UNNAMED))
-        return picture.stamped(page.tags.valueof(STAMP_TAG))
+        return geo.apply(picture.stamped(page.tags.valueof(STAMP_TAG)), page)
 
 
 def _as_shown(picture: Picture, file: tifffile.TiffFile, image: Any) -> Picture:

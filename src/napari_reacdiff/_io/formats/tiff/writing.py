@@ -13,7 +13,7 @@ from ...._picture.notes import FileError
 from ...._picture.picture import Picture
 from ...core.pyramid import halved, level_count
 from ...core.sink import Sink
-from . import imagej, ome
+from . import geo, imagej, ome
 from .calibration import resolution_tags
 from .reading import STAMP_TAG
 
@@ -48,7 +48,7 @@ def write(picture: Picture, path: Path, sink: Sink) -> None:
         raise FileError(f"OME-TIFF cannot hold {data.dtype} with the axes {axes}")
     options: dict[str, Any] = _samples(picture) | {
         "software": "napari-reacdiff",
-        "extratags": [(STAMP_TAG, "s", 0, picture.stamp(), True)],
+        "extratags": [(STAMP_TAG, "s", 0, picture.stamp(), True), *geo.tags_of(picture)],
         "bigtiff": data.nbytes > _BIG,
     }
     pyramidal = bool(picture.pyramidal and named) and data.dtype != bool
