@@ -76,5 +76,5 @@ def prepare_display() -> list[str]:
         if not possible or subprocess.call([*apt, "install", "-y", *packages]):
             print("A window needs these system packages:", *packages, file=sys.stderr)
     if is_headless() and shutil.which("xvfb-run"):
-        return ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"]
+        return ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24"]
     return []

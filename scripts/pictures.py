@@ -166,7 +166,7 @@ def photographed(name: str, sample: Any, title: str = "Restore") -> Iterator[Any
         if isinstance(sample, str):
             viewer.open_sample("napari-reacdiff", sample)
         else:
-            viewer.add_image(sample, name="nuclei_8")
+            viewer.add_image(sample, name="coins_10")
         viewer.layers.select_all()
         form = viewer.window.add_plugin_dock_widget("napari-reacdiff", title)[1]
     settle(form)
@@ -183,10 +183,7 @@ def run(form: Any) -> None:
 
 
 def draw_counting() -> None:
-    rng, (y, x) = np.random.default_rng(0), np.indices((288, 288))
-    centres = np.argwhere(np.ones((6, 6))) * 48 + rng.uniform(14, 34, (36, 2))
-    nuclei = np.any([np.hypot(y - a, x - b) < rng.uniform(9, 13) for a, b in centres], axis=0)
-    image = rng.poisson(5 + x / 29 + 8 * nuclei)
+    image = np.random.default_rng(0).poisson(data.coins() / 255 * 10)
     with photographed("tutorial_counting", image, "Segment objects") as form:
         run(form)
         form.viewer.layers[-1].contour = 1
@@ -201,8 +198,10 @@ def draw_windows() -> None:
     with photographed("compare", "noisy_coins", "Compare filters") as form:
         form.preset.setCurrentIndex(1)
         run(form)
+    with photographed("which_filter", "impulse_noise", "Which filter?") as form:
+        form.task.setCurrentText("Remove specks")
+        run(form)
     with photographed("tutorial_channels", "two_colour_stack") as form:
-        form.together_box.setChecked(True)
         run(form)
     with photographed("tutorial_time_lapse", "time_lapse") as form:
         for step in list(form.steps):
@@ -218,11 +217,12 @@ def draw_windows() -> None:
         plot.line_choice.choose(cell)
         plot.relative_box.setChecked(True)
         form.viewer.dims.set_current_step(0, 20)
-    with photographed("tutorial_astronomy", "star_field") as form:
+    with photographed("tutorial_astronomy", "deep_field") as form:
         form.outputs.boxes["outliers"].setChecked(True)
         form.profile_box.setChecked(False)
         run(form)
-        form.viewer.scene.camera.zoom *= 2.5
+        form.viewer.scene.camera.zoom *= 2
+        form.verdict.details_button.click()
     with photographed("tutorial_scan", "ct_slice") as form:
         next(s for s in form.steps if s.filter_name == "denoise").fields["protect"].set_value(10.0)
         run(form)

@@ -19,6 +19,7 @@ from ._picture.notes import CautionWarning as CautionWarning
 from ._picture.notes import FileError as FileError
 from ._picture.picture import Picture as Picture
 from ._widgets.layers.results import filter_layer as filter_layer
+from ._widgets.profile.opening import show_profile as show_profile
 
 # The registry loads the filters from here, and lists them in this order.
 # isort: off

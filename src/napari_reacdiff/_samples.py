@@ -108,6 +108,16 @@ def two_colour_stack() -> LayerData:
     ]
 
 
+def deep_field() -> LayerData:
+    """Part of the Hubble eXtreme Deep Field, as a small telescope with hot pixels would see it."""
+    rng, sky = np.random.default_rng(0), data.hubble_deep_field()[300:684, 300:684].mean(axis=-1)
+    frame = rng.poisson(40 + ndimage.gaussian_filter(sky, 1.2))
+    frame.flat[rng.choice(frame.size, 60, replace=False)] += rng.integers(300, 3000, 60)
+    return [
+        (frame.astype(np.uint16), {"name": "deep field", "contrast_limits": (35, 190)}, "image")
+    ]
+
+
 def time_lapse() -> LayerData:
     """Cells that drift and bleach. The one at row 60, column 70 fires in frame 20."""
     rng, frames = np.random.default_rng(2), np.arange(40)

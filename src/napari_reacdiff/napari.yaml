@@ -107,7 +107,10 @@ contributions:
       python_name: napari_reacdiff._widgets.forms.plain:upscale
     - id: napari-reacdiff.compare
       title: Compare filters
-      python_name: napari_reacdiff._widgets.compare:CompareFilters
+      python_name: napari_reacdiff._widgets.comparing.compare:CompareFilters
+    - id: napari-reacdiff.which_filter
+      title: Which filter?
+      python_name: napari_reacdiff._widgets.comparing.which_filter:WhichFilter
     - id: napari-reacdiff.batch
       title: Batch
       python_name: napari_reacdiff._widgets.batch:BatchWidget
@@ -132,6 +135,9 @@ contributions:
     - id: napari-reacdiff.fluorescence_stack
       title: Fluorescence stack (3-D)
       python_name: napari_reacdiff._samples:fluorescence_stack
+    - id: napari-reacdiff.deep_field
+      title: Deep field with noise and hot pixels
+      python_name: napari_reacdiff._samples:deep_field
     - id: napari-reacdiff.star_field
       title: Star field with hot pixels
       python_name: napari_reacdiff._samples:star_field
@@ -279,6 +285,8 @@ contributions:
       display_name: Upscale
     - command: napari-reacdiff.compare
       display_name: Compare filters
+    - command: napari-reacdiff.which_filter
+      display_name: Which filter?
     - command: napari-reacdiff.batch
       display_name: Batch
     - command: napari-reacdiff.line_profile
@@ -302,6 +310,9 @@ contributions:
     - command: napari-reacdiff.fluorescence_stack
       key: fluorescence_stack
       display_name: Fluorescence stack (3-D)
+    - command: napari-reacdiff.deep_field
+      key: deep_field
+      display_name: Deep field with noise and hot pixels
     - command: napari-reacdiff.star_field
       key: star_field
       display_name: Star field with hot pixels
@@ -399,6 +410,8 @@ contributions:
         group: "3_jobs@2"
       - submenu: napari-reacdiff.enhance
         group: "3_jobs@3"
+      - command: napari-reacdiff.which_filter
+        group: "1_restore@3"
       - command: napari-reacdiff.compare
         group: "4_tools@1"
       - command: napari-reacdiff.batch

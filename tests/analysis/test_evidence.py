@@ -29,8 +29,8 @@ def test_a_sound_result_has_no_lost_place():
     assert found.sound
     assert not found.lost.any()
     assert_array_equal(found.result, rd.denoise(FRAME))
-    assert str(found).startswith("Sound")
-    assert "Spots 4 pixels wide keep their flux above" in str(found)
+    assert str(found).startswith("No structure was lost")
+    assert "Spots 4 pixels wide keep their total intensity above" in str(found)
 
 
 def test_blurred_stars_are_marked_and_nothing_else():

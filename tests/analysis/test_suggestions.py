@@ -108,9 +108,9 @@ def test_odd_shapes(shape):
 def test_the_evidence_names_the_lines_that_carry_stripes(shape, named, other):
     random = np.random.default_rng(0)
     found = rd.suggest(random.normal(100, 3, (200, 200)) + random.normal(0, 4, shape))
-    assert f"The {named} carry stripes" in found.reasons[0]
+    assert f"The {named} carry clear stripes" in found.reasons[0]
     assert other not in found.reasons[0]
-    assert float(found.reasons[0].split(" of ")[1].split()[0]) == pytest.approx(4, rel=0.15)
+    assert float(found.reasons[0].split()[-1].rstrip(".")) == pytest.approx(4, rel=0.15)
 
 
 def offers(image, **options):

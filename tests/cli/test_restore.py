@@ -71,7 +71,10 @@ def test_an_unsound_result_gets_a_warning_and_any_run_a_report():
     command = "run", "linear-diffusion", Path("raw", NAME), "--time", 9, "-o", "a.tif"
     assert "warning" in reacdiff(*command, "--report", "r.html").err
     page = Path("r.html").read_text("utf-8")
-    assert all(words in page for words in ("Not sound", "Where more than noise went", "Spots 4"))
+    assert all(
+        words in page
+        for words in ("The result has faults", "Where more than noise went", "Spots 4")
+    )
     assert not reacdiff("restore", Path("raw", NAME), "-o", "b.tif").err
 
 

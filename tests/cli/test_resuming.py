@@ -157,3 +157,8 @@ def test_a_lazy_frame_that_cannot_fit_in_memory_is_refused_before_it_is_read(nam
     frames = da.ones((2, 1_000_000, 1_000_000), dtype="u2", chunks=(1, 10_000, 10_000))
     with pytest.raises(ValueError, match=r"whole frame of .* crop the image"):
         getattr(rd, name)(frames)
+
+
+def test_progress_bars_on_a_terminal_leave_a_piped_output_its_lines(monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert copy("raw", "out").out.count("written: ") == 4

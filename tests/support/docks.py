@@ -11,7 +11,7 @@ PLUGIN = "napari-reacdiff"
 MANIFEST = npe2.PluginManifest.from_file(resources.files("napari_reacdiff") / "napari.yaml")
 COMMANDS = {command.id: command for command in MANIFEST.contributions.commands}
 TITLES = {widget.display_name: widget.command for widget in MANIFEST.contributions.widgets}
-_OTHERS = "Restore", "Line profile", "Compare filters", "Batch", "Segment", "Measure"
+_OTHERS = "Restore", "Line profile", "Compare filters", "Which", "Batch", "Segment", "Measure"
 # The forms that give an image.
 FILTER_TITLES = [title for title in TITLES if not title.startswith(_OTHERS)]
 

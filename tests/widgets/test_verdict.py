@@ -15,13 +15,13 @@ STARS = rng().poisson(50 + ndimage.gaussian_filter(POINTS, 1)).astype(np.float32
 
 def verdict_of(form):
     until(lambda: not form.verdict.checker.busy)
-    return form.verdict.label.text()
+    return f"{form.verdict.label.text()} {form.verdict.details.text()}"
 
 
 def test_a_sound_run_gives_its_limit_its_error_and_a_band(viewer, dock):
     viewer.add_image(STARS, scale=(0.1, 0.1), units=("um", "um"))
     made = run(form := dock("Denoise"))
-    assert verdict_of(form).startswith("Sound")
+    assert verdict_of(form).startswith("No structure was lost")
     assert "Spots 0.4 µm" in verdict_of(form)
     assert form.verdict.lost_button.isHidden()
     plot = dock("Line profile")
@@ -35,14 +35,14 @@ def test_a_sound_run_gives_its_limit_its_error_and_a_band(viewer, dock):
 def test_an_unsound_run_warns_shows_where_and_exports_a_report(viewer, dock, tmp_path):
     viewer.add_image(STARS, name="<b>stars")
     run(form := dock("Linear diffusion"), time=4)
-    assert verdict_of(form).startswith("Not sound")
+    assert verdict_of(form).startswith("The result has faults")
     (lost,) = press(form, form.verdict.lost_button)
     assert_array_equal(lost.data, rd.assess(STARS, form.pipeline()).lost)
     form.verdict.export(tmp_path / "r.html")
     until(lambda: "Saved" in form.message.text())
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "&lt;b&gt;stars" in page
-    assert "Not sound" in page
+    assert "The result has faults" in page
 
 
 def test_layers_that_were_filtered_together_get_their_own_errors(viewer, dock, tmp_path):
@@ -51,7 +51,7 @@ def test_layers_that_were_filtered_together_get_their_own_errors(viewer, dock, t
     form = dock("Denoise")
     form.together_box.setChecked(True)
     run(form)
-    assert verdict_of(form).startswith("Sound")
+    assert verdict_of(form).startswith("No structure was lost")
     low, high = press(form, form.verdict.error_button)
     assert low.data.shape == layers[0].data.shape
     assert high.data.mean() > 50 * low.data.mean()

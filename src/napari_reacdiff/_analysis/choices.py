@@ -13,6 +13,15 @@ _CLOSE, _FEWEST_SLICES = 4, 4
 DIFFUSION = "diffusion MR"
 
 
+def slices_apart(known: Picture) -> str:
+    """Say that a stack's slices are too far apart for 3-D, if they are."""
+    sizes = known.sizes("ZYX") or [0, 0, 0]
+    if not all(sizes) or known.length("Z") < _FEWEST_SLICES:
+        return ""
+    ratio = sizes[0] / min(sizes[1:])
+    return f"its slices lie {ratio:.2g} pixels apart, too far for 3-D to help" * (ratio > _CLOSE)
+
+
 def chosen_layout(known: Picture, given: Layout, axes_open: bool) -> tuple[Layout, list[str]]:
     """Complete a layout with the file's depth and time, where the caller has left them."""
     letters, shape, layout, notes = known.axes, known.data.shape, given, []

@@ -22,7 +22,7 @@ from .._noise.estimate import SAMPLE
 from .._picture.arrays import ImageLike, Pixels
 from .._picture.notes import Note
 from .._picture.picture import Picture, as_picture, without_flagged
-from .choices import chosen_layout
+from .choices import chosen_layout, slices_apart
 from .evidence.rehearsal import doubt_about
 from .sample import beyond_repair, sample_planes
 
@@ -110,6 +110,8 @@ def examine(
     if not slice_by_slice:
         is_open = given.axes is None and given.spacing is None
         layout, choices = chosen_layout(placed.picture, layout, is_open)
+        if is_open and layout.rank == 2 and (words := slices_apart(placed.picture)):
+            notes.append(Note(words, "volume", advice="to use it all the same, add {0}"))
     if (layout.axes, layout.time_axis) != (placed.layout.axes, placed.layout.time_axis):
         notes.append(
             Note("", "slice_by_slice", advice="to take each slice and frame on its own, add {0}")

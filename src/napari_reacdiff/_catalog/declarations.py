@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeVar
@@ -153,11 +154,17 @@ class Method:
     unused: tuple[str, ...] = ()
 
 
+def graded(size: float, bounds: Sequence[float], *words: str) -> str:
+    """Return the word for a size. The bounds between the words choose nothing but the word."""
+    return words[bisect(bounds, size)]
+
+
 @dataclass(frozen=True)
 class Finding:
     """A defect that a filter has found in a sample, and how it would correct it."""
 
     params: Values
+    # Its first sentence says whether the defect is much or little, and is all that a list shows.
     reason: str
     # The sample as this step would leave it, for the detectors that follow.
     planes: Array

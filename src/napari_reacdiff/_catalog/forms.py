@@ -23,6 +23,14 @@ ENHANCING = "Contrast and patterns"
 SEGMENTING = "Objects and phases"
 OTHER = "Other"
 JOBS = (MENDING, SHARPENING, CORRECTING, SMOOTHING, DESPECKLING, ENHANCING, SEGMENTING, OTHER)
+# What a user wants to do, as "Which filter?" lists it.
+FOR_NOISE = "Remove noise"
+FOR_THRESHOLD = "Prepare for a threshold"
+FOR_REGIONS = "Flatten regions, keep their edges"
+FOR_LINES = "Bring out membranes and fibres"
+FOR_SPECKS = "Remove specks"
+FOR_SPECKLE = "Calm ultrasound or OCT speckle"
+TASKS = (FOR_NOISE, FOR_THRESHOLD, FOR_REGIONS, FOR_LINES, FOR_SPECKS, FOR_SPECKLE)
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,8 @@ class Form:
     opens_with: dict[str, Any] = field(default_factory=dict)
     # Whether Compare has it.
     compared: Literal["", "offered", "ticked"] = ""
+    # Which of `TASKS` it is tried for.
+    tasks: tuple[str, ...] = ()
 
     @property
     def comparable(self) -> bool:

@@ -16,7 +16,7 @@ from .._engine.run import run, run_region
 from .._engine.sampler import Sampler, Samples
 from .._engine.thread_pool import ThreadPool
 from .._picture.arrays import Array, Pixels, as_image, is_lazy, join
-from .._picture.notes import Note
+from .._picture.notes import Note, refusal
 from .._picture.picture import Picture, as_picture, without_flagged
 from .declarations import VARIANCE, Companion, Record, StableStates
 from .parameters import NOISE, Parameter, Values
@@ -271,9 +271,11 @@ def _check_channel_counts(parameters: dict[str, Parameter], values: Values, coun
             _check_channel_counts({each.name: each for each in parameter.fields}, value, count)
         elif (listed := parameter.channels_in(value)) not in (None, count):
             shown = name if parameter.holds_array else f"{name}={value!r}"
-            raise ValueError(
-                f"{shown} has {listed} values for {count} channel(s); "
-                "give one value, or set channel_axis and give one for each channel"
+            raise refusal(
+                f"{{0}} has {listed} values for {count} channel(s); "
+                "give one value, or set {1} and give one for each channel",
+                shown,
+                "channel_axis",
             )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import signal
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -275,7 +276,12 @@ def _show_progress(batch: Batch, outputs: dict[Input, Path]) -> list[Outcome]:
         bars.TimeRemainingColumn(),
     )
     with bars.Progress(
-        *columns, console=errors, transient=True, disable=not errors.is_terminal
+        *columns,
+        console=errors,
+        transient=True,
+        disable=not errors.is_terminal,
+        # Lines for a file or a pipe would otherwise go to the terminal with the bars.
+        redirect_stdout=sys.stdout.isatty(),
     ) as shown:
         files = shown.add_task("Files", total=len(outputs), visible=len(outputs) > 1)
         current = shown.add_task("")

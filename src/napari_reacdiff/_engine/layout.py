@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._picture.arrays import Array, Triple
+from .._picture.notes import refusal
 
 # Past this ratio an axis is uncoupled for any purpose, and its square stays finite.
 _COARSEST = 1e6
@@ -68,9 +69,11 @@ class Layout:
 
     def as_mosaic(self) -> Layout:
         if self.rank != 2 or self.channel_axis is not None:
-            raise ValueError(
-                "bayer=True needs two filtered axes and no channel_axis: "
-                "a raw mosaic holds its colours in one plane"
+            raise refusal(
+                "{0} needs two filtered axes and no {1}: "
+                "a raw mosaic holds its colours in one plane",
+                "bayer=True",
+                "channel_axis",
             )
         return replace(self, mosaic=True)
 

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._picture.arrays import Array, Pixels
+from .._picture.notes import refusal
 from .._picture.picture import Picture, as_picture
 from .layout import Layout
 from .mosaic import SITES
@@ -48,8 +49,8 @@ class Sampler:
         picture: Picture | None = None,
     ) -> None:
         if layout.mosaic and image.size and min(image.shape[a] for a in layout.axes) < 2:
-            raise ValueError(
-                f"bayer=True needs at least 2 x 2 pixels, and the shape is {image.shape}"
+            raise refusal(
+                f"{{0}} needs at least 2 x 2 pixels, and the shape is {image.shape}", "bayer=True"
             )
         self.image = image
         self.layout = layout

@@ -123,7 +123,7 @@ def _placement(picture: Picture, axes: str) -> dict[str, Any]:
         "scale": [size for size, _ in steps],
         "translate": [shift.get(axis, 0.0) for axis in axes],
         "units": [_napari_unit(unit) for _, unit in steps],
-        "axis_labels": list(axes.lower()),
+        "axis_labels": [f"axis {n}" if a == "Q" else a.lower() for n, a in enumerate(axes)],
     }
 
 

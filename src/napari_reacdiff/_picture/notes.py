@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 # An assumption is dropped once the user has settled its option. A loss would destroy an input.
-Kind = Literal["remark", "assumption", "caution", "loss"]
+# A result is of one file alone, even if another has the same.
+Kind = Literal["remark", "assumption", "caution", "loss", "result"]
 # Takes an option and its value, which may be empty.
 Namer = Callable[[str, str], str]
 
@@ -71,6 +72,11 @@ def assumed(text: str, *options: str, advice: str = "override with {all}") -> No
 
 def caution(text: str, option: str = "", advice: str = "") -> Note:
     return Note(text, *filter(None, [option]), advice=advice, kind="caution")
+
+
+def refusal(advice: str, *options: str) -> ValueError:
+    """Return an error that is all about some options, which stand in it as {0}, {1} and so on."""
+    return ValueError(Note("", *options, advice=advice))
 
 
 def note_of(message: str | BaseException) -> Note:

@@ -26,6 +26,9 @@ def _parsed(text: str) -> Any:
     """Return the unit of length or time that one word names, or None."""
     import pint
 
+    if text.lower() in _NO_UNIT:
+        # To pint, px is a 96th of an inch.
+        return None
     registry = pint.get_application_registry()
     spellings = (text,) if text in _CASED else (text.lower(), text)
     for spelling in spellings if re.fullmatch(r"[^\W\d_]+", text) else ():

@@ -23,8 +23,8 @@ from .._io.runs.repeated_notes import RepeatedNotes
 from .._io.runs.report import is_report, write_report
 from .._picture.notes import note_of
 from .docks.dock import Dock, combo, form_layout, plain_label, tipped
+from .docks.option_names import field_named
 from .docks.table import add_row, table_of
-from .forms.fields import field_named
 
 _KEEP, _REPORT = "Automatic", "report.html"
 # What a note's advice becomes here, by its option.
@@ -44,7 +44,8 @@ _OTHERWISE = "to say otherwise, save the recipe from a form with such a layer"
 def in_dock_words(message: str | BaseException) -> str:
     note = note_of(message)
     if note.kind == "caution" or not (note.text and note.option):
-        return note.worded(field_named)
+        # These options are the recipe's, and no field here has them.
+        return note.worded(lambda *option: f"the recipe's {field_named(*option)}")
     advice = _LOSS if note.kind == "loss" else _ADVICE.get(note.option, _OTHERWISE)
     return "; ".join(filter(None, [note.text, advice]))
 

@@ -173,7 +173,7 @@ def test_typed_numbers_arrive_unchanged_and_errors_leave_the_form_usable(viewer,
     form = dock("Reaction-diffusion")
     type_in(form, time="soon")
     assert not press(form)
-    assert form.message.text().startswith("Error: time='soon' must be")
+    assert form.message.text().startswith("Error: Time must be")
     type_in(form, time=1, dt=5)
     assert not press(form)
     assert "unstable" in form.message.text()

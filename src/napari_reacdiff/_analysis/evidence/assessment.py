@@ -122,12 +122,12 @@ class Assessment:
             size = f"{length:.3g} {name} ({size})"
         typical = np.atleast_1d(self._limit(width, False, threads))
         if np.isinf(typical).all():
-            return (
-                f"Spots {size} wide lose or gain over {1 - KEPT:.0%} of their flux at any height."
-            )
+            change = f"lose or gain over {1 - KEPT:.0%} of their total intensity"
+            return f"Spots {size} wide {change} at any height."
+        words = f"Spots {size} wide keep their total intensity"
         if not typical.any():
-            return f"Spots {size} wide keep their flux at any height, though faint ones may spread."
-        words = f"Spots {size} wide keep their flux above a height of {_heights(typical)}{unit}"
+            return f"{words} at any height, though faint ones may spread."
+        words += f" above a height of {_heights(typical)}{unit}"
         worst = np.atleast_1d(self._limit(width, True, threads)) if with_noisiest else typical
         if (worst > _NOISIER * typical).any():
             words += f", and of {_heights(worst)}{unit} where the image is noisiest"

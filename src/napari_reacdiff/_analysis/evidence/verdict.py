@@ -51,6 +51,8 @@ class Verdict:
     ----------
     sound : bool
         True if there are no faults.
+    headline, details : str
+        The verdict in a few words, and the sentences that it rests on.
     faults : list of str
         A clause for each step that has removed more than it is meant to, has changed
         the spots, or has smoothed unevenly.
@@ -63,7 +65,7 @@ class Verdict:
     --------
     >>> image = np.random.default_rng(0).normal(100, 5, (96, 96))
     >>> print(assess(image, Recipe("denoise")).verdict)
-    Sound: no loss was found beyond noise.
+    No structure was lost. Nothing but noise went, as far as the data can show.
     """
 
     # For each window, where more than noise and the named defects has gone.
@@ -85,18 +87,26 @@ class Verdict:
     def is_judged(self) -> bool:
         return bool(self.defects) or self.reacted
 
-    def __str__(self) -> str:
+    @property
+    def headline(self) -> str:
         if self.faults:
-            words = f"Not sound: {'; '.join(self.faults)}."
-        elif self.is_judged:
-            clauses = ["the reaction made no specks and lost no clear object"] * self.reacted
-            if self.defects:
-                *others, last = self.defects
-                listed = f"{', '.join(others)} and {last}" if others else last
-                clauses.insert(0, f"no loss was found beyond {listed}")
-            words = f"Sound: {', and '.join(clauses)}."
-        else:
-            words = "No step removes noise or defects, so there is nothing to judge."
+            return "The result has faults."
+        if not self.is_judged:
+            return "There is nothing to judge."
+        return "No structure was lost." if self.defects else "No object was lost."
+
+    def __str__(self) -> str:
+        return f"{self.headline} {self.details}"
+
+    @property
+    def details(self) -> str:
+        clauses = ["the reaction made no specks and lost no clear object"] * self.reacted
+        if self.defects:
+            *others, last = self.defects
+            listed = f"{', '.join(others)} and {last}" if others else last
+            clauses.insert(0, f"nothing but {listed} went, as far as the data can show")
+        words = "; ".join(self.faults) or ", and ".join(clauses)
+        words = words[0].upper() + words[1:] + "." if words else "No step removes noise or defects."
         words = " ".join([words, *self.remarks])
         if self.reacted:
             words += " Intensities change on purpose, so measure them on the source."

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Companion, Purpose, Settings
-from ..._catalog.forms import SMOOTHING, Form
+from ..._catalog.forms import FOR_LINES, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import NUM_ITER, Parameter
 from ..._catalog.registry import define
@@ -153,6 +153,7 @@ def _follow(lines: Lines, block: Block) -> None:
         job=SMOOTHING,
         tuned=("length", 0.4, 10.0),
         compared="offered",
+        tasks=(FOR_LINES,),
     ),
 )
 def lic_smooth(

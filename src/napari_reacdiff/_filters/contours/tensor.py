@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.forms import SMOOTHING, Form
+from ..._catalog.forms import FOR_NOISE, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import AUTOMATIC_TIME, DT, Parameter, resolved
 from ..._catalog.registry import define
@@ -130,6 +130,7 @@ def _step(steering: Geometry, form: str, dt: float, block: Block) -> None:
         job=SMOOTHING,
         tuned=("time", 0.1, 50.0),
         compared="offered",
+        tasks=(FOR_NOISE,),
     ),
 )
 def tensor_diffusion(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
-from ..._catalog.forms import SMOOTHING, Form
+from ..._catalog.forms import FOR_LINES, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import AUTOMATIC_TIME, CONTRAST, PRESMOOTH, Each, Parameter, resolved
 from ..._catalog.registry import define
@@ -182,6 +182,7 @@ _COHERENCE = Method(
         job=SMOOTHING,
         tuned=("time", 0.1, 50.0),
         compared="offered",
+        tasks=(FOR_LINES,),
     ),
 )
 def edge_enhancing_diffusion(
@@ -293,6 +294,7 @@ def edge_enhancing_diffusion(
         job=SMOOTHING,
         tuned=("time", 0.1, 50.0),
         compared="offered",
+        tasks=(FOR_LINES,),
     ),
 )
 def coherence_enhancing_diffusion(

@@ -36,6 +36,7 @@ from ..._engine.sampler import Sampler, Samples
 from ..._engine.thread_pool import Progress
 from ..._noise.model import NoiseModel, split_channels
 from ..._picture.arrays import Array, ImageLike, Pixels, float_type
+from ..._picture.notes import Note
 from ..._picture.picture import Picture
 from ..denoising.denoise import fit_denoiser
 from ..networks.models import FAMILIES, WHITE, Generation
@@ -187,7 +188,8 @@ def _measured(sampler: Sampler) -> list[Array]:
     try:
         shared = average_bead(patches.sum(axis=0)).psf
     except ValueError as error:
-        raise ValueError(f"psf=None must be measured, but {error}; give psf or fwhm") from None
+        words = f"the PSF must be measured, but {error}"
+        raise ValueError(Note(words, "psf", "fwhm", advice="give {0} or {1}")) from None
     return [shared if each is None else each for each in found]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import VARIANCE, Detector, Method, Output, Purpose, Run, Settings
-from ..._catalog.forms import MENDING, Form
+from ..._catalog.forms import FOR_NOISE, FOR_SPECKLE, MENDING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import BAYER, NOISE, TIME_AXIS, Noise, Parameter, Values, resolved
 from ..._catalog.registry import define
@@ -276,6 +276,7 @@ def _remainder(
         joins_channels=True,
         job=MENDING,
         compared="ticked",
+        tasks=(FOR_NOISE, FOR_SPECKLE),
     ),
 )
 def denoise(

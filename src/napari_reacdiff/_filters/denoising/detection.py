@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._catalog.declarations import Finding
+from ..._catalog.declarations import Finding, graded
 from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe
 from ..._engine.layout import Layout
@@ -59,7 +59,15 @@ def _beside_related_channels(planes: Array) -> str:
         return ""
     if std < _ROUNDED * np.nanmin(np.diff(np.unique(planes[0].ravel()[::5])), initial=np.inf):
         return ""
-    return f"The noise has a standard deviation of {std:.3g}, {share:.0%} of the local contrast."
+    return _in_words(std, intensity_span(planes[0]), share) + "."
+
+
+def _in_words(std: float, span: float, share: float) -> str:
+    grade = graded(part := min(1, std / (span or std)), (0.03, 0.1), "mild", "moderate", "strong")
+    return (
+        f"The noise is {grade}, about {max(part, 0.01):.0%} of the range of intensities. "
+        f"Its standard deviation is {std:.3g}, or {share:.0%} of the contrast in calm places"
+    )
 
 
 def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Sampler) -> str:
@@ -86,8 +94,9 @@ def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Sample
     share = min(1, np.quantile(np.append(shares[np.isfinite(shares)], 0), 0.75))
     if std < least * span or share < (_CORRELATED if character.correlated else _WHITE):
         return "" if is_coarse else _faint_but_removable(plane, whole)
-    words = f"The noise has a standard deviation of {std:.3g}, {share:.0%} of the local contrast"
-    return words + (", and is correlated." if character.correlated else ".")
+    return _in_words(std, span, share) + (
+        ", and it is correlated." if character.correlated else "."
+    )
 
 
 def _faint_but_removable(plane: Array, whole: Sampler) -> str:
@@ -102,7 +111,7 @@ def _faint_but_removable(plane: Array, whole: Sampler) -> str:
     alike = max((each[1:] * each[:-1]).mean() for each in (removed, removed.T))
     if power < _REMOVED or alike > 0 or std < FAINTEST / 100 * intensity_span(plane):
         return ""
-    return f"The noise has a standard deviation of {std:.3g}; it is faint, and most of it can go."
+    return f"The noise is faint, and most of it can go. Its standard deviation is {std:.3g}."
 
 
 def _for_modality(modality: str, planes: Array) -> tuple[Values, list[str]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
-from ..._catalog.forms import SMOOTHING, Form
+from ..._catalog.forms import FOR_NOISE, FOR_THRESHOLD, SMOOTHING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter, of_channel
 from ..._catalog.registry import define
@@ -58,6 +58,7 @@ def _plan(settings: Blur, layout: Layout, dtype: np.dtype) -> Plan:
         job=SMOOTHING,
         tuned=("sigma", 0.3, 10.0),
         compared="offered",
+        tasks=(FOR_NOISE, FOR_THRESHOLD),
     ),
 )
 def gaussian_blur(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
-from ..._catalog.forms import SMOOTHING, Form
+from ..._catalog.forms import FOR_REGIONS, SMOOTHING, Form
 from ..._catalog.job import Axes, Spacing, Times
 from ..._catalog.parameters import AUTOMATIC_TIME, DT, resolved
 from ..._catalog.registry import define
@@ -106,7 +106,12 @@ _METHOD = Method(
     references=_METHOD.references,
     describe=lambda settings: _METHOD,
     form=Form(
-        "Curvature flow", ("time",), job=SMOOTHING, tuned=("time", 0.1, 50.0), compared="offered"
+        "Curvature flow",
+        ("time",),
+        job=SMOOTHING,
+        tuned=("time", 0.1, 50.0),
+        compared="offered",
+        tasks=(FOR_REGIONS,),
     ),
 )
 def curvature_flow(

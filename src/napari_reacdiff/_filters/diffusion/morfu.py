@@ -8,7 +8,16 @@ from typing import Literal
 
 from ..._catalog import references
 from ..._catalog.declarations import Purpose
-from ..._catalog.forms import BORDEAUX, ENHANCING, PAPER, SMOOTHING, Form
+from ..._catalog.forms import (
+    BORDEAUX,
+    ENHANCING,
+    FOR_NOISE,
+    FOR_REGIONS,
+    FOR_THRESHOLD,
+    PAPER,
+    SMOOTHING,
+    Form,
+)
 from ..._catalog.job import Axes, Intensity, Range, Spacing, Times
 from ..._catalog.parameters import Values
 from ..._catalog.per_channel import PerChannel
@@ -136,7 +145,7 @@ def linear_diffusion(
     return call(linear_diffusion, locals())
 
 
-@_reaction(form=_form("Fisher diffusion", _REACTING, job=ENHANCING))
+@_reaction(form=_form("Fisher diffusion", _REACTING, job=ENHANCING, tasks=(FOR_THRESHOLD,)))
 def fisher_diffusion(
     image: ImageLike,
     time: Times | None = 2.0,
@@ -254,7 +263,7 @@ def fisher_diffusion(
 
 @_diffusion(
     references=(references.PERONA_MALIK, references.MORFU),
-    form=_plain_form("Perona-Malik", ("time", "contrast")),
+    form=_plain_form("Perona-Malik", ("time", "contrast"), tasks=(FOR_NOISE, FOR_REGIONS)),
 )
 def perona_malik(
     image: ImageLike,
@@ -344,7 +353,7 @@ def perona_malik(
     return call(perona_malik, locals())
 
 
-@_reaction(form=_form("Reaction-diffusion", _REACTING, job=ENHANCING))
+@_reaction(form=_form("Reaction-diffusion", _REACTING, job=ENHANCING, tasks=(FOR_THRESHOLD,)))
 def reaction_diffusion(
     image: ImageLike,
     time: Times | None = 3.0,

@@ -15,6 +15,7 @@ from ..._engine.sampler import Sampler
 from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
 from ..._picture.arrays import Array, Pixels
+from ..._picture.notes import refusal
 from ..common.classes import Classes, ClassFinder, heights
 from ..common.histogram import split_at
 from ..common.levels import Levels, two_levels
@@ -86,11 +87,10 @@ def _given(settings: Diffusion, channel: int) -> tuple[int, list[float], list[fl
         raise ValueError(f"thresholds={thresholds} must hold {count - 1} for {count} levels")
     for (low, high), between in zip(itertools.pairwise(levels), thresholds, strict=False):
         if not low <= between <= high:
-            raise ValueError(
-                f"threshold={between:g} must lie inside value_range={low, high}"
-                if count == 2
-                else f"thresholds={thresholds} must lie between levels={levels}"
-            )
+            if count == 2:
+                given = f"threshold={between:g}", f"value_range={low, high}"
+                raise refusal("{0} must lie inside {1}", *given)
+            raise refusal("{0} must lie between {1}", f"{thresholds=}", f"{levels=}")
     return count, levels, thresholds
 
 

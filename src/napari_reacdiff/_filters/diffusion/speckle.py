@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
-from ..._catalog.forms import SMOOTHING, Form
+from ..._catalog.forms import FOR_SPECKLE, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing, Times
 from ..._catalog.parameters import (
     AUTOMATIC_TIME,
@@ -249,6 +249,7 @@ _METHOD = Method(
         job=SMOOTHING,
         tuned=("time", 0.5, 200.0),
         compared="offered",
+        tasks=(FOR_SPECKLE,),
     ),
 )
 def speckle_diffusion(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Method, Settings
-from ..._catalog.forms import SMOOTHING, Form
+from ..._catalog.forms import FOR_NOISE, FOR_REGIONS, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import INTENSITY, Each, Parameter, of_channel, resolved
 from ..._catalog.registry import define
@@ -226,6 +226,7 @@ _METHOD = Method(
         labels={"num_iter": "Iterations"},
         job=SMOOTHING,
         compared="offered",
+        tasks=(FOR_NOISE, FOR_REGIONS),
     ),
 )
 def total_variation(

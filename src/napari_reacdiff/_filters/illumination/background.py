@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Detector, Finding, Method, Output, Purpose, Run, Settings
+from ..._catalog.declarations import (
+    Detector,
+    Finding,
+    Method,
+    Output,
+    Purpose,
+    Run,
+    Settings,
+    graded,
+)
 from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Each, Parameter, of_channel
@@ -141,7 +150,12 @@ def _find(planes: Array, sampler: Sampler) -> Finding | None:
         if view.is_uneven and (rise := view.high - view.low) > max(
             _NOISES * view.noise, _SHARE * view.contrast
         ):
-            words = f"The background varies from {view.low:.4g} to {view.high:.4g} across the field"
+            share = rise / view.contrast if view.contrast else np.inf
+            grade = graded(share, (0.3, 1), "slightly", "clearly", "very")
+            words = (
+                f"The background is {grade} uneven beside the objects. "
+                f"It varies from {view.low:.4g} to {view.high:.4g} across the field"
+            )
             return Finding(
                 {},
                 words + (f", by {rise / view.noise:.0f} times the noise." if view.noise else "."),

@@ -17,6 +17,7 @@ from ..._catalog.declarations import (
     Run,
     Settings,
     Table,
+    graded,
 )
 from ..._catalog.exact_array import ExactArray
 from ..._catalog.forms import CORRECTING, Form
@@ -160,7 +161,8 @@ def _find(planes: Array, sampler: Sampler) -> Finding | None:
         decay, measured, _ = _curves(channel, None, False)
         loss = 1 - decay[-1]
         if loss > _WORTH and np.nanquantile(np.abs(measured - decay), 0.8) < _SMOOTH * loss:
-            words = f"The frames fade, and lose {loss:.0%} of their light."
+            grade = graded(loss, (0.15, 0.4), "slightly", "clearly", "strongly")
+            words = f"The frames fade {grade}, and lose {loss:.0%} of their light."
             return Finding({"time_axis": sampler.layout.from_end(axis)}, words, planes)
     return None
 

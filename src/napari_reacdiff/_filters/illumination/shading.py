@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Detector, Finding, Method, Output, Purpose, Run, Settings
+from ..._catalog.declarations import (
+    Detector,
+    Finding,
+    Method,
+    Output,
+    Purpose,
+    Run,
+    Settings,
+    graded,
+)
 from ..._catalog.exact_array import ExactArray
 from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing, prepare
@@ -239,7 +248,8 @@ def _coarsen(settings: Shading, layout: Layout, steps: Array) -> Values:
 def _find(planes: Array, sampler: Sampler) -> Finding | None:
     for view in () if sampler.picture.is_scan else overviews(sampler):
         if view.is_uneven and view.low > 0 and (fall := 1 - view.rim / view.middle) > _WORTH:
-            words = f"The rim of the field is {fall:.0%} darker than its middle."
+            grade = graded(fall, (0.15, 0.35), "slightly", "clearly", "much")
+            words = f"The rim of the field is {grade} darker than its middle, by {fall:.0%}."
             return Finding({}, words, planes, "Take it only if that is the optics, not the scene.")
     return None
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Companion, Detector, Finding, Method, Purpose, Run
+from ..._catalog.declarations import Companion, Detector, Finding, Method, Purpose, Run, graded
 from ..._catalog.forms import CORRECTING, Form
 from ..._catalog.job import Axes, Spacing, prepare
 from ..._catalog.parameters import BAYER, FRAMES_AXIS, Parameter
@@ -156,7 +156,8 @@ def _find(planes: Array, sampler: Sampler) -> Finding | None:
     near, far = likeness_over_time(pyramid, features, motion)
     if far < _RIGID * near:
         return None
-    words = f"The scene drifts by up to {furthest:.3g} pixels."
+    grade = graded(furthest, (2, 20), "slightly", "clearly", "far")
+    words = f"The scene drifts {grade}, by up to {furthest:.3g} pixels."
     return Finding({"time_axis": sampler.layout.from_end(axis)}, words, planes)
 
 

@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from ..._catalog import references
-from ..._catalog.declarations import Detector, Finding, Method, Purpose, Run, Settings
+from ..._catalog.declarations import Detector, Finding, Method, Purpose, Run, Settings, graded
 from ..._catalog.exact_array import ExactArray
 from ..._catalog.forms import MENDING, Form
 from ..._catalog.job import Axes, Spacing
@@ -253,7 +253,11 @@ def _find(planes: Array, sampler: Sampler) -> Finding | None:
     if abs(shift := _clear_shift(sampler)) < _WORTH:
         return None
     side = "right" if shift > 0 else "left"
-    words = f"The odd rows lie {abs(shift):g} pixels to the {side}, as in a two-way scan."
+    grade = graded(abs(shift), (0.5, 2), "slightly", "clearly", "far")
+    words = (
+        f"The odd rows are {grade} out of step, {abs(shift):g} pixels to the {side}. "
+        "A two-way scan does that."
+    )
     return Finding({}, words, planes)
 
 

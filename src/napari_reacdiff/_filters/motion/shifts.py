@@ -17,7 +17,7 @@ from ..._engine.sampler import Sampler
 from ..._engine.sampling import spread
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import Array, is_lazy
-from ..._picture.notes import Note
+from ..._picture.notes import Note, refusal
 from .poses import Grid, composed
 
 # A turn matters if it moves the corners by so many pixels: to a movie, and to stacked stars. Set by
@@ -181,7 +181,7 @@ def settled(
     if channel is not None and channel >= (channels := layout.channels(sampler.image.shape)):
         raise ValueError(f"channel={channel} must be below {channels}, the number of channels")
     if settings.rotation and layout.rank < 2 and not lazily:
-        raise ValueError("rotation=True needs at least two filtered axes")
+        raise refusal("{0} needs at least two filtered axes", "rotation=True")
     turns = "noticed" if not settings.rotation else "if seen" if lazily else "followed"
     with sampler.threads.phase(0.5):
         found = sampler.remembered(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Output, Run, Settings, Table
-from ..._catalog.forms import DESPECKLING, Form, preset
+from ..._catalog.forms import DESPECKLING, FOR_SPECKS, Form, preset
 from ..._catalog.job import Axes, Spacing
 from ..._catalog.parameters import Parameter
 from ..._catalog.registry import define
@@ -205,6 +205,7 @@ def _summarise(run: Run[Connected]) -> str:
         referrals={"Hot pixels": "remove_outliers"},
         job=DESPECKLING,
         compared="offered",
+        tasks=(FOR_SPECKS,),
     ),
 )
 def grain_filter(
@@ -299,7 +300,9 @@ def grain_filter(
         ),
     ),
     summarise=_summarise,
-    form=Form("Connected median", ("area",), job=DESPECKLING, compared="offered"),
+    form=Form(
+        "Connected median", ("area",), job=DESPECKLING, compared="offered", tasks=(FOR_SPECKS,)
+    ),
 )
 def connected_median(
     image: ImageLike,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._catalog import references
 from ..._catalog.declarations import Settings
-from ..._catalog.forms import DESPECKLING, SMOOTHING, Form
+from ..._catalog.forms import DESPECKLING, FOR_REGIONS, FOR_SPECKLE, FOR_SPECKS, SMOOTHING, Form
 from ..._catalog.job import Axes, Intensity, Spacing
 from ..._catalog.parameters import (
     CONTRAST,
@@ -285,7 +285,13 @@ def _nearest_median(block: Block, layout: Layout, grid: Padded, u: Array) -> Arr
     _plan_median,
     keeps_dtype=lambda settings: True,
     references=(references.MASNOU_MOREL,),
-    form=Form("Disk median", ("radius", "num_iter"), job=DESPECKLING, compared="offered"),
+    form=Form(
+        "Disk median",
+        ("radius", "num_iter"),
+        job=DESPECKLING,
+        compared="offered",
+        tasks=(FOR_SPECKS, FOR_SPECKLE),
+    ),
 )
 def disk_median(
     image: ImageLike,
@@ -360,6 +366,7 @@ def disk_median(
         | dict.fromkeys(("num_below", "num_above"), ("neighborhood", "rank")),
         job=SMOOTHING,
         compared="offered",
+        tasks=(FOR_REGIONS,),
     ),
 )
 def yaroslavsky(
@@ -450,7 +457,12 @@ def yaroslavsky(
     _resolve_susan,
     references=(references.SMITH_BRADY, references.MASNOU_MOREL),
     form=Form(
-        "SUSAN", ("sigma", "contrast"), job=SMOOTHING, tuned=("sigma", 0.3, 5.0), compared="offered"
+        "SUSAN",
+        ("sigma", "contrast"),
+        job=SMOOTHING,
+        tuned=("sigma", 0.3, 5.0),
+        compared="offered",
+        tasks=(FOR_REGIONS,),
     ),
 )
 def susan(

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._catalog.declarations import Finding
+from ..._catalog.declarations import Finding, graded
 from ..._catalog.parameters import Values
 from ..._engine.sampler import Sampler
 from ..._noise.estimate import noise_of
@@ -69,9 +69,10 @@ def find_outliers(planes: Array, sampler: Sampler) -> Finding | None:
     sizes = np.concatenate([heights[kind] for kind in kinds])
     one, many = _NAMES[tuple(kinds)]
     count = f"1 {one} stands" if len(sizes) == 1 else f"{len(sizes):,} {many} stand"
+    grade = graded(len(sizes) / planes.size, (1e-4, 2e-3), "few", "a fair number", "many")
     words = (
-        f"{count} out, sharper than the optics allow, in the {planes.size:,} pixels sampled; "
-        f"typically {np.median(sizes):.0f} times the noise."
+        f"{count} out, which is {grade}. They are sharper than the optics allow, and typically "
+        f"{np.median(sizes):.0f} times the noise; {planes.size:,} pixels were sampled."
     )
     polarity = kinds[0] if len(kinds) == 1 else "both"
     return Finding(

@@ -10,7 +10,7 @@ import numpy as np
 from ..._catalog.declarations import Settings
 from ..._catalog.parameters import Parameter
 from ..._picture.arrays import Array
-from ..._picture.notes import Note
+from ..._picture.notes import Note, refusal
 
 HEMATOXYLIN = "hematoxylin"
 CHANNEL = Parameter(
@@ -73,14 +73,15 @@ def with_choice(settings: Chosen, patches: Array, may_be_colours: bool, stains: 
     """Settle what is taken of a sample's channels, or ask."""
     count, channel = len(patches), settings.channel
     if channel is not None and channel >= count:
-        raise ValueError(
-            f"channel={channel} is out of range: the image has {count} channel(s), counted from 0"
-            + ("; if it has more, give channel_axis" if count == 1 else "")
+        raise refusal(
+            f"{{0}} is out of range: the image has {count} channel(s), counted from 0"
+            + ("; if it has more, give {1}" if count == 1 else ""),
+            f"channel={channel}",
+            "channel_axis",
         )
     if settings.stain == HEMATOXYLIN and (count != 3 or channel is not None):
-        raise ValueError(
-            "stain='hematoxylin' needs three colours along channel_axis, and no channel"
-        )
+        words = "{0} needs three colours along {1}, and no {2}"
+        raise refusal(words, "stain='hematoxylin'", "channel_axis", "channel")
     if channel is not None or count <= 1 or settings.stain:
         return replace(settings, stain=settings.stain or "none")
     values = patches.reshape(count, -1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._catalog.declarations import Finding
+from ..._catalog.declarations import Finding, graded
 from ..._engine.sampler import Sampler
 from ..._noise.robust import MIXED_DIFFERENCE, robust_std
 from ..._picture.arrays import Array
@@ -32,9 +32,10 @@ def find_stripes(planes: Array, sampler: Sampler) -> Finding | None:
                 ["rows"] if 2 * down > across else []
             )
             best = size / std
+            grade = graded(best, (0.5, 2), "faint", "clear", "strong")
             words = (
-                f"The {' and '.join(lines)} carry stripes or ripple of {size:.3g} "
-                f"(root mean square), {best:.2g} times the noise."
+                f"The {' and '.join(lines)} carry {grade} stripes or ripple, {best:.2g} times "
+                f"the noise. Their root mean square is {size:.3g}."
             )
     doubt = "But a scanner's image is computed, and has no lines of a detector."
     return Finding({}, words, cleaned, doubt if sampler.picture.is_scan else "") if words else None

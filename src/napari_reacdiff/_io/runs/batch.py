@@ -17,7 +17,7 @@ from ..._catalog.registry import all_filters, find_filter
 from ..._catalog.runner import check_outputs, outputs_of, share_companions
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._picture.arrays import float_type
-from ..._picture.notes import FileError, note_of
+from ..._picture.notes import FileError, Note, note_of
 from ..._picture.picture import Picture
 from .. import atomic
 from ..core.sink import Sink
@@ -383,7 +383,7 @@ class Batch(FileJob):
         own = float_type(picture.data.dtype) if self.as_float else picture.data.dtype
         if tables:
             own = stored_type(picture.data, self.dtype, output)
-            notes += filter(None, [made.result.steps[-1].summary()])
+            notes += filter(None, [Note(made.result.steps[-1].summary(), kind="result")])
         notes += [
             self._write_side(side, beside, stored, progress) for beside, side in sides.items()
         ]

@@ -21,12 +21,16 @@ from qtpy.QtWidgets import (
     QScrollArea,
     QSizePolicy,
     QTabBar,
+    QToolButton,
     QVBoxLayout,
     QWidget,
 )
 
+from ..._picture.notes import note_of
+from .option_names import field_named
 from .runner import Runner, is_compiling, when_destroyed
-from .window import guard_removals
+from .snapshot_label import label_snapshots
+from .window import guard_removals, refit_view
 
 PLUGIN = "napari-reacdiff"
 _COMPILING = "Compiling, which happens only once..."
@@ -36,9 +40,27 @@ _TONES = {"good": "46, 160, 67", "warning": "227, 160, 8", "error": "229, 72, 77
 Subscriptions = list[tuple[Any, weakref.WeakMethod[Any]]]
 
 
+class _Label(QLabel):
+    """A form's layout can keep a label at the height that an earlier text needed."""
+
+    def setText(self, text: str | None) -> None:
+        super().setText(text)
+        self._claim_height()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._claim_height()
+
+    def _claim_height(self) -> None:
+        # Before it is laid out, a label is so narrow that its height would enlarge the window.
+        if self.isVisible() and self.width() > 120:
+            self.setMinimumHeight(0)
+            self.setMinimumHeight(max(0, self.heightForWidth(self.width())))
+
+
 def plain_label(text: str = "") -> QLabel:
     """Return a label that wraps, and never reads users' text as markup."""
-    label = QLabel(text)
+    label = _Label(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -92,12 +114,27 @@ def form_layout(parent: QWidget) -> QFormLayout:
     return layout
 
 
+def tool(text: str, tip: str) -> QToolButton:
+    """Return a small, flat button."""
+    button = tipped(QToolButton(), tip)
+    button.setText(text)
+    return button
+
+
+class _Button(QPushButton):
+    def minimumSizeHint(self) -> QSize:
+        """As narrow as its text allows, so that a row of buttons does not widen the dock."""
+        width = self.fontMetrics().horizontalAdvance(self.text()) + 10
+        return QSize(width, super().minimumSizeHint().height())
+
+
 class Dock(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         # napari's proxy would hide the identity of layers.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         guard_removals(self.viewer)
+        label_snapshots(self.viewer)
         self._placed, self._place = False, self.timer(self.take_place)
         self._subscriptions: Subscriptions = []
         self._asleep = False
@@ -134,9 +171,7 @@ class Dock(QWidget):
             with self.reporting():
                 action()
 
-        made = tipped(QPushButton(text), tip)
-        # A row of buttons must not widen the dock.
-        made.setMinimumWidth(40)
+        made = tipped(_Button(text), tip)
         made.clicked.connect(act)
         return made
 
@@ -164,8 +199,17 @@ class Dock(QWidget):
         self.message.setText(text)
         set_tone(self.message, tone)
 
+    def name_option(self, option: str, value: str) -> str:
+        """Say where in this dock one of Python's arguments is set."""
+        return field_named(option, value)
+
+    def cautioning(self, caution: str) -> str:
+        return f"Caution: {note_of(caution).worded(self.name_option)}."
+
     def show_error(self, error: BaseException) -> None:
-        words = " ".join(str(error).split()) or type(error).__name__
+        words = " ".join(note_of(error).worded(self.name_option).split())
+        if isinstance(error, OSError):
+            words = str(error)
         if isinstance(error, MemoryError):
             words = "there is not enough memory; crop the layer, or open it lazily"
         self.say(f"Error: {words.rstrip('.')}.", "error")
@@ -223,6 +267,14 @@ class Dock(QWidget):
                 holder.raise_()
                 _show_whole_titles(window, holder, beside)
                 return
+        self.timer(self._take_width).start(20)
+
+    def _take_width(self) -> None:
+        """Qt gives a first dock up to a third of the window."""
+        if isinstance(window := self.window(), QMainWindow) and self.parentWidget():
+            width, across = self.sizeHint().width(), Qt.Orientation.Horizontal
+            window.resizeDocks([self.parentWidget()], [width], across)
+            self.timer(lambda: refit_view(self.viewer, unless_zoomed=True)).start(30)
 
     def shut_down(self) -> None:
         """Stop working and listening. Subclasses remove what they show for the moment."""
@@ -248,16 +300,23 @@ class Dock(QWidget):
             self.shut_down()
         elif kind == QEvent.Type.Show and self._asleep:
             self.wake_up()
+        if kind == QEvent.Type.Show and isinstance(holder := self.parentWidget(), QDockWidget):
+            _shorten_title(holder)
         if kind == QEvent.Type.Show and not self._placed:
             self._placed = True
             self._place.start(0)
         return super().event(event)
 
 
+def _shorten_title(holder: QDockWidget) -> None:
+    """The plugin's name would push a long title out of its bar."""
+    holder.setWindowTitle(holder.windowTitle().removesuffix(f" ({PLUGIN})"))
+    for label in bar.findChildren(QLabel) if (bar := holder.titleBarWidget()) else ():
+        label.setText(label.text().removesuffix(f" ({PLUGIN})"))
+
+
 def _show_whole_titles(window: QMainWindow, *holders: QDockWidget) -> None:
     """Qt would shorten every tab to a letter or two, so they scroll instead."""
-    for holder in holders:
-        holder.setWindowTitle(holder.windowTitle().removesuffix(f" ({PLUGIN})"))
     titles = {holder.windowTitle() for holder in holders}
     for bar in window.findChildren(QTabBar):
         if titles & {bar.tabText(number) for number in range(bar.count())}:

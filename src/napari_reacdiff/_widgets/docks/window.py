@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QMainWindow
@@ -58,6 +59,17 @@ def guard_removals(viewer: Any) -> None:
                 gl.glDisableVertexAttribArray(index)
 
     viewer.layers.events.removed.connect(make_current, position="first")
+
+
+def refit_view(viewer: Any, unless_zoomed: bool = False) -> None:
+    """A dock takes room from the canvas, so refit a view that nobody has moved."""
+    if len(viewer.layers) and viewer.dims.ndisplay == 2 and (canvas := canvas_of(viewer)):
+        low, high = viewer.layers.extent.world[:, list(viewer.dims.displayed)]
+        camera = viewer.scene.camera
+        is_centred = np.all(np.abs((low + high) / 2 - camera.center[-2:]) <= 0.01 * (high - low))
+        is_zoomed = (high - low)[0] * camera.zoom > canvas.height()
+        if is_centred and not (unless_zoomed and (is_zoomed or viewer.canvas.grid.enabled)):
+            viewer.reset_view()
 
 
 def drawn_between(viewer: Any, steps: Iterator[None]) -> Iterator[None]:

@@ -17,7 +17,7 @@ from ..._catalog.step import run_job
 from ..._engine.thread_pool import Progress, ThreadPool
 from ..._io.runs.report import write_report
 from ..._picture.arrays import Pixels, is_lazy
-from ..docks.dock import Dock, add_quietly, plain_label, row, set_tone
+from ..docks.dock import Dock, add_quietly, form_layout, plain_label, row, set_tone, tool
 from ..docks.export import ask_where
 from ..docks.runner import Runner
 from ..layers import geometry
@@ -83,8 +83,16 @@ class VerdictLine(QWidget):
         )
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 2, 0, 0)
-        column.addWidget(self.label)
-        column.addWidget(row(self.lost_button, self.error_button, self.report_button))
+        self.details, behind = plain_label(), QWidget()
+        self.details_button = tool("Details", "Show what the verdict rests on, and its limits.")
+        self.details_button.setCheckable(True)
+        self.details_button.toggled.connect(behind.setVisible)
+        rows = form_layout(behind)
+        rows.addRow(self.details)
+        rows.addRow(row(self.lost_button, self.error_button, self.report_button))
+        behind.hide()
+        column.addWidget(row(self.label, self.details_button))
+        column.addWidget(behind)
         self.checker.failed.connect(self._fail)
         dock.listen(dock.viewer.layers.events.removed, self._notice_removal)
         self.hide()
@@ -105,7 +113,7 @@ class VerdictLine(QWidget):
             for number, (source, made, result) in enumerate(runs)
         ]
         pixels = [_pixel(source) for source, _, _ in runs]
-        self._show("Checking the result...", None)
+        self._show("Checking the result...", "", None)
 
         def work(progress: Progress) -> None:
             for each, pixel in zip(judged, pixels, strict=True):
@@ -125,12 +133,13 @@ class VerdictLine(QWidget):
         unsound = [pair for pair in found if not pair[1].sound]
         first, assessment = (unsound or found)[0]
         named = unsound and len(found) > 1 and not first.result.members
-        words = (f"{first.made().name}: " if named else "") + str(assessment.verdict)
+        headline = assessment.verdict.headline
+        words = (f"{first.made().name}: " if named else "") + assessment.verdict.details
         sound = not unsound if assessment.verdict.is_judged else None
-        self._show(words, sound)
+        self._show(headline, words, sound)
 
         def limit_done(lines: list[str]) -> None:
-            self._show(" ".join([words, *lines]), sound)
+            self._show(headline, " ".join([words, *lines]), sound)
             if with_band:
                 self._compute_band(first)
 
@@ -149,8 +158,9 @@ class VerdictLine(QWidget):
                 lambda error: _remember_error(each.made(), error),
             )
 
-    def _show(self, words: str, sound: bool | None) -> None:
-        self.label.setText(words)
+    def _show(self, headline: str, details: str, sound: bool | None) -> None:
+        self.label.setText(headline)
+        self.details.setText(details)
         set_tone(self.label, "plain" if sound is None else "good" if sound else "warning")
         self.lost_button.setVisible(sound is False)
         self.error_button.setVisible(any(each.has_error for each in self._judged))
@@ -158,7 +168,7 @@ class VerdictLine(QWidget):
         self.show()
 
     def _fail(self, error: Exception) -> None:
-        self._show(f"The result could not be checked: {error}", None)
+        self._show("The check has failed.", str(error), None)
 
     def _add(self, each: Judged, output: Output, data: Pixels, steps: int | None = None) -> None:
         if (source := each.source()) is not None and (made := each.made()) is not None:

@@ -12,13 +12,7 @@ from ..docks.dock import add_quietly, plain_label
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.results import HELPER_KEY, LayerResult, compute, result_layer
-from .fields import in_form_words
 from .filter_widget import FilterWidget
-
-
-def _in_words(job: Job) -> str:
-    noise = f"Noise: {'; '.join(noise_in_words(job.settings, job.sampler))}."
-    return " ".join([noise, *map(in_form_words, job.settings.cautions)])
 
 
 class Denoise(FilterWidget):
@@ -43,7 +37,12 @@ class Denoise(FilterWidget):
         settings = job.settings
         if (subject := (settings.noise, settings.model, settings.bayer)) != self._described:
             self._described = subject
-            self._describer.start(lambda _: _in_words(job), self.noise_label.setText)
+            cautions = list(map(self.cautioning, settings.cautions))
+
+            def show(noises: list[str]) -> None:
+                self.noise_label.setText(" ".join([f"Noise: {'; '.join(noises)}.", *cautions]))
+
+            self._describer.start(lambda _: noise_in_words(settings, job.sampler), show)
 
     def remarks_on(self, result: LayerResult) -> list[str]:
         return [each for each in super().remarks_on(result) if each not in self.noise_label.text()]

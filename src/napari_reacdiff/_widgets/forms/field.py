@@ -46,9 +46,11 @@ class Field(QWidget):
         else:
             self.editor = widgets.LineEdit(name=parameter.name)
             self.editor.native.setMinimumWidth(70)
-        self._typed = parameter.kind not in ("choice", "flag")
+        self.is_typed = parameter.kind not in ("choice", "flag")
         empty = (
-            f" Leave it empty for {parameter.unset}." if parameter.automatic and self._typed else ""
+            f" Leave it empty for {parameter.unset}."
+            if parameter.automatic and self.is_typed
+            else ""
         )
         self._is_length = parameter.unit == "pixels" and parameter.kind == "real"
         if self._is_length:
@@ -61,7 +63,7 @@ class Field(QWidget):
         layout.addWidget(self.editor.native, 3)
         self._slider = None
         is_size = parameter.minimum >= 0 and parameter.kind not in ("psf", "array", "levels")
-        if sliding and self._typed and is_size:
+        if sliding and self.is_typed and is_size:
             self._slider = tipped(QSlider(Qt.Orientation.Horizontal), parameter.description)
             self._slider.setRange(-_OCTAVES * _TICKS, _OCTAVES * _TICKS)
             self._slider.setMinimumWidth(50)
@@ -87,7 +89,7 @@ class Field(QWidget):
         first = value[0] if isinstance(value, list) else value
         self._model = value if isinstance(first, NoiseModel | ExactArray) else None
         text = spell(value) if self._model is None else _MEASURED
-        if self._typed:
+        if self.is_typed:
             self.editor.value = text
             self.editor.native.setCursorPosition(0)
         elif self.parameter.kind == "choice":
@@ -100,7 +102,7 @@ class Field(QWidget):
 
     def show_automatic(self, value: Any) -> None:
         """Show the number that an empty field stands for."""
-        if self.parameter.automatic and self._typed:
+        if self.parameter.automatic and self.is_typed:
             shown = value is not None and not isinstance(value, NoiseModel | ExactArray)
             self.editor.native.setPlaceholderText(
                 f"auto: {spell(value, 4)}" if shown else self.parameter.unset

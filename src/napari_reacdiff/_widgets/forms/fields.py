@@ -10,55 +10,13 @@ from qtpy.QtWidgets import QFormLayout
 from ..._catalog.job import Job
 from ..._catalog.parameters import Values
 from ..._catalog.registry import find_filter, form_of, opening_values
-from ..._picture.notes import note_of
 from ..docks.dock import Dock
+from ..docks.option_names import label_of
 from ..layers import geometry
 from .field import Field
 from .layer_field import LayerField
 from .psf.choice import PsfChoice
 from .source import Source
-
-LABELS = {
-    "num_iter": "Passes",
-    "max_num_iter": "Most passes",
-    "dt": "Time step",
-    "diffusivity_u": "Du",
-    "diffusivity_v": "Dv",
-    "exclude_center": "Exclude centre",
-    "neighborhood": "Near in",
-    "rician": "MRI magnitude",
-    "bayer": "Raw mosaic",
-    "fwhm": "FWHM",
-    "periodic": "Ripple",
-    "keep_round": "Keep round spots",
-    "transient_fwhm": "Transient FWHM",
-    "flat": "Flat field",
-    "coarse_flat": "Fitted flat",
-    "size": "Object size",
-    "presmooth": "Smooth first",
-    "value_range": "Two levels",
-    "smoothing": "Class smoothing",
-    "faintest": "Faintest object",
-    "rho": "Average over",
-    "epsilon": "Flat weight",
-    "p_along": "Fall along",
-    "p_across": "Fall across",
-    "alpha": "Least diffusion",
-}
-
-
-def label_of(name: str) -> str:
-    return LABELS.get(name, name.replace("_", " ").capitalize())
-
-
-def field_named(option: str, value: str) -> str:
-    state = {"True": "ticked", "False": "unticked"}.get(value, value)
-    return f"{label_of(option)} {state}".strip()
-
-
-def in_form_words(caution: str) -> str:
-    """Make a sentence of a caution, with each option under its label."""
-    return f"Caution: {note_of(caution).worded(field_named)}."
 
 
 class Fields(dict[str, Field]):
@@ -70,6 +28,7 @@ class Fields(dict[str, Field]):
         entry, main = find_filter(name), form_of(name).main
         defaults = opening_values(name)
         self.filter_name, self.psf, self._source = name, None, source
+        self.labels: dict[str, str] = {}
         # The source has the row for time.
         elsewhere = {entry.parameter_for("time axis")}
         for psf in (each for each in entry.parameters.values() if each.kind == "psf"):
@@ -78,11 +37,11 @@ class Fields(dict[str, Field]):
             elsewhere |= {psf.name, *psf.replaces}
         for key, parameter in entry.parameters.items():
             if key not in elsewhere:
+                label = self.labels[key] = form_of(name).labels.get(key) or label_of(key)
                 if parameter.kind == "array" and key in main:
                     self[key] = LayerField(dock, parameter, defaults[key])
                 else:
                     self[key] = Field(parameter, defaults[key], sliding=key in main)
-                label = form_of(name).labels.get(key) or label_of(key)
                 (shown if key in main else folded).addRow(label, self[key])
         self.on_change(self._disable_idle)
         self._disable_idle()
@@ -103,7 +62,16 @@ class Fields(dict[str, Field]):
 
     def _value(self, field: Field, layer: Any) -> Any:
         if not (length := field.length()):
-            return field.value()
+            try:
+                return field.value()
+            except (TypeError, ValueError):
+                if not field.is_typed:
+                    raise
+                parameter = field.parameter
+                raise ValueError(
+                    f"{self.labels[parameter.name]} must be {parameter.allowed}"
+                    f"{', or empty' * parameter.automatic}, and not {field.editor.value!r}"
+                ) from None
         layer = self._source.layer if layer is None else layer
         axes = self._source.recipe(self.filter_name, {}, layer).axes or (-2, -1)
         return geometry.in_pixels(layer, [axis + layer.rgb for axis in axes], *length)

@@ -15,6 +15,7 @@ from ..._catalog.registry import find_filter, form_of
 from ..._engine.thread_pool import ThreadPool
 from ..._picture.arrays import as_image, is_lazy
 from ..docks.dock import combo, form_layout, plain_label
+from ..docks.option_names import field_named
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.pictures import black_and_white, variance_for
@@ -54,7 +55,6 @@ class FilterWidget(RunForm):
             self.rows.addRow("Model", self.model)
         if form_of(self.filters[0]).presets:
             self.rows.addRow("Preset", self.preset)
-        self._folded.addRow("Channels", self.source.channels)
         self._fixed_rows = self.rows.rowCount()
         self.add_extras(form_layout(self.extras))
         self.advanced = section("Advanced", folded)
@@ -86,12 +86,19 @@ class FilterWidget(RunForm):
         return bool(find_filter(self.filter_name).parameter_for("time axis"))
 
     @property
+    def needs_time(self) -> bool:
+        return find_filter(self.filter_name).needs_time
+
+    def name_option(self, option: str, value: str) -> str:
+        return field_named(option, value, self.fields.labels.get(option))
+
+    @property
     def filter_name(self) -> str:
         return self.filters[self.model.currentIndex()]
 
     def _use_model(self) -> None:
         entry, form = find_filter(self.filter_name), form_of(self.filter_name)
-        for layout, kept in ((self.rows, self._fixed_rows), (self._folded, 1)):
+        for layout, kept in ((self.rows, self._fixed_rows), (self._folded, 0)):
             while layout.rowCount() > kept:
                 layout.removeRow(kept)
         self.fields = Fields(self, self.source, entry.name, self.rows, self._folded)
@@ -100,6 +107,7 @@ class FilterWidget(RunForm):
         self.preset.clear()
         self.preset.addItems([_DEFAULTS, *form.referrals, *form.presets])
         self.preset.blockSignals(False)
+        self.advanced.setVisible(self._folded.rowCount() > 0)
         self.summary.setText(entry.summary)
         self.inspection.offer_for(entry.name)
         self.outputs.offer_for([entry.name])

@@ -23,8 +23,8 @@ from ..profile.plot import PALETTE, ProfilePlot
 
 # Longer tables are cut in the dock, and whole in the file.
 _SHOWN_ROWS = 200
-# A legend has room for so many curves.
-_NAMED = 4
+# A legend has room for so many curves, and for so many in a row.
+_NAMED, _ACROSS = 3, 2
 # A red that reads in the light theme and in the dark.
 _MARK = "#e5484d"
 
@@ -32,7 +32,7 @@ _MARK = "#e5484d"
 def _plot(viewer: Any, data: Table) -> ProfilePlot:
     plot, (first, *columns) = ProfilePlot(), np.array(data.rows, float).T
     plot.use_theme(viewer.theme)
-    plot.setFixedHeight(170)
+    plot.setFixedHeight(190)
     colours = (QColor(PALETTE[n % len(PALETTE)]) for n in itertools.count(len(columns) != 2))
     curves = [
         Curve(name, first, values) for name, values in zip(data.columns[1:], columns, strict=True)
@@ -40,7 +40,14 @@ def _plot(viewer: Any, data: Table) -> ProfilePlot:
     plot.show_curves(
         list(zip(curves, colours, strict=False)), data.columns[0].capitalize(), data.quantity
     )
-    legend = plot.addLegend(offset=(-2, 2), labelTextColor=plot.getAxis("left").textPen().color())
+    ink = plot.getAxis("left").textPen().color()
+    legend = plot.addLegend(offset=None, labelTextColor=ink, colCount=_ACROSS)
+    # Above the curves, so that it covers none.
+    plot.getPlotItem().layout.removeItem(plot.getPlotItem().titleLabel)
+    plot.getPlotItem().layout.addItem(legend, 0, 1)
+    plot.getPlotItem().layout.setRowFixedHeight(
+        0, 24 * (1 + (len(curves) + bool(data.marked) > _ACROSS))
+    )
     for line, curve in zip(plot.lines[:_NAMED], curves, strict=False):
         legend.addItem(line, curve.name)
     if marked := list(data.marked):

@@ -25,7 +25,6 @@ from ..layers import geometry, together
 from ..layers.labels import on_source, outlines
 from ..layers.origins import is_blended, stand_ins
 from ..layers.results import HELPER_KEY, growth, look_of, placed
-from .fields import in_form_words
 from .host import Host
 
 # The visible region has no event, so it is compared this often.
@@ -305,4 +304,4 @@ class Preview(QObject):
             f"Previewing a coarser level ({step.max():.3g} times); zoom in for the exact result."
         )
         state = coarse if request.level else "Previewing the visible part."
-        self.form.say(" ".join([state, *map(in_form_words, cautions)]))
+        self.form.say(" ".join([state, *map(self.form.cautioning, cautions)]))

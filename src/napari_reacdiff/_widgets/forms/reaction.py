@@ -17,7 +17,6 @@ from ..docks.dock import add_quietly, combo, plain_label, row, set_tone, tipped
 from ..docks.runner import Runner
 from ..layers import geometry
 from ..layers.labels import labels_layer, on_source
-from .fields import in_form_words
 from .filter_widget import FilterWidget
 from .histogram import LevelsPlot
 
@@ -78,7 +77,7 @@ class ReactionForm(FilterWidget):
                 )
                 made = add_quietly(self.viewer, labels_layer(*placed, name=f"{layer.name} classes"))
                 words = f"Added {made.name}. For a number on each object, use Segment objects."
-                self.say(" ".join([words, *map(in_form_words, found[1])]))
+                self.say(" ".join([words, *map(self.cautioning, found[1])]))
 
         self.say("Running...")
         self.runner.start(work, add)
@@ -136,7 +135,7 @@ class ReactionForm(FilterWidget):
             self.plot.show()
             is_local, cautions = job.settings.window_of(channel), job.settings.cautions
             what = "The smoothed image" + (", with its ground made even" if is_local else "")
-            words = " ".join(map(in_form_words, cautions)) or f"{what}. Drag a line to move it."
+            words = " ".join(map(self.cautioning, cautions)) or f"{what}. Drag a line to move it."
             self.caption.setText(words)
             set_tone(self.caption, "warning" if cautions else "plain")
 

@@ -27,14 +27,14 @@ from ..layers.pictures import variance_for
 from ..layers.results import LayerResult, compute, result_layer
 from ..objects.table import ObjectTable
 from ..profile.line import ensure_line
-from ..profile.widget import prepare_profile, show_plot
+from ..profile.opening import prepare_profile, show_plot
 from .before_after import KEY, Divider, bind_key, lend_key
-from .fields import in_form_words
 from .host import Host
 from .inspection import COMPANION_KEY, Inspection
 from .misread import MisreadNotice
 from .outputs import Outputs
 from .preview import Preview
+from .scope import Scope
 from .source import Source
 
 # White on this blue reads in the light theme and in the dark.
@@ -84,12 +84,8 @@ class RunForm(Host):
         self.profile_box.setChecked(True)
         self.run_button = self.button("Run", "Filter the whole layer into a new one.", self.run)
         self.run_button.setStyleSheet(_PROMINENT)
-        self.all_box = tipped(QCheckBox(), "Run filters each selected image, with these values.")
-        self.all_box.setChecked(True)
-        self.together_box = tipped(
-            QCheckBox("Together, as channels"),
-            "Let the selected layers help each other. Unrelated stains stay apart.",
-        )
+        self.scope = Scope(self.source)
+        self.all_box, self.together_box = self.scope.all_box, self.scope.together_box
         self._members: list[Any] = []
         # Whether the chosen layers are a file's channels, which go together unasked.
         self._is_file = False
@@ -111,11 +107,7 @@ class RunForm(Host):
         self.source_rows = QWidget()
         self.rows = form_layout(self.source_rows)
         self.rows.addRow("Layer", self.source.choice)
-        self.rows.addRow(self.all_box)
-        self.rows.addRow(self.together_box)
-        self.rows.addRow("Mode", self.source.mode)
-        self.rows.addRow("Z axis", self.source.depth)
-        self.rows.addRow(self.source.time_box, self.source.time)
+        self.rows.addRow(self.scope)
         bind_key(self.viewer)
 
     def assemble(self, parts: list[QWidget], beside_run: QWidget) -> None:
@@ -147,19 +139,16 @@ class RunForm(Host):
         if is_file != self._is_file:
             self._is_file = is_file
             self.together_box.setChecked(is_file)
-        self.all_box.setText(f"All {count} {'channels' if is_file else 'selected layers'}")
-        self.rows.setRowVisible(self.all_box, count > 1)
-        self.all_box.setEnabled(not self._tied())
-        if self._tied():
+        if is_tied := bool(self._tied()):
             self.all_box.setChecked(True)
-        self.rows.setRowVisible(self.together_box, self._may_join() and not self._tied())
         if (members := self.channel_layers()) != self._members:
             self._members, self.samples = members, {}
             self.revision += 1
-        self.rows.setRowVisible(self.source.mode, self.source.mode.isEnabled())
+        layers = f"{count} {'channels' if is_file else 'layers'}" * (count > 1)
+        self.scope.offer(layers, not is_tied, self._may_join() and not is_tied, self.uses_time)
+        is_timed = self.needs_time or (self.uses_time and self.source.time_box.isChecked())
+        self.scope.describe(layers * self.all_box.isChecked(), bool(members), is_timed)
         self.update_run()
-        self.rows.setRowVisible(self.source.depth, bool(self.source.mode.currentIndex()))
-        self.rows.setRowVisible(self.source.time, self.uses_time and self.source.time.count() > 0)
 
     def update_run(self) -> None:
         self.run_button.setEnabled(self.can_run and not self.runner.busy)
@@ -388,9 +377,13 @@ class RunForm(Host):
     def uses_time(self) -> bool:
         return True
 
+    @property
+    def needs_time(self) -> bool:
+        return False
+
     def nothing_to_do(self, image: Any, companion: dict[str, Any]) -> str:
         """Say why a run would change nothing. It is called off the GUI thread."""
         return ""
 
     def remarks_on(self, result: LayerResult) -> list[str]:
-        return [*result.summaries, *map(in_form_words, result.cautions)]
+        return [*result.summaries, *map(self.cautioning, result.cautions)]

@@ -74,8 +74,8 @@ class Source(QObject):
 
     def _follow_data(self, event: Any) -> None:
         layer = self.choice.layer
-        if event.type == "data" and layer is not None and layer in event.sources:
-            if geometry.spatial_shape(layer) != self._shape:
+        if event.type in ("data", "axis_labels") and layer is not None and layer in event.sources:
+            if geometry.spatial_shape(layer) != self._shape or event.type != "data":
                 self._reset()
             self.changed.emit()
 
@@ -86,7 +86,12 @@ class Source(QObject):
         self.channels.clear()
         self.channels.addItem("Colours" if layer is not None and layer.rgb else "None", None)
         for axis, length in enumerate(self._shape):
-            if len(self._shape) > 2 and length <= _MOST_CHANNELS and not layer.rgb:
+            is_open = len(self._shape) > 2 and not layer.rgb
+            if (
+                is_open
+                and length <= _MOST_CHANNELS
+                and letter_of(layer.axis_labels[axis]) not in "ZYX"
+            ):
                 self.channels.addItem(self._axis_text(axis), axis)
                 if letter_of(layer.axis_labels[axis]) in "CS":
                     self.channels.setCurrentIndex(self.channels.count() - 1)
@@ -107,6 +112,9 @@ class Source(QObject):
         self._list_depths()
         self._list_times()
         self.changed.emit()
+
+    def length(self, axis: int) -> int:
+        return self._shape[axis]
 
     def _axis_text(self, axis: int) -> str:
         return f"{geometry.axis_name(self.layer, axis)} ({self._shape[axis]})"
@@ -137,7 +145,7 @@ class Source(QObject):
 
     def _list_times(self) -> None:
         depth = self.depth.currentData() if self.mode.currentIndex() else None
-        axes = [axis for axis in self._depth_axes if axis != depth]
+        axes = [a for a in self._depth_axes if a != depth and not geometry.is_space(self.layer, a)]
         if axes != self._time_axes:
             self._time_axes = axes
             named = [a for a in axes if geometry.is_time(self.layer, a)]
@@ -170,6 +178,12 @@ class Source(QObject):
         entry = find_filter(function)
         timed = entry.needs_time or (self.time_box.isChecked() and entry.parameter_for("time axis"))
         time = self.time.currentData() if timed else None
+        if entry.needs_time and time is None and self._depth_axes and not self.mode.currentIndex():
+            raise ValueError(
+                f"the slider of {layer.name} is its depth, and this step needs a movie; if the "
+                "file has mislabelled its frames, set the layer's axis_labels to t, y, x "
+                "in the console"
+            )
         if entry.needs_time and time is None:
             raise ValueError(f"{layer.name} has no frames on a slider, and this step needs a movie")
         if layer.ndim != self.layer.ndim or layer.rgb != self.layer.rgb:

@@ -29,6 +29,7 @@ class EarlierView:
         self._grid, self._ndisplay = viewer.canvas.grid.enabled, viewer.dims.ndisplay
         self._grid_shape = viewer.canvas.grid.shape
         self._order, self._point = viewer.dims.order, viewer.dims.point
+        self.is_restored = False
         # What was added for the other view, and goes with it.
         self.added: weakref.WeakSet[Any] = weakref.WeakSet()
 
@@ -61,3 +62,4 @@ class EarlierView:
         viewer.layers.selection.clear()
         viewer.layers.selection.update(x for x in viewer.layers if x in self._selected)
         viewer.scene.camera.update(self._camera)
+        self.is_restored = True

@@ -188,6 +188,13 @@ def axis_name(layer: Any, axis: int) -> str:
     return f"axis {axis}" if re.fullmatch(r"(axis )?-?\d*|q", label) else label
 
 
+def is_space(layer: Any, axis: int) -> bool:
+    """Whether an axis is known, by its name or its unit, to run through the sample."""
+    is_length = convert(1, unit_symbol(layer.units[axis]), "µm") is not None
+    letter = letter_of(layer.axis_labels[axis])
+    return letter in "ZYX" or (letter == "Q" and is_length and not is_time(layer, axis))
+
+
 def is_time(layer: Any, axis: int) -> bool:
     """Whether an axis holds a movie's frames, or the snapshots of an evolution."""
     return letter_of(label := layer.axis_labels[axis]) == "T" or label == SNAPSHOT

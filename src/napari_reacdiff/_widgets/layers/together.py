@@ -19,6 +19,7 @@ from ..._picture.arrays import Pixels, as_image, is_lazy
 from ..._picture.optics import Optics
 from ..._picture.picture import Picture
 from . import geometry
+from .origins import ORIGINS
 from .results import LayerResult, NamedOutput, steps_in
 
 
@@ -69,25 +70,47 @@ def layout_of(own: Layout) -> Layout:
     return Layout.of(own.ndim + 1, [axis + 1 for axis in own.axes], 0, own.spacing, time)
 
 
+def _opened_with(layers: Sequence[Any], own: Any) -> list[Any]:
+    """Return the channels into which napari has split a sample, or another reader's file."""
+    if not (own.source.path or own.source.sample) or FILE_KEY in own.metadata:
+        return []
+    runs: list[list[Any]] = [[]]
+    for layer in (x for x in layers if x.source == own.source):
+        # A colour that comes again belongs to the file opened a second time.
+        if layer.colormap.name in [x.colormap.name for x in runs[-1]]:
+            runs.append([])
+        runs[-1].append(layer)
+    found = next((run for run in runs if own in run), [])
+    return found if all(x.blending == "additive" for x in found[1:]) else []
+
+
+def _channel_of(layers: Sequence[Any], layer: Any) -> tuple[int, int, int] | None:
+    """Return what tells a layer's file from others, which channel it is, and of how many."""
+    if (found := layer.metadata.get(FILE_KEY)) and found.channel is not None:
+        return id(found.picture), found.channel, max(map(found.picture.length, "CS"))
+    while layer in ORIGINS and (source := ORIGINS[layer].source()) is not None:
+        layer = source
+    group = _opened_with(layers, layer)
+    return (id(group[0]), group.index(layer), len(group)) if group else None
+
+
 def file_channels(layers: Sequence[Any], own: Any) -> list[Any]:
     """Return the layers into which a layer's file was split, or their results, if all are there."""
 
     def history(layer: Any) -> list[str]:
         return [step.filter for step in steps_in(layer)]
 
-    found = own.metadata.get(FILE_KEY) if own is not None else None
-    if not found or found.channel is None:
+    if own is None or not (found := _channel_of(layers, own)):
         return []
     by_channel = {
-        other.channel: layer
+        other[1]: layer
         for layer in (*layers, own)
-        if (other := layer.metadata.get(FILE_KEY))
-        and other.picture is found.picture
+        if (other := _channel_of(layers, layer))
+        and other[0] == found[0]
         and history(layer) == history(own)
     }
     ordered = [by_channel[channel] for channel in sorted(by_channel)]
-    count = max(map(found.picture.length, "CS"))
-    return ordered if len(ordered) == count and can_stack(ordered) else []
+    return ordered if len(ordered) == found[2] and can_stack(ordered) else []
 
 
 def joined(

@@ -16,8 +16,13 @@ from ..layers import geometry
 from ..layers.origins import ERRORS
 from ..layers.results import snapshot_times
 
+# Other pixels to read on a layer's grid, with their name.
+Instead = tuple[Any, str]
+
 _LINE_KEY = "reacdiff_profile"
 _LINE_KINDS = ("line", "path")
+# In pixels: the longest line on a lazy layer, which computes every chunk that it crosses.
+_LAZY = 4096
 # In twentieths of the height from the middle; the first wins a tie.
 _ROWS_TRIED = sorted(range(-5, 6), key=abs)
 
@@ -34,6 +39,8 @@ class Curve:
     error: Array | None = None
     # Which of several regions it traces.
     region: int | None = None
+    # The time of its snapshot.
+    time: float | None = None
 
 
 def curves_of(name: str, distance: Array, values: Array, age: float = 1.0) -> list[Curve]:
@@ -88,10 +95,16 @@ def telling_row(viewer: Any, image: Any) -> int:
     return max((top + (bottom - top) * (10 + offset) // 20 for offset in _ROWS_TRIED), key=contrast)
 
 
-def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
-    """Return the profile layer, with a line across the image if none is there yet."""
-    shapes = next(filter(is_profile_line, reversed(viewer.layers)), None)
-    if shapes is None or row is not None or not _crosses(viewer, shapes, image):
+def ensure_line(
+    viewer: Any, image: Any, row: int | None = None, points: Array | None = None
+) -> Any:
+    """Return the profile layer, with a line across the image if none is there yet.
+
+    A row or points, in the image's pixels, always give a new one.
+    """
+    shapes: Any = next(filter(is_profile_line, reversed(viewer.layers)), None)
+    is_new = shapes is None or row is not None or points is not None
+    if is_new or not _crosses(viewer, shapes, image):
         down, across = geometry.shown_axes(viewer, image)
         box, options = geometry.current_slice(viewer, image), geometry.placement(image)
         ends = np.array([[span.start for span in box]] * 2, float)
@@ -102,17 +115,24 @@ def ensure_line(viewer: Any, image: Any, row: int | None = None) -> Any:
         left, right = (left, right) if close else (0, box[across].stop)
         inset = close * (right - left) // 12
         ends[:, across] = left + inset, right - 1 - inset
+        if is_lazy(as_image(geometry.levels(image)[0])):
+            middle = (left + right) // 2
+            ends[:, across] = ends[:, across].clip(middle - _LAZY // 2, middle + _LAZY // 2)
+        ends = ends if points is None else points
+        kind = "line" if len(ends) == 2 else "path"
         columns = viewer.canvas.grid.actual_shape(viewer.layers)[1]
         width = max(0.2, columns * (right - left) / 250)
         if shapes is not None and shapes.ndim == 2 and down == image.ndim - 2:
             # The user's own lines stay; the new one joins them.
             world = geometry.world_points(viewer, image, ends)
-            shapes.add_lines(geometry.data_points(viewer, shapes, world), edge_width=width)
+            shapes.add(
+                [geometry.data_points(viewer, shapes, world)], shape_type=kind, edge_width=width
+            )
             shapes.selected_data = set()
         else:
             if down == image.ndim - 2:
                 ends, options = ends[:, -2:], geometry.last_two_axes(options)
-            look = {"shape_type": "line", "edge_color": "#ffb000", "edge_width": width}
+            look = {"shape_type": kind, "edge_color": "#ffb000", "edge_width": width}
             shapes = Shapes(
                 [ends], name="Profile line", metadata={_LINE_KEY: True}, **look, **options
             )
@@ -132,7 +152,9 @@ def offer_handles(viewer: Any, shapes: Any) -> None:
     shapes.selected_data = {line_index(shapes)}
 
 
-def curve_reader(viewer: Any, layer: Any, world: Array, width: int) -> Callable[[], list[Curve]]:
+def curve_reader(
+    viewer: Any, layer: Any, world: Array, width: int, instead: Instead | None = None
+) -> Callable[[], list[Curve]]:
     """Note what the viewer shows now, and return the reading, which may be slow."""
     shown, times = geometry.shown_axes(viewer, layer), snapshot_times(layer)
     points, shape = geometry.data_points(viewer, layer, world), geometry.spatial_shape(layer)
@@ -146,7 +168,8 @@ def curve_reader(viewer: Any, layer: Any, world: Array, width: int) -> Callable[
     corner = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)[list(shown)]])
     origin, *tips = geometry.world_points(viewer, layer, corner)
     spacing = np.linalg.norm(tips - origin, axis=1)
-    data, name, errors = geometry.levels(layer)[0], layer.name, ERRORS.get(layer)
+    data, name = instead or (geometry.levels(layer)[0], layer.name)
+    errors = None if instead else ERRORS.get(layer)
 
     def read() -> list[Curve]:
         plane = as_image(data)[tuple(index)]
@@ -156,7 +179,8 @@ def curve_reader(viewer: Any, layer: Any, world: Array, width: int) -> Callable[
         curves = []
         for k in range(values.shape[1]):
             label = f"{name}, t = {times[k]:g}" if times and stacked else name
-            curves += curves_of(label, distance, values[:, k], (k + 1) / values.shape[1])
+            own = curves_of(label, distance, values[:, k], (k + 1) / values.shape[1])
+            curves += [replace(c, time=times[k]) for c in own] if times and stacked else own
         if errors is None or layer.rgb:
             return curves
         error = line_profile(errors[tuple(index)], points[:, shown], width=width, spacing=spacing)

@@ -16,7 +16,7 @@ from .line import Curve
 
 # Told apart with any colour vision, on dark and on light (Okabe and Ito's palette).
 PALETTE = ("#8c8c8c", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#d55e00", "#0072b2")
-_RGB = ("#e5484d", "#30a46c", "#3e8ef7")
+RGB = ("#e5484d", "#30a46c", "#3e8ef7")
 
 
 def use_theme(plot: Any, name: str) -> None:
@@ -32,7 +32,7 @@ class ProfilePlot(pg.PlotWidget):
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
-        self.setMinimumSize(200, 140)
+        self.setMinimumSize(200, 90)
         self.lines: list[Any] = []
         self.bands: list[Any] = []
         self._cursor = pg.InfiniteLine(angle=90)
@@ -63,7 +63,7 @@ class ProfilePlot(pg.PlotWidget):
             own = QColor.fromHslF(own.hslHueF(), own.hslSaturationF(), lightness)
 
         def ink(curve: Curve) -> QColor:
-            colour, pale = QColor(own if curve.colour is None else _RGB[curve.colour]), faint
+            colour, pale = QColor(own if curve.colour is None else RGB[curve.colour]), faint
             if curve.region is not None and curve.colour is None:
                 colour, pale = QColor(PALETTE[1 + curve.region % (len(PALETTE) - 1)]), is_source
             colour.setAlphaF(0.25 + 0.75 * curve.age * (0.25 if pale else 1))
@@ -71,7 +71,9 @@ class ProfilePlot(pg.PlotWidget):
 
         return ink
 
-    def show_curves(self, curves: list[tuple[Curve, QColor]], label: str, quantity: str) -> None:
+    def show_curves(
+        self, curves: list[tuple[Curve, QColor]], label: str, quantity: str, thick: bool = True
+    ) -> None:
         # Reusing the items keeps dragging smooth.
         while len(self.lines) > len(curves):
             self.removeItem(self.lines.pop())
@@ -79,15 +81,14 @@ class ProfilePlot(pg.PlotWidget):
             self.lines.append(self.plot())
         for number, (line, (curve, colour)) in enumerate(zip(self.lines, curves, strict=True)):
             known = np.isfinite(curve.values).any()
-            pen = pg.mkPen(
-                colour,
-                width=2 if number and colour.alphaF() > 0.5 and len(curve.values) < 2000 else 1,
-            )
+            is_thick = thick and number and colour.alphaF() > 0.5 and len(curve.values) < 2000
+            pen = pg.mkPen(colour, width=2 if is_thick else 1)
             line.setData(
                 *((curve.distance, curve.values) if known else ([], [])), pen=pen, connect="finite"
             )
-        self.setLabel("bottom", label)
-        self.setLabel("left", quantity)
+        if label:
+            self.setLabel("bottom", label)
+            self.setLabel("left", quantity)
         while self.bands:
             self.removeItem(self.bands.pop())
         for curve, colour in curves:

@@ -15,7 +15,7 @@ from ..docks.layer_choice import is_picture
 from ..layers import geometry
 from ..layers.masks import outline
 from ..layers.results import steps_in
-from .line import Curve, curves_of
+from .line import Curve, Instead, curves_of
 
 # The quantile of a trace that is its resting level, as is usual in calcium imaging.
 _RESTING = 0.2
@@ -78,7 +78,7 @@ def _pixels(points: Array, kind: str, shape: tuple[int, ...]) -> Array:
 
 
 def tracer(
-    viewer: Any, layer: Any, world: Array, kind: str, axis: int
+    viewer: Any, layer: Any, world: Array, kind: str, axis: int, instead: Instead | None = None
 ) -> Callable[[], list[Curve]]:
     """Note what the viewer shows now, and return the reading, which may be slow."""
     shown, shape = geometry.shown_axes(viewer, layer), geometry.spatial_shape(layer)
@@ -96,7 +96,7 @@ def tracer(
     first, index[axis] = pixels.min(axis=1), slice(None)
     for a, low, high in zip(shown, first, pixels.max(axis=1), strict=True):
         index[a] = slice(low, high + 1)
-    data, name = geometry.levels(layer)[0], layer.name
+    data, name = instead or (geometry.levels(layer)[0], layer.name)
 
     def read() -> list[Curve]:
         box = np.moveaxis(as_image(data)[tuple(index)], sum(a < axis for a in shown), 0)

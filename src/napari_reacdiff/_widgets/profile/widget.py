@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import html
-import importlib
 import itertools
 import weakref
 from collections.abc import Callable
@@ -15,35 +14,41 @@ from typing import Any
 import numpy as np
 from napari.layers import Points, Shapes
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import (
     QCheckBox,
-    QHeaderView,
+    QDockWidget,
     QLabel,
+    QMenu,
     QSizePolicy,
     QSpinBox,
     QSplitter,
-    QTreeWidget,
-    QTreeWidgetItem,
     QVBoxLayout,
+    QWidget,
 )
 
-from ..._analysis.profile import edge_width, full_width_at_half_maximum
 from ..._io.layers import FILE_KEY
 from ..._io.tables import write_csv
 from ..._picture.arrays import as_image, is_lazy
-from ..docks.dock import PLUGIN, Dock, Tone, combo, plain_label, row, tipped
+from ..docks.dock import Dock, Tone, combo, plain_label, row, tipped
 from ..docks.export import ask_where
 from ..docks.layer_choice import LayerChoice, is_picture
+from ..docks.window import refit_view
 from ..layers import geometry
 from ..layers.origins import source_of
 from ..layers.results import HELPER_KEY
+from .aligned import aligned_source, has_moved
 from .dragging import line_dragger
-from .line import Curve, curve_reader, ensure_line, line_in, offer_handles, telling_row
+from .legend import Legend
+from .line import Curve, Instead, curve_reader, ensure_line, line_in, offer_handles, telling_row
+from .panels import Panels
 from .plot import ProfilePlot
 from .trace import new_point, places_in, relative, time_axis, tracer
 
-TITLE = "Line profile"
+# A curve, its colour, and the title of its panel if it has one.
+Drawn = tuple[Curve, QColor, str | None]
+
+TITLE, _READING = "Line profile", "Reading..."
 _REDRAW_ON = (
     "data",
     "name",
@@ -59,36 +64,11 @@ _REDRAW_ON = (
 )
 
 
-def open_plot(viewer: Any) -> LineProfile:
-    """Return the plot, opened below the canvas if it is not there yet."""
-    window = viewer.window
-    found: list[Any] = [w for w in window.dock_widgets.values() if isinstance(w, LineProfile)]
-    widget = found[0] if found else window.add_plugin_dock_widget(PLUGIN, TITLE)[1]
-    widget.parentWidget().show()
-    return widget
-
-
-def prepare_profile() -> None:
-    """Import, off the GUI thread, what napari imports for its first Shapes layer."""
-    for name in ("pandas", "bermuda"):
-        with contextlib.suppress(ImportError):
-            importlib.import_module(name)
-
-
-def show_plot(viewer: Any, line: Any) -> None:
-    """Plot along a line, if there is a window."""
-    if hasattr(viewer, "window") and line in viewer.layers:
-        (plot := open_plot(viewer)).mode.setCurrentIndex(0)
-        plot.line_choice.choose(line)
-
-
 class LineProfile(Dock):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.curves: list[Curve] = []
-        self._listed: list[Curve] = []
         self._quantity, self._unit = "distance", "px"
-        self._unticked: set[str] = set()
         self._numbers: weakref.WeakKeyDictionary[Any, int] = weakref.WeakKeyDictionary()
         self._cursor, self._had_curves = np.nan, False
         self.line_choice = LayerChoice(
@@ -111,21 +91,21 @@ class LineProfile(Dock):
         self.relative_box.hide()
         self._width_row = row(QLabel("Width"), self.width_box)
         self._intensity, self._hint = "Intensity", plain_label()
-        self.plot, self.legend = ProfilePlot(), QTreeWidget()
+        self.plot, self.legend, self.panels = ProfilePlot(), Legend(), Panels()
         self._build()
         # Many events come in bursts, and one redraw serves them all.
         self._soon = self.timer(self.refresh)
-        self._refit = self.timer(self._fit_canvas)
+        self._refit = self.timer(lambda: refit_view(self.viewer))
         self._dragger = line_dragger(lambda: self.line_choice.layer)
         self.viewer.mouse_drag_callbacks.append(self._dragger)
         self.relative_box.toggled.connect(self._schedule)
         self.width_box.valueChanged.connect(self._schedule)
         self.mode.currentIndexChanged.connect(self._use_mode)
         self.line_choice.chosen.connect(self._schedule)
-        self.legend.itemChanged.connect(self._tick)
+        self.legend.ticks_changed.connect(self._schedule)
         self.plot.cursor_moved.connect(self.read_out)
         dims = self.viewer.dims.events
-        for emitter in (dims.point, dims.order):
+        for emitter in (dims.point, dims.order, self.viewer.canvas.grid.events.enabled):
             self.listen(emitter, self._schedule)
         self.listen(self.viewer.layers.events, self._notice)
         self.listen(self.viewer.events.theme, self._use_theme)
@@ -133,50 +113,47 @@ class LineProfile(Dock):
         self._schedule()
 
     def _build(self) -> None:
-        self.legend.setHeaderLabels(["Curve", "Cursor", "FWHM", "10-90 %"])
-        self.legend.setRootIsDecorated(False)
-        self.legend.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.legend.setMinimumWidth(120)
-        self.legend.setMaximumWidth(380)
-        self.legend.setStyleSheet("QTreeWidget, QHeaderView { font-size: 8pt; }")
-        tipped(
-            self.legend,
-            "Each curve's value at the cursor, the full width at half maximum of its one "
-            "peak, and the 10-90 % width of its sharpest edge. Widths are in the axis's unit.",
-        )
-        if header := self.legend.header():
-            header.setStretchLastSection(False)
-            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-            header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-            header.setSectionResizeMode(1, QHeaderView.ResizeMode.Fixed)
-            header.resizeSection(1, 56)
+        beside = QVBoxLayout(side := QWidget())
+        beside.setContentsMargins(0, 0, 0, 0)
+        beside.addWidget(self.legend, 1)
+        beside.addWidget(self.message)
+        side.setMaximumWidth(380)
         self._split = QSplitter()
         self._split.addWidget(self.plot)
-        self._split.addWidget(self.legend)
+        self._split.addWidget(side)
         self._split.setSizes([1240, 760])
-        controls = row(
-            self.mode,
-            self.line_choice,
-            self.new_button,
-            self._width_row,
-            self.relative_box,
-            self.button("Save CSV", "Save the curves' numbers.", self._ask_csv),
-            self.button("Save PNG", "Save the plot as a picture.", self._ask_png),
-            self.message,
+        self.save_menu = QMenu(self)
+        for text, action in (
+            ("Numbers as CSV...", self._ask_csv),
+            ("Plot as PNG...", self._ask_png),
+        ):
+            self.save_menu.addAction(text, action)
+        save = self.button(
+            "Save",
+            "Save the curves' numbers, or the plot as a picture.",
+            lambda: self.save_menu.popup(save.mapToGlobal(save.rect().bottomLeft())),
         )
-        self.mode.setMinimumContentsLength(8)
-        self.line_choice.setMinimumContentsLength(8)
-        self.message.setWordWrap(False)
-        controls.layout().setStretch(7, 1)
+        controls = row(
+            self.mode, self.line_choice, self.new_button, self._width_row, self.relative_box, save
+        )
+        controls.layout().addStretch(1)
+        for box in (self.mode, self.line_choice):
+            box.setMinimumContentsLength(8)
+        self.panels.hide()
+        # napari first puts it at the side, where it must not widen the form.
+        self.setMinimumWidth(1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 2, 4, 2)
+        layout.setContentsMargins(4, 0, 4, 0)
+        layout.setSpacing(2)
         layout.addWidget(self._split, 1)
+        layout.addWidget(self.panels, 1)
         layout.addWidget(self._hint)
         layout.addWidget(controls)
 
     def sizeHint(self) -> QSize:
-        return QSize(600, 230)
+        """A quarter of the window, which leaves the canvas the room that it needs."""
+        return QSize(260, self.window().height() // 4 if self.parentWidget() else 190)
 
     def showEvent(self, event: Any) -> None:
         self._schedule()
@@ -188,17 +165,23 @@ class LineProfile(Dock):
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, holder)
-            window.resizeDocks([holder], [self.sizeHint().height()], Qt.Orientation.Vertical)
-            self._refit.start(50)
+            self.setMinimumWidth(0)
+            console = window.findChild(QDockWidget, "console")
+            if console is not None and not console.isFloating():
+                # Side by side, the console would be a few letters wide.
+                window.tabifyDockWidget(console, holder)
+                holder.raise_()
+            self._take_height()
 
-    def _fit_canvas(self) -> None:
-        """The plot takes room from the canvas, so refit a view that nobody has moved."""
-        viewer = self.viewer
-        if len(viewer.layers) and viewer.dims.ndisplay == 2:
-            low, high = viewer.layers.extent.world[:, list(viewer.dims.displayed)]
-            moved = np.abs((low + high) / 2 - viewer.scene.camera.center[-2:])
-            if np.all(moved <= 0.01 * (high - low)):
-                viewer.reset_view()
+    def _take_height(self) -> None:
+        """An empty plot gives its room back to the canvas, unless the console shares it."""
+        holder, window = self.parentWidget(), self.window()
+        if self._placed and holder is not None and hasattr(window, "resizeDocks"):
+            is_shared = any(other.isVisible() for other in window.tabifiedDockWidgets(holder))
+            height = self.sizeHint().height() if self._had_curves or is_shared else 1
+            self.layout().activate()
+            window.resizeDocks([holder], [height], Qt.Orientation.Vertical)
+            self._refit.start(50)
 
     def wake_up(self) -> None:
         super().wake_up()
@@ -212,6 +195,7 @@ class LineProfile(Dock):
 
     def _use_theme(self) -> None:
         self.plot.use_theme(self.viewer.theme)
+        self.panels.use_theme(self.viewer.theme)
         self._schedule()
 
     def _use_mode(self, over_time: int) -> None:
@@ -244,15 +228,16 @@ class LineProfile(Dock):
         self.line_choice.choose(shapes)
         offer_handles(self.viewer, shapes)
 
-    def _along_line(self, shapes: Any) -> Callable[[Any], Any] | str:
+    def _along_line(self, shapes: Any) -> Callable[..., Any] | str:
         """Return what gives a layer's reader, or else what the user has to do first."""
         if not isinstance(shapes, Shapes) or (line := line_in(shapes)) is None:
             return "Press New line, or draw a line or a path in a Shapes layer."
         world = geometry.world_points(self.viewer, shapes, line)
         self._quantity, self._unit = "distance", geometry.distance_unit(self.viewer, shapes)
-        return lambda layer: curve_reader(self.viewer, layer, world, self.width_box.value())
+        width = self.width_box.value()
+        return lambda layer, instead: curve_reader(self.viewer, layer, world, width, instead)
 
-    def _over_time(self, marker: Any) -> Callable[[Any], Any] | str:
+    def _over_time(self, marker: Any) -> Callable[..., Any] | str:
         if (axis := time_axis(self.viewer)) is None:
             return "A trace needs a movie, with its frames on a slider."
         if marker is None or not (places := places_in(marker)):
@@ -262,9 +247,9 @@ class LineProfile(Dock):
         unit = geometry.unit_symbol(units[axis]) if units else "px"
         self._quantity, self._unit = "time", "frames" if unit == "px" else unit
 
-        def reader_for(layer: Any) -> Callable[[], list[Curve]]:
+        def reader_for(layer: Any, instead: Instead | None) -> Callable[[], list[Curve]]:
             tracers = [
-                tracer(self.viewer, layer, world, kind, axis)
+                tracer(self.viewer, layer, world, kind, axis, instead)
                 for world, (_, kind, _) in zip(worlds, places, strict=True)
             ]
 
@@ -289,36 +274,45 @@ class LineProfile(Dock):
                 self.runner.cancel()
                 self._draw([])
                 self.say(reader_for)
-                self._hint.setText(reader_for)
-                self.message.hide()
                 return
-            layers = [x for x in self.viewer.layers if is_picture(x) and x.visible]
-            # A source that has made way for its result is still the before of it.
-            sources = {source_of(self.viewer, layer) for layer in layers}
-            layers = [x for x in self.viewer.layers if x in layers or x in sources]
-            for layer in layers:
-                taken = {self._numbers.get(other) for other in layers}
-                self._numbers.setdefault(
-                    layer, next(n for n in itertools.count() if n not in taken)
-                )
-            readers, used = [], set()
-            is_relative = self.mode.currentIndex() and self.relative_box.isChecked()
-            self._intensity = "ΔF/F" if is_relative else _intensity_label(layers)
-            for layer in layers:
-                look = layer.colormap.name, layer in sources
-                ink = self.plot.ink_for(layer, self._numbers[layer], layer in sources, look in used)
-                readers.append((reader_for(layer), ink))
-                used.add(look)
+            self._read(reader_for)
 
-            def read(progress: Any = None) -> list[tuple[Curve, QColor]]:
-                return [(curve, ink(curve)) for reader, ink in readers for curve in reader()]
+    def _read(self, reader_for: Callable[..., Any]) -> None:
+        viewer = self.viewer
+        shown = [x for x in viewer.layers if is_picture(x) and x.visible]
+        # A source that has made way for its result is still the before of it.
+        sources = {source_of(viewer, layer) for layer in shown}
+        moved = {source_of(viewer, layer): layer for layer in shown if has_moved(layer)}
+        layers = [x for x in viewer.layers if x in shown or x in sources]
+        for layer in layers:
+            taken = {self._numbers.get(other) for other in layers}
+            self._numbers.setdefault(layer, next(n for n in itertools.count() if n not in taken))
+        readers, used = [], set()
+        is_relative = self.mode.currentIndex() and self.relative_box.isChecked()
+        self._intensity = "ΔF/F" if is_relative else _intensity_label(layers)
+        # Results that stand side by side in the grid do so in the plot too.
+        apart = [x for x in shown if source_of(viewer, x) is not None]
+        is_apart = viewer.canvas.grid.enabled and len(apart) > 1 and len(sources - {None}) == 1
+        for layer in layers:
+            look = layer.colormap.name, layer in sources
+            ink = self.plot.ink_for(layer, self._numbers[layer], layer in sources, look in used)
+            panel = layer.name if is_apart and layer in apart else None
+            if layer not in moved:
+                readers.append((reader_for(layer, None), ink, panel))
+            elif (pixels := aligned_source(layer, moved[layer])) is not None:
+                reader = reader_for(moved[layer], (pixels, f"{layer.name} before, aligned"))
+                readers.append((reader, ink, panel))
+            used.add(look)
 
-            lazy = any(is_lazy(as_image(geometry.levels(layer)[0])) for layer in layers)
-            if lazy or self.mode.currentIndex():
-                self._read_slowly(read)
-            else:
-                self.runner.cancel()
-                self._draw(read())
+        def read(progress: Any = None) -> list[Drawn]:
+            return [(c, ink(c), panel) for reader, ink, panel in readers for c in reader()]
+
+        lazy = any(is_lazy(as_image(geometry.levels(layer)[0])) for layer in layers)
+        if lazy or moved or self.mode.currentIndex():
+            self._read_slowly(read)
+        else:
+            self.runner.cancel()
+            self._draw(read())
 
     def _read_slowly(self, read: Any) -> None:
         # A Dask computation cannot be cancelled, so only one is under way at a time.
@@ -328,76 +322,45 @@ class LineProfile(Dock):
             self.runner.start(read, self._draw)
 
     def say(self, text: str, tone: Tone = "plain") -> None:
+        """The status stands under the legend, and where that is hidden, in a row of its own."""
         super().say(text, tone)
-        self.message.show()
+        self.message.setVisible(bool(text))
+        if text != _READING:
+            self._hint.setText(text or "No visible image lies under it.")
+            self._hint.setVisible(self._split.isHidden() and (bool(text) or not self._had_curves))
 
     def _show_busy(self, busy: bool) -> None:
-        self.say("Reading..." if busy else "")
+        self.say(_READING if busy else "")
 
-    def _draw(self, coloured: list[tuple[Curve, QColor]]) -> None:
-        coloured = [pair for pair in coloured if np.isfinite(pair[0].values).any()]
-        ticked_curves = [pair for pair in coloured if pair[0].name not in self._unticked]
-        self.curves = [curve for curve, _ in ticked_curves]
-        self._listed = [curve for curve, _ in coloured]
-        self.plot.show_curves(
-            ticked_curves, f"{self._quantity.capitalize()} ({self._unit})", self._intensity
-        )
-        self._show_plot(bool(coloured))
-        self.legend.blockSignals(True)
-        while self.legend.topLevelItemCount() > len(coloured):
-            self.legend.takeTopLevelItem(len(coloured))
-        labels = _short_names([curve.name for curve, _ in coloured])
-        for number, (curve, colour) in enumerate(coloured):
-            item = self.legend.topLevelItem(number) or QTreeWidgetItem(self.legend)
-            swatch = QPixmap(14, 6)
-            swatch.fill(colour)
-            item.setIcon(0, QIcon(swatch))
-            item.setText(0, labels[number])
-            item.setToolTip(0, f"<p>{html.escape(curve.name)}</p>")
-            ticked = curve.name not in self._unticked
-            item.setCheckState(0, Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
-            for column, measure in ((2, full_width_at_half_maximum), (3, edge_width)):
-                item.setText(column, _number(measure(curve.distance, curve.values)))
-        self.legend.blockSignals(False)
-        # A column with nothing in it gives its room to the names.
-        self.legend.setColumnHidden(
-            2, not any(self.legend.topLevelItem(n).text(2) for n in range(len(coloured)))
-        )
+    def _draw(self, drawn: list[Drawn]) -> None:
+        drawn = [each for each in drawn if np.isfinite(each[0].values).any()]
+        across, panels = f"{self._quantity.capitalize()} ({self._unit})", dict[str, list[Curve]]()
+        for curve, _, panel in drawn:
+            if panel is not None:
+                panels.setdefault(panel, []).append(curve)
+        ticked = [(c, ink) for c, ink, _ in drawn if panels or c.name not in self.legend.unticked]
+        self.curves = [curve for curve, _ in ticked]
+        self._split.setVisible(bool(drawn) and not panels)
+        self.panels.setVisible(bool(panels))
+        if panels:
+            axes = f"{html.unescape(self._intensity)} over {self._quantity} ({self._unit})"
+            self.panels.show_panels([c for c, _, panel in drawn if panel is None], panels, axes)
+        else:
+            self.plot.show_curves(ticked, across, self._intensity)
+            self.legend.list_curves([(curve, ink) for curve, ink, _ in drawn])
+        has_changed, self._had_curves = self._had_curves != bool(drawn), bool(drawn)
         self.say("")
-        self.read_out(self._cursor)
-
-    def _show_plot(self, has_curves: bool) -> None:
-        """An empty plot gives its room back to the canvas."""
-        self._hint.setHidden(has_curves)
-        self._hint.setText("No visible image lies under it.")
-        if has_curves != self._split.isHidden():
-            return
-        self._split.setVisible(has_curves)
-        holder, window = self.parentWidget(), self.window()
-        if self._placed and holder is not None and hasattr(window, "resizeDocks"):
-            if self._had_curves and self.line_choice.layer is None:
-                holder.hide()
-            height = self.sizeHint().height() if has_curves else 1
-            self.layout().activate()
-            window.resizeDocks([holder], [height], Qt.Orientation.Vertical)
-            self._refit.start(50)
-        self._had_curves = has_curves
+        self.read_out(np.nan if panels else self._cursor)
+        if has_changed:
+            if self._placed and self.line_choice.layer is None and self.parentWidget():
+                self.parentWidget().hide()
+            self._take_height()
 
     def read_out(self, distance: float) -> None:
         self._cursor = distance
-        self.legend.blockSignals(True)
-        for number, curve in enumerate(self._listed):
-            value = np.interp(distance, curve.distance, curve.values, np.nan, np.nan)
-            if item := self.legend.topLevelItem(number):
-                item.setText(1, _number(value))
-        self.legend.blockSignals(False)
-        self.legend.setColumnHidden(1, not np.isfinite(distance))
-        if np.isfinite(distance):
+        self.legend.read_out(distance)
+        if np.isfinite(distance) and self._had_curves:
             self.say(f"Cursor at {distance:.4g} {self._unit}")
-
-    def _tick(self, item: Any) -> None:
-        self._unticked ^= {self._listed[self.legend.indexOfTopLevelItem(item)].name}
-        self._schedule()
 
     def save_csv(self, path: Path) -> None:
         """Write one column a curve, after a distance column wherever the samples change."""
@@ -414,15 +377,17 @@ class LineProfile(Dock):
         write_csv(path, itertools.zip_longest(*columns))
 
     def save_png(self, path: Path) -> None:
-        if not self._split.grab().save(str(path), "PNG"):
+        shown = self._split if self.panels.isHidden() else self.panels.widget()
+        if not shown.grab().save(str(path), "PNG"):
             raise OSError(f"{path} cannot be written")
 
     def _ask(self, suggestion: str, save: Any) -> None:
-        if not self.curves:
-            raise ValueError("there is no curve to save")
-        if path := ask_where(self, suggestion):
-            save(path)
-            self.say(f"Saved {path.name}.")
+        with self.reporting():
+            if not self.curves:
+                raise ValueError("there is no curve to save")
+            if path := ask_where(self, suggestion):
+                save(path)
+                self.say(f"Saved {path.name}.")
 
     def _ask_csv(self) -> None:
         self._ask("profile.csv", self.save_csv)
@@ -436,16 +401,3 @@ def _intensity_label(layers: list[Any]) -> str:
     files = (layer.metadata.get(FILE_KEY) for layer in layers)
     units = {file.picture.unit if file else "" for file in files}
     return f"Intensity ({html.escape(units.pop() if len(units) == 1 else '') or 'a.u.'})"
-
-
-def _short_names(names: list[str]) -> list[str]:
-    """Leave out the words that all begin with, or else the first name where others repeat it."""
-    columns = zip(*(name.split(" ")[:-1] for name in names), strict=False)
-    shared = " ".join(c[0] for c in itertools.takewhile(lambda c: len(set(c)) == 1, columns))
-    if all(name.startswith(names[0]) for name in names) or not shared:
-        return [name.removeprefix(f"{names[0]} ") for name in names]
-    return [name.removeprefix(f"{shared} ") for name in names]
-
-
-def _number(value: float) -> str:
-    return f"{value:.4g}" if np.isfinite(value) else ""

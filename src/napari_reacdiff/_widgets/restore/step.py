@@ -8,46 +8,31 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QImage, QPixmap
-from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QToolButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
+from ..._analysis.thumbnails import SHOWN
 from ..._catalog.parameters import Values
 from ..._catalog.recipe import Recipe
 from ..._catalog.registry import find_filter, form_of
 from ..._picture.arrays import Array
-from ..docks.dock import Dock, form_layout, plain_label, row, tipped
+from ..docks.dock import Dock, form_layout, plain_label, row, tipped, tool
 from ..forms.fields import Fields
 from ..forms.run_form import section
 from ..forms.source import Source
 
-# The height of a thumbnail on the screen, which is that of three lines of text.
-_HEIGHT = 48
-
-
-def _tool(text: str, tip: str) -> QToolButton:
-    button = tipped(QToolButton(), tip)
-    button.setText(text)
-    return button
+# The height of a thumbnail on the screen.
+_HEIGHT = 2 * SHOWN
 
 
 def in_short(reason: str, doubt: str = "") -> str:
-    """Return a reason's first clause, and the doubt about the step."""
-    first = min(reason.partition(stop)[0] for stop in (", ", "; ", ": ", ". ", " (")).rstrip(".")
-    return f"{first}. {doubt}".strip() if reason else ""
+    """Return a reason's first sentence, and the doubt about the step."""
+    return f"{reason.partition('. ')[0].rstrip('.')}. {doubt}".strip() if reason else ""
 
 
-def _pixmap(before: Array, after: Array, comparable: bool) -> QPixmap:
-    halves = []
-    for plane, like in ((before, after if comparable else before), (after, after)):
-        low, high = np.quantile(np.nan_to_num(like), [0.005, 0.995])
-        # Room above and below shows the noise of a flat field too.
-        margin = np.nanstd(np.nan_to_num(before - after)) if comparable else 0
-        if margin:
-            # A bright edge must not hide the change.
-            middle = np.median(np.nan_to_num(like))
-            low, high = max(low, middle - 12 * margin), min(high, middle + 12 * margin)
-        grey = (np.nan_to_num(plane) - low + margin) / (high - low + 2 * margin or 1)
-        rows, columns = (np.arange(_HEIGHT) * n // _HEIGHT for n in plane.shape)
-        halves.append(grey.clip(0, 1)[np.ix_(rows, columns)])
+def _pixmap(*planes: Array) -> QPixmap:
+    halves = [
+        plane[np.ix_(*(np.arange(_HEIGHT) * n // _HEIGHT for n in plane.shape))] for plane in planes
+    ]
     pair = np.ascontiguousarray(
         255 * np.hstack([halves[0], np.ones((_HEIGHT, 1)), halves[1]]), "u1"
     )
@@ -69,12 +54,14 @@ class Step(QWidget):
         self.box.setChecked(True)
         self.box.setStyleSheet("font-weight: bold")
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.adjust_button = _tool("Details", "Show the evidence and this step's settings.")
+        self.adjust_button = tool("Details", "Show the evidence and this step's settings.")
         self.adjust_button.setCheckable(True)
-        self.up_button = _tool("Earlier", "Do it before the step above.")
-        self.down_button = _tool("Later", "Do it after the step below.")
-        self.remove_button = _tool("Remove", "Remove this step.")
-        self.thumbnail = tipped(QLabel(), "A small part, before and after this step.")
+        self.up_button = tool("Earlier", "Do it before the step above.")
+        self.down_button = tool("Later", "Do it after the step below.")
+        self.remove_button = tool("Remove", "Remove this step.")
+        self.thumbnail = tipped(
+            QLabel(), "A small part, as the earlier steps leave it and after this one."
+        )
         self.thumbnail.setFixedSize(2 * _HEIGHT + 1, _HEIGHT)
         self.finding, self.reason = plain_label(in_short(reason, doubt)), plain_label(reason)
         self.settings, folded = QWidget(), QWidget()
@@ -115,4 +102,4 @@ class Step(QWidget):
     def show_thumbnail(self, pair: tuple[Array, Array] | None) -> None:
         self.thumbnail.setHidden(pair is None)
         if pair:
-            self.thumbnail.setPixmap(_pixmap(*pair, form_of(self.filter_name).comparable))
+            self.thumbnail.setPixmap(_pixmap(*pair))

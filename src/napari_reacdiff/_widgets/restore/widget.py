@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import weakref
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from superqt.utils import signals_blocked
 
 from ..._analysis.choices import chosen_layout
 from ..._analysis.suggestions import suggest_for
-from ..._analysis.thumbnails import thumbnails
+from ..._analysis.thumbnails import thumbnail
 from ..._catalog.forms import JOBS
 from ..._catalog.job import Job
 from ..._catalog.parameters import Values
@@ -25,14 +26,15 @@ from ..._io.layers import FILE_KEY
 from ..._picture.arrays import as_image
 from ..._picture.picture import Picture
 from ..docks.dock import combo, plain_label, row, tipped
+from ..docks.option_names import field_named
 from ..docks.runner import Runner, is_compiling
 from ..forms.run_form import RunForm
 from ..layers import geometry, together
 from ..layers.pictures import picture_of_layer
-from .findings import Need, needs_of
+from .findings import needs_of
 from .step import Step
 
-_SETTLE_MS = 100
+_SETTLE_MS, _REPAINT_MS = 100, 400
 # A filter that takes time and a mosaic, so that its recipe holds all that the form says of axes.
 _ANY_AXES = "denoise"
 _LOOKING = "Looking at the layer..."
@@ -63,10 +65,9 @@ class Restore(RunForm):
             "Take the noise from the file's errors, and leave flagged pixels as they are.",
         )
         self.file_box.setChecked(True)
-        self.rows.insertRow(self.rows.rowCount() - 1, "Channels", self.source.channels)
         self.rows.addRow(self.file_box)
         self.examiner, self._settle = Runner(self), self.timer(self._examine)
-        self.painter = Runner(self)
+        self.painter, self._repaint = Runner(self), self.timer(self._paint)
         self.examiner.failed.connect(self._fail)
         self.examiner.progressed.connect(self._show_findings_so_far)
         self.inspection.snapshots_box.hide()
@@ -130,7 +131,6 @@ class Restore(RunForm):
         layer = self.source.choice.layer
         file = picture_of_layer(layer) if layer is not None and FILE_KEY in layer.metadata else None
         has_errors = file is not None and (file.variance is not None or file.flags is not None)
-        self.rows.setRowVisible(self.source.channels, self.source.channels.count() > 1)
         self.rows.setRowVisible(self.file_box, has_errors)
         if self._own:
             return
@@ -199,7 +199,7 @@ class Restore(RunForm):
         if all(need.is_offer for need in needs):
             notes.insert(0, NO_STEP if needs else NOTHING)
         self.notes.setText("\n\n".join(dict.fromkeys(notes)))
-        self._paint(needs)
+        self._paint()
         queued, self._run_when_examined = self._run_when_examined, False
         self.update_run()
         if queued and self.can_run:
@@ -208,25 +208,46 @@ class Restore(RunForm):
         elif queued:
             self.say("Nothing was run, as no step is ticked.")
 
-    def _paint(self, needs: list[Need]) -> None:
-        tasks = [
-            (as_image(geometry.levels(next(iter(need.recipes)))[0]), need.recipe) for need in needs
-        ]
-        members = [geometry.levels(layer)[:1] for layer in self.channel_layers()]
-        steps = list(self.steps)
+    def _paint(self) -> None:
+        """Show each finding on what the ticked steps before it leave."""
+        if self.runner.busy:
+            self._repaint.start(_REPAINT_MS)
+            return
+        tasks, joint = {}, self.channel_layers()
+        with contextlib.suppress(TypeError, ValueError):
+            for step in self.steps:
+                if layers := [x for x in step.recipes if x in self.viewer.layers]:
+                    recipes = [
+                        self.source.recipe(each.filter_name, each.read(layers[0]), layers[0])
+                        for each in (*self._before(step, layers[0]), step)
+                    ]
+                    steps = together.joined(recipes, layers[0].ndim) if joint else recipes
+                    tasks[step] = [geometry.levels(x)[:1] for x in joint or layers[:1]], steps
+
+        def work(progress: Progress) -> list[Any]:
+            return [
+                thumbnail(
+                    together.stacked(levels)[0] if joint else as_image(levels[0][0]),
+                    steps[:-1],
+                    steps[-1],
+                    progress,
+                )
+                for levels, steps in tasks.values()
+            ]
 
         def show(pairs: list[Any]) -> None:
-            for step, pair in zip(steps, pairs, strict=True):
+            for step, pair in zip(tasks, pairs, strict=True):
                 if step in self.steps:
                     step.show_thumbnail(pair)
 
-        def work(progress: Progress) -> list[Any]:
-            if members:
-                recipes = [recipe for _, recipe in tasks]
-                return list(thumbnails(together.stacked(members)[0], recipes, progress))
-            return [next(thumbnails(image, [recipe], progress)) for image, recipe in tasks]
-
         self.painter.start(work, show)
+
+    def _before(self, step: Step, layer: Any) -> list[Step]:
+        """An offer is listed last, but would go among the steps."""
+        ticked = self._ticked(layer)
+        if step in ticked:
+            return ticked[: ticked.index(step)]
+        return [each for each in ticked if order_of(each.filter_name) < order_of(step.filter_name)]
 
     def _fail(self, error: Exception) -> None:
         self._run_when_examined = False
@@ -305,6 +326,7 @@ class Restore(RunForm):
         self._offer_outputs()
         self._settle.stop()
         self.examiner.cancel()
+        self._repaint.start(_REPAINT_MS)
         self.preview.update()
         self.update_run()
 
@@ -359,6 +381,15 @@ class Restore(RunForm):
         self._edited()
         self.say("Loaded the steps." + remark)
 
+    def name_option(self, option: str, value: str) -> str:
+        for step in (step for step in self.steps if step.box.isChecked()):
+            entry, label = find_filter(step.filter_name), step.fields.labels.get(option)
+            if label:
+                return f"{field_named(option, value, label)} in the Details of {entry.form.title}"
+            if entry.companion and entry.companion.name == option:
+                return f"{field_named(option, value)} in the {entry.form.title} form"
+        return super().name_option(option, value)
+
     def show_automatic(self, job: Job) -> None:
         for step in [step for step in self.steps if step.box.isChecked()][-1:]:
             step.fields.show_automatic(job)
@@ -368,8 +399,11 @@ class Restore(RunForm):
             self._run_when_examined = True
             self.say("Run starts as soon as the layer has been analysed.")
         else:
-            self.painter.cancel()
             super().run()
+            if self.painter.busy or self._repaint.isActive():
+                # The run has the cores first.
+                self.painter.cancel()
+                self._repaint.start(_REPAINT_MS)
 
     def to_batch(self) -> None:
         if not (pipeline := self.pipeline()).steps:

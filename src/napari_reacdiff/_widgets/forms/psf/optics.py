@@ -108,7 +108,7 @@ class OpticsRows(QWidget):
         grid.addWidget(plain_label(name), 0, 0)
         grid.addWidget(fields["microscope"], 0, 1, 1, 2)
         for column, own in enumerate(("emission", "excitation", "pinhole")):
-            fields[own].editor.native.setMinimumWidth(40)
+            fields[own].editor.native.setMinimumWidth(46)
             grid.addWidget(plain_label(LABELS[own]), 1, column)
             grid.addWidget(fields[own], 2, column)
         for field in fields.values():

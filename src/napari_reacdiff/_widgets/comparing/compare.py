@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,29 +15,27 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from .._analysis.profile import edge_width
-from .._analysis.quality import noise_left, similarity
-from .._catalog.forms import BORDEAUX, PAPER
-from .._catalog.recipe import job_for, snapshots_of
-from .._catalog.registry import Filter, all_filters, find_filter, form_of, opening_values
-from .._engine.thread_pool import Progress, ThreadPool
-from .._io.tables import write_csv
-from .docks.dock import Dock, add_quietly, combo, form_layout, row, tipped
-from .docks.export import ask_where
-from .docks.layer_choice import LayerChoice
-from .docks.table import add_row, table_of
-from .docks.window import drawn_between, loading_font
-from .layers import geometry
-from .layers.earlier_view import EarlierView, left_behind
-from .layers.origins import ORIGINS, remember, source_of
-from .layers.pictures import black_and_white
-from .layers.results import LOOK, LayerResult, layer_recipe, result_layer
-from .profile.line import curve_reader, ensure_line, is_profile_line, line_in
-from .profile.widget import prepare_profile, show_plot
+from ..._analysis.profile import edge_width
+from ..._analysis.quality import noise_left, similarity
+from ..._catalog.forms import BORDEAUX, PAPER
+from ..._catalog.recipe import job_for, snapshots_of
+from ..._catalog.registry import Filter, all_filters, find_filter, form_of, opening_values
+from ..._engine.thread_pool import Progress, ThreadPool
+from ..._io.tables import write_csv
+from ..docks.dock import combo, form_layout, row, tipped
+from ..docks.export import ask_where
+from ..docks.layer_choice import LayerChoice
+from ..docks.table import add_row, table_of
+from ..docks.window import loading_font
+from ..layers import geometry
+from ..layers.pictures import black_and_white
+from ..layers.results import LayerResult, layer_recipe
+from ..profile.line import curve_reader, ensure_line, is_profile_line, line_in
+from ..profile.opening import prepare_profile, show_plot
+from .side_by_side import SideBySide
 
 _TIMES, _PAPER_ROW = {PAPER: [2.0, 6.0], BORDEAUX: [3.5, 5.0]}, 50
 _MOST_PIXELS = 1 << 25
-_VIEW = "comparison"
 # In letters: what half of a dock has room for.
 _SHORT_TITLE = 16
 _COLUMNS = {
@@ -57,33 +54,17 @@ def _briefly(value: float) -> str:
     return f"{value:.0f}" if 99 < value < 1e6 else f"{value:.3g}"
 
 
-def _rank(entry: Filter) -> tuple[bool, bool]:
+def _rank(entry: Filter) -> tuple[bool, bool, bool]:
     """The paper's own filters come first, and then the others that are ticked."""
-    return PAPER not in entry.form.presets, entry.form.compared != "ticked"
+    form = entry.form
+    return PAPER not in form.presets, form.compared != "ticked", len(form.title) > _SHORT_TITLE
 
 
-def _shape_of(result: LayerResult) -> tuple[Any, ...]:
-    return result.job.filter.name, result.levels[0].shape
-
-
-def _refilled(layer: Any, fresh: Any) -> Any:
-    for key in ("data", "metadata", "contrast_limits_range", "contrast_limits", *LOOK):
-        setattr(layer, key, getattr(fresh, key))
-    for key in ("scale", "translate", "rotate", "shear"):
-        if not np.array_equal(getattr(layer, key), getattr(fresh, key)):
-            setattr(layer, key, getattr(fresh, key))
-    if not np.array_equal(layer.affine.affine_matrix, fresh.affine.affine_matrix):
-        layer.affine = fresh.affine
-    return layer
-
-
-class CompareFilters(Dock):
+class CompareFilters(SideBySide):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.rows: list[list[Any]] = []
-        self._earlier = left_behind(self.viewer, _VIEW)
         self._unit = "px"
-        self.choice = LayerChoice(self, "The image whose current slice is filtered.")
         self.reference = LayerChoice(self, "A clean version, for PSNR and SSIM.", nothing="None")
         self.preset = combo(
             "What each filter's form opens with, or a paper's settings and times for its filters.",
@@ -99,14 +80,14 @@ class CompareFilters(Dock):
         grid = QGridLayout(boxes)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(2)
-        # Two columns have no room for a long title, so those come last, with a row each.
-        short = [box for box in self.ticks.values() if len(box.text()) <= _SHORT_TITLE]
+        # A long title takes a row of its own.
+        cell = 0
         for name, box in self.ticks.items():
             box.setChecked(form_of(name).compared == "ticked")
-        for number, box in enumerate(short):
-            grid.addWidget(box, *divmod(number, 2))
-        for box in (box for box in self.ticks.values() if box not in short):
-            grid.addWidget(box, grid.rowCount(), 0, 1, 2)
+            width = 1 + (len(box.text()) > _SHORT_TITLE)
+            cell += cell % width
+            grid.addWidget(box, *divmod(cell, 2), 1, width)
+            cell += width
         self.table = table_of(
             list(_COLUMNS),
             "Time taken; the standard deviation left in flat regions; the 10-90 % width of "
@@ -124,10 +105,6 @@ class CompareFilters(Dock):
         layout.addRow(boxes)
         layout.addRow(self.table)
         self.run_button = self.button("Run", "Filter this slice with each ticked filter.", self.run)
-        self.back_button = self.button(
-            "Back", "Remove the results, and return to the earlier view.", self.go_back
-        )
-        self.back_button.setEnabled(self._earlier is not None)
         save = self.button("Save CSV", "Save the table.", self._ask_csv)
         self.lay_out(body, row(save, self.back_button, self.run_button))
         self.runner.busy_changed.connect(self.run_button.setDisabled)
@@ -139,7 +116,6 @@ class CompareFilters(Dock):
 
     def wake_up(self) -> None:
         super().wake_up()
-        self.choice.refresh()
         self.reference.refresh()
 
     def run(self) -> None:
@@ -190,8 +166,12 @@ class CompareFilters(Dock):
             prepare_profile()
             return results, rows
 
+        def show(done: tuple[list[LayerResult], list[list[Any]]]) -> Iterator[None]:
+            finish = partial(self._measuring, paper=preset == PAPER, rows=done[1])
+            return self.show_side_by_side(layer, box, done[0], finish)
+
         self.say("Running...")
-        self.runner.start(work, lambda done: self._show(layer, box, preset == PAPER, *done))
+        self.runner.start(work, show)
 
     def _params(self, layer: Any, name: str, preset: str) -> dict[str, Any]:
         if preset not in form_of(name).presets:
@@ -210,63 +190,14 @@ class CompareFilters(Dock):
             )
         return geometry.levels(layer)[0], box
 
-    def _show(self, source: Any, *details: Any) -> Iterator[None]:
-        needed = [source]
-        for _ in itertools.chain(
-            [None], drawn_between(self.viewer, self._showing(needed, *details))
-        ):
-            yield
-            if any(layer not in self.viewer.layers for layer in needed):
-                self.say("Cancelled, as the layer was removed.")
-                return
-
-    def _showing(
-        self,
-        needed: list[Any],
-        box: Any,
-        paper: bool,
-        results: list[LayerResult],
-        rows: list[list[Any]],
-    ) -> Iterator[None]:
+    def _measuring(self, needed: list[Any], paper: bool, rows: list[list[Any]]) -> Iterator[None]:
         viewer, source = self.viewer, needed[0]
-        earlier = self._earlier = self._earlier or EarlierView(viewer, _VIEW)
-        earlier.added.discard(source)
-        self.back_button.setEnabled(True)
-        shown = [x for x in viewer.layers if x in earlier.added and x in ORIGINS]
-        # Removing and adding layers is slow, so a run like the last one fills that one's.
-        reused = [(source_of(viewer, x), _shape_of(ORIGINS[x].result)) for x in shown] == [
-            (source, _shape_of(result)) for result in results
-        ]
-        if not reused:
-            yield from earlier.removing_added()
-        for layer in viewer.layers:
-            if layer.visible != (layer is source or layer in earlier.added):
-                layer.visible = not layer.visible
-        if not viewer.canvas.grid.enabled:
-            # A fixed shape is built once. Where the images fill it, the line joins the source.
-            columns = math.ceil((len(results) + 1) ** 0.5)
-            viewer.canvas.grid.shape = math.ceil((len(results) + 1) / columns), columns
-            viewer.canvas.grid.enabled = True
-            yield
-            # The line spans what is visible of the source.
-            viewer.reset_view()
-        for number, result in enumerate(results):
-            made = result_layer(viewer, source, result, [span.start for span in box])
-            if reused:
-                made = _refilled(shown[number], made)
-            remember(made, source, result)
-            if not reused:
-                # The grid shows a layer's name, and has room for no more than this.
-                made.name = form_of(result.job.filter.name).title
-                earlier.added.add(add_quietly(viewer, made))
-            needed.append(made)
-            yield
         yield from loading_font(viewer)
         layers = list(needed)
         had_line = any(map(is_profile_line, viewer.layers))
         shapes = ensure_line(viewer, source, _PAPER_ROW if paper else None)
-        if not had_line:
-            earlier.added.add(shapes)
+        if not had_line and self.earlier:
+            self.earlier.added.add(shapes)
         needed.append(shapes)
         yield
         world = geometry.world_points(viewer, shapes, line_in(shapes))
@@ -282,25 +213,6 @@ class CompareFilters(Dock):
         show_plot(viewer, shapes)
         yield
         viewer.reset_view()
-        for layer in layers:
-            yield
-            layer.name_overlay.font_size, layer.name_overlay.visible = 8, True
-        self.say("The other layers are hidden until you press Back.")
-
-    def shut_down(self) -> None:
-        if self._earlier:
-            self._earlier.restore_grid_shape()
-        super().shut_down()
-
-    def go_back(self) -> None:
-        self.runner.start(lambda _: None, lambda _: self._going_back())
-
-    def _going_back(self) -> Iterator[None]:
-        if self._earlier:
-            yield from drawn_between(self.viewer, self._earlier.restoring())
-        self._earlier = None
-        self.back_button.setEnabled(False)
-        self.say("")
 
     def _fill_table(self) -> None:
         self.table.setRowCount(0)

@@ -1,0 +1,1 @@
+"""The docks that show one slice through several filters."""
