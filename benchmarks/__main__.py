@@ -7,6 +7,7 @@ from pathlib import Path
 
 SECTIONS = [
     "machine",
+    "defaults",
     "reaction",
     "segmentation",
     "diffusion",
@@ -24,7 +25,7 @@ SECTIONS = [
     "corrections",
     "deconvolution",
     "two_species",
-    "haswell",
+    "processors",
     "scaling",
     "large_data",
     "responsiveness",

@@ -96,7 +96,7 @@ def speeds():
             (
                 "DIPlib, opening and closing",
                 lambda: _diplib(_diplib(small, 10), 10, "closing"),
-                1,
+                1.5,
             ),
         ),
         race(

@@ -249,7 +249,7 @@ def speeds():
             "`subtract_background`, 1024²",
             lambda: rd.subtract_background(image),
             ("`rolling_ball`, radius 50", lambda: rolling_ball(image, radius=50), 50),
-            ("sep", lambda: sep.Background(image).back()),
+            ("sep", lambda: sep.Background(image).back(), 0.5),
         ),
         race(
             "`measure_drift`, 40 x 512²",

@@ -1,7 +1,6 @@
 """`denoise` and `tune`. Ours gets the image alone; peers are told the noise."""
 
 import itertools
-import tempfile
 import warnings
 from importlib import resources
 
@@ -21,9 +20,7 @@ from . import scenes
 from .harness import (
     bounds,
     duration,
-    for_haswell,
     goal,
-    in_new_process,
     noisy,
     peak_bytes,
     peer_seconds,
@@ -141,19 +138,9 @@ def _speed():
     image = noisy(samples.camera(), 25)
     grainy = samples.camera() + 25 * _noise(np.random.default_rng(0), 0.8, 512).astype("f4")
     theirs, rows = peer_seconds(lambda: _bm3d(image, 25)), []
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(f"{folder}/images.npy", [image, grainy])
-        code = f"""
-            import numpy as np, napari_reacdiff as rd
-            from benchmarks.harness import seconds
-            print(*(seconds(lambda: rd.denoise(a)) for a in np.load({folder + "/images.npy"!r})))
-        """
-        for processor, settings in (("as found", None), ("`haswell`", for_haswell(folder))):
-            times = in_new_process(code, settings)
-            for kind, own in zip(("White", "Correlated"), times, strict=True):
-                case = f"{kind} noise, processor {processor}"
-                ratio = round(theirs / own)
-                rows.append([case, duration(own), duration(theirs), ratio, goal(ratio, 75)])
+    for kind, pixels, least in (("White", image, 100), ("Correlated", grainy, 75)):
+        ratio = round(theirs / (own := seconds(lambda pixels=pixels: rd.denoise(pixels))))
+        rows.append([f"{kind} noise", duration(own), duration(theirs), ratio, goal(ratio, least)])
     return table(["`denoise`, 512²", "Ours", "`bm3d`", "Times faster", "Target"], rows)
 
 

@@ -31,7 +31,7 @@ def speeds():
         race(
             "Perona-Malik, 2048², 20 steps",
             lambda: malik(plane),
-            ("DIPlib", lambda: diplib_malik(plane, 20), 20),
+            ("DIPlib", lambda: diplib_malik(plane, 20), 40),
             ("MedPy", lambda: anisotropic_diffusion(plane, 20, 20, 0.2, option=2)),
             ("SimpleITK", lambda: _itk(plane, 20)),
         ),
@@ -43,7 +43,7 @@ def speeds():
         race(
             "Perona-Malik, 64 x 256², 3-D, 10 steps",
             lambda: malik(volume, time=2.5, axes=(0, 1, 2)),
-            ("DIPlib", lambda: diplib_malik(diplib.Image(volume, None), 10), 18),
+            ("DIPlib", lambda: diplib_malik(diplib.Image(volume, None), 10), 25),
         ),
     ]
 

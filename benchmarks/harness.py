@@ -102,8 +102,13 @@ def bounds(header, rows):
     return table([*header, "Target"], [[c, v, goal(v, most=most)] for c, v, most in rows])
 
 
-def for_haswell(cache):
-    """Return an environment in which Numba compiles for the oldest processor with AVX2."""
-    features = "+avx2,+fma,+bmi,+bmi2,+f16c,+lzcnt,+movbe,+popcnt"
-    settings = {"CPU_NAME": "haswell", "CPU_FEATURES": features, "CACHE_DIR": cache}
+_AVX2 = "+avx2,+fma,+bmi,+bmi2,+f16c,+lzcnt,+movbe,+popcnt"
+# LLVM's names of the oldest processor with AVX2, of one that has it on 128-bit units, and of
+# one with SSE4.2.
+PROCESSORS = {"haswell": _AVX2, "znver1": _AVX2, "nehalem": "+sse4.2,+popcnt"}
+
+
+def compiling_for(processor, cache):
+    """Return an environment in which Numba compiles for one of `PROCESSORS`."""
+    settings = {"CPU_NAME": processor, "CPU_FEATURES": PROCESSORS[processor], "CACHE_DIR": cache}
     return os.environ | {f"NUMBA_{name}": value for name, value in settings.items()}

@@ -87,8 +87,7 @@ def _stalls():
             yield f"{title}, {case}", round(1e3 * value), most
 
 
-def _first_restore():
-    """Run is pressed as soon as the findings and their thumbnails are there."""
+def _in_a_cold_window(steps):
     code = """
         import os, time, napari
         from qtpy.QtWidgets import QApplication
@@ -99,18 +98,39 @@ def _first_restore():
                 time.sleep(0.005)
             return time.perf_counter() - started
         viewer = napari.Viewer()
+    """
+    with tempfile.TemporaryDirectory() as cache:
+        code = f"{code.rstrip()}{steps.rstrip()}\n        os._exit(0)"
+        return in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache})
+
+
+def _first_preview():
+    """The box is ticked as soon as the form shows its automatic values."""
+    values, preview = _in_a_cold_window("""
+        viewer.open_sample("napari-reacdiff", "noisy_coins")
+        form = viewer.window.add_plugin_dock_widget("napari-reacdiff", "Reaction-diffusion")[1]
+        values = wait(form.caption.text)
+        form.preview_box.setChecked(True)
+        print(values, wait(lambda: form.preview.layer is not None), flush=True)
+    """)
+    yield "Reaction-diffusion's automatic values, on an empty compile cache", 1e3 * values, None
+    yield "Its first preview after that", 1e3 * preview, 2000
+
+
+def _first_restore():
+    """Run is pressed as soon as the findings and their thumbnails are there."""
+    first, findings, painted, result = _in_a_cold_window("""
         viewer.open_sample("napari-reacdiff", "raw_frame")
         form = viewer.window.add_plugin_dock_widget("napari-reacdiff", "Restore")[1]
         first = wait(lambda: form.steps or "hot pixels" in form.notes.text())
-        findings = first + wait(lambda: form.steps and not form.painter.busy)
+        findings = first + wait(lambda: form.steps)
+        painted = findings + wait(lambda: not form.painter.busy)
         form.run()
-        print(first, findings, wait(lambda: len(viewer.layers) > 1), flush=True)
-        os._exit(0)
-    """
-    with tempfile.TemporaryDirectory() as cache:
-        first, findings, result = in_new_process(code, os.environ | {"NUMBA_CACHE_DIR": cache})
+        print(first, findings, painted, wait(lambda: len(viewer.layers) > 1), flush=True)
+    """)
     yield "Restore's first finding, on an empty compile cache", 1e3 * first, None
-    yield "All its findings, after which Run can start", 1e3 * findings, None
+    yield "All its findings, after which Run can start", 1e3 * findings, 7500
+    yield "Their thumbnails too", 1e3 * painted, None
     yield "Its first result after that", 1e3 * result, 4000
 
 
@@ -136,6 +156,7 @@ def tables(data):
         ("`reacdiff --help`", python("-m", "napari_reacdiff", "--help"), 500),
         *_suggestions(),
         *_first_restore(),
+        *_first_preview(),
         *_windows(),
     ]
     yield bounds(["Action", "ms"], [(case, round(ms), most) for case, ms, most in rows])

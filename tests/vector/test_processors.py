@@ -36,6 +36,23 @@ _WITH_OTHER_REGISTERS = """
 """
 
 
+def test_the_product_for_sse_gives_the_same_bits(tmp_path):
+    code = """
+        from unittest import mock
+        import numba, numpy as np, zlib
+        numba.njit(lambda: 0)()
+        with mock.patch("numba.core.config.CPU_FEATURES", {!r}):
+            from napari_reacdiff._vector.product import product
+        a, b, c = np.random.default_rng(0).random((3, 48, 48), np.float32)
+        product((a, 0, 48), (b, 0, 48), (c, 0, 48), 1, (46, 48, 48), True)
+        print(zlib.crc32(c))
+    """
+    found = {
+        run_python(code.format(f), NUMBA_CACHE_DIR=str(tmp_path)) for f in ("+sse4.2", "+avx2")
+    }
+    assert len(found) == 1
+
+
 def test_the_layouts_for_avx2_and_for_avx512_agree(tmp_path):
     image = rng().random((3, 37, 50), np.float32)
     given, found = (str(tmp_path / f"{name}.npy") for name in ("given", "found"))

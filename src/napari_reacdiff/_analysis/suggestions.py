@@ -160,6 +160,9 @@ def _examine(
     tell: Callable[[str], None],
 ) -> Pipeline:
     """Each detector sees the sample as the steps before it would leave it."""
+    from .._filters.networks.unet.ahead import prepare_network
+
+    prepare_network(threads)
     sampler = Sampler(image, replace(layout, mosaic=False), None, threads, None, picture)
     planes = sample_planes(sampler)
     notes, steps, reasons, offers = beyond_repair(planes), list[Recipe](), [], []

@@ -38,6 +38,7 @@ with explained():
     from numba.core import codegen, config
     from numba.core import event as event
     from numba.core import types as types
+    from numba.core.sigutils import normalize_signature as normalize_signature
     from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 
     # The processor that Numba compiles for.

@@ -9,6 +9,7 @@ import llvmlite
 import numba
 import numpy as np
 
+from .ahead import make_way
 from .internals import CPU_FEATURES, CPU_NAME, event, explained
 from .sources import checksums
 
@@ -60,7 +61,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     # Most internals are first used at the first call. NUMBA_DISABLE_JIT leaves a plain function.
     if compiled is not function:
-        compiled.compile = explained()(compiled.compile)
+        compile_here = explained()(compiled.compile)
+
+        def compile_once(signature: Any) -> Any:
+            compilations.on_start(None)
+            try:
+                make_way(compiled)
+            finally:
+                compilations.on_end(None)
+            return compile_here(signature)
+
+        compiled.compile = compile_once
     return compiled
 
 
@@ -80,6 +91,8 @@ def variants(factory: Callable[..., Any]) -> Callable[..., Any]:
         function = factory(*options)
         # Each gets its own cache file, or two processes could write over each other.
         function.__qualname__ = "_".join([function.__name__, *map(str, options)])
+        # So another process can make the same kernel.
+        function.made_by = factory.__name__, options
         return kernel(function)
 
     return variant

@@ -10,19 +10,21 @@ from numba.extending import intrinsic
 
 from .internals import cgutils, ir, types
 from .jit import kernel
-from .simd import HAS_AVX512, LANES, Vector, data_of, widen
+from .simd import HAS_AVX512, HAS_SSE_ONLY, LANES, Vector, data_of, widen
 
 Matrix = tuple[Any, int, int]
 
 # Six rows of one vector fill the registers of AVX2 and of NEON; AVX-512 has room for three.
 ROWS = 6
+# SSE has the registers for six rows of half a vector.
+_LANES = LANES // 2 if HAS_SSE_ONLY else LANES
 
 
 def block(rows: int, vectors: int) -> Any:
     """Return the intrinsic that computes this many rows and vectors of a product."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        index, kind = context.get_value_type(types.intp), Vector(types.float32)
+        index, kind = context.get_value_type(types.intp), Vector(types.float32, _LANES)
         vector = context.get_value_type(kind)
         a_step, depth, add = values[3:]
 
@@ -33,7 +35,7 @@ def block(rows: int, vectors: int) -> Any:
             return builder.gep(data, [offset])
 
         def vector_at(which: int, row: Any, column: int) -> Any:
-            return builder.bitcast(pointer(which, row, index(column * LANES)), vector.as_pointer())
+            return builder.bitcast(pointer(which, row, index(column * _LANES)), vector.as_pointer())
 
         cells = [(row, column) for row in range(rows) for column in range(vectors)]
         sums = {
@@ -89,8 +91,8 @@ def product(
                 _six_by_two(part, right, out, a_step, depth, add)
             else:
                 _six_by_one(part, right, out, a_step, depth, add)
-        n += vectors * LANES
+        n += vectors * _LANES
     for m in range(tall, rows, 2):
-        for n in range(0, columns, LANES):
+        for n in range(0, columns, _LANES):
             part, out = (a[0], a[1] + m * a[2], a[2]), (c[0], c[1] + m * c[2] + n, c[2])
             _two_by_one(part, (b[0], b[1] + n, b[2]), out, a_step, depth, add)

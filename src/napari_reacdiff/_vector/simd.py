@@ -17,7 +17,9 @@ from .jit import inline
 
 LANES = 16
 HAS_AVX512 = "+avx512f" in CPU_FEATURES
-# For kernels with many live values: of so many lanes, AVX2 and NEON hold sixteen vectors.
+HAS_SSE_ONLY = "+sse" in CPU_FEATURES and "+avx" not in CPU_FEATURES
+# For kernels with many live values: of so many lanes, AVX2 and NEON hold sixteen vectors. SSE
+# holds eight, and still does better than with four lanes (benchmarks/processors.py).
 NARROW = LANES if HAS_AVX512 else 8
 
 _I32 = ir.IntType(32)

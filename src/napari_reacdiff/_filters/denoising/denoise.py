@@ -122,10 +122,12 @@ def _with_peaks(found: Diagnosis, sampler: Sampler) -> Diagnosis:
 
 
 def _resolve(settings: Denoising, sampler: Sampler, family: Family = NEWEST) -> Denoising:
+    from ..networks.unet.ahead import prepare_network
     from .channels import fit_bases
     from .corrections import protecting_blur
     from .verification import pooled, verified, with_plain_noise
 
+    prepare_network(sampler.threads)
     model, is_told = MODELS[settings.model] if settings.model else None, bool(sampler.companions)
     if settings.rician and settings.noise is None and not is_told:
         # The camera model would take the weaker noise of air for that of few photons.

@@ -77,6 +77,11 @@ def _with_best_time(settings: Diffusion, sampler: Sampler) -> Diffusion:
 
 
 def resolve_reaction(settings: Diffusion, sampler: Sampler) -> Diffusion:
+    if settings.time is None and sampler.layout.rank == 2 and sampler.threads.size > 1:
+        from ..._vector.ahead import compile_ahead
+        from .ahead import reaction_kernels
+
+        compile_ahead(reaction_kernels())
     reactions = [fit_reaction(settings, sampler, channel) for channel in range(sampler.channels)]
     settings, is_timed = _with_levels(settings, reactions, sampler), settings.time is None
     is_plain = not any(reaction.classes for reaction in reactions)

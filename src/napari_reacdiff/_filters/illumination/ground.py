@@ -47,8 +47,8 @@ def blurred_cells(values: Array, width: float) -> Array:
 def thinned(values: Array, known: Array | None = None) -> Array:
     """Return a sample of the known values."""
     every = np.s_[:: values.size // 20_000 | 1]
-    few = values.flat[every]
-    few = few[np.isfinite(few) if known is None else known.flat[every]]
+    few = values.ravel()[every]
+    few = few[np.isfinite(few) if known is None else known.ravel()[every]]
     return few if len(few) else values[np.isfinite(values) if known is None else known]
 
 
@@ -128,7 +128,8 @@ def fit_ground(
     for number, candidate in [*rungs.items(), (chosen, None)]:
         if candidate is not None and failures > 1:
             continue
-        if not failures or candidate is None:
+        # After a failure the surface is as it was, and so are the objects.
+        if not failures:
             residual = values - splines.on(coefficients.astype(np.float32), values.shape)
             residual[~_free(residual, sign)] = np.nan
             # Fitting what the surface misses keeps its slope within a cell out of the means.

@@ -44,8 +44,9 @@ class _Label(QLabel):
     """A form's layout can keep a label at the height that an earlier text needed."""
 
     def setText(self, text: str | None) -> None:
-        super().setText(text)
-        self._claim_height()
+        if text != self.text():
+            super().setText(text)
+            self._claim_height()
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
@@ -74,7 +75,9 @@ def set_tone(label: QLabel, tone: Tone) -> None:
     """Set a label off by a bar and a tint, which read in the light theme and the dark."""
     colour = _TONES.get(tone)
     look = f"border-left: 3px solid rgb({colour}); background: rgba({colour}, 40); padding: 3px;"
-    label.setStyleSheet(f"QLabel {{ {look} }}" if colour else "")
+    # Even the same sheet would be applied anew, and a busy dock says the same many times a second.
+    if label.styleSheet() != (sheet := f"QLabel {{ {look} }}" if colour else ""):
+        label.setStyleSheet(sheet)
 
 
 def tipped(widget: Any, tip: str) -> Any:

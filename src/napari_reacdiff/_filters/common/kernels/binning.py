@@ -2,6 +2,7 @@
 
 from ...._picture.arrays import Array
 from ...._vector.jit import kernel
+from ...._vector.simd import at, put
 
 
 @kernel
@@ -24,8 +25,13 @@ def block_sums(
                 count[x] += 1.0 if known else 0.0
             if y + 1 < height and cells[1][y + 1] == cells[1][y]:
                 continue
+            sums, counts = out[0, cells[0][z], cells[1][y]], out[1, cells[0][z], cells[1][y]]
             for cell in range(len(edges) - 1):
-                for x in range(edges[cell], edges[cell + 1]):
-                    out[0, cells[0][z], cells[1][y], cell] += total[x]
-                    out[1, cells[0][z], cells[1][y], cell] += count[x]
-                    total[x] = count[x] = 0.0
+                summed, counted = at(sums, cell), at(counts, cell)
+                for x in range(at(edges, cell), at(edges, cell + 1)):
+                    summed += at(total, x)
+                    counted += at(count, x)
+                put(sums, cell, summed)
+                put(counts, cell, counted)
+            for x in range(width):
+                total[x] = count[x] = 0.0
