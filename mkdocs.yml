@@ -5,27 +5,30 @@ theme:
   font: false
 nav:
   - Home: index.md
+  - Filters:
+      - Reaction-diffusion: reaction.md
+      - Choosing a filter: choosing.md
+      - Their methods: methods.md
+  - Objects and measurements: objects.md
+  - Restoring:
+      - Restore: restore.md
+      - Trusting a result: trust.md
+      - Noise: denoiser.md
+      - Movies: movies.md
+      - Outliers and stripes: artifacts.md
+      - Light and motion: corrections.md
+      - Blur: deconvolution.md
   - Tutorials:
+      - Morfu's experiment: tutorials/morfu.md
       - From a folder to a table: tutorials/counting.md
       - A multichannel stack: tutorials/channels.md
       - A time-lapse: tutorials/time_lapse.md
       - An astronomical frame: tutorials/astronomy.md
       - A scan: tutorials/scan.md
-      - Morfu's experiment: tutorials/morfu.md
-  - Reaction-diffusion: reaction.md
-  - Objects and measurements: objects.md
-  - Restore: restore.md
-  - Trusting a result: trust.md
-  - Noise: denoiser.md
-  - Movies: movies.md
-  - Outliers and stripes: artifacts.md
-  - Light and motion: corrections.md
-  - Blur: deconvolution.md
-  - The classical filters: choosing.md
-  - Their methods: methods.md
   - In napari: napari.md
   - Scripting: scripting.md
   - Files and clusters: files.md
+  - What it is not for: scope.md
   - API: api.md
   - Benchmarks: benchmarks.md
   - Architecture: architecture.md
@@ -46,6 +49,7 @@ plugins:
             docstring_section_style: list
             separate_signature: true
             show_root_heading: true
+            heading_level: 3
             show_root_full_path: false
             show_source: false
             show_bases: false

@@ -49,7 +49,7 @@ def _windows():
         QApplication.processEvents()
         viewer.reset_view()
         form.preview_box.setChecked(True)
-        default, times, firsts = form.fields[field].value(), [], []
+        default, times, firsts = form.fields[field].value() or 3, [], []
         for change in range(15):
             old = getattr(form.preview.layer, "data", None)
             started, first = time.perf_counter(), np.nan

@@ -2,6 +2,9 @@
 
 An interrupted run goes on from its checkpoint. `--start` goes on from stored weights. The
 shipped weights are replaced only if `--output` names them.
+
+The scripts of the older models are in the history: `unet1` at commit 152d2e5, from whose weights
+`unet2` was trained on, and `reaction1` at 5fc9e85.
 """
 
 from __future__ import annotations

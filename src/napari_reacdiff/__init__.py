@@ -1,4 +1,4 @@
-"""Diffusion, reaction-diffusion, connected and line-integral filters, exact to their papers.
+"""Diffusion, reaction-diffusion, connected and line-integral filters, after five papers.
 
 Each is a napari widget and a function. It runs on images, and on stacks slice by slice; in napari
 it gives a new layer and a profile line. ``reaction_diffusion(image, None)`` is the place to start.

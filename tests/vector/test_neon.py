@@ -15,7 +15,8 @@ _CODE = """
     with event.install_recorder("numba:compile") as recorded:
         for function in (rd.perona_malik, rd.susan, rd.lic_smooth, rd.brusselator):
             function(image)
-        rd.deconvolve(image, fwhm=2)
+        # With more workers, another process would compile the network.
+        rd.deconvolve(image, fwhm=2, workers=1)
         rd.deconvolve(image, image[:5, :5], method="richardson_lucy")
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

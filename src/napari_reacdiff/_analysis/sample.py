@@ -49,7 +49,7 @@ def beyond_repair(planes: Array) -> list[str]:
     ):
         notes.append(
             f"Steps between blocks of 8 pixels are {ratio:.2g} times the others, as after JPEG "
-            "compression; this cannot be undone, so use the raw data if you have them."
+            "compression. Use the raw data if you have them; LIC smoothing only softens the blocks."
         )
     return notes
 
