@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._catalog.job import prepare
+from ..._catalog.registry import find_filter
 from ..._engine.layout import Layout
 from ..._engine.plan import Plan
 from ..._engine.run import run
@@ -23,6 +23,8 @@ from ..._picture.arrays import Array, float_type
 
 Planner = Callable[[Any, Layout, np.dtype], Plan]
 
+# The constants below were chosen with these models. With `unet3` one real pair loses 2 dB.
+_GENERATION = "unet2"
 # The sample of each channel, of all, and the least of each; and the side of its patches, by the
 # number of filtered axes. All bound the time.
 _PIXELS, _VALUES, _LEAST_PIXELS, _SIDES = 1 << 16, 1 << 18, 1 << 14, {1: 128, 2: 128, 3: 48}
@@ -51,8 +53,11 @@ def _denoised(sampler: Sampler, channel: int, offset: float | None) -> Array:
     def measure() -> Array:
         noisy, axes = _patches(sampler)[channel], range(-layout.rank, 0)
         seen = _seen(noisy, offset)
-        job = prepare("denoise", seen, {}, axes=axes, spacing=layout.spacing, threads=threads)
-        found = np.asarray(job.run(threads))
+        entry, own = find_filter("denoise"), Layout.of(seen.ndim, axes, None, layout.spacing)
+        record = entry.record(**entry.defaults, generation=_GENERATION)
+        with np.errstate(all="ignore"):
+            settings = entry.resolve(record, Sampler(seen, own, None, threads))
+        found = run(entry.plan(settings, own, seen.dtype), own, seen, (), threads)
         if offset is not None and (known := np.isfinite(seen)).any():
             # The mean of logarithms lies below the logarithm of the mean, which a diffusion keeps.
             found += np.log(np.exp(seen - found)[known].mean())

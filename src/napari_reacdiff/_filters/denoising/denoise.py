@@ -21,7 +21,7 @@ from ..._noise.estimate import noise_of
 from ..._noise.model import NoiseModel
 from ..._picture.arrays import Array, ImageLike, Pixels
 from ..._picture.notes import caution
-from ..networks.models import MODELS, NEWEST, WHITE, Correction, Family, Name
+from ..networks.models import FAMILIES, MODELS, WHITE, Correction, Family, Generation, Name
 from .detection import find_noise
 from .diagnosis import Diagnosis, diagnose, with_one_noise
 from .movies.grid import Movie
@@ -91,6 +91,8 @@ class Denoising(NoiseMapping):
     rician: bool
     protect: float | None
     shape: tuple[int, ...] = field(default=(), kw_only=True)
+    # The models among which an automatic one is chosen.
+    generation: Generation = field(default="unet3", kw_only=True)
 
 
 def _as_magnitude(found: Diagnosis, sampler: Sampler, reduced: set[int]) -> Diagnosis:
@@ -121,13 +123,14 @@ def _with_peaks(found: Diagnosis, sampler: Sampler) -> Diagnosis:
     return replace(found, is_periodic=any(has_peaks(each, lone) for each in planes))
 
 
-def _resolve(settings: Denoising, sampler: Sampler, family: Family = NEWEST) -> Denoising:
+def _resolve(settings: Denoising, sampler: Sampler, family: Family | None = None) -> Denoising:
     from ..networks.unet.ahead import prepare_network
     from .channels import fit_bases
     from .corrections import protecting_blur
     from .verification import pooled, verified, with_plain_noise
 
     prepare_network(sampler.threads)
+    family = family or FAMILIES[settings.generation]
     model, is_told = MODELS[settings.model] if settings.model else None, bool(sampler.companions)
     if settings.rician and settings.noise is None and not is_told:
         # The camera model would take the weaker noise of air for that of few photons.
@@ -188,8 +191,10 @@ def _plan(settings: Denoising, layout: Layout, dtype: np.dtype) -> Plan:
 
 
 def _resolve_map(settings: NoiseMapping, sampler: Sampler) -> NoiseMapping:
+    from ..networks.unet.ahead import prepare_network
     from .verification import with_plain_noise
 
+    prepare_network(sampler.threads)
     found = diagnose(sampler, None, MODELS[settings.model] if settings.model else None)
     if Correction.PLAIN_PLACES in found.model.corrections:
         found = with_plain_noise(sampler, found)
