@@ -183,7 +183,7 @@ def test_comparing_on_the_current_slice(viewer, dock, tmp_path):
     assert float(malik[3]) < float(linear[3]) / 1.5
 
 
-def test_morfus_figures_in_one_click(viewer, dock):
+def test_morfus_figures_in_one_click(viewer, dock, qtbot):
     coins = viewer.add_image(noisy_coins()[0][0])
     widget = dock("Compare filters")
     widget.preset.setCurrentIndex(1)
@@ -191,6 +191,11 @@ def test_morfus_figures_in_one_click(viewer, dock):
     paper = {"dt": 0.01, "contrast": 0.03783, "threshold": 0.5, "value_range": (0, 1)}
     assert np.array_equal(results[3].data, rd.reaction_diffusion(coins.data, [2, 6], **paper))
     assert line.data[0][:, 0].tolist() == [50, 50]
+    # Five images leave a cell spare, and the line must not take it.
+    assert not press(widget)
+    assert viewer.canvas.grid.position(viewer.layers.index(line), viewer.layers) == (0, 0)
+    widget.back_button.click()
+    qtbot.waitUntil(lambda: list(viewer.layers) == [coins])
 
 
 def test_the_profile_is_in_world_units_and_follows_slider_and_line(viewer, dock, tmp_path):

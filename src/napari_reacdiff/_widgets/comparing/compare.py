@@ -194,6 +194,7 @@ class CompareFilters(SideBySide):
         viewer, source = self.viewer, needed[0]
         yield from loading_font(viewer)
         layers = list(needed)
+        yield from self.filling_spare_cells(layers)
         had_line = any(map(is_profile_line, viewer.layers))
         shapes = ensure_line(viewer, source, _PAPER_ROW if paper else None)
         if not had_line and self.earlier:

@@ -8,16 +8,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from napari.layers import Vectors
 
 from ..._catalog.registry import form_of
 from ..docks.dock import Dock, add_quietly
 from ..docks.layer_choice import LayerChoice
 from ..docks.window import drawn_between
+from ..layers import geometry
 from ..layers.earlier_view import EarlierView, left_behind
 from ..layers.origins import ORIGINS, remember, source_of
 from ..layers.results import LOOK, LayerResult, result_layer
 
-_VIEW = "comparison"
+_VIEW, _SPARE = "comparison", "reacdiff_spare_cell"
+# So many images stand in one row, which leaves no cell empty.
+_IN_ONE_ROW = 3
 
 
 def _shape_of(result: LayerResult) -> tuple[Any, ...]:
@@ -87,9 +91,10 @@ class SideBySide(Dock):
             if layer.visible != (layer is source or layer in earlier.added):
                 layer.visible = not layer.visible
         if not viewer.canvas.grid.enabled:
-            # A fixed shape is built once. Where the images fill it, the line joins the source.
-            columns = math.ceil((len(results) + 1) ** 0.5)
-            viewer.canvas.grid.shape = math.ceil((len(results) + 1) / columns), columns
+            # A fixed shape is built once.
+            count = len(results) + 1
+            columns = count if count <= _IN_ONE_ROW else math.ceil(count**0.5)
+            viewer.canvas.grid.shape = math.ceil(count / columns), columns
             viewer.canvas.grid.enabled = True
             yield
             # The line spans what is visible of the source.
@@ -111,6 +116,19 @@ class SideBySide(Dock):
             yield
             layer.name_overlay.font_size, layer.name_overlay.visible = 8, True
         self.say("The other layers are hidden until you press Back.")
+
+    def filling_spare_cells(self, layers: list[Any]) -> Iterator[None]:
+        """napari gives every layer a cell, so only in a full grid does the next join the source."""
+        viewer, source = self.viewer, layers[0]
+        if not self.earlier:
+            return
+        taken = len(layers) + sum(_SPARE in x.metadata for x in viewer.layers)
+        for _ in range(math.prod(viewer.canvas.grid.shape) - taken):
+            place = geometry.last_two_axes(geometry.placement(source))
+            # No dock offers a Vectors layer as an input.
+            spare = Vectors(ndim=2, name="(empty cell)", metadata={_SPARE: True}, **place)
+            self.earlier.added.add(add_quietly(viewer, spare))
+            yield
 
     def shut_down(self) -> None:
         if earlier := self._open_view():
