@@ -37,3 +37,10 @@ def test_a_mean_ignores_a_wild_value():
 
     mean = robust.robust_fit(refit, None, np.ones(5), [1] * 6, robust.CAUCHY)[0]
     assert mean == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 500])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int8])
+def test_the_deviation_rests_on_the_exact_median(count, dtype):
+    values = rng().uniform(-120, 120, count).astype(dtype)
+    assert robust.robust_std(values, 1) == np.median(np.abs(values))

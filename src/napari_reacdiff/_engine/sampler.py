@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -158,7 +158,8 @@ class Sampler:
         channels = layout.channels(image.shape)
         if image.size == 0:
             return np.full((channels, 1, 1, 1, 1), np.nan)
-        parts = computed([image[box] for box in _boxes(image.shape, layout, pixels, side)])
+        parts = [image[box] for box in _boxes(image.shape, layout, pixels, side)]
+        parts = parts if isinstance(image, np.ndarray) else computed(parts)
         # The list of patches is one more independent axis.
         spare = Layout(
             layout.ndim + 1,
@@ -168,7 +169,8 @@ class Sampler:
         )
         viewed = spare.view(np.array(parts))
         sample = viewed.reshape(-1, *viewed.shape[-4:]).swapaxes(0, 1).astype(np.float64, "C")
-        sample[np.isinf(sample)] = np.nan
+        if image.dtype.kind == "f" and np.isinf(viewed).any():
+            sample[np.isinf(sample)] = np.nan
         return sample
 
 
@@ -178,6 +180,7 @@ def _starts(length: int, size: int, count: int, phase: float) -> list[int]:
     return [int(i * part + phase * (part - size)) for i in range(count)]
 
 
+@lru_cache(16)
 def _boxes(shape: tuple[int, ...], layout: Layout, pixels: int, side: int) -> list[Box]:
     if math.prod(shape) <= pixels * layout.channels(shape):
         return [(slice(None),) * len(shape)]

@@ -26,7 +26,12 @@ def robust_std(deviations: Array, factor: float = MAD_TO_STD) -> float:
     Values that are not finite are left out, and none at all give zero.
     """
     sizes = np.abs(deviations[np.isfinite(deviations)])
-    return factor * float(np.median(sizes)) if sizes.size else 0.0
+    if not sizes.size:
+        return 0.0
+    # NumPy selects one rank with vector instructions, but not the three that its median asks for.
+    sizes.partition(half := sizes.size // 2)
+    lower = sizes[: (sizes.size + 1) // 2].max()
+    return factor * float((lower + sizes[half] * 1.0) / 2)
 
 
 def robust_weights(weights: Array, residuals: Array, power: float) -> Array:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..._picture.arrays import Array
+from .borders import pad_into
 
 
 def correlated(frame: Array, taps: list[Array | None], border: str) -> Array:
@@ -15,16 +16,17 @@ def correlated(frame: Array, taps: list[Array | None], border: str) -> Array:
     from .kernels.slide import slide
 
     reach = [0 if each is None else len(each) // 2 for each in taps]
-    padded = np.pad(frame, [(n, n) for n in reach], border)  # type: ignore[call-overload]
-    source, target = np.zeros((2, padded.size + VECTOR), np.float32)
-    source[: padded.size], count = padded.ravel(), padded.size
+    shape = tuple(n + 2 * own for n, own in zip(frame.shape, reach, strict=True))
+    count = size = math.prod(shape)
+    source, target = np.empty((2, size + VECTOR), np.float32)
+    pad_into(source[:size].reshape(shape), frame, border)
     for axis, each in enumerate(taps):
         if each is not None:
-            stride = math.prod(padded.shape[axis + 1 :])
+            stride = math.prod(shape[axis + 1 :])
             count -= (len(each) - 1) * stride
             slide(source, each.astype(np.float32), stride, count, target)
             source, target = target, source
-    return source[: padded.size].reshape(padded.shape)[tuple(map(slice, frame.shape))]
+    return source[:size].reshape(shape)[tuple(map(slice, frame.shape))]
 
 
 def unit_gaussian(width: float) -> Array:

@@ -32,16 +32,39 @@ def _pairs(patches: Array, axis: int) -> tuple[Array, Array]:
     return patches[(*before, np.s_[:-1])], patches[(*before, np.s_[1:])]
 
 
+def _flat_pairs(patches: Array, axis: int) -> tuple[Array, Array]:
+    """Return `_pairs` in one long row, which is faster, among pairs that cross a patch's end."""
+    stride = math.prod(patches.shape[axis + 1 :])
+    return patches.ravel()[: patches.size - stride], patches.ravel()[stride:]
+
+
+def _has_three_in_a_row(patches: Array, axis: int) -> bool:
+    equal, stride = np.equal(*_flat_pairs(patches, axis)), math.prod(patches.shape[axis + 1 :])
+    return bool((equal[stride:] & equal[:-stride]).any())
+
+
+def _difference_sizes(patches: Array, axes: list[int]) -> Array:
+    """Return the sizes of the differences between neighbours, with NaN at the ends of a patch."""
+    sizes = np.empty((len(axes), *patches.shape))
+    for own, axis in zip(sizes, axes, strict=True):
+        first, second = _flat_pairs(patches, axis)
+        np.subtract(second, first, out=own.ravel()[: len(first)])
+        own.swapaxes(0, axis)[-1] = np.nan
+    return np.abs(sizes, out=sizes).ravel()
+
+
 def without_plateaus(patches: Array) -> Array:
     """Mark as missing the constant 3 x 3 windows: padding and saturation, not noise."""
     axes = [axis for axis in (2, 3) if patches.shape[axis] >= 3]
+    if not axes or not _has_three_in_a_row(patches, axes[-1]):
+        return patches
     flat = np.ones(patches.shape, bool)
     values = patches
     for axis in axes:
         equal = np.equal(*_pairs(values, axis)) & np.logical_and(*_pairs(flat, axis))
         flat = np.logical_and(*_pairs(equal, axis))
         values = values[(slice(None),) * axis + (np.s_[1:-1],)]
-    if not axes or not flat.any():
+    if not flat.any():
         return patches
     for axis in axes:
         for _ in range(2):
@@ -51,31 +74,31 @@ def without_plateaus(patches: Array) -> Array:
 
 
 def _ranked(values: Array, rank: int) -> float:
-    """Return sorted(values)[rank], sorting only a band that a few values mark out."""
+    """Return sorted(values)[rank], sorting only a band that a few values mark out. NaN is last."""
     few = np.sort(values[:: 1 + len(values) // 1499])
     place = rank * len(few) // len(values)
     low = few[place - 60] if place >= 60 else -np.inf
-    high = few[place + 60] if place + 60 < len(few) else np.inf
-    rank_in_band = rank - int(np.count_nonzero(values < low))
-    band = values[np.flatnonzero((values >= low) & (values <= high))]
+    high = np.fmin(few[place + 60], np.inf) if place + 60 < len(few) else np.inf
+    below = values < low
+    rank_in_band = rank - int(np.count_nonzero(below))
+    band = values.compress((values <= high) > below)
     if not 0 <= rank_in_band < len(band):
         band, rank_in_band = values, rank
-    return float(np.sort(band)[rank_in_band])
+    return float(np.partition(band, rank_in_band)[rank_in_band])
 
 
-def _median_size(sizes: Array) -> float:
-    """Return the median, spreading out the ties of quantised data."""
-    middle = _ranked(sizes, len(sizes) // 2)
+def _median_size(sizes: Array, count: int) -> float:
+    """Return the median of the least `count`, spreading out the ties of quantised data."""
+    middle = _ranked(sizes, count // 2)
     # Rounding splits ties, and must not change the answer.
     slack = 1e-3 * middle
     first = np.count_nonzero(sizes < middle - slack)
-    larger = sizes > middle + slack
-    tied = len(sizes) - first - np.count_nonzero(larger)
-    if tied < max(2, 0.02 * len(sizes)) or not larger.any():
+    tied = np.count_nonzero(sizes <= middle + slack) - first
+    if tied < max(2, 0.02 * count) or first + tied == count:
         return middle
-    step = min(sizes[larger].min() - middle, middle or np.inf)
+    step = min(sizes.compress(sizes > middle + slack).min() - middle, middle or np.inf)
     low, high = max(0, middle - step / 2), middle + step / 2
-    return float(low + (high - low) * (len(sizes) / 2 - first) / tied)
+    return float(low + (high - low) * (count / 2 - first) / tied)
 
 
 def _foreground_size(patches: Array, axis: int, typical: float) -> float:
@@ -87,7 +110,8 @@ def _foreground_size(patches: Array, axis: int, typical: float) -> float:
     if len(sums) < _FEWEST_PAIRS:
         return typical
     level = min(sums.mean(), _ranked(sums, 9 * len(sums) // 10)) - 1e-2 * typical
-    return _median_size(sizes[np.flatnonzero(sums >= level)])
+    sizes = sizes.compress(sums >= level)
+    return _median_size(sizes, len(sizes))
 
 
 def full_range(patches: Array) -> tuple[float, float]:
@@ -152,10 +176,10 @@ class Levels:
         # Coarse axes differ by structure more than by noise.
         fine = [a + 1 for a in range(3) if layout.present[a] and layout.ratios[a] < 1.5]
         fine = [axis for axis in fine if patches.shape[axis] > 1] or [1, 2, 3]
-        sizes = np.concatenate([np.diff(varied, axis=axis).ravel() for axis in fine])
-        sizes = np.abs(sizes[np.isfinite(sizes)])
+        sizes = _difference_sizes(varied, fine)
+        count = int(np.count_nonzero(sizes < np.inf))
         # What little varies in a noiseless drawing is its edges and specks.
-        if len(sizes) > 0.01 * patches.size and (median := _median_size(sizes)) > 0:
+        if count > 0.01 * patches.size and (median := _median_size(sizes, count)) > 0:
             bright = _foreground_size(varied, fine[-1], median)
             # Photon noise is far stronger in what shines than in the dark that most pixels show.
             return MAD_TO_STD * float(

@@ -61,7 +61,9 @@ def _median(ordered: Array, most: float = np.inf) -> float:
 def _free(residual: Array, sign: float) -> Array:
     """Mark the cells that hold no object. Objects lie on the side of `sign`."""
     free = known = np.isfinite(residual)
-    flat = np.where(known, sign * residual, 0).astype(np.float32, copy=False)
+    flat, count = (sign * residual).astype(np.float32, copy=False), np.count_nonzero(known)
+    if count < known.size:
+        flat[~known] = 0
     for width in _WIDTHS:
         # What is masked already must not spread further, so it counts only up to a limit.
         smooth = blurred_cells(flat, width)
@@ -76,8 +78,8 @@ def _free(residual: Array, sign: float) -> Array:
         grown = dilated(found, _GROWTH * width)
         # In a crowd, the ground between objects must do.
         rests = (free & ~each for each in (grown, found))
-        free = next((r for r in rests if np.count_nonzero(r) > 0.1 * np.count_nonzero(known)), free)
-        flat[found] = centre
+        free = next((r for r in rests if np.count_nonzero(r) > 0.1 * count), free)
+        np.copyto(flat, np.float32(centre), where=found)
     return free
 
 
@@ -87,7 +89,8 @@ def _reweighted(splines: Splines, values: Array, weights: Array, sign: float) ->
     def refit(own: Array, _: None) -> tuple[None, Array]:
         residual = sign * (values - splines.smooth(values, own)) * np.sqrt(weights)
         std = robust_std(residual[(weights > 0) & (residual < 0)]) + 1e-9
-        return None, np.nan_to_num(residual) / np.where(residual > 0, 2, 5) / std
+        residual[np.isnan(residual)] = 0
+        return None, residual / np.where(residual > 0, 2, 5) / std
 
     return robust_fit(refit, None, weights, [1] * 3, CAUCHY)[1]
 

@@ -74,7 +74,8 @@ def _along_each(matrices: Sequence[Array], values: Array) -> Array:
     """Multiply (z, y, x) by a matrix (in, out) along each axis."""
     z, y, x = matrices
     values = y.T @ values @ x
-    return values * z if z.size == 1 else np.tensordot(z, values, (0, 0))
+    # The one spline along a single slice is one.
+    return values if z.size == 1 else np.tensordot(z, values, (0, 0))
 
 
 @dataclass(frozen=True)
