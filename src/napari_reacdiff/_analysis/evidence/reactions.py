@@ -91,13 +91,15 @@ def _lost_objects(
     """Mark what stood clear of its ground, and has lost half of its height and all of its class."""
     lost, classes = np.zeros(given.shape, bool), np.searchsorted(thresholds, np.nan_to_num(made))
 
-    def blurred(width: float) -> Array:
-        return Gaussian(width, layout).applied(np.stack([given, made, std**2]), layout)
+    def blurred(values: Array, width: float) -> Array:
+        # One at a time, since a blur takes four times its input's memory.
+        return Gaussian(width, layout).applied(values[None], layout)[0].copy()
 
-    finer = blurred(_WIDTHS[0])
+    finer = [blurred(each, _WIDTHS[0]) for each in (given, made)]
     for width, wider in itertools.pairwise(_WIDTHS):
-        coarser = blurred(wider)
-        (height, kept, _), noise = finer - coarser, np.sqrt(finer[2])
+        coarser = [blurred(each, wider) for each in (given, made)]
+        height, kept = map(np.subtract, finer, coarser)
+        noise = np.sqrt(blurred(std**2, width))
         clear = np.maximum(_CLEAR * noise * noise_share(width, layout, grain), least)
         objects, count = ndimage.label(height > clear / 2)
         above = (classes > np.searchsorted(thresholds, coarser[1])) | (classes == len(thresholds))
