@@ -15,7 +15,9 @@ from spies import Counting
 
 import napari_reacdiff as rd
 from benchmarks import acquisitions as made
+from benchmarks import scenes
 from benchmarks.star_fields import star_field, strike
+from napari_reacdiff._catalog.pipeline import Offer
 
 SCENE = 100 + 200 * cells()
 NOISY = rng().poisson(SCENE) * 1.0
@@ -61,6 +63,28 @@ def test_only_what_is_needed(image, expected):
 def test_the_steps_mend_the_image():
     image = dead_pixels(strike(rng(), NOISY + 400 + STRIPES, 30))
     assert np.std(rd.suggest(image).apply(image) - SCENE) < 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_strong_stripes_go_before_the_hits_that_they_hide(seed):
+    image = strike(rng(seed), rng(seed).poisson(SCENE) + rng(seed + 9).normal(0, 60, 256), 30)
+    found = rd.suggest(image)
+    assert [step.filter for step in found.steps] == [S, O, N]
+    assert np.std(found.apply(image) - SCENE) < 9
+
+
+def test_an_offer_that_is_taken_leaves_the_order_of_the_steps():
+    steps = [rd.Recipe(name) for name in (S, O, N)]
+    found = rd.Pipeline(steps, offers=[Offer.of(rd.Recipe("align_rows"), "They are shifted.", "")])
+    assert [step.filter for step in found.accepting().steps] == [S, O, "align_rows", N]
+
+
+@pytest.mark.parametrize("density", [0.1, 0.2])
+def test_faint_noise_is_found_among_crowded_stars(density):
+    stars = scenes.stars(rng(1), 192, density=density, fwhm=4)
+    light = 10 + 2e4 * stars / stars.max()
+    found = rd.suggest(image := rng(1).poisson(light) * 1.0)
+    assert np.mean((found.apply(image) - light) ** 2 / light) < 0.5
 
 
 def test_it_mentions_what_it_cannot_mend(tmp_path):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 import napari_reacdiff as rd
+from benchmarks.star_fields import strike
 from napari_reacdiff._analysis import suggestions
 from napari_reacdiff._samples import raw_frame
 from napari_reacdiff._widgets.forms import preview
@@ -38,6 +39,15 @@ def test_it_shows_the_findings_and_runs_them(form):
     assert_array_equal(result.data, found.apply(RAW))
     assert_array_equal(rd.Pipeline.from_json(result.metadata["reacdiff"]).apply(RAW), result.data)
     assert names(form) == NEEDED
+
+
+def test_strong_stripes_go_first_here_too(viewer, dock):
+    random = np.random.default_rng(0)
+    image = strike(random, random.poisson(150, (192, 192)) + random.normal(0, 60, 192), 30)
+    viewer.add_image(image)
+    form = examined(dock("Restore"))
+    assert names(form) == ["destripe", "remove_outliers", "denoise"]
+    assert_array_equal(run(form).data, rd.suggest(image).apply(image))
 
 
 def test_steps_are_switched_adjusted_moved_removed_and_added(form):

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._catalog.declarations import Finding
 from .._catalog.job import Axes, Spacing
-from .._catalog.pipeline import Offer, Pipeline
+from .._catalog.pipeline import Offer, Pipeline, order_of
 from .._catalog.placement import OPEN, Overrides, place
-from .._catalog.recipe import Recipe, recipe_for
-from .._catalog.registry import all_filters
+from .._catalog.recipe import recipe_for
+from .._catalog.registry import Filter, all_filters
 from .._engine.layout import Layout
 from .._engine.mosaic import looks_like_a_mosaic
 from .._engine.sampler import Sampler
 from .._engine.thread_pool import Progress, ThreadPool
 from .._filters.common.timeline import LARGEST_FRAME
 from .._noise.estimate import SAMPLE
-from .._picture.arrays import ImageLike, Pixels
+from .._picture.arrays import Array, ImageLike, Pixels
 from .._picture.notes import Note
 from .._picture.picture import Picture, as_picture, without_flagged
 from .choices import chosen_layout, slices_apart
 from .evidence.rehearsal import doubt_about
 from .sample import beyond_repair, sample_planes
 
+# The usual order of the steps stands unless another leaves under this share of its roughness. Set
+# by hand, above what the two differ by when both mend everything.
+_SMOOTHER = 0.99
 _TOO_LARGE = "Its frames are too large to be tested for shading, background, bleaching or drift."
 _MOSAIC = "It is taken for a raw colour mosaic, so it was tested for hot pixels and noise only."
 
@@ -165,7 +169,7 @@ def _examine(
     prepare_network(threads)
     sampler = Sampler(image, replace(layout, mosaic=False), None, threads, None, picture)
     planes = sample_planes(sampler)
-    notes, steps, reasons, offers = beyond_repair(planes), list[Recipe](), [], []
+    notes = beyond_repair(planes)
     single = layout.rank == 2 and layout.channel_axis is None
     if single and (layout.mosaic or looks_like_a_mosaic(sampler.patches(**SAMPLE)[0])):
         layout = replace(layout, mosaic=True)
@@ -173,21 +177,54 @@ def _examine(
         notes.append(_MOSAIC)
     if math.prod(layout.triple(image.shape)) > LARGEST_FRAME:
         notes.append(_TOO_LARGE)
-    detectors = [(entry.detector, entry) for entry in all_filters().values() if entry.detector]
-    for detector, entry in sorted(detectors, key=lambda pair: pair[0].order):
-        if layout.mosaic and not entry.parameter_for("mosaic"):
-            continue
-        if finding := detector.examine(planes, sampler):
-            recipe = recipe_for(entry.name, finding.params, layout)
-            doubt = finding.doubt
-            if not (doubt or detector.needs_consent) and entry.purpose.restores:
-                doubt = doubt_about(entry, finding, planes, sampler)
-            if detector.needs_consent or doubt:
-                offers.append(Offer.of(recipe, f"{finding.reason} {doubt}".strip(), doubt))
-            else:
-                planes = finding.planes
-                steps.append(recipe)
-                reasons.append(finding.reason)
-                tell(finding.reason)
-        threads.tick(1 / len(detectors))
-    return Pipeline(steps, reasons=reasons, notes=notes, offers=offers)
+    entries = [
+        entry
+        for entry in sorted(all_filters().values(), key=lambda entry: order_of(entry.name))
+        if entry.detector and (entry.parameter_for("mosaic") or not layout.mosaic)
+    ]
+    found = _Findings(planes)
+    for number, entry in enumerate(entries):
+        found.add(entry, sampler)
+        if (finding := found.steps.get(entry.name)) and finding.may_go_first:
+            other = _Findings(planes)
+            for each in (entry, *entries[:number]):
+                other.add(each, sampler)
+            if entry.name in other.steps and other.roughness < _SMOOTHER * found.roughness:
+                found = other
+        if entry.name in found.steps:
+            tell(found.steps[entry.name].reason)
+        threads.tick(1 / len(entries))
+    return Pipeline(
+        [recipe_for(name, each.params, layout) for name, each in found.steps.items()],
+        reasons=[each.reason for each in found.steps.values()],
+        notes=notes,
+        offers=[
+            Offer.of(recipe_for(name, o.params, layout), f"{o.reason} {o.doubt}".strip(), o.doubt)
+            for name, o in found.offers.items()
+        ],
+    )
+
+
+@dataclass
+class _Findings:
+    """What has been found so far, by the filter's name, and the sample as its steps leave it."""
+
+    planes: Array
+    steps: dict[str, Finding] = field(default_factory=dict)
+    offers: dict[str, Finding] = field(default_factory=dict)
+
+    def add(self, entry: Filter, sampler: Sampler) -> None:
+        detector = entry.detector
+        if not detector or not (finding := detector.examine(self.planes, sampler)):
+            return
+        if not (finding.doubt or detector.needs_consent) and entry.purpose.restores:
+            finding = replace(finding, doubt=doubt_about(entry, finding, self.planes, sampler))
+        if detector.needs_consent or finding.doubt:
+            self.offers[entry.name] = finding
+        else:
+            self.steps[entry.name], self.planes = finding, finding.planes
+
+    @property
+    def roughness(self) -> float:
+        """The energy of the steps between neighbours, to which hits and stripes add."""
+        return sum(float(np.nansum(np.diff(self.planes, axis=axis) ** 2)) for axis in (2, 3))

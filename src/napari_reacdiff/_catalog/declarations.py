@@ -170,6 +170,8 @@ class Finding:
     planes: Array
     # Why the step may do harm here, if it may. It is then only offered.
     doubt: str = ""
+    # Whether the defect misleads the steps of a lower order, so that its own is also tried first.
+    may_go_first: bool = False
 
 
 @dataclass(frozen=True)

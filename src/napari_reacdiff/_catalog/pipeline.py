@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +27,12 @@ def order_of(name: str) -> float:
     """Return where a filter belongs among the steps that `suggest` proposes."""
     detector = find_filter(name).detector
     return detector.order if detector else math.inf
+
+
+def place_among(names: Sequence[str], name: str) -> int:
+    """Return where a further step goes. The others keep their order, which may be unusual."""
+    later = (n for n, each in enumerate(names) if order_of(each) > order_of(name))
+    return next(later, len(names))
 
 
 class Offer(Recipe):
@@ -129,11 +135,10 @@ class Pipeline:
             find_filter(name)
         taken = [offer for offer in self.offers if not names or offer.filter in names]
         reasons = self.reasons or ("",) * len(self.steps)
-        pairs = [
-            *zip(self.steps, reasons, strict=True),
-            *((Recipe(**vars(o)), o.reason) for o in taken),
-        ]
-        pairs.sort(key=lambda pair: order_of(pair[0].filter))
+        pairs = list(zip(self.steps, reasons, strict=True))
+        for offer in taken:
+            place = place_among([step.filter for step, _ in pairs], offer.filter)
+            pairs.insert(place, (Recipe(**vars(offer)), offer.reason))
         if any(find_filter(offer.filter).purpose.removes == "blur" for offer in taken):
             # Deconvolution denoises for itself, and needs the noise as it was recorded.
             pairs = [

@@ -102,8 +102,11 @@ def _evidence(plane: Array, patches: Array, channel: ChannelNoise, whole: Sample
 def _faint_but_removable(plane: Array, whole: Sampler) -> str:
     """Try the denoiser: where it takes white noise, and most of it, the gain is plain."""
     part = middle(plane[None], _TRIED)
-    step = tried("denoise", {}, part, Sampler(part, Layout.of(4), threads=whole.threads), ["noise"])
-    stds = np.asarray(step.outputs["noise"])
+    sampler = Sampler(part, Layout.of(4), threads=whole.threads)
+    step = tried("denoise", {}, part, sampler, ["noise"])
+    # A crowded scene passes for noise in part, and by a fifth with `unet3`, so the lower counts.
+    second = tried("noise_map", {"model": "unet2-any"}, part, sampler).image
+    stds = np.minimum(np.asarray(step.outputs["noise"]), np.asarray(second))
     removed = np.nan_to_num((part - step.image) / stds, posinf=0, neginf=0)[0, 0]
     if not removed.any() or min(removed.shape) < 2:
         return ""

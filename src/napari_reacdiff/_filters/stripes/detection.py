@@ -11,6 +11,10 @@ from ..._picture.arrays import Array
 from ..common.levels import FAINTEST, intensity_span
 from ..common.trial import tried
 
+# In deviations of the noise. Derived: stripes of this size make a column stand out of its
+# neighbours as its noise does, so that `remove_outliers` begins to take its pixels for hits.
+_MISLEADING = 1.0
+
 
 def find_stripes(planes: Array, sampler: Sampler) -> Finding | None:
     """Return the destriped planes and the evidence."""
@@ -38,4 +42,6 @@ def find_stripes(planes: Array, sampler: Sampler) -> Finding | None:
                 f"the noise. Their root mean square is {size:.3g}."
             )
     doubt = "But a scanner's image is computed, and has no lines of a detector."
-    return Finding({}, words, cleaned, doubt if sampler.picture.is_scan else "") if words else None
+    if not words:
+        return None
+    return Finding({}, words, cleaned, doubt if sampler.picture.is_scan else "", best > _MISLEADING)

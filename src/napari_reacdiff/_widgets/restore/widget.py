@@ -16,7 +16,7 @@ from ..._analysis.thumbnails import thumbnail
 from ..._catalog.forms import JOBS
 from ..._catalog.job import Job
 from ..._catalog.parameters import Values
-from ..._catalog.pipeline import NO_STEP, NOTHING, Pipeline, order_of
+from ..._catalog.pipeline import NO_STEP, NOTHING, Pipeline, place_among
 from ..._catalog.recipe import layout_of, recipe_for, time_axis_of
 from ..._catalog.registry import all_filters, find_filter, form_of
 from ..._catalog.runner import part_of
@@ -247,7 +247,7 @@ class Restore(RunForm):
         ticked = self._ticked(layer)
         if step in ticked:
             return ticked[: ticked.index(step)]
-        return [each for each in ticked if order_of(each.filter_name) < order_of(step.filter_name)]
+        return ticked[: place_among([each.filter_name for each in ticked], step.filter_name)]
 
     def _fail(self, error: Exception) -> None:
         self._run_when_examined = False
@@ -283,9 +283,8 @@ class Restore(RunForm):
         """Move an offer to where it belongs among the steps, as `Pipeline.accepting` does."""
         if not offer.box.isChecked():
             return
-        place = order_of(offer.filter_name)
-        later = [n for n, s in enumerate(self.steps) if order_of(s.filter_name) > place]
-        self._move(offer, min(0, min(later, default=len(self.steps)) - self.steps.index(offer)))
+        place = place_among([step.filter_name for step in self.steps], offer.filter_name)
+        self._move(offer, min(0, place - self.steps.index(offer)))
         if find_filter(offer.filter_name).purpose.removes == "blur":
             for step in self.steps:
                 if find_filter(step.filter_name).purpose.removes == "noise":
