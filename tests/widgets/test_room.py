@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QDockWidget, QLabel, QPushButton
 
 import napari_reacdiff as rd
 from napari_reacdiff._widgets.docks.window import canvas_of
+from napari_reacdiff._widgets.profile.plot import ProfilePlot
 
 
 def open_dock(window, title):
@@ -74,6 +75,14 @@ def test_the_check_finds_clipped_text(window):
         form.layout().addWidget(part)
     idle()
     assert clipped(form) == ["A long text", "Another"]
+
+
+def test_the_top_number_of_a_plot_has_room(qtbot):
+    qtbot.addWidget(plot := ProfilePlot())
+    plot.show()
+    qtbot.waitExposed(plot)
+    top = plot.mapFromScene(plot.getViewBox().scenePos()).y()
+    assert top >= plot.fontMetrics().capHeight() / 2
 
 
 @mock.patch.dict(os.environ)

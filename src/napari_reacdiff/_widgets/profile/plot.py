@@ -33,6 +33,11 @@ class ProfilePlot(pg.PlotWidget):
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
         self.setMinimumSize(200, 90)
+        # A number at the very top of the axis stands half above it.
+        grid = self.getPlotItem().layout
+        grid.setContentsMargins(1, self.fontMetrics().height() // 2, 1, 1)
+        grid.invalidate()
+        grid.activate()
         self.lines: list[Any] = []
         self.bands: list[Any] = []
         self._cursor = pg.InfiniteLine(angle=90)
