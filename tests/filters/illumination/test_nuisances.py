@@ -1,5 +1,7 @@
 """Shading, background and bleaching under what real acquisitions have."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -76,6 +78,28 @@ def test_the_background_is_found(nuisance):
     result = rd.subtract_background(image)
     assert np.sqrt(np.nanmean(np.square(image - result - ground))) < 0.02 * height
     assert not result[np.isnan(ground)].any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rises_that_fill_most_of_the_field_are_ground_under_taller_objects(seed):
+    ground = 100 + 40 * (Y + X / 2 + 0.1).clip(0) ** 2 + 50 * (-X - Y / 3 - 0.4).clip(0) ** 2
+    image = rng(seed).poisson(ground + 200 * made.discs(rng(seed), 128, 0.12))
+    assert np.std(image - rd.subtract_background(image) - ground) < 2
+
+
+def test_a_wide_glow_with_nothing_on_it_stays():
+    glow = 1000 * np.exp(-((X - 0.3) ** 2 + (Y - 0.3) ** 2) / (2 * 0.35**2))
+    assert rd.subtract_background(rng(0).poisson(100 + glow)).sum() > 0.9 * glow.sum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crowd_is_not_subtracted_in_silence(seed):
+    gaps, shine = (ndimage.gaussian_filter(rng(seed + n).normal(size=X.shape), 2) for n in (0, 9))
+    crowd = ndimage.gaussian_filter((gaps > np.quantile(gaps, 0.2)) * (1 + 1.5 * shine), 1.5)
+    image = rng(seed).poisson(60 + 60 * crowd)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        level = np.mean(image - rd.subtract_background(image))
+    assert level < 66 or any("no empty ground" in str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize("level", [0.02, 0.3, 1])

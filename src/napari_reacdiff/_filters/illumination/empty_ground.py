@@ -25,6 +25,8 @@ _NOISES, _CONTRAST = 2.5, 0.04
 _BEYOND, _AGAINST = 0.04, 15
 # It holds at least this share of the cells that lie just off it, where a texture's tail holds half.
 _FLOOR = 0.75
+# A true one holds four times as many or more, and the tops of a crowd under this many times.
+_LEVEL = 2
 # It gives way to one that is this much better. That has at most so many intervals, unless asked.
 _BETTER, _SUPPLEST = 1.1, 4
 # A ground that holds most cells is improved if this share of them can be gained.
@@ -58,6 +60,11 @@ class _Check:
     def is_plain(self) -> bool:
         """Whether it needs no rival: next to nothing is beyond, and it holds most or is below."""
         return self.holds and self.beyond < _BEYOND / 10 and (self.on > 0.5 or self.is_below)
+
+    @property
+    def may_be_a_crowd(self) -> bool:
+        """The tops of bright objects look like a ground over dark ones, but are less level."""
+        return not self.is_below and self.on < min(0.5, _LEVEL * self.off)
 
     @property
     def score(self) -> float:
@@ -140,6 +147,12 @@ def _through_smooth_places(cells: _Cells, ground: Ground, fit: Fitter) -> Ground
     return other if missed(blurred_cells(rest, 3)) < before / 10 else ground
 
 
+def _is_lower_than_objects(cells: _Cells, ground: Ground, risen: Ground) -> bool:
+    """A wide rise is ground if taller things stand on it. Alone, it may be the object itself."""
+    rise = thinned(risen.on(cells.values.shape) - ground.on(cells.values.shape), cells.known)
+    return bool(np.quantile(np.abs(rise), 0.99) < np.quantile(thinned(cells.less(risen)), 0.99))
+
+
 def _photon_of(values: Array) -> tuple[float, float] | None:
     """Return the level without light and what a photon adds, if many cells have none."""
     few = thinned(values)
@@ -207,8 +220,10 @@ def empty_ground(
             if specks.any() and (cells.known & ~specks).any():
                 other = fit_ground(np.where(specks, np.nan, values), shape, ratios, count)
                 ground, first = _better(cells, ground, first, other)
-        if 0.5 < first.on < 1 - _MISSED:
-            ground, _ = _better(cells, ground, first, _through_smooth_places(cells, ground, fit))
+        if first.on < 1 - _MISSED:
+            other = _through_smooth_places(cells, ground, fit)
+            if first.on > 0.5 or _is_lower_than_objects(cells, ground, other):
+                ground, _ = _better(cells, ground, first, other)
         return ground, True
     best, score = ground, _BETTER * max(first.score, 0)
     for sign in (1, -1):
@@ -219,4 +234,4 @@ def empty_ground(
         is_falloff = sign < 0 and not first.is_below and first.holds and first.on < 0.5
         if (gap > cells.slack / 2 or is_falloff) and (own := cells.check(other).score) > score:
             best, score = other, own
-    return best, best is not ground or first.holds
+    return best, best is not ground or (first.holds and not first.may_be_a_crowd)
