@@ -28,7 +28,7 @@ from .evidence.rehearsal import doubt_about
 from .sample import beyond_repair, sample_planes
 
 # The usual order of the steps stands unless another leaves under this share of its roughness. Set
-# by hand, above what the two differ by when both mend everything.
+# by hand, so that a tie keeps the usual order.
 _SMOOTHER = 0.99
 _TOO_LARGE = "Its frames are too large to be tested for shading, background, bleaching or drift."
 _MOSAIC = "It is taken for a raw colour mosaic, so it was tested for hot pixels and noise only."

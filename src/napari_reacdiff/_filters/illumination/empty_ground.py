@@ -25,11 +25,11 @@ _NOISES, _CONTRAST = 2.5, 0.04
 _BEYOND, _AGAINST = 0.04, 15
 # It holds at least this share of the cells that lie just off it, where a texture's tail holds half.
 _FLOOR = 0.75
-# A true one holds four times as many or more, and the tops of a crowd under this many times.
+# A true one holds about four times as many, and the tops of a crowd under this many times.
 _LEVEL = 2
 # It gives way to one that is this much better. That has at most so many intervals, unless asked.
 _BETTER, _SUPPLEST = 1.1, 4
-# A ground that holds most cells is improved if this share of them can be gained.
+# A ground that needs no rival is improved if this share of them can be gained.
 _MISSED = 0.03
 # Objects are more often bright than dark, so a ground below them counts so many times.
 _BELOW = 1.5
@@ -222,7 +222,9 @@ def empty_ground(
                 ground, first = _better(cells, ground, first, other)
         if first.on < 1 - _MISSED:
             other = _through_smooth_places(cells, ground, fit)
-            if first.on > 0.5 or _is_lower_than_objects(cells, ground, other):
+            if other is not ground and (
+                first.on > 0.5 or _is_lower_than_objects(cells, ground, other)
+            ):
                 ground, _ = _better(cells, ground, first, other)
         return ground, True
     best, score = ground, _BETTER * max(first.score, 0)

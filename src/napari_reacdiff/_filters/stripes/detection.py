@@ -11,8 +11,8 @@ from ..._picture.arrays import Array
 from ..common.levels import FAINTEST, intensity_span
 from ..common.trial import tried
 
-# In deviations of the noise. Derived: stripes of this size make a column stand out of its
-# neighbours as its noise does, so that `remove_outliers` begins to take its pixels for hits.
+# In deviations of the noise: from this size on, stripes often hide hits or pass for them. Set by
+# hand on simulated scenes, and guarded by test_strong_stripes_go_before_the_hits_that_they_hide.
 _MISLEADING = 1.0
 
 

@@ -26,14 +26,14 @@ class Need:
 def needs_of(layers: Sequence[Any], found: Sequence[Pipeline]) -> list[Need]:
     """Join the layers' findings. A step is an offer only if no layer needs it for sure."""
     needs: dict[str, Need] = {}
-    names: list[str] = []
     for layer, pipeline in zip(layers, found, strict=True):
         for recipe, reason in zip(pipeline.steps, pipeline.reasons, strict=True):
             needs.setdefault(recipe.filter, Need(recipe, reason, False)).recipes[layer] = recipe
-        # The layer with the most steps says how they follow each other.
-        names = max(names, [step.filter for step in pipeline.steps], key=len)
-    for name in [name for name in needs if name not in names]:
-        names.insert(place_among(names, name), name)
+    # The layer with the most steps says how they follow each other.
+    names = [step.filter for step in max((each.steps for each in found), key=len, default=())]
+    for name in needs:
+        if name not in names:
+            names.insert(place_among(names, name), name)
     for layer, pipeline in zip(layers, found, strict=True):
         for offer in pipeline.offers:
             if (need := needs.setdefault(offer.filter, Need(offer, offer.reason, True))).is_offer:
